@@ -1,0 +1,68 @@
+"""Joint reconstruction and prediction of noisy dynamical systems (PD-GSBR).
+
+Each name is imported on first use, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from . import plots as plots
+    from .analysis.compare import compare as compare
+    from .analysis.forecast import forecast as forecast
+    from .analysis.likelihood import log_likelihood as log_likelihood
+    from .analysis.summary import summary as summary
+    from .errors import BackendError as BackendError
+    from .errors import InputError as InputError
+    from .errors import Notice as Notice
+    from .model.maps import Basis as Basis
+    from .model.maps import Polynomial as Polynomial
+    from .model.maps import Rational as Rational
+    from .model.model import Model as Model
+    from .model.prior import Prior as Prior
+    from .model.simulate import simulate as simulate
+    from .run.sample import sample as sample
+    from .series.read import read_series as read_series
+    from .store.trace import open_trace as open_trace
+    from .store.trace import select as select
+    from .sweeps.grid import grid as grid
+    from .sweeps.resume import resume as resume
+    from .sweeps.sweep import sweep as sweep
+
+_HOMES = {
+    "BackendError": "errors",
+    "Basis": "model.maps",
+    "InputError": "errors",
+    "Model": "model.model",
+    "Notice": "errors",
+    "Polynomial": "model.maps",
+    "Prior": "model.prior",
+    "Rational": "model.maps",
+    "compare": "analysis.compare",
+    "forecast": "analysis.forecast",
+    "grid": "sweeps.grid",
+    "log_likelihood": "analysis.likelihood",
+    "open_trace": "store.trace",
+    "read_series": "series.read",
+    "resume": "sweeps.resume",
+    "sample": "run.sample",
+    "select": "store.trace",
+    "simulate": "model.simulate",
+    "summary": "analysis.summary",
+    "sweep": "sweeps.sweep",
+}
+__all__ = [*_HOMES, "plots", "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module(".plots", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

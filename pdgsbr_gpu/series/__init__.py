@@ -1,0 +1,1 @@
+"""From files and arrays to evenly spaced series with gaps."""

@@ -1,0 +1,29 @@
+"""Transforms of a series, and the way back."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+
+
+class Transform(NamedTuple):
+    forward: Callable[[Floats], Floats]
+    back: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
+    domain: str
+
+
+TRANSFORMS = {
+    "log": Transform(np.log, np.exp, lambda x: 1 / x, "above 0"),
+    "log10": Transform(np.log10, lambda y: 10.0**y, lambda x: 1 / (x * np.log(10)), "above 0"),
+    "log1p": Transform(np.log1p, np.expm1, lambda x: 1 / (1 + x), "above -1"),
+    # A negative root is no square root of anything: the nearest value that is, is 0.
+    "sqrt": Transform(np.sqrt, lambda y: np.maximum(y, 0) ** 2, lambda x: 0.5 / np.sqrt(x), "of at least 0"),
+}
+
+
+def to_original(transform: str, values: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return TRANSFORMS[transform].back(values)
