@@ -1,0 +1,1 @@
+"""What is assumed: maps, noise structures and priors; and the simulator."""

@@ -1,0 +1,20 @@
+"""The families of maps."""
+
+from typing import Any
+
+from .base import Map, Scaling
+from .basis import Basis
+from .polynomial import Polynomial
+from .rational import Rational
+
+__all__ = ["Basis", "Map", "Polynomial", "Rational", "Scaling", "map_from"]
+
+
+def map_from(description: dict[str, Any]) -> Map:
+    """The map that `Map.describe` described. A `Basis` comes back without its functions."""
+    if description["kind"] == "polynomial":
+        return Polynomial(lag=description["lag"], terms=description["terms"])
+    if description["kind"] == "rational":
+        numerator, denominator = (description[part]["terms"] for part in ("numerator", "denominator"))
+        return Rational(Polynomial(terms=numerator), Polynomial(terms=denominator), lag=description["lag"])
+    return Basis.without_functions(description["terms"], description["lag"])

@@ -1,0 +1,89 @@
+"""What every family of maps provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+
+
+class Scaling(NamedTuple):
+    """`theta_scaled` multiplies the terms of (x - centre) / scale."""
+
+    centre: float = 0.0
+    scale: float = 1.0
+
+
+class Map(ABC):
+    """The law that takes a series' last `lag` values to its next. `lagged[l]` is x[t-1-l]."""
+
+    lag: int
+    terms: tuple[str, ...]
+
+    @abstractmethod
+    def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
+        """The value of each term."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """The map as JSON."""
+
+    @property
+    def linear_terms(self) -> int:
+        """How many of the first terms enter linearly."""
+        return len(self.terms)
+
+    @property
+    def free_terms(self) -> int:
+        """How many coefficients there are to estimate."""
+        return len(self.terms)
+
+    def scaling(self, values: Floats) -> Scaling:
+        return Scaling()
+
+    def unscaling(self, scaling: Scaling) -> Floats:
+        """The matrix that takes scaled coefficients to reported ones."""
+        return np.eye(len(self.terms))
+
+    def reported(self, theta_scaled: Floats, unscaling: Floats) -> Floats:
+        """Theta. Terms are the first axis."""
+        return combine(unscaling, theta_scaled)
+
+    def evaluate(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling) -> Floats:
+        """The next value, without noise. Terms are the first axis of `theta_scaled`."""
+        return weighted_sum(theta_scaled, self.columns(lagged, scaling))
+
+    def equation(self, theta: Sequence[float]) -> str:
+        return sum_text(theta, self.terms)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Map) and self.describe() == other.describe()
+
+    def __hash__(self) -> int:
+        return hash((self.lag, self.terms))
+
+
+def weighted_sum(weights: Floats, columns: Sequence[Floats]) -> Floats:
+    total = weights[0] * columns[0]
+    for weight, column in zip(weights[1:], columns[1:], strict=True):
+        total = total + weight * column
+    return total
+
+
+def combine(matrix: Floats, vectors: Floats) -> Floats:
+    """`matrix @ vectors` over the first axis. Unlike BLAS, it rounds alike for any number of draws."""
+    result = np.zeros((len(matrix), *vectors.shape[1:]))
+    for a, b in zip(*np.nonzero(matrix), strict=True):
+        result[a] += matrix[a, b] * vectors[b]
+    return result
+
+
+def sum_text(coefficients: Sequence[float], terms: Sequence[str]) -> str:
+    parts = [
+        f"{'-' if value < 0 else '+'} {abs(value):.4g}" + ("" if term == "1" else f" {term}")
+        for value, term in zip(coefficients, terms, strict=True)
+    ]
+    text = " ".join(parts)
+    return text[2:] if text[0] == "+" else "-" + text[2:]

@@ -1,0 +1,62 @@
+"""Maps that are linear in any functions of the lagged values."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ...arrays import Floats
+from ...errors import InputError, whole_number
+from .base import Map, Scaling
+
+
+class Basis(Map):
+    """A sum of named functions. Each takes `lag` arrays, x[t-1] first, and works element by element.
+
+    The functions are evaluated once, at the data, so the model needs `initial="condition"`.
+
+    >>> Basis({"1": lambda x: 1, "x": lambda x: x, "exp(x)": np.exp}).terms  # Ricker, in logarithms
+    ('1', 'x', 'exp(x)')
+    """
+
+    def __init__(self, functions: Mapping[str, Callable[..., Any]], lag: int = 1) -> None:
+        if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
+            raise InputError("A Basis takes a dict from each term's name to its function, such as {'exp(x)': np.exp}.")
+        whole_number("The number of functions", len(functions), 1, limits.TERMS)
+        self.lag = whole_number("lag", lag, 1, limits.LAG)
+        self.terms = tuple(map(str, functions))
+        self._functions = list(functions.values())
+
+    @classmethod
+    def without_functions(cls, terms: Sequence[str], lag: int) -> "Basis":
+        basis = cls(dict.fromkeys(terms, np.negative), lag)
+        basis._functions = []
+        return basis
+
+    @property
+    def has_functions(self) -> bool:
+        return bool(self._functions)
+
+    def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
+        if not self.has_functions:
+            raise InputError("This map is a Basis, and a store holds no Python functions. Pass the Model as model=.")
+        lagged = np.broadcast_arrays(*lagged)
+        columns = []
+        for term, function in zip(self.terms, self._functions, strict=True):
+            try:
+                with np.errstate(all="ignore"):
+                    column = np.asarray(function(*(values.copy() for values in lagged)), float)
+                columns.append(np.broadcast_to(column, lagged[0].shape))
+            except (TypeError, ValueError, IndexError) as error:
+                raise InputError(
+                    f"The function of term {term!r} failed: {error}. It must take {self.lag} array(s), one for "
+                    "each lag, and return an array of the same shape. Use NumPy's functions, not math's."
+                ) from error
+        return columns
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "basis", "lag": self.lag, "terms": list(self.terms)}
+
+    def __repr__(self) -> str:
+        return f"Basis({list(self.terms)}, lag={self.lag})"

@@ -1,0 +1,75 @@
+"""Noise structures: tables that say which measures each series may draw from."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Floats, Ints
+from ..errors import InputError, one_of
+
+NOISES = ("pairwise", "independent", "gaussian", "subsets")
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseTable:
+    """A series' *links* are its measures in order, so link 0 is its own wherever it has one."""
+
+    kind: str
+    members: tuple[tuple[int, ...], ...]  # the series of each measure
+    measure: Ints  # (series, link)
+    column: Ints  # (series, link): where the link stands in a row of p or alpha
+
+    @property
+    def width(self) -> int:
+        return self.measure.shape[1]
+
+    @property
+    def mixture(self) -> bool:
+        return self.kind != "gaussian"
+
+    @property
+    def borrows(self) -> bool:
+        """Whether the model has p."""
+        return self.kind in ("pairwise", "subsets")
+
+    @property
+    def p_dimension(self) -> str:
+        return "measure" if self.kind == "subsets" else "partner"
+
+    @property
+    def p_shape(self) -> tuple[int, int]:
+        return len(self.measure), len(self.members if self.kind == "subsets" else self.measure)
+
+    def labels(self, names: Sequence[str]) -> list[str]:
+        return ["+".join(names[j] for j in members) for members in self.members]
+
+    def to_matrix(self, by_link: Floats) -> Floats:
+        """From (..., series, link) to the shape of p, with 0 where a series is no member."""
+        matrix = np.zeros(by_link.shape[:-2] + self.p_shape)
+        matrix[..., np.arange(len(self.column))[:, None], self.column] = by_link
+        return matrix
+
+    def to_links(self, matrix: Floats) -> Floats:
+        return matrix[..., np.arange(len(self.column))[:, None], self.column]
+
+
+def noise_table(kind: str, series: int) -> NoiseTable:
+    if one_of("noise", kind, NOISES) == "subsets" and series > limits.SUBSET_SERIES:
+        raise InputError(
+            f"noise='subsets' needs {2**series - 1:,} measures for {series} series, and its limit is "
+            f"{limits.SUBSET_SERIES} series. Use noise='pairwise', or fewer series."
+        )
+    return _build(kind, series)
+
+
+@functools.cache
+def _build(kind: str, series: int) -> NoiseTable:
+    sizes = {"pairwise": [1, 2], "independent": [1], "gaussian": [series], "subsets": list(range(1, series + 1))}[kind]
+    members = tuple(subset for size in sizes for subset in itertools.combinations(range(series), size))
+    measure = np.array([[m for m, subset in enumerate(members) if j in subset] for j in range(series)])
+    partner = [[next((l for l in members[m] if l != j), j) for m in measure[j]] for j in range(series)]
+    return NoiseTable(kind, members, measure, measure if kind == "subsets" else np.array(partner))

@@ -1,0 +1,103 @@
+"""Predictions from posterior draws: shocks from the fitted noise, and orbits of the fitted maps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..streams import PREDICTIONS, Stream
+from .base_measure import BaseMeasure
+from .design import Design, last_values
+from .noise import NoiseTable
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseDraws:
+    """The noise law of each draw. An atom's slot holds NaN if it is empty."""
+
+    table: NoiseTable
+    base: BaseMeasure
+    p: Floats  # (draw, series, link)
+    weight: Floats  # (draw, measure, atom)
+    precision: Floats  # (draw, measure, atom)
+
+    def shocks(self, j: int, random: Stream) -> Floats:
+        """One shock of series j for each draw. An idle atom gives none, so such a pick is made again."""
+        sd, waiting, attempt = np.empty(len(self.p)), np.arange(len(self.p)), 0
+        while waiting.size:
+            sd[waiting] = self._pick_sd(j, waiting, random[waiting].child(attempt))
+            waiting, attempt = waiting[np.isinf(sd[waiting]) & (self.base.live < 1)], attempt + 1
+        return sd * random.normal()
+
+    def _pick_sd(self, j: int, draws: Ints, random: Stream) -> Floats:
+        """The standard deviation of a random atom. What the occupied atoms leave goes to the prior."""
+        share, link = random.uniform(), np.zeros(len(draws), int)
+        for l in range(self.table.width - 1):
+            share -= self.p[draws, j, l]
+            link += share > 0
+        measure, share = self.table.measure[j, link], random.uniform()
+
+        precision, waiting = np.full(len(draws), np.nan), np.arange(len(draws))
+        for atom in range(self.weight.shape[-1]):
+            share = share - self.weight[draws, measure, atom]
+            precision[waiting] = np.where(share <= 0, self.precision[draws, measure, atom], np.nan)
+            further = np.flatnonzero(share > 0)
+            waiting, draws, measure, share = waiting[further], draws[further], measure[further], share[further]
+            if not waiting.size:
+                break
+        sd, empty = 1 / np.sqrt(precision), np.flatnonzero(np.isnan(precision))
+        sd[empty] = np.exp(-self.base.draw_log(random[empty].child(0)) / 2)
+        return sd
+
+    def log_density(self, j: int, residual: Floats) -> Floats:
+        """(draw, point): the log density of series j's shocks, with the allocations summed out."""
+        squared, measures = residual**2, self.table.measure[j]
+        weight = np.nan_to_num(self.p[:, j, :, None] * self.weight[:, measures]).reshape(len(self.p), -1)
+        precision = self.precision[:, measures].reshape(weight.shape)
+        rest = np.maximum(1 - weight.sum(1, keepdims=True), 0)
+        with np.errstate(divide="ignore"):
+            total = np.log(rest) + self.base.log_predictive(squared)
+        for atom in np.flatnonzero(weight.any(0)):
+            rows = np.flatnonzero(weight[:, atom])
+            mass, tau = weight[rows, atom, None], precision[rows, atom, None]
+            total[rows] = np.logaddexp(total[rows], np.log(mass * np.sqrt(tau / (2 * np.pi))) - tau * squared[rows] / 2)
+        return total - np.log1p(-rest * (1 - self.base.live))
+
+
+def prediction_streams(seed: int, chains: Ints, draws: Ints) -> Stream:
+    """One stream for each (chain, draw), flattened."""
+    return Stream(Stream.root(seed, PREDICTIONS).child(chains)[:, None].child(draws).keys.ravel())
+
+
+def predict(
+    designs: Sequence[Design], theta_scaled: Sequence[Floats], noise: NoiseDraws, random: Stream, horizon: int
+) -> tuple[Floats, Floats]:
+    """Each draw's first shock (draw, series) and forecast (draw, series, step).
+
+    `theta_scaled[j]` is (term, draw). An orbit that has escaped stays at the infinity that it reached.
+    """
+    first = np.empty((len(noise.p), len(designs)))
+    forecast = np.full((*first.shape, horizon), np.nan)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        for j, design in enumerate(designs):
+            streams = random.child(j)
+            first[:, j] = shock = design.noise_scale * noise.shocks(j, streams.child(0))
+            start = last_values(design.values, design.map.lag)
+            lagged = list(start[:, None])
+            for step in range(0 if np.isnan(start).any() else horizon):
+                if step:
+                    shock = design.noise_scale * noise.shocks(j, streams.child(step))
+                value = design.map.evaluate(theta_scaled[j], lagged, design.scaling) + shock
+                forecast[:, j, step] = value = _escaped_to_infinity(value, lagged[0], design)
+                lagged = [value, *lagged[:-1]]
+    return first, forecast
+
+
+ESCAPE = 1e6  # an orbit this many ranges of the data away from them has escaped
+
+
+def _escaped_to_infinity(value: Floats, previous: Floats, design: Design) -> Floats:
+    low, high = design.range
+    offset = np.where(np.isnan(value) | np.isinf(previous), previous, value) - (low + high) / 2
+    return np.where(np.isnan(value) | (abs(offset) > ESCAPE * (high - low)), np.copysign(np.inf, offset), value)

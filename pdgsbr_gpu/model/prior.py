@@ -1,0 +1,80 @@
+"""The prior as its user states it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, unknown
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """The priors of a model. Whatever is left out is resolved from the data; see docs/priors.md.
+
+    alpha:      Dirichlet weights: a number, {"own": 10, "shared": 1}, or a matrix shaped like p.
+    lam:        Beta (a, b) of each lambda; each a number, or one for each measure.
+    tau:        Gamma (shape, rate) of each precision, or None for a prior that scales with the data.
+    theta_mean: the mean of a normal on each coefficient: a number, or {series: {term: value}}.
+    theta_sd:   its standard deviation, in the same form. None is flat.
+    x0_bounds:  (low, high) of the uniform prior on initial values, or {series: (low, high)}.
+    """
+
+    alpha: Any = None
+    lam: Any = (0.5, 0.5)
+    tau: Any = None
+    theta_mean: Any = 0.0
+    theta_sd: Any = None
+    x0_bounds: Any = None
+    # What a grid sets on top of `alpha`: ("own" | "shared" | "B,A", value).
+    _alpha_edits: tuple[tuple[str, float], ...] = field(default=(), repr=False)
+
+    @classmethod
+    def paper(cls, alpha: Any = None, **fields: Any) -> "Prior":
+        """The paper's prior: tau ~ Gamma(0.001, 0.001), in the data's units."""
+        return cls(alpha=alpha, **{"tau": (1e-3, 1e-3), **fields})
+
+    def __post_init__(self) -> None:
+        if isinstance(self.alpha, Mapping):
+            for key, value in self.alpha.items():
+                if key not in ("own", "shared"):
+                    raise unknown("key of alpha", key, ["own", "shared"])
+                positive(f"alpha[{key!r}]", value, ndim=0)
+        elif self.alpha is not None and numbers("alpha", self.alpha).ndim == 0:
+            positive("alpha", self.alpha)
+        for key, value in self._alpha_edits:
+            positive(f"alpha[{key}]", value, ndim=0)
+        for part in pair("lam", self.lam, "(a, b)"):
+            positive("lam", part)
+        if self.tau is not None:
+            for part in pair("tau", self.tau, "(shape, rate)"):
+                positive("tau", part, ndim=0)
+        if not (self.theta_sd is None or isinstance(self.theta_sd, Mapping)):
+            positive("theta_sd", self.theta_sd, ndim=0)
+
+
+def numbers(name: str, value: Any, ndim: int | None = None) -> Floats:
+    try:
+        if value is None or isinstance(value, str | bool):
+            raise TypeError
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers, in rows of equal length, not {value!r}.") from None
+    if ndim is not None and array.ndim != ndim:
+        raise InputError(f"{name} must be {'one number' if ndim == 0 else 'a list of numbers'}, not {value!r}.")
+    return array
+
+
+def positive(name: str, value: Any, ndim: int | None = None) -> Floats:
+    array = numbers(name, value, ndim)
+    if not (np.isfinite(array) & (array > 0)).all():
+        raise InputError(f"{name} must be positive and finite, not {value!r}.")
+    return array
+
+
+def pair(name: str, value: Any, form: str) -> tuple[Any, Any]:
+    if not isinstance(value, list | tuple | np.ndarray) or getattr(value, "ndim", 1) == 0 or len(value) != 2:
+        raise InputError(f"{name} must be a pair {form}, not {value!r}.")
+    return value[0], value[1]

@@ -1,0 +1,81 @@
+"""A model as JSON text, and back. With the series' values it is all that a rerun needs."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..series.observed import Observed
+from ..series.timeaxis import TimeAxis
+from .base_measure import BaseMeasure
+from .maps import Basis, Map, Scaling, map_from
+from .model import Model
+from .resolve import ResolvedPrior
+
+_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout")
+
+
+def _finite(values: Any) -> list[float | None]:
+    """JSON has no infinity, so null stands for it."""
+    return [float(value) if np.isfinite(value) else None for value in values]
+
+
+def _infinite(values: list[float | None]) -> Floats:
+    return np.array([np.inf if value is None else value for value in values])
+
+
+def recipe_of(model: Model) -> str:
+    prior = model._resolved
+    series = [
+        {
+            "name": design.name,
+            "length": len(design.series.values),
+            "time": asdict(design.series.axis),
+            "map": design.map.describe(),
+            "scaling": design.scaling,
+            "noise_scale": design.noise_scale,
+            "theta_mean": prior.theta_mean[j].tolist(),
+            "theta_sd": _finite(prior.theta_sd[j]),
+            "x0_bounds": prior.x0_bounds[j].tolist(),
+            "alpha": prior.alpha[j].tolist(),
+        }
+        for j, design in enumerate(model._designs)
+    ]
+    options = {name: getattr(model, name) for name in _OPTIONS}
+    return json.dumps({**options, "series": series, "lam": prior.lam.tolist(), "tau": _finite(prior.base)})
+
+
+def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None = None) -> Model:
+    """`values` is (series, index), as given. `functions` are maps that may stand in for a stored `Basis`.
+
+    What was derived from the data is taken from the recipe, so it does not change between releases.
+    """
+    stored = json.loads(recipe)
+    series = stored["series"]
+    observed = [
+        Observed(one["name"], values[j, : one["length"]], TimeAxis(**one["time"])) for j, one in enumerate(series)
+    ]
+    maps = {one["name"]: map_from(one["map"]) for one in series}
+    for name, stand_in in (functions or {}).items():
+        if isinstance(maps.get(name), Basis):
+            if stand_in != maps[name]:
+                raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
+            maps[name] = stand_in
+
+    model = Model.__new__(Model)
+    model._set_up(observed, maps, *(stored[name] for name in _OPTIONS))
+    for design, one in zip(model._designs, series, strict=True):
+        design.scaling, design.noise_scale = Scaling(*one["scaling"]), one["noise_scale"]
+    model._resolved = ResolvedPrior(
+        alpha=np.array([one["alpha"] for one in series]),
+        lam=np.array(stored["lam"]),
+        base=BaseMeasure(*_infinite(stored["tau"]).tolist()),
+        theta_mean=[np.array(one["theta_mean"]) for one in series],
+        theta_sd=[_infinite(one["theta_sd"]) for one in series],
+        x0_bounds=np.array([one["x0_bounds"] for one in series]),
+    )
+    return model
