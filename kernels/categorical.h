@@ -1,0 +1,106 @@
+// Step 5: each observation's measure and atom. For atoms k up to its slice bound N,
+//
+//     P(measure, k)  is proportional to  p lambda^2 (1 - lambda)^(N - 1) sqrt(tau) exp(-tau r^2 / 2).
+//
+// The draw is confined to the open atoms: those in the window whose tau is in range. Observations
+// elsewhere stay. Which atoms are open does not depend on the allocations, so this is still Gibbs.
+#pragma once
+#include "base_measure.h"
+#include "sampler.h"
+
+namespace pdgsbr {
+
+INLINE bool is_open(double atom, double log_precision) {
+  return atom <= WINDOW && log_precision > LOWEST_LOG_PRECISION && log_precision < HIGHEST_LOG_PRECISION;
+}
+
+// Lists the open atoms in order of index, and gives the series an empty group on each that it lacks.
+INLINE void list_candidates(const Sampler& s, int j) {
+  const Series& series = s.problem.series[j];
+  SeriesState& state = s.replica.series[j];
+  int listed = 0, groups = state.groups;
+  for (int k = 0; k < state.top; ++k)
+    for (int l = 0; l < s.problem.width; ++l) {
+      const Place place = {k + 1.0, l, series.link[l].measure};
+      const double log_precision = s.scratch.log_precision[place.measure * WINDOW + k];
+      if (!is_open(place.atom, log_precision)) continue;
+      int g = state.link[l].count > 0 ? group_at(state, place) : -1;
+      if (g < 0 && groups == series.capacity) {
+        s.counters.cap_hits += 1;
+        continue;
+      }
+      if (g < 0) state.group[g = groups++] = {place, {0, 0}, log_precision, exp(log_precision)};
+      const MeasureState& measure = s.replica.measure[place.measure];
+      s.scratch.candidate[listed++] = {float(state.link[l].log_p + 2 * measure.log_lam + log_precision / 2),
+                                       float(measure.log_rest), float(state.group[g].precision / 2), k + 1.0f, g};
+    }
+  s.scratch.candidates = listed;
+  state.groups = groups;
+}
+
+constexpr float IMPOSSIBLE = -3e38f;
+
+INLINE float log_weight(Candidate candidate, float bound, float squared) {
+  const float value = candidate.level + candidate.decay * (bound - 1) - candidate.half_precision * squared;
+  return candidate.atom <= bound ? value : IMPOSSIBLE;
+}
+
+// One strip of observations: find the largest weight, add the weights up, and walk to a uniform share.
+INLINE void choose(const Scratch& scratch, const float* bound, const double* residuals_squared, Stream random,
+                   int64 first, int (&choice)[team::LANES]) {
+  constexpr int LANES = team::LANES;
+  const Candidate* candidate = scratch.candidate.data();
+  float squared[LANES], top[LANES], mass[LANES];
+  int reach = 0, count = 0;
+  for (int v = 0; v < LANES; ++v) reach = larger(reach, int(smaller(bound[v], float(WINDOW))));
+  while (count < scratch.candidates && candidate[count].atom <= reach) ++count;
+
+  SIMD for (int v = 0; v < LANES; ++v) {
+    squared[v] = float(residuals_squared[v]);
+    top[v] = IMPOSSIBLE / 2;
+    mass[v] = 0;
+    choice[v] = -1;
+  }
+  for (int c = 0; c < count; ++c) {
+    const Candidate one = candidate[c];
+    SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], log_weight(one, bound[v], squared[v]));
+  }
+  for (int c = 0; c < count; ++c) {
+    const Candidate one = candidate[c];
+    SIMD for (int v = 0; v < LANES; ++v) mass[v] += quick_exp(log_weight(one, bound[v], squared[v]) - top[v]);
+  }
+  SIMD for (int v = 0; v < LANES; ++v) mass[v] *= random.uniform_at(first + v);
+  for (int c = 0; c < count; ++c) {
+    const Candidate one = candidate[c];
+    SIMD for (int v = 0; v < LANES; ++v) {
+      const float weight = quick_exp(log_weight(one, bound[v], squared[v]) - top[v]);
+      const bool reached = (mass[v] > 0) & (weight >= mass[v]);
+      choice[v] = reached ? one.group : choice[v];
+      mass[v] -= weight;
+    }
+  }
+}
+
+STEP void draw_categorical(const Sampler& s, int j, Stream random) {
+  const Series& series = s.problem.series[j];
+  SeriesState& state = s.replica.series[j];
+  Group* group = state.group.data();
+  const float* bound = &s.scratch.bound[series.start];
+  const double* squared = state.squared.data();
+  int* label = state.label.data();
+
+  int closed = 0;
+  for (int g = 0; g < state.groups; ++g) closed += !is_open(group[g].place.atom, group[g].log_precision);
+  team::one([&] { list_candidates(s, j); });
+  team::each_strip(0, series.padded, [&](int64 first) {
+    int choice[team::LANES];
+    choose(s.scratch, bound + first, squared + first, random, first, choice);
+    for (int v = 0; closed && v < team::LANES; ++v) {
+      const int g = label[first + v];
+      if (g >= 0 && !is_open(group[g].place.atom, group[g].log_precision)) choice[v] = g;
+    }
+    SIMD for (int v = 0; v < team::LANES; ++v) label[first + v] = choice[v] < 0 ? label[first + v] : choice[v];
+  });
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,24 @@
+// How many rounds of moves a sweep makes. It is the only thing tuned, from the row's own history,
+// and it is fixed before the first draw.
+//
+// Where splits and merges are often accepted, the noise has many near-equal descriptions, and p
+// mixes only as fast as the moves visit them. Where they are rare, one round does as well.
+#pragma once
+#include "layout.h"
+#include "team.h"
+
+namespace pdgsbr {
+
+constexpr int MOST_ROUNDS = 48;
+
+INLINE int rounds_of(const Chain& chain) { return larger(1, smaller(MOST_ROUNDS, int(1500 * chain.split_rate - 1))); }
+
+// An average over the tuning sweeps, weighted towards the late ones.
+INLINE void tune_rounds(Chain& chain, int64 sweep) {
+  team::one([&] {
+    const Rate rate = chain.counters.split;
+    if (rate.tried) chain.split_rate += (double(rate.accepted) / rate.tried - chain.split_rate) * 3 / (sweep + 100);
+  });
+}
+
+} // namespace pdgsbr
