@@ -1,0 +1,1 @@
+"""The sampler: a batch of rows, and the backends that advance it."""

@@ -1,0 +1,79 @@
+"""Choosing a backend, and starting it on a batch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import psutil
+
+from ..errors import BackendError, notify, whole_number
+from .batch import Batch, Runner, Saved
+
+# A row is far slower on a warp than on a core, so a GPU gains only with many of them. This is an
+# estimate; bench/gpu.py measures the crossing on a given machine.
+GPU_ROWS_PER_CORE = 128
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The hardware that a run may use. It has no effect on the draws."""
+
+    cores: int = 1
+    device: int = 0
+
+    @classmethod
+    def checked(cls, cores: int | None, device: int | None) -> "Machine":
+        if cores is None:
+            me = psutil.Process()
+            cores = len(me.cpu_affinity()) if hasattr(me, "cpu_affinity") else psutil.cpu_count() or 1
+        return cls(whole_number("cores", cores, 1), whole_number("device", device or 0, 0))
+
+
+def why_not(backend: str, device: int = 0) -> str | None:
+    """Why a backend cannot run here, and the remedy; None if it can. The kernels get compiled."""
+    try:
+        if backend == "native":
+            from .native import load_kernel
+
+            load_kernel()
+        elif backend == "cuda":
+            from .cuda.device import load_kernel as load_on_device
+
+            load_on_device(device)
+    except BackendError as error:
+        return str(error)
+    return None
+
+
+def choose_backend(asked: str, rows: int, cores: int, obstacle: Callable[[str], str | None]) -> tuple[str, str]:
+    """The backend, and a sentence on why. One asked for by name never falls back."""
+    if asked != "auto":
+        if reason := obstacle(asked):
+            raise BackendError(f"The {asked} backend cannot run: {reason}.")
+        return asked, f"Backend: {asked}."
+
+    small = rows < GPU_ROWS_PER_CORE * cores
+    passed = {"cuda": f"{rows:,} chains are too few to gain from a GPU"} if small else {}
+    for backend in ("native", "cuda", "numpy") if small else ("cuda", "native", "numpy"):
+        if (reason := obstacle(backend)) is None:
+            break
+        passed[backend] = reason
+    note = " ".join(
+        [f"Backend: {backend}.", *(f"Not {name}: {why}." for name, why in passed.items() if name != backend)]
+    )
+    if backend == "numpy":
+        notify(f"Sampling with numpy, which is many times slower than the compiled kernels: {passed['native']}.")
+    return backend, note
+
+
+def start_runner(backend: str, batch: Batch, saved: Sequence[Saved] | None, machine: Machine) -> Runner:
+    if backend == "native":
+        from .native import NativeRunner
+
+        return NativeRunner(batch, saved, machine.cores)
+    if backend == "cuda":
+        from .cuda.runner import CudaRunner
+
+        return CudaRunner(batch, saved, machine.device)
+    from .numpy.runner import NumpyRunner
+
+    return NumpyRunner(batch, saved)

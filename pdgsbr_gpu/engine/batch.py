@@ -1,0 +1,54 @@
+"""A batch: the same chains of several problems. One chain of one problem is a *row*."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..streams import STARTS, SWEEPS, Keys, Stream
+from .problem import Problem
+
+# Raise this whenever a saved state would mean something else to the sampler.
+STATE_VERSION = 1
+
+Saved = dict[str, Array]  # the state of one problem's chains
+Fetch = Callable[[], list[Floats]]  # gives each problem's records: (chain, draw, field)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    problems: Sequence[Problem]
+    chains: int
+    seed: int
+    tune: int
+    thin: int = 1
+    same_start: int = 1  # this many chains in a row share a starting point
+
+    @property
+    def keys(self) -> Keys:
+        """(chain). They do not depend on the problem, so a sweep's cell is a standalone fit."""
+        return Stream.root(self.seed, SWEEPS).child(np.arange(self.chains)).keys
+
+    @property
+    def start_keys(self) -> Keys:
+        return Stream.root(self.seed, STARTS).child(np.arange(self.chains) // self.same_start).keys
+
+    def draws_after(self, sweeps: int) -> int:
+        return max(sweeps - self.tune, 0) // self.thin
+
+    def sweeps_for(self, draws: int) -> int:
+        return self.tune + draws * self.thin
+
+
+class Runner(ABC):
+    """A backend's hold on one batch. The draws do not depend on how the sweeps are divided up."""
+
+    @abstractmethod
+    def advance(self, first_sweep: int, sweeps: int) -> Fetch:
+        """Run the next sweeps of every row. Another thread may call the result during later ones."""
+
+    @abstractmethod
+    def save(self) -> list[Saved]:
+        """A copy of each problem's state, from which a new runner can go on."""

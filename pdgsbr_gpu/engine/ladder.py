@@ -1,0 +1,27 @@
+"""The base measures of a row's replicas.
+
+Under a vague Gamma, each occupied atom costs about ln(shape), which walls off the modes that have
+more atoms. Hotter rungs raise the shape to where atoms are cheap.
+"""
+
+import numpy as np
+
+from ..model.base_measure import BaseMeasure
+
+_STEP = 3.6  # the ratio of neighbouring shapes; about half of the exchanges succeed
+_HOTTEST = 0.15
+_MOST_LIVE = 0.6
+_MOST_AUTOMATIC = 8
+
+
+def ladder(base: BaseMeasure, replicas: int | str, variance: float) -> BaseMeasure:
+    """`variance` is a rough size of the noise. The result has arrays over the rungs."""
+    if base.live < 1:
+        lives = np.geomspace(base.live, _MOST_LIVE, 1 if isinstance(replicas, str) else replicas)
+        return BaseMeasure(*np.broadcast_arrays(base.shape, base.rate, base.ceiling, lives))
+    # An atom of this variance has a prior density of about shape (rate / variance)^shape.
+    cheapest = min(_HOTTEST, 1 / max(np.log(variance / base.rate), 1))
+    needed = 1 + int(np.ceil(np.log(cheapest / base.shape) / np.log(_STEP))) if cheapest > 2 * base.shape else 1
+    count = min(needed, _MOST_AUTOMATIC) if isinstance(replicas, str) else replicas
+    shapes = np.geomspace(base.shape, cheapest if needed > 1 else base.shape / 2, count)
+    return BaseMeasure(*np.broadcast_arrays(shapes, base.rate, base.ceiling, base.live))

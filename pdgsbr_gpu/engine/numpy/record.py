@@ -1,0 +1,48 @@
+"""One draw of the coldest replicas, as flat records."""
+
+import numpy as np
+
+from ...arrays import Floats
+from ..record import RECORDED_ATOMS, Record
+from .collapsed import Census
+from .stack import Stack
+from .state import CAP, State
+from .weights import Weights
+
+
+def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Floats, record: Record) -> Floats:
+    """(chain, field). `log_precision` is that of each slot."""
+    rows, census = len(stack.rows), Census(stack, state.groups)
+    records = np.full((rows, record.size), np.nan)
+    out = record.fields(records)
+    out["theta"][:], out["x0"][:] = np.hstack(state.theta), np.hstack(state.x0)
+    out["p"][:], out["lam"][:] = np.exp(weights.log_p), np.exp(weights.log_lam)
+    out["shared"][:] = _shared(stack, state, census)
+
+    log_tau = np.empty(len(census.row))
+    log_tau[census.atom_of_slot] = log_precision[census.slots]
+    tau, rank, at = np.exp(log_tau), census.rank(), (census.row, census.measure)
+    mass, kept = np.exp(weights.log_lam[at] + (census.atom - 1) * weights.log_rest[at]), rank < RECORDED_ATOMS
+    for name, values in (("atom_weight", mass), ("atom_precision", tau)):
+        out[name][census.row[kept], census.measure[kept], rank[kept]] = values[kept]
+    out["log_likelihood"][:] = (
+        np.bincount(census.row, census.count * (log_tau - np.log(2 * np.pi)) - tau * census.squares) / 2
+    )
+    out["occupied"][:], out["overflow"][:] = np.bincount(census.row), np.bincount(census.row, ~kept)
+
+    counters = state.counters.reshape(-1, stack.replicas, CAP + 1, 2).sum(1)
+    cold = records[:: stack.replicas]
+    record.fields(cold)["counters"][:] = np.column_stack(
+        [counters[:, :CAP, 1] / counters[:, :CAP, 0], counters[:, CAP, 1]]
+    )
+    return cold
+
+
+def _shared(stack: Stack, state: State, census: Census) -> Floats:
+    """For each partner, the share of a series' observations on atoms that the partner occupies."""
+    series, (row, j, _) = len(stack.series), census.slots
+    occupies = np.zeros((len(census.row), series))
+    occupies[census.atom_of_slot, j] = 1
+    shared = np.zeros((len(stack.rows), series, series))
+    np.add.at(shared, (row, j), occupies[census.atom_of_slot] * state.groups.count[census.slots][:, None])
+    return shared / census.on_link.sum(2, keepdims=True)

@@ -1,0 +1,37 @@
+"""Step 6, continued: one influential observation tries another of its series' groups, with theta integrated out."""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...streams import Stream
+from .factor import Factor
+from .stack import Stack
+from .state import State, add_up
+
+
+def regroup_observation(
+    stack: Stack,
+    state: State,
+    j: int,
+    log_weight: Floats,
+    precision: Floats,
+    columns: Floats,
+    factor: Factor,
+    random: Stream,
+) -> bool:
+    """Whether any row's moved, which leaves `factor` out of date."""
+    series, label, rows = stack.series[j], state.label[j], stack.rows
+    i = series.influential[rows, random.below(series.influential.shape[1])].astype(int)
+    counts = add_up(label, precision.shape[1])
+    old, groups = label[rows, i], (counts > 0).sum(1)  # the occupied slots come first
+    other = (old + 1 + random.below(groups - 1)) % groups
+    before, after = precision[rows, old], precision[rows, other]
+
+    whitened = factor.solve_transposed(columns[rows, i])
+    error = series.target[rows, i] - (whitened * factor.pull).sum(1)
+    growth = 1 + (after - before) * (whitened**2).sum(1)
+    log_ratio = (np.log(after / before / growth) - (after - before) * error**2 / growth) / 2
+    # The last observation of a group stays, since it could not be proposed back.
+    accepted = random.accepts(log_ratio + log_weight[rows, other] - log_weight[rows, old]) & (counts[rows, old] > 1)
+    label[rows, i] = np.where(accepted, other, old)
+    return bool((accepted & (other != old)).any())

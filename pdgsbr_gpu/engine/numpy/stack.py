@@ -1,0 +1,62 @@
+"""Problems of one shape, stacked so that each replica of each chain is a row of every array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, Floats, Ints
+from ...model.base_measure import BaseMeasure
+from ..problem import Problem, SeriesProblem
+
+
+def shape_of(problem: Problem) -> tuple[object, ...]:
+    """Problems stack if these are equal."""
+    series = [
+        (s.design.shape, s.terms, s.prior_rows.shape, s.first.shape, s.influential.shape, s.exponent.tobytes())
+        for s in problem.series
+    ]
+    return problem.table.kind, problem.replicas, problem.paper, *series
+
+
+@dataclass(frozen=True, eq=False)
+class StackedSeries:
+    """The arrays of `SeriesProblem`, with a first axis of rows."""
+
+    shape: SeriesProblem  # one of them, for its sizes and exponents
+    design: Floats
+    target: Floats
+    prior_rows: Floats
+    pilot: Floats
+    to_scaled: Floats
+    direction: Floats
+    influential: Floats
+    first: Floats
+    low: Floats
+    high: Floats
+
+
+class Stack:
+    """Rows are ordered by problem, then chain, then rung."""
+
+    def __init__(self, problems: Sequence[Problem], chains: int) -> None:
+        first = problems[0]
+        self.table, self.replicas, self.paper = first.table, first.replicas, first.paper
+        self._copies = chains * self.replicas
+        self.rows: Ints = np.arange(len(problems) * self._copies)
+        self.alpha = self._by_row([problem.alpha for problem in problems])  # (row, series, link)
+        self.link_chance = self._by_row([problem.link_chance for problem in problems])  # (row, series, link)
+        self.lam = self._by_row([problem.lam for problem in problems])  # (row, measure, 2)
+        self.base = BaseMeasure(*np.concatenate([np.tile(problem.ladder, chains) for problem in problems], axis=1))
+        self.base_log_mass = self.base.log_mass()
+        fields = [name for name in StackedSeries.__dataclass_fields__ if name != "shape"]
+        self.series = [
+            StackedSeries(one, *(self._by_row([getattr(p.series[j], name) for p in problems]) for name in fields))
+            for j, one in enumerate(first.series)
+        ]
+
+    def _by_row(self, values: list[Array]) -> Floats:
+        stacked = np.ascontiguousarray(values, float)
+        if len(values) == 1:
+            return np.broadcast_to(stacked, (self._copies, *stacked.shape[1:]))
+        return stacked.repeat(self._copies, axis=0)

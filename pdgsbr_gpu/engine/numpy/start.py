@@ -1,0 +1,32 @@
+"""A dispersed start: theta three standard errors around the pilot fit, x0 anywhere in its bounds,
+and the observations dealt at random to a few atoms of random measures."""
+
+import numpy as np
+
+from ...streams import Stream
+from .map import divided, initial_design
+from .residuals import update_residuals
+from .stack import Stack
+from .state import CAP, Groups, State
+
+
+def start(stack: Stack, random: Stream) -> State:
+    slots = 3 if stack.table.mixture else 1
+    link = random.child(0).spread(len(stack.series)).spread(slots).below(stack.table.width)
+    groups = Groups(link, np.ones(link.shape).cumsum(2), np.zeros(link.shape), np.zeros(link.shape))
+    state = State(groups, [], [], [], [], np.zeros((len(link), CAP + 1, 2)))
+
+    for j, series in enumerate(stack.series):
+        shape, streams = series.shape, random.child(1 + j)
+        linear = np.arange(shape.parameters) < shape.terms
+        theta = series.pilot + 3 * linear * streams.child(0).spread(shape.parameters).normal()
+        x0 = series.low[:, None] + (series.high - series.low)[:, None] * streams.child(1).spread(shape.lag).uniform()
+        # Flatten a denominator until x0 is clear of its poles.
+        while (at_pole := np.isnan(divided(series, initial_design(series, x0), theta)).any((1, 2))).any():
+            theta[at_pole, shape.terms :] /= 2
+        state.theta.append(theta)
+        state.x0.append(x0)
+        state.label.append(streams.child(2).spread(len(shape.target)).below(slots))
+        state.squared.append(np.empty(0))
+        update_residuals(series, state, j)
+    return state

@@ -1,0 +1,92 @@
+"""The state of a stack's rows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, Bools, Floats, Ints
+
+
+class Place(NamedTuple):
+    """An atom, as one series sees it. Atoms count from 1, and have no upper limit."""
+
+    link: Ints
+    atom: Floats
+
+
+class Groups(NamedTuple):
+    """The observations of one series on one atom. Arrays are (row, series, slot); a free slot has count 0."""
+
+    link: Ints
+    atom: Floats
+    count: Floats  # type: ignore[assignment]
+    squares: Floats
+
+    def copy(self) -> "Groups":
+        return Groups(*(array.copy() for array in self))
+
+    def widened(self, slots: int) -> "Groups":
+        more = slots - self.link.shape[2]
+        return self if more <= 0 else Groups(*(np.pad(array, [(0, 0), (0, 0), (0, more)]) for array in self))
+
+    def place(self, j: Ints | int, slot: Ints) -> Place:
+        rows = np.arange(len(slot))
+        return Place(self.link[rows, j, slot], self.atom[rows, j, slot])
+
+    def on(self, j: Ints | int, place: Place) -> Bools:
+        """(row, slot): the series' group on a place, if it has one."""
+        at = np.arange(len(place.link)), j
+        return (self.count[at] > 0) & (self.link[at] == place.link[:, None]) & (self.atom[at] == place.atom[:, None])
+
+    def nth(self, j: int, n: Ints) -> Ints:
+        """The slot of the series' n-th group."""
+        return ((self.count[:, j] > 0).cumsum(1) > n[:, None]).argmax(1)
+
+    def number(self, j: int) -> Ints:
+        return (self.count[:, j] > 0).sum(1)
+
+
+def choose(take: Bools, new: Array, old: Array) -> Array:
+    """`new` in the rows that `take` it."""
+    return np.where(take.reshape(-1, *[1] * (new.ndim - 1)), new, old)
+
+
+@dataclass(eq=False)
+class State:
+    groups: Groups
+    label: list[Ints]  # (series)(row, observation): each observation's slot
+    squared: list[Floats]  # (series)(row, observation): each residual, squared
+    theta: list[Floats]  # (series)(row, parameter)
+    x0: list[Floats]  # (series)(row, lag)
+    counters: Floats  # (row, move + 1, 2): tried and accepted since the last draw; last, the hits of a cap
+
+    def arrays(self) -> dict[str, Array]:
+        lists = {name: getattr(self, name) for name in ("label", "squared", "theta", "x0")}
+        by_series = {f"{name}{j}": array for name, arrays in lists.items() for j, array in enumerate(arrays)}
+        return {**self.groups._asdict(), **by_series, "counters": self.counters}
+
+    @classmethod
+    def of_arrays(cls, arrays: dict[str, Array]) -> "State":
+        series = range(arrays["link"].shape[1])
+        lists = {name: [arrays[f"{name}{j}"] for j in series] for name in ("label", "squared", "theta", "x0")}
+        return cls(Groups(*(arrays[name] for name in Groups._fields)), **lists, counters=arrays["counters"])
+
+    def note(self, move: int, accepted: Bools, tried: Bools | bool = True) -> None:
+        self.counters[:, move, 0] += tried
+        self.counters[:, move, 1] += accepted
+
+
+EXCHANGE, SPLIT, INITIAL, DENOMINATOR, REPLICA, CAP = range(6)
+
+
+def add_up(index: Ints, size: int, weights: Floats | None = None) -> Floats:
+    """(row, size): the totals of `weights` by `index`, within each row."""
+    flat = (index + size * np.arange(len(index))[:, None]).ravel()
+    totals = np.bincount(flat, None if weights is None else weights.ravel(), len(index) * size)
+    return totals.reshape(-1, size).astype(float, copy=False)
+
+
+def by_observation(by_slot: Array, label: Ints) -> Array:
+    """(row, observation): the value of each observation's slot."""
+    return by_slot.ravel().take(label + by_slot.shape[1] * np.arange(len(label))[:, None])

@@ -1,0 +1,96 @@
+"""One sweep. The order matters: what a step integrates out is redrawn before anything conditions on it."""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...streams import Stream
+from ..problem import WINDOW
+from .categorical import draw_categorical
+from .collapsed import Census, Moves
+from .denominator import draw_denominator
+from .exchange import exchange_groups
+from .factor import Factor, weighted_rows
+from .initial import draw_initial
+from .map import divided, whole_design
+from .precisions import draw_precisions
+from .regroup import regroup_observation
+from .reindex import reindex_atoms
+from .residuals import update_residuals
+from .slice import draw_slice
+from .split import split_or_merge
+from .stack import Stack
+from .state import CAP, State, by_observation
+from .theta import draw_theta, draw_theta_singly
+from .weights import Weights, draw_weights
+
+# Each step has its own stream.
+MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REGROUP, THETA, DENOMINATOR, REPLICAS = range(11)
+
+
+def sweep(stack: Stack, state: State, random: Stream) -> tuple[Weights, Floats]:
+    """Updates the state. Returns what it does not keep: the weights, and ln tau of each slot."""
+    if stack.table.mixture:
+        weights, log_precision = _update_noise(stack, state, random)
+    else:
+        weights = Weights(np.zeros(stack.alpha.shape), *np.zeros((2, len(stack.rows), 1)))
+        tops = np.zeros(stack.alpha.shape[:2], int)
+        log_precision = draw_precisions(stack, state.groups, tops, random.child(PRECISIONS)).of_slot
+    for j, series in enumerate(stack.series):
+        _update_map(stack, state, j, weights, np.exp(log_precision[:, j].copy()), random)
+        update_residuals(series, state, j)
+    return weights, log_precision
+
+
+def _update_noise(stack: Stack, state: State, random: Stream) -> tuple[Weights, Floats]:
+    everyone = range(len(stack.series))
+    if not stack.paper:
+        # One round of moves. The kernels tune the number, but here each costs as much as the rest of a sweep.
+        moves = Moves(stack, state)
+        for j in everyone:
+            streams = random.child(MOVES).child(j)
+            exchange_groups(moves, j, streams)
+            split_or_merge(moves, j, streams)
+    census = Census(stack, state.groups)
+    weights = draw_weights(stack, census, random.child(WEIGHTS))
+    if not stack.paper:
+        state.groups = reindex_atoms(state.groups, census, weights, random.child(REINDEX))
+
+    bounds = [draw_slice(stack, state, weights, j, random.child(SLICE).child(j)) for j in everyone]
+    tops = np.stack([bound.max(1) for bound in bounds], axis=1)
+    if stack.paper:  # without moves nothing reaches past the window, so there it truncates the model
+        state.counters[:, CAP, 1] += (tops > WINDOW).sum(1)
+    precisions = draw_precisions(stack, state.groups, np.minimum(tops, WINDOW).astype(int), random.child(PRECISIONS))
+    return weights, draw_categorical(stack, state, weights, precisions, bounds, random.child(CATEGORICAL))
+
+
+def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision: Floats, random: Stream) -> None:
+    series, theta = stack.series[j], state.theta[j]
+    terms, log_weight = series.shape.terms, weights.of_slots(stack, state.groups, j)
+
+    def regression(design: Floats) -> tuple[Floats, Factor]:
+        columns, count = divided(series, design, theta)[..., :terms], design.shape[1]
+        weight = by_observation(precision, state.label[j][:, :count])
+        return columns, Factor.of(series.prior_rows, weighted_rows(columns, series.target[:, :count], weight))
+
+    if series.shape.lag:
+        draw_initial(
+            stack, state, j, log_weight, precision, regression(series.design)[1], random.child(INITIAL).child(j)
+        )
+    design = whole_design(series, state.x0[j])
+    columns, factor = regression(design)
+    regroups = series.influential.size and not stack.paper
+    if regroups and regroup_observation(
+        stack, state, j, log_weight, precision, columns, factor, random.child(REGROUP).child(j)
+    ):
+        columns, factor = regression(design)
+    streams = random.child(THETA).child(j)
+    drawn = (
+        draw_theta_singly(factor, theta[:, :terms], series.direction, streams)
+        if stack.paper
+        else draw_theta(factor, streams)
+    )
+    state.theta[j] = np.hstack([drawn, theta[:, terms:]])
+    if series.shape.rational:
+        draw_denominator(
+            series, state, j, by_observation(precision, state.label[j]), random.child(DENOMINATOR).child(j)
+        )

@@ -1,0 +1,64 @@
+"""The options that decide a run's draws. A store keeps them, so that the run can go on."""
+
+import secrets
+from dataclasses import dataclass, replace
+
+from .. import limits
+from ..errors import InputError, one_of, whole_number
+
+BACKENDS = ("cuda", "native", "numpy")
+_DEFAULT_BUDGET = 32  # times `draws`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """See `sample`."""
+
+    chains: int
+    draws: int
+    tune: int
+    thin: int
+    horizon: int
+    seed: int
+    backend: str
+    replicas: int | str
+    sampler: str
+    target_ess: int | None
+    max_draws: int | None
+    superchains: int | None
+
+    def checked(self) -> "Settings":
+        """With plain numbers throughout, and a seed and a budget where there was none."""
+        least = {"chains": 1, "draws": 1, "tune": 0, "thin": 1, "horizon": 0}
+        most = {"chains": limits.CHAINS, "horizon": limits.HORIZON, "replicas": limits.REPLICAS, "seed": None}
+        optional = {"seed": 0, "target_ess": 1, "max_draws": self.draws, "superchains": 2}
+        least |= {name: bound for name, bound in optional.items() if getattr(self, name) is not None}
+        least |= {} if self.replicas == "auto" else {"replicas": 1}
+        numbers = {
+            name: whole_number(name, getattr(self, name), bound, most.get(name, 10**9)) for name, bound in least.items()
+        }
+        one_of("backend", self.backend, ["auto", *BACKENDS])
+        one_of("sampler", self.sampler, ["collapsed", "paper"])
+        if self.superchains is not None and self.chains % self.superchains:
+            raise InputError(f"{self.chains} chains do not divide into {self.superchains} superchains. Change one.")
+        if self.target_ess is None and self.max_draws is not None:
+            raise InputError("max_draws is the budget of target_ess. Give target_ess too, or use draws.")
+        if self.target_ess is not None:
+            numbers.setdefault("max_draws", _DEFAULT_BUDGET * numbers["draws"])
+        numbers.setdefault("seed", secrets.randbits(32))
+        return replace(self, **numbers)  # type: ignore[arg-type]
+
+    @property
+    def most_draws(self) -> int:
+        return self.max_draws or self.draws
+
+    @property
+    def same_start(self) -> int:
+        return self.chains // (self.superchains or self.chains)
+
+    def goal_from(self, draws_done: int) -> int:
+        """The next length, from `draws_done` on, at which convergence is judged: `draws`, then its doubles."""
+        goal = self.draws
+        while goal < draws_done:
+            goal *= 2
+        return min(goal, self.most_draws)
