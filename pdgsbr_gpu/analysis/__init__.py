@@ -1,0 +1,1 @@
+"""Summaries, convergence and comparison, from traces alone."""

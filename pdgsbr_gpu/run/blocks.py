@@ -1,0 +1,56 @@
+"""The block loop: advance a runner in short steps, and yield its draws a block at a time."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..engine.batch import Batch, Fetch, Runner, Saved
+
+STEP_SECONDS = 0.4  # how soon a run notices that it should stop
+CHECKPOINT_SECONDS = 1.0  # the least time between checkpoints, but for the last
+
+
+class Block(NamedTuple):
+    draws: slice
+    fetches: list[Fetch]
+    sweeps: int  # made so far
+    saved: list[Saved] | None  # the state at that point, if a checkpoint is due
+
+    def records(self) -> list[Floats]:
+        steps = [fetch() for fetch in self.fetches]
+        return steps[0] if len(steps) == 1 else [np.concatenate(parts, axis=1) for parts in zip(*steps, strict=True)]
+
+
+def blocks_of(
+    runner: Runner,
+    batch: Batch,
+    sweeps: int,
+    goal: int,
+    length: int,
+    should_stop: Callable[[], bool],
+    report: Callable[[int], None],
+) -> Iterator[Block]:
+    """From `sweeps` sweeps to `goal` draws. Blocks end at multiples of `length`, at the goal, or on a stop."""
+    step, last, saved_at = 8, batch.sweeps_for(goal), time.monotonic()
+    first_draw, fetches = batch.draws_after(sweeps), []
+    while sweeps < last:
+        end = min(batch.sweeps_for((first_draw // length + 1) * length), last)
+        count, began = min(step, (batch.tune if sweeps < batch.tune else end) - sweeps), time.monotonic()
+        fetch = runner.advance(sweeps, count)
+        step = max(min(int(count * STEP_SECONDS / max(time.monotonic() - began, 1e-6)), 16 * step, 2**30), 1)
+        if batch.draws_after(sweeps + count) > batch.draws_after(sweeps):
+            fetches.append(fetch)
+        sweeps += count
+        report(count)
+
+        stopping = should_stop()
+        due = stopping or sweeps == last or time.monotonic() > saved_at + CHECKPOINT_SECONDS
+        if sweeps == end or stopping or (due and not fetches):
+            yield Block(slice(first_draw, batch.draws_after(sweeps)), fetches, sweeps, runner.save() if due else None)
+            first_draw, fetches = batch.draws_after(sweeps), []
+            saved_at = time.monotonic() if due else saved_at
+        if stopping:
+            return

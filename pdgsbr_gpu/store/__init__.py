@@ -1,0 +1,1 @@
+"""Zarr traces and checkpoints; docs/store.md describes the format."""

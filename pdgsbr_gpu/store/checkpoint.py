@@ -1,0 +1,57 @@
+"""Checkpoints: the sampler's state for one batch of scenarios, as one compressed .npz file."""
+
+import io
+import zipfile
+from typing import NamedTuple
+
+import numpy as np
+from numcodecs import Zstd
+
+from ..engine.batch import STATE_VERSION, Saved
+from ..errors import InputError
+from .claim import PRIVATE
+from .location import Location
+
+
+class Progress(NamedTuple):
+    """How far one scenario has come."""
+
+    sweeps: int = 0
+    saved: Saved | None = None
+
+
+def _key(batch: int) -> str:
+    return f"{PRIVATE}/checkpoint-{batch}.npz.zst"
+
+
+def write_checkpoint(location: Location, batch: int, progress: dict[int, Progress]) -> None:
+    arrays = {"version": np.array(STATE_VERSION)}
+    for scenario, (sweeps, saved) in progress.items():
+        arrays |= {f"{scenario}/{name}": array for name, array in (saved or {}).items()}
+        arrays[f"{scenario}/sweeps"] = np.array(sweeps)
+    content = io.BytesIO()
+    np.savez(content, **arrays)  # type: ignore[arg-type]
+    location.write(_key(batch), Zstd(level=1).encode(content.getbuffer()))
+
+
+def read_checkpoint(location: Location, batch: int) -> dict[int, Progress]:
+    content = location.read(_key(batch))
+    if content is None:
+        return {}
+    intact = "Its draws are intact and can still be read; to sample more, start a new store"
+    try:
+        with np.load(io.BytesIO(Zstd().decode(content)), allow_pickle=False) as archive:
+            arrays = dict(archive)
+        version = int(arrays.pop("version"))
+    except (RuntimeError, ValueError, KeyError, zipfile.BadZipFile):
+        raise InputError(f"The checkpoint {_key(batch)} of {location} is damaged. {intact}.") from None
+    if version != STATE_VERSION:
+        raise InputError(
+            f"{location} has a checkpoint of version {version}, and this release continues only version "
+            f"{STATE_VERSION}. {intact}, or use the release that wrote it."
+        )
+    by_scenario: dict[int, Saved] = {}
+    for key, array in arrays.items():
+        scenario, name = key.split("/")
+        by_scenario.setdefault(int(scenario), {})[name] = array
+    return {scenario: Progress(int(saved.pop("sweeps")), saved or None) for scenario, saved in by_scenario.items()}

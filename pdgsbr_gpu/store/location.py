@@ -1,0 +1,104 @@
+"""Where a store lies: a folder, an fsspec URL, or memory."""
+
+import os
+import uuid
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import fsspec
+from zarr.abc.store import Store
+from zarr.core.buffer import cpu
+from zarr.storage import FsspecStore, LocalStore, MemoryStore
+
+from ..errors import InputError
+
+StoreLike = str | os.PathLike[str]
+
+
+class Location:
+    """Gives Zarr its store, and reads and writes single files in it. Each write is atomic."""
+
+    def __init__(self, where: StoreLike | None) -> None:
+        if not (where is None or isinstance(where, str | os.PathLike)):
+            raise InputError(f"A store is a path or a URL, not {type(where).__name__}.")
+        self._memory: dict[str, Any] | None = {} if where is None else None
+        text = "" if where is None else os.fspath(where).removeprefix("file://")
+        self.path = Path(text).expanduser().resolve() if where is not None and "://" not in text else None
+        self.url = str(self.path or text.rstrip("/"))
+        self._shown = text or "memory"
+
+    def __str__(self) -> str:
+        return self._shown
+
+    @property
+    def in_memory(self) -> bool:
+        return self._memory is not None
+
+    @cached_property
+    def _remote(self) -> tuple[Any, str]:
+        try:
+            return fsspec.url_to_fs(self.url, skip_instance_cache=True, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"{self} cannot be reached: {error}. For s3://, install the extra s3.") from None
+
+    def zarr(self, read_only: bool = False) -> Store:
+        if self._memory is not None:
+            return MemoryStore(self._memory, read_only=read_only)
+        return (
+            LocalStore(self.path, read_only=read_only)
+            if self.path
+            else FsspecStore.from_url(self.url, read_only=read_only)
+        )
+
+    def is_vacant(self) -> bool:
+        if self._memory is not None:
+            return not self._memory
+        if self.path:
+            return not self.path.exists() or (self.path.is_dir() and not any(self.path.iterdir()))
+        files, root = self._remote
+        return not files.exists(root)
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            if self._memory is not None:
+                return bytes(self._memory[key].to_bytes())
+            return (self.path / key).read_bytes() if self.path else self._remote[0].cat_file(f"{self._remote[1]}/{key}")
+        except (KeyError, FileNotFoundError, NotADirectoryError):
+            return None
+
+    def write(self, key: str, content: bytes) -> None:
+        if self._memory is not None:
+            self._memory[key] = cpu.Buffer.from_bytes(content)
+        elif self.path:
+            target = self.path / key
+            partial = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                partial.write_bytes(content)
+                partial.replace(target)
+            except BaseException:
+                partial.unlink(missing_ok=True)
+                raise
+        else:
+            self._remote[0].pipe_file(f"{self._remote[1]}/{key}", content)
+
+    def delete(self, key: str) -> None:
+        if self._memory is not None:
+            self._memory.pop(key, None)
+        elif self.path:
+            (self.path / key).unlink(missing_ok=True)
+        elif self.read(key) is not None:
+            self._remote[0].rm_file(f"{self._remote[1]}/{key}")
+
+    def clear(self) -> None:
+        """Remove a remote store and everything in it."""
+        self._remote[0].rm(self._remote[1], recursive=True)
+
+    def sweep_up(self) -> None:
+        """Remove the halves of files that a killed writer left."""
+        for partial in self.path.rglob("*.partial") if self.path else []:
+            partial.unlink(missing_ok=True)
+
+    def parent(self) -> "Location":
+        return Location(self.path.parent if self.path else self.url.rpartition("/")[0])
