@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from . import plots as plots
     from .analysis.compare import compare as compare
     from .analysis.forecast import forecast as forecast
+    from .analysis.holdout import score as score
     from .analysis.likelihood import log_likelihood as log_likelihood
     from .analysis.summary import summary as summary
     from .errors import BackendError as BackendError
@@ -48,6 +49,7 @@ _HOMES = {
     "read_series": "series.read",
     "resume": "sweeps.resume",
     "sample": "run.sample",
+    "score": "analysis.holdout",
     "select": "store.trace",
     "simulate": "model.simulate",
     "summary": "analysis.summary",

@@ -36,9 +36,9 @@ def why_not(backend: str, device: int = 0) -> str | None:
 
             load_kernel()
         elif backend == "cuda":
-            from .cuda.device import load_kernel as load_on_device
+            from .cuda.device import open_gpu
 
-            load_on_device(device)
+            open_gpu(device)
     except BackendError as error:
         return str(error)
     return None

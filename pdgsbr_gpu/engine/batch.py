@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Ints
 from ..streams import STARTS, SWEEPS, Keys, Stream
 from .problem import Problem
 
@@ -25,15 +26,24 @@ class Batch:
     tune: int
     thin: int = 1
     same_start: int = 1  # this many chains in a row share a starting point
+    # By default every problem gets the same random numbers, so that a sweep's cell is a standalone fit.
+    # A study that treats its problems as independent replicates needs each to have its own.
+    independent: bool = False
 
-    @property
+    @cached_property
     def keys(self) -> Keys:
-        """(chain). They do not depend on the problem, so a sweep's cell is a standalone fit."""
-        return Stream.root(self.seed, SWEEPS).child(np.arange(self.chains)).keys
+        """(problem, chain)."""
+        return self._keys(SWEEPS, np.arange(self.chains))
 
-    @property
+    @cached_property
     def start_keys(self) -> Keys:
-        return Stream.root(self.seed, STARTS).child(np.arange(self.chains) // self.same_start).keys
+        return self._keys(STARTS, np.arange(self.chains) // self.same_start)
+
+    def seed_of(self, problem: int) -> int:
+        return self.seed + problem * self.independent
+
+    def _keys(self, branch: int, chains: Ints) -> Keys:
+        return np.array([Stream.root(self.seed_of(s), branch).child(chains).keys for s in range(len(self.problems))])
 
     def draws_after(self, sweeps: int) -> int:
         return max(sweeps - self.tune, 0) // self.thin

@@ -1,11 +1,15 @@
 """From a backend's records to the variables of a trace, in the data's units."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..model.maps.base import combine
 from ..model.predict import NoiseDraws, predict, prediction_streams
 from ..series.transforms import to_original
+from .backends import Machine, start_runner
+from .batch import Batch
 from .problem import Problem
 from .record import Record
 
@@ -43,6 +47,15 @@ def variables_of(problem: Problem, records: Floats, seed: int, draws: Ints, hori
     found["sample_stats/acceptance"] = field["counters"][:, :-1]
     found["sample_stats/cap_hits"] = field["counters"][:, -1]
     return {path: values.reshape(chains, len(draws), *values.shape[1:]) for path, values in found.items()}
+
+
+def draws_in_memory(
+    backend: str, batch: Batch, draws: int, machine: Machine, horizon: int = 1
+) -> Iterator[dict[str, Floats]]:
+    """Each problem's variables from one short run, without a store."""
+    records = start_runner(backend, batch, None, machine).advance(0, batch.sweeps_for(draws))()
+    for s, (problem, own) in enumerate(zip(batch.problems, records, strict=True)):
+        yield variables_of(problem, own, batch.seed_of(s), np.arange(draws), horizon)
 
 
 def _maps(problem: Problem, field: dict[str, Floats]) -> tuple[dict[str, Floats], list[Floats]]:

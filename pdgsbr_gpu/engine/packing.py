@@ -46,8 +46,8 @@ class PackedBatch:
         rows["problem"] = np.repeat(self.problem_starts[:-1], self.batch.chains)
         rows["state"] = self.state_starts[:-1]
         rows["record"] = _starts(self.record_bytes * draws)[:-1]
-        rows["key"] = np.tile(self.batch.keys, len(self.batch.problems))
-        rows["start_key"] = np.tile(self.batch.start_keys, len(self.batch.problems))
+        rows["key"] = self.batch.keys.ravel()
+        rows["start_key"] = self.batch.start_keys.ravel()
         return rows
 
     def plan(self, first_sweep: int, sweeps: int, first_draw: int) -> Array:

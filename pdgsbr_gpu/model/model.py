@@ -13,12 +13,11 @@ from ..series.observed import Observed
 from ..series.transforms import TRANSFORMS
 from .design import Design, last_values
 from .maps import Basis, Map, Polynomial
+from .maps.options import DEFAULT_DEGREE
 from .noise import noise_table
 from .prior import Prior
 from .resolve import for_each_series, resolve
 from .simulation import Simulation, Truth
-
-DEFAULT_DEGREE = 5  # the paper's
 
 
 class Model:
@@ -99,12 +98,15 @@ class Model:
         model._set_prior(prior)
         return model
 
-    def _remarks(self) -> list[str]:
-        remarks = [
+    def _forecast_remarks(self) -> list[str]:
+        return [
             f"Series {design.name!r} has a gap among its last {design.map.lag} values, so it gets no forecast."
             for design in self._designs
             if np.isnan(last_values(design.values, design.map.lag)).any()
         ]
+
+    def _remarks(self) -> list[str]:
+        remarks = self._forecast_remarks()
         narrow, wide = (pick(self._designs, key=lambda design: design.spread) for pick in (min, max))
         if wide.spread >= 100 * narrow.spread and not self.standardize and self.noise != "independent":
             remarks.append(

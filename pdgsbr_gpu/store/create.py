@@ -116,7 +116,15 @@ def create_arrays(location: Location, plan: Plan) -> None:
     variables = {path: (dims, dtype, plan.constant_batch) for path, (dims, dtype) in frame.constants.items()}
     own = {"run/draws_done": ((), np.dtype(np.int64)), "run/status": ((), text)}
     own |= {"run/error": ((), text), **frame.results} if sweep else {}
-    own |= {path: (("chain", "draw", *dims), number) for path, dims in frame.draws.items() if plan.keep == "draws"}
+    draws = {path: ("chain", "draw", *dims) for path, dims in frame.draws.items()}
+    if plan.keep == "draws":
+        own |= {path: (dims, number) for path, dims in draws.items()}
+    else:  # the arrays that a worker makes for itself, and drops once it has the results
+        chunks = {"scenario": plan.batch_size, "draw": plan.block}
+        shapes = {path: {dim: len(labels[dim]) for dim in ("scenario", *dims)} for path, dims in draws.items()}
+        attributes["scratch"] = json.dumps(
+            {path: array_node(sizes, chunks, number, {}) for path, sizes in shapes.items()}
+        )
     variables |= {path: (dims, dtype, plan.batch_size) for path, (dims, dtype) in own.items()}
 
     nodes: dict[str, dict[str, Any]] = {}

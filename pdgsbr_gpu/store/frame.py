@@ -66,6 +66,11 @@ class Frame:
         return tuple(len(self.coordinates[dim]) for dim in dims)
 
     @property
+    def constant_bytes(self) -> int:
+        """Of one scenario's constants and results."""
+        return 8 * sum(math.prod(self.shape(dims)) for dims, _ in (self.constants | self.results).values())
+
+    @property
     def draw_bytes(self) -> int:
         """Of one draw of one chain."""
         return 8 * sum(math.prod(self.shape(dims)) for dims in self.draws.values())

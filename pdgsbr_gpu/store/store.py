@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..model.maps import Map
 from ..model.model import Model
 from ..model.recipe import model_from
-from .frame import place, stored_path
+from .frame import SUBSETS, place, stored_path
 from .location import Location
 from .nodes import ArrayNode, write_node
 from .schema import coordinates_of
@@ -130,6 +130,15 @@ class Store:
             for i, array in arrays.items():
                 place(merged[i : i + 1], array, dims, own[i], self.labels)
             self.write(path, scenarios, merged, *index)
+
+    def with_scratch_draws(self, scratch: Location, paths: Sequence[str]) -> "Store":
+        """For a sweep that keeps only results: this store, with those of the draws in `paths` kept at `scratch`."""
+        view = Store(self.location)
+        for path, node in json.loads(self.attributes["scratch"]).items():
+            if path.removesuffix(SUBSETS) in paths:
+                node["shape"][2] = self.settings.most_draws
+                view.arrays[path] = ArrayNode(scratch, path, node)
+        return view
 
     def set_length(self, draws: int, settings: Settings) -> "Store":
         """Give the draw axis another length, and record new settings. Only the client does this."""

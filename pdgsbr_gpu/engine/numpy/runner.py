@@ -25,7 +25,9 @@ class NumpyRunner(Runner):
         self._members = list(by_shape.values())
         self._stacks = [Stack([batch.problems[s] for s in members], batch.chains) for members in self._members]
         self._states = [
-            start(stack, _streams(stack, batch.start_keys)) if saved is None else _joined([saved[s] for s in members])
+            start(stack, _streams(stack, batch.start_keys[members]))
+            if saved is None
+            else _joined([saved[s] for s in members])
             for stack, members in zip(self._stacks, self._members, strict=True)
         ]
 
@@ -39,7 +41,7 @@ class NumpyRunner(Runner):
 
     def _advance(self, i: int, first_sweep: int, sweeps: int) -> Floats:
         batch, stack, state = self._batch, self._stacks[i], self._states[i]
-        record, streams = Record(batch.problems[self._members[i][0]]), _streams(stack, batch.keys)
+        record, streams = Record(batch.problems[self._members[i][0]]), _streams(stack, batch.keys[self._members[i]])
         first_draw = batch.draws_after(first_sweep)
         records = np.empty(
             (len(stack.rows) // stack.replicas, batch.draws_after(first_sweep + sweeps) - first_draw, record.size)
@@ -67,8 +69,7 @@ class NumpyRunner(Runner):
 
 
 def _streams(stack: Stack, keys: Keys) -> Stream:
-    by_replica = Stream(keys).spread(stack.replicas).keys.ravel()
-    return Stream(np.tile(by_replica, len(stack.rows) // len(by_replica)))
+    return Stream(Stream(keys).spread(stack.replicas).keys.ravel())
 
 
 def _joined(saved: list[Saved]) -> State:

@@ -1,0 +1,1 @@
+"""The `cuda` backend: the kernels on a GPU, through CuPy."""

@@ -1,0 +1,35 @@
+"""Maps from the plain options of the command line and of sweep specs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...errors import InputError, unknown
+from .base import Map
+from .polynomial import Polynomial
+from .rational import Rational
+
+DEFAULT_DEGREE = 5  # the paper's
+MAP_OPTIONS = ("degree", "lag", "terms", "denominator")
+
+
+def maps_from(shared: Mapping[str, Any], own: Mapping[str, Mapping[str, Any]], names: Sequence[str]) -> dict[str, Map]:
+    """Each series' map, from the `shared` options under its `own`."""
+    for name in own:
+        if name not in names:
+            raise InputError(f"In the maps: {unknown('series', name, names)}")
+    return {name: _map_of(dict(shared), own.get(name, {})) for name in names}
+
+
+def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
+    """`denominator` is a degree or a list of terms, and makes the map a ratio."""
+    if "terms" in own or "degree" in own:
+        options = {
+            key: value for key, value in options.items() if key not in ("terms", "degree", "lag" * ("terms" in own))
+        }
+    options |= own
+    terms, lag, below = options.get("terms"), options.get("lag"), options.get("denominator")
+    default = None if terms is not None else DEFAULT_DEGREE if below is None else 1
+    above = Polynomial(options.get("degree", default), lag, terms=terms)
+    if below is None:
+        return above
+    return Rational(above, Polynomial(terms=below) if isinstance(below, str | list) else Polynomial(below, above.lag))
