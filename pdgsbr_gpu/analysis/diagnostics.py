@@ -1,12 +1,14 @@
 """R-hat, ESS and intervals of one scalar's draws, (chain, draw), by `arviz-stats`."""
 
 import functools
+import threading
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Floats
+from ..errors import InputError
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
@@ -19,6 +21,11 @@ def arviz() -> Any:
     from arviz_stats.base import array_stats
 
     return array_stats
+
+
+def preload() -> None:
+    """Import it in the background, while the kernels run."""
+    threading.Thread(target=arviz, name="pdgsbr-import").start()
 
 
 @functools.lru_cache(maxsize=2)
@@ -70,6 +77,11 @@ def mixing(draws: Floats, superchains: int | None = None) -> tuple[float, float]
 def tail_ess(draws: Floats) -> float:
     with np.errstate(all="ignore"):
         return float(arviz().ess(_bounded(draws), method="tail", prob=0.05)) if can_judge(draws) else np.nan
+
+
+def check_prob(prob: float) -> None:
+    if not (isinstance(prob, int | float) and 0 < prob < 1):
+        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
 
 
 def interval(draws: Floats, prob: float) -> tuple[float, float]:

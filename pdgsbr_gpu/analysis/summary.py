@@ -1,6 +1,7 @@
 """The table of a trace, and the verdict on its convergence."""
 
 import json
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,18 @@ from ..arrays import Floats
 from ..errors import InputError, notify
 from ..store.store import COMPLETE, FAILED
 from ..store.trace import Trace, fitted_model, is_sweep, settings_of
-from .diagnostics import JUDGED, LEAST_ESS, R_HAT_LIMIT, has_converged, interval, mixing, quantiles, tail_ess
+from .diagnostics import (
+    JUDGED,
+    LEAST_ESS,
+    R_HAT_LIMIT,
+    check_prob,
+    has_converged,
+    interval,
+    mixing,
+    quantiles,
+    tail_ess,
+)
+from .results import PROB
 from .slabs import row_name, scalars
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail", "r_hat"]
@@ -37,11 +49,7 @@ def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
             [variable for variable in trace.data_vars.values() if variable.dims[:2] == ("chain", "draw")], prob
         )
     if is_sweep(trace):
-        if prob != 0.95:
-            raise InputError(
-                "A sweep stores 95% intervals. For others, summarise one scenario: pg.select or --scenario."
-            )
-        table = results_table(trace)
+        table = sweep_table(trace, prob)
         verdict = sweep_verdict(table)
     else:
         table = fit_table(trace, prob)
@@ -51,15 +59,19 @@ def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     return table
 
 
-def check_prob(prob: float) -> None:
-    if not (isinstance(prob, int | float) and 0 < prob < 1):
-        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+def summarised(trace: Trace) -> list[xr.DataArray]:
+    return [trace[group][name] for group, names in _SUMMARISED.items() for name in names if name in trace[group]]
 
 
-def fit_table(trace: Trace, prob: float = 0.95) -> pd.DataFrame:
+def fit_table(trace: Trace, prob: float = 0.95, only: Sequence[str] | None = None) -> pd.DataFrame:
     fitted_model(trace)
-    variables = [trace[group][name] for group, names in _SUMMARISED.items() for name in names if name in trace[group]]
+    variables = [variable for variable in summarised(trace) if only is None or variable.name in only]
     return _table(variables, prob, settings_of(trace).superchains if _has_all_chains(trace) else None)
+
+
+def judged_table(trace: Trace) -> pd.DataFrame:
+    """Only the rows that the verdict needs."""
+    return fit_table(trace, only=JUDGED)
 
 
 def _has_all_chains(trace: Trace) -> bool:
@@ -112,7 +124,13 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
     return Verdict(False, f"Not converged, so do not trust these results yet: {', and '.join(faults)}. {remedy}")
 
 
-def results_table(result: Trace) -> pd.DataFrame:
+def check_sweep_prob(prob: float) -> None:
+    if prob != PROB:
+        raise InputError("A sweep stores 95% intervals. For others, summarise one scenario: pg.select or --scenario.")
+
+
+def sweep_table(result: Trace, prob: float = PROB) -> pd.DataFrame:
+    check_sweep_prob(prob)
     run, results = result["run"], result["results"]
     columns = {name: run[name].values for name in (*json.loads(result.attrs["axes"]), "status", "draws_done")}
     columns |= {name: results[name].values for name in ("converged", "r_hat", "ess_bulk")}

@@ -121,7 +121,11 @@ class Job:
         if block.saved is not None:
             self._progress |= {s: Progress(block.sweeps, saved) for s, saved in zip(cohort, block.saved, strict=True)}
         # A twin of this task may be ahead, and must not be set back.
-        if store.is_sweep and store.read("run/draws_done", scenarios).min() >= max(block.draws.stop, 1):
+        if (
+            store.is_sweep
+            and store.keeps_draws
+            and store.read("run/draws_done", scenarios).min() >= max(block.draws.stop, 1)
+        ):
             return
         if block.fetches:
             draws = np.arange(block.draws.start, block.draws.stop)
@@ -131,7 +135,7 @@ class Job:
             ]
             store.write_values({s: problem.model for s, problem in cohort.items()}, values, block.draws)
         if block.saved is not None:
-            if not store.location.in_memory:
+            if store.keeps_draws and not store.location.in_memory:
                 write_checkpoint(store.location, self.batch, self._progress)
             self._count(scenarios, block.draws.stop)
 

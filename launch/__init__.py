@@ -1,0 +1,1 @@
+"""Sweep specs, and scripts that start Dask clusters for them."""

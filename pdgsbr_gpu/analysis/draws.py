@@ -1,0 +1,48 @@
+"""A trace's draws in the form that evaluates maps and noise, a part at a time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..model.model import Model
+from ..model.predict import NoiseDraws
+from ..store.trace import Trace
+from .slabs import SLAB_BYTES
+
+
+class Part(NamedTuple):
+    """Some draws of every chain, flattened to one axis."""
+
+    at: slice  # along `draw`
+    draws: Ints  # their labels
+    theta_scaled: list[Floats]  # (series)(term, draw)
+    noise: NoiseDraws
+
+
+def parts_of(trace: Trace, model: Model, values_per_draw: int = 0, most: int | None = None) -> Iterator[Part]:
+    """`values_per_draw` is how many numbers the caller makes of each. `most` thins them evenly, to about that many."""
+    posterior, table = trace["posterior"].to_dataset(), model._table
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    stride = 1 if most is None else -(-chains * draws // most)
+    width = values_per_draw + 2 * posterior.sizes.get("measure", 0) * posterior.sizes.get("atom", 0) + 100
+    length = max(SLAB_BYTES // (8 * chains * width), 1) * stride
+    terms = posterior["term"].values.tolist()
+    for first in range(0, draws, length):
+        at = slice(first, first + length, stride)
+        part = {
+            name: posterior[name].variable[:, at].values.reshape(-1, *posterior[name].shape[2:])
+            for name in ("theta_scaled", "p", "atom_weight", "atom_precision", "precision")
+            if name in posterior
+        }
+        scaled = part["theta_scaled"]
+        theta = [
+            scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model._designs)
+        ]
+        p = table.to_links(part["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
+        precision = part["atom_precision"] if table.mixture else part["precision"][:, None, None]
+        weight = part.get("atom_weight", np.ones_like(precision))
+        yield Part(
+            at, posterior["draw"].values[at], theta, NoiseDraws(table, model._resolved.base, p, weight, precision)
+        )

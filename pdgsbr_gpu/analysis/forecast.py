@@ -1,0 +1,70 @@
+"""Forecasts from a trace, and their table."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import limits
+from ..errors import whole_number
+from ..model.model import Model
+from ..model.predict import predict, prediction_streams
+from ..series.transforms import to_original
+from ..store.schema import forecast_times
+from ..store.trace import Trace, fitted_model, settings_of
+from .diagnostics import check_prob, quantiles
+from .draws import parts_of
+
+
+def forecast(trace: Trace, horizon: int = 1, *, seed: int | None = None, model: Model | None = None) -> xr.Dataset:
+    """Iterate each draw's map and noise `horizon` steps past the end of each series.
+
+    Returns `forecast` (chain, draw, series, step), with a `time` coordinate, and `forecast_original`
+    under a transform. An orbit that has escaped is infinite. With the default seed, the trace's own,
+    the first steps are those of its `predictions`. `model` is needed only for a `Basis`.
+    """
+    fitted, posterior = fitted_model(trace, model), trace["posterior"]
+    horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
+    seed = settings_of(trace).seed if seed is None else whole_number("seed", seed, 0)
+    chains, series = posterior["chain"].values, len(fitted.names)
+    values = np.empty((len(chains), posterior.sizes["draw"], series, horizon))
+    for part in parts_of(trace, fitted, series * horizon):
+        random = prediction_streams(seed, chains, part.draws)
+        _, orbits = predict(fitted._designs, part.theta_scaled, part.noise, random, horizon)
+        values[:, part.at] = orbits.reshape(len(chains), -1, series, horizon)
+
+    dims = "chain", "draw", "series", "step"
+    variables = {"forecast": (dims, values)}
+    if fitted.transform:
+        variables["forecast_original"] = dims, to_original(fitted.transform, values)
+    coordinates = {dim: posterior[dim].values for dim in dims[:3]}
+    return xr.Dataset(
+        variables,
+        coordinates | {"step": np.arange(1, horizon + 1), "time": (dims[2:], forecast_times(fitted, horizon))},
+    )
+
+
+def forecast_table(predictions: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
+    """The median and central interval by series and time, and the share of orbits that have escaped.
+
+    Quantiles, unlike narrowest intervals, are the same before and after a transform.
+    """
+    check_prob(prob)
+    tables = []
+    for j, name in enumerate(predictions["series"].values):
+        table = {
+            "series": str(name),
+            "step": predictions["step"].values,
+            "time": predictions["time"].values[j].tolist(),
+        }
+        draws = predictions["forecast"].variable[:, :, j].values
+        if np.isnan(draws).all():
+            continue
+        for variable, suffix in (("forecast", ""), ("forecast_original", "_original")):
+            if variable in predictions:
+                found = quantiles(
+                    predictions[variable].variable[:, :, j].values, [0.5, (1 - prob) / 2, (1 + prob) / 2], (0, 1)
+                )
+                table |= {column + suffix: row for column, row in zip(("median", "low", "high"), found, strict=True)}
+        tables.append(pd.DataFrame(table | {"escaped": np.isinf(draws).mean((0, 1))}))
+    empty = pd.DataFrame(columns=["series", "step", "time", "median", "low", "high", "escaped"])
+    return pd.concat(tables, ignore_index=True) if tables else empty

@@ -1,0 +1,30 @@
+"""The modes of an initial value, which one interval would misdescribe."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Floats
+
+_BINS = 200
+
+
+class Mode(NamedTuple):
+    centre: float
+    low: float
+    high: float
+    mass: float
+
+
+def modes_of(draws: Floats, low: float, high: float, least_mass: float = 0.02) -> list[Mode]:
+    """The separate stretches where the draws are dense, heaviest first. `low` and `high` bound the prior."""
+    draws = draws.ravel()
+    bins = np.clip(((draws - low) / (high - low) * _BINS).astype(int), 0, _BINS - 1)
+    density = ndimage.uniform_filter1d(np.bincount(bins, minlength=_BINS) * _BINS / len(draws), 3, mode="nearest")
+    stretch = ndimage.label(density > 0.4)[0][bins]  # as a share of the prior's density
+    inside = (draws[stretch == label] for label in range(1, stretch.max() + 1))
+    modes = [
+        Mode(float(np.median(part)), part.min(), part.max(), len(part) / len(draws)) for part in inside if len(part)
+    ]
+    return sorted((mode for mode in modes if mode.mass >= least_mass), key=lambda mode: -mode.mass)

@@ -1,0 +1,142 @@
+"""Checks that a user can run on their own hardware."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.special import betaln, gammaln, softmax
+
+from ..arrays import Floats
+from ..engine.backends import Machine, choose_backend, why_not
+from ..engine.batch import Batch
+from ..engine.cuda.nvrtc import compile_for
+from ..engine.cuda.runner import shared_bytes_for
+from ..engine.draws import draws_in_memory
+from ..engine.packing import PackedBatch
+from ..engine.problem import problem_of
+from ..errors import BackendError
+from ..model.examples import ALPHAS, EXAMPLES
+from ..model.maps import Polynomial
+from ..model.model import Model
+from ..model.prior import Prior
+from ..model.simulate import simulate
+
+_LIMIT = 5.0  # standard errors: a sound backend fails about one run in 10,000
+_ATOMS = 7  # enumerated for each measure; under Beta(6, 1), the rest hold too little to show
+_RUNS = {"numpy": (128, 250), "native": (128, 1000), "cuda": (2048, 250)}  # chains, and sweeps kept
+
+
+def _mixture_case() -> tuple[Model, dict[str, Floats]]:
+    """Four residuals of a map pinned to zero. E[p] comes from enumerating their allocations."""
+    residuals, series, alpha, (shape, rate) = (
+        np.array([0.01, -0.9, 0.015, 0.6]),
+        np.array([0, 0, 1, 1]),
+        np.array([[1, 2], [1, 1]]),
+        (0.3, 1e-3),
+    )
+    partner, k = np.divmod(np.array(list(itertools.product(range(2 * _ATOMS), repeat=4))), _ATOMS)
+    measure = np.where(partner == series, series, 2)
+    counts = np.array([[((partner == l) & (series == j)).sum(1) for l in range(2)] for j in range(2)]).transpose(
+        2, 0, 1
+    )
+    density = gammaln(alpha + counts).sum((1, 2))
+    for m in range(3):
+        density += betaln(6 + (measure == m).sum(1), 1 + (k * (measure == m)).sum(1))
+        for atom in range(_ATOMS):
+            on = (measure == m) & (k == atom)
+            half = shape + on.sum(1) / 2
+            density += (
+                shape * np.log(rate) - gammaln(shape) + gammaln(half) - half * np.log(rate + on @ residuals**2 / 2)
+            )
+    mean = np.tensordot(softmax(density), (alpha + counts) / (alpha + counts).sum(2, keepdims=True), 1)
+    prior = Prior(alpha=alpha, lam=(6, 1), tau=(shape, rate), theta_sd=1e-9)
+    return Model([[0, *residuals[:2]], [0, *residuals[2:]]], Polynomial(0), prior=prior, initial="condition"), {
+        "p": mean
+    }
+
+
+def _regression_case() -> tuple[Model, dict[str, Floats]]:
+    """Under Gaussian noise and flat coefficients, E[theta] is least squares and tau is Gamma."""
+    values = simulate(2, lengths=60)["C1"].to_numpy()
+    theta, misfit, *_ = np.linalg.lstsq(np.vander(values[:-1], 4, increasing=True), values[1:])
+    model = Model([values], Polynomial(3), noise="gaussian", prior=Prior.paper(), initial="condition")
+    return model, {"theta": theta[None], "precision": (1e-3 + (59 - 4) / 2) / (1e-3 + misfit[0] / 2)}
+
+
+def _example(number: int, initial: str = "condition") -> Model:
+    return Model(simulate(number), prior=Prior.paper(ALPHAS[number]["weak"]), initial=initial)
+
+
+def _chain_means(backend: str, model: Model, names: list[str], machine: Machine) -> tuple[Floats, float]:
+    """(chain, scalar), and the sweeps made a second."""
+    (chains, kept), burn_in = _RUNS[backend], 150
+    began = time.perf_counter()
+    [draws] = draws_in_memory(
+        backend, Batch([problem_of(model, replicas=1)], chains, 0, 0, thin=10), (burn_in + kept) // 10, machine
+    )
+    speed = chains * (burn_in + kept) / (time.perf_counter() - began)
+    return np.hstack(
+        [draws[f"posterior/{name}"][:, burn_in // 10 :].mean(1).reshape(chains, -1) for name in names]
+    ), speed
+
+
+def _line(what: str, difference: Floats, *samples: Floats) -> tuple[str, bool]:
+    distance = np.max(abs(difference) / np.sqrt(sum(means.var(0, ddof=1) / len(means) for means in samples)))
+    return (
+        f"  {'ok    ' if distance < _LIMIT else 'FAILED'} {what}: at most {distance:.1f} standard errors apart",
+        bool(distance < _LIMIT),
+    )
+
+
+def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bool]]:
+    """Lines to print, each with whether it is free of failure."""
+    if only:
+        choose_backend(only, 1, 1, partial(why_not, device=machine.device))
+    exact = {"E[p] by enumeration": _mixture_case(), "E[theta] and E[tau] in closed form": _regression_case()}
+    # Two short, noisy series mix within the burn-in on every backend, and use every step.
+    data = simulate(
+        maps=Polynomial(1),
+        theta=[[0.1, 0.7], [0, -0.6]],
+        measures={"x1": [(0.8, 0.1), (0.2, 0.5)], "x2": 0.2},
+        lengths=[40, 15],
+    )
+    shared, names = (
+        Model(data, Polynomial(1), prior=Prior(tau=(1, 0.05), lam=(3, 1), alpha=8)),
+        ["theta", "p", "x0", "lam"],
+    )
+    reference, _ = _chain_means("numpy", shared, names, machine)
+
+    for backend in [only] if only else ["numpy", "native", "cuda"]:
+        if reason := why_not(backend, machine.device):
+            yield f"{backend}: not tested, since {reason}.", True
+            continue
+        yield f"{backend}:", True
+        for what, (model, answers) in exact.items():
+            means, _ = _chain_means(backend, model, list(answers), machine)
+            yield _line(what, means.mean(0) - np.hstack([np.ravel(answer) for answer in answers.values()]), means)
+        if backend != "numpy":
+            means, _ = _chain_means(backend, shared, names, machine)
+            yield _line(
+                "agreement with numpy on theta, p, x0 and lambda", means.mean(0) - reference.mean(0), means, reference
+            )
+        _, speed = _chain_means(backend, _example(2), ["p"], machine)
+        yield f"  {speed:,.0f} sweeps a second on the paper's example 2, over {_RUNS[backend][0]:,} chains", True
+
+
+def describe_build(architecture: str) -> list[str]:
+    try:
+        compiled = compile_for(architecture)
+    except BackendError as error:
+        raise BackendError(f"The kernels cannot be compiled for {architecture}: {error}.") from None
+    scratch = {
+        n: PackedBatch(Batch([problem_of(_example(n, "estimate"))], 1, 0, 0), None).scratch_bytes for n in EXAMPLES
+    }
+    shared = ", ".join(f"{shared_bytes_for(size):,} bytes for example {n}" for n, size in scratch.items())
+    return [
+        f"{architecture}: compiled by NVRTC with {len(compiled.warnings)} warnings; this does not run it",
+        f"  registers: {compiled.registers} a thread",
+        f"  spills: {compiled.spill_bytes:,} bytes of stores in the code, and a stack of {compiled.stack_bytes:,} bytes a thread",
+        f"  shared memory, a block: {shared}",
+    ]

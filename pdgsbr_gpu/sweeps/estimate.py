@@ -1,0 +1,74 @@
+"""What a sweep would need, found without running it."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from ..engine.backends import Machine, choose_backend, start_runner, why_not
+from ..engine.batch import Batch
+from ..engine.problem import problem_of
+from ..engine.settings import Settings
+from ..errors import InputError, one_of
+from ..store.frame import Frame
+from .scenarios import Scenarios
+from .sweep import KEEPS, first_valid, plan_for
+
+_TRIAL_SECONDS = 0.5
+_BLOCK_COPIES = 5  # records, variables, chunks and their compressed forms
+_WORKER_BYTES = 250 * 2**20  # Python and its libraries
+
+
+class Estimate(NamedTuple):
+    backend: str
+    tasks: int
+    disk_bytes: int  # before compression
+    worker_bytes: int
+    seconds: float
+
+
+def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine) -> Estimate:
+    """The time is that of a short trial of the first scenario on this machine, scaled up."""
+    count, model = len(scenarios.names), first_valid(scenarios)
+    backend, _ = choose_backend(
+        settings.backend, count * settings.chains, machine.cores, partial(why_not, device=machine.device)
+    )
+    slots = 1 if backend == "cuda" else min(machine.cores, count)
+    frame = Frame.around(scenarios.models, settings.horizon)
+    plan = plan_for(scenarios, frame, replace(settings, backend=backend), slots, keep)
+
+    copies = 1 if backend == "native" else plan.batch_size
+    batch = Batch(
+        [problem_of(model, settings.replicas, settings.sampler)] * copies, settings.chains, settings.seed, 10**9
+    )
+    runner, made, step, seconds = start_runner(backend, batch, None, replace(machine, cores=1)), 0, 2, 0.0
+    while seconds < _TRIAL_SECONDS / 2:
+        step, began = step * 2, time.perf_counter()
+        runner.advance(made, step)
+        made, seconds = made + step, time.perf_counter() - began
+    each = seconds / step / copies * (settings.tune + settings.draws * settings.thin)
+
+    draw_bytes = frame.draw_bytes * settings.chains
+    disk = count * (frame.constant_bytes + draw_bytes * settings.draws * (keep == "draws"))
+    memory = _WORKER_BYTES + _BLOCK_COPIES * draw_bytes * plan.batch_size * plan.block
+    return Estimate(backend, -(-count // plan.batch_size), disk, memory, each * count / slots)
+
+
+def describe_plan(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine) -> list[str]:
+    needs, lines = estimate(scenarios, settings, one_of("choice of keep", keep, KEEPS), machine), []
+    for index, name in enumerate(scenarios.names):
+        try:
+            scenarios.build(index)
+            lines.append(f"{index:6}  {name}")
+        except InputError as error:
+            lines.append(f"{index:6}  {name}  CANNOT BE FITTED: {error}")
+    more = f"; with target_ess, up to {settings.most_draws / settings.draws:.0f} times the disk and time" * bool(
+        settings.target_ess
+    )
+    return [
+        *lines,
+        f"\n{len(lines):,} scenarios of {settings.chains} chains and {settings.draws:,} draws, in {needs.tasks:,} tasks{more}",
+        f"disk:    {needs.disk_bytes / 2**20:,.1f} MiB before compression",
+        f"memory:  about {needs.worker_bytes / 2**20:,.0f} MiB for each worker",
+        f"time:    about {needs.seconds:,.0f} s of sampling on this machine ({needs.backend}), from a trial of the first scenario",
+    ]

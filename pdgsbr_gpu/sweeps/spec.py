@@ -1,0 +1,195 @@
+"""A sweep as a TOML file; docs/sweeps.md describes it."""
+
+import inspect
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from ..engine.settings import Settings
+from ..errors import InputError, unknown, whole_number
+from ..model.examples import EXAMPLES
+from ..model.maps import Map, Rational
+from ..model.maps.options import MAP_OPTIONS, maps_from
+from ..model.model import Model
+from ..model.noise import NOISES
+from ..model.prior import Prior
+from ..model.simulate import simulate
+from ..series.read import read_series
+from .grid import axis_values, point_name, points, prior_at, prior_axes
+from .scenarios import Scenarios
+from .sweep import settings_from
+
+_MODEL_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout")
+_MODEL_AXES = ("degree", "lag", "noise", "length", "replicate")
+_RUN_OPTIONS = ("store", "keep", "cores", "device")
+_PRIOR_FIELDS = [field.name for field in fields(Prior) if not field.name.startswith("_")]
+_SECTIONS = {
+    "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
+    "model": [*MAP_OPTIONS, *_MODEL_OPTIONS, "maps"],
+    "prior": _PRIOR_FIELDS,
+    "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
+    "grid": None,
+    "priors": None,
+}
+
+
+@dataclass(frozen=True)
+class Spec:
+    scenarios: Scenarios
+    settings: Settings
+    run: dict[str, Any]  # those of _RUN_OPTIONS that the file sets
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"The spec {path} cannot be read: {error.strerror}. Check the path.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f'{path} is not TOML in UTF-8: {error}. Quote a key like "alpha[B,A]".') from None
+
+
+def read_simulation(path: Path) -> dict[str, Any]:
+    """The arguments of `simulate`, from a file that gives its maps as a spec's [model] does."""
+    given = _read_toml(path)
+    _check_keys(path.name, "key", given, [*MAP_OPTIONS, "maps", "theta", "p", "measures", "lengths", "x0", "noise"])
+    if not isinstance(given.get("theta"), dict):
+        raise InputError(f"{path} needs a table [theta], with each series' coefficients under its name.")
+    maps = _maps(given, list(given["theta"]))
+    return {key: value for key, value in given.items() if key not in MAP_OPTIONS} | {"maps": maps}
+
+
+def _maps(options: Mapping[str, Any], names: list[str]) -> dict[str, Map]:
+    own = options.get("maps", {})
+    _check_keys("maps", "series", own, names)
+    for name, section in own.items():
+        _check_keys(f"the map of {name}", "key", section, MAP_OPTIONS)
+    return maps_from({key: options[key] for key in MAP_OPTIONS if key in options}, own, names)
+
+
+def read_spec(path: Path, overrides: Mapping[str, Any]) -> Spec:
+    """`overrides` replace what the file's [sample] says."""
+    spec = _read_toml(path)
+    _check_keys(path.name, "section", spec, _SECTIONS)
+    for name, section in spec.items():
+        _check_keys(f"[{name}]", "key", section, _SECTIONS[name] or section)
+
+    sampling = spec.get("sample", {})
+    if "store" in sampling and "://" not in str(sampling["store"]):
+        sampling["store"] = path.parent / str(sampling["store"])
+    sampling = {**sampling, **overrides}
+    run = {name: sampling.pop(name) for name in _RUN_OPTIONS if name in sampling}
+    return Spec(_scenarios(spec, path.parent), settings_from(sampling), run)
+
+
+def _check_keys(where: str, kind: str, section: Any, known: Iterable[str]) -> None:
+    if not isinstance(section, dict):
+        raise InputError(f"{where} must be a table of keys and values, not {section!r}.")
+    for key in section:
+        if key not in known:
+            raise InputError(f"In {where}: {unknown(kind, key, known)}")
+
+
+def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
+    shared, grid = spec.get("prior", {}), spec.get("grid", {})
+    for name, section in spec.get("priors", {}).items():
+        _check_keys(f"[priors.{name}]", "key", section, _PRIOR_FIELDS)
+    priors = {name: Prior(**(shared | section)) for name, section in spec.get("priors", {"": {}}).items()}
+    if not grid and not spec.get("priors"):
+        raise InputError("The spec has nothing to sweep. Add a [grid], or named priors such as [priors.weak].")
+
+    of_priors = {axis: values for axis, values in grid.items() if axis not in _MODEL_AXES}
+    checked, *_ = (prior_axes(prior, of_priors, _MODEL_AXES) for prior in priors.values())
+    axes = {axis: checked.get(axis) or _model_axis(axis, values) for axis, values in grid.items()}
+    listed = list(points(axes | ({"prior": list(priors)} if "priors" in spec else {})))
+
+    maker, models = _ModelMaker(spec, folder), dict[tuple[Any, ...], Model | InputError]()
+    for point in listed:
+        if (key := _structure(point)) not in models:
+            try:
+                models[key] = maker.model(point)
+            except InputError as error:
+                models[key] = error
+
+    def build(index: int) -> Model:
+        point = listed[index]
+        model = models[_structure(point)]
+        if isinstance(model, InputError):
+            raise model
+        return model._with_prior(prior_at(priors[point.get("prior", "")], point))
+
+    names = [point["prior"] if list(point) == ["prior"] else point_name(point) for point in listed]
+    values = {_AXIS_NAMES.get(axis, axis): [point[axis] for point in listed] for axis in listed[0]}
+    return Scenarios(names, values, [model for model in models.values() if isinstance(model, Model)], build)
+
+
+# These name a variable or a dimension of the trace, so as coordinates they need other names.
+_AXIS_NAMES = {"noise": "noise_model", "lag": "map_lag"}
+
+
+def _structure(point: Mapping[str, Any]) -> tuple[Any, ...]:
+    return tuple(point.get(axis) for axis in _MODEL_AXES)
+
+
+def _model_axis(axis: str, given: Any) -> list[Any]:
+    values = axis_values(axis, given)
+    if axis == "noise":
+        for value in values:
+            if value not in NOISES:
+                raise unknown("noise", value, NOISES)
+        return values
+    return [whole_number(axis, int(v) if isinstance(v, float) and v.is_integer() else v, 0) for v in values]
+
+
+def _undemanding(maps: Mapping[str, Map]) -> Prior:
+    """A stand-in that any series can bear. Each scenario's own prior then decides whether it is long enough."""
+    return Prior(theta_sd={name: 1.0 for name, map in maps.items() if not isinstance(map, Rational)})
+
+
+class _ModelMaker:
+    def __init__(self, spec: dict[str, Any], folder: Path) -> None:
+        self._data, self._model = dict(spec.get("data", {})), spec.get("model", {})
+        self._simulated = "example" in self._data
+        allowed = {"example", "seed", "lengths"}
+        if (
+            not self._data.keys() <= allowed
+            if self._simulated
+            else "path" not in self._data or self._data.keys() & allowed
+        ):
+            raise InputError(
+                "[data] needs either a path and the reader's options, or an example with its seed and lengths."
+            )
+        if not self._simulated:
+            if "replicate" in spec.get("grid", {}):
+                raise InputError("The axis replicate draws new data, so it needs an example in [data].")
+            paths = self._data.pop("path")
+            self._read = read_series(
+                [folder / str(p) for p in (paths if isinstance(paths, list) else [paths])], **self._data
+            )
+
+    def model(self, point: Mapping[str, Any]) -> Model:
+        """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
+        options = self._model | {axis: point[axis] for axis in ("degree", "lag", "noise") if axis in point}
+        if self._simulated:
+            seed = whole_number("The seed of [data]", self._data.get("seed", 0), 0) + point.get("replicate", 0)
+            lengths = self._data.get("lengths") or list(
+                EXAMPLES.get(self._data["example"], {"lengths": [0]})["lengths"]
+            )
+            if "length" in point:
+                lengths = [point["length"] if size == min(lengths) else size for size in lengths]
+            data: Any = simulate(self._data["example"], lengths=lengths, seed=seed)
+        else:
+            data = dict(self._read)
+            if "length" in point:
+                shortest = min(data, key=lambda name: len(data[name]))
+                if point["length"] > len(data[shortest]):
+                    raise InputError(
+                        f"Series {shortest!r} has only {len(data[shortest])} values. Use a smaller length."
+                    )
+                data[shortest] = data[shortest].iloc[: point["length"]]
+        maps = _maps(options, list(data))
+        return Model(
+            data, maps, prior=_undemanding(maps), **{key: options[key] for key in _MODEL_OPTIONS if key in options}
+        )
