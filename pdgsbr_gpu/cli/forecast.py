@@ -1,0 +1,38 @@
+"""Forecast from a store, to any horizon."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+from . import options
+from .output import print_json, print_sections, warn, write_csv
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_store(parser)
+    parser.add_argument("--horizon", type=int, help="steps to forecast (default: as many as the fit did)")
+    parser.add_argument("--seed", type=int, help="of the future shocks (default: the fit's)")
+    options.add_output(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..analysis.forecast import forecast, forecast_table
+    from ..analysis.summary import fit_verdict, judged_table
+    from ..analysis.tables import forecast_section
+    from ..store.trace import fitted_model
+    from .models import trace_from
+
+    trace = trace_from(arguments)
+    model, predictions = fitted_model(trace), trace["predictions"].to_dataset()
+    if arguments.horizon is not None or arguments.seed is not None or "forecast" not in predictions:
+        horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
+        predictions = forecast(trace, horizon, seed=arguments.seed)
+    table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))
+    for remark in [*model._forecast_remarks(), *[verdict.message] * (not verdict.converged)]:
+        warn(remark)
+    if arguments.json:
+        names = [f"forecast[{series}, {step}]" for series, step in zip(table["series"], table["step"], strict=True)]
+        print_json(trace, verdict.converged, table.set_axis(names))
+    elif arguments.csv:
+        write_csv(table, sys.stdout)
+    else:
+        print_sections([forecast_section(table, model, arguments.prob)])

@@ -1,0 +1,132 @@
+"""The flags that commands share. Each carries its Python name, and one that is not given is not passed on."""
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+READER = (
+    "series",
+    "time",
+    "id",
+    "value",
+    "sheet",
+    "missing",
+    "decimal",
+    "delimiter",
+    "encoding",
+    "date_format",
+    "header",
+    "skip",
+    "empty_rows",
+    "layout",
+)
+SETTINGS = (
+    "chains",
+    "draws",
+    "tune",
+    "thin",
+    "horizon",
+    "seed",
+    "backend",
+    "replicas",
+    "sampler",
+    "target_ess",
+    "max_draws",
+    "superchains",
+)
+MACHINE = ("cores", "device")
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    options = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    return options | {"seed": None} if options.get("seed") == "random" else options
+
+
+def _whole_or(word: str) -> Any:
+    def whole_number(text: str) -> int | str:
+        return text if text == word else int(text)
+
+    return whole_number
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="text, .xlsx, .npy or .npz")
+    add = parser.add_argument_group("reading").add_argument
+    add("--series", metavar="A,B", help="which series to fit (default: all)")
+    add("--time", metavar="COLUMN", help="the column of times, or none to take the rows in order")
+    add("--id", metavar="COLUMN", help="in a long table, the column that names each row's series")
+    add("--value", metavar="COLUMN", help="in a long table, the column of values")
+    add("--sheet", help="of a spreadsheet")
+    add("--missing", action="append", metavar="MARK", help="another mark of a gap, such as -999; may be repeated")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--delimiter", metavar="CHARACTER", help="or tab, space or none")
+    add("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
+    add("--date-format", metavar="FORM", help="such as %%d/%%m/%%Y")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
+    add("--skip", type=int, metavar="LINES", help="pass over the first lines")
+    add("--empty-rows", choices=["gap", "skip"], help="what an empty row is, where no time column says")
+    add("--layout", choices=["wrapped", "columns"], help="whether one series runs along the rows")
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model", "The first four also take SERIES=VALUE, and may be repeated.").add_argument
+    add("--degree", action="append", help="of the polynomial (default: 5, as in the paper; 1 over a denominator)")
+    add("--lag", action="append", help="how many earlier values the map takes (default: 1)")
+    add("--terms", action="append", help="only these, such as '1,x[t-1]^2,x[t-2]'")
+    add("--denominator", action="append", metavar="DEGREE|TERMS", help="make the map a ratio of polynomials")
+    add("--noise", help="pairwise (default), independent, gaussian or subsets")
+    add("--initial", help="estimate (default) the values before each series, or condition on its first")
+    add("--transform", help="log, log10, log1p or sqrt")
+    add("--standardize", action="store_true", default=None, help="share noise in units of each series' spread")
+    add("--holdout", type=int, metavar="K", help="keep back the last K values, and score their forecasts")
+    add = parser.add_argument_group("prior").add_argument
+    add("--alpha", help="Dirichlet weights: 1, or own=10,shared=1, or a matrix '1,10;10,1'")
+    add("--lam", metavar="A,B", help="the Beta prior of each lambda (default: 0.5,0.5)")
+    add("--tau", metavar="SHAPE,RATE", help="a Gamma prior of each precision, or paper (default: scaled to the data)")
+    add("--theta-mean", type=float, metavar="MEAN", help="of a normal prior on each coefficient (default: 0)")
+    add("--theta-sd", type=float, metavar="SD", help="of that prior (default: flat)")
+    add("--x0-bounds", metavar="LOW,HIGH", help="the support of the initial values")
+
+
+def add_sampling(parser: argparse.ArgumentParser, chains: int = 4, draws: int = 2000, tune: int = 1000) -> None:
+    """The numbers are the command's defaults, for its help."""
+    add = parser.add_argument_group("sampling").add_argument
+    add("--chains", type=int, help=f"(default: {chains})")
+    add("--draws", type=int, help=f"kept for each chain (default: {draws})")
+    add("--tune", type=int, help=f"sweeps before the first draw (default: {tune})")
+    add("--thin", type=int, help="sweeps for each draw (default: 1)")
+    add("--horizon", type=int, help="steps to forecast (default: 1)")
+    add("--seed", type=_whole_or("random"), help="a number (default: 0), or random")
+    add("--target-ess", type=int, metavar="N", help="go on until R-hat < 1.01 and every ESS is N")
+    add("--max-draws", type=int, help="the budget of --target-ess (default: 32 times --draws)")
+    add("--replicas", type=_whole_or("auto"), help="for replica exchange; 1 turns it off (default: auto)")
+    add("--sampler", help="collapsed (default), or paper")
+    add("--superchains", type=int, metavar="N", help="start the chains from only N points, and judge by nested R-hat")
+    add("--backend", help="auto (default), cuda, native or numpy")
+    add("--store", metavar="PATH", help="write the trace to this Zarr folder or URL")
+    add("--overwrite", action="store_true", help="replace an existing store")
+    add_machine(parser)
+
+
+def add_machine(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("machine").add_argument
+    add("--cores", type=int, help="(default: all)")
+    add("--device", type=int, help="which GPU (default: 0)")
+    add("--progress", action=argparse.BooleanOptionalAction, default=True, help="on standard error")
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster (default: start a local one)")
+
+
+def add_store(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("--scenario", help="one scenario of a sweep, by number or name")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--prob", type=float, default=0.95, help="of each interval (default: 0.95)")
+    formats = group.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print the table and the verdict as JSON")
+    formats.add_argument("--csv", action="store_true", help="print the table as CSV")

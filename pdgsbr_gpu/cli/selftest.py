@@ -1,0 +1,33 @@
+"""Check each backend that works here against exact answers, and time it."""
+
+from argparse import ArgumentParser, Namespace
+
+from . import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--arch", action="append", metavar="sm_90", help="also compile for this GPU architecture; needs no GPU"
+    )
+    parser.add_argument(
+        "--backend", choices=["cuda", "native", "numpy"], help="only this one, and fail if it cannot run"
+    )
+    parser.add_argument("--device", type=int, help="which GPU (default: 0)")
+    parser.add_argument("--cores", type=int, help="(default: all)")
+
+
+def run(arguments: Namespace) -> int:
+    from ..engine.backends import Machine
+    from ..run.selftest import check_backends, describe_build
+
+    machine, passed = (
+        Machine.checked(*(options.given(arguments, options.MACHINE).get(name) for name in options.MACHINE)),
+        True,
+    )
+    for architecture in arguments.arch or []:
+        print("\n".join(describe_build(architecture)), flush=True)
+    for line, ok in check_backends(arguments.backend, machine):
+        print(line, flush=True)
+        passed &= ok
+    print("All checks passed." if passed else "Some checks FAILED. Do not trust that backend on this machine.")
+    return 0 if passed else 1

@@ -1,0 +1,24 @@
+"""Matplotlib figures of a trace. Each function draws on the axes given, or on new ones, and returns them.
+
+Those that take `traces` also take {name: trace}, or a sweep, and overlay the scenarios.
+"""
+
+from .convergence import ergodic_averages, ranks, run_length
+from .densities import future_density, initial_density, measure_densities, noise_density
+from .dynamics import fitted_map, forecast_fan, series
+from .matrices import borrowing, heat_map
+
+__all__ = [
+    "borrowing",
+    "ergodic_averages",
+    "fitted_map",
+    "forecast_fan",
+    "future_density",
+    "heat_map",
+    "initial_density",
+    "measure_densities",
+    "noise_density",
+    "ranks",
+    "run_length",
+    "series",
+]

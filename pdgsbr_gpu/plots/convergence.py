@@ -1,0 +1,88 @@
+"""Figures that show whether chains have converged."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+from scipy.stats import rankdata
+
+from ..analysis.diagnostics import LEAST_ESS, R_HAT_LIMIT
+from ..analysis.study import by_length, judged_scalars, worst_by_length
+from ..errors import one_of, unknown
+from ..store.trace import Trace, fitted_model
+from .common import COLOURS, TRUTH, Traces, axes, legend, overlaid, padded, plain, series_index, truth_of
+
+_MOST_CHAINS = 8
+
+
+def ergodic_averages(traces: Traces, series: str | int = 0, term: str = "x[t-1]", *, ax: Axes | None = None) -> Axes:
+    """Each chain's running mean of one coefficient, for up to eight chains of each scenario."""
+    ax, scenarios, settled = axes(ax), overlaid(traces), []
+    first = scenarios[0][1]
+    j, name = series_index(first, series)
+    one_of("term", term, fitted_model(first)._designs[j].map.terms)
+    for label, trace, colour in scenarios:
+        if term not in fitted_model(trace)._designs[j].map.terms:
+            continue
+        draws = trace["posterior"]["theta"].sel(term=term).variable[:_MOST_CHAINS, :, j].values
+        counts = np.unique(np.linspace(1, draws.shape[1], 400).astype(int))
+        means = draws.cumsum(1)[:, counts - 1] / counts
+        ax.plot(counts, means.T, color=colour, linewidth=0.8, alpha=0.8, label=[label] * len(means))
+        settled += [means[:, len(counts) // 20 :].min(), means[:, len(counts) // 20 :].max()]
+    if (truth := truth_of(first, "theta")) is not None:
+        settled.append(truth[j, fitted_model(first)._terms.index(term)])
+        ax.axhline(settled[-1], **TRUTH)
+    ax.set(
+        title=f"{name}: {plain(term)}",
+        xlabel="draws",
+        ylabel="running mean",
+        ylim=padded(min(settled), max(settled), 0.2),
+    )
+    ax.locator_params(nbins=5)
+    legend(ax)
+    return ax
+
+
+def ranks(trace: Trace, quantity: str, *, ax: Axes | None = None) -> Axes:
+    """Where each chain's draws of a quantity, such as "p[A, B]", rank among all. Mixed chains look even."""
+    ax, names = axes(ax), []
+    for name, draws in judged_scalars(trace):
+        if name == quantity:
+            break
+        names.append(name)
+    else:
+        raise unknown("quantity", quantity, names)
+    bins = 20
+    which = ((rankdata(draws).reshape(draws.shape) - 0.5) * bins / draws.size).astype(int)
+    shares = np.array([np.bincount(chain, minlength=bins) for chain in which]) * bins / draws.shape[1]
+    extent = 0, 1, len(draws) - 0.5, -0.5
+    image = ax.imshow(shares, cmap="RdBu_r", vmin=0, vmax=2, aspect="auto", extent=extent, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="draws, over an even share", extend="max")
+    ax.set(title=plain(quantity), xlabel="rank among all draws", ylabel="chain")
+    ax.locator_params(axis="y", integer=True)
+    return ax
+
+
+def run_length(trace: Trace | pd.DataFrame, statistic: str = "r_hat", *, ax: Axes | None = None) -> Axes:
+    """The worst "r_hat", "ess" or "mcse" of any quantity, against the number of draws."""
+    curves = {
+        "r_hat": {"r_hat": "R-hat", "nested_r_hat": "nested R-hat"},
+        "ess": {"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"},
+        "mcse": {"mcse": "MCSE of the mean"},
+    }
+    one_of("statistic", statistic, curves)
+    ax, worst = axes(ax), worst_by_length(trace if isinstance(trace, pd.DataFrame) else by_length(trace))
+    for (column, label), colour in zip(curves[statistic].items(), COLOURS, strict=False):
+        if worst[column].notna().any():
+            ax.plot(worst.index, worst[column], "o-", color=colour, label=label)
+    if statistic != "mcse":
+        ax.axhline(R_HAT_LIMIT if statistic == "r_hat" else LEAST_ESS, **(TRUTH | {"label": "limit"}))
+    ax.set(
+        xscale="log",
+        yscale="linear" if statistic == "r_hat" else "log",
+        xlabel="draws of each chain",
+        xticks=worst.index,
+    )
+    ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    legend(ax)
+    return ax

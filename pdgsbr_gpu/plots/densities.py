@@ -1,0 +1,133 @@
+"""Densities: of the noise, of each measure, of initial values and of future values."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import ndimage
+
+from ..analysis.draws import parts_of
+from ..arrays import Floats
+from ..errors import InputError, whole_number
+from ..store.trace import Trace, fitted_model
+from .common import COLOURS, MOST_DRAWS, TRUTH, Traces, axes, bulk, legend, overlaid, plain, series_index, truth_of
+
+
+def _mean_density(trace: Trace, j: int, grid: Floats, link: int | None = None) -> Floats:
+    """The posterior mean density of series j's shocks, or of those that it takes from one link."""
+    model = fitted_model(trace)
+    scale, densities = model._designs[j].noise_scale, []
+    for part in parts_of(trace, model, 4 * len(grid), MOST_DRAWS // 2):
+        noise = part.noise
+        if link is not None:
+            noise = replace(noise, p=np.broadcast_to(np.eye(model._table.width)[link], noise.p.shape))
+        densities.append(np.exp(noise.log_density(j, np.broadcast_to(grid / scale, (len(noise.p), len(grid))))) / scale)
+    return np.vstack(densities).mean(0)
+
+
+def _noise_grid(traces: list[Trace], j: int, log: bool) -> Floats:
+    """Points that crowd towards 0, so that a narrow component is drawn as well as a wide one."""
+    sizes = abs(np.concatenate([trace["predictions"]["noise"].variable[:, :, j].values.ravel() for trace in traces]))
+    low, high = fitted_model(traces[0])._designs[j].range
+    sizes = sizes[sizes < high - low]
+    median, most, nearly_all = np.quantile(sizes, [0.5, 0.75, 0.995]) if sizes.size else [high - low] * 3
+    reach = nearly_all if log else min(4 * most, nearly_all)
+    return median * np.sinh(np.linspace(-1, 1, 201) * np.arcsinh(reach / median))
+
+
+def _finish_noise(ax: Axes, title: str, log: bool) -> Axes:
+    ax.set(title=title, xlabel="shock", ylabel="density")
+    ax.locator_params(axis="x", nbins=5)
+    if log:
+        heights = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+        ax.set(yscale="log", ylim=(max(heights.min() / 2, heights.max() * 1e-6), heights.max() * 2))
+    else:
+        ax.set_ylim(bottom=0)
+    legend(ax)
+    return ax
+
+
+def noise_density(traces: Traces, series: str | int = 0, *, ax: Axes | None = None, log: bool = False) -> Axes:
+    """The predictive density of a series' shocks. `log` shows its tails."""
+    ax, scenarios = axes(ax), overlaid(traces)
+    first = scenarios[0][1]
+    j, name = series_index(first, series)
+    grid = _noise_grid([trace for _, trace, _ in scenarios], j, log)
+    for label, trace, colour in scenarios:
+        ax.plot(grid, _mean_density(trace, j, grid), color=colour, label=label)
+    weights, sds = truth_of(first, "noise_weight"), truth_of(first, "noise_sd")
+    if weights is not None and sds is not None and (sds[j] > 0).any():
+        weight, sd = weights[j, sds[j] > 0], sds[j, sds[j] > 0]
+        ax.plot(grid, (weight / sd * np.exp(-((grid[:, None] / sd) ** 2) / 2)).sum(1) / np.sqrt(2 * np.pi), **TRUTH)
+    return _finish_noise(ax, name, log)
+
+
+def measure_densities(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, log: bool = False) -> Axes:
+    """The own density of each measure that a series draws from, for the four that it weights most."""
+    ax, model, (j, name) = axes(ax), fitted_model(trace), series_index(trace, series)
+    table, grid = model._table, _noise_grid([trace], j, log)
+    weights = np.vstack([part.noise.p[:, j] for part in parts_of(trace, model, most=MOST_DRAWS)]).mean(0)
+    for link, colour in zip(np.argsort(-weights)[:4], COLOURS, strict=False):
+        partners = [model.names[other] for other in table.members[table.measure[j, link]] if other != j]
+        label = f"{'with ' + '+'.join(partners) if partners else 'own'} ({weights[link]:.2f})"
+        ax.plot(grid, _mean_density(trace, j, grid, link), color=colour, label=plain(label))
+    return _finish_noise(ax, name, log)
+
+
+def _draw_density(
+    ax: Axes, draws: Floats, limits: tuple[float, float], label: str, colour: str, smoothing: float
+) -> None:
+    """A smoothed histogram. Draws outside the limits, escaped ones too, keep their share of the mass."""
+    counts, edges = np.histogram(draws[np.isfinite(draws)], 300, limits)
+    heights = ndimage.gaussian_filter1d(counts / (draws.size * (edges[1] - edges[0])), smoothing)
+    ax.plot((edges[1:] + edges[:-1]) / 2, heights, color=colour, label=label)
+
+
+def _finish_value(ax: Axes, title: str, label: str, truth: float) -> Axes:
+    if np.isfinite(truth):
+        ax.axvline(truth, **TRUTH)
+    ax.set(title=title, xlabel=label, ylabel="density", ylim=(0, None))
+    ax.locator_params(axis="x", nbins=5)
+    legend(ax)
+    return ax
+
+
+def initial_density(traces: Traces, series: str | int = 0, lag: int = 1, *, ax: Axes | None = None) -> Axes:
+    """The posterior of the value `lag` steps before a series began, over the whole of its prior."""
+    ax, scenarios = axes(ax), [one for one in overlaid(traces) if "x0" in one[1]["posterior"]]
+    if not scenarios:
+        raise InputError("The initial values were not estimated. Fit the model with initial='estimate'.")
+    first = scenarios[0][1]
+    (j, name), model = series_index(first, series), fitted_model(first)
+    whole_number("lag", lag, 1, model._designs[j].map.lag)
+    for label, trace, colour in scenarios:
+        _draw_density(
+            ax,
+            trace["posterior"]["x0"].variable[:, :, j, lag - 1].values,
+            tuple(model._resolved.x0_bounds[j]),
+            label,
+            colour,
+            1.2,
+        )
+    truth = truth_of(first, "x0")
+    return _finish_value(ax, name, f"x0, lag {lag}", np.nan if truth is None else truth[j, lag - 1])
+
+
+def future_density(traces: Traces, series: str | int = 0, step: int = 1, *, ax: Axes | None = None) -> Axes:
+    """The predictive density of the value `step` steps after a series' end."""
+    ax, scenarios = axes(ax), overlaid(traces)
+    first = scenarios[0][1]
+    j, name = series_index(first, series)
+    whole_number("step, which the stored forecast must reach,", step, 1, first["predictions"].sizes.get("step", 0))
+    draws = [trace["predictions"]["forecast"].variable[:, :, j, step - 1].values for _, trace, _ in scenarios]
+    ranges = np.array([bulk(one) for one in draws])
+    for (label, _, colour), one in zip(scenarios, draws, strict=True):
+        _draw_density(ax, one, (ranges.min(), ranges.max()), label, colour, 4)
+    truth = truth_of(first, "forecast")
+    known = (
+        truth is not None and step <= truth.shape[1] and abs(truth[j, step - 1] - ranges.mean()) < 2 * np.ptp(ranges)
+    )
+    time = first["predictions"]["time"].values[j, step - 1]
+    return _finish_value(
+        ax, name, f"value at time {time}", truth[j, step - 1] if known and truth is not None else np.nan
+    )

@@ -1,0 +1,141 @@
+"""The series, their fitted maps and their forecasts."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
+
+from ..analysis.diagnostics import quantiles
+from ..analysis.draws import parts_of
+from ..analysis.forecast import forecast
+from ..arrays import Floats
+from ..model.design import Design
+from ..model.maps import Scaling
+from ..model.model import Model
+from ..series.transforms import to_original
+from ..store.trace import Trace, fitted_model
+from .common import COLOURS, DATA, MOST_DRAWS, TRUTH, axes, legend, padded, plain, series_index, truth_of
+
+_MOST_POINTS = 5000
+
+
+def _units(model: Model) -> str:
+    return f"{model.transform} of the value" if model.transform else "value"
+
+
+def _time_axis(ax: Axes, design: Design) -> None:
+    if isinstance(design.series.axis.start, str):
+        locator = AutoDateLocator(maxticks=6)
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=design.series.axis.step >= 1))
+    ax.set_xlabel("time")
+
+
+def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Axes:
+    """The values as they were fitted, with breaks at the gaps."""
+    ax, model, (j, name) = axes(ax), fitted_model(trace), series_index(trace, series)
+    design = model._designs[j]
+    marker = "." if len(design.values) < 500 else ""
+    ax.plot(
+        design.series.axis.at(np.arange(len(design.values))),
+        design.values,
+        marker=marker,
+        color=DATA,
+        linewidth=0.7,
+        markersize=3,
+    )
+    _time_axis(ax, design)
+    ax.set(title=name, ylabel=_units(model))
+    return ax
+
+
+def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, model: Model | None = None) -> Axes:
+    """The map and its 95% band over the return plot. With several lags, each value against its prediction."""
+    ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
+    design = fitted._designs[j]
+    positions = design.positions[:: -(-len(design.positions) // _MOST_POINTS)]
+    lagged, values = [design.values[positions - 1 - l] for l in range(design.map.lag)], design.values[positions]
+    theta = np.hstack([part.theta_scaled[j] for part in parts_of(trace, fitted, most=MOST_DRAWS)])[..., None]
+
+    if design.map.lag > 1:
+        low, middle, high = quantiles(design.map.evaluate(theta, lagged, design.scaling), [0.025, 0.5, 0.975], 0)
+        ax.hlines(values, low, high, color=COLOURS[0], alpha=0.35, linewidth=1, label="95% band of the map")
+        ax.plot(middle, values, ".", color=DATA, markersize=3)
+        ax.axline((design.range[0],) * 2, slope=1, color=COLOURS[0], linewidth=1)
+        ax.set(xlabel="the map at the earlier values", xlim=padded(*design.range))
+    else:
+        grid = np.linspace(*padded(lagged[0].min(), lagged[0].max(), 0.03), 200)
+        low, middle, high = quantiles(design.map.evaluate(theta, [grid], design.scaling), [0.025, 0.5, 0.975], 0)
+        ax.fill_between(grid, low, high, color=COLOURS[0], alpha=0.25, linewidth=0, label="95% band")
+        ax.plot(grid, middle, color=COLOURS[0], linewidth=1.2)
+        ax.plot(lagged[0], values, ".", color=DATA, markersize=3)
+        if (truth := truth_of(trace, "theta")) is not None:
+            terms = [fitted._terms.index(term) for term in design.map.terms]
+            ax.plot(grid, design.map.evaluate(truth[j, terms], [grid], Scaling()), **TRUTH)
+        ax.set_xlabel("x[t-1]")
+    ax.set(title=name, ylabel="x[t]", ylim=padded(*design.range, 0.15))
+    legend(ax)
+    return ax
+
+
+def forecast_fan(
+    trace: Trace,
+    series: str | int = 0,
+    horizon: int | None = None,
+    *,
+    ax: Axes | None = None,
+    original: bool = False,
+    model: Model | None = None,
+) -> Axes:
+    """The last values, then the forecast's median and its 50%, 80% and 95% bands.
+
+    `horizon` defaults to the stored forecast's. `original` undoes the transform.
+    """
+    ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
+    stored = trace["predictions"].to_dataset()
+    horizon = stored.sizes.get("step", 1) if horizon is None else horizon
+    if horizon > stored.sizes.get("step", 0):
+        stride = -(-stored.sizes["chain"] * stored.sizes["draw"] // (4 * MOST_DRAWS))
+        stored = forecast(trace.isel(draw=slice(None, None, stride), missing_dims="ignore"), horizon, model=model)
+    design, draws = fitted._designs[j], stored["forecast"].variable[:, :, j, :horizon].values
+    end, start = len(design.values), max(len(design.values) - max(25, 2 * horizon), 0)
+
+    def shown(values: Floats) -> Floats:
+        return to_original(fitted.transform, values) if original and fitted.transform else values
+
+    time = design.series.axis.at(np.arange(start, end + horizon))
+    ahead = time[end - start - 1 :]
+    # The bands may not take more of the picture than the data's range again on each side.
+    limits = padded(*design.range, 1.0)
+    bands = np.clip(quantiles(draws, [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975], (0, 1)), *limits)
+    bands = shown(np.column_stack([np.full(7, design.values[-1]), bands]))
+    ax.plot(time[: end - start], shown(design.values[start:]), marker=".", color=DATA, linewidth=0.8, markersize=4)
+    for i in range(3):
+        ax.fill_between(ahead, bands[i], bands[-1 - i], color=COLOURS[0], alpha=0.18, linewidth=0)
+    ax.plot(ahead, bands[3], color=COLOURS[0], linewidth=1.4)
+
+    truth = truth_of(trace, "forecast")
+    future = (design.held_out if truth is None else truth[j])[:horizon]
+    if len(future):
+        inside = np.where((future > limits[0]) & (future < limits[1]), future, np.nan)
+        ax.plot(
+            ahead[1 : 1 + len(future)],
+            shown(inside),
+            "x",
+            color=COLOURS[1],
+            markersize=5,
+            label="held out" if truth is None else "truth",
+        )
+    escaped = np.isinf(draws[..., -1]).mean()
+    remark = (
+        "\nno forecast: a gap at the end"
+        if np.isnan(draws).all()
+        else f"\n{escaped:.0%} of orbits escape"
+        if escaped >= 0.005
+        else ""
+    )
+    _time_axis(ax, design)
+    ax.set(title=name + remark, ylabel="value" if original else plain(_units(fitted)))
+    legend(ax)
+    return ax

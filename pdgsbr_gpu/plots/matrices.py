@@ -1,0 +1,99 @@
+"""Heat maps: who borrows from whom, and a result over a sweep's grid."""
+
+import json
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..analysis.summary import sweep_table
+from ..errors import InputError, one_of
+from ..store.trace import Trace, fitted_model, is_sweep
+from .common import axes, plain
+
+
+def _label(value: object) -> str:
+    text = f"{value:.3g}" if isinstance(value, float) else str(value)
+    return plain(text if len(text) <= 24 else f"{text[:22]}...")
+
+
+def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, float] | tuple[None, None]) -> None:
+    values = table.to_numpy(float)
+    image = ax.imshow(
+        np.ma.masked_invalid(values),
+        cmap="viridis",
+        vmin=limits[0],
+        vmax=limits[1],
+        aspect="auto",
+        interpolation="nearest",
+    )
+    ax.figure.colorbar(image, ax=ax, label=label)
+    for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
+        every = -(-len(labels) // 16)
+        axis.set_ticks(range(0, len(labels), every), [_label(value) for value in labels[::every]], fontsize="small")
+    if sum(len(tick.get_text()) for tick in ax.get_xticklabels()) > 30:
+        for tick in ax.get_xticklabels():
+            tick.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")
+    for (row, column), value in np.ndenumerate(values) if max(values.shape) <= 10 else []:
+        if np.isfinite(value):
+            text = f"{value:.2f}" if limits[0] is not None else f"{value:.3g}"
+            ax.text(
+                column,
+                row,
+                text,
+                ha="center",
+                va="center",
+                fontsize=8,
+                color="white" if image.norm(value) < 0.6 else "black",
+            )
+
+
+def borrowing(trace: Trace, variable: str = "p", *, ax: Axes | None = None) -> Axes:
+    """Who borrows from whom: the mean of "p", or of "shared", which counts what is really shared."""
+    model = fitted_model(trace)
+    if not model._table.borrows:
+        raise InputError(f"Nothing is borrowed under {model.noise} noise. Fit with pairwise or subsets noise.")
+    ax, table = (
+        axes(ax),
+        trace["posterior"][one_of("variable", variable, ["p", "shared"])].mean(("chain", "draw")).to_pandas(),
+    )
+    if variable == "shared":
+        table = table.mask(np.eye(len(table), dtype=bool))
+    _matrix(ax, table, "E[p]" if variable == "p" else "share of the row's observations", (0, 1))
+    ax.set(
+        title="Weight on each measure" if variable == "p" else "Really shared",
+        xlabel=str(table.columns.name),
+        ylabel="series",
+    )
+    return ax
+
+
+def varying_axes(result: Trace) -> list[str]:
+    return [axis for axis in json.loads(result.attrs["axes"]) if len(set(result["run"][axis].values.tolist())) > 1]
+
+
+def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A column of a sweep's `summary`, such as "boi[B]", over two axes: by default, the last two.
+
+    Over any other axes it takes the median. A cross marks a cell with a scenario that did not converge.
+    """
+    if not is_sweep(result):
+        raise InputError("A heat map needs a sweep. For one fit, use pg.plots.borrowing.")
+    ax, table, known = axes(ax), sweep_table(result), json.loads(result.attrs["axes"])
+    one_of("column", column, table.select_dtypes("number").columns)
+    spare = [axis for axis in varying_axes(result) or known if axis not in (x, y)]
+    x = spare.pop() if x is None else one_of("axis", x, known)
+    y = (spare.pop() if spare else None) if y is None else one_of("axis", y, known)
+
+    cells = table.assign(**{" ": ""}).groupby([y or " ", x], sort=False)
+    rows, columns = (list(dict.fromkeys(table[axis])) if axis else [""] for axis in (y, x))
+    values, doubtful = (
+        one.unstack().reindex(rows[::-1], columns=columns)
+        for one in (cells[column].median(), ~cells["converged"].all())
+    )
+    _matrix(ax, values, "", (0, 1) if column.startswith(("boi", "shared")) else (None, None))
+    marked = np.argwhere(doubtful.to_numpy() == 1)
+    offset = 0.35 * (max(values.shape) <= 10)  # clear of the cell's number
+    ax.plot(marked[:, 1] + offset, marked[:, 0] - offset, "x", color="red", markersize=4)
+    ax.set(title=plain(column), xlabel=plain(x), ylabel=plain(y or ""))
+    return ax
