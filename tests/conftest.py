@@ -1,0 +1,65 @@
+import functools
+from collections import namedtuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import pdgsbr_gpu as pg
+from pdgsbr_gpu.cli import main
+from pdgsbr_gpu.engine.backends import why_not
+from tests.helpers import needs_compiler, small_model
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+Outcome = namedtuple("Outcome", "status out err")
+why_not_cuda = functools.cache(lambda: why_not("cuda"))
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and why_not_cuda():
+        pytest.skip(f"needs a GPU: {why_not_cuda()}")
+
+
+@pytest.fixture(
+    params=[pytest.param("native", marks=needs_compiler), "numpy", pytest.param("cuda", marks=pytest.mark.gpu)]
+)
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def fit():
+    return pg.sample(small_model(), chains=4, draws=250, tune=60, horizon=3, replicas=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Three threads in this process. test_processes.py has the clusters that can be killed."""
+    from distributed import Client
+
+    with Client(
+        processes=False,
+        n_workers=3,
+        threads_per_worker=1,
+        dashboard_address=None,
+        set_as_default=False,
+        protocol="inproc://",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as client:
+        yield client

@@ -1,0 +1,243 @@
+"""The cuda backend without a GPU: its real entry point and launch code on the emulator, and NVRTC."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import pdgsbr_gpu as pg
+from pdgsbr_gpu.engine import backends
+from pdgsbr_gpu.engine.batch import Batch
+from pdgsbr_gpu.engine.compiler import find_compiler
+from pdgsbr_gpu.engine.cuda import device, nvrtc, runner
+from pdgsbr_gpu.engine.native import NativeRunner
+from pdgsbr_gpu.engine.packing import PackedBatch
+from pdgsbr_gpu.engine.problem import problem_of
+from tests.emulator import fake_cupy
+from tests.emulator.fake_cupy import DriverError, emulated
+from tests.helpers import (
+    ROOT,
+    assert_exact,
+    assert_same_draws,
+    draws_of,
+    exact_model,
+    needs_compiler,
+    small_model,
+    varied_problems,
+)
+
+pytestmark = [needs_compiler, pytest.mark.skipif(sys.platform != "linux", reason="the emulator's fibers need Linux")]
+needs_cupy = pytest.mark.skipif(not importlib.util.find_spec("cupy"), reason="CuPy is not installed (the extra cuda13)")
+PROBLEMS = varied_problems()
+
+
+@pytest.fixture(scope="module")
+def library():
+    return fake_cupy.build()
+
+
+def records_on(library, batch, sweeps=6, **options):
+    with emulated(library, **options):
+        return np.concatenate([records.ravel() for records in runner.CudaRunner(batch).advance(0, sweeps)()])
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_each_sweep_agrees_with_native(library, name):
+    """From the same state, so that rounding cannot build up. A record holds the result of every step."""
+    batch, saved = Batch([PROBLEMS[name]], chains=2, seed=0, tune=0), None
+    with emulated(library):
+        for sweep in range(12):
+            on_cpu, on_gpu = NativeRunner(batch, saved), runner.CudaRunner(batch, saved)
+            np.testing.assert_allclose(
+                on_gpu.advance(sweep, 1)()[0], on_cpu.advance(sweep, 1)()[0], rtol=1e-5, atol=1e-8
+            )
+            saved = on_cpu.save()
+
+
+def test_exact_case(library):
+    with emulated(library):
+        assert_exact("the paper's priors", *draws_of("cuda", [exact_model("the paper's priors")], 48, 250, burn_in=40))
+
+
+def test_the_order_of_a_teams_members_changes_nothing(library):
+    batch = Batch(list(PROBLEMS.values()), chains=1, seed=0, tune=2)
+    forwards, *others = (records_on(library, batch, order=order) for order in (0, 1, 2))
+    for other in others:
+        np.testing.assert_array_equal(other, forwards)
+
+
+def test_a_batch_is_split_to_fit_and_otherwise_stays_on_the_device(library):
+    batch = Batch([problem_of(small_model(prior=pg.Prior(alpha=a)), 1) for a in (1, 2, 3)], chains=7, seed=0, tune=1)
+    with emulated(library) as gpu:
+        resident = runner.CudaRunner(batch)
+        uploads = gpu.uploads
+        expected = resident.advance(0, 6)()
+        assert gpu.uploads == uploads + 1  # the table of rows, and not the state
+        assert [launch.blocks for launch in gpu.launches[1:3]] == [16, 5]  # a wave at a time
+        state = resident.save()
+    with emulated(library, memory=80_000) as gpu:
+        split = runner.CudaRunner(batch)
+        waiting = [split.advance(0, 4), split.advance(4, 2)]
+        assert max(launch.blocks for launch in gpu.launches) < 7
+        for s, records in enumerate(expected):
+            np.testing.assert_array_equal(np.concatenate([fetch()[s] for fetch in waiting], axis=1), records)
+            np.testing.assert_array_equal(split.save()[s]["state"], state[s]["state"])
+    with emulated(library, memory=9000), pytest.raises(pg.BackendError, match="One chain needs"):
+        runner.CudaRunner(batch)
+
+
+def test_long_series_leave_shared_memory(library):
+    with emulated(library) as gpu:
+        for name, uses_shared in [("gaussian", True), ("several tiles", False)]:
+            runner.CudaRunner(Batch([PROBLEMS[name]], 1, 0, 0)).advance(0, 1)()
+            assert (gpu.launches[-1].shared > 0) == uses_shared
+
+
+def test_launches_stay_short(library):
+    """On a clock where a sweep takes 0.02 s."""
+    with emulated(library) as gpu, mock.patch.object(runner, "time") as clock:
+        clock.perf_counter = lambda: 0.02 * sum(int(launch.plan["sweeps"][0]) for launch in gpu.launches)
+        runner.CudaRunner(Batch([PROBLEMS["gaussian"]], 1, 0, 0)).advance(0, 60)()
+    assert 4 <= max(launch.plan["sweeps"][0] for launch in gpu.launches) <= 5
+
+
+def test_sample_and_resume_on_a_chosen_device(library, tmp_path):
+    options = {"backend": "cuda", "device": 1, "chains": 2, "tune": 3, "replicas": 1, "progress": False}
+    with emulated(library, devices=2) as gpu:
+        whole = pg.sample(small_model(), draws=12, **options)
+        pg.sample(small_model(), draws=5, store=tmp_path / "s", **options)
+        assert_same_draws(whole, pg.resume(tmp_path / "s", draws=12, device=1, progress=False))
+    assert whole.attrs["backend"] == "cuda"
+    assert {launch.device for launch in gpu.launches} == {1}
+
+
+def test_auto_takes_the_gpu_only_for_a_large_batch(library):
+    with emulated(library):
+        assert backends.choose_backend("auto", 4096, 2, backends.why_not) == ("cuda", "Backend: cuda.")
+        backend, note = backends.choose_backend("auto", 4, 2, backends.why_not)
+    assert backend == "native"
+    assert "too few to gain" in note
+
+
+def failing(status, name, driver=13000):
+    def raises():
+        raise DriverError(status, name)
+
+    def edit(cupy):
+        cupy.cuda.runtime.getDeviceCount, cupy.cuda.runtime.driverGetVersion = raises, lambda: driver
+        return cupy
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    ("options", "device_index", "cause"),
+    [
+        ({"cupy": failing(35, "cudaErrorInsufficientDriver", driver=0)}, 0, "no NVIDIA driver is installed"),
+        ({"cupy": failing(35, "cudaErrorInsufficientDriver", driver=11000)}, 0, "driver cannot be used.*Update it"),
+        ({"cupy": failing(100, "cudaErrorNoDevice")}, 0, "finds no GPU"),
+        ({}, 3, "no GPU 3. Choose a device from 0 to 0"),
+        ({"memory": 0}, 0, "did not run the kernels"),
+    ],
+)
+def test_each_obstacle_is_named(library, options, device_index, cause):
+    with emulated(library, **options):
+        with pytest.raises(pg.BackendError, match=cause):
+            pg.sample(small_model(), backend="cuda", device=device_index)
+        assert (
+            backends.choose_backend("auto", 4096, 1, lambda name: backends.why_not(name, device_index))[0] == "native"
+        )
+
+
+def test_no_cupy_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    device.open_gpu.cache_clear()
+    with pytest.raises(pg.BackendError, match=r"CuPy is not installed.*extra cuda12 or cuda13"):
+        pg.sample(small_model(), backend="cuda")
+
+
+@pytest.mark.parametrize("wrong", [np.int32(0), 0.0, np.zeros(2), "0"])
+def test_the_emulator_catches_a_wrong_argument_type(library, wrong):
+    with emulated(library), mock.patch.object(device.np, "int64", lambda _: wrong), pytest.raises(TypeError):
+        device.Gpu(0)
+
+
+@pytest.mark.slow
+def test_the_emulator_catches_a_removed_barrier():
+    def edit(source):
+        assert source.count(barriers := "if (member() == 0) work();\n  barrier();") == 1
+        return source.replace(barriers, "if (member() == 0) work();")
+
+    library, batch = fake_cupy.build(edit=edit), Batch([PROBLEMS["gaussian"]], chains=1, seed=0, tune=0)
+    assert not np.array_equal(records_on(library, batch, order=0), records_on(library, batch, order=1), equal_nan=True)
+
+
+def run_sanitized(*words):
+    runtime = [
+        subprocess.check_output([*find_compiler(), f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so")
+    ]
+    if not runtime[0].startswith("/"):
+        pytest.skip("the compiler has no AddressSanitizer runtime")
+    environment = os.environ | {"LD_PRELOAD": " ".join(runtime), "ASAN_OPTIONS": "detect_leaks=0"}
+    return subprocess.run(
+        [sys.executable, "-m", "tests.emulator.sanitized", *words],
+        cwd=ROOT,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+
+
+@pytest.mark.slow
+def test_clean_under_the_sanitizers():
+    result = run_sanitized()
+    assert (result.returncode, result.stdout) == (0, "clean\n"), result.stderr[-4000:]
+
+
+@pytest.mark.slow
+def test_the_sanitizers_see_an_overrun_between_two_arrays():
+    assert "use-after-poison" in run_sanitized("overrun").stderr
+
+
+@pytest.mark.slow
+@needs_cupy
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
+def test_nvrtc_compiles_without_warnings(architecture):
+    compiled = nvrtc.compile_for(architecture)
+    assert compiled.path.read_bytes().startswith(b"\x7fELF")
+    assert not compiled.warnings
+    assert 65536 // (32 * compiled.registers) >= 16
+
+
+@pytest.mark.parametrize("example", [1, 2, 3])
+def test_the_examples_leave_shared_memory_for_16_warps_on_sm_80(example):
+    problem = problem_of(pg.Model(pg.simulate(example), prior=pg.Prior.paper()))
+    shared = runner.shared_bytes_for(PackedBatch(Batch([problem], 1, 0, 0), None).scratch_bytes)
+    assert shared > 0
+    assert 164 * 1024 // (shared + 1024) >= 16  # the driver reserves 1 KiB a block
+
+
+@needs_cupy
+def test_a_failed_compile_is_named(monkeypatch):
+    monkeypatch.setattr(nvrtc, "source_of", lambda _: "this is not C++")
+    with pytest.raises(pg.BackendError, match="NVRTC failed to compile"):
+        nvrtc.compile_for("sm_80")
+    with pytest.raises(pg.BackendError, match="and not sm_20"):
+        nvrtc.compile_for("sm_20")
+
+
+@needs_cupy
+def test_the_real_cupy_has_all_that_the_fake_provides(library):
+    cupy, fake = nvrtc.import_cupy(), fake_cupy.FakeGpu(library).module()
+    for real, stand_in in [(cupy, fake), (cupy.cuda, fake.cuda), (cupy.cuda.runtime, fake.cuda.runtime)]:
+        assert all(hasattr(real, name) for name in vars(stand_in))
+    assert all(
+        hasattr(cupy.cuda.Device, name) for name in ("mem_info", "attributes", "compute_capability", "__enter__")
+    )
+    assert "out=None" in cupy.ndarray.get.__doc__
+    assert "stream=None" in cupy.ndarray.set.__doc__

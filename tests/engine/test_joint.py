@@ -1,0 +1,116 @@
+"""The whole sweep, against the joint distribution of parameters and data.
+
+Draw parameters from the prior and data from them. A posterior draw given those data is then as good
+a draw of the parameters as the true ones, so any function of parameters and data has the same mean
+under both (Geweke, 2004). Data sets may be dropped for any reason that depends on the data alone.
+"""
+
+import functools
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pdgsbr_gpu as pg
+from pdgsbr_gpu.model.base_measure import BaseMeasure
+from tests.helpers import assert_mean, draws_of
+
+ALPHA, LAM, THETA_SD, BOUND, LENGTHS = np.array([[1.0, 2.0], [1.5, 1.0]]), (2.0, 1.5), 0.5, 1.5, (6, 4)
+CASES = {
+    "quadratic, Gamma": (pg.Polynomial(2), BaseMeasure(0.7, 0.01, np.inf), 1),
+    "two lags, bounded noise, replicas": (
+        pg.Polynomial(terms=["1", "x[t-1]^2", "x[t-2]"]),
+        BaseMeasure(-0.4, 1e-3, 0.3, 0.5),
+        2,
+    ),
+}
+
+
+def terms_at(law, history):
+    """`history` is (..., time), oldest first."""
+    lagged = [history[..., law.lag - 1 - l : history.shape[-1] - 1 - l] for l in range(law.lag)]
+    return np.stack(
+        [np.prod([x**e for x, e in zip(lagged, powers, strict=True)], axis=0) for powers in law.exponents], -1
+    )
+
+
+def draw_precision(base, rng):
+    if base.ceiling == np.inf:
+        return rng.gamma(base.shape, 1 / base.rate)
+    tau = np.exp(rng.uniform(-30, 12, 1000))  # by rejection, and not as the package draws it
+    density = (tau * base.ceiling) ** base.shape * (np.exp(-base.rate * tau) - np.exp(-base.ceiling * tau))
+    return tau[rng.uniform(size=1000) < density][0] * (rng.uniform() < base.live)
+
+
+def draw_world(law, base, rng):
+    p, lam, atoms = np.array([rng.dirichlet(row) for row in ALPHA]), rng.beta(*LAM, 3), {}
+    theta, x0 = rng.normal(0, THETA_SD, (2, len(law.terms))), rng.uniform(-BOUND, BOUND, (2, law.lag))
+    series = []
+    for j, length in enumerate(LENGTHS):
+        history = list(x0[j, ::-1])
+        for _ in range(length):
+            measure = j if rng.choice(2, p=p[j]) == j else 2
+            atom = measure, rng.geometric(lam[measure])
+            if atom not in atoms:
+                atoms[atom] = draw_precision(base, rng)
+            if not atoms[atom]:
+                return None
+            history.append(
+                terms_at(law, np.array([*history[-law.lag :], 0]))[0] @ theta[j] + rng.normal() / np.sqrt(atoms[atom])
+            )
+            if abs(history[-1]) > 5:
+                return None
+        series.append(np.array(history[law.lag :]))
+    return series, {"p": p, "lam": lam, "theta": theta, "x0": x0, "occupied_atoms": np.array(len(atoms))}
+
+
+@functools.cache
+def worlds(case, count):
+    (law, base, _), rng, found = CASES[case], np.random.default_rng(0), []
+    prior = pg.Prior(alpha=ALPHA, lam=LAM, theta_sd=THETA_SD, x0_bounds=(-BOUND, BOUND))
+    while len(found) < count:
+        if (world := draw_world(law, base, rng)) is not None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pg.Notice)
+                model = pg.Model(world[0], law, prior=prior)
+            model._resolved = replace(model._resolved, base=base)
+            found.append((model, *world))
+    return found
+
+
+def statistics(law, series, values):
+    """Means over the first axis of `values`."""
+    count = len(values["p"])
+    parts = [
+        values[name].reshape(count, -1) ** power
+        for name in ("p", "lam", "theta", "x0", "occupied_atoms")
+        for power in (1, 2)
+    ]
+    for j, data in enumerate(series):
+        history = np.hstack([values["x0"][:, j, ::-1], np.tile(data, (count, 1))])
+        residuals = data - (terms_at(law, history) * values["theta"][:, j, None]).sum(-1)
+        parts += [
+            np.log(abs(residuals)),
+            values["x0"][:, j] * data[0],
+            values["p"][:, j, :1] * np.log(residuals.std(1))[:, None],
+        ]
+    return np.hstack(parts).mean(0)
+
+
+def check_joint(backend, case):
+    (law, _, replicas), found = CASES[case], worlds(case, 300 if backend == "numpy" else 1200)
+    runs = draws_of(
+        backend, [model for model, _, _ in found], chains=1, draws=15, burn_in=120, thin=4, replicas=replicas
+    )
+    differences = [
+        statistics(law, series, {name: run[name][0] for name in truth})
+        - statistics(law, series, {name: v[None] for name, v in truth.items()})
+        for (_, series, truth), run in zip(found, runs, strict=True)
+    ]
+    assert_mean(differences, 0, what=case)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_joint_distribution(backend, case):
+    check_joint(backend, case)

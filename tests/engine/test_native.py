@@ -1,0 +1,110 @@
+"""Building the native backend, and doing without it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import pdgsbr_gpu as pg
+from pdgsbr_gpu.engine import compiler, layout, sources
+from tests.helpers import ROOT, needs_compiler, small_model
+
+
+def test_without_a_compiler_auto_says_so_and_native_refuses(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.warns(pg.Notice, match="numpy.*no C\\+\\+ compiler"):
+        trace = pg.sample(small_model(), draws=3, tune=0, progress=False)
+    assert trace.attrs["backend"] == "numpy"
+    with pytest.raises(pg.BackendError, match="Install g"):
+        pg.sample(small_model(), backend="native")
+
+
+@needs_compiler
+def test_a_failed_compile_is_reported(monkeypatch):
+    monkeypatch.setattr(compiler, "source_of", lambda _: "this is not C++")
+    with pytest.raises(pg.BackendError, match="failed to compile"):
+        pg.sample(small_model(), backend="native")
+
+
+def test_many_builders_build_once(monkeypatch, tmp_path):
+    monkeypatch.setenv("PDGSBR_CACHE", str(tmp_path))
+    builds = []
+
+    def build(path):
+        builds.append(path)
+        path.write_text("whole")
+
+    with ThreadPoolExecutor(8) as pool:
+        assert set(pool.map(lambda _: sources.cached("one", ".so", build).read_text(), range(8))) == {"whole"}
+    assert len(builds) == 1
+    assert sources.cached("other", ".so", build) != sources.cached("one", ".so", build)
+
+
+@needs_compiler
+def test_python_packs_the_structs_as_the_compiler_does():
+    structs = re.findall(r"^struct (\w+)", (sources.kernel_folder() / "layout.h").read_text(), re.MULTILINE)
+    checks = [f"static_assert(sizeof({name}) == {layout.dtype_of(name).itemsize});" for name in structs]
+    checks += [
+        f"static_assert(__builtin_offsetof({name}, {field}) == {offset});"
+        for name in structs
+        for field, (_, offset) in layout.dtype_of(name).fields.items()
+    ]
+    text = "\n".join([sources.source_of("layout.h"), "using namespace pdgsbr;", *checks])
+    result = subprocess.run(
+        [*compiler.find_compiler(), "-std=c++17", "-fsyntax-only", "-x", "c++", "-"],
+        input=text,
+        capture_output=True,
+        text=True,
+    )
+    assert len(structs) > 15
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["g++", "clang++", "nvcc"])
+def test_the_kernels_compile_without_warnings(name, tmp_path):
+    if shutil.which(name) is None:
+        pytest.skip(f"{name} is not installed")
+    flags = (
+        ["-Werror", "all-warnings", "-arch=sm_80", "cuda.cu"]
+        if name == "nvcc"
+        else ["-O2", "-fopenmp-simd", "-Wall", "-Wextra", "-Werror", "cpu.cpp"]
+    )
+    result = subprocess.run(
+        [name, "-std=c++17", *flags, "-c", "-o", tmp_path / "out"], cwd=ROOT / "kernels", capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.slow
+@needs_compiler
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(source, tmp_path):
+    if source == "git" and not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
+    origin = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+file://{ROOT}"
+    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", origin], check=True)
+    script = (
+        "import pdgsbr_gpu as pg; assert '/site/' in pg.__file__\n"
+        "print(pg.sample(pg.Model(pg.simulate(2)), draws=5, tune=5).attrs['backend'])"
+    )
+    for path, expected in [(os.environ["PATH"], "native"), ("", "numpy")]:
+        environment = os.environ | {
+            "PYTHONPATH": str(tmp_path / "site"),
+            "PATH": path,
+            "CXX": "",
+            "CUDA_VISIBLE_DEVICES": "",
+        }
+        assert (
+            subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True).strip()
+            == expected
+        )

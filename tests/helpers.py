@@ -1,0 +1,127 @@
+"""Models, runs and statistical bounds that the tests share."""
+
+import json
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pdgsbr_gpu as pg
+from pdgsbr_gpu.engine.backends import Machine
+from pdgsbr_gpu.engine.batch import Batch
+from pdgsbr_gpu.engine.compiler import find_compiler
+from pdgsbr_gpu.engine.draws import draws_in_memory
+from pdgsbr_gpu.engine.problem import problem_of
+
+ROOT = Path(__file__).resolve().parents[1]
+EXACT = {case["name"]: case for case in json.loads((ROOT / "tests/reference/exact.json").read_text())}
+COMMAND = [sys.executable, "-m", "pdgsbr_gpu"]
+FALSE_ALARM = 1e-5  # the chance that one statistical assertion fails on correct code
+
+try:
+    HAS_COMPILER = bool(find_compiler())
+except pg.BackendError:
+    HAS_COMPILER = False
+needs_compiler = pytest.mark.skipif(not HAS_COMPILER, reason="no C++ compiler is on the PATH")
+
+
+def public_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public data set {name} is not at ../shared/data")
+    return path
+
+
+def run_command(*words, **options):
+    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=600, **options)
+
+
+def exact_model(name):
+    case = EXACT[name]
+    prior = pg.Prior(**case["prior"])
+    return pg.Model(
+        case["data"], pg.Polynomial(case["degree"]), noise=case["noise"], initial=case["initial"], prior=prior
+    )
+
+
+def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed"):
+    """Each model's variables, by name. With no tuning a sweep makes one round of moves, which is quick."""
+    batch = Batch(
+        [problem_of(model, replicas, sampler) for model in models],
+        chains,
+        seed=0,
+        tune=tune,
+        thin=thin,
+        independent=True,
+    )
+    skipped = burn_in // thin
+    found = draws_in_memory(backend, batch, skipped + draws, Machine(cores=2))
+    return [{path.partition("/")[2]: values[:, skipped:] for path, values in variables.items()} for variables in found]
+
+
+def assert_mean(samples, expected, rounding=0.0, what=""):
+    """`samples` has a first axis of independent estimates. Returns the bound that held."""
+    samples = np.asarray(samples)
+    count, error = len(samples), abs(samples.mean(0) - expected)
+    quantile = stats.t.isf(FALSE_ALARM / 2 / max(error.size, 1), count - 1)
+    bound = quantile * samples.std(0, ddof=1) / np.sqrt(count) + rounding
+    assert (error <= bound).all(), f"{what}: off by {error}, where Monte Carlo error allows {bound}"
+    return bound
+
+
+def assert_exact(name, variables):
+    """Returns the largest error in p."""
+    for variable, expected in EXACT[name]["mean"].items():
+        assert_mean(
+            variables[variable].mean(1), expected, 0.05 if variable == "precision" else 5e-6, f"{name}, {variable}"
+        )
+    return abs(variables["p"].mean((0, 1)) - EXACT[name]["mean"]["p"]).max() if "p" in EXACT[name]["mean"] else 0
+
+
+def noisy_pair(lengths=(40, 15), seed=0):
+    """Two linear series with one two-scale noise."""
+    measures = {"A+B": [(0.8, 0.05), (0.2, 0.4)]}
+    theta = {"A": [0.3, 0.7], "B": [1.0, -0.5]}
+    return pg.simulate(
+        maps=pg.Polynomial(1), theta=theta, p=[[0, 1], [1, 0]], measures=measures, lengths=lengths, x0=1, seed=seed
+    )
+
+
+def small_model(**options):
+    """Quick to sample on any backend."""
+    return pg.Model(noisy_pair(), pg.Polynomial(1), **options)
+
+
+def varied_problems():
+    """Between them they run every line of the kernels that a model can reach."""
+    data = {name: series.to_numpy().copy() for name, series in noisy_pair((70, 20)).items()}
+    gapped = {"A": data["A"], "B": np.where(np.arange(20) == 1, np.nan, data["B"]), "C": data["A"][::-1][:25]}
+    rng = np.random.default_rng(0)
+    stiff = 0.5 + 1e-9 * rng.normal(size=40)
+    stiff[::8] = rng.normal(size=5)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pg.Notice)
+        return {
+            "paper's prior": problem_of(pg.Model(data, pg.Polynomial(3), prior=pg.Prior.paper()), replicas=3),
+            "subsets with a gap": problem_of(
+                pg.Model(gapped, pg.Polynomial(2, 2), noise="subsets", prior=pg.Prior(theta_sd=3)), 2
+            ),
+            "far atoms": problem_of(pg.Model(data, pg.Polynomial(0), prior=pg.Prior(tau=(2, 0.05), lam=(1, 40))), 1),
+            "rational": problem_of(pg.Model(data, pg.Rational(1, 1), noise="independent"), 1),
+            "gaussian": problem_of(pg.Model(data, pg.Polynomial(2), noise="gaussian")),
+            "paper's sampler": problem_of(pg.Model(data, pg.Polynomial(2)), sampler="paper"),
+            "stiff weights": problem_of(pg.Model([stiff], pg.Polynomial(1), initial="condition"), 1),
+            "several tiles": problem_of(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
+        }
+
+
+def assert_same_draws(one, other, groups=("posterior", "predictions", "sample_stats")):
+    for group in groups:
+        assert set(one[group].data_vars) == set(other[group].data_vars)
+        for name, variable in one[group].data_vars.items():
+            assert variable.dims == other[group][name].dims
+            np.testing.assert_array_equal(variable.values, other[group][name].values, err_msg=name)
