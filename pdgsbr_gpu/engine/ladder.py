@@ -1,24 +1,27 @@
 """The base measures of a row's replicas.
 
-Under a vague Gamma, each occupied atom costs about ln(shape), which walls off the modes that have
-more atoms. Hotter rungs raise the shape to where atoms are cheap.
+Under a vague prior each occupied atom is costly, which walls off the modes that have more atoms.
+Hotter rungs make atoms cheaper.
 """
 
 import numpy as np
 
 from ..model.base_measure import BaseMeasure
 
-_STEP = 3.6  # the ratio of neighbouring shapes; about half of the exchanges succeed
+_STEP = 3.6  # the ratio of neighbouring shapes; about a third of the exchanges succeed
 _HOTTEST = 0.15
-_MOST_LIVE = 0.6
 _MOST_AUTOMATIC = 8
+_DEFAULT_PRIOR_REPLICAS = 3
 
 
-def ladder(base: BaseMeasure, replicas: int | str, variance: float) -> BaseMeasure:
+def ladder(base: BaseMeasure, replicas: int | str, variance: float, series: int) -> BaseMeasure:
     """`variance` is a rough size of the noise. The result has arrays over the rungs."""
     if base.live < 1:
-        lives = np.geomspace(base.live, _MOST_LIVE, 1 if isinstance(replicas, str) else replicas)
-        return BaseMeasure(*np.broadcast_arrays(base.shape, base.rate, base.ceiling, lives))
+        # More series hold more atoms, and an exchange pays for each, so their rungs stand closer.
+        heat = np.linspace(
+            0, min(np.sqrt(2 / series), 1), _DEFAULT_PRIOR_REPLICAS if isinstance(replicas, str) else replicas
+        )
+        return BaseMeasure(*np.broadcast_arrays(base.shape, base.rate, base.ceiling / 9**heat, base.live ** (1 - heat)))
     # An atom of this variance has a prior density of about shape (rate / variance)^shape.
     cheapest = min(_HOTTEST, 1 / max(np.log(variance / base.rate), 1))
     needed = 1 + int(np.ceil(np.log(cheapest / base.shape) / np.log(_STEP))) if cheapest > 2 * base.shape else 1

@@ -98,7 +98,7 @@ def problem_of(model: Model, replicas: int | str = "auto", sampler: str = "colla
     ]
     paper = sampler == "paper"
     wanted = 1 if replicas == "auto" and (paper or not model._table.mixture) else replicas
-    rungs = ladder(base, wanted, max(one.pilot_variance for one in series))
+    rungs = ladder(base, wanted, max(one.pilot_variance for one in series), len(series))
     return Problem(model, series, model._table, prior.alpha, prior.lam, rungs, unit, paper)
 
 

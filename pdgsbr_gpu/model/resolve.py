@@ -15,8 +15,8 @@ from .noise import NoiseTable
 from .prior import Prior, numbers, pair, positive
 
 # The default base measure; docs/priors.md gives the reasons.
-DEFAULT_SHAPE = -0.25
-LIVE = 0.02
+DEFAULT_SHAPE, LIVE = -0.4, 0.2
+CEILING = 9  # times the largest variance of a series
 LOWEST_FLOOR, HIGHEST_FLOOR = 1e-12, 1e-4  # of the smallest variance of a series
 
 
@@ -47,7 +47,7 @@ def default_base(designs: Sequence[Design]) -> BaseMeasure:
     variances = [(design.spread / design.noise_scale) ** 2 for design in designs]
     rounding = [(design.resolution / design.noise_scale) ** 2 / 12 for design in designs if design.resolution]
     floor = np.clip(min(rounding, default=0), LOWEST_FLOOR * min(variances), HIGHEST_FLOOR * min(variances))
-    return BaseMeasure(DEFAULT_SHAPE, float(floor), max(variances), LIVE)
+    return BaseMeasure(DEFAULT_SHAPE, float(floor), CEILING * max(variances), LIVE)
 
 
 def _alpha(prior: Prior, names: list[str], table: NoiseTable) -> Floats:

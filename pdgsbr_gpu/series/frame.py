@@ -37,8 +37,6 @@ class Framer:
         start, end = filled[first].line, filled[last - 1].line
         if head is None and self.header is not False:
             head = self._commented_header(rows, start, width)
-        if head is not None:  # rows of gaps between the header and the first value count
-            start = next(row.line for row in rows if row.line > head.line and any(row.cells) and not row.comment)
         body = [row for row in rows if start <= row.line <= end and not row.comment]
         passed = [row.line for row in filled if not start <= row.line <= end and row is not head]
         notes = [f"{self.label}: passed over the text on line {', '.join(map(str, passed[:8]))}"] if passed else []
@@ -61,7 +59,7 @@ class Framer:
         if width == 1:
             return self._is_text(first) and (len(first.split()) > 2 or ":" in first)
         if _SUMMARY.fullmatch(first):
-            return False
+            return not any(map(self._is_text, rest))
         prose = self.delimiter == " " and len(row.cells) != width
         return self._is_text(first) and (prose or not any(map(is_value, rest)))
 
@@ -88,8 +86,16 @@ class Framer:
             )
         # Rows with numbers and some text, under a row of names, are damaged data rather than titles.
         above = first - 1
-        while above >= 0 and spans(filled[above]) and not self._all_names(filled[above]):
+        while above >= 0 and (
+            self._all_gaps(filled[above]) or (spans(filled[above]) and not self._all_names(filled[above]))
+        ):
             above -= 1
+        if (
+            above > 0
+            and self._are_units(filled[above])
+            and len(filled[above - 1].cells) == len(filled[above].cells) > 1
+        ):
+            return filled[above - 1], above + 1
         if above >= 0 and spans(filled[above]) and (len(filled[above].cells) > 1 or width == 1 or above == first - 1):
             head = filled[above]
         elif first > 0 and spans(filled[first - 1]):
@@ -102,6 +108,12 @@ class Framer:
         if lone and not self._has_row_names(filled[above + 1 :]) and not self._decimal_commas(filled[above + 1 :]):
             return None, first  # a title
         return head, above + 1
+
+    def _are_units(self, row: Row) -> bool:
+        return any(row.cells) and all(not cell or cell[0] + cell[-1] in ("()", "[]") for cell in row.cells)
+
+    def _all_gaps(self, row: Row) -> bool:
+        return all(cell.lower() in self.missing for cell in row.cells)
 
     def _all_names(self, row: Row) -> bool:
         return not any(map(is_value, row.cells)) and any(map(self._is_text, row.cells))

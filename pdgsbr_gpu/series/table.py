@@ -63,6 +63,9 @@ class Table:
             raise InputError(f"{self.label} has two columns named {name!r}. Rename one.")
         if name in self.names:
             return self.names.index(name)
+        folded = [known.casefold() for known in self.names]
+        if folded.count(name.casefold()) == 1:
+            return folded.index(name.casefold())
         if name.isdigit() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise InputError(f"{self.label}: {unknown('column', name, [n or c + 1 for c, n in enumerate(self.names)])}")
@@ -97,7 +100,7 @@ class Reading:
         self.parsed = [self._parse(c) for c in range(len(table.columns))]
         self.groups = self._groups()
 
-        spared = {c for c, name in enumerate(table.names) if name in (self.chosen or [])} | {self.id}
+        spared = {table.find(name) for name in self.chosen or [] if name in table.names or name.isdigit()} | {self.id}
         candidates = {c: one.dates if one.numbers is None else one.numbers for c, one in enumerate(self.parsed)}
         usable = {c: values for c, values in candidates.items() if values is not None and c not in spared}
         named = None if options.time in (None, "none") else table.find(str(options.time))

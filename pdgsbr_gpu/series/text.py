@@ -78,7 +78,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _rows(content: list[tuple[int, str]], delimiter: str, label: str) -> Iterator[Row]:
-    reader, used = _reader([line for _, line in content], delimiter), 0
+    reader, used = _reader([line + " " * (line.count('"') % 2) for _, line in content], delimiter), 0
     try:
         for cells in reader:
             number, line = content[used]

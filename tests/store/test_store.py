@@ -1,0 +1,214 @@
+import errno
+import json
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pdgsbr_gpu as pg
+from pdgsbr_gpu.store import checkpoint, claim
+from pdgsbr_gpu.store.location import Location
+from tests.helpers import ROOT, assert_same_draws, needs_compiler, noisy_pair, small_model
+
+SHORT = {"chains": 2, "tune": 5, "replicas": 1, "progress": False}
+
+
+@pytest.fixture
+def store(tmp_path):
+    pg.sample(small_model(), draws=10, store=tmp_path / "fit.zarr", **SHORT)
+    return tmp_path / "fit.zarr"
+
+
+def test_the_layout(fit):
+    assert {name: variable.dims[2:] for name, variable in fit["posterior"].data_vars.items()} == {
+        "theta": ("series", "term"),
+        "theta_scaled": ("series", "term"),
+        "p": ("series", "partner"),
+        "boi": ("series",),
+        "shared": ("series", "partner"),
+        "lam": ("measure",),
+        "atom_weight": ("measure", "atom"),
+        "atom_precision": ("measure", "atom"),
+        "x0": ("series", "lag"),
+    }
+    assert not fit.data_vars
+    assert all(dim in group.coords for group in fit.children.values() for dim in group.dims)
+    assert fit["predictions"]["time"].values.tolist() == [[41, 42, 43], [16, 17, 18]]
+    assert fit["truth"]["theta"].values.tolist() == [[0.3, 0.7], [1.0, -0.5]]
+
+    posterior = fit["posterior"]
+    np.testing.assert_allclose(posterior["boi"], 1 - posterior["p"].values.diagonal(axis1=2, axis2=3))
+    assert not (posterior["atom_weight"].diff("atom") > 0).any()
+    assert (posterior["atom_weight"].count(("measure", "atom")) == fit["sample_stats"]["occupied_atoms"]).all()
+
+
+@pytest.mark.parametrize(
+    ("noise", "absent"), [("independent", {"p", "boi", "precision"}), ("gaussian", {"p", "lam", "atom_weight"})]
+)
+def test_what_a_model_lacks_is_absent(noise, absent):
+    maps = {"A": pg.Polynomial(1, 2), "B": pg.Polynomial(2)}
+    posterior = pg.sample(pg.Model(noisy_pair(), maps, noise=noise), draws=3, **SHORT)["posterior"]
+    assert not absent & set(posterior)
+    assert np.isnan(posterior["theta"][0, 0]).values.tolist() == [
+        [False, False, False, True],
+        [False, False, True, False],
+    ]
+    assert np.isnan(posterior["x0"][0, 0]).values.tolist() == [[False, False], [False, True]]
+
+
+def test_dates_label_the_forecast():
+    series = pd.Series(noisy_pair()["A"].to_numpy(), pd.date_range("2020-01-31", periods=40, freq="ME"))
+    trace = pg.sample(pg.Model([series], pg.Polynomial(1), holdout=1), draws=3, horizon=2, **SHORT)
+    assert trace["predictions"]["time"].values.tolist() == [["2023-04-30", "2023-05-31"]]
+
+
+def test_memory_and_disk_hold_the_same(store):
+    assert_same_draws(pg.open_trace(store), pg.sample(small_model(), draws=10, **SHORT))
+
+
+@pytest.mark.parametrize("consolidated", [None, False])
+def test_xarray_opens_it_without_this_package(store, consolidated):
+    script = f"import sys, xarray; t = xarray.open_datatree({str(store)!r}, engine='zarr', consolidated={consolidated}).load()\n"
+    script += "assert 'pdgsbr_gpu' not in sys.modules; print(t['posterior']['p'].shape)"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("(2, 10, 2, 2)\n", "")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_opens_it(store):
+    arviz = pytest.importorskip("arviz")
+    tree = xr.open_datatree(store, engine="zarr")
+    table = arviz.summary(
+        arviz.from_datatree(tree) if arviz.__version__ < "1" else tree, var_names=["p"], round_to="none"
+    )
+    assert table.loc["p[A, B]", "mean"] == pytest.approx(float(tree["posterior"]["p"][:, :, 0, 1].mean()))
+
+
+def test_nothing_is_replaced_unasked(store, tmp_path):
+    with pytest.raises(pg.InputError, match="--overwrite"):
+        pg.sample(small_model(), store=store)
+    with pytest.raises(pg.InputError, match="not a pdgsbr store"):
+        pg.sample(small_model(), store=tmp_path, overwrite=True)
+    with pytest.raises(pg.InputError, match="chains must be"):
+        pg.sample(small_model(), store=store, overwrite=True, chains=0)
+    assert pg.open_trace(store)["posterior"].sizes["draw"] == 10
+    assert pg.sample(small_model(), draws=4, store=store, overwrite=True, **SHORT)["posterior"].sizes["draw"] == 4
+    assert list(tmp_path.iterdir()) == [store]
+
+
+def test_a_newer_format_is_refused_by_name(store):
+    root = json.loads((store / "zarr.json").read_text())
+    root["attributes"] |= {"pdgsbr_format": 99, "package_version": "9.0"}
+    (store / "zarr.json").write_text(json.dumps(root))
+    for use in (pg.open_trace, pg.resume):
+        with pytest.raises(pg.InputError, match=r"format version 99, written by pdgsbr 9\.0.*upgrade"):
+            use(store)
+
+
+def test_a_checkpoint_of_another_version_is_refused_with_the_draws_intact(store, monkeypatch):
+    monkeypatch.setattr(checkpoint, "STATE_VERSION", 2)
+    with pytest.raises(pg.InputError, match="checkpoint of version 1"):
+        pg.resume(store, draws=20)
+    assert np.isfinite(xr.open_datatree(store, engine="zarr")["posterior"]["p"]).all()
+
+
+def test_a_finished_run_can_be_lengthened(backend, tmp_path):
+    pg.sample(small_model(), draws=7, store=tmp_path / "s", backend=backend, thin=2, **SHORT)
+    longer = pg.resume(tmp_path / "s", draws=16, progress=False)
+    assert_same_draws(longer, pg.sample(small_model(), draws=16, backend=backend, thin=2, **SHORT))
+    assert longer["posterior"]["draw"].values.tolist() == list(range(16))
+    with pytest.raises(pg.InputError, match="already has"):
+        pg.resume(tmp_path / "s", draws=10)
+
+
+def test_a_basis_needs_its_model_to_go_on(tmp_path):
+    model = pg.Model(noisy_pair(), pg.Basis({"1": np.ones_like, "sin": np.sin}))
+    trace = pg.sample(model, draws=4, store=tmp_path / "s", **SHORT)
+    for use in (lambda: pg.resume(tmp_path / "s", draws=8), lambda: pg.forecast(trace, 2)):
+        with pytest.raises(pg.InputError, match="model="):
+            use()
+    assert_same_draws(
+        pg.resume(tmp_path / "s", draws=8, model=model, progress=False), pg.sample(model, draws=8, **SHORT)
+    )
+
+
+def test_a_claim_from_another_node_holds_until_it_lapses(store):
+    def stake(age):
+        record = {
+            "token": "theirs",
+            "host": "elsewhere",
+            "pid": 1,
+            "born": 0,
+            "renewed": time.time() - age,
+            "stop": False,
+        }
+        Location(store).write(claim.KEY, json.dumps(record).encode())
+
+    stake(age=1)
+    for use in (lambda: pg.resume(store, draws=20), lambda: pg.sample(small_model(), store=store, overwrite=True)):
+        with pytest.raises(pg.InputError, match="being written by process 1 on elsewhere"):
+            use()
+    stake(age=claim.LEASE_SECONDS + 1)
+    assert pg.resume(store, draws=20, progress=False)["posterior"].sizes["draw"] == 20
+    with pytest.raises(claim.Superseded):
+        claim.must_stop(Location(store), "theirs")
+
+
+@pytest.mark.parametrize("writes", [1, 9, 17, 18, 19, 40, 58])
+def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, writes):
+    """The disk fills after so many files of draws, checkpoints and counts."""
+    monkeypatch.setattr("pdgsbr_gpu.run.sample.block_length", lambda *_: 4)
+    monkeypatch.setattr("pdgsbr_gpu.run.blocks.CHECKPOINT_SECONDS", 0)
+    write, written = Location.write, []
+
+    def filling(location, key, content):
+        if location.path == tmp_path / "s" and key != claim.KEY:
+            written.append(key)
+            if len(written) > writes:
+                raise OSError(errno.ENOSPC, "No space left on device")
+        write(location, key, content)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space left.*pdgsbr resume"):
+        patch.setattr(Location, "write", filling)
+        pg.sample(small_model(), draws=16, store=tmp_path / "s", **SHORT)
+    whole, partial = pg.sample(small_model(), draws=16, **SHORT), pg.open_trace(tmp_path / "s")
+    assert_same_draws(partial, whole.isel(draw=slice(partial["posterior"].sizes["draw"]), missing_dims="ignore"))
+    assert_same_draws(pg.resume(tmp_path / "s", progress=False), whole)
+
+
+@needs_compiler
+def test_target_ess_doubles_until_it_is_met_or_the_budget_ends(tmp_path):
+    options = {"draws": 50, "tune": 100, "progress": False, "replicas": 1}
+    met = pg.sample(small_model(noise="gaussian"), target_ess=1000, store=tmp_path / "s", **options)
+    length = met["posterior"].sizes["draw"]
+    assert length in (400, 800)  # the draws are nearly independent
+    assert xr.open_datatree(tmp_path / "s", engine="zarr")["posterior"].sizes["draw"] == length
+    assert_same_draws(met, pg.sample(small_model(noise="gaussian"), **(options | {"draws": length})))
+    spent = pg.sample(small_model(), target_ess=10**6, max_draws=130, **options)
+    assert spent["posterior"].sizes["draw"] == 130
+    with pytest.warns(pg.Notice, match="--max-draws"):
+        pg.summary(spent)
+
+
+@needs_compiler
+@pytest.mark.parametrize("name", ["fit", "sweep"])
+def test_stores_of_format_1_open_whole(name, tmp_path):
+    """Written by version 0.1.0. They are never to be written again."""
+    shutil.unpack_archive(ROOT / "tests/fixtures/format-1.zip", tmp_path)
+    expected, trace = (
+        json.loads((tmp_path / "expected.json").read_text())[name],
+        pg.open_trace(tmp_path / f"{name}.zarr").load(),
+    )
+    for path, total in expected.items():
+        assert np.nansum(trace[path].values) == pytest.approx(total, rel=1e-12)
+    single = pg.select(trace, 1) if name == "sweep" else trace
+    np.testing.assert_allclose(pg.forecast(single, 2)["forecast"], single["predictions"]["forecast"], rtol=1e-9)
+    # A checkpoint goes on, or else its version must change.
+    longer = pg.resume(tmp_path / "fit.zarr", draws=30, progress=False)["posterior"]["theta"].values
+    assert abs(np.median(longer[:, 20:], axis=(0, 1)) - np.median(longer[:, :20], axis=(0, 1))).max() < 1

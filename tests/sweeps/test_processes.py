@@ -1,0 +1,242 @@
+"""Real processes, killed at random moments; real clusters and an object store, all on loopback."""
+
+import contextlib
+import json
+import os
+import random
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import pdgsbr_gpu as pg
+from tests.helpers import COMMAND, ROOT, assert_same_draws, needs_compiler, run_command
+
+pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")]
+FIT = [
+    "fit",
+    ROOT / "tests/reference/example2.csv",
+    "--tau",
+    "paper",
+    "--replicas",
+    1,
+    "--draws",
+    60_000,
+    "--chains",
+    2,
+    "--thin",
+    2,
+    "--cores",
+    1,
+]
+SPEC = "[data]\nexample = 2\n[prior]\ntau = [1e-3, 1e-3]\n[sample]\nchains = 2\ndraws = {}\nthin = 40\nreplicas = 1\n[grid]\nalpha_own = [1, 2, 3, 4]\n"
+EVERYTHING = ["posterior", "predictions", "sample_stats", "results", "run"]
+
+
+@pytest.fixture
+def start():
+    """Starts a process in a session of its own, and ends all of that session afterwards."""
+    started = []
+
+    def run(*words, **options):
+        started.append(
+            subprocess.Popen(list(map(str, words)), start_new_session=True, stdout=subprocess.DEVNULL, **options)
+        )
+        return started[-1]
+
+    yield run
+    for process in started:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return found
+
+
+def some_way_in(store):
+    """Returns at a random moment after the first draws have been written."""
+    wait_for(lambda: (store / "posterior/theta/c").exists())
+    print("waiting", delay := random.uniform(0, 0.5))
+    time.sleep(delay)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def state_of(store):
+    return json.loads(run_command("inspect", store, "--json").stdout)["status"]
+
+
+@pytest.fixture(scope="module")
+def whole_fit():
+    model = pg.Model(pg.read_series(FIT[1]), prior=pg.Prior.paper())
+    return pg.sample(model, replicas=1, draws=60_000, chains=2, thin=2, progress=False)
+
+
+@pytest.mark.parametrize(
+    ("number", "status"),
+    [
+        (signal.SIGKILL, -9),
+        pytest.param(signal.SIGTERM, -15, marks=pytest.mark.slow),
+        pytest.param(signal.SIGINT, 130, marks=pytest.mark.slow),
+    ],
+)
+def test_a_fit_survives_a_signal(start, whole_fit, tmp_path, number, status):
+    store = tmp_path / "fit.zarr"
+    process = start(*COMMAND, *FIT, "--store", store)
+    some_way_in(store)
+    process.send_signal(signal.SIGSTOP)  # so that it cannot finish during these checks
+    with pytest.raises(pg.InputError, match=f"being written by process {process.pid}"):
+        pg.resume(store)
+    running = pg.open_trace(store)
+    assert_same_draws(running, whole_fit.isel(draw=slice(running["posterior"].sizes["draw"]), missing_dims="ignore"))
+
+    process.send_signal(number)
+    process.send_signal(signal.SIGCONT)
+    assert process.wait() == status
+    assert state_of(store) == "interrupted"
+    assert number == signal.SIGKILL or pg.open_trace(store)["posterior"].sizes["draw"] > 0
+    assert_same_draws(pg.resume(store, progress=False), whole_fit)
+
+
+@pytest.fixture(scope="module")
+def whole_sweep(tmp_path_factory):
+    """On one worker."""
+    folder = tmp_path_factory.mktemp("sweep")
+    (folder / "spec.toml").write_text(SPEC.format(3000))
+    assert run_command("sweep", folder / "spec.toml", "--store", folder / "whole.zarr", "--cores", 1).returncode == 0
+    return folder / "spec.toml", pg.open_trace(folder / "whole.zarr")
+
+
+def busiest_child(process):
+    children = psutil.Process(process.pid).children(recursive=True)
+    for child in children:
+        child.cpu_percent()
+    time.sleep(0.2)
+    return max(children, key=lambda child: child.cpu_percent())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("victim", ["worker", "client", "Ctrl-C"])
+def test_a_sweep_survives(start, whole_sweep, tmp_path, victim):
+    (spec, whole), store = whole_sweep, tmp_path / "sweep.zarr"
+    process = start(*COMMAND, "sweep", spec, "--store", store, "--cores", 3)
+    wait_for(
+        lambda: (
+            any(store.glob("run/status/private/checkpoint*"))
+            or (store.exists() and "running" in pg.open_trace(store)["run"]["status"].values.tolist())
+        )
+    )
+    time.sleep(random.uniform(0, 0.7))
+    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    assert {c.laddr.ip for one in family for c in one.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
+    if victim == "worker":
+        busiest_child(process).kill()
+        assert process.wait() == 0
+    else:
+        process.kill() if victim == "client" else os.killpg(process.pid, signal.SIGINT)
+        assert process.wait() == (-9 if victim == "client" else 130)
+        assert state_of(store) == "interrupted"
+        assert run_command("resume", store).returncode == 0
+    assert_same_draws(pg.open_trace(store), whole, EVERYTHING)
+
+
+@pytest.mark.slow
+def test_a_separate_scheduler_and_workers(start, whole_sweep, tmp_path):
+    (spec, whole), port, dask = whole_sweep, free_port(), [sys.executable, "-m", "dask"]
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    start(*dask, "scheduler", "--port", port, *quiet)
+    for threads in (1, 2):
+        start(*dask, "worker", f"tcp://127.0.0.1:{port}", "--nthreads", threads, *quiet, cwd=tmp_path)
+    result = run_command("sweep", spec, "--store", "sweep.zarr", "--scheduler", f"tcp://127.0.0.1:{port}", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert_same_draws(pg.open_trace(tmp_path / "sweep.zarr"), whole, EVERYTHING)
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import pdgsbr_gpu as pg\n"
+        "print('start')\n"
+        "result = pg.sweep(pg.Model(pg.simulate(2)), pg.grid(pg.Prior(), {'alpha_own': [1, 2]}), draws=5, tune=5, cores=1)\n"
+        "print(result['posterior']['boi'].shape, __file__.endswith('script.py'))\n"
+    )
+    assert (
+        subprocess.check_output([sys.executable, tmp_path / "script.py"], text=True, timeout=200)
+        == "start\n(2, 4, 5, 2) True\n"
+    )
+
+
+def launch(tmp_path, *words):
+    (tmp_path / "spec.toml").write_text(SPEC.format(10))
+    command = [sys.executable, "-m", *words, "--", "sweep", tmp_path / "spec.toml", "--store", tmp_path / "s.zarr"]
+    result = subprocess.run(list(map(str, command)), cwd=ROOT, capture_output=True, text=True, timeout=240)
+    assert result.returncode == 0, result.stderr
+    assert pg.open_trace(tmp_path / "s.zarr")["run"]["draws_done"].values.tolist() == [10] * 4
+    return result.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_the_local_launcher_with_tls(tmp_path):
+    certificate, key = tmp_path / "cluster.pem", tmp_path / "cluster.key"
+    options = ["-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=dask", "-out", certificate, "-keyout", key]
+    subprocess.run(["openssl", "req", *options], check=True, capture_output=True)
+    assert "tls://127.0.0.1" in launch(tmp_path, "launch.local", "--workers", 1, "--tls", certificate, certificate, key)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    "PDGSBR_TEST_SLURM" not in os.environ, reason="needs a SLURM to submit to; .ci/with-slurm starts one"
+)
+def test_the_slurm_launcher(tmp_path):
+    launch(tmp_path, "launch.slurm", "--interface", "lo", "--cores", 1, "--memory", "2GB", "--logs", tmp_path / "logs")
+    assert list((tmp_path / "logs").glob("dask-worker-*.err"))
+
+
+@pytest.mark.slow
+def test_a_store_on_s3(start, tmp_path):
+    pytest.importorskip("moto")
+    s3fs, port = pytest.importorskip("s3fs"), free_port()
+    start(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port, stderr=subprocess.DEVNULL)
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    wait_for(listening)
+    url = f"http://127.0.0.1:{port}"
+    s3fs.S3FileSystem(key="test", secret="test", endpoint_url=url).mkdir("traces")
+    environment = os.environ | {
+        "AWS_ENDPOINT_URL": url,
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+    (tmp_path / "spec.toml").write_text(SPEC.format(10))
+    for words in (
+        ["sweep", "spec.toml", "--store", "s3://traces/s.zarr"],
+        ["resume", "s3://traces/s.zarr", "--draws", 15],
+        ["sweep", "spec.toml", "--store", "local.zarr", "--draws", 15],
+    ):
+        result = run_command(*words, cwd=tmp_path, env=environment)
+        assert result.returncode == 0, result.stderr
+    remote, local = (
+        run_command("export", store, "--scenario", 2, cwd=tmp_path, env=environment).stdout
+        for store in ("s3://traces/s.zarr", "local.zarr")
+    )
+    assert len(remote.splitlines()) == 31
+    assert remote == local
