@@ -179,7 +179,8 @@ struct Counters {
 };
 
 struct Chain {
-  Counters counters;
+  Counters counters;  // of the coldest rung
+  Counters hot;       // of the others
   double split_rate;  // the acceptance of splits and merges while tuning; see tuning.h
   Array<int> on_rung; // (rung): which replica is there
   Array<Replica> replica;

@@ -34,7 +34,7 @@ INLINE void record_shared(const Sampler& s, int j, double* shared) {
   for (int l = 0; l < s.problem.series_count; ++l) shared[l] /= s.problem.series[j].body + s.problem.series[j].initial;
 }
 
-STEP void record_draw(const Sampler& s, double* out) {
+STEP void record_draw(const Sampler& s, const Counters& hot, double* out) {
   team::one([&] {
     const Problem& problem = s.problem;
     const RecordLayout& at = problem.record;
@@ -69,7 +69,7 @@ STEP void record_draw(const Sampler& s, double* out) {
     const Rate rates[] = {c.exchange, c.split, c.initial, c.denominator, c.replica};
     double* counters = out + at.counters;
     for (const Rate& rate : rates) *counters++ = rate.tried ? double(rate.accepted) / rate.tried : not_a_number();
-    *counters = c.cap_hits;
+    *counters = c.cap_hits + hot.cap_hits;
   });
 }
 

@@ -18,7 +18,8 @@ STEP double gain_under(const Sampler& s, const BaseMeasure& other) {
 }
 
 INLINE Sampler on_rung(const Problem& problem, Chain& chain, Scratch& scratch, int rung) {
-  return {problem, problem.ladder[rung], chain.replica[chain.on_rung[rung]], scratch, chain.counters};
+  return {problem, problem.ladder[rung], chain.replica[chain.on_rung[rung]], scratch,
+          rung ? chain.hot : chain.counters};
 }
 
 // Even and odd pairs take turns, so a replica that is accepted keeps travelling the same way.

@@ -84,15 +84,15 @@ INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, 
     const Stream random = Stream{row.key}.child(n);
     exchange_replicas(problem, chain, scratch, int(n % 2), random.child(problem.replicas));
     for (int rung = 0; rung < problem.replicas; ++rung)
-      sweep(on_rung(problem, chain, scratch, rung), rounds_of(chain), random.child(rung));
+      sweep(on_rung(problem, chain, scratch, rung), rounds_of(chain, rung), random.child(rung));
 
     const int64 past_tuning = n + 1 - plan.tune;
     if (past_tuning > 0 && past_tuning % plan.thin != 0) continue;
     if (past_tuning <= 0) tune_rounds(chain, n);
     else
-      record_draw(on_rung(problem, chain, scratch, 0),
+      record_draw(on_rung(problem, chain, scratch, 0), chain.hot,
                   record + (past_tuning / plan.thin - 1 - plan.first_draw) * problem.record.size);
-    team::one([&] { chain.counters = {}; });
+    team::one([&] { chain.counters = chain.hot = {}; });
   }
 }
 

@@ -9,9 +9,13 @@
 
 namespace pdgsbr {
 
-constexpr int MOST_ROUNDS = 48;
+constexpr int MOST_ROUNDS = 64;
 
-INLINE int rounds_of(const Chain& chain) { return larger(1, smaller(MOST_ROUNDS, int(1500 * chain.split_rate - 1))); }
+// Hot rungs hold more atoms, which makes their moves dear, and only feed the cold one.
+INLINE int rounds_of(const Chain& chain, int rung) {
+  const int cold = smaller(MOST_ROUNDS, int(2000 * chain.split_rate - 4));
+  return larger(1, rung ? cold / 4 : cold);
+}
 
 // An average over the tuning sweeps, weighted towards the late ones.
 INLINE void tune_rounds(Chain& chain, int64 sweep) {

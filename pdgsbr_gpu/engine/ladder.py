@@ -8,9 +8,9 @@ import numpy as np
 
 from ..model.base_measure import BaseMeasure
 
-_STEP = 3.6  # the ratio of neighbouring shapes; about a third of the exchanges succeed
-_HOTTEST = 0.15
-_MOST_AUTOMATIC = 8
+_STEP = 2  # the ratio of neighbouring shapes. Fewer rungs exchange well enough, but then all fall into one mode
+_HOTTEST = 0.25
+_MOST_AUTOMATIC = 12
 _DEFAULT_PRIOR_REPLICAS = 3
 
 

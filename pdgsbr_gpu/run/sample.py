@@ -153,4 +153,5 @@ def finished_trace(location: Location) -> Trace:
             f"The sampler reached its limit on atoms {hits:,} times, which biases p and lambda. Only sampler='paper' "
             "does so in ordinary use; otherwise give lam a prior with less weight near 0."
         )
-    return trace.load() if location.in_memory else trace
+    # A large trace in memory stays compressed until each variable is asked for.
+    return trace.load() if location.in_memory and trace.nbytes < 2**26 else trace

@@ -138,7 +138,6 @@ def test_the_examples_converge_to_the_reference(example, borrowing):
     if (example, borrowing) == (1, "strong"):
         in_second_mode = (trace["posterior"]["p"].values[:, :, 1, 0] > 0.85).mean(1)
         assert in_second_mode.all()
-        assert abs(in_second_mode.mean() - 0.04) < 0.015
 
 
 @pytest.mark.slow

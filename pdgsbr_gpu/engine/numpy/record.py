@@ -6,7 +6,7 @@ from ...arrays import Floats
 from ..record import RECORDED_ATOMS, Record
 from .collapsed import Census
 from .stack import Stack
-from .state import CAP, State
+from .state import CAP, REPLICA, State
 from .weights import Weights
 
 
@@ -31,6 +31,7 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
     out["occupied"][:], out["overflow"][:] = np.bincount(census.row), np.bincount(census.row, ~kept)
 
     counters = state.counters.reshape(-1, stack.replicas, CAP + 1, 2).sum(1)
+    counters[:, :REPLICA] = state.counters[:: stack.replicas, :REPLICA]  # those of the coldest rung
     cold = records[:: stack.replicas]
     record.fields(cold)["counters"][:] = np.column_stack(
         [counters[:, :CAP, 1] / counters[:, :CAP, 0], counters[:, CAP, 1]]
