@@ -31,29 +31,32 @@ def fastest(*works: Callable[[], object], repeats: int = 3) -> list[float]:
     return seconds.min(0).tolist()
 
 
+def pinned(work: Callable[[], object]) -> Callable[[], object]:
+    return one_core()(work)
+
+
 def through_sample() -> None:
     model = example(2)
 
     def run(chains: int = 4, cores: int = 1, **options: Any) -> Callable[[], object]:
-        sweeps = 600_000 // chains
-        return lambda: pg.sample(
-            model,
-            chains=chains,
-            draws=sweeps * 2 // 3,
-            tune=sweeps // 3,
-            replicas=1,
-            cores=cores,
-            progress=False,
-            **options,
-        )
+        # No tuning: a short one would choose more moves than a long one, and so compare unlike sweeps.
+        settings = {
+            "chains": chains,
+            "draws": 2**20 // chains,
+            "tune": 0,
+            "replicas": 1,
+            "cores": cores,
+            "progress": False,
+        }
+        return lambda: pg.sample(model, **settings, **options)
 
-    run(600)()
+    pg.sample(model, draws=2, progress=False)
     heading("example 2, through `pg.sample`", "ratio")
     with tempfile.TemporaryDirectory() as folder:
         paths = (f"{folder}/{n}" for n in range(99))
-        with one_core():
-            few, many, stored = fastest(run(), run(4096), lambda: run(store=next(paths))())
-    [both] = fastest(run(cores=2))
+        few, many, stored, both = fastest(
+            *map(pinned, [run(), run(4096), lambda: run(store=next(paths))()]), run(cores=2)
+        )
     row("speed on two cores, over one", few / both)
     row("time for each row with 4,096 rows, over 4", many / few)
     row("time with a store on disk, over memory", stored / few)

@@ -36,7 +36,7 @@ STEP bool move_group(const Sampler& s, int j, Stream& random) {
 
   Change change(s);
   const Exchange exchange(s, change, j, g, to);
-  if (!random.accepts(change.log_ratio() + log(place_chance(series, from) / place_chance(series, to)))) return false;
+  if (!random.accepts(change.log_ratio(), place_chance(series, from) / place_chance(series, to))) return false;
   change.commit();
   exchange.commit();
   return true;
@@ -88,7 +88,7 @@ STEP bool move_pair(const Sampler& s, int j, Stream& random) {
 
   Change change(s);
   const Exchange first(s, change, j, g, to[0]), second(s, change, partner.series, h, to[1]);
-  if (!random.accepts(change.log_ratio() + log(chance(from) / chance(to)))) return false;
+  if (!random.accepts(change.log_ratio(), chance(from) / chance(to))) return false;
   change.commit();
   first.commit();
   second.commit();
@@ -105,7 +105,7 @@ STEP bool swap_atoms(const Sampler& s, int j, Stream& random) {
   MeasureState& now = s.replica.measure[from.measure];
   const double depth = now.depth + (totals_at(s, from).count - totals_at(s, to).count) * (to.atom - from.atom);
   const double term = measure_term(s.problem.measure[from.measure], now.count, depth);
-  if (!random.accepts(term - now.term + log(atom_odds(to.atom) / atom_odds(from.atom)))) return false;
+  if (!random.accepts(term - now.term, atom_odds(to.atom) / atom_odds(from.atom))) return false;
   now.depth = depth;
   now.term = term;
   each_group_on(s, from.measure, [&](int, Group& group) {

@@ -13,6 +13,7 @@ INLINE uint64 mix(uint64 z) {
 
 struct Stream {
   uint64 key;
+  double spare = 0; // a normal that has not been used yet
 
   INLINE Stream child(uint64 n) const { return {mix(key + (n + 1) * 0xd1b54a32d192ed03ULL)}; }
   INLINE uint64 bits(uint64 n) const { return mix(key + (n + 1) * GOLDEN); }
@@ -26,17 +27,23 @@ struct Stream {
   INLINE int below(int count) { return int(uniform() * count); }
   INLINE bool coin() { return uniform() < 0.5; }
 
-  // Metropolis' test. A ratio that is not a number is refused.
-  INLINE bool accepts(double log_ratio) {
+  // Metropolis' test of the ratio `factor` exp(`log_ratio`). One that is not a number is refused.
+  INLINE bool accepts(double log_ratio, double factor = 1) {
     const double u = uniform();
-    return log_ratio >= 0 || (log_ratio > -40 && u < exp(log_ratio));
+    return log_ratio > -100 && u < factor * exp(smaller(log_ratio, 100.0));
   }
 
-  // Marsaglia's polar method.
+  // Marsaglia's polar method, which makes two at a time.
   STEP double normal() {
+    const double waiting = spare;
+    spare = 0;
+    if (waiting != 0) return waiting;
     for (;;) {
       const double x = 2 * uniform() - 1, y = 2 * uniform() - 1, radius = x * x + y * y;
-      if (radius < 1) return x * sqrt(-2 * log(radius) / radius);
+      if (radius >= 1) continue;
+      const double scale = sqrt(-2 * log(radius) / radius);
+      spare = y * scale;
+      return x * scale;
     }
   }
 

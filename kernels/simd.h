@@ -1,4 +1,4 @@
-// The compiler tricks behind the per-observation loops. Nothing here is statistics.
+// The compiler tricks behind the kernels' speed. Nothing here is statistics.
 #pragma once
 #include "portable.h"
 
@@ -35,6 +35,18 @@ INLINE float quick_log(float x) {
   const float s = (mantissa - 1) / (mantissa + 1), t = s * s;
   const float atanh = s * (1 + t * (1.0f / 3 + t * (1.0f / 5 + t * (1.0f / 7 + t * (1.0f / 9)))));
   return float(shifted >> 23) * 0.693147181f + 2 * atanh;
+}
+
+// `function(x)` for x > 0, from a small table of recent calls if it is there. A GPU has no room for one.
+template <double (*function)(double)> INLINE double remembered(double x) {
+#ifdef __CUDACC__
+  return function(x);
+#else
+  static thread_local double table[1024][2];
+  double* entry = table[bit_cast<uint64>(x) * 0x9e3779b97f4a7c15ULL >> 54];
+  if (entry[0] != x) entry[0] = x, entry[1] = function(x);
+  return entry[1];
+#endif
 }
 
 #ifndef __CUDACC__

@@ -1,13 +1,13 @@
 // Special functions. The C library's lgamma is several times slower, and writes a global.
 #pragma once
-#include "portable.h"
+#include "simd.h"
 
 namespace pdgsbr {
 
 constexpr double LOG_ROOT_TWO_PI = 0.918938533204672742;
 
 // ln Gamma(x) for x > 0, by Stirling's series from 8 on. The error of the series is below 1e-12.
-STEP double log_gamma(double x) {
+STEP double stirling_log_gamma(double x) {
   double steps = 0;
   if (x < 8) {
     const double pair = x * (x + 7); // x (x + 1) ... (x + 7), from the outside in
@@ -18,6 +18,9 @@ STEP double log_gamma(double x) {
   const double series = 1.0 / 12 - t * (1.0 / 360 - t * (1.0 / 1260 - t * (1.0 / 1680 - t * (1.0 / 1188))));
   return (x - 0.5) * log(x) - x + LOG_ROOT_TWO_PI + r * series - steps;
 }
+
+// Its arguments are priors plus counts, and so recur.
+INLINE double log_gamma(double x) { return remembered<stirling_log_gamma>(x); }
 
 // ln(1 + x) for x >= 0, and 1 - exp(-x), to 1e-12 of their values. log1p and expm1 are three times slower.
 INLINE double log_one_plus(double x) { return x < 1e-4 ? x * (1 - x * (0.5 - x / 3)) : log(1 + x); }

@@ -1,4 +1,5 @@
 import functools
+import importlib.util
 from collections import namedtuple
 
 import pytest
@@ -19,6 +20,8 @@ why_not_cuda = functools.cache(lambda: why_not("cuda"))
 
 
 def pytest_runtest_setup(item):
+    if item.get_closest_marker("cupy") and not importlib.util.find_spec("cupy"):
+        pytest.skip("CuPy is not installed (the extra cuda13)")
     if item.get_closest_marker("gpu") and why_not_cuda():
         pytest.skip(f"needs a GPU: {why_not_cuda()}")
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..arrays import Floats
-from ..store.trace import Trace
 
 
 def pare(estimate: Floats, truth: Floats) -> Floats:
@@ -12,7 +12,7 @@ def pare(estimate: Floats, truth: Floats) -> Floats:
     return 100 * abs(estimate - truth) / np.where(truth == 0, 1, abs(truth))
 
 
-def pare_table(trace: Trace) -> pd.DataFrame:
+def pare_table(trace: xr.DataTree) -> pd.DataFrame:
     """The PARE of each coefficient's posterior mean, by series, with its mean over the terms."""
     truth = trace["truth"]["theta"].to_pandas()
     means = trace["posterior"]["theta"].mean(("chain", "draw"), skipna=False).values

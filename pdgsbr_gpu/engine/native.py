@@ -15,6 +15,8 @@ from .compiler import library_path
 from .layout import aligned_zeros
 from .packing import PackedBatch
 
+_TURNS = 12  # for each thread in a call
+
 
 def load_kernel() -> Callable[..., None]:
     return _load(library_path())
@@ -40,18 +42,25 @@ class NativeRunner(Runner):
         packed = self._packed
         first_draw = packed.batch.draws_after(first_sweep)
         draws = packed.batch.draws_after(first_sweep + sweeps) - first_draw
-        rows, plan = packed.rows(draws), packed.plan(first_sweep, sweeps, first_draw)
-        records = np.empty(packed.record_bytes.sum() * draws, np.uint8)
-        shared = [array.ctypes.data for array in (plan, packed.problems, packed.states, records)]
-        shares = deque(np.array_split(rows, min(len(rows), 16 * len(self._scratch))))
+        rows, records = packed.rows(draws), np.empty(packed.record_bytes.sum() * draws, np.uint8)
+        memory = [array.ctypes.data for array in (packed.problems, packed.states, records)]
+        # Rows take turns in short stretches, so that a thread that is held up does not hold up the rest.
+        threads = len(self._scratch)
+        queue = deque((share, first_sweep) for share in np.array_split(rows, min(len(rows), _TURNS * threads)))
+        stretch, end = sweeps if threads == 1 else -(-sweeps * len(queue) // (_TURNS * threads)), first_sweep + sweeps
 
         def work(thread: int) -> None:
             while True:
                 try:
-                    share = shares.popleft()
+                    share, sweep = queue.popleft()
                 except IndexError:
                     return
-                self._kernel(share.ctypes.data, len(share), *shared, self._scratch[thread].ctypes.data)
+                plan = packed.plan(sweep, min(stretch, end - sweep), first_draw)
+                self._kernel(
+                    share.ctypes.data, len(share), plan.ctypes.data, *memory, self._scratch[thread].ctypes.data
+                )
+                if sweep + stretch < end:
+                    queue.append((share, sweep + stretch))
 
         with ThreadPoolExecutor(len(self._scratch), "pdgsbr-kernel") as pool:
             helpers = [pool.submit(work, thread) for thread in range(1, len(self._scratch))]

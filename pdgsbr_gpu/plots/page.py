@@ -9,7 +9,7 @@ from html import escape
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..analysis.tables import Section
+from ..analysis.text import Section
 
 Panel = Callable[..., object]  # draws on its keyword `ax`
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..analysis.accuracy import pare
 from ..analysis.diagnostics import has_converged, interval, mixing, preload
-from ..analysis.tables import Section, fixed, number
+from ..analysis.text import Section, fixed, number
 from ..engine.backends import Machine, choose_backend, why_not
 from ..engine.batch import Batch
 from ..engine.draws import draws_in_memory

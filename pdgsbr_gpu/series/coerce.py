@@ -109,6 +109,6 @@ def _from_frame(frame: pd.DataFrame) -> list[Observed]:
     reading = Reading(table, TableOptions(time=None if numbered else "none"))
     columns = reading.value_columns()
     check_size(len(columns), 0)
-    if reading.times is not None or isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0:
+    if reading.times is not None or (isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0):
         return reading.series()
     return [_one(name, pd.Series(reading.parsed[c].numbers, frame.index)) for name, c in columns.items()]

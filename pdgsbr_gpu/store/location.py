@@ -73,7 +73,8 @@ class Location:
         elif self.path:
             target = self.path / key
             partial = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")
-            target.parent.mkdir(parents=True, exist_ok=True)
+            if not target.parent.exists():
+                target.parent.mkdir(parents=True, exist_ok=True)
             try:
                 partial.write_bytes(content)
                 partial.replace(target)

@@ -18,6 +18,7 @@ from .location import Location
 
 Node = dict[str, Any]  # the content of a zarr.json
 
+# Draws hardly compress, but their padding does; and it does so better and faster without a byte shuffle.
 _BLOSC = {"cname": "lz4", "clevel": 1, "blocksize": 0}
 
 
@@ -39,7 +40,7 @@ def array_node(
         if kind == "string"
         else {
             "bytes": {"endian": "little"},
-            "blosc": {**_BLOSC, "shuffle": "shuffle", "typesize": np.dtype(kind).itemsize},
+            "blosc": {**_BLOSC, "shuffle": "noshuffle", "typesize": np.dtype(kind).itemsize},
         }
     )
     return {
@@ -53,7 +54,8 @@ def array_node(
             "name": "regular",
             "configuration": {"chunk_shape": [max(chunks.get(dim, size), 1) for dim, size in sizes.items()]},
         },
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        # With "/", each chunk would cost several folders.
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
         "codecs": [{"name": name, "configuration": configuration} for name, configuration in codecs.items()],
         "attributes": attributes,
     }
@@ -99,12 +101,12 @@ class ArrayNode:
             padded = self.blank(self.chunks)
             padded[tuple(map(slice, values.shape))] = values
             values = padded
-        self._location.write("/".join(map(str, [self._path, "c", *at])), self._encode(values))
+        self._location.write(".".join(map(str, [f"{self._path}/c", *at])), self._encode(values))
 
     def _encode(self, chunk: Array) -> bytes:
         if self.dtype == object:
             return Zstd(level=1).encode(VLenUTF8().encode(chunk.astype(object).ravel()))
-        return Blosc(**_BLOSC, shuffle=Blosc.SHUFFLE).encode(np.ascontiguousarray(chunk, self.dtype))
+        return Blosc(**_BLOSC, shuffle=Blosc.NOSHUFFLE).encode(np.ascontiguousarray(chunk, self.dtype))
 
     def write_all(self, values: Any) -> None:
         """Of an array with at most one dimension."""

@@ -85,7 +85,10 @@ alignas(16) char shared_memory[emulator::SHARED_BYTES];
 namespace emulator {
 
 template <class T> std::string describe() {
-  const char* kind = std::is_pointer_v<T> ? "pointer" : std::is_integral_v<T> ? "int" : std::is_class_v<T> ? "struct" : "float";
+  const char* kind = std::is_pointer_v<T>    ? "pointer"
+                     : std::is_integral_v<T> ? "int"
+                     : std::is_class_v<T>    ? "struct"
+                                             : "float";
   return kind + std::to_string(sizeof(T)) + " ";
 }
 

@@ -1,6 +1,5 @@
 """The cuda backend without a GPU: its real entry point and launch code on the emulator, and NVRTC."""
 
-import importlib.util
 import os
 import subprocess
 import sys
@@ -31,7 +30,6 @@ from tests.helpers import (
 )
 
 pytestmark = [needs_compiler, pytest.mark.skipif(sys.platform != "linux", reason="the emulator's fibers need Linux")]
-needs_cupy = pytest.mark.skipif(not importlib.util.find_spec("cupy"), reason="CuPy is not installed (the extra cuda13)")
 PROBLEMS = varied_problems()
 
 
@@ -205,7 +203,7 @@ def test_the_sanitizers_see_an_overrun_between_two_arrays():
 
 
 @pytest.mark.slow
-@needs_cupy
+@pytest.mark.cupy
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
 def test_nvrtc_compiles_without_warnings(architecture):
     compiled = nvrtc.compile_for(architecture)
@@ -222,7 +220,7 @@ def test_the_examples_leave_shared_memory_for_16_warps_on_sm_80(example):
     assert 164 * 1024 // (shared + 1024) >= 16  # the driver reserves 1 KiB a block
 
 
-@needs_cupy
+@pytest.mark.cupy
 def test_a_failed_compile_is_named(monkeypatch):
     monkeypatch.setattr(nvrtc, "source_of", lambda _: "this is not C++")
     with pytest.raises(pg.BackendError, match="NVRTC failed to compile"):
@@ -231,7 +229,7 @@ def test_a_failed_compile_is_named(monkeypatch):
         nvrtc.compile_for("sm_20")
 
 
-@needs_cupy
+@pytest.mark.cupy
 def test_the_real_cupy_has_all_that_the_fake_provides(library):
     cupy, fake = nvrtc.import_cupy(), fake_cupy.FakeGpu(library).module()
     for real, stand_in in [(cupy, fake), (cupy.cuda, fake.cuda), (cupy.cuda.runtime, fake.cuda.runtime)]:

@@ -18,7 +18,7 @@ MISTAKES = {
         check_exact("the paper's priors"),
     ),
     "no proposal ratio in the pair move": (
-        [("log(chance(from) / chance(to))", "0")],
+        [("chance(from) / chance(to)", "1")],
         check_exact("the paper's priors"),
     ),
     "a split that miscounts its reverse": (

@@ -66,7 +66,7 @@ def wait_for(condition, seconds=120):
 
 def some_way_in(store):
     """Returns at a random moment after the first draws have been written."""
-    wait_for(lambda: (store / "posterior/theta/c").exists())
+    wait_for(lambda: any(store.glob("posterior/theta/c.*")))
     print("waiting", delay := random.uniform(0, 0.5))
     time.sleep(delay)
 

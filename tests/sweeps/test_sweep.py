@@ -115,7 +115,7 @@ def test_a_sweep_resumes_after_a_full_disk(client, result, pairs, monkeypatch, t
     write = Location.write
 
     def filling(location, key, content):
-        if key.startswith("posterior/lam/c/1/0/1"):
+        if key.startswith("posterior/lam/c.1.0.1"):
             raise OSError(errno.ENOSPC, "No space left on device")
         write(location, key, content)
 
