@@ -17,7 +17,7 @@ LYNX_REGIONS = ["MacKenzie River", "Athabasca Basin", "Lakes"]
 def example(number: int, borrowing: str = "weak", **options: Any) -> pg.Model:
     """One fixed simulation of one of the paper's examples, under the paper's model."""
     data = pg.read_series(REFERENCE / f"example{number}.csv")
-    defaults = {"prior": pg.Prior.paper(alpha=ALPHAS[number][borrowing]), "initial": "condition"}
+    defaults: dict[str, Any] = {"prior": pg.Prior.paper(alpha=ALPHAS[number][borrowing]), "initial": "condition"}
     return pg.Model(data, pg.Polynomial(5), **(defaults | options))
 
 

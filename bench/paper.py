@@ -26,7 +26,7 @@ def spread(values: Floats) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--draws", type=int, default=2000)
+    parser.add_argument("--draws", type=int, default=1500)
     parser.add_argument("--replicas", type=int, default=1)
     arguments = parser.parse_args()
     heading("example", "prior", "borrowing", "PARE", "BoI", "HPDI width", "lower PARE than weak")

@@ -43,7 +43,8 @@ PRELUDE = """#include <chrono>
 #include <math.h>
 extern "C" { __attribute__((visibility("default"))) double tally[16]; }
 struct Clock {
-  static double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
+  using Seconds = std::chrono::duration<double>;
+  static double now() { return Seconds(std::chrono::steady_clock::now().time_since_epoch()).count(); }
   int slot; double began = now();
   ~Clock() { tally[slot] += now() - began; }
 };
@@ -86,8 +87,10 @@ def shares(source: str) -> None:
 
 def floor(source: str) -> None:
     loops = "".join(
-        f'extern "C" __attribute__((visibility("default"))) void run_{name}(double* d, float* f) {{ constexpr int N = 1024; '
-        f'Stream random{{1}}; for (int turn = 0; turn < {LOOP // 1024}; ++turn) {{ {loop} asm volatile("" ::: "memory"); }} }}\n'
+        f'extern "C" __attribute__((visibility("default"))) void run_{name}(double* d, float* f) '
+        f"{{ constexpr int N = 1024; "
+        f"Stream random{{1}}; for (int turn = 0; turn < {LOOP // 1024}; ++turn) "
+        f'{{ {loop} asm volatile("" ::: "memory"); }} }}\n'
         for name, loop in PRIMITIVES.items()
     )
     _, library = tallies(source + loops)
@@ -110,7 +113,8 @@ def floor(source: str) -> None:
     runner.advance(0, 1000)
     actual = fastest(lambda: runner.advance(next(starts), 2000), repeats=50)[0] / 2000
     print(
-        f"\nThe floor is {1e6 * total:.2f} µs, and the kernel takes {1e6 * actual:.2f} µs: {actual / total:.1f} times as long."
+        f"\nThe floor is {1e6 * total:.2f} µs, and the kernel takes {1e6 * actual:.2f} µs: "
+        f"{actual / total:.1f} times as long."
     )
 
 

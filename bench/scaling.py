@@ -40,7 +40,7 @@ def through_sample() -> None:
 
     def run(chains: int = 4, cores: int = 1, **options: Any) -> Callable[[], object]:
         # No tuning: a short one would choose more moves than a long one, and so compare unlike sweeps.
-        settings = {
+        settings: dict[str, Any] = {
             "chains": chains,
             "draws": 2**20 // chains,
             "tune": 0,

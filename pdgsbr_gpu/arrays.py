@@ -9,3 +9,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
+
+
+def triangle_of(matrix: Floats) -> Floats:
+    """R of the QR factorisation, over the last two axes."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -37,7 +37,7 @@ class Stream:
 
     @classmethod
     def root(cls, seed: int, branch: int) -> "Stream":
-        return cls(np.random.SeedSequence(seed, spawn_key=(branch,)).generate_state(1, np.uint64))
+        return cls(np.random.SeedSequence(seed, spawn_key=(branch,)).generate_state(1, np.uint64).astype(np.uint64))
 
     def child(self, n: ArrayLike) -> "Stream":
         """Sub-stream `n` of each key. An array broadcasts against the keys."""

@@ -15,6 +15,6 @@ def pare(estimate: Floats, truth: Floats) -> Floats:
 def pare_table(trace: xr.DataTree) -> pd.DataFrame:
     """The PARE of each coefficient's posterior mean, by series, with its mean over the terms."""
     truth = trace["truth"]["theta"].to_pandas()
-    means = trace["posterior"]["theta"].mean(("chain", "draw"), skipna=False).values
-    table = pd.DataFrame(pare(means, truth.to_numpy()), truth.index, truth.columns)
+    means = trace["posterior"]["theta"].mean(("chain", "draw"), skipna=False)
+    table = pd.DataFrame(pare(np.asarray(means), truth.to_numpy()), truth.index, truth.columns)
     return table.assign(mean=table.mean(axis=1))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,8 @@ def compare(
         name: int(count) for name, loo in together.items() if (count := (loo.pareto_k > PARETO_K_LIMIT).sum())
     }:
         notify(
-            f"PSIS-LOO is unreliable for up to {max(doubtful.values())} observation(s) of {listing(doubtful)}: their Pareto k "
+            f"PSIS-LOO is unreliable for up to {max(doubtful.values())} observation(s) of "
+            f"{listing(doubtful)}: their Pareto k "
             f"is above {PARETO_K_LIMIT}, as for a point that the map hinges on. Check a close ranking with holdout."
         )
     return pd.concat(
@@ -74,7 +75,7 @@ def compare(
     )
 
 
-def _named(fits: Mapping[str, Trace] | Sequence[Trace] | Trace) -> dict[str, Trace]:
+def _named(fits: Any) -> dict[str, Trace]:
     if isinstance(fits, Trace):
         names = zip(fits["run"]["scenario"].values, fits["run"]["status"].values, strict=True) if is_sweep(fits) else []
         traces = {str(name): select(fits, s) for s, (name, status) in enumerate(names) if status != FAILED}

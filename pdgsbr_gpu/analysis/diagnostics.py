@@ -94,7 +94,7 @@ def interval(draws: Floats, prob: float) -> tuple[float, float]:
 
 def quantiles(draws: Floats, shares: Any, axis: Any = None) -> Floats:
     found = np.quantile(_bounded(draws), shares, axis=axis)
-    return np.where(abs(found) > 1e290, np.copysign(np.inf, found), found)
+    return np.asarray(np.where(abs(found) > 1e290, np.copysign(np.inf, found), found))
 
 
 def _unbounded(value: float) -> float:

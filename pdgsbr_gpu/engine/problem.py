@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, triangle_of
 from ..model.base_measure import BaseMeasure
 from ..model.design import Design
 from ..model.maps import Polynomial, Rational
@@ -154,13 +154,13 @@ def _numerator_basis(
 ) -> tuple[Floats, Floats, float]:
     """A basis in which least squares has unit covariance; the fit in it; and its residual variance."""
     terms = columns.shape[1]
-    data = np.linalg.qr(np.column_stack([columns, response]), mode="r")
+    data = triangle_of(np.column_stack([columns, response]))
     spare = len(response) - terms
     variance = float(data[terms, terms] ** 2 / spare if spare > 1 else np.mean(response**2))
     variance = max(variance, base.rate / (abs(base.shape) + len(response)), 1e-24)
     both = np.vstack([prior_rows, data / np.sqrt(variance)])
-    factor = np.linalg.qr(both[np.argsort(-abs(both).max(1), kind="stable")], mode="r")
-    return np.linalg.inv(factor[:terms, :terms]), factor[:terms, terms], variance
+    factor = triangle_of(both[np.argsort(-abs(both).max(1), kind="stable")])
+    return np.linalg.inv(factor[:terms, :terms]).astype(float), factor[:terms, terms], variance
 
 
 def _influential(squared_columns: Floats) -> Ints:
@@ -177,5 +177,5 @@ def _denominator_basis(varying: Floats) -> Floats:
     if not varying.size:
         return np.zeros((0, 0))
     means = varying.mean(0)
-    basis = np.linalg.inv(np.linalg.qr(varying - means, mode="r")) * np.sqrt(len(varying))
+    basis = np.linalg.inv(triangle_of(varying - means)) * np.sqrt(len(varying))
     return np.vstack([-means @ basis, basis])

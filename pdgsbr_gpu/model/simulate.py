@@ -172,7 +172,7 @@ def _stays(orbits: Floats) -> Bools:
     """An orbit may end just outside the region that it kept to, but not on its way to infinity."""
     with np.errstate(all="ignore"):
         size = abs(orbits)
-        finite = (size < 1e100).all(0)
+        finite = np.asarray((size < 1e100).all(0))
         if len(orbits) < 8:
             return finite
         # Escape from a polynomial is faster than exponential, so it dwarfs all that came before.

@@ -49,7 +49,8 @@ def overlaid(traces: Traces) -> list[tuple[str, Trace, str]]:
         )
         if len(names) > len(COLOURS):
             raise InputError(
-                f"{len(names)} scenarios are too many to overlay. Pass up to {len(COLOURS)} as {{name: pg.select(...)}}."
+                f"{len(names)} scenarios are too many to overlay. Pass up to {len(COLOURS)} as "
+                f"{{name: pg.select(...)}}."
             )
         traces = {name: select(traces, name) for name in names} or {"": traces}
     return [(plain(name), trace, COLOURS[i % len(COLOURS)]) for i, (name, trace) in enumerate(traces.items())]
@@ -80,7 +81,7 @@ def bulk(draws: Floats) -> tuple[float, float]:
     return padded(max(first, low - 3 * (high - low)), min(last, high + 3 * (high - low)))
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, below: bool = False) -> None:
     """Every labelled artist once, even one whose name begins with an underscore."""
     labelled = {
         str(a.get_label()): a
@@ -91,6 +92,8 @@ def legend(ax: Axes) -> None:
         ax.legend(
             list(labelled.values()),
             [f" {label}" for label in labelled],
+            loc="upper center" if below else "best",
+            bbox_to_anchor=(0.5, -0.25) if below else None,
             fontsize="small",
             framealpha=0.7,
             edgecolor="none",

@@ -29,7 +29,7 @@ def ergodic_averages(traces: Traces, series: str | int = 0, term: str = "x[t-1]"
         means = draws.cumsum(1)[:, counts - 1] / counts
         ax.plot(counts, means.T, color=colour, linewidth=0.8, alpha=0.8, label=[label] * len(means))
         settled += [means[:, len(counts) // 20 :].min(), means[:, len(counts) // 20 :].max()]
-    if (truth := truth_of(first, "theta")) is not None:
+    if (truth := truth_of(first, "theta")) is not None and not np.isnan(truth[j]).all():
         settled.append(truth[j, fitted_model(first)._terms.index(term)])
         ax.axhline(settled[-1], **TRUTH)
     ax.set(
@@ -45,13 +45,10 @@ def ergodic_averages(traces: Traces, series: str | int = 0, term: str = "x[t-1]"
 
 def ranks(trace: Trace, quantity: str, *, ax: Axes | None = None) -> Axes:
     """Where each chain's draws of a quantity, such as "p[A, B]", rank among all. Mixed chains look even."""
-    ax, names = axes(ax), []
-    for name, draws in judged_scalars(trace):
-        if name == quantity:
-            break
-        names.append(name)
-    else:
-        raise unknown("quantity", quantity, names)
+    draws = next((draws for name, draws in judged_scalars(trace) if name == quantity), None)
+    if draws is None:
+        raise unknown("quantity", quantity, [name for name, _ in judged_scalars(trace)])
+    ax = axes(ax)
     bins = 20
     which = ((rankdata(draws).reshape(draws.shape) - 0.5) * bins / draws.size).astype(int)
     shares = np.array([np.bincount(chain, minlength=bins) for chain in which]) * bins / draws.shape[1]
@@ -76,7 +73,7 @@ def run_length(trace: Trace | pd.DataFrame, statistic: str = "r_hat", *, ax: Axe
         if worst[column].notna().any():
             ax.plot(worst.index, worst[column], "o-", color=colour, label=label)
     if statistic != "mcse":
-        ax.axhline(R_HAT_LIMIT if statistic == "r_hat" else LEAST_ESS, **(TRUTH | {"label": "limit"}))
+        ax.axhline(R_HAT_LIMIT if statistic == "r_hat" else LEAST_ESS, color="black", linestyle=":", label="limit")
     ax.set(
         xscale="log",
         yscale="linear" if statistic == "r_hat" else "log",

@@ -35,7 +35,7 @@ def _noise_grid(traces: list[Trace], j: int, log: bool) -> Floats:
     return median * np.sinh(np.linspace(-1, 1, 201) * np.arcsinh(reach / median))
 
 
-def _finish_noise(ax: Axes, title: str, log: bool) -> Axes:
+def _finish_noise(ax: Axes, title: str, log: bool, legend_below: bool = False) -> Axes:
     ax.set(title=title, xlabel="shock", ylabel="density")
     ax.locator_params(axis="x", nbins=5)
     if log:
@@ -43,7 +43,7 @@ def _finish_noise(ax: Axes, title: str, log: bool) -> Axes:
         ax.set(yscale="log", ylim=(max(heights.min() / 2, heights.max() * 1e-6), heights.max() * 2))
     else:
         ax.set_ylim(bottom=0)
-    legend(ax)
+    legend(ax, legend_below)
     return ax
 
 
@@ -71,7 +71,7 @@ def measure_densities(trace: Trace, series: str | int = 0, *, ax: Axes | None = 
         partners = [model.names[other] for other in table.members[table.measure[j, link]] if other != j]
         label = f"{'with ' + '+'.join(partners) if partners else 'own'} ({weights[link]:.2f})"
         ax.plot(grid, _mean_density(trace, j, grid, link), color=colour, label=plain(label))
-    return _finish_noise(ax, name, log)
+    return _finish_noise(ax, name, log, legend_below=True)
 
 
 def _draw_density(

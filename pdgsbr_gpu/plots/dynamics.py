@@ -70,7 +70,7 @@ def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, m
         ax.fill_between(grid, low, high, color=COLOURS[0], alpha=0.25, linewidth=0, label="95% band")
         ax.plot(grid, middle, color=COLOURS[0], linewidth=1.2)
         ax.plot(lagged[0], values, ".", color=DATA, markersize=3)
-        if (truth := truth_of(trace, "theta")) is not None:
+        if (truth := truth_of(trace, "theta")) is not None and not np.isnan(truth[j]).all():
             terms = [fitted._terms.index(term) for term in design.map.terms]
             ax.plot(grid, design.map.evaluate(truth[j, terms], [grid], Scaling()), **TRUTH)
         ax.set_xlabel("x[t-1]")

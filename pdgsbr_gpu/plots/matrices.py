@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
 
 from ..analysis.summary import sweep_table
 from ..errors import InputError, one_of
@@ -27,7 +28,7 @@ def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, floa
         aspect="auto",
         interpolation="nearest",
     )
-    ax.figure.colorbar(image, ax=ax, label=label)
+    ax.figure.colorbar(image, ax=ax, label=label, format=ScalarFormatter(useOffset=False))
     for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
         every = -(-len(labels) // 16)
         axis.set_ticks(range(0, len(labels), every), [_label(value) for value in labels[::every]], fontsize="small")
@@ -44,7 +45,7 @@ def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, floa
                 ha="center",
                 va="center",
                 fontsize=8,
-                color="white" if image.norm(value) < 0.6 else "black",
+                color="white" if np.asarray(image.norm(value)) < 0.6 else "black",
             )
 
 

@@ -14,7 +14,8 @@ from ..analysis.text import Section
 Panel = Callable[..., object]  # draws on its keyword `ax`
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff }
+body { max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.6rem; margin-bottom: .2rem; overflow-wrap: anywhere }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .2rem; border-bottom: 1px solid #ddd }
 p { margin: .3rem 0 } .note { color: #555 }
@@ -31,9 +32,15 @@ _FONTS = {"font.size": 9, "axes.titlesize": 10, "text.usetex": False}
 
 
 def page(title: str, body: Sequence[str]) -> str:
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>{escape(title)}</title>'
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title>"
+    )
     parts = "\n".join([f"<h1>{escape(title)}</h1>", *filter(None, body)])
-    return f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head>\n<body>\n{parts}\n</body></html>\n'
+    return (
+        f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head>\n<body>'
+        f"\n{parts}\n</body></html>\n"
+    )
 
 
 def paragraph(text: str, kind: str = "note") -> str:
@@ -49,7 +56,10 @@ def table(section: Section) -> str:
     rows = "\n".join(
         "<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in section.table.to_numpy()
     )
-    return f'{heading(section.title, section.note)}<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>'
+    return (
+        f'{heading(section.title, section.note)}<div class="scroll"><table><thead><tr>{head}</tr></thead>'
+        f"<tbody>{rows}</tbody></table></div>"
+    )
 
 
 def figure(title: str, note: str, panels: Sequence[Panel], columns: int | None = None, height: float = 2.7) -> str:

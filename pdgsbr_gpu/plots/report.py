@@ -30,7 +30,8 @@ def report(trace: Trace) -> str:
 def _opening(trace: Trace, verdict: Verdict) -> list[str]:
     settings, done = settings_of(trace), int(trace["run"]["draws_done"].max())
     run = (
-        f"{settings.chains:,} chains of {done:,} draws after {settings.tune:,} tuning sweeps; {settings.sampler} sampler, "
+        f"{settings.chains:,} chains of {done:,} draws after {settings.tune:,} tuning sweeps; "
+        f"{settings.sampler} sampler, "
         f"{settings.backend} backend, seed {settings.seed}, pdgsbr {trace.attrs['package_version']}."
     )
     return [page.paragraph(verdict.message, "verdict" if verdict.converged else "verdict doubt"), page.paragraph(run)]
@@ -78,7 +79,12 @@ def _fit(trace: Trace) -> list[str]:
         )
         note = "The density of each measure that a series draws from, with its weight."
         body.append(
-            page.figure("The measures", note, [partial(densities.measure_densities, trace, j, log=True) for j in shown])
+            page.figure(
+                "The measures",
+                note,
+                [partial(densities.measure_densities, trace, j, log=True) for j in shown],
+                height=3.3,
+            )
         )
     body += _densities(trace, trace)
     return body if is_study else [*body, _ranks(trace, table)]

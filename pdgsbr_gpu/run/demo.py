@@ -52,5 +52,8 @@ def demonstrate(seed: int = 0, backend: str = "auto", cores: int | None = None) 
             }
         )
     note = "BoI is the weight of the noise that C2 holds in common with C1. Errors and sds are means over the terms."
-    conclusion = f"With strong borrowing, the uncertainty of C2's coefficients is {spreads[-1] / spreads[0]:.0%} of what it is alone."
+    conclusion = (
+        f"With strong borrowing, the uncertainty of C2's coefficients is {spreads[-1] / spreads[0]:.0%} "
+        "of what it is alone."
+    )
     return Section("What borrowing does for the short series", note, pd.DataFrame(rows)), conclusion, doubts

@@ -137,6 +137,9 @@ def describe_build(architecture: str) -> list[str]:
     return [
         f"{architecture}: compiled by NVRTC with {len(compiled.warnings)} warnings; this does not run it",
         f"  registers: {compiled.registers} a thread",
-        f"  spills: {compiled.spill_bytes:,} bytes of stores in the code, and a stack of {compiled.stack_bytes:,} bytes a thread",
+        (
+            f"  spills: {compiled.spill_bytes:,} bytes of stores in the code, and a stack of "
+            f"{compiled.stack_bytes:,} bytes a thread"
+        ),
         f"  shared memory, a block: {shared}",
     ]

@@ -11,7 +11,8 @@ from .. import limits
 from ..errors import InputError
 from .cells import parse_times
 from .observed import Observed
-from .table import Reading, Table, TableOptions
+from .reading import Reading, TableOptions
+from .table import Table
 from .timeaxis import TimeAxis
 
 _FIX = "pass its values alone (.to_numpy()) to take them in order"
@@ -70,7 +71,7 @@ def _one(name: str, values: Any) -> Observed:
     if isinstance(values, Observed):
         return values
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
             raise TypeError("they are not real numbers")

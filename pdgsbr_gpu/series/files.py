@@ -11,7 +11,7 @@ import pandas as pd
 
 from .. import limits
 from ..errors import InputError, listing, unknown
-from .frame import Framer, SplitNumbers
+from .framing import Framer, SplitNumbers
 from .table import Table
 from .text import Row, decode, split_rows
 

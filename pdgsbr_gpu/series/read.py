@@ -14,7 +14,7 @@ from .cells import MISSING
 from .coerce import check_names, check_size
 from .files import FileOptions, table_in
 from .observed import Observed
-from .table import Reading, TableOptions
+from .reading import Reading, TableOptions
 
 PathLike = str | os.PathLike[str]
 

@@ -9,7 +9,8 @@ import pandas as pd
 from ..arrays import Floats, Ints
 
 _TIME_NAME = re.compile(
-    r"(years?|yr|date|datetime|time|timestamp|ds|day|week|month|quarter|hour|generation|time ?step|jahr|datum|année|año)"
+    r"(years?|yr|date|datetime|time|timestamp|ds|day|week|month|quarter|hour|generation|time ?step|"
+    r"jahr|datum|année|año)"
     r"( ?[(\[].*[)\]])?",
     re.IGNORECASE,
 )

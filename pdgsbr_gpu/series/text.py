@@ -5,7 +5,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from .cells import is_value
@@ -67,7 +67,7 @@ def split_rows(
     return sorted(rows) if comments else rows, delimiter
 
 
-def _reader(lines: list[str], delimiter: str) -> "csv._reader":
+def _reader(lines: list[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     return csv.reader(lines, delimiter=delimiter.replace("\0", "\x1f"), skipinitialspace=True)

@@ -114,7 +114,7 @@ def create_arrays(location: Location, plan: Plan) -> None:
 
     text, number = np.dtype(object), np.dtype(float)
     variables = {path: (dims, dtype, plan.constant_batch) for path, (dims, dtype) in frame.constants.items()}
-    own = {"run/draws_done": ((), np.dtype(np.int64)), "run/status": ((), text)}
+    own: dict[str, tuple[Dims, np.dtype[Any]]] = {"run/draws_done": ((), np.dtype(np.int64)), "run/status": ((), text)}
     own |= {"run/error": ((), text), **frame.results} if sweep else {}
     draws = {path: ("chain", "draw", *dims) for path, dims in frame.draws.items()}
     if plan.keep == "draws":

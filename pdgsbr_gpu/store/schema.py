@@ -148,9 +148,17 @@ def constants_of(model: Model, horizon: int) -> dict[str, Constant]:
     return constants | (_truth_of(model, model._truth) if model._truth else {})
 
 
+def _true_theta(true: dict[str, float], terms: tuple[str, ...]) -> list[float]:
+    """NaN if the fitted terms cannot express the true map, which then has no coefficients in them."""
+    expressible = all(term in terms for term, value in true.items() if value) and ("denominator 1" in true) == (
+        "denominator 1" in terms
+    )
+    return [true.get(term, 0.0) if expressible else np.nan for term in terms]
+
+
 def _truth_of(model: Model, truth: Truth) -> dict[str, Constant]:
     designs, table, names = model._designs, model._table, model.names
-    theta = [[truth.theta[design.name].get(term, 0.0) for term in design.map.terms] for design in designs]
+    theta = [_true_theta(truth.theta[design.name], design.map.terms) for design in designs]
     future = [np.concatenate([design.held_out, truth.future[design.name]]) for design in designs]
     lags = max(design.map.lag for design in designs)
     constants = {

@@ -42,7 +42,8 @@ def check_readable(location: Location) -> dict[str, Any]:
     attributes = root["attributes"]
     if attributes[VERSION_KEY] > FORMAT_VERSION:
         raise InputError(
-            f"{location} has format version {attributes[VERSION_KEY]}, written by pdgsbr {attributes.get('package_version')}. "
+            f"{location} has format version {attributes[VERSION_KEY]}, written by pdgsbr "
+            f"{attributes.get('package_version')}. "
             f"This release reads up to version {FORMAT_VERSION}: upgrade pdgsbr."
         )
     return root

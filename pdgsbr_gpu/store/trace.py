@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,15 @@ from .location import Location, StoreLike
 from .schema import FUTURE, GIVEN, constants_of, coordinates_of, draw_variables
 from .store import VERSION_KEY, check_readable
 
-Trace = xr.DataTree
+if TYPE_CHECKING:
+
+    class Trace(xr.DataTree):
+        """To a type checker, any item of a DataTree may be a group or a variable. The layout says which."""
+
+        def __getitem__(self, key: str) -> Any: ...
+
+else:
+    Trace = xr.DataTree
 
 
 def open_trace(store: StoreLike) -> Trace:

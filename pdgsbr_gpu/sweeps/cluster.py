@@ -53,7 +53,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
 
     # A new process would run the user's script again, and the sweep in it, unless that is guarded.
     main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     main["__spec__"] = None
     try:
         with LocalCluster(

@@ -67,8 +67,14 @@ def describe_plan(scenarios: Scenarios, settings: Settings, keep: str, machine: 
     )
     return [
         *lines,
-        f"\n{len(lines):,} scenarios of {settings.chains} chains and {settings.draws:,} draws, in {needs.tasks:,} tasks{more}",
+        (
+            f"\n{len(lines):,} scenarios of {settings.chains} chains and {settings.draws:,} draws, in "
+            f"{needs.tasks:,} tasks{more}"
+        ),
         f"disk:    {needs.disk_bytes / 2**20:,.1f} MiB before compression",
         f"memory:  about {needs.worker_bytes / 2**20:,.0f} MiB for each worker",
-        f"time:    about {needs.seconds:,.0f} s of sampling on this machine ({needs.backend}), from a trial of the first scenario",
+        (
+            f"time:    about {needs.seconds:,.0f} s of sampling on this machine ({needs.backend}), from a "
+            "trial of the first scenario"
+        ),
     ]

@@ -77,7 +77,9 @@ def _spaced(axis: str, given: Mapping[str, Any]) -> list[float]:
     logarithmic = given.get("scale") == "log"
     ends = (positive if logarithmic else numbers)(f"The ends of {axis}", [given["start"], given["stop"]], ndim=1)
     count = whole_number(f"num of {axis}", given["num"], 1, limits.SCENARIOS)
-    return axis_values(axis, [float(f"{x:.12g}") for x in (np.geomspace if logarithmic else np.linspace)(*ends, count)])
+    return axis_values(
+        axis, [float(f"{x:.12g}") for x in (np.geomspace if logarithmic else np.linspace)(ends[0], ends[1], count)]
+    )
 
 
 def points(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:

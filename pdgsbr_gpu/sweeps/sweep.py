@@ -86,7 +86,7 @@ def plan_for(scenarios: Scenarios, frame: Frame, settings: Settings, slots: int,
 
 def first_valid(scenarios: Scenarios) -> Model:
     """If there is none, the first one's error is the sweep's."""
-    errors = []
+    errors: list[InputError] = []
     for index in range(len(scenarios.names)):
         try:
             return scenarios.build(index)
@@ -152,7 +152,8 @@ def _describe(store: Store, scenarios: Scenarios, at_once: int) -> Functions:
     mark_failed(store, errors)
     for s in list(errors)[:1]:
         notify(
-            f"{len(errors):,} scenario(s) cannot be fitted, and are left out. The first is {scenarios.names[s]!r}: {errors[s]}"
+            f"{len(errors):,} scenario(s) cannot be fitted, and are left out. The first is "
+            f"{scenarios.names[s]!r}: {errors[s]}"
         )
     return functions
 

@@ -22,7 +22,10 @@ def data(tmp_path):
 
 
 def test_help_imports_no_numerical_library():
-    script = "import sys; from pdgsbr_gpu.cli import build_parser; build_parser().format_help(); print('numpy' in sys.modules)"
+    script = (
+        "import sys; from pdgsbr_gpu.cli import build_parser; build_parser().format_help(); "
+        "print('numpy' in sys.modules)"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 

@@ -167,7 +167,8 @@ def test_the_emulator_catches_a_wrong_argument_type(library, wrong):
 @pytest.mark.slow
 def test_the_emulator_catches_a_removed_barrier():
     def edit(source):
-        assert source.count(barriers := "if (member() == 0) work();\n  barrier();") == 1
+        barriers = "if (member() == 0) work();\n  barrier();"
+        assert source.count(barriers) == 1
         return source.replace(barriers, "if (member() == 0) work();")
 
     library, batch = fake_cupy.build(edit=edit), Batch([PROBLEMS["gaussian"]], chains=1, seed=0, tune=0)

@@ -83,7 +83,8 @@ def test_the_report_is_self_contained_and_leads_with_the_verdict(page):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 def test_the_report_in_a_browser(page, tmp_path):
     probe = (
-        "<script>onload = () => { document.body.dataset.seen = [document.images.length, [...document.images].every(i => i.naturalWidth),"
+        "<script>onload = () => { document.body.dataset.seen = [document.images.length, "
+        "[...document.images].every(i => i.naturalWidth),"
         " document.documentElement.scrollWidth <= innerWidth, document.title.startsWith('Fit of')] }</script></body>"
     )
     (tmp_path / "report.html").write_text(page.replace("</body>", probe))

@@ -73,7 +73,10 @@ def test_memory_and_disk_hold_the_same(store):
 
 @pytest.mark.parametrize("consolidated", [None, False])
 def test_xarray_opens_it_without_this_package(store, consolidated):
-    script = f"import sys, xarray; t = xarray.open_datatree({str(store)!r}, engine='zarr', consolidated={consolidated}).load()\n"
+    script = (
+        f"import sys, xarray; t = xarray.open_datatree({str(store)!r}, engine='zarr', "
+        f"consolidated={consolidated}).load()\n"
+    )
     script += "assert 'pdgsbr_gpu' not in sys.modules; print(t['posterior']['p'].shape)"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("(2, 10, 2, 2)\n", "")

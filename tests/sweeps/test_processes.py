@@ -34,7 +34,10 @@ FIT = [
     "--cores",
     1,
 ]
-SPEC = "[data]\nexample = 2\n[prior]\ntau = [1e-3, 1e-3]\n[sample]\nchains = 2\ndraws = {}\nthin = 40\nreplicas = 1\n[grid]\nalpha_own = [1, 2, 3, 4]\n"
+SPEC = (
+    "[data]\nexample = 2\n[prior]\ntau = [1e-3, 1e-3]\n[sample]\nchains = 2\ndraws = {}\nthin = "
+    "40\nreplicas = 1\n[grid]\nalpha_own = [1, 2, 3, 4]\n"
+)
 EVERYTHING = ["posterior", "predictions", "sample_stats", "results", "run"]
 
 
@@ -171,7 +174,8 @@ def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "import pdgsbr_gpu as pg\n"
         "print('start')\n"
-        "result = pg.sweep(pg.Model(pg.simulate(2)), pg.grid(pg.Prior(), {'alpha_own': [1, 2]}), draws=5, tune=5, cores=1)\n"
+        "result = pg.sweep(pg.Model(pg.simulate(2)), pg.grid(pg.Prior(), {'alpha_own': [1, 2]}), "
+        "draws=5, tune=5, cores=1)\n"
         "print(result['posterior']['boi'].shape, __file__.endswith('script.py'))\n"
     )
     assert (

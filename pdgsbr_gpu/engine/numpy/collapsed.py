@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaln, gammaln
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Array, Bools, Floats, Ints
 from ...model.base_measure import BaseMeasure
 from .stack import Stack
 from .state import Groups, State, choose
@@ -35,13 +35,13 @@ class Census:
         self.atom_of_slot[order] = opens.cumsum() - 1
         self.row, self.measure = np.divmod(cell[order[opens]], measures)
         self.atom = atom[order[opens]]
-        self.count = np.bincount(self.atom_of_slot, count)
-        self.squares = np.bincount(self.atom_of_slot, squares)
+        self.count: Array = np.bincount(self.atom_of_slot, count)
+        self.squares: Array = np.bincount(self.atom_of_slot, squares)
 
     def atom_terms(self, base: BaseMeasure, log_mass: Floats) -> Floats:
         """(row): the log likelihood of the residuals with tau integrated out, less their 2 pi."""
         terms = base.take(self.row).given(self.count, self.squares).log_mass() - log_mass[self.row]
-        return np.bincount(self.row, terms)
+        return np.asarray(np.bincount(self.row, terms), float)
 
     def by_slot(self, by_atom: Floats, shape: tuple[int, ...]) -> Floats:
         values = np.zeros(shape)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, triangle_of
 from ...streams import Stream
 
 
@@ -22,7 +22,7 @@ class Factor(NamedTuple):
     def of(cls, *rows: Floats) -> "Factor":
         """From blocks of `weighted_rows`."""
         count, _, size = rows[0].shape
-        factor = np.linalg.qr(np.concatenate([*rows, np.zeros((count, 1, size))], axis=1), mode="r")
+        factor = triangle_of(np.concatenate([*rows, np.zeros((count, 1, size))], axis=1))
         return cls(factor[:, :-1], factor[:, -1, -1] ** 2)
 
     def log_root(self) -> Floats:

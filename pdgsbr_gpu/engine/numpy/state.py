@@ -18,10 +18,10 @@ class Place(NamedTuple):
 class Groups(NamedTuple):
     """The observations of one series on one atom. Arrays are (row, series, slot); a free slot has count 0."""
 
-    link: Ints
-    atom: Floats
-    count: Floats  # type: ignore[assignment]
-    squares: Floats
+    link: Array
+    atom: Array
+    count: Array  # type: ignore[assignment]
+    squares: Array
 
     def copy(self) -> "Groups":
         return Groups(*(array.copy() for array in self))

@@ -28,7 +28,7 @@ class Framer:
         with_values = [row for row in filled[:5000] if any(map(is_value, row.cells))]
         if not with_values:
             raise InputError(f"{self.label} holds no numbers. Check the file, or give its --delimiter.")
-        width = Counter(self._width(row) for row in with_values).most_common(1)[0][0]
+        width = Counter(len(row.cells) for row in with_values).most_common(1)[0][0]
         head, first = self._head(filled, width)
         last = len(filled)
         while self._is_footnote(filled[last - 1], width) and last > first + 1:
@@ -41,13 +41,14 @@ class Framer:
         passed = [row.line for row in filled if not start <= row.line <= end and row is not head]
         notes = [f"{self.label}: passed over the text on line {', '.join(map(str, passed[:8]))}"] if passed else []
         if wrapped:
-            body = [Row(row.line, [cell]) for row in body for cell in row.cells[: self._width(row, trim=True)]]
+            body = [Row(row.line, [cell]) for row in body for cell in row.cells[: self._width(row)]]
             head, width = None, 1
         return self._columns(head, body, width, wrapped, notes)
 
-    def _width(self, row: Row, trim: bool = False) -> int:
+    def _width(self, row: Row) -> int:
+        """Without the empty cells at its end."""
         width = len(row.cells)
-        while trim and width and not row.cells[width - 1]:
+        while width and not row.cells[width - 1]:
             width -= 1
         return width
 
@@ -153,7 +154,7 @@ class Framer:
         for row in body:
             if len(row.cells) == width:
                 continue
-            too_long = self._width(row, trim=True) > width
+            too_long = self._width(row) > width
             # Spaces leave no mark where a cell is empty, so a short row does not say which one is.
             too_short = any(row.cells) and len(row.cells) < width and (self.delimiter == " " or not head)
             if too_long or (too_short and (wrapped is None or self.delimiter == " ")):
@@ -183,7 +184,8 @@ class Framer:
     def _misfit(self, row: Row, width: int, bare: bool = False) -> InputError:
         fix = "If one series is wrapped over the columns, pass --layout wrapped. Otherwise g" if bare else "G"
         return InputError(
-            f"{self.label}, line {row.line}, has {len(row.cells)} cells where the table has {width}. {fix}ive every row "
+            f"{self.label}, line {row.line}, has {len(row.cells)} cells where the table has {width}. "
+            f"{fix}ive every row "
             "a cell for each column, with NA for a gap; quote numbers that hold commas; or pass --delimiter or --skip."
         )
 
