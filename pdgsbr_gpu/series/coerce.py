@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, listing, notify
 from .cells import parse_times
 from .observed import Observed
 from .reading import Reading, TableOptions
@@ -110,6 +110,11 @@ def _from_frame(frame: pd.DataFrame) -> list[Observed]:
     reading = Reading(table, TableOptions(time=None if numbered else "none"))
     columns = reading.value_columns()
     check_size(len(columns), 0)
+    timed = reading.time_columns[: reading.times is not None]
+    if left_out := [table.title(c) for c in range(frame.shape[1]) if c not in (*columns.values(), *timed)]:
+        notify(
+            f"Left out the DataFrame's {listing(left_out)}, as text, times or row numbers. A dict keeps every series."
+        )
     if reading.times is not None or (isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0):
         return reading.series()
     return [_one(name, pd.Series(reading.parsed[c].numbers, frame.index)) for name, c in columns.items()]

@@ -28,8 +28,9 @@ class TimeAxis:
             return start + steps.astype("timedelta64[us]")
         month, day = start.astype("datetime64[M]"), np.timedelta64(1, "D")
         if self.unit == "months":
-            return (month + steps).astype("datetime64[us]") + (start - month)
-        return (month + steps + 1).astype("datetime64[us]") - day + (start - start.astype("datetime64[D]"))
+            return (month + steps.astype("timedelta64[M]")).astype("datetime64[us]") + (start - month)
+        following = month + (steps + 1).astype("timedelta64[M]")
+        return following.astype("datetime64[us]") - day + (start - start.astype("datetime64[D]"))
 
     def labels(self, positions: Ints) -> Array:
         """The times as numbers, or as ISO text no longer than this axis needs."""

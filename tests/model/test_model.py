@@ -43,6 +43,11 @@ def test_whatever_holds_the_series(data, names):
     assert any(np.array_equal(design.values, X[0]) for design in model._designs)
 
 
+def test_a_dataframe_says_what_is_left_out():
+    with pytest.warns(pg.Notice, match="Left out the DataFrame's 'site'"):
+        assert pg.Model(pd.DataFrame({"year": range(1900, 1920), "site": "north", **TWO}), LINE).names == ("A", "B")
+
+
 def test_no_transition_crosses_a_gap():
     values = np.concatenate([[np.nan], X[0, :1], [np.nan], X[0, :9], [np.nan], X[1, :1], [np.nan]])
     with pytest.warns(pg.Notice, match="'x1' has a gap among its last 2 values"):
