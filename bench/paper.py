@@ -26,7 +26,7 @@ def spread(values: Floats) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--draws", type=int, default=1500)
+    parser.add_argument("--draws", type=int, default=600)
     parser.add_argument("--replicas", type=int, default=1)
     arguments = parser.parse_args()
     heading("example", "prior", "borrowing", "PARE", "BoI", "HPDI width", "lower PARE than weak")
@@ -36,7 +36,7 @@ def main() -> None:
             makers = {"alone": partial(pg.Model, noise="independent", prior=prior())}
             makers |= {strength: partial(pg.Model, prior=prior(alpha=alpha)) for strength, alpha in alphas.items()}
             found = {
-                key: score_replicates(simulations, make, arguments.draws, 500, arguments.replicas)
+                key: score_replicates(simulations, make, arguments.draws, 300, arguments.replicas)
                 for key, make in makers.items()
             }
             for key, scores in found.items():

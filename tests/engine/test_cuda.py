@@ -171,8 +171,11 @@ def test_the_emulator_catches_a_removed_barrier():
         assert source.count(barriers) == 1
         return source.replace(barriers, "if (member() == 0) work();")
 
-    library, batch = fake_cupy.build(edit=edit), Batch([PROBLEMS["gaussian"]], chains=1, seed=0, tune=0)
-    assert not np.array_equal(records_on(library, batch, order=0), records_on(library, batch, order=1), equal_nan=True)
+    library, batch = fake_cupy.build(edit=edit), Batch([PROBLEMS["paper's prior"]], chains=2, seed=0, tune=0)
+    leader_first = records_on(library, batch, order=0)
+    # With the leader last, the others read what it has yet to write, and so part ways or give other draws.
+    with pytest.raises((DriverError, AssertionError), match=r"disagree about a barrier|not equal"):
+        np.testing.assert_array_equal(records_on(library, batch, order=1), leader_first)
 
 
 def run_sanitized(*words):

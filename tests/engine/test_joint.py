@@ -26,6 +26,8 @@ CASES = {
     ),
 }
 
+FIRST, SECOND = CASES
+
 
 def terms_at(law, history):
     """`history` is (..., time), oldest first."""
@@ -111,6 +113,6 @@ def check_joint(backend, case):
     assert_mean(differences, 0, what=case)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
 def test_joint_distribution(backend, case):
     check_joint(backend, case)

@@ -170,6 +170,7 @@ def test_a_separate_scheduler_and_workers(start, whole_sweep, tmp_path):
     assert_same_draws(pg.open_trace(tmp_path / "sweep.zarr"), whole, EVERYTHING)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "import pdgsbr_gpu as pg\n"

@@ -86,6 +86,7 @@ def test_a_scenario_that_fails_does_not_stop_the_rest(client, pairs):
     assert_same_draws(pg.select(result, "good"), pg.sample(small_model(), **SHORT))
 
 
+@pytest.mark.slow
 @needs_compiler
 def test_only_the_scenarios_that_need_it_go_on(client, pairs):
     models = {"easy": small_model(noise="gaussian", initial="condition"), "hard": small_model()}
