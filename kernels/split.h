@@ -85,7 +85,7 @@ STEP bool split_group(const Sampler& s, int j, Stream random) {
   const Stream sides = random.child(0);
   team::each_observation(0, series.padded, [=](int64 i) {
     const bool leaves = sides.uniform_at(i) * (1 + quick_exp(-divider.log_odds(squared[i]))) < 1;
-    proposed[i] = (label[i] == old) & leaves ? fresh : label[i];
+    proposed[i] = ((label[i] == old) & leaves) ? fresh : label[i];
   });
   const Totals leaving = totals_of(proposed, fresh, squared, 0, series.padded);
   if (leaving.count == 0 || leaving.count == whole.totals.count) return false;

@@ -22,7 +22,13 @@ def modes_of(draws: Floats, low: float, high: float, least_mass: float = 0.02) -
     draws = draws.ravel()
     bins = np.clip(((draws - low) / (high - low) * _BINS).astype(int), 0, _BINS - 1)
     density = ndimage.uniform_filter1d(np.bincount(bins, minlength=_BINS) * _BINS / len(draws), 3, mode="nearest")
-    stretch = ndimage.label(density > 0.4)[0][bins]  # as a share of the prior's density
+    dense = density > 0.4  # as a share of the prior's density
+    # A valley parts two modes if it is well below the peaks on both sides of it.
+    left, right = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
+    valleys, count = ndimage.label(density < np.minimum(left, right) / 3)
+    for valley in range(1, count + 1):
+        dense[np.where(valleys == valley, density, np.inf).argmin()] = False
+    stretch = ndimage.label(dense)[0][bins]
     inside = (draws[stretch == label] for label in range(1, stretch.max() + 1))
     modes = [
         Mode(float(np.median(part)), part.min(), part.max(), len(part) / len(draws)) for part in inside if len(part)

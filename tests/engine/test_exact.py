@@ -40,6 +40,27 @@ def test_the_papers_sampler_is_unbiased_where_it_mixes(backend, name):
     assert_exact(name, *draws_of(backend, [exact_model(name)], chains, draws, burn_in=300, sampler="paper"))
 
 
+def check_atom_count(backend):
+    """Under a vague prior atoms open and close almost only by splits and merges, which p hardly shows."""
+    residuals, shape, rate = np.array([0.001, -0.002, 0.3, -0.5]), 1e-3, 1e-6
+    atoms = np.indices([16] * 4).reshape(4, -1).T
+    density, occupied = special.betaln(8 + 4, 1 + atoms.sum(1)), 0
+    for on in (atoms == k for k in range(16)):
+        half = shape + on.sum(1) / 2
+        density += shape * np.log(rate) + special.gammaln(half) - special.gammaln(shape)
+        density -= half * np.log(rate + on @ residuals**2 / 2)
+        occupied += on.any(1)
+    prior = pg.Prior(tau=(shape, rate), lam=(8, 1), theta_sd=1e-9)
+    model = pg.Model([[0, *residuals]], pg.Polynomial(0), prior=prior, initial="condition")
+    chains, draws = SIZES[backend]
+    [variables] = draws_of(backend, [model], 4 * chains, draws, burn_in=400)
+    assert_mean(variables["occupied_atoms"].mean(1), special.softmax(density) @ occupied, 1e-4)
+
+
+def test_the_number_of_atoms_against_enumeration(backend):
+    check_atom_count(backend)
+
+
 def test_lambda_keeps_its_prior_when_all_atoms_are_alike(backend):
     """Then the data say nothing of it, and a tenth of its mass needs atoms beyond the window."""
     prior = pg.Prior(tau=(1e8, 1e8), theta_sd=1e-9)

@@ -3,7 +3,7 @@
 import pytest
 
 from pdgsbr_gpu.engine import compiler
-from tests.engine.test_exact import SIZES
+from tests.engine.test_exact import SIZES, check_atom_count
 from tests.engine.test_joint import check_joint
 from tests.helpers import assert_exact, draws_of, exact_model, needs_compiler
 
@@ -23,11 +23,15 @@ MISTAKES = {
     ),
     "a split that miscounts its reverse": (
         [("(fresh + 1) * place_chance", "place_chance")],
-        check_exact("moderate priors"),
+        lambda: check_atom_count("native"),
+    ),
+    "theta drawn too narrowly": (
+        [("spread * random.normal() / sqrt", "0.8 * random.normal() / sqrt")],
+        lambda: check_joint("native", "quadratic, Gamma"),
     ),
     "x0 without the proposal's density": (
         [("log_ratio -= forward.log_density(proposed[l]);", "")],
-        lambda: check_joint("native", "quadratic, Gamma"),
+        check_exact("three-mode initial condition"),
     ),
 }
 

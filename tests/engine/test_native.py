@@ -74,7 +74,7 @@ def test_the_kernels_compile_without_warnings(name, tmp_path):
     flags = (
         ["-Werror", "all-warnings", "-arch=sm_80", "cuda.cu"]
         if name == "nvcc"
-        else ["-O2", "-fopenmp-simd", "-Wall", "-Wextra", "-Werror", "cpu.cpp"]
+        else ["-O2", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-Wall", "-Wextra", "-Werror", "cpu.cpp"]
     )
     result = subprocess.run(
         [name, "-std=c++17", *flags, "-c", "-o", tmp_path / "out"], cwd=ROOT / "kernels", capture_output=True, text=True
