@@ -30,10 +30,11 @@ def secured(files: list[Path] | None) -> dict[str, Any]:
     import dask
 
     authority, certificate, key = (str(path.resolve()) for path in files)
-    roles = {role: {"cert": certificate, "key": key} for role in ("client", "scheduler", "worker")}
-    dask.config.set(
-        {"distributed.comm.require-encryption": True, "distributed.comm.tls": {"ca-file": authority, **roles}}
-    )
+    tls = {"ca-file": authority}
+    for role in ("client", "scheduler", "worker"):
+        tls |= {f"{role}.cert": certificate, f"{role}.key": key}
+    dask.config.set({f"distributed.comm.tls.{name}": value for name, value in tls.items()})
+    dask.config.set({"distributed.comm.require-encryption": True})
     return {"security": Security(), "protocol": "tls://"}
 
 
