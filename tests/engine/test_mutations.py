@@ -15,7 +15,7 @@ def check_exact(name):
 MISTAKES = {
     "no lambda factor in the categorical draw": (
         [("2 * measure.log_lam + ", ""), ("candidate.decay * (bound - 1)", "0")],
-        check_exact("the paper's priors"),
+        lambda: check_joint("native", "quadratic, Gamma"),  # the moves hide most of the bias in p
     ),
     "no proposal ratio in the pair move": (
         [("chance(from) / chance(to)", "1")],
