@@ -72,7 +72,7 @@ def kernel_seconds(replicas: int | str) -> float:
 
 def overhead() -> None:
     heading("16 × 16 grid", "kernels, s", "whole command, s", "1.3 × kernels + 5", "files")
-    for replicas in (1, "auto"):
+    for replicas in ("auto", 1):
         kernels, (seconds, _, _, files) = kernel_seconds(replicas), run(GRID, "--replicas", replicas)
         row(f"replicas {replicas}", kernels, seconds, 1.3 * kernels + 5, f"{files:,}")
 

@@ -9,7 +9,7 @@
 
 namespace pdgsbr {
 
-constexpr int MOST_ROUNDS = 64;
+constexpr int MOST_ROUNDS = 40;
 
 // Hot rungs hold more atoms, which makes their moves dear, and only feed the cold one.
 INLINE int rounds_of(const Chain& chain, int rung) {
