@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.maps.options import MAP_OPTIONS, maps_from
-from ..model.model import Model
+from ..model.model import MODEL_OPTIONS, Model
 from ..model.prior import Prior
 from ..series.coerce import as_observed
 from ..series.read import read_series
@@ -33,7 +33,7 @@ def model_from(arguments: Namespace) -> Model:
             name, _, value = text.rpartition("=")
             is_number = value.strip().removeprefix("-").isdecimal() and option != "terms"
             (own.setdefault(name, {}) if name else shared)[option] = int(value) if is_number else value
-    options = given(arguments, ["noise", "initial", "transform", "standardize", "holdout"])
+    options = given(arguments, MODEL_OPTIONS)
     return Model(data, maps_from(shared, own, list(data)), prior=prior, **options)
 
 

@@ -19,6 +19,9 @@ from .prior import Prior
 from .resolve import for_each_series, resolve
 from .simulation import Simulation, Truth
 
+# A model's options beside its maps and prior, in the order that `Model._set_up` takes them.
+MODEL_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout")
+
 
 class Model:
     """A PD-GSBR model of some time series.

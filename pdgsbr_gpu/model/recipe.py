@@ -13,10 +13,8 @@ from ..series.observed import Observed
 from ..series.timeaxis import TimeAxis
 from .base_measure import BaseMeasure
 from .maps import Basis, Map, Scaling, map_from
-from .model import Model
+from .model import MODEL_OPTIONS, Model
 from .resolve import ResolvedPrior
-
-_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout")
 
 
 def _finite(values: Any) -> list[float | None]:
@@ -45,7 +43,7 @@ def recipe_of(model: Model) -> str:
         }
         for j, design in enumerate(model._designs)
     ]
-    options = {name: getattr(model, name) for name in _OPTIONS}
+    options = {name: getattr(model, name) for name in MODEL_OPTIONS}
     return json.dumps({**options, "series": series, "lam": prior.lam.tolist(), "tau": _finite(prior.base)})
 
 
@@ -67,7 +65,7 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
             maps[name] = stand_in
 
     model = Model.__new__(Model)
-    model._set_up(observed, maps, *(stored[name] for name in _OPTIONS))
+    model._set_up(observed, maps, *(stored[name] for name in MODEL_OPTIONS))
     for design, one in zip(model._designs, series, strict=True):
         design.scaling, design.noise_scale = Scaling(*one["scaling"]), one["noise_scale"]
     model._resolved = ResolvedPrior(

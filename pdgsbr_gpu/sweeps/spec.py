@@ -12,7 +12,7 @@ from ..errors import InputError, unknown, whole_number
 from ..model.examples import EXAMPLES
 from ..model.maps import Map, Rational
 from ..model.maps.options import MAP_OPTIONS, maps_from
-from ..model.model import Model
+from ..model.model import MODEL_OPTIONS, Model
 from ..model.noise import NOISES
 from ..model.prior import Prior
 from ..model.simulate import simulate
@@ -21,13 +21,12 @@ from .grid import axis_values, point_name, points, prior_at, prior_axes
 from .scenarios import Scenarios
 from .sweep import settings_from
 
-_MODEL_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout")
 _MODEL_AXES = ("degree", "lag", "noise", "length", "replicate")
 _RUN_OPTIONS = ("store", "keep", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior) if not field.name.startswith("_")]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
-    "model": [*MAP_OPTIONS, *_MODEL_OPTIONS, "maps"],
+    "model": [*MAP_OPTIONS, *MODEL_OPTIONS, "maps"],
     "prior": _PRIOR_FIELDS,
     "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
     "grid": None,
@@ -191,5 +190,5 @@ class _ModelMaker:
                 data[shortest] = data[shortest].iloc[: point["length"]]
         maps = _maps(options, list(data))
         return Model(
-            data, maps, prior=_undemanding(maps), **{key: options[key] for key in _MODEL_OPTIONS if key in options}
+            data, maps, prior=_undemanding(maps), **{key: options[key] for key in MODEL_OPTIONS if key in options}
         )
