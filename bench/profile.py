@@ -4,10 +4,9 @@ It compiles the kernels with a clock around each step, and with counters in the 
 """
 
 import ctypes
+import os
 import re
 import subprocess
-import tempfile
-from pathlib import Path
 from unittest import mock
 
 from pdgsbr_gpu.engine import compiler, sources
@@ -34,10 +33,9 @@ STEPS = {
 PRIMITIVES = {
     "log": "for (int i = 0; i < N; ++i) d[i] = log(1.5 + i + turn);",
     "exp": "for (int i = 0; i < N; ++i) d[i] = exp(-0.01 * (i + turn % 9));",
-    "uniform": "for (int i = 0; i < N; ++i) d[i] = random.uniform();",
     "quick_log": "SIMD for (int i = 0; i < N; ++i) f[i] = quick_log(1.5f + i + turn);",
     "quick_exp": "SIMD for (int i = 0; i < N; ++i) f[i] = quick_exp(-0.01f * (i + turn % 9));",
-    "uniform_at": "SIMD for (int64 i = 0; i < N; ++i) f[i] = random.uniform_at(i + turn);",
+    "mix": "SIMD for (int64 i = 0; i < N; ++i) d[i] = bit_cast<double>(mix(i + turn));",
 }
 PRELUDE = """#include <chrono>
 #include <math.h>
@@ -49,7 +47,7 @@ struct Clock {
   ~Clock() { tally[slot] += now() - began; }
 };
 """
-SWEEPS, LOOP = 20_000, 1024 * 2000
+SWEEPS, LOOP = 200_000, 1024 * 2000
 
 
 def tallies(source: str) -> tuple[list[float], ctypes.CDLL]:
@@ -62,7 +60,8 @@ def tallies(source: str) -> tuple[list[float], ctypes.CDLL]:
     tally = (ctypes.c_double * 16).in_dll(library, "tally")
     runner.advance(0, 1000)
     ctypes.memset(tally, 0, ctypes.sizeof(tally))
-    runner.advance(1000, SWEEPS)
+    for first in range(1000, 1000 + SWEEPS, 500):  # few enough that the records' memory is reused
+        runner.advance(first, 500)
     return [value / SWEEPS for value in tally], library
 
 
@@ -89,7 +88,7 @@ def floor(source: str) -> None:
     loops = "".join(
         f'extern "C" __attribute__((visibility("default"))) void run_{name}(double* d, float* f) '
         f"{{ constexpr int N = 1024; "
-        f"Stream random{{1}}; for (int turn = 0; turn < {LOOP // 1024}; ++turn) "
+        f"for (int turn = 0; turn < {LOOP // 1024}; ++turn) "
         f'{{ {loop} asm volatile("" ::: "memory"); }} }}\n'
         for name, loop in PRIMITIVES.items()
     )
@@ -101,7 +100,7 @@ def floor(source: str) -> None:
     )
     for slot, name in list(enumerate(PRIMITIVES))[2:]:
         counted = at_start_of(name, f"++tally[{slot}];", counted)
-    counts, _ = tallies(counted.replace('_Pragma("omp simd simdlen(16)")', ""))
+    counts, _ = tallies(re.sub(r'_Pragma\("omp simd.*"\)', "", counted))
 
     heading("function", "calls a sweep", "ns a call", "µs a sweep")
     space, total = (ctypes.c_double * 1024)(), 0.0
@@ -118,24 +117,29 @@ def floor(source: str) -> None:
     )
 
 
-def vectorised() -> None:
-    command, _ = compiler.command_for(tuple(compiler.find_compiler()))
-    with tempfile.TemporaryDirectory() as folder:
-        flags = ["-fopt-info-vec-all", "-c", "cpu.cpp", "-o", str(Path(folder) / "out")]
-        report = subprocess.run(
-            [*command, *flags], cwd=sources.kernel_folder(), capture_output=True, text=True, check=True
-        ).stderr
-    heading("SIMD loop (GCC's report)", "copies vectorised", "copies not")
+def vectoriser_report(command: list[str]) -> dict[str, tuple[int, int]]:
+    """How many inlined copies of each SIMD loop GCC vectorised, and how many it did not."""
+    flags = ["-fopt-info-vec-all", "-c", "cpu.cpp", "-o", os.devnull]
+    report = subprocess.run(
+        [*command, *flags], cwd=sources.kernel_folder(), capture_output=True, text=True, check=True
+    ).stderr
+    loops = {}
     for path in sorted(sources.kernel_folder().glob("*.h")):
-        lines = path.read_text().splitlines()
-        for number, line in enumerate(lines, 1):
-            if line.lstrip().startswith("SIMD for"):
-                span = "|".join(map(str, range(number, number + (4 if line.endswith("{") else 1))))
-                verdicts = [
+        for number, line in enumerate(path.read_text().splitlines(), 1):
+            if re.search(r"\bSIMD\w* for", line):
+                span = "|".join(map(str, range(number, number + (3 if line.endswith("{") else 1))))
+                done, missed = (
                     len(re.findall(rf"^{path.name}:(?:{span}):\d+: {text}", report, re.M))
                     for text in ("optimized: loop vectorized", "missed: couldn't vectorize loop")
-                ]
-                row(f"{path.name}:{number}", *verdicts)
+                )
+                loops[f"{path.name}:{number}"] = done, missed
+    return loops
+
+
+def vectorised() -> None:
+    heading("SIMD loop (GCC's report)", "copies vectorised", "copies not")
+    for place, copies in vectoriser_report(compiler.command_for(tuple(compiler.find_compiler()))[0]).items():
+        row(place, *copies)
 
 
 if __name__ == "__main__":

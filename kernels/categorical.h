@@ -45,16 +45,30 @@ INLINE float log_weight(Candidate candidate, float bound, float squared) {
   return candidate.atom <= bound ? value : IMPOSSIBLE;
 }
 
+// How many of the first candidates a strip needs. Those past every bound in it have no weight.
+INLINE int within_reach(const Scratch& scratch, const float* bound) {
+  if (scratch.candidates <= 4) return scratch.candidates; // quicker to weigh than to rule out
+  int reach = 0, count = 0;
+  for (int v = 0; v < team::LANES; ++v) reach = larger(reach, int(smaller(bound[v], float(WINDOW))));
+  while (count < scratch.candidates && scratch.candidate[count].atom <= reach) ++count;
+  return count;
+}
+
 // One strip of observations: find the largest weight, add the weights up, and walk to a uniform share.
 INLINE void choose(const Scratch& scratch, const float* bound, const double* residuals_squared, Stream random,
                    int64 first, int (&choice)[team::LANES]) {
-  constexpr int LANES = team::LANES;
+  constexpr int LANES = team::LANES, KEPT = 16; // weights that wait for the walk; the rest are worked out twice
   const Candidate* candidate = scratch.candidate.data();
-  float squared[LANES], top[LANES], mass[LANES];
-  int reach = 0, count = 0;
-  for (int v = 0; v < LANES; ++v) reach = larger(reach, int(smaller(bound[v], float(WINDOW))));
-  while (count < scratch.candidates && candidate[count].atom <= reach) ++count;
+  const int count = within_reach(scratch, bound);
+  float squared[LANES], top[LANES], mass[LANES], share[LANES], weight[KEPT + 1][LANES];
+  const auto weigh = [&](int c) {
+    const Candidate one = candidate[c];
+    float* out = weight[smaller(c, KEPT)];
+    SIMD for (int v = 0; v < LANES; ++v) out[v] = quick_exp(log_weight(one, bound[v], squared[v]) - top[v]);
+    return out;
+  };
 
+  random.uniforms_at(first, share);
   SIMD for (int v = 0; v < LANES; ++v) {
     squared[v] = float(residuals_squared[v]);
     top[v] = IMPOSSIBLE / 2;
@@ -66,17 +80,17 @@ INLINE void choose(const Scratch& scratch, const float* bound, const double* res
     SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], log_weight(one, bound[v], squared[v]));
   }
   for (int c = 0; c < count; ++c) {
-    const Candidate one = candidate[c];
-    SIMD for (int v = 0; v < LANES; ++v) mass[v] += quick_exp(log_weight(one, bound[v], squared[v]) - top[v]);
+    const float* own = weigh(c);
+    SIMD for (int v = 0; v < LANES; ++v) mass[v] += own[v];
   }
-  SIMD for (int v = 0; v < LANES; ++v) mass[v] *= random.uniform_at(first + v);
+  SIMD for (int v = 0; v < LANES; ++v) mass[v] *= share[v];
   for (int c = 0; c < count; ++c) {
-    const Candidate one = candidate[c];
+    const float* own = c < KEPT ? weight[c] : weigh(c);
+    const int group = candidate[c].group;
     SIMD for (int v = 0; v < LANES; ++v) {
-      const float weight = quick_exp(log_weight(one, bound[v], squared[v]) - top[v]);
-      const bool reached = (mass[v] > 0) & (weight >= mass[v]);
-      choice[v] = reached ? one.group : choice[v];
-      mass[v] -= weight;
+      const bool reached = (mass[v] > 0) & (own[v] >= mass[v]);
+      choice[v] = reached ? group : choice[v];
+      mass[v] -= own[v];
     }
   }
 }

@@ -17,11 +17,11 @@ struct Factor {
   }
 
   // Factors the normal equations, held in the upper triangle. Fails if cancellation would leave a
-  // pivot with fewer than six digits. `diagonal` is working space.
+  // pivot with fewer than eight digits. `diagonal` is working space.
   INLINE bool decompose(double* diagonal) const {
     for (int a = 0; a < terms; ++a) diagonal[a] = at(a, a);
     for (int a = 0; a < terms; ++a) {
-      if (!(at(a, a) > 1e-10 * diagonal[a])) return false;
+      if (!(at(a, a) > 1e-8 * diagonal[a])) return false;
       const double inverse = 1 / at(a, a);
       for (int b = a + 1; b < terms; ++b) {
         const double ratio = at(a, b) * inverse;
@@ -55,8 +55,9 @@ struct Factor {
   INLINE double predict(double* row) const {
     double variance = 0;
     for (int a = 0; a < terms; ++a) {
-      variance += square(row[a]) / at(a, a);
-      for (int b = a + 1; b <= terms; ++b) row[b] -= row[a] * at(a, b);
+      const double x = row[a];
+      variance += x * x / at(a, a);
+      for (int b = a + 1; b <= terms; ++b) row[b] -= x * at(a, b);
     }
     return variance;
   }
@@ -70,8 +71,11 @@ struct Factor {
 
   // Replaces `vector` by U^-1 `vector`.
   INLINE void solve(double* vector) const {
-    for (int b = terms - 1; b > 0; --b)
-      for (int a = 0; a < b; ++a) vector[a] -= at(a, b) * vector[b];
+    for (int a = terms - 2; a >= 0; --a) {
+      double rest = vector[a];
+      for (int b = terms - 1; b > a; --b) rest -= at(a, b) * vector[b];
+      vector[a] = rest;
+    }
   }
 
   INLINE void mean(double* out) const {

@@ -93,12 +93,14 @@ STEP void draw_initial(const Sampler& s, int j, Factor factor, Stream random) {
     const int old = state.label[regrouping.observation];
     double log_ratio = regrouping.log_ratio;
     for (int l = 0; l < series.lag; ++l) proposed[l] = x0[l];
-    for (int l = newest; l < series.lag; ++l) log_ratio += roots_for(s, series, l, x0).log_density(x0[l]);
+    RootProposal proposal = roots_for(s, series, newest, x0);
+    log_ratio += proposal.log_density(x0[newest]);
+    for (int l = newest + 1; l < series.lag; ++l) log_ratio += roots_for(s, series, l, x0).log_density(x0[l]);
     regroup(regrouping.group);
     for (int l = newest; l < series.lag; ++l) {
-      const RootProposal forward = roots_for(s, series, l, proposed);
-      proposed[l] = forward.draw(random);
-      log_ratio -= forward.log_density(proposed[l]);
+      if (l > newest || regrouping.group != old) proposal = roots_for(s, series, l, proposed);
+      proposed[l] = proposal.draw(random);
+      log_ratio -= proposal.log_density(proposed[l]);
     }
     if (!consider(log_ratio)) regroup(old);
 

@@ -4,10 +4,12 @@
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
 #define STEP __device__ __noinline__ inline
+#define TABLE __device__ const
 #else
 #include <math.h>
 #define INLINE inline __attribute__((always_inline))
-#define STEP inline
+#define STEP inline __attribute__((noinline, flatten))
+#define TABLE const
 #endif
 
 namespace pdgsbr {
@@ -15,14 +17,18 @@ namespace pdgsbr {
 using int64 = long long;
 using uint64 = unsigned long long;
 
-template <class To, class From> INLINE To bit_cast(From from) {
-  static_assert(sizeof(To) == sizeof(From), "a bit cast keeps the size");
-  To to;
+template <class To, class From> INLINE void copy_bits(To& to, const From& from) {
+  static_assert(sizeof(To) == sizeof(From), "a copy of bits keeps the size");
 #ifdef __CUDACC__
   memcpy(&to, &from, sizeof to);
 #else
   __builtin_memcpy(&to, &from, sizeof to);
 #endif
+}
+
+template <class To, class From> INLINE To bit_cast(From from) {
+  To to;
+  copy_bits(to, from);
   return to;
 }
 

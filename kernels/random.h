@@ -1,7 +1,8 @@
 // Counter-based random numbers: the n-th value of a stream is SplitMix64's hash of (key, n).
 // Streams form a tree (chain, sweep, rung, step, item), so no draw depends on who computes it.
 #pragma once
-#include "portable.h"
+#include "simd.h"
+#include "ziggurat.h"
 
 namespace pdgsbr {
 
@@ -11,15 +12,30 @@ INLINE uint64 mix(uint64 z) {
   return z ^ (z >> 31);
 }
 
+// A Gamma draw is `value` exp(`log_boost`). At small shapes the product would underflow.
+struct Gamma {
+  double value, log_boost;
+
+  INLINE double whole() const { return log_boost == 0 ? value : value * exp(log_boost); }
+  INLINE double log_over(double divisor) const { return log(value / divisor) + log_boost; }
+};
+
 struct Stream {
   uint64 key;
-  double spare = 0; // a normal that has not been used yet
 
   INLINE Stream child(uint64 n) const { return {mix(key + (n + 1) * 0xd1b54a32d192ed03ULL)}; }
   INLINE uint64 bits(uint64 n) const { return mix(key + (n + 1) * GOLDEN); }
 
-  // The n-th uniform on (0, 1), with 23 bits. This is the one that observations use.
-  INLINE float uniform_at(uint64 n) const { return (float(int(bits(n) >> 41)) + 0.5f) * 0x1p-23f; }
+  // The uniforms on (0, 1) of the observations from `first` on, with 23 bits. Two share each hash.
+  template <int COUNT> INLINE void uniforms_at(uint64 first, float (&out)[COUNT]) const {
+    constexpr int PAIRS = (COUNT + 1) / 2;
+    const uint64 start = key + (first / 2 + 1) * GOLDEN;
+    uint64 hash[PAIRS];
+    unsigned half[2 * PAIRS];
+    SIMD_HALF for (uint64 v = 0; v < PAIRS; ++v) hash[v] = mix(start + v * GOLDEN);
+    copy_bits(half, hash);
+    SIMD for (int v = 0; v < COUNT; ++v) out[v] = (float(int(half[COUNT > 1 ? v : first % 2] >> 9)) + 0.5f) * 0x1p-23f;
+  }
 
   // The next uniform on (0, 1), with 52 bits.
   INLINE double uniform() { return (double(int64(mix(key += GOLDEN) >> 12)) + 0.5) * 0x1p-52; }
@@ -33,29 +49,39 @@ struct Stream {
     return log_ratio > -100 && u < factor * exp(smaller(log_ratio, 100.0));
   }
 
-  // Marsaglia's polar method, which makes two at a time.
-  STEP double normal() {
-    const double waiting = spare;
-    spare = 0;
-    if (waiting != 0) return waiting;
+  // A point in a random layer of the ziggurat, until one lies under the curve.
+  INLINE double normal() {
     for (;;) {
-      const double x = 2 * uniform() - 1, y = 2 * uniform() - 1, radius = x * x + y * y;
-      if (radius >= 1) continue;
-      const double scale = sqrt(-2 * log(radius) / radius);
-      spare = y * scale;
-      return x * scale;
+      const uint64 hash = mix(key += GOLDEN);
+      const int layer = int(hash % LAYERS);
+      const double x = (double(int64(hash) >> 11) + 0.5) * 0x1p-52 * LAYER_EDGE[layer];
+      if (fabs(x) < LAYER_EDGE[layer + 1]) return x;
+      if (layer == 0) return copysign(child(0).normal_tail(), x);
+      if (child(0).under_curve(layer, x)) return x;
     }
   }
 
-  // The logarithm of a Gamma(shape, 1) draw, by Marsaglia and Tsang's method. At small shapes the
-  // draw itself would underflow.
-  STEP double log_gamma(double shape) {
-    const double boost = shape < 1 ? log(uniform()) / shape : 0;
+  STEP double normal_tail() {
+    for (;;) {
+      const double excess = -log(uniform()) / LAYER_EDGE[1];
+      if (square(excess) < -2 * log(uniform())) return LAYER_EDGE[1] + excess;
+    }
+  }
+
+  STEP bool under_curve(int layer, double x) {
+    const double low = exp((x * x - square(LAYER_EDGE[layer])) / 2);
+    const double high = exp((x * x - square(LAYER_EDGE[layer + 1])) / 2);
+    return low + uniform() * (high - low) < 1;
+  }
+
+  // Gamma(shape, 1), by Marsaglia and Tsang's method.
+  STEP Gamma gamma(double shape) {
+    const double log_boost = shape < 1 ? log(uniform()) / shape : 0;
     const double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3, c = 1 / sqrt(9 * d);
     for (;;) {
       const double x = normal(), root = 1 + c * x, v = root * root * root, u = uniform();
       if (v <= 0) continue;
-      if (u < 1 - 0.0331 * square(x * x) || !(log(u) >= x * x / 2 + d * (1 - v + log(v)))) return log(d * v) + boost;
+      if (u < 1 - 0.0331 * square(x * x) || !(log(u) >= x * x / 2 + d * (1 - v + log(v)))) return {d * v, log_boost};
     }
   }
 

@@ -25,17 +25,19 @@ STEP void spread_precisions(const Sampler& s, int j) {
 STEP Factor regress(const Sampler& s, const Series& series, const double* columns, int terms, const double* target) {
   const Factor factor = {s.scratch.factor.data(), terms};
   const double* weight = s.scratch.weight.data();
-  const auto column = [&](int a) { return a < terms ? columns + int64(a) * series.padded : target; };
+  const auto column = [=, padded = int64(series.padded)](int a) { return a < terms ? columns + a * padded : target; };
 
   team::one([&] { factor.clear(); });
   team::each_tile(series.padded, [&](int first, int last) {
-    for (int a = 0; a < terms; ++a)
-      for (int b = a; b <= terms; b += 4) { // four products a pass, for fewer loads
-        const double *x = column(a), *y[] = {column(b), column(b + 1), column(b + 2), column(b + 3)};
-        double product[4];
-        team::sums(first, last, product, [=](int k, int64 i) { return weight[i] * x[i] * y[k][i]; });
+    for (int a = 0; a < terms; a += 3)
+      for (int b = a; b <= terms; b += 4) { // a block of 3 x 4 products a pass, for fewer loads
+        const double* x[] = {column(a), column(a + 1), column(a + 2)};
+        const double* y[] = {column(b), column(b + 1), column(b + 2), column(b + 3)};
+        double product[12];
+        team::sums(first, last, product, [=](int k, int64 i) { return weight[i] * x[k / 4][i] * y[k % 4][i]; });
         team::one([&] {
-          for (int k = 0; k < 4 && b + k <= terms; ++k) factor.at(a, b + k) += product[k];
+          UNROLL for (int k = 0; k < 12; ++k) if (a + k / 4 < terms && b + k % 4 <= terms)
+              factor.at(a + k / 4, b + k % 4) += product[k];
         });
       }
   });

@@ -18,7 +18,10 @@ struct Sampler {
 INLINE Totals operator+(Totals a, Totals b) { return {a.count + b.count, a.squares + b.squares}; }
 INLINE Totals operator-(Totals a) { return {-a.count, -a.squares}; }
 INLINE bool operator==(Totals a, Totals b) { return (a.count == b.count) & (a.squares == b.squares); }
-INLINE bool operator==(Place a, Place b) { return (a.measure == b.measure) & (a.atom == b.atom); }
+// Atoms are whole numbers from 1, so equal ones have equal bits.
+INLINE bool operator==(Place a, Place b) {
+  return ((bit_cast<uint64>(a.atom) ^ bit_cast<uint64>(b.atom)) | unsigned(a.measure ^ b.measure)) == 0;
+}
 
 INLINE bool note(Rate& rate, bool accepted) {
   rate.tried += 1;

@@ -5,15 +5,21 @@
 // Marks a loop whose iterations are independent.
 #ifdef __CUDACC__
 #define SIMD
+#define SIMD_HALF
+#define UNROLL
 #else
 #define SIMD _Pragma("omp simd simdlen(16)")
-#define UNROLL _Pragma("GCC unroll 4")
+#define SIMD_HALF _Pragma("omp simd") // for less than a strip
+#define UNROLL _Pragma("GCC unroll 12")
 #endif
 
 namespace pdgsbr {
 
 // Per-observation arrays are padded to a multiple of this, so that no loop has a remainder.
 constexpr int STRIP = 16;
+
+// `wanted ? x : 0`. Given that, a compiler branches around the work for x, and cannot vectorise.
+INLINE float only_if(bool wanted, float x) { return bit_cast<float>(bit_cast<int>(x) & -int(wanted)); }
 
 // exp(x) for x < 88 to 3e-7 of its value, and exactly 0 below -87. It has no branch or call.
 INLINE float quick_exp(float x) {
@@ -37,26 +43,62 @@ INLINE float quick_log(float x) {
   return float(shifted >> 23) * 0.693147181f + 2 * atanh;
 }
 
-// `function(x)` for x > 0, from a small table of recent calls if it is there. A GPU has no room for one.
-template <double (*function)(double)> INLINE double remembered(double x) {
 #ifdef __CUDACC__
-  return function(x);
+template <auto function, int BITS, class... Doubles> INLINE double remembered(Doubles... x) { return function(x...); }
 #else
-  static thread_local double table[1024][2];
-  double* entry = table[bit_cast<uint64>(x) * 0x9e3779b97f4a7c15ULL >> 54];
-  if (entry[0] != x) entry[0] = x, entry[1] = function(x);
-  return entry[1];
-#endif
+// Finding a thread's own memory takes a call. Marked const, it is made once for many lookups.
+template <auto function, int WORDS> __attribute__((const, noinline)) uint64* table_for() {
+  static thread_local uint64 table[WORDS];
+  return table;
 }
 
+// `function(x...)`, from a table of 2^BITS recent calls if it is there. The first argument is never 0.
+// A GPU has no room for the table.
+template <auto function, int BITS, class... Doubles> INLINE double remembered(Doubles... x) {
+  constexpr int WORDS = 1 + sizeof...(x); // the value, then the arguments
+  uint64 hash = 0, differs = 0;
+  ((hash = (hash ^ bit_cast<uint64>(x)) * 0x9e3779b97f4a7c15ULL), ...);
+  uint64 *entry = table_for<function, WORDS << BITS>() + WORDS * (hash >> (64 - BITS)), *argument = entry;
+  ((differs |= *++argument ^ bit_cast<uint64>(x)), ...);
+  if (differs) {
+    argument = entry;
+    ((*++argument = bit_cast<uint64>(x)), ...);
+    entry[0] = bit_cast<uint64>(function(x...));
+  }
+  return bit_cast<double>(entry[0]);
+}
+#endif
+
 #ifndef __CUDACC__
-// Adds up one strip as a tree, which stays in vector registers.
-INLINE double add_strip(const double (&part)[STRIP]) {
-  typedef double Four __attribute__((vector_size(32)));
-  Four four[4];
-  __builtin_memcpy(four, part, sizeof four);
-  const Four all = (four[0] + four[2]) + (four[1] + four[3]);
-  return (all[0] + all[2]) + (all[1] + all[3]);
+// The doubles in one vector register, or in two of the narrowest.
+#ifdef __AVX512F__
+constexpr int REGISTER = 8;
+#else
+constexpr int REGISTER = 4;
+#endif
+
+typedef double Four __attribute__((vector_size(32)));
+
+template <int WIDTH> INLINE void add_fours(const double* x, Four& total) {
+  if constexpr (WIDTH == 4) total = Four{x[0], x[1], x[2], x[3]};
+  else {
+    Four low, high;
+    add_fours<WIDTH / 2>(x, low), add_fours<WIDTH / 2>(x + WIDTH / 2, high);
+    total = low + high;
+  }
+}
+
+// Adds up each row as a tree. Rows go through it four at a time, which keeps the registers full.
+template <int COUNT, int WIDTH> INLINE void add_rows(const double (&part)[COUNT][WIDTH], double (&total)[COUNT]) {
+  UNROLL for (int first = 0; first < COUNT; first += 4) {
+    Four row[4];
+    UNROLL for (int k = 0; k < 4; ++k) add_fours<WIDTH>(part[smaller(first + k, COUNT - 1)], row[k]);
+    const auto& [a, b, c, d] = row;
+    const Four ab = Four{a[0], b[0], a[2], b[2]} + Four{a[1], b[1], a[3], b[3]};
+    const Four cd = Four{c[0], d[0], c[2], d[2]} + Four{c[1], d[1], c[3], d[3]};
+    const Four all = Four{ab[0], ab[1], cd[0], cd[1]} + Four{ab[2], ab[3], cd[2], cd[3]};
+    UNROLL for (int k = 0; k < 4; ++k) total[smaller(first + k, COUNT - 1)] = all[k];
+  }
 }
 #endif
 

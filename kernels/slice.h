@@ -14,7 +14,7 @@ STEP void draw_slice(const Sampler& s, int j, Stream random) {
 
   team::each_tile(series.padded, [&](int first, int last) {
     // ln U waits in the bound's place, negative, until its group's turn. Padding keeps it.
-    team::each_observation(first, last, [=](int64 i) { bound[i] = quick_log(random.uniform_at(i)); });
+    team::each_uniform(first, last, random, [=](int64 i, float u) { bound[i] = quick_log(u); });
     for (int g = 0; g < state.groups; ++g) {
       const Place place = state.group[g].place;
       const float atom = float(smaller(place.atom, double(HUGE_BOUND)));

@@ -20,13 +20,13 @@ STEP double stirling_log_gamma(double x) {
 }
 
 // Its arguments are priors plus counts, and so recur.
-INLINE double log_gamma(double x) { return remembered<stirling_log_gamma>(x); }
+INLINE double log_gamma(double x) { return remembered<stirling_log_gamma, 11>(x); }
 
 // ln(1 + x) for x >= 0, and 1 - exp(-x), to 1e-12 of their values. log1p and expm1 are three times slower.
 INLINE double log_one_plus(double x) { return x < 1e-4 ? x * (1 - x * (0.5 - x / 3)) : log(1 + x); }
 INLINE double one_less_exp(double x) { return fabs(x) < 1e-4 ? x * (1 - x * (0.5 - x / 6)) : x > 40 ? 1 : 1 - exp(-x); }
 
-STEP double log_beta(double a, double b) {
+INLINE double log_beta(double a, double b) {
   if (b < 1e9) return log_gamma(a) + log_gamma(b) - log_gamma(a + b);
   return log_gamma(a) - (b - 0.5) * log1p(a / b) - a * log(a + b) + a; // without the cancellation
 }

@@ -36,7 +36,7 @@ struct Divider {
       const Divider now = *this;
       double total[2];
       team::sums(0, pool.padded, total, [=](int k, int64 i) {
-        const float chance = pool.holds(i) ? 1 / (1 + quick_exp(-now.log_odds(pool.squared[i]))) : 0.0f;
+        const float chance = only_if(pool.holds(i), 1 / (1 + quick_exp(-now.log_odds(pool.squared[i]))));
         return chance * (k ? pool.squared[i] : 1);
       });
       sort_as({total[0], total[1]}, whole);
@@ -61,7 +61,7 @@ struct Divider {
     const Divider now = *this;
     return team::sum(0, pool.padded, [=](int64 i) {
       const float odds = now.log_odds(pool.squared[i]);
-      return double(pool.holds(i) ? -quick_log(1 + quick_exp(pool.label[i] == pool.leaves ? -odds : odds)) : 0.0f);
+      return double(only_if(pool.holds(i), -quick_log(1 + quick_exp(pool.label[i] == pool.leaves ? -odds : odds))));
     });
   }
 };
@@ -82,14 +82,12 @@ STEP bool split_group(const Sampler& s, int j, Stream random) {
   const double* squared = state.squared.data();
   int *label = state.label.data(), *proposed = s.scratch.proposed.data();
   const Divider divider({squared, label, series.padded, old, fresh, whole.totals}, random);
-  const Stream sides = random.child(0);
-  team::each_observation(0, series.padded, [=](int64 i) {
-    const bool leaves = sides.uniform_at(i) * (1 + quick_exp(-divider.log_odds(squared[i]))) < 1;
+  team::each_uniform(0, series.padded, random.child(0), [=](int64 i, float u) {
+    const bool leaves = u * (1 + quick_exp(-divider.log_odds(squared[i]))) < 1;
     proposed[i] = ((label[i] == old) & leaves) ? fresh : label[i];
   });
   const Totals leaving = totals_of(proposed, fresh, squared, 0, series.padded);
   if (leaving.count == 0 || leaving.count == whole.totals.count) return false;
-  const Totals staying = totals_of(proposed, old, squared, 0, series.padded);
 
   Change change(s);
   change.transfer(j, whole.place, to, leaving);
@@ -98,6 +96,7 @@ STEP bool split_group(const Sampler& s, int j, Stream random) {
       divider.log_chance({squared, proposed, series.padded, old, fresh, whole.totals}, leaving.count);
   if (!random.accepts(change.log_ratio() - forward)) return false;
 
+  const Totals staying = totals_of(proposed, old, squared, 0, series.padded);
   team::each_observation(0, series.padded, [=](int64 i) { label[i] = proposed[i]; });
   team::one([&] {
     change.commit();

@@ -56,12 +56,12 @@ STEP void sweep(const Sampler& s, int rounds, Stream random) {
     for (int j = 0; j < series_count; ++j) draw_slice(s, j, random.child(SLICE).child(j));
   }
   draw_precisions(s, random.child(PRECISIONS));
+  for (int j = 0; j < series_count && s.problem.mixture; ++j) {
+    draw_categorical(s, j, random.child(CATEGORICAL).child(j));
+    drop_empty_groups(s, j);
+  }
+  for (int j = 0; j < series_count; ++j) update_map(s, j, random);
   for (int j = 0; j < series_count; ++j) {
-    if (s.problem.mixture) {
-      draw_categorical(s, j, random.child(CATEGORICAL).child(j));
-      drop_empty_groups(s, j);
-    }
-    update_map(s, j, random);
     square_residuals(s, j);
     total_groups(s, j);
   }

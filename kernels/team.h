@@ -1,9 +1,10 @@
 // The team that owns one row: a warp on a GPU, one thread with SIMD lanes on a CPU.
 //
 // Steps follow one rule. Code outside a team call runs on every member alike and only reads;
-// whatever writes goes inside `one`, `each`, `each_observation` or `each_strip`, which have a
+// whatever writes goes inside `one`, `each`, or one of the loops over observations, which have a
 // barrier on both sides. Sums are taken in a fixed order and reach every member.
 #pragma once
+#include "random.h"
 #include "simd.h"
 
 namespace pdgsbr {
@@ -41,13 +42,18 @@ INLINE void barrier() {}
 template <class T, class Combine> INLINE T reduce(T value, Combine) { return value; }
 
 template <int COUNT, class Term> INLINE void sums(int first, int last, double (&total)[COUNT], Term term) {
-  double part[COUNT][STRIP] = {};
-  for (int64 i = first; i < last; i += STRIP) {
+  constexpr int WIDTH = COUNT > 4 ? REGISTER : STRIP; // so that the parts fit in the registers
+  double part[COUNT][WIDTH] = {};
+  for (int64 i = first; i < last; i += WIDTH) {
     UNROLL for (int k = 0; k < COUNT; ++k) {
-      SIMD for (int lane = 0; lane < STRIP; ++lane) part[k][lane] += term(k, i + lane);
+      if constexpr (WIDTH == STRIP) {
+        SIMD for (int lane = 0; lane < WIDTH; ++lane) part[k][lane] += term(k, i + lane);
+      } else {
+        SIMD_HALF for (int lane = 0; lane < WIDTH; ++lane) part[k][lane] += term(k, i + lane);
+      }
     }
   }
-  UNROLL for (int k = 0; k < COUNT; ++k) total[k] = add_strip(part[k]);
+  add_rows(part, total);
 }
 
 #endif
@@ -81,6 +87,15 @@ template <class Work> INLINE void each_strip(int first, int last, Work work) {
 
 template <class Work> INLINE void each_observation(int first, int last, Work work) {
   each_strip(first, last, [&](int64 i) { SIMD for (int lane = 0; lane < LANES; ++lane) work(i + lane); });
+}
+
+// `work(i, u)` also gets the observation's own uniform.
+template <class Work> INLINE void each_uniform(int first, int last, Stream random, Work work) {
+  each_strip(first, last, [&](int64 i) {
+    float u[LANES];
+    random.uniforms_at(i, u);
+    SIMD for (int lane = 0; lane < LANES; ++lane) work(i + lane, u[lane]);
+  });
 }
 
 // Combines integers over the observations, in any order, starting from 0.

@@ -10,13 +10,13 @@ STEP void draw_p(const Sampler& s, Stream streams) {
   team::each(s.problem.series_count, [&](int j) {
     Stream random = streams.child(j);
     LinkState* link = s.replica.series[j].link.data();
-    double top = -infinity(), total = 0;
+    double total = 0; // a link with observations has a shape above 1, so this cannot underflow
     for (int l = 0; l < s.problem.width; ++l) {
-      link[l].log_p = random.log_gamma(s.problem.series[j].link[l].alpha + link[l].count);
-      top = larger(top, link[l].log_p);
+      const Gamma drawn = random.gamma(s.problem.series[j].link[l].alpha + link[l].count);
+      link[l].log_p = drawn.log_over(1);
+      total += drawn.whole();
     }
-    for (int l = 0; l < s.problem.width; ++l) total += exp(link[l].log_p - top);
-    const double log_total = top + log(total);
+    const double log_total = log(total);
     for (int l = 0; l < s.problem.width; ++l) link[l].log_p -= log_total;
   });
 }
@@ -25,8 +25,9 @@ STEP void draw_lambda(const Sampler& s, Stream streams) {
   team::each(s.problem.measure_count, [&](int m) {
     Stream random = streams.child(m);
     MeasureState& state = s.replica.measure[m];
-    const double stop = random.log_gamma(s.problem.measure[m].a + state.count);
-    const double log_odds = stop - random.log_gamma(s.problem.measure[m].b + state.depth);
+    const Gamma stop = random.gamma(s.problem.measure[m].a + state.count);
+    const Gamma go_on = random.gamma(s.problem.measure[m].b + state.depth);
+    const double log_odds = stop.log_over(go_on.value) - go_on.log_boost;
     const double spill = log_one_plus(exp(-fabs(log_odds)));
     state.log_lam = smaller(log_odds, 0.0) - spill;
     state.log_rest = smaller(-log_odds, 0.0) - spill;

@@ -21,6 +21,7 @@ FLAGS = [
     "-fno-math-errno",
     "-fno-trapping-math",
     "-fPIC",
+    "-fno-plt",
     "-fvisibility=hidden",
 ]
 _X86 = ["-march=native", "-mprefer-vector-width=512"]

@@ -45,13 +45,16 @@ def records_on(library, batch, sweeps=6, **options):
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_each_sweep_agrees_with_native(library, name):
-    """From the same state, so that rounding cannot build up. A record holds the result of every step."""
+    """From the same state, so that rounding cannot build up. A record holds the result of every step.
+
+    A regression may keep only eight digits, of a theta whose largest entries are about 10.
+    """
     batch, saved = Batch([PROBLEMS[name]], chains=2, seed=0, tune=0), None
     with emulated(library):
         for sweep in range(12):
             on_cpu, on_gpu = NativeRunner(batch, saved), runner.CudaRunner(batch, saved)
             np.testing.assert_allclose(
-                on_gpu.advance(sweep, 1)()[0], on_cpu.advance(sweep, 1)()[0], rtol=1e-5, atol=1e-8
+                on_gpu.advance(sweep, 1)()[0], on_cpu.advance(sweep, 1)()[0], rtol=1e-5, atol=1e-6
             )
             saved = on_cpu.save()
 

@@ -30,7 +30,7 @@ MISTAKES = {
         lambda: check_joint("native", "quadratic, Gamma"),
     ),
     "x0 without the proposal's density": (
-        [("log_ratio -= forward.log_density(proposed[l]);", "")],
+        [("log_ratio -= proposal.log_density(proposed[l]);", "")],
         check_exact("three-mode initial condition"),
     ),
 }

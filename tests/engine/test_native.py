@@ -1,6 +1,7 @@
 """Building the native backend, and doing without it."""
 
 import os
+import platform
 import re
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import pdgsbr_gpu as pg
+from bench.profile import vectoriser_report
 from pdgsbr_gpu.engine import compiler, layout, sources
 from tests.helpers import ROOT, needs_compiler, small_model
 
@@ -80,6 +82,15 @@ def test_the_kernels_compile_without_warnings(name, tmp_path):
         [name, "-std=c++17", *flags, "-c", "-o", tmp_path / "out"], cwd=ROOT / "kernels", capture_output=True, text=True
     )
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("g++"), reason="needs g++ for x86-64")
+@pytest.mark.parametrize("target", [["-march=haswell"], ["-march=skylake-avx512", "-mprefer-vector-width=512"]])
+def test_every_simd_loop_is_vectorised(target):
+    loops = vectoriser_report(["g++", *compiler.FLAGS, *target])
+    assert len(loops) > 10
+    assert {place: copies for place, copies in loops.items() if copies[1] or not copies[0]} == {}
 
 
 @pytest.mark.slow
