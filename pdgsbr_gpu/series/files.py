@@ -92,7 +92,7 @@ def _spreadsheet(path: Path, options: FileOptions) -> Table:
         _check_archive(path)
         with pd.ExcelFile(path, engine="openpyxl") as book:
             sheet = _choose_sheet(book, path, options.sheet)
-            cells = book.parse(sheet, header=None, dtype=object, keep_default_na=False)
+            cells = pd.read_excel(book, sheet, header=None, dtype=object, keep_default_na=False)
     except InputError:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
@@ -112,7 +112,7 @@ def _choose_sheet(book: pd.ExcelFile, path: Path, sheet: str | int | None) -> st
         if str(sheet).isdigit() and 1 <= int(sheet) <= len(names):
             return names[int(sheet) - 1]
         raise InputError(f"{path.name}: {unknown('sheet', sheet, names)}")
-    heads = {name: book.parse(name, header=None, dtype=object, nrows=100).to_numpy().ravel() for name in names}
+    heads = {name: pd.read_excel(book, name, header=None, dtype=object, nrows=100).to_numpy().ravel() for name in names}
     numeric = [name for name, cells in heads.items() if sum(isinstance(c, int | float) and c == c for c in cells) > 2]
     if len(numeric) > 1:
         raise InputError(f"{path.name} has numbers on the sheets {listing(numeric)}. Pick one with --sheet.")

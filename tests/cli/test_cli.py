@@ -83,7 +83,7 @@ def test_the_commands_on_a_store(cli, data):
         json.loads(cli("inspect", "s.zarr", "--json").out).items() >= {"status": "complete", "draws_done": 40}.items()
     )
     assert cli("export", "s.zarr", "-o", "draws.csv").status == 0
-    draws = pd.read_csv("draws.csv", float_precision="round_trip")
+    draws = pd.read_csv("draws.csv", converters={"theta[A,x(t-1)]": float})
     assert draws[[".chain", ".iteration", ".draw"]].iloc[-1].tolist() == [4, 40, 160]
     np.testing.assert_array_equal(
         draws["theta[A,x(t-1)]"], pg.open_trace("s.zarr")["posterior"]["theta"].values[:, :, 0, 1].ravel()
