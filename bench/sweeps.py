@@ -65,7 +65,7 @@ def kernel_seconds(replicas: int | str) -> float:
             spec.settings.tune,
         )
         runner, began = NativeRunner(batch, cores=2), time.perf_counter()
-        runner.advance(0, batch.sweeps_for(spec.settings.draws))
+        runner.advance(0, batch.schedule.sweeps_for(spec.settings.draws))
         seconds += time.perf_counter() - began
     return seconds
 

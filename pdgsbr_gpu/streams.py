@@ -57,6 +57,11 @@ class Stream:
         bits >>= 12
         return (bits.view(np.int64) + 0.5) * 2.0**-52
 
+    def uniforms(self, count: int) -> Floats:
+        """A stream's only draw: `count` for each key, along a new last axis. They have 32 bits, two to a hash."""
+        hashes = _mix(self.keys[..., None] + np.arange(1, (count + 3) // 2, dtype=np.uint64) * np.uint64(_GOLDEN))
+        return (hashes.view(np.uint32)[..., :count] + 0.5) * 2.0**-32
+
     def below(self, count: ArrayLike) -> Ints:
         return (self.uniform() * np.asarray(count)).astype(np.int64)
 

@@ -40,7 +40,7 @@ def parts_of(trace: Trace, model: Model, values_per_draw: int = 0, most: int | N
         theta = [
             scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model._designs)
         ]
-        p = table.to_links(part["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
+        p = np.ascontiguousarray(table.to_links(part["p"])) if table.borrows else np.ones((len(scaled), len(theta), 1))
         precision = part["atom_precision"] if table.mixture else part["precision"][:, None, None]
         weight = part.get("atom_weight", np.ones_like(precision))
         yield Part(

@@ -4,12 +4,10 @@ import json
 import sys
 from argparse import Namespace
 
-import numpy as np
-
 from ..analysis.study import by_length
 from ..analysis.summary import fit_table, fit_verdict, sweep_table, sweep_verdict
 from ..analysis.tables import equations, fit_sections, study_sections, sweep_section, units_note
-from ..store.store import COMPLETE, FAILED
+from ..store.store import all_ended
 from ..store.trace import Trace, is_sweep, model_of
 from .output import print_json, print_sections, warn, write_csv
 
@@ -48,7 +46,7 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
 def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:
     """For a run that has just ended. Returns the exit status."""
     status = trace["run"]["status"].values.astype(object)
-    if not np.isin(status, [COMPLETE, FAILED]).all():
+    if not all_ended(status):
         return 1 if (status == "running").any() else 130
     show(trace, arguments, study)
     return 0

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, Floats, Ints
 from ..streams import STARTS, SWEEPS, Keys, Stream
 from .problem import Problem
+from .settings import Schedule
 
 # Raise this whenever a saved state would mean something else to the sampler.
 STATE_VERSION = 1
@@ -45,11 +46,9 @@ class Batch:
     def _keys(self, branch: int, chains: Ints) -> Keys:
         return np.array([Stream.root(self.seed_of(s), branch).child(chains).keys for s in range(len(self.problems))])
 
-    def draws_after(self, sweeps: int) -> int:
-        return max(sweeps - self.tune, 0) // self.thin
-
-    def sweeps_for(self, draws: int) -> int:
-        return self.tune + draws * self.thin
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.tune, self.thin)
 
 
 class Runner(ABC):

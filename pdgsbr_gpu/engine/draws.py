@@ -19,20 +19,21 @@ def variables_of(problem: Problem, records: Floats, seed: int, draws: Ints, hori
     model, table, chains = problem.model, problem.table, len(records)
     field = Record(problem).fields(records.reshape(-1, records.shape[-1]))
     found, theta_scaled = _maps(problem, field)
-    precision = field["atom_precision"] / problem.unit**2
+    p, weight = np.ascontiguousarray(field["p"]), np.ascontiguousarray(field["atom_weight"])
+    precision = field["atom_precision"] * problem.unit**-2
 
     if table.borrows:
-        found["posterior/p"] = table.to_matrix(field["p"])
-        found["posterior/boi"] = 1 - field["p"][:, :, 0]
+        found["posterior/p"] = table.to_matrix(p)
+        found["posterior/boi"] = 1 - p[:, :, 0]
         found["posterior/shared"] = field["shared"]
     if table.mixture:
         found["posterior/lam"] = field["lam"]
-        found["posterior/atom_weight"] = field["atom_weight"]
+        found["posterior/atom_weight"] = weight
         found["posterior/atom_precision"] = precision
     else:
         found["posterior/precision"] = precision[:, 0, 0]
 
-    noise = NoiseDraws(table, model._resolved.base, field["p"], field["atom_weight"], precision)
+    noise = NoiseDraws(table, model._resolved.base, p, weight, precision)
     random = prediction_streams(seed, np.arange(chains), draws)
     found["predictions/noise"], forecast = predict(model._designs, theta_scaled, noise, random, horizon)
     if horizon:
@@ -53,7 +54,7 @@ def draws_in_memory(
     backend: str, batch: Batch, draws: int, machine: Machine, horizon: int = 1
 ) -> Iterator[dict[str, Floats]]:
     """Each problem's variables from one short run, without a store."""
-    records = start_runner(backend, batch, None, machine).advance(0, batch.sweeps_for(draws))()
+    records = start_runner(backend, batch, None, machine).advance(0, batch.schedule.sweeps_for(draws))()
     for s, (problem, own) in enumerate(zip(batch.problems, records, strict=True)):
         yield variables_of(problem, own, batch.seed_of(s), np.arange(draws), horizon)
 

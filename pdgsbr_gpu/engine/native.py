@@ -40,8 +40,8 @@ class NativeRunner(Runner):
 
     def advance(self, first_sweep: int, sweeps: int) -> Fetch:
         packed = self._packed
-        first_draw = packed.batch.draws_after(first_sweep)
-        draws = packed.batch.draws_after(first_sweep + sweeps) - first_draw
+        first_draw = packed.batch.schedule.draws_after(first_sweep)
+        draws = packed.batch.schedule.draws_after(first_sweep + sweeps) - first_draw
         rows, records = packed.rows(draws), np.empty(packed.record_bytes.sum() * draws, np.uint8)
         memory = [array.ctypes.data for array in (packed.problems, packed.states, records)]
         # Rows take turns in short stretches, so that a thread that is held up does not hold up the rest.

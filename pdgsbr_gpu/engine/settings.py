@@ -2,12 +2,26 @@
 
 import secrets
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from .. import limits
 from ..errors import InputError, one_of, whole_number
 
 BACKENDS = ("cuda", "native", "numpy")
 _DEFAULT_BUDGET = 32  # times `draws`
+
+
+class Schedule(NamedTuple):
+    """After `tune` sweeps, every `thin`-th makes a draw."""
+
+    tune: int
+    thin: int
+
+    def draws_after(self, sweeps: int) -> int:
+        return max(sweeps - self.tune, 0) // self.thin
+
+    def sweeps_for(self, draws: int) -> int:
+        return self.tune + draws * self.thin
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +69,10 @@ class Settings:
     @property
     def same_start(self) -> int:
         return self.chains // (self.superchains or self.chains)
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.tune, self.thin)
 
     def goal_from(self, draws_done: int) -> int:
         """The next length, from `draws_done` on, at which convergence is judged: `draws`, then its doubles."""

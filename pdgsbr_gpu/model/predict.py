@@ -14,7 +14,7 @@ from .noise import NoiseTable
 
 @dataclass(frozen=True, eq=False)
 class NoiseDraws:
-    """The noise law of each draw. An atom's slot holds NaN if it is empty."""
+    """The noise law of each draw. An atom's slot holds NaN if it is empty. Arrays are best contiguous."""
 
     table: NoiseTable
     base: BaseMeasure
@@ -32,20 +32,22 @@ class NoiseDraws:
 
     def _pick_sd(self, j: int, draws: Ints, random: Stream) -> Floats:
         """The standard deviation of a random atom. What the occupied atoms leave goes to the prior."""
-        share, link = random.uniform(), np.zeros(len(draws), int)
-        for l in range(self.table.width - 1):
-            share -= self.p[draws, j, l]
+        (_, series, width), (_, measures, atoms) = self.p.shape, self.weight.shape
+        share, link, first = random.uniform(), np.zeros(len(draws), int), (draws * series + j) * width
+        for l in range(width - 1):
+            share -= self.p.take(first + l)
             link += share > 0
-        measure, share = self.table.measure[j, link], random.uniform()
 
-        precision, waiting = np.full(len(draws), np.nan), np.arange(len(draws))
-        for atom in range(self.weight.shape[-1]):
-            share = share - self.weight[draws, measure, atom]
-            precision[waiting] = np.where(share <= 0, self.precision[draws, measure, atom], np.nan)
-            further = np.flatnonzero(share > 0)
-            waiting, draws, measure, share = waiting[further], draws[further], measure[further], share[further]
-            if not waiting.size:
+        # Each draw walks along its measure's atoms, until its share is used up or it meets an empty slot.
+        first = (draws * measures + self.table.measure[j].take(link)) * atoms
+        share = random.uniform() - self.weight.take(first)
+        slot, waiting = first.copy(), np.flatnonzero(share > 0)
+        for _ in range(1, atoms):
+            slot[waiting] += 1
+            share[waiting] -= self.weight.take(slot[waiting])
+            if not (waiting := waiting[share[waiting] > 0]).size:
                 break
+        precision = np.where(share <= 0, self.precision.take(slot), np.nan)
         sd, empty = 1 / np.sqrt(precision), np.flatnonzero(np.isnan(precision))
         sd[empty] = np.exp(-self.base.draw_log(random[empty].child(0)) / 2)
         return sd

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.batch import Batch, Fetch, Runner, Saved
+from ..engine.batch import Fetch, Runner, Saved
+from ..engine.settings import Schedule
 
 STEP_SECONDS = 0.4  # how soon a run notices that it should stop
 CHECKPOINT_SECONDS = 1.0  # the least time between checkpoints, but for the last
@@ -26,7 +27,7 @@ class Block(NamedTuple):
 
 def blocks_of(
     runner: Runner,
-    batch: Batch,
+    schedule: Schedule,
     sweeps: int,
     goal: int,
     length: int,
@@ -34,14 +35,14 @@ def blocks_of(
     report: Callable[[int], None],
 ) -> Iterator[Block]:
     """From `sweeps` sweeps to `goal` draws. Blocks end at multiples of `length`, at the goal, or on a stop."""
-    step, last, saved_at = 8, batch.sweeps_for(goal), time.monotonic()
-    first_draw, fetches = batch.draws_after(sweeps), []
+    step, last, saved_at = 8, schedule.sweeps_for(goal), time.monotonic()
+    first_draw, fetches = schedule.draws_after(sweeps), []
     while sweeps < last:
-        end = min(batch.sweeps_for((first_draw // length + 1) * length), last)
-        count, began = min(step, (batch.tune if sweeps < batch.tune else end) - sweeps), time.monotonic()
+        end = min(schedule.sweeps_for((first_draw // length + 1) * length), last)
+        count, began = min(step, (schedule.tune if sweeps < schedule.tune else end) - sweeps), time.monotonic()
         fetch = runner.advance(sweeps, count)
         step = max(min(int(count * STEP_SECONDS / max(time.monotonic() - began, 1e-6)), 16 * step, 2**30), 1)
-        if batch.draws_after(sweeps + count) > batch.draws_after(sweeps):
+        if schedule.draws_after(sweeps + count) > schedule.draws_after(sweeps):
             fetches.append(fetch)
         sweeps += count
         report(count)
@@ -49,8 +50,10 @@ def blocks_of(
         stopping = should_stop()
         due = stopping or sweeps == last or time.monotonic() > saved_at + CHECKPOINT_SECONDS
         if sweeps == end or stopping or (due and not fetches):
-            yield Block(slice(first_draw, batch.draws_after(sweeps)), fetches, sweeps, runner.save() if due else None)
-            first_draw, fetches = batch.draws_after(sweeps), []
+            yield Block(
+                slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, runner.save() if due else None
+            )
+            first_draw, fetches = schedule.draws_after(sweeps), []
             saved_at = time.monotonic() if due else saved_at
         if stopping:
             return

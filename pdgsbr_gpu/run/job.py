@@ -53,13 +53,12 @@ class Job:
         with one_blas_thread():
             problems = self._problems(todo)
             self._mark(list(problems), RUNNING)
-            clock = Batch([], settings.chains, settings.seed, settings.tune, settings.thin)
-            goals = {s: settings.goal_from(clock.draws_after(self._sweeps(s))) for s in problems}
+            goals = {s: settings.goal_from(settings.schedule.draws_after(self._sweeps(s))) for s in problems}
             while goals:
                 # Scenarios that stand at the same point, with the same goal, advance together.
                 start, goal = min((self._sweeps(s), goal) for s, goal in goals.items())
                 cohort = {s: problems[s] for s in goals if (self._sweeps(s), goals[s]) == (start, goal)}
-                self.extend(clock.sweeps_for(goal))
+                self.extend(settings.schedule.sweeps_for(goal))
                 if not self._advance(cohort, start, goal):
                     self._mark(list(goals), INTERRUPTED)
                     return
@@ -94,7 +93,7 @@ class Job:
         batch = Batch(
             list(cohort.values()), settings.chains, settings.seed, settings.tune, settings.thin, settings.same_start
         )
-        if start == batch.sweeps_for(goal):  # killed between the checkpoint and the count
+        if start == batch.schedule.sweeps_for(goal):  # killed between the checkpoint and the count
             self._count(list(cohort), goal)
             return True
         saved = [self._progress[s].saved or {} for s in cohort] if start else None
@@ -103,7 +102,9 @@ class Job:
         overlap = self.machine.cores > 1 or settings.backend == "cuda"
         with ThreadPoolExecutor(1, "pdgsbr-writer") as writer:
             writing: Future[None] | None = None
-            for block in blocks_of(runner, batch, start, goal, self.store.block, self.should_stop, self.report):
+            for block in blocks_of(
+                runner, batch.schedule, start, goal, self.store.block, self.should_stop, self.report
+            ):
                 if writing is not None:
                     writing.result()
                 if overlap:
@@ -113,7 +114,7 @@ class Job:
                 del block
             if writing is not None:
                 writing.result()
-        return self._sweeps(min(cohort)) == batch.sweeps_for(goal)
+        return self._sweeps(min(cohort)) == batch.schedule.sweeps_for(goal)
 
     def _write(self, cohort: dict[int, Problem], block: Block) -> None:
         store, settings, scenarios = self.store, self.store.settings, list(cohort)

@@ -18,7 +18,7 @@ from ..store.create import Plan, building, check_free, create_arrays
 from ..store.frame import Frame
 from ..store.location import Location, StoreLike
 from ..store.schema import constants_of
-from ..store.store import COMPLETE, FAILED, Store
+from ..store.store import Store
 from ..store.trace import Trace, trace_at
 from .job import Functions, Job
 from .progress import progress_bar, say
@@ -111,9 +111,8 @@ def writing(location: Location, claim: Claim) -> Iterator[None]:
     try:
         yield
         store = Store(location)
-        everyone = range(store.scenarios)
-        longest = int(store.read("run/draws_done", everyone).max())
-        if set(store.read("run/status", everyone)) <= {COMPLETE, FAILED} and 0 < longest < store.settings.most_draws:
+        longest = int(store.arrays["run/draws_done"].read().max())
+        if store.has_finished() and 0 < longest < store.settings.most_draws:
             store.set_length(longest, store.settings)
     except OSError as error:
         raise OSError(
@@ -136,22 +135,22 @@ def run_fit(
     def extend(sweeps: int) -> None:
         bar.total = sweeps
 
-    made = settings.tune + done * settings.thin if done else 0
-    with progress_bar(progress, settings.tune + settings.draws * settings.thin, "sweeps", made) as bar:
+    made = settings.schedule.sweeps_for(done) if done else 0
+    with progress_bar(progress, settings.schedule.sweeps_for(settings.draws), "sweeps", made) as bar:
         Job(store, 0, machine, should_stop, functions, bar.update, extend).run()
 
 
 def finished_trace(location: Location) -> Trace:
     """The trace of a run that has just ended, after any warning that its end calls for."""
-    trace = trace_at(location)
-    run = trace["run"]
-    if not np.isin(run["status"].values.astype(object), [COMPLETE, FAILED]).all():
+    store = Store(location)
+    if not store.has_finished():
+        done = int(store.arrays["run/draws_done"].read().min())
         more = "" if location.in_memory else f" Continue with `pdgsbr resume {location}`."
-        notify(f"The run was interrupted after {int(run['draws_done'].min()):,} draws of each chain.{more}")
-    elif "scenario" not in run.dims and (hits := int(trace["sample_stats"]["cap_hits"].sum())):
+        notify(f"The run was interrupted after {done:,} draws of each chain.{more}")
+    elif not store.is_sweep and (hits := int(np.nansum(store.arrays["sample_stats/cap_hits"].read()))):
         notify(
             f"The sampler reached its limit on atoms {hits:,} times, which biases p and lambda. Only sampler='paper' "
             "does so in ordinary use; otherwise give lam a prior with less weight near 0."
         )
     # A large trace in memory stays compressed until each variable is asked for.
-    return trace.load() if location.in_memory and trace.nbytes < 2**26 else trace
+    return trace_at(location, eager_bytes=2**26 * location.in_memory)

@@ -1,13 +1,14 @@
 """Zarr v3 groups and arrays.
 
-Zarr does all the reading, and every write to part of a chunk. Metadata and whole chunks go straight
-to their files, since Zarr's path for them takes longer than sampling a typical fit.
+A run reads and writes its own chunks, since Zarr's path for them takes longer than sampling a typical
+fit. Zarr makes every write to part of a chunk, and reads the draws of an opened trace.
 """
 
+import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -61,8 +62,39 @@ def array_node(
     }
 
 
+def is_as_written(node: Node) -> bool:
+    """False for an array that another program has saved anew, in its own encoding."""
+    if node["data_type"] not in ("float64", "int64", "bool", "string") or node["attributes"].keys() - {"coordinates"}:
+        return False
+    ours = array_node({}, {}, _dtype_of(node), {})
+    return all(node[key] == ours[key] for key in ("codecs", "chunk_key_encoding"))
+
+
+def _dtype_of(node: Node) -> np.dtype[Any]:
+    return np.dtype(object if node["data_type"] == "string" else node["data_type"]).newbyteorder("<")
+
+
 def write_node(location: Location, path: str, node: Node) -> None:
     location.write(f"{path}/zarr.json".lstrip("/"), json.dumps(node).encode())
+
+
+class _Run(NamedTuple):
+    """Consecutive positions within one chunk, along one axis."""
+
+    chunk: int
+    source: slice  # in the chunk
+    target: slice  # among the positions
+
+
+def _runs(positions: range | Array, length: int) -> Iterator[_Run]:
+    done = 0
+    while done < len(positions):
+        chunk, first = divmod(int(positions[done]), length)
+        count = min(length - first, len(positions) - done)
+        while positions[done + count - 1] - positions[done] >= count:  # up to the first gap
+            count -= 1
+        yield _Run(chunk, slice(first, first + count), slice(done, done + count))
+        done += count
 
 
 class ArrayNode:
@@ -71,7 +103,7 @@ class ArrayNode:
         self.shape: list[int] = node["shape"]
         self.dims = tuple(node["dimension_names"])
         self.chunks: list[int] = node["chunk_grid"]["configuration"]["chunk_shape"]
-        self.dtype = np.dtype(object if node["data_type"] == "string" else node["data_type"]).newbyteorder("<")
+        self.dtype = _dtype_of(node)
 
     @cached_property
     def _zarr(self) -> Any:
@@ -82,7 +114,18 @@ class ArrayNode:
         return np.full(shape, np.nan if self.dtype.kind == "f" else self._node["fill_value"], self.dtype)
 
     def read(self, *index: slice | Array) -> Array:
-        return np.asarray(self._zarr.oindex[index] if index else self._zarr[...], self.dtype)
+        """An index is a slice without a step, or sorted positions."""
+        if not is_as_written(self._node):
+            return np.asarray(self._zarr.oindex[index] if index else self._zarr[...], self.dtype)
+        parts = [*index, *[slice(None)] * (len(self.shape) - len(index))]
+        wanted = [
+            range(size)[part] if isinstance(part, slice) else part for part, size in zip(parts, self.shape, strict=True)
+        ]
+        values = np.empty([len(positions) for positions in wanted], self.dtype)
+        for runs in itertools.product(*map(_runs, wanted, self.chunks)):
+            chunk = self._chunk([run.chunk for run in runs])
+            values[tuple(run.target for run in runs)] = chunk[tuple(run.source for run in runs)]
+        return values
 
     def write(self, values: Array, *index: slice | Array) -> None:
         """Slices have a start and a stop. Draws are only ever appended, so nothing follows them in their chunk."""
@@ -101,7 +144,18 @@ class ArrayNode:
             padded = self.blank(self.chunks)
             padded[tuple(map(slice, values.shape))] = values
             values = padded
-        self._location.write(".".join(map(str, [f"{self._path}/c", *at])), self._encode(values))
+        self._location.write(self._key(at), self._encode(values))
+
+    def _key(self, at: Sequence[int]) -> str:
+        return ".".join(map(str, [f"{self._path}/c", *at]))
+
+    def _chunk(self, at: Sequence[int]) -> Array:
+        content = self._location.read(self._key(at))
+        if content is None:
+            return self.blank(self.chunks)
+        if self.dtype == object:
+            return np.reshape(VLenUTF8().decode(Zstd().decode(content)), self.chunks)
+        return np.frombuffer(Blosc().decode(content), self.dtype).reshape(self.chunks)
 
     def _encode(self, chunk: Array) -> bytes:
         if self.dtype == object:

@@ -25,6 +25,10 @@ VERSION_KEY = "pdgsbr_format"
 PENDING, RUNNING, INTERRUPTED, COMPLETE, FAILED = "pending", "running", "interrupted", "complete", "failed"
 
 
+def all_ended(status: Array) -> bool:
+    return set(status.ravel().tolist()) <= {COMPLETE, FAILED}
+
+
 def root_at(location: Location) -> dict[str, Any] | None:
     """The root's metadata, if a store of any version is there."""
     try:
@@ -79,6 +83,9 @@ class Store:
     def block(self) -> int:
         """The draws in a chunk."""
         return self.arrays["posterior/theta"].chunks[1 + self.is_sweep]
+
+    def has_finished(self) -> bool:
+        return all_ended(self.arrays["run/status"].read())
 
     def read(self, path: str, scenarios: Sequence[int], *index: slice) -> Array:
         """With a first axis of scenarios."""

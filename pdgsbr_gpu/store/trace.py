@@ -13,6 +13,7 @@ from ..model.model import Model
 from ..model.recipe import model_from
 from .frame import SUBSETS, positions_in
 from .location import Location, StoreLike
+from .nodes import ArrayNode, is_as_written
 from .schema import FUTURE, GIVEN, constants_of, coordinates_of, draw_variables
 from .store import VERSION_KEY, check_readable
 
@@ -35,15 +36,34 @@ def open_trace(store: StoreLike) -> Trace:
     return trace_at(Location(store))
 
 
-def trace_at(location: Location) -> Trace:
-    axes = json.loads(check_readable(location)["attributes"]["axes"])
-    groups = xr.open_groups(location.zarr(read_only=True), engine="zarr", consolidated=True, zarr_format=3, chunks=None)  # type: ignore[arg-type]
-    done = int(groups["/run"].load()["draws_done"].max())
+def trace_at(location: Location, eager_bytes: int = 0) -> Trace:
+    """The labels and the run's state are read at once. So is the rest, if it all fits in `eager_bytes`."""
+    root = check_readable(location)
+    axes, nodes = json.loads(root["attributes"]["axes"]), root["consolidated_metadata"]["metadata"]
+    groups = xr.open_groups(
+        location.zarr(read_only=True),  # type: ignore[arg-type]
+        engine="zarr",
+        consolidated=True,
+        zarr_format=3,
+        chunks=None,
+        create_default_indexes=False,
+    )
+
+    def loaded(path: str, variable: xr.Variable) -> xr.Variable:
+        if not is_as_written(nodes[path]):
+            return variable.load()
+        return variable.copy(data=ArrayNode(location, path, nodes[path]).read().astype(variable.dtype, copy=False))
+
+    eager = sum(group.nbytes for group in groups.values()) <= eager_bytes
     for name, group in groups.items():
-        groups[name] = group.set_coords([axis for axis in axes if axis in group]).isel(
-            draw=slice(done), missing_dims="ignore"
-        )
-    return Trace.from_dict(groups)
+        read = {
+            member: loaded(f"{name}/{member}".lstrip("/"), variable)
+            for member, variable in group.variables.items()
+            if eager or name == "/run" or member in group.dims
+        }
+        groups[name] = group.assign(read).set_coords([axis for axis in axes if axis in group])
+    written = slice(int(groups["/run"]["draws_done"].max()))
+    return Trace.from_dict({name: group.isel(draw=written, missing_dims="ignore") for name, group in groups.items()})
 
 
 def is_sweep(trace: Trace) -> bool:

@@ -46,7 +46,7 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
         step, began = step * 2, time.perf_counter()
         runner.advance(made, step)
         made, seconds = made + step, time.perf_counter() - began
-    each = seconds / step / copies * (settings.tune + settings.draws * settings.thin)
+    each = seconds / step / copies * settings.schedule.sweeps_for(settings.draws)
 
     draw_bytes = frame.draw_bytes * settings.chains
     disk = count * (frame.constant_bytes + draw_bytes * settings.draws * (keep == "draws"))

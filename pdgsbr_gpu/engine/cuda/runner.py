@@ -81,18 +81,18 @@ class CudaRunner(Runner):
         )
 
     def advance(self, first_sweep: int, sweeps: int) -> Fetch:
-        batch, end = self._packed.batch, first_sweep + sweeps
+        schedule, end = self._packed.batch.schedule, first_sweep + sweeps
         parts = []
         while first_sweep < end:
-            stop = min(end, batch.sweeps_for(batch.draws_after(first_sweep) + self._most_draws))
+            stop = min(end, schedule.sweeps_for(schedule.draws_after(first_sweep) + self._most_draws))
             parts.append(self._advance(first_sweep, stop))
             first_sweep = stop
         return lambda: [np.concatenate(each, axis=1) for each in zip(*(part() for part in parts), strict=True)]
 
     def _advance(self, first_sweep: int, end: int) -> Fetch:
         packed, gpu = self._packed, self._gpu
-        first_draw = packed.batch.draws_after(first_sweep)
-        draws = packed.batch.draws_after(end) - first_draw
+        first_draw = packed.batch.schedule.draws_after(first_sweep)
+        draws = packed.batch.schedule.draws_after(end) - first_draw
         all_rows, host = packed.rows(draws), np.empty(packed.record_bytes.sum() * draws, np.uint8)
         downloads = []
         for piece in self._pieces:

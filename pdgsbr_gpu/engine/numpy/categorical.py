@@ -2,12 +2,15 @@
 
     P(measure, k)  is proportional to  p lambda^2 (1 - lambda)^(N - 1) sqrt(tau) exp(-tau r^2 / 2).
 
-The draw is confined to the window. An observation on an atom beyond it stays, so this is still Gibbs.
+The draw is confined to the open atoms: those in the window whose tau is in range. Observations
+elsewhere stay. Which atoms are open does not depend on the allocations, so this is still Gibbs.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...streams import Stream
 from ..problem import WINDOW
 from .precisions import Precisions
@@ -15,60 +18,79 @@ from .stack import Stack
 from .state import Groups, State, add_up, by_observation
 from .weights import Weights
 
+LOWEST_LOG_PRECISION, HIGHEST_LOG_PRECISION = -60, 80  # as in kernels/base_measure.h
+
+
+class Atoms(NamedTuple):
+    """Some atoms for each row of one series. Arrays are (row, atom)."""
+
+    link: Ints
+    atom: Floats
+    log_precision: Floats
+
+    def is_open(self) -> Bools:
+        in_range = (self.log_precision > LOWEST_LOG_PRECISION) & (self.log_precision < HIGHEST_LOG_PRECISION)
+        return (self.atom <= WINDOW) & in_range
+
+
+def _candidates(stack: Stack, window: Floats, j: int) -> Atoms:
+    """The open atoms, in order of index. Rows with fewer end in closed ones."""
+    log_precision = window[:, stack.table.measure[j]].transpose(0, 2, 1).reshape(len(window), -1)
+    k, link = np.divmod(np.arange(log_precision.shape[1]), stack.table.width)
+    is_open = Atoms(link, k + 1.0, log_precision).is_open()
+    first = np.argsort(~is_open, axis=1, kind="stable")[:, : max(is_open.sum(1).max(), 1)]
+    return Atoms(link[first], k[first] + 1.0, by_observation(log_precision, first))
+
 
 def _choose(
-    stack: Stack, weights: Weights, window: Floats, j: int, bound: Floats, squared: Floats, random: Stream
+    stack: Stack, weights: Weights, j: int, candidates: Atoms, bound: Floats, squared: Floats, random: Stream
 ) -> Ints:
-    """Each observation's cell, link * WINDOW + k - 1: the one whose log weight plus a Gumbel is largest."""
-    measures, count = stack.table.measure[j], bound.shape[1]
-    reach = np.minimum(bound, WINDOW).astype(int).ravel()
-    starts = reach.cumsum() - reach
-    # One entry for each observation and each k within its bound.
-    observation = np.repeat(np.arange(len(reach)), reach)
-    k, row = np.arange(len(observation)) - starts[observation], observation // count
-    steps, half_squared = bound.ravel()[observation] - 1, squared.ravel()[observation] / 2
-    streams = Stream(random.spread(count).keys.ravel()[observation]).child(k)
+    """Each observation's candidate: find the largest weight, add the weights up, and walk to a uniform share."""
+    # With the rows in this order, those that have a c-th candidate are the first few.
+    number = candidates.is_open().sum(1)
+    rows = np.argsort(-number)
+    link, atom, log_precision = candidates.link[rows], candidates.atom[rows], candidates.log_precision[rows]
+    at, bound, squared = (rows[:, None], stack.table.measure[j, link]), bound[rows], squared[rows]
+    decay, half_precision = weights.log_rest[at], np.exp(log_precision) / 2
+    level = weights.log_p[rows[:, None], j, link] + 2 * weights.log_lam[at] - decay + log_precision / 2
 
-    best, best_link, top = np.full(len(k), -np.inf), np.zeros(len(k), int), reach.max()
-    atom = row * top + k
-    for link, measure in enumerate(measures):
-        log_precision = window[:, measure, :top]
-        level = (weights.log_p[:, j, link] + 2 * weights.log_lam[:, measure])[:, None] + log_precision / 2
-        score = level.take(atom) + weights.log_rest[:, measure].take(row) * steps
-        score -= np.exp(log_precision).take(atom) * half_squared + np.log(-np.log(streams.uniform()))
-        best_link[score > best] = link
-        np.maximum(best, score, out=best)
-    winners = np.flatnonzero(best == np.maximum.reduceat(best, starts)[observation])
-    cell = np.zeros(len(reach), int)
-    cell[observation[winners]] = best_link[winners] * WINDOW + k[winners]
-    return cell.reshape(bound.shape)
+    top, log_weights = np.full(bound.shape, -np.inf), []
+    for c in range(number.max()):
+        some = slice((number > c).sum())
+        own = level[some, c, None] + decay[some, c, None] * bound[some] - half_precision[some, c, None] * squared[some]
+        log_weights.append(np.where(atom[some, c, None] <= bound[some], own, -np.inf))
+        np.maximum(top[some], log_weights[-1], out=top[some])
+    mass, running = np.zeros(bound.shape), []
+    for own in log_weights:
+        # An exponential that underflows is slow, and exp(-100) is beyond any uniform's reach.
+        mass[: len(own)] += np.exp(np.maximum(own - top[: len(own)], -100))
+        running.append(mass[: len(own)].copy())
+    share, choice = mass * random[rows].uniforms(bound.shape[1]), np.zeros(bound.shape, np.int16)
+    for so_far in running:
+        choice[: len(so_far)] += so_far < share[: len(so_far)]
+    return choice[np.argsort(rows)].astype(int)
 
 
 def draw_categorical(
     stack: Stack, state: State, weights: Weights, precisions: Precisions, bounds: list[Floats], random: Stream
 ) -> Floats:
     """Rebuilds the groups, whose totals wait for the new residuals. Returns ln tau of each slot."""
-    old, cells = state.groups, stack.table.width * WINDOW
-    used = []
+    occupied = []
     for j, bound in enumerate(bounds):
-        cell = _choose(stack, weights, precisions.in_window, j, bound, state.squared[j], random.child(j))
-        # The cells of the window, then one for each old slot, where those beyond the window stay.
-        cell = np.where(by_observation(old.atom[:, j], state.label[j]) > WINDOW, cells + state.label[j], cell)
-        used.append(add_up(cell, cells + old.atom.shape[2]) > 0)
-        state.label[j] = by_observation(used[j].cumsum(1) - 1, cell)
+        candidates = _candidates(stack, precisions.in_window, j)
+        choice = _choose(stack, weights, j, candidates, bound, state.squared[j], random.child(j))
+        old = Atoms(state.groups.link[:, j], state.groups.atom[:, j], precisions.of_slot[:, j])
+        if not (is_open := old.is_open()).all():
+            label = state.label[j]
+            choice = np.where(by_observation(is_open, label), choice, candidates.link.shape[1] + label)
+        atoms = Atoms(*(np.hstack(both) for both in zip(candidates, old, strict=True)))
+        used = add_up(choice, atoms.link.shape[1]) > 0
+        state.label[j] = by_observation(used.cumsum(1) - 1, choice)
+        occupied.append((used, atoms))
 
-    occupied = np.stack(used, axis=1)
-    row, series, cell = np.nonzero(occupied)
-    slot = occupied.cumsum(2)[row, series, cell] - 1
-    shape = (*occupied.shape[:2], slot.max() + 1)
-    new, log_precision = Groups(np.zeros(shape, int), *np.zeros((3, *shape))), np.zeros(shape)
-    near, at = cell < cells, (row, series, slot)
-    link, k = np.divmod(cell * near, WINDOW)
-    before = row, series, (cell - cells) * ~near
-    new.link[at] = np.where(near, link, old.link[before])
-    new.atom[at] = np.where(near, k + 1, old.atom[before])
-    log_precision[at] = np.where(
-        near, precisions.in_window[row, stack.table.measure[series, link], k], precisions.of_slot[before]
-    )
-    state.groups = new
+    shape = len(stack.rows), len(bounds), max(used.sum(1).max() for used, _ in occupied)
+    state.groups, log_precision = Groups(np.zeros(shape, int), *np.zeros((3, *shape))), np.zeros(shape)
+    for j, (used, atoms) in enumerate(occupied):
+        at = np.nonzero(used)[0], j, used.cumsum(1)[used] - 1
+        state.groups.link[at], state.groups.atom[at], log_precision[at] = (array[used] for array in atoms)
     return log_precision

@@ -6,7 +6,7 @@ from scipy.special import betaln, gammaln
 from ...arrays import Array, Bools, Floats, Ints
 from ...model.base_measure import BaseMeasure
 from .stack import Stack
-from .state import Groups, State, choose
+from .state import Groups, State
 
 
 class Census:
@@ -17,11 +17,11 @@ class Census:
 
     def __init__(self, stack: Stack, groups: Groups) -> None:
         rows, measures, series = len(stack.rows), len(stack.table.members), len(stack.series)
-        self.slots = row, j, _ = np.nonzero(groups.count)
-        link, atom, count, squares = (array[self.slots] for array in groups)
-        cell = row * measures + stack.table.measure[j, link]
+        width, self.slots = stack.table.width, np.flatnonzero(groups.count > 0)  # positions in the groups' arrays
+        link, atom, count, squares = (array.take(self.slots) for array in groups)
+        self.owners = row, j = np.divmod(self.slots // groups.count.shape[2], series)
+        cell = row * measures + stack.table.measure.take(j * width + link)
 
-        width = stack.table.width
         self.on_link = np.bincount((row * series + j) * width + link, count, stack.alpha.size).reshape(
             rows, series, width
         )
@@ -29,12 +29,12 @@ class Census:
         self.depth = np.bincount(cell, count * (atom - 1), rows * measures).reshape(rows, measures)
 
         order = np.lexsort((atom, cell))
-        opens = np.ones(len(order), bool)
-        opens[1:] = (cell[order[1:]] != cell[order[:-1]]) | (atom[order[1:]] != atom[order[:-1]])
+        cell, atom, opens = cell[order], atom[order], np.ones(len(order), bool)
+        opens[1:] = (cell[1:] != cell[:-1]) | (atom[1:] != atom[:-1])
         self.atom_of_slot = np.empty(len(order), int)
         self.atom_of_slot[order] = opens.cumsum() - 1
-        self.row, self.measure = np.divmod(cell[order[opens]], measures)
-        self.atom = atom[order[opens]]
+        self.row, self.measure = np.divmod(cell[opens], measures)
+        self.atom = atom[opens]
         self.count: Array = np.bincount(self.atom_of_slot, count)
         self.squares: Array = np.bincount(self.atom_of_slot, squares)
 
@@ -45,7 +45,7 @@ class Census:
 
     def by_slot(self, by_atom: Floats, shape: tuple[int, ...]) -> Floats:
         values = np.zeros(shape)
-        values[self.slots] = by_atom[self.atom_of_slot]
+        values.put(self.slots, by_atom[self.atom_of_slot])
         return values
 
     def rank(self) -> Ints:
@@ -74,5 +74,7 @@ class Moves:
         density = log_density(self.stack, proposed)
         accepted = allowed & (np.log(uniform) < density - self._density + log_proposal_ratio)
         self._density = np.where(accepted, density, self._density)
-        self.state.groups = Groups(*(choose(accepted, *pair) for pair in zip(proposed, self.state.groups, strict=True)))
+        moved = np.flatnonzero(accepted)
+        for now, new in zip(self.state.groups, proposed, strict=True):
+            now[moved] = new[moved]
         return accepted

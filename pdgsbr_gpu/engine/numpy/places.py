@@ -1,5 +1,7 @@
 """Where moves propose to put a group: a link by its fixed chance, and atom k with probability 1 / (k (k + 1))."""
 
+import functools
+
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
@@ -11,7 +13,7 @@ FARTHEST_MOVE = 1e6  # beyond it, a measure's term of the density would drown th
 
 
 def in_reach(*places: Place) -> Bools:
-    return np.max([place.atom for place in places], axis=0) <= FARTHEST_MOVE
+    return functools.reduce(np.maximum, [place.atom for place in places]) <= FARTHEST_MOVE
 
 
 def propose_atom(random: Stream) -> Floats:

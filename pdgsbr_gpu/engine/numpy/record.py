@@ -20,7 +20,7 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
     out["shared"][:] = _shared(stack, state, census)
 
     log_tau = np.empty(len(census.row))
-    log_tau[census.atom_of_slot] = log_precision[census.slots]
+    log_tau[census.atom_of_slot] = log_precision.take(census.slots)
     tau, rank, at = np.exp(log_tau), census.rank(), (census.row, census.measure)
     mass, kept = np.exp(weights.log_lam[at] + (census.atom - 1) * weights.log_rest[at]), rank < RECORDED_ATOMS
     for name, values in (("atom_weight", mass), ("atom_precision", tau)):
@@ -41,9 +41,9 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
 
 def _shared(stack: Stack, state: State, census: Census) -> Floats:
     """For each partner, the share of a series' observations on atoms that the partner occupies."""
-    series, (row, j, _) = len(stack.series), census.slots
+    series, (row, j) = len(stack.series), census.owners
     occupies = np.zeros((len(census.row), series))
     occupies[census.atom_of_slot, j] = 1
     shared = np.zeros((len(stack.rows), series, series))
-    np.add.at(shared, (row, j), occupies[census.atom_of_slot] * state.groups.count[census.slots][:, None])
+    np.add.at(shared, (row, j), occupies[census.atom_of_slot] * state.groups.count.take(census.slots)[:, None])
     return shared / census.on_link.sum(2, keepdims=True)

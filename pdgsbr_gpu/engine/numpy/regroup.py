@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...streams import Stream
 from .factor import Factor
 from .stack import Stack
@@ -18,8 +18,8 @@ def regroup_observation(
     columns: Floats,
     factor: Factor,
     random: Stream,
-) -> bool:
-    """Whether any row's moved, which leaves `factor` out of date."""
+) -> Ints:
+    """The rows in which it moved, where `factor` is now out of date."""
     series, label, rows = stack.series[j], state.label[j], stack.rows
     i = series.influential[rows, random.below(series.influential.shape[1])].astype(int)
     counts = add_up(label, precision.shape[1])
@@ -34,4 +34,4 @@ def regroup_observation(
     # The last observation of a group stays, since it could not be proposed back.
     accepted = random.accepts(log_ratio + log_weight[rows, other] - log_weight[rows, old]) & (counts[rows, old] > 1)
     label[rows, i] = np.where(accepted, other, old)
-    return bool((accepted & (other != old)).any())
+    return np.flatnonzero(accepted & (other != old))

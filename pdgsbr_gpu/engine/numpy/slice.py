@@ -13,5 +13,5 @@ def draw_slice(stack: Stack, state: State, weights: Weights, j: int, random: Str
     label = state.label[j]
     log_rest = weights.log_rest[stack.rows[:, None], stack.table.measure[j, state.groups.link[:, j]]]
     stride = by_observation(1 / np.minimum(log_rest, -1e-200), label)
-    skipped = np.floor(np.log(random.spread(label.shape[1]).uniform()) * stride)
+    skipped = np.floor(np.log(random.uniforms(label.shape[1])) * stride)
     return by_observation(state.groups.atom[:, j], label) + skipped

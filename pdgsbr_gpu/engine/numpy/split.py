@@ -42,7 +42,7 @@ def split_or_merge(moves: Moves, j: int, random: Stream) -> None:
     count, squares = inside.sum(1), (inside * squared).sum(1)
     blind, odds = _divider(count, squares, squared, random)
     stays = 1 / (1 + np.exp(odds))
-    leaves = choose(splits, inside & (random.child(0).spread(label.shape[1]).uniform() > stays), on_other)
+    leaves = choose(splits, inside & (random.child(0).uniforms(label.shape[1]) > stays), on_other)
     leaving = leaves.sum(1)
     sorting = (leaves * odds + inside * np.log(stays)).sum(1)
     division = np.where(blind, betaln(0.5 + leaving, 1 + count - leaving) - np.log(2), sorting)

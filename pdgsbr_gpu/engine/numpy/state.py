@@ -27,8 +27,9 @@ class Groups(NamedTuple):
         return Groups(*(array.copy() for array in self))
 
     def widened(self, slots: int) -> "Groups":
-        more = slots - self.link.shape[2]
-        return self if more <= 0 else Groups(*(np.pad(array, [(0, 0), (0, 0), (0, more)]) for array in self))
+        rows, series, now = self.link.shape
+        more = rows, series, max(slots - now, 0)
+        return Groups(*(np.concatenate([array, np.zeros(more, array.dtype)], axis=2) for array in self))
 
     def place(self, j: Ints | int, slot: Ints) -> Place:
         rows = np.arange(len(slot))
@@ -36,7 +37,7 @@ class Groups(NamedTuple):
 
     def on(self, j: Ints | int, place: Place) -> Bools:
         """(row, slot): the series' group on a place, if it has one."""
-        at = np.arange(len(place.link)), j
+        at = slice(None) if isinstance(j, int) else np.arange(len(j)), j
         return (self.count[at] > 0) & (self.link[at] == place.link[:, None]) & (self.atom[at] == place.atom[:, None])
 
     def nth(self, j: int, n: Ints) -> Ints:
@@ -89,4 +90,4 @@ def add_up(index: Ints, size: int, weights: Floats | None = None) -> Floats:
 
 def by_observation(by_slot: Array, label: Ints) -> Array:
     """(row, observation): the value of each observation's slot."""
-    return by_slot.ravel().take(label + by_slot.shape[1] * np.arange(len(label))[:, None])
+    return by_slot.ravel()[label + by_slot.shape[1] * np.arange(len(label))[:, None]]

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...streams import Stream
 from ..problem import WINDOW
 from .categorical import draw_categorical
 from .collapsed import Census, Moves
 from .denominator import draw_denominator
 from .exchange import exchange_groups
-from .factor import Factor, weighted_rows
+from .factor import Factor
 from .initial import draw_initial
 from .map import divided, whole_design
 from .precisions import draw_precisions
@@ -67,22 +67,22 @@ def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision:
     series, theta = stack.series[j], state.theta[j]
     terms, log_weight = series.shape.terms, weights.of_slots(stack, state.groups, j)
 
-    def regression(design: Floats) -> tuple[Floats, Factor]:
-        columns, count = divided(series, design, theta)[..., :terms], design.shape[1]
-        weight = by_observation(precision, state.label[j][:, :count])
-        return columns, Factor.of(series.prior_rows, weighted_rows(columns, series.target[:, :count], weight))
+    def regression(columns: Floats, rows: Ints | slice = slice(None)) -> Factor:
+        count = columns.shape[1]
+        weight = by_observation(precision[rows], state.label[j][rows, :count])
+        return Factor.of_regression(columns[rows], series.target[rows, :count], weight, series.prior_rows[rows])
 
     if series.shape.lag:
-        draw_initial(
-            stack, state, j, log_weight, precision, regression(series.design)[1], random.child(INITIAL).child(j)
+        body = regression(divided(series, series.design, theta)[..., :terms])
+        draw_initial(stack, state, j, log_weight, precision, body, random.child(INITIAL).child(j))
+    columns = divided(series, whole_design(series, state.x0[j]), theta)[..., :terms]
+    factor = regression(columns)
+    if series.influential.size and not stack.paper:
+        moved = regroup_observation(
+            stack, state, j, log_weight, precision, columns, factor, random.child(REGROUP).child(j)
         )
-    design = whole_design(series, state.x0[j])
-    columns, factor = regression(design)
-    regroups = series.influential.size and not stack.paper
-    if regroups and regroup_observation(
-        stack, state, j, log_weight, precision, columns, factor, random.child(REGROUP).child(j)
-    ):
-        columns, factor = regression(design)
+        if moved.size:
+            factor.triangle[moved] = regression(columns, moved).triangle
     streams = random.child(THETA).child(j)
     drawn = (
         draw_theta_singly(factor, theta[:, :terms], series.direction, streams)

@@ -74,9 +74,9 @@ def weighted_sum(weights: Floats, columns: Sequence[Floats]) -> Floats:
 
 def combine(matrix: Floats, vectors: Floats) -> Floats:
     """`matrix @ vectors` over the first axis. Unlike BLAS, it rounds alike for any number of draws."""
-    result = np.zeros((len(matrix), *vectors.shape[1:]))
-    for a, b in zip(*np.nonzero(matrix), strict=True):
-        result[a] += matrix[a, b] * vectors[b]
+    result, product = np.zeros((len(matrix), *vectors.shape[1:])), np.empty(vectors.shape[1:])
+    for a, b in np.argwhere(matrix).tolist():
+        result[a] += np.multiply(vectors[b], matrix[a, b], out=product)
     return result
 
 
