@@ -7,6 +7,7 @@ import ctypes
 import os
 import re
 import subprocess
+from functools import partial
 from unittest import mock
 
 from pdgsbr_gpu.engine import compiler, sources
@@ -15,8 +16,8 @@ from pdgsbr_gpu.engine.native import NativeRunner
 from pdgsbr_gpu.engine.problem import problem_of
 
 from .cases import example, hardware
-from .scaling import fastest
 from .table import heading, row
+from .timing import in_turns
 
 STEPS = {
     "exchange moves": "count_allocations|exchange_groups",
@@ -105,12 +106,12 @@ def floor(source: str) -> None:
     heading("function", "calls a sweep", "ns a call", "µs a sweep")
     space, total = (ctypes.c_double * 1024)(), 0.0
     for name, count in zip(PRIMITIVES, counts, strict=False):
-        each = fastest(lambda name=name: library[f"run_{name}"](space, space), repeats=7)[0] / LOOP  # type: ignore[misc]
+        each = in_turns(partial(library[f"run_{name}"], space, space), turns=50).min() / LOOP
         total += count * each
         row(f"`{name}`", count, 1e9 * each, 1e6 * count * each)
     runner, starts = NativeRunner(Batch([problem_of(example(2), 1)], 1, 0, 1000)), iter(range(1000, 10**9, 2000))
     runner.advance(0, 1000)
-    actual = fastest(lambda: runner.advance(next(starts), 2000), repeats=50)[0] / 2000
+    actual = in_turns(lambda: runner.advance(next(starts), 2000), turns=50).min() / 2000
     print(
         f"\nThe floor is {1e6 * total:.2f} µs, and the kernel takes {1e6 * actual:.2f} µs: "
         f"{actual / total:.1f} times as long."

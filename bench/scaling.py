@@ -1,12 +1,11 @@
 """How time and memory grow with cores, rows, points and series, and start-up times: python -m bench.scaling"""
 
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,81 +15,86 @@ import pdgsbr_gpu as pg
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.native import NativeRunner
 from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.engine.record import Record
 
 from .cases import example, hardware, one_core
 from .table import heading, row
+from .timing import Work, in_turns, quartiles
 
-
-def fastest(*works: Callable[[], object], repeats: int = 3) -> list[float]:
-    """Each one's least time. They take turns, so that a busy spell of the machine hits them alike."""
-    seconds = np.zeros((repeats, len(works)))
-    for at in np.ndindex(*seconds.shape):
-        began = time.perf_counter()
-        works[at[1]]()
-        seconds[at] = time.perf_counter() - began
-    return seconds.min(0).tolist()
-
-
-def pinned(work: Callable[[], object]) -> Callable[[], object]:
-    return one_core()(work)
+SETTLE = 200  # sweeps before a kernel is timed
 
 
 def through_sample() -> None:
     model = example(2)
 
-    def run(chains: int = 4, cores: int = 1, **options: Any) -> Callable[[], object]:
+    def run(chains: int = 4, cores: int = 1, **options: Any) -> Work:
         # No tuning: a short one would choose more moves than a long one, and so compare unlike sweeps.
-        settings: dict[str, Any] = {
-            "chains": chains,
-            "draws": 2**20 // chains,
-            "tune": 0,
-            "replicas": 1,
-            "cores": cores,
-            "progress": False,
-        }
-        return lambda: pg.sample(model, **settings, **options)
+        settings: dict[str, Any] = {"chains": chains, "draws": 2**20 // chains, "tune": 0, "replicas": 1}
+        return lambda: pg.sample(model, **settings, cores=cores, progress=False, **options)
+
+    def on_disk() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            run(store=f"{folder}/store")()
 
     pg.sample(model, draws=2, progress=False)
-    heading("example 2, through `pg.sample`", "ratio")
-    with tempfile.TemporaryDirectory() as folder:
-        paths = (f"{folder}/{n}" for n in range(99))
-        few, many, stored, both = fastest(
-            *map(pinned, [run(), run(4096), lambda: run(store=next(paths))()]), run(cores=2)
-        )
-    row("speed on two cores, over one", few / both)
-    row("time for each row with 4,096 rows, over 4", many / few)
-    row("time with a store on disk, over memory", stored / few)
+    both, few, many, stored = in_turns(run(cores=2), *map(one_core(), [run(), run(4096), on_disk]), turns=11)
+    heading("example 2, through `pg.sample`", "ratio", "quartiles")
+    row("speed on two cores, over one", *quartiles(few / both))
+    row("time for each row with 4,096 rows, over 4", *quartiles(many / few))
+    row("time with a store on disk, over memory", *quartiles(stored / few))
 
 
-def linear_series(count: int, length: int) -> list[np.ndarray]:
-    rng = np.random.default_rng(0)
-    shocks = rng.normal(size=(count, length)) * np.where(rng.uniform(size=(count, length)) < 0.1, 1, 0.1)
-    return list(lfilter([1], [1, -0.7], shocks))
+def linear_model(series: int, length: int) -> pg.Model:
+    """Quintic maps for autoregressions, a tenth of whose shocks are ten times as large."""
+    rng, shape = np.random.default_rng(0), (series, length)
+    shocks = rng.normal(size=shape) * np.where(rng.uniform(size=shape) < 0.1, 1, 0.1)
+    return pg.Model(list(lfilter([1], [1, -0.7], shocks)), prior=pg.Prior.paper(), initial="condition")
 
 
-def sweep_cost(series: int, length: int) -> tuple[float, float]:
-    """Seconds for a sweep after the first 200, and the peak of allocated bytes."""
-    data = linear_series(series, length)
-    tracemalloc.start()
-    model = pg.Model(data, prior=pg.Prior.paper(), initial="condition")
-    runner = NativeRunner(Batch([problem_of(model, 1)], 1, 0, 200))
-    runner.advance(0, 200)
-    peak, sweeps = tracemalloc.get_traced_memory()[1], max(3_000_000 // (series**2 * length), 5)
-    tracemalloc.stop()
-    starts = iter(range(200, 10**9, sweeps))
-    return fastest(lambda: runner.advance(next(starts), sweeps), repeats=15)[0] / sweeps, peak
+class Settled:
+    """Four chains of some copies of one problem, past their start. Each makes one round of moves a sweep."""
+
+    CHAINS = 4
+
+    def __init__(self, series: int, length: int, copies: int = 1) -> None:
+        tracemalloc.start()
+        problem = problem_of(linear_model(series, length), 1)
+        self._runner = NativeRunner(Batch([problem] * copies, self.CHAINS, 0, 0))
+        self.mebibytes = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        self.atoms = float(Record(problem).fields(self._runner.advance(0, SETTLE)()[0][:, -1])["occupied"].mean())
+        points = series * length * copies
+        # Copies take turns sweep by sweep, so that each pushes the others out of the cache.
+        self._sweeps = 1 if copies > 1 else max(10**6 // points, 1)
+        self._starts = itertools.count(SETTLE, self._sweeps)
+        self.observations = self._sweeps * self.CHAINS * points
+
+    def __call__(self) -> None:
+        self._runner.advance(next(self._starts), self._sweeps)
 
 
-def by_size() -> None:
-    heading("points, in two series", "µs a sweep", "× the row above", "peak MiB", "× the row above")
-    before = np.nan, np.nan
-    for points in (10**3, 10**4, 10**5, 10**6):
-        now = sweep_cost(2, points // 2)
-        row(f"{points:,}", 1e6 * now[0], now[0] / before[0], now[1] / 2**20, now[1] / before[1])
-        before = now
+def nanoseconds_each(*runs: Settled) -> list[float]:
+    """For one observation in one sweep."""
+    seconds = np.median(in_turns(*runs, turns=31), axis=1)
+    return [1e9 * float(own) / run.observations for own, run in zip(seconds, runs, strict=True)]
+
+
+def by_points() -> None:
+    runs = {points: Settled(2, points // 2) for points in (10**3, 10**4, 10**5, 10**6)}
+    *each, evicted = nanoseconds_each(*runs.values(), Settled(2, 10**5 // 2, copies=10))
+    heading("points, in two series", "atoms", "µs a sweep", "× the row above", "peak MiB", "× the row above")
+    time_before = memory_before = np.nan
+    for (points, run), own in zip(runs.items(), each, strict=True):
+        time, memory = own * points / 1000, run.mebibytes
+        row(f"{points:,}", run.atoms, time, time / time_before, memory, memory / memory_before)
+        time_before, memory_before = time, memory
+    print(f"\nA million points cost {10 * each[-1] / evicted:.1f} times as much as 100,000 that are not in the cache.")
+
+
+def by_series() -> None:
+    runs = {series: Settled(series, 200) for series in (2, 4, 8, 16, 32)}
     heading("series of 200 points", "ns an observation", "over the number of series")
-    for series in (2, 4, 8, 16, 32):
-        each = 1e9 * sweep_cost(series, 200)[0] / (200 * series)
+    for series, each in zip(runs, nanoseconds_each(*runs.values()), strict=True):
         row(series, each, each / series)
 
 
@@ -98,23 +102,20 @@ def start_up() -> None:
     heading("start-up", "seconds")
     with tempfile.TemporaryDirectory() as cache:
 
-        def python(*words: str) -> Callable[[], object]:
-            return lambda: subprocess.run(
-                [sys.executable, *words], env=os.environ | {"PDGSBR_CACHE": cache}, check=True, capture_output=True
+        def seconds(*words: str, turns: int) -> float:
+            command, environment = [sys.executable, *words], os.environ | {"PDGSBR_CACHE": cache}
+            times = in_turns(
+                lambda: subprocess.run(command, env=environment, check=True, capture_output=True), turns=turns
             )
+            return float(np.median(times))
 
-        row(
-            "first compile",
-            *fastest(python("-c", "from pdgsbr_gpu.engine.native import load_kernel; load_kernel()"), repeats=1),
-        )
+        row("first compile", seconds("-c", "from pdgsbr_gpu.engine.native import load_kernel; load_kernel()", turns=1))
         for word in ("demo", "--help"):
-            row(f"`pdgsbr {word}`", *fastest(python("-m", "pdgsbr_gpu", word)))
+            row(f"`pdgsbr {word}`", seconds("-m", "pdgsbr_gpu", word, turns=5))
 
 
 if __name__ == "__main__":
     print(hardware())
-    for part in [
-        {"sample": through_sample, "size": by_size, "start": start_up}[word]
-        for word in sys.argv[1:] or ["sample", "size", "start"]
-    ]:
-        part()
+    parts = {"sample": through_sample, "points": by_points, "series": by_series, "start": start_up}
+    for word in sys.argv[1:] or parts:
+        parts[word]()

@@ -1,5 +1,7 @@
 """Prints results as the Markdown tables of the docs, a row as soon as it is known."""
 
+import math
+
 
 def heading(*columns: str) -> None:
     print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}", flush=True)
@@ -11,4 +13,6 @@ def row(*cells: object) -> None:
 
 def figure(value: float) -> str:
     """Three significant digits."""
+    if math.isnan(value):
+        return ""
     return f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -15,7 +15,7 @@ from .compiler import library_path
 from .layout import aligned_zeros
 from .packing import PackedBatch
 
-_TURNS = 12  # for each thread in a call
+_TURNS = 32  # the shortest turn is this many times less than a thread's share of a call
 
 
 def load_kernel() -> Callable[..., None]:
@@ -44,10 +44,11 @@ class NativeRunner(Runner):
         draws = packed.batch.schedule.draws_after(first_sweep + sweeps) - first_draw
         rows, records = packed.rows(draws), np.empty(packed.record_bytes.sum() * draws, np.uint8)
         memory = [array.ctypes.data for array in (packed.problems, packed.states, records)]
-        # Rows take turns in short stretches, so that a thread that is held up does not hold up the rest.
+        # Rows take turns in ever shorter stretches, so that the threads end together even if one is held up.
         threads = len(self._scratch)
         queue = deque((share, first_sweep) for share in np.array_split(rows, min(len(rows), _TURNS * threads)))
-        stretch, end = sweeps if threads == 1 else -(-sweeps * len(queue) // (_TURNS * threads)), first_sweep + sweeps
+        shortest = sweeps if threads == 1 else -(-sweeps * len(queue) // (_TURNS * threads))
+        end = first_sweep + sweeps
 
         def work(thread: int) -> None:
             while True:
@@ -55,15 +56,16 @@ class NativeRunner(Runner):
                     share, sweep = queue.popleft()
                 except IndexError:
                     return
-                plan = packed.plan(sweep, min(stretch, end - sweep), first_draw)
+                stretch = min(max((end - sweep) // 2, shortest), end - sweep)
+                plan = packed.plan(sweep, stretch, first_draw)
                 self._kernel(
                     share.ctypes.data, len(share), plan.ctypes.data, *memory, self._scratch[thread].ctypes.data
                 )
                 if sweep + stretch < end:
                     queue.append((share, sweep + stretch))
 
-        with ThreadPoolExecutor(len(self._scratch), "pdgsbr-kernel") as pool:
-            helpers = [pool.submit(work, thread) for thread in range(1, len(self._scratch))]
+        with ThreadPoolExecutor(threads, "pdgsbr-kernel") as pool:
+            helpers = [pool.submit(work, thread) for thread in range(1, threads)]
             work(0)
             for helper in helpers:
                 helper.result()

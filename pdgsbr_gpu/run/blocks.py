@@ -12,6 +12,7 @@ from ..engine.settings import Schedule
 
 STEP_SECONDS = 0.4  # how soon a run notices that it should stop
 CHECKPOINT_SECONDS = 1.0  # the least time between checkpoints, but for the last
+CHECKPOINT_BYTES = 2**23  # a state larger than this is saved less often, in proportion
 
 
 class Block(NamedTuple):
@@ -35,7 +36,7 @@ def blocks_of(
     report: Callable[[int], None],
 ) -> Iterator[Block]:
     """From `sweeps` sweeps to `goal` draws. Blocks end at multiples of `length`, at the goal, or on a stop."""
-    step, last, saved_at = 8, schedule.sweeps_for(goal), time.monotonic()
+    step, last, save_at = 8, schedule.sweeps_for(goal), time.monotonic() + CHECKPOINT_SECONDS
     first_draw, fetches = schedule.draws_after(sweeps), []
     while sweeps < last:
         end = min(schedule.sweeps_for((first_draw // length + 1) * length), last)
@@ -48,12 +49,13 @@ def blocks_of(
         report(count)
 
         stopping = should_stop()
-        due = stopping or sweeps == last or time.monotonic() > saved_at + CHECKPOINT_SECONDS
+        due = stopping or sweeps == last or time.monotonic() > save_at
         if sweeps == end or stopping or (due and not fetches):
-            yield Block(
-                slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, runner.save() if due else None
-            )
+            saved = runner.save() if due else None
+            yield Block(slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, saved)
             first_draw, fetches = schedule.draws_after(sweeps), []
-            saved_at = time.monotonic() if due else saved_at
+            if saved is not None:
+                size = sum(array.nbytes for state in saved for array in state.values())
+                save_at = time.monotonic() + CHECKPOINT_SECONDS * max(size / CHECKPOINT_BYTES, 1)
         if stopping:
             return

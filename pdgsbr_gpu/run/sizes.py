@@ -2,7 +2,7 @@
 
 from ..engine.settings import Settings
 
-BLOCK_BYTES = 2**23
+BLOCK_BYTES = 2**24
 SWEEP_BLOCK_BYTES = 2**25  # larger, since cluster file systems suffer under many small files
 _BLOCK_SECONDS = {"numpy": 1, "native": 20, "cuda": 2000}  # of one core's work; about what a kill can lose
 _GPU_ROWS = 4096
