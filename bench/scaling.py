@@ -6,6 +6,9 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,25 +22,27 @@ from pdgsbr_gpu.engine.record import Record
 
 from .cases import example, hardware, one_core
 from .table import heading, row
-from .timing import Work, in_turns, quartiles
+from .timing import in_turns, quartiles
 
 SETTLE = 200  # sweeps before a kernel is timed
 
 
+def fit_seconds(chains: int, cores: int, on_disk: bool) -> float:
+    """A million draws, with no tuning: a short one would choose more moves than a long one."""
+    model, settings = example(2), dict[str, Any](tune=0, replicas=1, cores=cores, progress=False)
+    pg.sample(model, draws=2, **settings)  # imports
+    with tempfile.TemporaryDirectory() as folder, one_core() if cores == 1 else nullcontext():
+        store = f"{folder}/store" if on_disk else None
+        fit = partial(pg.sample, model, chains=chains, draws=2**20 // chains, store=store, **settings)
+        return in_turns(fit, turns=1).item()
+
+
 def through_sample() -> None:
-    model = example(2)
-
-    def run(chains: int = 4, cores: int = 1, **options: Any) -> Work:
-        # No tuning: a short one would choose more moves than a long one, and so compare unlike sweeps.
-        settings: dict[str, Any] = {"chains": chains, "draws": 2**20 // chains, "tune": 0, "replicas": 1}
-        return lambda: pg.sample(model, **settings, cores=cores, progress=False, **options)
-
-    def on_disk() -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            run(store=f"{folder}/store")()
-
-    pg.sample(model, draws=2, progress=False)
-    both, few, many, stored = in_turns(run(cores=2), *map(one_core(), [run(), run(4096), on_disk]), turns=11)
+    # Each fit has a process of its own, so that none inherits the memory that another has paid for.
+    fits, turns = [(4, 2, False), (4, 1, False), (4096, 1, False), (4, 1, True)], 11
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        seconds = [pool.submit(fit_seconds, *fit).result() for fit in fits * turns]
+    both, few, many, stored = np.reshape(seconds, (turns, -1)).T
     heading("example 2, through `pg.sample`", "ratio", "quartiles")
     row("speed on two cores, over one", *quartiles(few / both))
     row("time for each row with 4,096 rows, over 4", *quartiles(many / few))

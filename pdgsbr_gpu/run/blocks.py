@@ -28,6 +28,7 @@ class Block(NamedTuple):
 
 def blocks_of(
     runner: Runner,
+    save: Callable[[], list[Saved]],
     schedule: Schedule,
     sweeps: int,
     goal: int,
@@ -51,7 +52,7 @@ def blocks_of(
         stopping = should_stop()
         due = stopping or sweeps == last or time.monotonic() > save_at
         if sweeps == end or stopping or (due and not fetches):
-            saved = runner.save() if due else None
+            saved = save() if due else None
             yield Block(slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, saved)
             first_draw, fetches = schedule.draws_after(sweeps), []
             if saved is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis.results import assess
 from ..engine.backends import Machine, start_runner
-from ..engine.batch import Batch
+from ..engine.batch import Batch, Saved
 from ..engine.draws import variables_of
 from ..engine.problem import Problem, problem_of
 from ..errors import InputError
@@ -69,6 +69,10 @@ class Job:
                 )
                 goals = dict(sorted(goals.items()))
 
+    @property
+    def _checkpoints(self) -> bool:
+        return self.store.keeps_draws and not self.store.location.in_memory
+
     def _sweeps(self, scenario: int) -> int:
         return self._progress.get(scenario, Progress()).sweeps
 
@@ -98,12 +102,15 @@ class Job:
             return True
         saved = [self._progress[s].saved or {} for s in cohort] if start else None
         runner = start_runner(settings.backend, batch, saved, self.machine)
+        # The state of thousands of chains is dear to copy, so it is not unless something may go on from it.
+        goes_on = self._checkpoints or goal < settings.most_draws
+        save = runner.save if goes_on else lambda: [Saved() for _ in cohort]
         # With a core to spare, one block is written while the next is computed.
         overlap = self.machine.cores > 1 or settings.backend == "cuda"
         with ThreadPoolExecutor(1, "pdgsbr-writer") as writer:
             writing: Future[None] | None = None
             for block in blocks_of(
-                runner, batch.schedule, start, goal, self.store.block, self.should_stop, self.report
+                runner, save, batch.schedule, start, goal, self.store.block, self.should_stop, self.report
             ):
                 if writing is not None:
                     writing.result()
@@ -136,7 +143,7 @@ class Job:
             ]
             store.write_values({s: problem.model for s, problem in cohort.items()}, values, block.draws)
         if block.saved is not None:
-            if store.keeps_draws and not store.location.in_memory:
+            if self._checkpoints:
                 write_checkpoint(store.location, self.batch, self._progress)
             self._count(scenarios, block.draws.stop)
 
