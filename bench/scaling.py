@@ -9,6 +9,8 @@ import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from functools import partial
+from multiprocessing import get_context
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -27,24 +29,34 @@ from .timing import in_turns, quartiles
 SETTLE = 200  # sweeps before a kernel is timed
 
 
-def fit_seconds(chains: int, cores: int, on_disk: bool) -> float:
+def fit_seconds(chains: int = 4, cores: int = 1, on_disk: bool = False, pinned: bool = True) -> float:
     """A million draws, with no tuning: a short one would choose more moves than a long one."""
     model, settings = example(2), dict[str, Any](tune=0, replicas=1, cores=cores, progress=False)
     pg.sample(model, draws=2, **settings)  # imports
-    with tempfile.TemporaryDirectory() as folder, one_core() if cores == 1 else nullcontext():
+    with tempfile.TemporaryDirectory() as folder, one_core() if pinned else nullcontext():
         store = f"{folder}/store" if on_disk else None
         fit = partial(pg.sample, model, chains=chains, draws=2**20 // chains, store=store, **settings)
         return in_turns(fit, turns=1).item()
 
 
+def in_new_processes(count: int = 1, **options: Any) -> float:
+    """The mean seconds of fits that run at once. None inherits memory that an earlier one has paid for."""
+    with ProcessPoolExecutor(count, get_context("spawn")) as pool:
+        return fmean(fit.result() for fit in [pool.submit(fit_seconds, **options) for _ in range(count)])
+
+
 def through_sample() -> None:
-    # Each fit has a process of its own, so that none inherits the memory that another has paid for.
-    fits, turns = [(4, 2, False), (4, 1, False), (4096, 1, False), (4, 1, True)], 11
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        seconds = [pool.submit(fit_seconds, *fit).result() for fit in fits * turns]
-    both, few, many, stored = np.reshape(seconds, (turns, -1)).T
+    fits: list[dict[str, Any]] = [
+        {"count": 2, "pinned": False},
+        {"cores": 2, "pinned": False},
+        {},
+        {"chains": 4096},
+        {"on_disk": True},
+    ]
+    apart, both, few, many, stored = np.array([[in_new_processes(**fit) for fit in fits] for _ in range(11)]).T
     heading("example 2, through `pg.sample`", "ratio", "quartiles")
     row("speed on two cores, over one", *quartiles(few / both))
+    row("the same for two separate fits at once", *quartiles(2 * few / apart))
     row("time for each row with 4,096 rows, over 4", *quartiles(many / few))
     row("time with a store on disk, over memory", *quartiles(stored / few))
 

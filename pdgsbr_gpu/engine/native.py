@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import weakref
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +12,7 @@ import numpy as np
 from ..errors import BackendError
 from .batch import Batch, Fetch, Runner, Saved
 from .compiler import library_path
-from .layout import Bytes, aligned_zeros
+from .layout import aligned_zeros
 from .packing import PackedBatch
 
 _TURNS = 32  # the shortest turn is this many times less than a thread's share of a call
@@ -33,33 +32,17 @@ def _load(path: Path) -> Callable[..., None]:
     return advance
 
 
-class Buffers:
-    """Hands memory out again once its last view is gone. Fresh pages can add a fifth to a cheap sweep."""
-
-    def __init__(self) -> None:
-        self._free: deque[Bytes] = deque(maxlen=2)
-
-    def take(self, size: int) -> Bytes:
-        memory = self._free.pop() if self._free else None
-        if memory is None or not size <= len(memory) <= 2 * size:
-            memory = np.empty(size, np.uint8)
-        lent = np.frombuffer(memory.data, np.uint8, size)  # unlike a slice, this is the base of its own views
-        weakref.finalize(lent, self._free.append, memory)
-        return lent
-
-
 class NativeRunner(Runner):
     def __init__(self, batch: Batch, saved: Sequence[Saved] | None = None, cores: int = 1) -> None:
         self._kernel = load_kernel()
         self._packed = PackedBatch(batch, saved)
-        self._buffers = Buffers()
         self._scratch = [aligned_zeros(self._packed.scratch_bytes) for _ in range(min(cores, self._packed.row_count))]
 
     def advance(self, first_sweep: int, sweeps: int) -> Fetch:
         packed = self._packed
         first_draw = packed.batch.schedule.draws_after(first_sweep)
         draws = packed.batch.schedule.draws_after(first_sweep + sweeps) - first_draw
-        rows, records = packed.rows(draws), self._buffers.take(packed.record_bytes.sum() * draws)
+        rows, records = packed.rows(draws), np.empty(packed.record_bytes.sum() * draws, np.uint8)
         memory = [array.ctypes.data for array in (packed.problems, packed.states, records)]
         # Rows take turns in ever shorter stretches, so that the threads end together even if one is held up.
         threads = len(self._scratch)

@@ -5,6 +5,7 @@ from ..engine.settings import Settings
 BLOCK_BYTES = 2**24
 SWEEP_BLOCK_BYTES = 2**25  # larger, since cluster file systems suffer under many small files
 _BLOCK_SECONDS = {"numpy": 1, "native": 20, "cuda": 2000}  # of one core's work; about what a kill can lose
+_LEAST_DRAWS = {"numpy": 4, "native": 4, "cuda": 16}  # to repay loading each row's state
 _GPU_ROWS = 4096
 
 
@@ -13,7 +14,7 @@ def block_length(settings: Settings, draw_bytes: int, work: float, scenarios: in
     rows = settings.chains * (scenarios or 1)
     by_size = (BLOCK_BYTES if scenarios is None else SWEEP_BLOCK_BYTES) // (rows * draw_bytes)
     by_time = int(_BLOCK_SECONDS[settings.backend] * 1e9 / (rows * work * settings.thin))
-    most = max(min(max(by_size, 16), by_time), 1)
+    most = max(min(max(by_size, _LEAST_DRAWS[settings.backend]), by_time), 1)
     if scenarios is None and settings.draws < min(most, 500):
         return min(most, 500)  # room to lengthen a trial run without a file for every few draws
     blocks = -(-settings.draws // most)

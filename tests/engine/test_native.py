@@ -8,13 +8,11 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
 from bench.profile import vectoriser_report
 from pdgsbr_gpu.engine import compiler, layout, sources
-from pdgsbr_gpu.engine.native import Buffers
 from tests.helpers import ROOT, needs_compiler, small_model
 
 
@@ -48,15 +46,6 @@ def test_many_builders_build_once(monkeypatch, tmp_path):
         assert set(pool.map(lambda _: sources.cached("one", ".so", build).read_text(), range(8))) == {"whole"}
     assert len(builds) == 1
     assert sources.cached("other", ".so", build) != sources.cached("one", ".so", build)
-
-
-def test_a_buffer_is_lent_again_only_when_no_view_of_it_is_left():
-    buffers = Buffers()
-    view = buffers.take(800).view(float).reshape(10, 10)[:, 0]
-    address, other = view.ctypes.data, buffers.take(800)
-    assert not np.shares_memory(view, other)
-    del view
-    assert buffers.take(720).ctypes.data == address
 
 
 @needs_compiler
