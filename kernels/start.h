@@ -5,6 +5,10 @@
 
 namespace pdgsbr {
 
+// The rest begin on the first atom. Dealt evenly, thousands would start lambda near a half, which
+// opens an atom for each doubling of their number, and those take very long to close.
+constexpr int DEALT = 256;
+
 STEP void start_series(const Sampler& s, int j, Stream random) {
   const Series& series = s.problem.series[j];
   SeriesState& state = s.replica.series[j];
@@ -25,7 +29,9 @@ STEP void start_series(const Sampler& s, int j, Stream random) {
     }
     state.groups = groups;
   });
-  team::each(series.padded, [&](int i) { state.label[i] = i < count ? int(labels.bits(i) % groups) : -1; });
+  team::each(series.padded, [&](int i) {
+    state.label[i] = i >= count ? -1 : i < DEALT ? int(labels.bits(i) % groups) : 0;
+  });
   drop_empty_groups(s, j);
   square_residuals(s, j);
   total_groups(s, j);

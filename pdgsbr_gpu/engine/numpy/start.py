@@ -9,6 +9,8 @@ from .residuals import update_residuals
 from .stack import Stack
 from .state import CAP, Groups, State
 
+DEALT = 256  # the rest begin on the first atom; see kernels/start.h
+
 
 def start(stack: Stack, random: Stream) -> State:
     slots = 3 if stack.table.mixture else 1
@@ -27,6 +29,7 @@ def start(stack: Stack, random: Stream) -> State:
         state.theta.append(theta)
         state.x0.append(x0)
         state.label.append(streams.child(2).spread(len(shape.target)).below(slots))
+        state.label[j][:, DEALT:] = 0
         state.squared.append(np.empty(0))
         update_residuals(series, state, j)
     return state
