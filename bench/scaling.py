@@ -15,18 +15,22 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.native import NativeRunner
 from pdgsbr_gpu.engine.problem import problem_of
-from pdgsbr_gpu.engine.record import Record
 
 from .cases import example, hardware, one_core
-from .table import heading, row
+from .speed import worst
+from .table import figure, heading, row
 from .timing import in_turns, quartiles
 
+CHAINS = 4
 SETTLE = 200  # sweeps before a kernel is timed
+QUINTIC, ONE_TERM = pg.Polynomial(5), pg.Polynomial(terms=["x[t-1]"])
 
 
 def fit_seconds(chains: int = 4, cores: int = 1, on_disk: bool = False, pinned: bool = True) -> float:
@@ -61,58 +65,68 @@ def through_sample() -> None:
     row("time with a store on disk, over memory", *quartiles(stored / few))
 
 
-def linear_model(series: int, length: int) -> pg.Model:
-    """Quintic maps for autoregressions, a tenth of whose shocks are ten times as large."""
+def autoregressions(series: int, length: int) -> list[Floats]:
+    """A tenth of their shocks are ten times as large."""
     rng, shape = np.random.default_rng(0), (series, length)
     shocks = rng.normal(size=shape) * np.where(rng.uniform(size=shape) < 0.1, 1, 0.1)
-    return pg.Model(list(lfilter([1], [1, -0.7], shocks)), prior=pg.Prior.paper(), initial="condition")
+    return list(lfilter([1], [1, -0.7], shocks))
 
 
 class Settled:
-    """Four chains of some copies of one problem, past their start. Each makes one round of moves a sweep."""
+    """Chains that are past their start. Each call advances them, with one round of moves a sweep."""
 
-    CHAINS = 4
-
-    def __init__(self, series: int, length: int, copies: int = 1) -> None:
+    def __init__(self, series: int, length: int, maps: pg.Polynomial) -> None:
         tracemalloc.start()
-        problem = problem_of(linear_model(series, length), 1)
-        self._runner = NativeRunner(Batch([problem] * copies, self.CHAINS, 0, 0))
+        model = pg.Model(autoregressions(series, length), maps, prior=pg.Prior.paper(), initial="condition")
+        self._runner = NativeRunner(Batch([problem_of(model, 1)], CHAINS, 0, 0))
+        self._runner.advance(0, SETTLE)
         self.mebibytes = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
-        self.atoms = float(Record(problem).fields(self._runner.advance(0, SETTLE)()[0][:, -1])["occupied"].mean())
-        points = series * length * copies
-        # Copies take turns sweep by sweep, so that each pushes the others out of the cache.
-        self._sweeps = 1 if copies > 1 else max(10**6 // points, 1)
-        self._starts = itertools.count(SETTLE, self._sweeps)
-        self.observations = self._sweeps * self.CHAINS * points
+        self.sweeps = max(10**6 // (series * length), 2)
+        self._starts = itertools.count(SETTLE, self.sweeps)
 
     def __call__(self) -> None:
-        self._runner.advance(next(self._starts), self._sweeps)
+        self._runner.advance(next(self._starts), self.sweeps)
 
 
-def nanoseconds_each(*runs: Settled) -> list[float]:
-    """For one observation in one sweep."""
-    seconds = np.median(in_turns(*runs, turns=31), axis=1)
-    return [1e9 * float(own) / run.observations for own, run in zip(seconds, runs, strict=True)]
+def sweep_seconds(runs: list[Settled]) -> Floats:
+    return np.median(in_turns(*runs, turns=31), axis=1) / [CHAINS * run.sweeps for run in runs]
+
+
+def read_seconds(points: int) -> float:
+    """For one pass over as many numbers as a quintic's design and target hold."""
+    with threadpool_limits(1):
+        values = np.ones(7 * points)
+        return float(np.median(in_turns(lambda: values @ values, turns=31)))
 
 
 def by_points() -> None:
-    runs = {points: Settled(2, points // 2) for points in (10**3, 10**4, 10**5, 10**6)}
-    *each, evicted = nanoseconds_each(*runs.values(), Settled(2, 10**5 // 2, copies=10))
-    heading("points, in two series", "atoms", "µs a sweep", "× the row above", "peak MiB", "× the row above")
-    time_before = memory_before = np.nan
-    for (points, run), own in zip(runs.items(), each, strict=True):
-        time, memory = own * points / 1000, run.mebibytes
-        row(f"{points:,}", run.atoms, time, time / time_before, memory, memory / memory_before)
-        time_before, memory_before = time, memory
-    print(f"\nA million points cost {10 * each[-1] / evicted:.1f} times as much as 100,000 that are not in the cache.")
+    sizes = [10**3, 10**4, 10**5, 10**6]
+    runs = [Settled(2, points // 2, QUINTIC) for points in sizes]
+    columns = {
+        "a sweep, µs": 1e6 * sweep_seconds(runs),
+        "peak memory, MiB": [run.mebibytes for run in runs],
+        "a sweep with one term, µs": 1e6 * sweep_seconds([Settled(2, points // 2, ONE_TERM) for points in sizes]),
+        "only reading the design, µs": [1e6 * read_seconds(points) for points in sizes],
+    }
+    heading("points, in two series", *columns)
+    for i, points in enumerate(sizes):
+        row(f"{points:,}", *(figure(own[i]) + f" ({own[i] / own[i - 1]:.1f}×)" * (i > 0) for own in columns.values()))
 
 
 def by_series() -> None:
-    runs = {series: Settled(series, 200) for series in (2, 4, 8, 16, 32)}
+    counts = [2, 4, 8, 16, 32]
     heading("series of 200 points", "ns an observation", "over the number of series")
-    for series, each in zip(runs, nanoseconds_each(*runs.values()), strict=True):
-        row(series, each, each / series)
+    for series, seconds in zip(counts, sweep_seconds([Settled(n, 200, QUINTIC) for n in counts]), strict=True):
+        row(series, 1e9 * seconds / (200 * series), 1e9 * seconds / (200 * series**2))
+
+
+def mixing_by_points() -> None:
+    heading("points, in two series", "θ ESS", "p ESS", "R-hat θ", "R-hat p")
+    for points in (400, 10**3, 10**4, 10**5):
+        trace = pg.sample(pg.Model(autoregressions(2, points // 2), pg.Polynomial(1)), progress=False)
+        r_hats, sizes = zip(*(worst(trace["posterior"][name].values) for name in ("theta", "p")), strict=True)
+        row(f"{points:,}", *sizes, *(f"{r_hat:.3f}" for r_hat in r_hats))
 
 
 def start_up() -> None:
@@ -133,6 +147,12 @@ def start_up() -> None:
 
 if __name__ == "__main__":
     print(hardware())
-    parts = {"sample": through_sample, "points": by_points, "series": by_series, "start": start_up}
+    parts = {
+        "sample": through_sample,
+        "points": by_points,
+        "series": by_series,
+        "mixing": mixing_by_points,
+        "start": start_up,
+    }
     for word in sys.argv[1:] or parts:
         parts[word]()
