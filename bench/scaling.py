@@ -103,7 +103,7 @@ def read_seconds(points: int) -> float:
 def by_points() -> None:
     sizes = [10**3, 10**4, 10**5, 10**6]
     runs = [Settled(2, points // 2, QUINTIC) for points in sizes]
-    columns = {
+    columns: dict[str, Any] = {
         "a sweep, µs": 1e6 * sweep_seconds(runs),
         "peak memory, MiB": [run.mebibytes for run in runs],
         "a sweep with one term, µs": 1e6 * sweep_seconds([Settled(2, points // 2, ONE_TERM) for points in sizes]),

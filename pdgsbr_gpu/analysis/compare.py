@@ -13,8 +13,7 @@ from ..errors import InputError, listing, notify
 from ..model.design import Design
 from ..model.model import Model
 from ..series.transforms import TRANSFORMS
-from ..store.store import FAILED
-from ..store.trace import Trace, fitted_model, is_sweep, select
+from ..store.trace import Trace, fitted_model, select, usable_scenarios
 from .diagnostics import arviz
 from .likelihood import pointwise
 
@@ -77,8 +76,7 @@ def compare(
 
 def _named(fits: Any) -> dict[str, Trace]:
     if isinstance(fits, Trace):
-        names = zip(fits["run"]["scenario"].values, fits["run"]["status"].values, strict=True) if is_sweep(fits) else []
-        traces = {str(name): select(fits, s) for s, (name, status) in enumerate(names) if status != FAILED}
+        traces = {name: select(fits, name) for name in usable_scenarios(fits)}
     elif isinstance(fits, Mapping):
         traces = {str(name): trace for name, trace in fits.items()}
     else:

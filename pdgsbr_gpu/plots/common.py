@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 
 from ..arrays import Floats
 from ..errors import InputError, one_of
-from ..store.store import FAILED
-from ..store.trace import Trace, fitted_model, is_sweep, select
+from ..store.trace import Trace, fitted_model, select, usable_scenarios
 
 Traces = Trace | Mapping[str, Trace]
 
@@ -37,20 +36,11 @@ def plain(text: object) -> str:
 def overlaid(traces: Traces) -> list[tuple[str, Trace, str]]:
     """The label, trace and colour of each scenario."""
     if isinstance(traces, Trace):
-        run = traces["run"]
-        names = (
-            [
-                str(name)
-                for name, state in zip(run["scenario"].values, run["status"].values, strict=True)
-                if state != FAILED
-            ]
-            if is_sweep(traces)
-            else []
-        )
+        names = usable_scenarios(traces)
         if len(names) > len(COLOURS):
             raise InputError(
                 f"{len(names)} scenarios are too many to overlay. Pass up to {len(COLOURS)} as "
-                f"{{name: pg.select(...)}}."
+                "{name: pg.select(...)}."
             )
         traces = {name: select(traces, name) for name in names} or {"": traces}
     return [(plain(name), trace, COLOURS[i % len(COLOURS)]) for i, (name, trace) in enumerate(traces.items())]

@@ -15,7 +15,7 @@ from .frame import SUBSETS, positions_in
 from .location import Location, StoreLike
 from .nodes import ArrayNode, is_as_written
 from .schema import FUTURE, GIVEN, constants_of, coordinates_of, draw_variables
-from .store import VERSION_KEY, check_readable
+from .store import FAILED, VERSION_KEY, check_readable
 
 if TYPE_CHECKING:
 
@@ -92,6 +92,12 @@ def fitted_model(trace: Trace, model: Model | None = None) -> Model:
     if not trace["posterior"].sizes["draw"]:
         raise InputError("This run has no draws yet. Wait for it, or continue it with `pdgsbr resume`.")
     return restored
+
+
+def usable_scenarios(trace: Trace) -> list[str]:
+    """The names of those that did not fail. A fit has none."""
+    run = trace["run"]
+    return [str(name) for name in run["scenario"].values[run["status"].values != FAILED]] if is_sweep(trace) else []
 
 
 def scenario_index(result: Trace, scenario: int | str | Mapping[str, Any]) -> int:
