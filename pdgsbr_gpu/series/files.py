@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..errors import InputError, listing, unknown
+from ..errors import InputError, listing, notify, unknown
 from .framing import Framer, SplitNumbers
 from .table import Table
 from .text import Row, decode, split_rows
@@ -97,6 +97,12 @@ def _spreadsheet(path: Path, options: FileOptions) -> Table:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
         raise InputError(f"{path} is not a readable .xlsx file ({error}). Save it again, or as CSV.") from None
+    # An empty cell is "". Only one with an error is NaN.
+    if broken := [str(i + 1) for i in np.flatnonzero(cells.isna().any(axis=1)) if i >= options.skip]:
+        notify(
+            f"{path.name} [{sheet}] has errors such as #DIV/0! or #N/A, which are read as gaps. If they are not, "
+            f"mend these rows: {listing(broken)}."
+        )
     texts = cells.map(_cell_text)
     texts = texts.loc[:, (texts != "").any()]
     rows = [Row(i + 1, row) for i, row in enumerate(texts.to_numpy().tolist())][options.skip :]

@@ -134,6 +134,14 @@ def test_series_are_chosen_and_ordered_by_name(read):
         read(CLEAN, series=["hair"])
 
 
+def test_a_spreadsheet_error_is_a_gap_with_a_warning_and_an_empty_cell_one_without(tmp_path):
+    frame = pd.DataFrame({"year": range(1990, 1996), "A": [3, None, 4, "#DIV/0!", 5, 9], "B": [2, 7, 1, 8, None, None]})
+    frame.to_excel(tmp_path / "book.xlsx", index=False)
+    with pytest.warns(pg.Notice, match=r"read as gaps.*rows: '?5'?\.$"):
+        series = pg.read_series(tmp_path / "book.xlsx")
+    np.testing.assert_array_equal(series["A"], [3, np.nan, 4, np.nan, 5, 9])
+
+
 def test_several_files_spreadsheets_and_arrays(tmp_path):
     for name in ("north", "south"):
         (tmp_path / f"{name}.txt").write_text("3\n1\n4\n")
