@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
-from threadpoolctl import threadpool_limits
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.native import NativeRunner
 from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.run.threads import one_blas_thread
 
 from .cases import example, hardware, one_core
 from .speed import worst
@@ -95,7 +95,7 @@ def sweep_seconds(runs: list[Settled]) -> Floats:
 
 def read_seconds(points: int) -> float:
     """For one pass over as many numbers as a quintic's design and target hold."""
-    with threadpool_limits(1):
+    with one_blas_thread():
         values = np.ones(7 * points)
         return float(np.median(in_turns(lambda: values @ values, turns=31)))
 

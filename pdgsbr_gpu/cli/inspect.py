@@ -13,16 +13,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..store.claim import holder
     from ..store.location import Location
-    from ..store.store import COMPLETE, FAILED, INTERRUPTED, RUNNING, VERSION_KEY, Store
+    from ..store.store import COMPLETE, FAILED, INTERRUPTED, RUNNING, VERSION_KEY, Store, all_ended
 
     store = Store(Location(arguments.store))
     settings, claim, everyone = store.settings, holder(store.location), range(store.scenarios)
     status, done = store.read("run/status", everyone), store.read("run/draws_done", everyone)
     # A killed run leaves "running" behind. Only its claim tells.
     counts = Counter(INTERRUPTED if state == RUNNING and not claim else state for state in status)
-    finished = (
-        counts.keys() <= {COMPLETE, FAILED} and done[status == COMPLETE].min(initial=settings.draws) >= settings.draws
-    )
+    finished = all_ended(status) and done[status == COMPLETE].min(initial=settings.draws) >= settings.draws
     facts = {
         "kind": store.attributes["kind"],
         "status": RUNNING if claim else COMPLETE if finished else INTERRUPTED,

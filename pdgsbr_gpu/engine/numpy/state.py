@@ -28,7 +28,9 @@ class Groups(NamedTuple):
 
     def widened(self, slots: int) -> "Groups":
         rows, series, now = self.link.shape
-        more = rows, series, max(slots - now, 0)
+        if slots <= now:
+            return self
+        more = rows, series, slots - now
         return Groups(*(np.concatenate([array, np.zeros(more, array.dtype)], axis=2) for array in self))
 
     def place(self, j: Ints | int, slot: Ints) -> Place:
