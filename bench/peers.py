@@ -13,6 +13,7 @@ import numpy as np
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Array, Floats
+from pdgsbr_gpu.model.model import resolved
 
 ATOMS = 6
 
@@ -36,14 +37,14 @@ class Regression(NamedTuple):
 
 
 def regression_of(model: pg.Model) -> Regression:
-    designs, table = model._designs, model._table
+    designs, table = resolved(model).designs, resolved(model).table
     xs = [design.columns @ np.linalg.inv(design.unscaling) for design in designs]
     ys = [design.values[design.positions] for design in designs]
     return Regression(
         np.concatenate(ys),
         np.vstack(xs),
         np.repeat(np.arange(len(ys)), [len(y) for y in ys]),
-        table.to_matrix(model._resolved.alpha),
+        table.to_matrix(resolved(model).prior.alpha),
         table.to_matrix(table.measure.astype(float)).astype(int),
         np.array([np.linalg.lstsq(x, y)[0] for x, y in zip(xs, ys, strict=True)]),
     )

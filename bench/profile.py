@@ -10,10 +10,11 @@ import subprocess
 from functools import partial
 from unittest import mock
 
-from pdgsbr_gpu.engine import compiler, sources
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.native import NativeRunner
-from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.engine.compiled import compiler, sources
+from pdgsbr_gpu.engine.compiled.native import NativeRunner
+from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.model.model import resolved
 
 from .cases import example, hardware
 from .table import heading, row
@@ -22,7 +23,7 @@ from .timing import in_turns
 STEPS = {
     "exchange moves": "count_allocations|exchange_groups",
     "split and merge": "split_or_merge",
-    "p, λ and reindexing": "draw_p|draw_lambda|reindex_atoms",
+    "p, λ and reindexing": "draw_p|draw_atom_weights|reindex_atoms",
     "slice": "draw_slice",
     "precisions": "draw_precisions",
     "categorical": "draw_categorical|drop_empty_groups",
@@ -55,7 +56,7 @@ def tallies(source: str) -> tuple[list[float], ctypes.CDLL]:
     """For each sweep of example 2, once it has settled."""
     with mock.patch.object(compiler, "source_of", lambda _: PRELUDE + source):
         runner, library = (
-            NativeRunner(Batch([problem_of(example(2), 1)], 1, 0, 1000)),
+            NativeRunner(Batch([problem_of(resolved(example(2)), 1)], 1, 0, 1000)),
             ctypes.CDLL(str(compiler.library_path())),
         )
     tally = (ctypes.c_double * 16).in_dll(library, "tally")
@@ -109,7 +110,10 @@ def floor(source: str) -> None:
         each = in_turns(partial(library[f"run_{name}"], space, space), turns=50).min() / LOOP
         total += count * each
         row(f"`{name}`", count, 1e9 * each, 1e6 * count * each)
-    runner, starts = NativeRunner(Batch([problem_of(example(2), 1)], 1, 0, 1000)), iter(range(1000, 10**9, 2000))
+    runner, starts = (
+        NativeRunner(Batch([problem_of(resolved(example(2)), 1)], 1, 0, 1000)),
+        iter(range(1000, 10**9, 2000)),
+    )
     runner.advance(0, 1000)
     actual = in_turns(lambda: runner.advance(next(starts), 2000), turns=50).min() / 2000
     print(
@@ -125,15 +129,15 @@ def vectoriser_report(command: list[str]) -> dict[str, tuple[int, int]]:
         [*command, *flags], cwd=sources.kernel_folder(), capture_output=True, text=True, check=True
     ).stderr
     loops = {}
-    for path in sorted(sources.kernel_folder().glob("*.h")):
+    for path in sorted(sources.kernel_folder().rglob("*.h")):
         for number, line in enumerate(path.read_text().splitlines(), 1):
             if re.search(r"\bSIMD\w* for", line):
                 span = "|".join(map(str, range(number, number + (3 if line.endswith("{") else 1))))
                 done, missed = (
-                    len(re.findall(rf"^{path.name}:(?:{span}):\d+: {text}", report, re.M))
+                    len(re.findall(rf"^(?:\S*/)?{path.name}:(?:{span}):\d+: {text}", report, re.M))
                     for text in ("optimized: loop vectorized", "missed: couldn't vectorize loop")
                 )
-                loops[f"{path.name}:{number}"] = done, missed
+                loops[f"{path.relative_to(sources.kernel_folder())}:{number}"] = done, missed
     return loops
 
 

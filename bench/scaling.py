@@ -19,9 +19,10 @@ from scipy.signal import lfilter
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.native import NativeRunner
-from pdgsbr_gpu.engine.problem import problem_of
-from pdgsbr_gpu.run.threads import one_blas_thread
+from pdgsbr_gpu.engine.compiled.native import NativeRunner
+from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.threads import one_blas_thread
+from pdgsbr_gpu.model.model import resolved
 
 from .cases import example, hardware, one_core
 from .speed import worst
@@ -78,7 +79,7 @@ class Settled:
     def __init__(self, series: int, length: int, maps: pg.Polynomial) -> None:
         tracemalloc.start()
         model = pg.Model(autoregressions(series, length), maps, prior=pg.Prior.paper(), initial="condition")
-        self._runner = NativeRunner(Batch([problem_of(model, 1)], CHAINS, 0, 0))
+        self._runner = NativeRunner(Batch([problem_of(resolved(model), 1)], CHAINS, 0, 0))
         self._runner.advance(0, SETTLE)
         self.mebibytes = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
@@ -140,7 +141,10 @@ def start_up() -> None:
             )
             return float(np.median(times))
 
-        row("first compile", seconds("-c", "from pdgsbr_gpu.engine.native import load_kernel; load_kernel()", turns=1))
+        row(
+            "first compile",
+            seconds("-c", "from pdgsbr_gpu.engine.compiled.native import load_kernel; load_kernel()", turns=1),
+        )
         for word in ("demo", "--help"):
             row(f"`pdgsbr {word}`", seconds("-m", "pdgsbr_gpu", word, turns=5))
 

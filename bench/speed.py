@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis.diagnostics import R_HAT_LIMIT, mixing
+from pdgsbr_gpu.analysis.convergence import R_HAT_LIMIT
+from pdgsbr_gpu.analysis.diagnostics import mixing
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.backends import why_not
 

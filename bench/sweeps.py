@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.native import NativeRunner
-from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.engine.compiled.native import NativeRunner
+from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.sweeps.spec import read_spec
 
 from .cases import hardware
@@ -57,7 +57,7 @@ def run(spec: Path, *flags: object) -> tuple[float, float, float, int]:
 def kernel_seconds(replicas: int | str) -> float:
     """Of the same rows on two threads, with nothing done with their records."""
     spec, seconds = read_spec(GRID, {}), 0.0
-    for s in range(len(spec.scenarios.names)):
+    for s in range(len(spec.scenarios)):
         batch = Batch(
             [problem_of(spec.scenarios.build(s), replicas)],
             spec.settings.chains,

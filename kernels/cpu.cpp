@@ -1,5 +1,5 @@
 // The CPU entry. Python calls it from several threads, each with its own rows and working memory.
-#include "sweep.h"
+#include "row.h"
 
 using namespace pdgsbr;
 

@@ -1,5 +1,5 @@
 // The CUDA entry: a block of one warp for each row.
-#include "sweep.h"
+#include "row.h"
 
 using namespace pdgsbr;
 

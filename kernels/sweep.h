@@ -1,99 +1,121 @@
-// One sweep, and the loop that advances a row.
+// One sweep of one replica.
 //
 // The order of the steps matters: what a step integrates out is redrawn before anything
 // conditions on it.
 #pragma once
-#include "categorical.h"
-#include "exchange.h"
-#include "initial.h"
-#include "precisions.h"
-#include "record.h"
-#include "regroup.h"
-#include "reindex.h"
-#include "replicas.h"
-#include "slice.h"
-#include "split.h"
-#include "start.h"
-#include "theta.h"
-#include "tuning.h"
-#include "weights.h"
+#include "map/denominator.h"
+#include "map/initial.h"
+#include "map/regroup.h"
+#include "map/residuals.h"
+#include "map/start.h"
+#include "map/theta.h"
+#include "noise/categorical.h"
+#include "noise/exchange.h"
+#include "noise/offers.h"
+#include "noise/precisions.h"
+#include "noise/reindex.h"
+#include "noise/slice.h"
+#include "noise/split.h"
+#include "noise/start.h"
+#include "noise/weights.h"
 
 namespace pdgsbr {
 
-// Each step has its own stream.
-enum Site { EXCHANGE, SPLIT, P, LAMBDA, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REGROUP, THETA, DENOMINATOR };
+// Each step has its own stream. A new one goes last, so that the others keep theirs.
+enum Site {
+  EXCHANGE,
+  SPLIT,
+  P,
+  WEIGHTS,
+  REINDEX,
+  SLICE,
+  PRECISIONS,
+  CATEGORICAL,
+  INITIAL,
+  REGROUP,
+  THETA,
+  DENOMINATOR
+};
 
-STEP void update_map(const Sampler& s, int j, Stream random) {
-  const Series& series = s.problem.series[j];
-  spread_precisions(s, j);
-  if (is_rational(series)) linearise(s, series, s.replica.series[j].theta.data());
-  const double* design = is_rational(series) ? s.scratch.tangent.data() : series.design.data();
-  const Factor factor = regress(s, series, design, series.terms, series.target.data());
-
-  if (series.initial > 0) draw_initial(s, j, factor, random.child(INITIAL).child(j));
-  if (series.influentials > 0 && s.replica.series[j].groups > 1 &&
-      regroup_observation(s, j, factor, design, random.child(REGROUP).child(j))) {
-    regress(s, series, design, series.terms, series.target.data());
-    team::one([&] { add_initial_rows(s, j, s.replica.series[j].x0.data(), factor); });
-  }
-  if (s.problem.paper) draw_theta_singly(s, j, factor, random.child(THETA).child(j));
-  else draw_theta(s, j, factor, random.child(THETA).child(j));
-  if (is_rational(series)) draw_denominator(s, j, random.child(DENOMINATOR).child(j));
+// The map of series j, in the same replica.
+INLINE Map map_of(const Noise& noise, int j) {
+  const SeriesState& state = noise.replica.series[j];
+  return {noise.problem.series[j], state.theta.data(), state.x0.data(),         noise.scratch.precision.data(),
+          noise.scratch,           noise.counters,     noise.problem.paper != 0};
 }
 
-STEP void sweep(const Sampler& s, int rounds, Stream random) {
-  const int series_count = s.problem.series_count;
-  if (s.problem.mixture) {
-    count_allocations(s);
-    for (int round = 0; round < rounds && !s.problem.paper; ++round)
-      for (int j = 0; j < series_count; ++j) {
-        exchange_groups(s, j, random.child(EXCHANGE).child(round).child(j));
-        split_or_merge(s, j, random.child(SPLIT).child(round).child(j));
-      }
-    if (s.problem.width > 1) draw_p(s, random.child(P));
-    draw_lambda(s, random.child(LAMBDA));
-    if (!s.problem.paper) reindex_atoms(s, random.child(REINDEX));
-    for (int j = 0; j < series_count; ++j) draw_slice(s, j, random.child(SLICE).child(j));
-  }
-  draw_precisions(s, random.child(PRECISIONS));
-  for (int j = 0; j < series_count && s.problem.mixture; ++j) {
-    draw_categorical(s, j, random.child(CATEGORICAL).child(j));
-    drop_empty_groups(s, j);
-  }
-  for (int j = 0; j < series_count; ++j) update_map(s, j, random);
-  for (int j = 0; j < series_count; ++j) {
-    square_residuals(s, j);
-    total_groups(s, j);
+INLINE void update_residuals(const Noise& noise, int j) {
+  square_residuals(map_of(noise, j), noise.replica.series[j].squared.data());
+  total_groups(noise, j);
+}
+
+STEP void start(const Noise& noise, Stream streams) {
+  for (int j = 0; j < noise.problem.series_count; ++j) {
+    Stream random = streams.child(j);
+    const Stream labels = random.child(0);
+    start_map(map_of(noise, j), random);
+    start_groups(noise, j, random, labels);
+    update_residuals(noise, j);
   }
 }
 
-INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, char* states, char* records,
-                        char* working_memory) {
-  const Problem& problem = *reinterpret_cast<const Problem*>(problems + row.problem);
-  Chain& chain = *reinterpret_cast<Chain*>(states + row.state);
-  Scratch& scratch = *reinterpret_cast<Scratch*>(working_memory);
-  double* record = reinterpret_cast<double*>(records + row.record);
-  team::each(int(sizeof(Scratch) / sizeof(int64)),
-             [&](int i) { reinterpret_cast<int64*>(working_memory)[i] = problem.scratch_header[i]; });
-
-  for (int rung = 0; plan.first_sweep == 0 && rung < problem.replicas; ++rung)
-    for (int j = 0; j < problem.series_count; ++j)
-      start_series(on_rung(problem, chain, scratch, rung), j, Stream{row.start_key}.child(rung).child(j));
-
-  for (int64 n = plan.first_sweep; n < plan.first_sweep + plan.sweeps; ++n) {
-    const Stream random = Stream{row.key}.child(n);
-    exchange_replicas(problem, chain, scratch, int(n % 2), random.child(problem.replicas));
-    for (int rung = 0; rung < problem.replicas; ++rung)
-      sweep(on_rung(problem, chain, scratch, rung), rounds_of(chain, rung), random.child(rung));
-
-    const int64 past_tuning = n + 1 - plan.tune;
-    if (past_tuning > 0 && past_tuning % plan.thin != 0) continue;
-    if (past_tuning <= 0) tune_rounds(chain, n);
-    else
-      record_draw(on_rung(problem, chain, scratch, 0), chain.hot,
-                  record + (past_tuning / plan.thin - 1 - plan.first_draw) * problem.record.size);
-    team::one([&] { chain.counters = chain.hot = {}; });
+// Steps 1 to 5.
+INLINE void update_mixture(const Noise& noise, int rounds, Stream random) {
+  const Problem& problem = noise.problem;
+  count_allocations(noise);
+  for (int round = 0; round < rounds && !problem.paper; ++round)
+    for (int j = 0; j < problem.series_count; ++j) {
+      exchange_groups(noise, j, random.child(EXCHANGE).child(round).child(j));
+      split_or_merge(noise, j, random.child(SPLIT).child(round).child(j));
+    }
+  if (problem.width > 1) draw_p(noise, random.child(P));
+  draw_atom_weights(noise, random.child(WEIGHTS));
+  if (!problem.paper) reindex_atoms(noise, random.child(REINDEX));
+  for (int j = 0; j < problem.series_count; ++j) draw_slice(noise, j, random.child(SLICE).child(j));
+  draw_precisions(noise, random.child(PRECISIONS));
+  for (int j = 0; j < problem.series_count; ++j) {
+    draw_categorical(noise, j, random.child(CATEGORICAL).child(j));
+    drop_empty_groups(noise, j);
   }
+}
+
+// Step 6: x0, with the group of one observation that depends on it. Adds the initial observations to `factor`.
+INLINE void update_initial(const Noise& noise, const Map& map, int j, Factor factor, Stream random) {
+  const int newest = random.below(map.series.lag);
+  const Offer offer = offer_like_body(noise, j, observation_after(map.series, newest), random);
+  if (draw_initial(map, factor, newest, offer, random) && offer.differs) take_offer(noise, j, offer);
+}
+
+// Step 6, continued: the group of one influential observation. Keeps `factor` up to date.
+INLINE void regroup(const Noise& noise, const Map& map, int j, Factor factor, Stream random) {
+  const Offer offer = offer_another(noise, j, pick_influential(map.series, random), random);
+  if (!accepts_precision(map, factor, offer, random) || is_alone(noise, j, offer.observation)) return;
+  take_offer(noise, j, offer);
+  regress_body(map);
+  team::one([&] { add_initial_rows(map, map.x0, factor); });
+}
+
+// Steps 6 to 8.
+STEP void update_map(const Noise& noise, int j, Stream random) {
+  const Map map = map_of(noise, j);
+  const Series& series = map.series;
+  spread_precisions(noise, j);
+  if (is_rational(series)) linearise(map, map.theta);
+  const Factor factor = regress_body(map);
+
+  if (series.initial > 0) update_initial(noise, map, j, factor, random.child(INITIAL).child(j));
+  if (series.influentials > 0 && noise.replica.series[j].groups > 1)
+    regroup(noise, map, j, factor, random.child(REGROUP).child(j));
+  if (map.paper) draw_theta_singly(map, factor, random.child(THETA).child(j));
+  else draw_theta(map, factor, random.child(THETA).child(j));
+  if (is_rational(series)) draw_denominator(map, random.child(DENOMINATOR).child(j));
+}
+
+STEP void sweep(const Noise& noise, int rounds, Stream random) {
+  if (noise.problem.mixture) update_mixture(noise, rounds, random);
+  else draw_precisions(noise, random.child(PRECISIONS));
+  for (int j = 0; j < noise.problem.series_count; ++j) update_map(noise, j, random);
+  for (int j = 0; j < noise.problem.series_count; ++j) update_residuals(noise, j);
 }
 
 } // namespace pdgsbr

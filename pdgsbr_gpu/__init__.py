@@ -26,11 +26,11 @@ if TYPE_CHECKING:
     from .model.simulate import simulate as simulate
     from .run.sample import sample as sample
     from .series.read import read_series as read_series
-    from .store.trace import open_trace as open_trace
-    from .store.trace import select as select
     from .sweeps.grid import grid as grid
     from .sweeps.resume import resume as resume
     from .sweeps.sweep import sweep as sweep
+    from .trace.opening import open_trace as open_trace
+    from .trace.select import select as select
 
 _HOMES = {
     "BackendError": "errors",
@@ -45,12 +45,12 @@ _HOMES = {
     "forecast": "analysis.forecast",
     "grid": "sweeps.grid",
     "log_likelihood": "analysis.likelihood",
-    "open_trace": "store.trace",
+    "open_trace": "trace.opening",
     "read_series": "series.read",
     "resume": "sweeps.resume",
     "sample": "run.sample",
     "score": "analysis.holdout",
-    "select": "store.trace",
+    "select": "trace.select",
     "simulate": "model.simulate",
     "summary": "analysis.summary",
     "sweep": "sweeps.sweep",

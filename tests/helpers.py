@@ -1,25 +1,31 @@
 """Models, runs and statistical bounds that the tests share."""
 
+import errno
 import json
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
+from zarr.storage import LocalStore
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.engine.backends import Machine
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.compiler import find_compiler
+from pdgsbr_gpu.engine.compiled.compiler import find_compiler
 from pdgsbr_gpu.engine.draws import draws_in_memory
-from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.model.model import resolved
+from pdgsbr_gpu.store.location import Location
 
 ROOT = Path(__file__).resolve().parents[1]
 EXACT = {case["name"]: case for case in json.loads((ROOT / "tests/reference/exact.json").read_text())}
 COMMAND = [sys.executable, "-m", "pdgsbr_gpu"]
+SIZES = {"native": (64, 1500), "cuda": (256, 1500), "numpy": (192, 120)}  # chains and draws
 FALSE_ALARM = 1e-5  # the chance that one statistical assertion fails on correct code
 
 try:
@@ -40,6 +46,18 @@ def run_command(*words, **options):
     return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=600, **options)
 
 
+def fill_disk(patch, is_full):
+    """Writing a file of a store fails wherever `is_full(folder, key)`."""
+    write_file, write_chunk = Location.write, LocalStore.set
+
+    def check(folder, key):
+        if is_full(folder, key):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    patch.setattr(Location, "write", lambda at, key, data: check(at.path, key) or write_file(at, key, data))
+    patch.setattr(LocalStore, "set", lambda at, key, data: check(at.root, key) or write_chunk(at, key, data))
+
+
 def exact_model(name):
     case = EXACT[name]
     prior = pg.Prior(**case["prior"])
@@ -48,10 +66,19 @@ def exact_model(name):
     )
 
 
+def problem_for(model, replicas="auto", sampler="collapsed"):
+    return problem_of(resolved(model) if isinstance(model, pg.Model) else model, replicas, sampler)
+
+
+def under_base(model, base):
+    """The resolved model, with a base measure that no `Prior` can state."""
+    return resolved(model).under(replace(resolved(model).prior, base=base))
+
+
 def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed"):
     """Each model's variables, by name. With no tuning a sweep makes one round of moves, which is quick."""
     batch = Batch(
-        [problem_of(model, replicas, sampler) for model in models],
+        [problem_for(model, replicas, sampler) for model in models],
         chains,
         seed=0,
         tune=tune,
@@ -60,7 +87,7 @@ def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replic
     )
     skipped = burn_in // thin
     found = draws_in_memory(backend, batch, skipped + draws, Machine(cores=2))
-    return [{path.partition("/")[2]: values[:, skipped:] for path, values in variables.items()} for variables in found]
+    return [{name: values[:, skipped:] for name, values in variables.items()} for variables in found]
 
 
 def assert_mean(samples, expected, rounding=0.0, what=""):
@@ -106,16 +133,16 @@ def varied_problems():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pg.Notice)
         return {
-            "paper's prior": problem_of(pg.Model(data, pg.Polynomial(3), prior=pg.Prior.paper()), replicas=3),
-            "subsets with a gap": problem_of(
+            "paper's prior": problem_for(pg.Model(data, pg.Polynomial(3), prior=pg.Prior.paper()), replicas=3),
+            "subsets with a gap": problem_for(
                 pg.Model(gapped, pg.Polynomial(2, 2), noise="subsets", prior=pg.Prior(theta_sd=3)), 2
             ),
-            "far atoms": problem_of(pg.Model(data, pg.Polynomial(0), prior=pg.Prior(tau=(2, 0.05), lam=(1, 40))), 1),
-            "rational": problem_of(pg.Model(data, pg.Rational(1, 1), noise="independent"), 1),
-            "gaussian": problem_of(pg.Model(data, pg.Polynomial(2), noise="gaussian")),
-            "paper's sampler": problem_of(pg.Model(data, pg.Polynomial(2)), sampler="paper"),
-            "stiff weights": problem_of(pg.Model([stiff], pg.Polynomial(1), initial="condition"), 1),
-            "several tiles": problem_of(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
+            "far atoms": problem_for(pg.Model(data, pg.Polynomial(0), prior=pg.Prior(tau=(2, 0.05), lam=(1, 40))), 1),
+            "rational": problem_for(pg.Model(data, pg.Rational(1, 1), noise="independent"), 1),
+            "gaussian": problem_for(pg.Model(data, pg.Polynomial(2), noise="gaussian")),
+            "paper's sampler": problem_for(pg.Model(data, pg.Polynomial(2)), sampler="paper"),
+            "stiff weights": problem_for(pg.Model([stiff], pg.Polynomial(1), initial="condition"), 1),
+            "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }
 
 

@@ -12,8 +12,11 @@ from ..arrays import Floats, Ints
 from ..errors import InputError, listing, notify
 from ..model.design import Design
 from ..model.model import Model
+from ..model.resolved import ResolvedModel
 from ..series.transforms import TRANSFORMS
-from ..store.trace import Trace, fitted_model, select, usable_scenarios
+from ..trace.facts import fitted_model
+from ..trace.opening import Trace
+from ..trace.select import select, usable_scenarios
 from .diagnostics import arviz
 from .likelihood import pointwise
 
@@ -51,7 +54,7 @@ def compare(
 
     by_series: dict[str, dict[str, Loo]] = {}
     for series in names:
-        designs = {name: model._designs[model.names.index(series)] for name, model in fitted.items()}
+        designs = {name: model.designs[model.names.index(series)] for name, model in fitted.items()}
         common = _common_positions(series, designs)
         by_series[series] = {
             name: _loo(traces[name], fitted[name], series, common[name], original_units) for name in traces
@@ -102,7 +105,7 @@ def _common_positions(series: str, designs: Mapping[str, Design]) -> dict[str, I
     return positions
 
 
-def _loo(trace: Trace, model: Model, series: str, positions: Ints, original_units: bool) -> Loo:
+def _loo(trace: Trace, model: ResolvedModel, series: str, positions: Ints, original_units: bool) -> Loo:
     j, pieces = model.names.index(series), []
     if trace["posterior"].sizes["chain"] * trace["posterior"].sizes["draw"] < 100:
         raise InputError("PSIS-LOO needs at least 100 draws of each fit, and is better with thousands. Sample more.")
@@ -119,7 +122,7 @@ def _loo(trace: Trace, model: Model, series: str, positions: Ints, original_unit
     if not (original_units and model.transform):
         return loo
     with np.errstate(divide="ignore"):
-        jacobian = np.log(TRANSFORMS[model.transform].slope(model._designs[j].series.values[positions]))
+        jacobian = np.log(TRANSFORMS[model.transform].slope(model.designs[j].series.values[positions]))
     if not np.isfinite(jacobian).all():
         raise InputError(f"Series {series!r} holds zeros, where sqrt has no density. Compare fits with one transform.")
     return Loo(loo.elpd + jacobian, loo.in_sample + jacobian, loo.pareto_k)

@@ -10,11 +10,6 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..errors import InputError
 
-R_HAT_LIMIT = 1.01
-LEAST_ESS = 400
-# Convergence is judged on these. None depends on how the atoms are numbered.
-JUDGED = ("theta", "p", "precision")
-
 
 def arviz() -> Any:
     """Its array interface. The import takes a second, so it waits until it is needed."""
@@ -99,7 +94,3 @@ def quantiles(draws: Floats, shares: Any, axis: Any = None) -> Floats:
 
 def _unbounded(value: float) -> float:
     return float(np.copysign(np.inf, value) if abs(value) == 1e300 else value)
-
-
-def has_converged(r_hat: float, ess: float, target_ess: int | None = None) -> bool:
-    return bool(r_hat < R_HAT_LIMIT and ess >= (target_ess or LEAST_ESS))

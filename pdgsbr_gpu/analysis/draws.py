@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..model.model import Model
 from ..model.predict import NoiseDraws
-from ..store.trace import Trace
+from ..model.resolved import ResolvedModel
+from ..trace.opening import Trace
 from .slabs import SLAB_BYTES
 
 
@@ -21,9 +21,9 @@ class Part(NamedTuple):
     noise: NoiseDraws
 
 
-def parts_of(trace: Trace, model: Model, values_per_draw: int = 0, most: int | None = None) -> Iterator[Part]:
+def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most: int | None = None) -> Iterator[Part]:
     """`values_per_draw` is how many numbers the caller makes of each. `most` thins them evenly, to about that many."""
-    posterior, table = trace["posterior"].to_dataset(), model._table
+    posterior, table = trace["posterior"].to_dataset(), model.table
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     stride = 1 if most is None else -(-chains * draws // most)
     width = values_per_draw + 2 * posterior.sizes.get("measure", 0) * posterior.sizes.get("atom", 0) + 100
@@ -38,11 +38,9 @@ def parts_of(trace: Trace, model: Model, values_per_draw: int = 0, most: int | N
         }
         scaled = part["theta_scaled"]
         theta = [
-            scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model._designs)
+            scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model.designs)
         ]
         p = np.ascontiguousarray(table.to_links(part["p"])) if table.borrows else np.ones((len(scaled), len(theta), 1))
         precision = part["atom_precision"] if table.mixture else part["precision"][:, None, None]
         weight = part.get("atom_weight", np.ones_like(precision))
-        yield Part(
-            at, posterior["draw"].values[at], theta, NoiseDraws(table, model._resolved.base, p, weight, precision)
-        )
+        yield Part(at, posterior["draw"].values[at], theta, NoiseDraws(table, model.prior.base, p, weight, precision))

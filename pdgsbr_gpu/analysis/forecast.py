@@ -9,8 +9,9 @@ from ..errors import whole_number
 from ..model.model import Model
 from ..model.predict import predict, prediction_streams
 from ..series.transforms import to_original
-from ..store.schema import forecast_times
-from ..store.trace import Trace, fitted_model, settings_of
+from ..trace.constants import forecast_times
+from ..trace.facts import fitted_model, settings_of
+from ..trace.opening import Trace
 from .diagnostics import check_prob, quantiles
 from .draws import parts_of
 
@@ -29,7 +30,7 @@ def forecast(trace: Trace, horizon: int = 1, *, seed: int | None = None, model: 
     values = np.empty((len(chains), posterior.sizes["draw"], series, horizon))
     for part in parts_of(trace, fitted, series * horizon):
         random = prediction_streams(seed, chains, part.draws)
-        _, orbits = predict(fitted._designs, part.theta_scaled, part.noise, random, horizon)
+        _, orbits = predict(fitted.designs, part.theta_scaled, part.noise, random, horizon)
         values[:, part.at] = orbits.reshape(len(chains), -1, series, horizon)
 
     dims = "chain", "draw", "series", "step"

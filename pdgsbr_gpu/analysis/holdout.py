@@ -6,7 +6,8 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import InputError
 from ..model.model import Model
-from ..store.trace import Trace, fitted_model
+from ..trace.facts import fitted_model
+from ..trace.opening import Trace
 from .diagnostics import check_prob, quantiles
 from .forecast import forecast
 
@@ -33,7 +34,7 @@ def score(trace: Trace, prob: float = 0.95, *, model: Model | None = None) -> pd
         stored if stored.sizes.get("step", 0) >= fitted.holdout else forecast(trace, fitted.holdout, model=model)
     )
     rows = {}
-    for j, design in enumerate(fitted._designs):
+    for j, design in enumerate(fitted.designs):
         steps = np.flatnonzero(~np.isnan(design.held_out))
         draws, truth = predictions["forecast"].variable[:, :, j].values[..., steps], design.held_out[steps]
         if np.isnan(draws).any():

@@ -7,14 +7,16 @@ import xarray as xr
 
 from ..arrays import Floats, Ints
 from ..model.model import Model
-from ..store.trace import Trace, fitted_model
+from ..model.resolved import ResolvedModel
+from ..trace.facts import fitted_model
+from ..trace.opening import Trace
 from .draws import parts_of
 
 
-def pointwise(trace: Trace, model: Model, j: int, positions: Ints) -> Iterator[tuple[slice, Floats]]:
+def pointwise(trace: Trace, model: ResolvedModel, j: int, positions: Ints) -> Iterator[tuple[slice, Floats]]:
     """(chain, draw, position) of series j in the transformed units, some draws at a time."""
-    design, chains = model._designs[j], trace["posterior"].sizes["chain"]
-    lagged = [design.values[positions - 1 - l] for l in range(design.map.lag)]
+    design, chains = model.designs[j], trace["posterior"].sizes["chain"]
+    lagged = design.lagged(positions)
     for part in parts_of(trace, model, 4 * len(positions)):
         fitted = design.map.evaluate(part.theta_scaled[j][..., None], lagged, design.scaling)
         with np.errstate(over="ignore"):
@@ -29,9 +31,9 @@ def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
     The coordinates `series` and `time` say which each is. `model` is needed only for a `Basis`.
     """
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
-    counts = [len(design.positions) for design in fitted._designs]
+    counts = [len(design.positions) for design in fitted.designs]
     values = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], sum(counts)))
-    for j, design in enumerate(fitted._designs):
+    for j, design in enumerate(fitted.designs):
         for at, density in pointwise(trace, fitted, j, design.positions):
             values[:, at, sum(counts[:j]) : sum(counts[: j + 1])] = density
 
@@ -43,7 +45,7 @@ def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
         "series": ("observation", np.repeat(fitted.names, counts)),
         "time": (
             "observation",
-            np.concatenate([times[j, design.positions] for j, design in enumerate(fitted._designs)]),
+            np.concatenate([times[j, design.positions] for j, design in enumerate(fitted.designs)]),
         ),
     }
     trace["log_likelihood"] = xr.Dataset({"value": (("chain", "draw", "observation"), values)}, coordinates)

@@ -1,92 +1,64 @@
-"""A sweep's row of results for each scenario, computed from the store by the worker that sampled it."""
+"""The convergence and the results of some scenarios, from their draws. The worker that made them does this."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
+import xarray as xr
 
 from ..arrays import Array, Floats
-from ..model.model import Model
-from ..store.frame import positions_in, stored_path
-from ..store.schema import coordinates_of, draw_variables
-from ..store.store import Store
+from ..engine.settings import Settings
+from ..engine.variables import JUDGED
+from ..model.resolved import ResolvedModel
+from ..trace.frame import SUBSETS
+from ..trace.results import PROB, RESULTS, Result
 from .accuracy import pare
-from .diagnostics import JUDGED, has_converged, interval, mixing, quantiles
-from .slabs import slabs
-
-PROB = 0.95
-ASSESSED = (*(f"posterior/{name}" for name in (*JUDGED, "boi", "shared")), "predictions/forecast")
+from .convergence import Convergence, judge
+from .diagnostics import interval, mixing, quantiles
+from .slabs import each_scalar
 
 
-def prior_p(model: Model) -> Floats:
-    """(series, link): the prior mean of p."""
-    alpha = model._resolved.alpha
-    return alpha / alpha.sum(1, keepdims=True)
+def convergence_of(draws: xr.Dataset, settings: Settings) -> list[Convergence]:
+    """Of each scenario. The draws of a fit have no such axis."""
+    scenarios, figures = draws.sizes.get("scenario", 1), []
+    for name, variable in draws.data_vars.items():
+        if str(name).removesuffix(SUBSETS) in JUDGED:
+            found = _by_scalar(variable, partial(mixing, superchains=settings.superchains), 2)
+            figures.append(found.reshape(scenarios, -1, 2))
+    return [judge(own[:, 0], own[:, 1], settings.target_ess) for own in np.concatenate(figures, axis=1)]
 
 
-def assess(store: Store, models: Mapping[int, Model], draws: int) -> list[dict[str, Array]]:
-    settings = store.settings
-
-    def estimate(values: Floats) -> tuple[float, ...]:
-        return values.mean(), *interval(values, PROB)
-
-    def judge(values: Floats) -> tuple[float, ...]:
-        return mixing(values, settings.superchains)
-
-    statistics: dict[str, Callable[[Floats], tuple[float, ...]]] = {
-        "posterior/theta": lambda values: (*estimate(values), *judge(values)),
-        "posterior/p": judge,
-        "posterior/precision": judge,
+def results_of(
+    draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel], true_theta: Floats | None
+) -> dict[str, Array]:
+    """By name, each with a first axis of scenarios. NaN stands where a scenario lacks something."""
+    judged = convergence_of(draws, settings)
+    results: dict[str, Array] = {
+        "converged": np.array([one.converged for one in judged]),
+        "r_hat": np.array([one.r_hat for one in judged]),
+        "ess_bulk": np.array([one.ess for one in judged]),
     }
-    if store.is_sweep:
-        statistics["posterior/boi"] = estimate
-        statistics["posterior/shared"] = lambda values: (values.mean(),)
-        statistics["predictions/forecast"] = lambda values: (float(quantiles(values, 0.5)), *interval(values, PROB))
-    found = {
-        path.partition("/")[2]: _apply(store, models, path, draws, statistic) for path, statistic in statistics.items()
-    }
-
-    rows = []
-    for s, model in models.items():
-        own = {name: by_scenario[s] for name, by_scenario in found.items() if s in by_scenario}
-        judged = np.vstack([own[name][..., -2:].reshape(-1, 2) for name in JUDGED if name in own])
-        r_hat, ess = np.fmax.reduce(judged[:, 0]), np.fmin.reduce(judged[:, 1])
-        row = {"r_hat": r_hat, "ess_bulk": ess, "converged": has_converged(r_hat, ess, settings.target_ess)}
-        for name in own.keys() & {"theta", "boi", "forecast"}:
-            row |= {name + end: own[name][..., i] for i, end in enumerate(("", "_low", "_high"))}
-        if "boi" in own:
-            row |= {"boi_prior": 1 - prior_p(model)[:, 0], "shared": own["shared"][..., 0]}
-        if "results/pare" in store.arrays:
-            truth = _own(store.read("truth/theta", [s])[0], ("series", "term"), store, model)
-            errors = np.ma.masked_invalid(pare(row["theta"], truth))
-            row["pare"] = errors.mean(1).filled(np.nan)
-        rows.append({f"results/{name}": np.asarray(values) for name, values in row.items()})
-    return rows
+    for result in RESULTS:
+        if result.centre and result.name in draws:
+            found = _by_scalar(draws[result.name], partial(_estimate, result), len(result.columns))
+            results.update(zip(result.columns, np.moveaxis(found, -1, 0), strict=True))
+    if "boi" in results:
+        own = np.array([model.prior.mean_p[:, 0] for model in models])
+        results["boi_prior"] = np.where(np.isnan(results["boi"]), np.nan, 1 - own)
+    if true_theta is not None:
+        results["pare"] = np.ma.masked_invalid(pare(results["theta"], true_theta)).mean(-1).filled(np.nan)
+    return results
 
 
-def _own(values: Floats, dims: tuple[str, ...], store: Store, model: Model) -> Floats:
-    """From the store's labels to one model's."""
-    labels = coordinates_of(model, store.settings.horizon)
-    return values[tuple(positions_in(labels[dim], store.labels.get(dim, labels[dim])) for dim in dims)]
+def _estimate(result: Result, draws: Floats) -> tuple[float, ...]:
+    centre = draws.mean() if result.centre == "mean" else float(quantiles(draws, 0.5))
+    return (centre, *interval(draws, PROB)) if result.has_interval else (centre,)
 
 
-def _apply(
-    store: Store, models: Mapping[int, Model], path: str, draws: int, statistic: Callable[[Floats], tuple[float, ...]]
-) -> dict[int, Floats]:
-    """(..., statistic) of each scalar, for the scenarios that have the variable."""
-    by_path: dict[str, list[int]] = {}
-    for s, model in models.items():
-        if path in draw_variables(model, store.settings.horizon):
-            by_path.setdefault(stored_path(path, model, store.arrays), []).append(s)
-    found = {}
-    for stored, scenarios in by_path.items():
-        shape = len(scenarios), *store.arrays[stored].shape[2 + store.is_sweep :]
-        table = np.full((*shape, len(statistic(np.zeros((1, 1))))), np.nan)
-        for box in slabs(shape, store.settings.chains * draws):
-            values = np.moveaxis(
-                store.read(stored, scenarios[box[0]], slice(None), slice(draws), *box[1:]), (1, 2), (-2, -1)
-            )
-            for at in np.ndindex(*values.shape[:-2]):
-                table[box][at] = statistic(np.ascontiguousarray(values[at]))
-        for s, row in zip(scenarios, table, strict=True):
-            found[s] = _own(row, draw_variables(models[s], store.settings.horizon)[path], store, models[s])
-    return found
+def _by_scalar(variable: xr.DataArray, statistic: Callable[[Floats], tuple[float, ...]], size: int) -> Floats:
+    """(..., size): a statistic in place of the chains and draws."""
+    shape = [length for dim, length in variable.sizes.items() if dim not in ("chain", "draw")]
+    table = np.full((*shape, size), np.nan)
+    for at, draws in each_scalar(variable):
+        table[at] = statistic(draws)
+    return table

@@ -23,15 +23,24 @@ def slabs(shape: tuple[int, ...], draws: int) -> Iterator[tuple[slice, ...]]:
             yield head, *rest
 
 
+def each_scalar(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Floats]]:
+    """The position and the (chain, draw) values of each scalar that the model has."""
+    dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+    for box in slabs(tuple(variable.sizes[dim] for dim in dims), variable.sizes["chain"] * variable.sizes["draw"]):
+        values = (
+            variable.variable.isel(dict(zip(dims, box, strict=True))).compute().transpose(..., "chain", "draw").values
+        )
+        for at in np.ndindex(*values.shape[:-2]):
+            draws = np.ascontiguousarray(values[at])
+            if not np.isnan(draws).all():
+                yield tuple(part.start + i for part, i in zip(box, at, strict=True)), draws
+
+
 def scalars(variable: xr.DataArray) -> Iterator[tuple[tuple[str, ...], Floats]]:
-    """The labels and the (chain, draw) values of each scalar that the model has."""
-    chains, draws, *shape = variable.shape
+    """Like `each_scalar`, for a fit, with labels."""
     labels = [[str(label) for label in variable[dim].values] for dim in variable.dims[2:]]
-    for box in slabs(tuple(shape), chains * draws):
-        values = variable.variable[(slice(None), slice(None), *box)].values
-        for at in np.ndindex(*values.shape[2:]):
-            if not np.isnan(one := np.ascontiguousarray(values[(..., *at)])).all():
-                yield tuple(names[part.start + i] for names, part, i in zip(labels, box, at, strict=True)), one
+    for at, draws in each_scalar(variable):
+        yield tuple(names[i] for names, i in zip(labels, at, strict=True)), draws
 
 
 def row_name(name: str, labels: tuple[str, ...]) -> str:

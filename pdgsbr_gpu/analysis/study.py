@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..store.trace import Trace, fitted_model, settings_of
-from .diagnostics import JUDGED, arviz, can_judge, is_constant, mixing, tail_ess
+from ..engine.variables import JUDGED
+from ..trace.facts import fitted_model, settings_of
+from ..trace.opening import Trace
+from .diagnostics import arviz, can_judge, is_constant, mixing, tail_ess
 from .slabs import row_name, scalars
 
 

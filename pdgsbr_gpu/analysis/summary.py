@@ -1,41 +1,22 @@
-"""The table of a trace, and the verdict on its convergence."""
+"""The table of a fit, or of a sweep."""
 
-import json
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..arrays import Floats
+from ..engine.variables import JUDGED, VARIABLES
 from ..errors import InputError, notify
-from ..store.store import COMPLETE, FAILED
-from ..store.trace import Trace, fitted_model, is_sweep, settings_of
-from .diagnostics import (
-    JUDGED,
-    LEAST_ESS,
-    R_HAT_LIMIT,
-    check_prob,
-    has_converged,
-    interval,
-    mixing,
-    quantiles,
-    tail_ess,
-)
-from .results import PROB
+from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
+from ..trace.opening import Trace
+from ..trace.results import PROB, RESULTS, VERDICT
+from .diagnostics import check_prob, interval, mixing, quantiles, tail_ess
 from .slabs import row_name, scalars
+from .verdict import Verdict, fit_verdict, sweep_verdict
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail", "r_hat"]
-_SUMMARISED = {
-    "posterior": ("theta", "p", "boi", "shared", "lam", "precision", "x0"),
-    "predictions": ("forecast", "forecast_original", "noise"),
-}
-
-
-class Verdict(NamedTuple):
-    converged: bool
-    message: str
 
 
 def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
@@ -48,19 +29,22 @@ def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
         return _table(
             [variable for variable in trace.data_vars.values() if variable.dims[:2] == ("chain", "draw")], prob
         )
-    if is_sweep(trace):
-        table = sweep_table(trace, prob)
-        verdict = sweep_verdict(table)
-    else:
-        table = fit_table(trace, prob)
-        verdict = fit_verdict(trace, table)
+    table, verdict = table_and_verdict(trace, prob)
     if not verdict.converged:
         notify(verdict.message)
     return table
 
 
+def table_and_verdict(trace: Trace, prob: float = 0.95) -> tuple[pd.DataFrame, Verdict]:
+    if has_scenarios(trace):
+        table = sweep_table(trace, prob)
+        return table, sweep_verdict(table)
+    table = fit_table(trace, prob)
+    return table, fit_verdict(trace, table)
+
+
 def summarised(trace: Trace) -> list[xr.DataArray]:
-    return [trace[group][name] for group, names in _SUMMARISED.items() for name in names if name in trace[group]]
+    return [trace[one.group][one.name] for one in VARIABLES if one.summarised and one.name in trace[one.group]]
 
 
 def fit_table(trace: Trace, prob: float = 0.95, only: Sequence[str] | None = None) -> pd.DataFrame:
@@ -84,9 +68,14 @@ def _table(variables: list[xr.DataArray], prob: float, superchains: int | None =
         row_name(str(variable.name), labels): _row(draws, prob, superchains)
         for variable in variables
         for labels, draws in scalars(variable)
-        if not (variable.name == "shared" and labels[0] == labels[1])
+        if not _is_trivial(str(variable.name), labels)
     }
     return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS, dtype=float)
+
+
+def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
+    """A series shares everything with itself."""
+    return name == "shared" and labels[0] == labels[1]
 
 
 def _row(draws: Floats, prob: float, superchains: int | None) -> list[float]:
@@ -94,34 +83,6 @@ def _row(draws: Floats, prob: float, superchains: int | None) -> list[float]:
         moments = [draws.mean(), draws.std(ddof=min(draws.size - 1, 1))] if np.isfinite(draws).all() else [np.nan] * 2
     r_hat, ess = mixing(draws, superchains)
     return [*moments, float(quantiles(draws, 0.5)), *interval(draws, prob), ess, tail_ess(draws), r_hat]
-
-
-def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
-    settings, draws = settings_of(trace), trace["posterior"].sizes["draw"]
-    judged = table[[name.partition("[")[0] in JUDGED for name in table.index]].dropna(subset="r_hat")
-    if judged.empty:
-        return Verdict(
-            False, f"{draws} draws of each chain are too few to judge convergence. Take 1,000 or more (--draws)."
-        )
-    worst, fewest = judged["r_hat"].idxmax(), judged["ess_bulk"].fillna(0).idxmin()
-    r_hat, ess = judged["r_hat"].max(), judged["ess_bulk"].fillna(0).min()
-    name = "nested R-hat" if settings.superchains else "R-hat"
-    if has_converged(r_hat, ess, settings.target_ess):
-        return Verdict(True, f"Converged: the largest {name} is {r_hat:.3f}, and the smallest ESS {ess:,.0f}.")
-
-    wanted = settings.target_ess or LEAST_ESS
-    faults = [f"the chains disagree about {worst} ({name} {r_hat:.3f}, which should be below {R_HAT_LIMIT})"] * (
-        not r_hat < R_HAT_LIMIT
-    )
-    faults += [f"the draws of {fewest} are worth only {ess:,.0f} independent ones (ESS), of {wanted:,} wanted"] * (
-        not ess >= wanted
-    )
-    if settings.sampler == "paper":
-        remedy = "Use the default sampler: the paper's seldom converges at any length."
-    else:
-        more = "raise --max-draws" if settings.target_ess else f"pass --target-ess {LEAST_ESS}"
-        remedy = f"Sample longer: {more}, or continue a store with `pdgsbr resume STORE --draws {4 * draws}`."
-    return Verdict(False, f"Not converged, so do not trust these results yet: {', and '.join(faults)}. {remedy}")
 
 
 def check_sweep_prob(prob: float) -> None:
@@ -132,38 +93,14 @@ def check_sweep_prob(prob: float) -> None:
 def sweep_table(result: Trace, prob: float = PROB) -> pd.DataFrame:
     check_sweep_prob(prob)
     run, results = result["run"], result["results"]
-    columns = {name: run[name].values for name in (*json.loads(result.attrs["axes"]), "status", "draws_done")}
-    columns |= {name: results[name].values for name in ("converged", "r_hat", "ess_bulk")}
-    for name in (
-        "boi",
-        "boi_low",
-        "boi_high",
-        "boi_prior",
-        "shared",
-        "pare",
-        *(f"{n}{end}" for n in ("forecast", "theta") for end in ("", "_low", "_high")),
-    ):
-        if name in results:
-            values, labels = results[name].values, [results[dim].values for dim in results[name].dims[1:]]
-            for at in np.ndindex(*values.shape[1:]):
-                if not (np.isnan(values[(..., *at)]).all() or (name == "shared" and at[0] == at[1])):
-                    columns[row_name(name, tuple(str(axis[i]) for axis, i in zip(labels, at, strict=True)))] = values[
-                        (..., *at)
-                    ]
+    columns = {name: run[name].values for name in (*axes_of(result), "status", "draws_done")}
+    columns |= {name: results[name].values for name in VERDICT}
+    for name in [column for one in RESULTS for column in one.columns if column in results]:
+        values, axes = results[name].values, [results[dim].values for dim in results[name].dims[1:]]
+        for at in np.ndindex(*values.shape[1:]):
+            column, labels = values[(..., *at)], tuple(str(axis[i]) for axis, i in zip(axes, at, strict=True))
+            if not (np.isnan(column).all() or _is_trivial(name, labels)):
+                columns[row_name(name, labels)] = column
     columns["error"] = run["error"].values
     plain = {name: values.astype(object) if values.dtype.kind == "T" else values for name, values in columns.items()}
     return pd.DataFrame(plain, pd.Index(run["scenario"].values.astype(object), name="scenario"))
-
-
-def sweep_verdict(table: pd.DataFrame) -> Verdict:
-    complete, failed = table["status"] == COMPLETE, table["status"] == FAILED
-    faults = []
-    if (count := int((complete & ~table["converged"]).sum())) > 0:
-        faults.append(f"{count:,} did not converge (see the column `converged`; sample longer, or set target_ess)")
-    if failed.any():
-        faults.append(f"{failed.sum():,} failed (the first: {table['error'][failed].iloc[0].rstrip('.')})")
-    if (count := int((~complete & ~failed).sum())) > 0:
-        faults.append(f"{count:,} have not finished (`pdgsbr resume` continues them)")
-    if faults:
-        return Verdict(False, f"Of {len(table):,} scenarios, {'; '.join(faults)}.")
-    return Verdict(True, f"All {len(table):,} scenarios converged: the largest R-hat is {table['r_hat'].max():.3f}.")

@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..run.demo import demonstrate
+    from ..report.demo import demonstrate
 
     print(_INTRODUCTION, flush=True)
     section, conclusion, doubts = demonstrate(**options.given(arguments, ["seed", "backend", "cores"]))

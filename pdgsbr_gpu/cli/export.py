@@ -12,12 +12,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..analysis.export import draw_tables
     from ..analysis.summary import sweep_table
-    from ..store.trace import is_sweep
+    from ..report.export import draw_tables
+    from ..trace.facts import has_scenarios
     from .models import trace_from
 
     trace = trace_from(arguments)
     with output_file(arguments.output) as stream:
-        for i, table in enumerate([sweep_table(trace).reset_index()] if is_sweep(trace) else draw_tables(trace)):
+        for i, table in enumerate([sweep_table(trace).reset_index()] if has_scenarios(trace) else draw_tables(trace)):
             write_csv(table, stream, header=i == 0)

@@ -16,9 +16,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..analysis.forecast import forecast, forecast_table
-    from ..analysis.summary import fit_verdict, judged_table
-    from ..analysis.tables import forecast_section
-    from ..store.trace import fitted_model
+    from ..analysis.summary import judged_table
+    from ..analysis.verdict import fit_verdict
+    from ..report.fit_tables import forecast_section
+    from ..trace.facts import fitted_model
     from .models import trace_from
 
     trace = trace_from(arguments)
@@ -27,8 +28,10 @@ def run(arguments: Namespace) -> None:
         horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
         predictions = forecast(trace, horizon, seed=arguments.seed)
     table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))
-    for remark in [*model._forecast_remarks(), *[verdict.message] * (not verdict.converged)]:
+    for remark in model.forecast_remarks():
         warn(remark)
+    if not verdict.converged:
+        warn(verdict.message)
     if arguments.json:
         names = [f"forecast[{series}, {step}]" for series, step in zip(table["series"], table["step"], strict=True)]
         print_json(trace, verdict.converged, table.set_axis(names))

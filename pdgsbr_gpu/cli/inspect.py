@@ -13,20 +13,22 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..store.claim import holder
     from ..store.location import Location
-    from ..store.store import COMPLETE, FAILED, INTERRUPTED, RUNNING, VERSION_KEY, Store, all_ended
+    from ..store.store import VERSION_KEY
+    from ..trace.status import COMPLETE, FAILED, INTERRUPTED, RUNNING
+    from ..trace.stored_run import StoredRun
 
-    store = Store(Location(arguments.store))
-    settings, claim, everyone = store.settings, holder(store.location), range(store.scenarios)
-    status, done = store.read("run/status", everyone), store.read("run/draws_done", everyone)
+    stored = StoredRun(Location(arguments.store))
+    store, settings, claim = stored.store, stored.settings, holder(stored.location)
+    status, done = stored.status(), stored.draws_done()
     # A killed run leaves "running" behind. Only its claim tells.
     counts = Counter(INTERRUPTED if state == RUNNING and not claim else state for state in status)
-    finished = all_ended(status) and done[status == COMPLETE].min(initial=settings.draws) >= settings.draws
+    idle_status = INTERRUPTED if stored.unfinished(settings.draws) else COMPLETE
     facts = {
         "kind": store.attributes["kind"],
-        "status": RUNNING if claim else COMPLETE if finished else INTERRUPTED,
+        "status": RUNNING if claim else idle_status,
         "written_by": claim and f"process {claim['pid']} on {claim['host'].split()[0]}",
-        "scenarios": dict(counts) if store.is_sweep else None,
-        "series": store.arrays["constant_data/series"].read().tolist(),
+        "scenarios": dict(counts) if store.attributes["kind"] == "sweep" else None,
+        "series": store.arrays["constant_data/series"].values[...].tolist(),
         "draws_done": int(done[status != FAILED].min(initial=done.max())),
         **vars(settings),
         "keep": store.attributes["keep"],

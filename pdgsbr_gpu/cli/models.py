@@ -6,11 +6,13 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.maps.options import MAP_OPTIONS, maps_from
-from ..model.model import MODEL_OPTIONS, Model
+from ..model.model import Model
 from ..model.prior import Prior
+from ..model.structure import MODEL_OPTIONS
 from ..series.coerce import as_observed
 from ..series.read import read_series
-from ..store.trace import Trace, open_trace, select
+from ..trace.opening import Trace, open_trace
+from ..trace.select import select
 from .options import READER, given
 
 

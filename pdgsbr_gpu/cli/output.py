@@ -15,7 +15,7 @@ from ..errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..analysis.text import Section
+    from ..report.text import Section
 
 JSON_FORMAT = 1
 

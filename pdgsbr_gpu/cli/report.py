@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..plots.report import report
+    from ..report.html import report
     from .models import trace_from
 
     trace = trace_from(arguments)

@@ -2,8 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-from . import options
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
@@ -20,10 +18,7 @@ def run(arguments: Namespace) -> int:
     from ..engine.backends import Machine
     from ..run.selftest import check_backends, describe_build
 
-    machine, passed = (
-        Machine.checked(*(options.given(arguments, options.MACHINE).get(name) for name in options.MACHINE)),
-        True,
-    )
+    machine, passed = Machine.checked(arguments.cores, arguments.device), True
     for architecture in arguments.arch or []:
         print("\n".join(describe_build(architecture)), flush=True)
     for line, ok in check_backends(arguments.backend, machine):

@@ -5,16 +5,17 @@ import sys
 from argparse import Namespace
 
 from ..analysis.study import by_length
-from ..analysis.summary import fit_table, fit_verdict, sweep_table, sweep_verdict
-from ..analysis.tables import equations, fit_sections, study_sections, sweep_section, units_note
-from ..store.store import all_ended
-from ..store.trace import Trace, is_sweep, model_of
+from ..analysis.summary import table_and_verdict
+from ..report.fit_tables import equations, fit_sections, units_note
+from ..report.run_tables import study_sections, sweep_section
+from ..trace.facts import axes_of, has_scenarios, model_of
+from ..trace.opening import Trace
+from ..trace.status import RUNNING, all_ended
 from .output import print_json, print_sections, warn, write_csv
 
 
 def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
-    table = sweep_table(trace, arguments.prob) if is_sweep(trace) else fit_table(trace, arguments.prob)
-    verdict = sweep_verdict(table) if is_sweep(trace) else fit_verdict(trace, table)
+    table, verdict = table_and_verdict(trace, arguments.prob)
     lengths = by_length(trace) if study else None
     if arguments.csv:
         write_csv(
@@ -22,8 +23,8 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
             sys.stdout,
         )
     elif not arguments.json:
-        if is_sweep(trace):
-            print_sections([sweep_section(table, json.loads(trace.attrs["axes"]))])
+        if has_scenarios(trace):
+            print_sections([sweep_section(table, axes_of(trace))])
         elif lengths is not None:
             print_sections(study_sections(lengths))
         else:
@@ -47,6 +48,6 @@ def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:
     """For a run that has just ended. Returns the exit status."""
     status = trace["run"]["status"].values.astype(object)
     if not all_ended(status):
-        return 1 if (status == "running").any() else 130
+        return 1 if (status == RUNNING).any() else 130
     show(trace, arguments, study)
     return 0

@@ -18,9 +18,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from ..analysis.summary import check_sweep_prob
     from ..engine.backends import Machine
+    from ..run.driver import start
     from ..sweeps.estimate import describe_plan
     from ..sweeps.spec import read_spec
-    from ..sweeps.sweep import run_sweep
+    from ..sweeps.workers import Cluster
     from .show import show_run
 
     check_sweep_prob(arguments.prob)
@@ -31,14 +32,14 @@ def run(arguments: Namespace) -> int:
     if arguments.dry_run:
         print("\n".join(describe_plan(spec.scenarios, spec.settings, keep, machine)))
         return 0
-    result = run_sweep(
+    workers = Cluster(arguments.scheduler, machine, len(spec.scenarios), arguments.progress)
+    result = start(
         spec.scenarios,
         spec.settings,
-        arguments.scheduler,
+        workers,
         store,
-        keep,
-        machine,
-        arguments.overwrite,
-        arguments.progress,
+        keep=keep,
+        overwrite=arguments.overwrite,
+        progress=arguments.progress,
     )
     return show_run(result, arguments)

@@ -32,11 +32,11 @@ def why_not(backend: str, device: int = 0) -> str | None:
     """Why a backend cannot run here, and the remedy; None if it can. The kernels get compiled."""
     try:
         if backend == "native":
-            from .native import load_kernel
+            from .compiled.native import load_kernel
 
             load_kernel()
         elif backend == "cuda":
-            from .cuda.device import open_gpu
+            from .compiled.cuda.device import open_gpu
 
             open_gpu(device)
     except BackendError as error:
@@ -67,11 +67,11 @@ def choose_backend(asked: str, rows: int, cores: int, obstacle: Callable[[str], 
 
 def start_runner(backend: str, batch: Batch, saved: Sequence[Saved] | None, machine: Machine) -> Runner:
     if backend == "native":
-        from .native import NativeRunner
+        from .compiled.native import NativeRunner
 
         return NativeRunner(batch, saved, machine.cores)
     if backend == "cuda":
-        from .cuda.runner import CudaRunner
+        from .compiled.cuda.runner import CudaRunner
 
         return CudaRunner(batch, saved, machine.device)
     from .numpy.runner import NumpyRunner

@@ -4,28 +4,27 @@ import math
 
 from ..arrays import Floats
 from .problem import Problem
-
-RECORDED_ATOMS = 12
-MOVES = ("exchange", "split", "initial", "denominator", "replica")
+from .variables import MOVES, RECORDED_ATOMS, VARIABLES
 
 
 class Record:
     """Where each field lies along a record's last axis."""
 
     def __init__(self, problem: Problem) -> None:
-        series, measures = len(problem.series), len(problem.table.members)
-        self.shapes: dict[str, tuple[int, ...]] = {
-            "theta": (sum(one.parameters for one in problem.series),),
-            "x0": (sum(one.lag for one in problem.series),),
-            "p": (series, problem.table.width),
-            "shared": (series, series),
-            "lam": (measures,),
-            "atom_weight": (measures, RECORDED_ATOMS),
-            "atom_precision": (measures, RECORDED_ATOMS),
-            "log_likelihood": (),
-            "occupied": (),
-            "overflow": (),
-            "counters": (len(MOVES) + 1,),  # each move's acceptance, then the hits of a cap
+        sizes = {
+            "parameter": sum(one.parameters for one in problem.series),
+            "initial": sum(one.lag for one in problem.series),
+            "series": len(problem.series),
+            "partner": len(problem.series),
+            "link": problem.table.width,
+            "measure": len(problem.table.members),
+            "atom": RECORDED_ATOMS,
+            "move": len(MOVES),
+        }
+        self.shapes = {
+            variable.name: tuple(sizes[dim] for dim in variable.recorded)
+            for variable in VARIABLES
+            if variable.recorded is not None
         }
         self.starts: dict[str, int] = {}
         self.size = 0

@@ -1,7 +1,8 @@
 """The options that decide a run's draws. A store keeps them, so that the run can go on."""
 
+import json
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 from .. import limits
@@ -40,6 +41,13 @@ class Settings:
     target_ess: int | None
     max_draws: int | None
     superchains: int | None
+
+    @classmethod
+    def from_text(cls, text: str) -> "Settings":
+        return cls(**json.loads(text))
+
+    def as_text(self) -> str:
+        return json.dumps(asdict(self))
 
     def checked(self) -> "Settings":
         """With plain numbers throughout, and a seed and a budget where there was none."""

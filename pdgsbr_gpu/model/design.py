@@ -1,16 +1,15 @@
-"""One series prepared for its map: transformed, cut into transitions, and checked."""
+"""One series prepared for its map: transformed, and cut into transitions."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..series.observed import Observed
 from ..series.transforms import TRANSFORMS
-from .maps import Map, Rational
-
-_RANK_TOLERANCE = 1e-11
+from .maps import Map, Scaling
 
 
 def transitions(values: Floats, lag: int) -> Ints:
@@ -24,26 +23,26 @@ def last_values(values: Floats, lag: int) -> Floats:
     return np.concatenate([values[::-1][:lag], np.full(max(lag - len(values), 0), np.nan)])
 
 
+@dataclass(frozen=True, eq=False)
 class Design:
-    def __init__(self, series: Observed, map: Map, transform: str | None, standardize: bool, holdout: int) -> None:
-        self.series, self.name, self.map = series, series.name, map
-        whole = _transformed(series, transform)
-        kept = max(len(whole) - holdout, 0)
-        self.values, self.held_out = whole[:kept], whole[kept:]
-        self.positions = transitions(self.values, map.lag)
-        if not self.positions.size:
-            raise self._too_short(map.free_terms + 2, "Lower the lag")
+    series: Observed
+    map: Map
+    values: Floats  # transformed, without those held out
+    held_out: Floats
+    positions: Ints  # of the values that end a transition
+    range: tuple[float, float]
+    spread: float
+    noise_scale: float  # the noise is shared in this unit
+    resolution: float
+    scaling: Scaling
 
-        self.range = float(np.nanmin(self.values)), float(np.nanmax(self.values))
-        if self.range[0] == self.range[1]:
-            raise InputError(f"Series {self.name!r} is constant, so it shows nothing of a map. Leave it out.")
-        if not 1e-100 < self.range[1] - self.range[0] < 1e100:
-            raise InputError(f"Series {self.name!r} has a range too extreme to square. Change its units.")
-        self.spread = float(np.nanstd(self.values, ddof=1))
-        self.noise_scale = self.spread if standardize else 1.0
-        self.resolution = _resolution(series.values[:kept], transform)
-        self.scaling = map.scaling(self.values)
-        self._identified: set[bytes] = set()
+    @property
+    def name(self) -> str:
+        return self.series.name
+
+    def lagged(self, positions: Ints) -> list[Floats]:
+        """(lag)(position): the values before each, the most recent first."""
+        return [self.values[positions - 1 - l] for l in range(self.map.lag)]
 
     @cached_property
     def unscaling(self) -> Floats:
@@ -62,8 +61,7 @@ class Design:
     @cached_property
     def columns(self) -> Floats:
         """(transition, term), in the scaled basis."""
-        lagged = [self.values[self.positions - 1 - l] for l in range(self.map.lag)]
-        columns = np.array(self.map.columns(lagged, self.scaling)).T
+        columns = np.array(self.map.columns(self.lagged(self.positions), self.scaling)).T
         if not np.isfinite(columns).all():
             row, term = np.argwhere(~np.isfinite(columns))[0]
             raise InputError(
@@ -72,55 +70,41 @@ class Design:
             )
         return columns
 
-    def check_identified(self, flat: Bools) -> None:
-        """Refuse a series that cannot give its `flat` coefficients a posterior mean."""
-        if flat.tobytes() in self._identified:
-            return
-        simpler = "Lower the degree or the lag"
-        if not isinstance(self.map, Rational):
-            simpler += ", or give the coefficients a prior with theta_sd"
-        needed = int(flat.sum()) - (len(self.map.terms) - self.map.free_terms) + 2
-        if flat.any() and len(self.positions) < needed:
-            raise self._too_short(needed, simpler)
 
-        split = self.map.linear_terms
-        columns, unscaling = self.columns, self.unscaling
-        linear = columns[:, :split] if flat.all() else columns @ np.linalg.inv(unscaling)[:, flat]
-        for part in (linear, columns[:, split:]):
-            self._check_rank(part, simpler)
-        self._identified.add(flat.tobytes())
+def design_of(series: Observed, map: Map, transform: str | None, standardize: bool, holdout: int) -> Design:
+    whole = _transformed(series, transform)
+    kept = max(len(whole) - holdout, 0)
+    values, held_out = whole[:kept], whole[kept:]
+    positions = transitions(values, map.lag)
+    if not positions.size:
+        raise too_short(series.name, map, 0, len(held_out), map.free_terms + 2, "Lower the lag")
 
-    def _check_rank(self, columns: Floats, simpler: str) -> None:
-        if not columns.size:
-            return
-        leverage = _leverage(columns)
-        if leverage is None:
-            raise InputError(
-                f"The terms of the map are collinear on series {self.name!r}, which takes "
-                f"{len(np.unique(self.values[self.positions - 1])):,} distinct lagged value(s). {simpler}."
-            )
-        for row in np.flatnonzero(leverage > 1 - 1e-6):
-            if _leverage(np.delete(columns, row, axis=0)) is None:
-                raise InputError(
-                    f"The terms of the map are collinear on series {self.name!r} but for the one transition at time "
-                    f"{self.series.time_of(self.positions[row])}, so a coefficient would rest on it alone. {simpler}."
-                )
-
-    def _too_short(self, needed: int, simpler: str) -> InputError:
-        held = f" once {len(self.held_out)} are held out" if len(self.held_out) else ""
-        return InputError(
-            f"Series {self.name!r} has too few points: {len(self.positions)} transition(s) between its values{held}, "
-            f"where {self.map!r} needs {needed}. {simpler}, or leave the series out."
-        )
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if low == high:
+        raise InputError(f"Series {series.name!r} is constant, so it shows nothing of a map. Leave it out.")
+    if not 1e-100 < high - low < 1e100:
+        raise InputError(f"Series {series.name!r} has a range too extreme to square. Change its units.")
+    spread = float(np.nanstd(values, ddof=1))
+    return Design(
+        series=series,
+        map=map,
+        values=values,
+        held_out=held_out,
+        positions=positions,
+        range=(low, high),
+        spread=spread,
+        noise_scale=spread if standardize else 1.0,
+        resolution=_resolution(series.values[:kept], transform),
+        scaling=map.scaling(values),
+    )
 
 
-def _leverage(columns: Floats) -> Floats | None:
-    """Each row's leverage, or None if the columns are dependent."""
-    sizes = abs(columns).max(0)
-    if not sizes.all():
-        return None
-    left, singular, _ = np.linalg.svd(columns / sizes, full_matrices=False)
-    return (left**2).sum(1) if singular[-1] > _RANK_TOLERANCE * singular[0] else None
+def too_short(name: str, map: Map, found: int, held_out: int, needed: int, remedy: str) -> InputError:
+    held = f" once {held_out} are held out" if held_out else ""
+    return InputError(
+        f"Series {name!r} has too few points: {found} transition(s) between its values{held}, "
+        f"where {map!r} needs {needed}. {remedy}, or leave the series out."
+    )
 
 
 def _transformed(series: Observed, transform: str | None) -> Floats:

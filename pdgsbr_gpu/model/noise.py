@@ -47,6 +47,10 @@ class NoiseTable:
     def labels(self, names: Sequence[str]) -> list[str]:
         return ["+".join(names[j] for j in members) for members in self.members]
 
+    def p_labels(self, names: Sequence[str]) -> list[str]:
+        """Of the columns of p."""
+        return self.labels(names) if self.kind == "subsets" else list(names)
+
     def to_matrix(self, by_link: Floats) -> Floats:
         """From (..., series, link) to the shape of p, with 0 where a series is no member."""
         matrix = np.zeros(by_link.shape[:-2] + self.p_shape)

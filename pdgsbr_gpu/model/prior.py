@@ -1,13 +1,21 @@
 """The prior as its user states it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class EditedAlpha:
+    """A form of `Prior.alpha`: another form, with some of its weights replaced. A grid's priors have it."""
+
+    base: Any
+    weights: tuple[tuple[str, float], ...]  # by "own", "shared" or an entry such as "B,A"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +36,6 @@ class Prior:
     theta_mean: Any = 0.0
     theta_sd: Any = None
     x0_bounds: Any = None
-    # What a grid sets on top of `alpha`: ("own" | "shared" | "B,A", value).
-    _alpha_edits: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     @classmethod
     def paper(cls, alpha: Any = None, **fields: Any) -> "Prior":
@@ -42,10 +48,8 @@ class Prior:
                 if key not in ("own", "shared"):
                     raise unknown("key of alpha", key, ["own", "shared"])
                 positive(f"alpha[{key!r}]", value, ndim=0)
-        elif self.alpha is not None and numbers("alpha", self.alpha).ndim == 0:
+        elif not isinstance(self.alpha, EditedAlpha | None) and numbers("alpha", self.alpha).ndim == 0:
             positive("alpha", self.alpha)
-        for key, value in self._alpha_edits:
-            positive(f"alpha[{key}]", value, ndim=0)
         for part in pair("lam", self.lam, "(a, b)"):
             positive("lam", part)
         if self.tau is not None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from ..errors import InputError
 from ..series.observed import Observed
 from ..series.timeaxis import TimeAxis
 from .base_measure import BaseMeasure
-from .maps import Basis, Map, Scaling, map_from
-from .model import MODEL_OPTIONS, Model
-from .resolve import ResolvedPrior
+from .maps import Map, Scaling, map_from
+from .resolved import ResolvedModel, ResolvedPrior
+from .structure import MODEL_OPTIONS, structure_on
 
 
 def _finite(values: Any) -> list[float | None]:
@@ -26,8 +26,8 @@ def _infinite(values: list[float | None]) -> Floats:
     return np.array([np.inf if value is None else value for value in values])
 
 
-def recipe_of(model: Model) -> str:
-    prior = model._resolved
+def recipe_of(model: ResolvedModel) -> str:
+    prior = model.prior
     series = [
         {
             "name": design.name,
@@ -41,13 +41,13 @@ def recipe_of(model: Model) -> str:
             "x0_bounds": prior.x0_bounds[j].tolist(),
             "alpha": prior.alpha[j].tolist(),
         }
-        for j, design in enumerate(model._designs)
+        for j, design in enumerate(model.designs)
     ]
     options = {name: getattr(model, name) for name in MODEL_OPTIONS}
     return json.dumps({**options, "series": series, "lam": prior.lam.tolist(), "tau": _finite(prior.base)})
 
 
-def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None = None) -> Model:
+def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
     """`values` is (series, index), as given. `functions` are maps that may stand in for a stored `Basis`.
 
     What was derived from the data is taken from the recipe, so it does not change between releases.
@@ -59,16 +59,17 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
     ]
     maps = {one["name"]: map_from(one["map"]) for one in series}
     for name, stand_in in (functions or {}).items():
-        if isinstance(maps.get(name), Basis):
+        if name in maps and not maps[name].has_functions:
             if stand_in != maps[name]:
                 raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
             maps[name] = stand_in
 
-    model = Model.__new__(Model)
-    model._set_up(observed, maps, *(stored[name] for name in MODEL_OPTIONS))
-    for design, one in zip(model._designs, series, strict=True):
-        design.scaling, design.noise_scale = Scaling(*one["scaling"]), one["noise_scale"]
-    model._resolved = ResolvedPrior(
+    structure = structure_on(observed, maps, **{name: stored[name] for name in MODEL_OPTIONS})
+    designs = [
+        replace(design, scaling=Scaling(*one["scaling"]), noise_scale=one["noise_scale"])
+        for design, one in zip(structure.designs, series, strict=True)
+    ]
+    prior = ResolvedPrior(
         alpha=np.array([one["alpha"] for one in series]),
         lam=np.array(stored["lam"]),
         base=BaseMeasure(*_infinite(stored["tau"]).tolist()),
@@ -76,4 +77,8 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
         theta_sd=[_infinite(one["theta_sd"]) for one in series],
         x0_bounds=np.array([one["x0_bounds"] for one in series]),
     )
-    return model
+    return replace(structure, designs=designs).under(prior)
+
+
+def needs_functions(recipe: str) -> bool:
+    return not all(map_from(series["map"]).has_functions for series in json.loads(recipe)["series"])

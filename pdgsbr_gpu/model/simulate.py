@@ -10,13 +10,13 @@ from .. import limits
 from ..arrays import Bools, Floats
 from ..errors import InputError, unknown, whole_number
 from ..series.coerce import check_size
+from .by_series import for_each_series
 from .examples import EXAMPLES
 from .maps import Map, Scaling
-from .model import _maps_by_series
 from .noise import NoiseTable, noise_table
 from .prior import numbers
-from .resolve import for_each_series
 from .simulation import Simulation, Truth
+from .structure import maps_by_series
 
 _MOST_STEPS = 200_000_000  # over all the orbits tried for one series
 
@@ -57,7 +57,7 @@ def simulate(
     sizes = [whole_number("A length", size, 1) for size in _each("lengths", given["lengths"], names)]
     check_size(len(names), sum(sizes))
     whole_number("horizon", horizon, 0, limits.HORIZON)
-    by_name = _maps_by_series(given["maps"], names)
+    by_name = maps_by_series(given["maps"], names)
     table = noise_table(noise, len(names))
     weights = _link_weights(given["p"], table)
     mixtures = _mixtures(given["measures"], table.labels(names))

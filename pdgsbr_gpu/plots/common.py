@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 
 from ..arrays import Floats
 from ..errors import InputError, one_of
-from ..store.trace import Trace, fitted_model, select, usable_scenarios
+from ..trace.facts import fitted_model
+from ..trace.opening import Trace
+from ..trace.select import select, usable_scenarios
 
 Traces = Trace | Mapping[str, Trace]
 

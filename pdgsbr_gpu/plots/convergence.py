@@ -6,10 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 from scipy.stats import rankdata
 
-from ..analysis.diagnostics import LEAST_ESS, R_HAT_LIMIT
+from ..analysis.convergence import LEAST_ESS, R_HAT_LIMIT
 from ..analysis.study import by_length, judged_scalars, worst_by_length
 from ..errors import one_of, unknown
-from ..store.trace import Trace, fitted_model
+from ..trace.facts import fitted_model
+from ..trace.opening import Trace
 from .common import COLOURS, TRUTH, Traces, axes, legend, overlaid, padded, plain, series_index, truth_of
 
 _MOST_CHAINS = 8
@@ -20,9 +21,9 @@ def ergodic_averages(traces: Traces, series: str | int = 0, term: str = "x[t-1]"
     ax, scenarios, settled = axes(ax), overlaid(traces), []
     first = scenarios[0][1]
     j, name = series_index(first, series)
-    one_of("term", term, fitted_model(first)._designs[j].map.terms)
+    one_of("term", term, fitted_model(first).designs[j].map.terms)
     for label, trace, colour in scenarios:
-        if term not in fitted_model(trace)._designs[j].map.terms:
+        if term not in fitted_model(trace).designs[j].map.terms:
             continue
         draws = trace["posterior"]["theta"].sel(term=term).variable[:_MOST_CHAINS, :, j].values
         counts = np.unique(np.linspace(1, draws.shape[1], 400).astype(int))
@@ -30,7 +31,7 @@ def ergodic_averages(traces: Traces, series: str | int = 0, term: str = "x[t-1]"
         ax.plot(counts, means.T, color=colour, linewidth=0.8, alpha=0.8, label=[label] * len(means))
         settled += [means[:, len(counts) // 20 :].min(), means[:, len(counts) // 20 :].max()]
     if (truth := truth_of(first, "theta")) is not None and not np.isnan(truth[j]).all():
-        settled.append(truth[j, fitted_model(first)._terms.index(term)])
+        settled.append(truth[j, fitted_model(first).terms.index(term)])
         ax.axhline(settled[-1], **TRUTH)
     ax.set(
         title=f"{name}: {plain(term)}",

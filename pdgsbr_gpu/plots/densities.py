@@ -9,18 +9,19 @@ from scipy import ndimage
 from ..analysis.draws import parts_of
 from ..arrays import Floats
 from ..errors import InputError, whole_number
-from ..store.trace import Trace, fitted_model
+from ..trace.facts import fitted_model
+from ..trace.opening import Trace
 from .common import COLOURS, MOST_DRAWS, TRUTH, Traces, axes, bulk, legend, overlaid, plain, series_index, truth_of
 
 
 def _mean_density(trace: Trace, j: int, grid: Floats, link: int | None = None) -> Floats:
     """The posterior mean density of series j's shocks, or of those that it takes from one link."""
     model = fitted_model(trace)
-    scale, densities = model._designs[j].noise_scale, []
+    scale, densities = model.designs[j].noise_scale, []
     for part in parts_of(trace, model, 4 * len(grid), MOST_DRAWS // 2):
         noise = part.noise
         if link is not None:
-            noise = replace(noise, p=np.broadcast_to(np.eye(model._table.width)[link], noise.p.shape))
+            noise = replace(noise, p=np.broadcast_to(np.eye(model.table.width)[link], noise.p.shape))
         densities.append(np.exp(noise.log_density(j, np.broadcast_to(grid / scale, (len(noise.p), len(grid))))) / scale)
     return np.vstack(densities).mean(0)
 
@@ -28,7 +29,7 @@ def _mean_density(trace: Trace, j: int, grid: Floats, link: int | None = None) -
 def _noise_grid(traces: list[Trace], j: int, log: bool) -> Floats:
     """Points that crowd towards 0, so that a narrow component is drawn as well as a wide one."""
     sizes = abs(np.concatenate([trace["predictions"]["noise"].variable[:, :, j].values.ravel() for trace in traces]))
-    low, high = fitted_model(traces[0])._designs[j].range
+    low, high = fitted_model(traces[0]).designs[j].range
     sizes = sizes[sizes < high - low]
     median, most, nearly_all = np.quantile(sizes, [0.5, 0.75, 0.995]) if sizes.size else [high - low] * 3
     reach = nearly_all if log else min(4 * most, nearly_all)
@@ -65,7 +66,7 @@ def noise_density(traces: Traces, series: str | int = 0, *, ax: Axes | None = No
 def measure_densities(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, log: bool = False) -> Axes:
     """The own density of each measure that a series draws from, for the four that it weights most."""
     ax, model, (j, name) = axes(ax), fitted_model(trace), series_index(trace, series)
-    table, grid = model._table, _noise_grid([trace], j, log)
+    table, grid = model.table, _noise_grid([trace], j, log)
     weights = np.vstack([part.noise.p[:, j] for part in parts_of(trace, model, most=MOST_DRAWS)]).mean(0)
     for link, colour in zip(np.argsort(-weights)[:4], COLOURS, strict=False):
         partners = [model.names[other] for other in table.members[table.measure[j, link]] if other != j]
@@ -99,12 +100,12 @@ def initial_density(traces: Traces, series: str | int = 0, lag: int = 1, *, ax: 
         raise InputError("The initial values were not estimated. Fit the model with initial='estimate'.")
     first = scenarios[0][1]
     (j, name), model = series_index(first, series), fitted_model(first)
-    whole_number("lag", lag, 1, model._designs[j].map.lag)
+    whole_number("lag", lag, 1, model.designs[j].map.lag)
     for label, trace, colour in scenarios:
         _draw_density(
             ax,
             trace["posterior"]["x0"].variable[:, :, j, lag - 1].values,
-            tuple(model._resolved.x0_bounds[j]),
+            tuple(model.prior.x0_bounds[j]),
             label,
             colour,
             1.2,

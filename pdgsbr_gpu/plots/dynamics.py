@@ -12,14 +12,16 @@ from ..arrays import Floats
 from ..model.design import Design
 from ..model.maps import Scaling
 from ..model.model import Model
+from ..model.resolved import Structure
 from ..series.transforms import to_original
-from ..store.trace import Trace, fitted_model
+from ..trace.facts import fitted_model
+from ..trace.opening import Trace
 from .common import COLOURS, DATA, MOST_DRAWS, TRUTH, axes, legend, padded, plain, series_index, truth_of
 
 _MOST_POINTS = 5000
 
 
-def _units(model: Model) -> str:
+def _units(model: Structure) -> str:
     return f"{model.transform} of the value" if model.transform else "value"
 
 
@@ -35,7 +37,7 @@ def _time_axis(ax: Axes, design: Design) -> None:
 def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """The values as they were fitted, with breaks at the gaps."""
     ax, model, (j, name) = axes(ax), fitted_model(trace), series_index(trace, series)
-    design = model._designs[j]
+    design = model.designs[j]
     marker = "." if len(design.values) < 500 else ""
     ax.plot(
         design.series.axis.at(np.arange(len(design.values))),
@@ -53,9 +55,9 @@ def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Ax
 def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """The map and its 95% band over the return plot. With several lags, each value against its prediction."""
     ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
-    design = fitted._designs[j]
+    design = fitted.designs[j]
     positions = design.positions[:: -(-len(design.positions) // _MOST_POINTS)]
-    lagged, values = [design.values[positions - 1 - l] for l in range(design.map.lag)], design.values[positions]
+    lagged, values = design.lagged(positions), design.values[positions]
     theta = np.hstack([part.theta_scaled[j] for part in parts_of(trace, fitted, most=MOST_DRAWS)])[..., None]
 
     if design.map.lag > 1:
@@ -71,8 +73,7 @@ def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, m
         ax.plot(grid, middle, color=COLOURS[0], linewidth=1.2)
         ax.plot(lagged[0], values, ".", color=DATA, markersize=3)
         if (truth := truth_of(trace, "theta")) is not None and not np.isnan(truth[j]).all():
-            terms = [fitted._terms.index(term) for term in design.map.terms]
-            ax.plot(grid, design.map.evaluate(truth[j, terms], [grid], Scaling()), **TRUTH)
+            ax.plot(grid, design.map.evaluate(truth[j, fitted.columns_of(j)], [grid], Scaling()), **TRUTH)
         ax.set_xlabel("x[t-1]")
     ax.set(title=name, ylabel="x[t]", ylim=padded(*design.range, 0.15))
     legend(ax)
@@ -98,11 +99,11 @@ def forecast_fan(
     if horizon > stored.sizes.get("step", 0):
         stride = -(-stored.sizes["chain"] * stored.sizes["draw"] // (4 * MOST_DRAWS))
         stored = forecast(trace.isel(draw=slice(None, None, stride), missing_dims="ignore"), horizon, model=model)
-    design, draws = fitted._designs[j], stored["forecast"].variable[:, :, j, :horizon].values
+    design, draws = fitted.designs[j], stored["forecast"].variable[:, :, j, :horizon].values
     end, start = len(design.values), max(len(design.values) - max(25, 2 * horizon), 0)
 
     def shown(values: Floats) -> Floats:
-        return to_original(fitted.transform, values) if original and fitted.transform else values
+        return to_original(fitted.transform, values) if original else values
 
     time = design.series.axis.at(np.arange(start, end + horizon))
     ahead = time[end - start - 1 :]
@@ -127,15 +128,14 @@ def forecast_fan(
             markersize=5,
             label="held out" if truth is None else "truth",
         )
-    escaped = np.isinf(draws[..., -1]).mean()
-    remark = (
-        "\nno forecast: a gap at the end"
-        if np.isnan(draws).all()
-        else f"\n{escaped:.0%} of orbits escape"
-        if escaped >= 0.005
-        else ""
-    )
     _time_axis(ax, design)
-    ax.set(title=name + remark, ylabel="value" if original else plain(_units(fitted)))
+    ax.set(title=name + _remark_on(draws), ylabel="value" if original else plain(_units(fitted)))
     legend(ax)
     return ax
+
+
+def _remark_on(forecasts: Floats) -> str:
+    if np.isnan(forecasts).all():
+        return "\nno forecast: a gap at the end"
+    escaped = np.isinf(forecasts[..., -1]).mean()
+    return f"\n{escaped:.0%} of orbits escape" if escaped >= 0.005 else ""

@@ -1,7 +1,5 @@
 """Heat maps: who borrows from whom, and a result over a sweep's grid."""
 
-import json
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,7 +7,8 @@ from matplotlib.ticker import ScalarFormatter
 
 from ..analysis.summary import sweep_table
 from ..errors import InputError, one_of
-from ..store.trace import Trace, fitted_model, is_sweep
+from ..trace.facts import axes_of, fitted_model, has_scenarios
+from ..trace.opening import Trace
 from .common import axes, plain
 
 
@@ -52,7 +51,7 @@ def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, floa
 def borrowing(trace: Trace, variable: str = "p", *, ax: Axes | None = None) -> Axes:
     """Who borrows from whom: the mean of "p", or of "shared", which counts what is really shared."""
     model = fitted_model(trace)
-    if not model._table.borrows:
+    if not model.table.borrows:
         raise InputError(f"Nothing is borrowed under {model.noise} noise. Fit with pairwise or subsets noise.")
     ax, table = (
         axes(ax),
@@ -70,7 +69,7 @@ def borrowing(trace: Trace, variable: str = "p", *, ax: Axes | None = None) -> A
 
 
 def varying_axes(result: Trace) -> list[str]:
-    return [axis for axis in json.loads(result.attrs["axes"]) if len(set(result["run"][axis].values.tolist())) > 1]
+    return [axis for axis in axes_of(result) if len(set(result["run"][axis].values.tolist())) > 1]
 
 
 def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -78,9 +77,9 @@ def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = N
 
     Over any other axes it takes the median. A cross marks a cell with a scenario that did not converge.
     """
-    if not is_sweep(result):
+    if not has_scenarios(result):
         raise InputError("A heat map needs a sweep. For one fit, use pg.plots.borrowing.")
-    ax, table, known = axes(ax), sweep_table(result), json.loads(result.attrs["axes"])
+    ax, table, known = axes(ax), sweep_table(result), axes_of(result)
     one_of("column", column, table.select_dtypes("number").columns)
     spare = [axis for axis in varying_axes(result) or known if axis not in (x, y)]
     x = spare.pop() if x is None else one_of("axis", x, known)
@@ -94,7 +93,7 @@ def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = N
     )
     _matrix(ax, values, "", (0, 1) if column.startswith(("boi", "shared")) else (None, None))
     marked = np.argwhere(doubtful.to_numpy() == 1)
-    offset = 0.35 * (max(values.shape) <= 10)  # clear of the cell's number
+    offset = 0.35 if max(values.shape) <= 10 else 0  # clear of the cell's number
     ax.plot(marked[:, 1] + offset, marked[:, 0] - offset, "x", color="red", markersize=4)
     ax.set(title=plain(column), xlabel=plain(x), ylabel=plain(y or ""))
     return ax

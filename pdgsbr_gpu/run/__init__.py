@@ -1,1 +1,1 @@
-"""Drives a backend block by block, and hands its draws to a store."""
+"""One driver for a fit, a sweep and `resume`: it takes backends block by block, and hands their draws to a store."""

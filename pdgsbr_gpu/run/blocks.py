@@ -19,7 +19,8 @@ class Block(NamedTuple):
     draws: slice
     fetches: list[Fetch]
     sweeps: int  # made so far
-    saved: list[Saved] | None  # the state at that point, if a checkpoint is due
+    is_counted: bool  # whether the store's count of draws is to advance to this point
+    states: list[Saved] | None  # of each problem at this point, if it is counted and they were asked for
 
     def records(self) -> list[Floats]:
         steps = [fetch() for fetch in self.fetches]
@@ -28,35 +29,41 @@ class Block(NamedTuple):
 
 def blocks_of(
     runner: Runner,
-    save: Callable[[], list[Saved]],
     schedule: Schedule,
     sweeps: int,
     goal: int,
     length: int,
+    with_states: bool,
     should_stop: Callable[[], bool],
-    report: Callable[[int], None],
+    report: Callable[[int, int], None] | None = None,
 ) -> Iterator[Block]:
     """From `sweeps` sweeps to `goal` draws. Blocks end at multiples of `length`, at the goal, or on a stop."""
     step, last, save_at = 8, schedule.sweeps_for(goal), time.monotonic() + CHECKPOINT_SECONDS
     first_draw, fetches = schedule.draws_after(sweeps), []
     while sweeps < last:
         end = min(schedule.sweeps_for((first_draw // length + 1) * length), last)
-        count, began = min(step, (schedule.tune if sweeps < schedule.tune else end) - sweeps), time.monotonic()
+        pause = schedule.tune if sweeps < schedule.tune else end
+        count, began = min(step, pause - sweeps), time.monotonic()
         fetch = runner.advance(sweeps, count)
-        step = max(min(int(count * STEP_SECONDS / max(time.monotonic() - began, 1e-6)), 16 * step, 2**30), 1)
+        step = _next_step(step, count / max(time.monotonic() - began, 1e-6))
         if schedule.draws_after(sweeps + count) > schedule.draws_after(sweeps):
             fetches.append(fetch)
         sweeps += count
-        report(count)
+        if report is not None:
+            report(sweeps, last)
 
         stopping = should_stop()
         due = stopping or sweeps == last or time.monotonic() > save_at
         if sweeps == end or stopping or (due and not fetches):
-            saved = save() if due else None
-            yield Block(slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, saved)
+            states = runner.save() if due and with_states else None
+            yield Block(slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, due, states)
             first_draw, fetches = schedule.draws_after(sweeps), []
-            if saved is not None:
-                size = sum(array.nbytes for state in saved for array in state.values())
+            if due:
+                size = sum(array.nbytes for state in states or [] for array in state.values())
                 save_at = time.monotonic() + CHECKPOINT_SECONDS * max(size / CHECKPOINT_BYTES, 1)
         if stopping:
             return
+
+
+def _next_step(step: int, sweeps_a_second: float) -> int:
+    return max(min(int(sweeps_a_second * STEP_SECONDS), 16 * step, 2**30), 1)

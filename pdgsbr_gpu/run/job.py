@@ -1,176 +1,118 @@
-"""One batch of a store's scenarios, taken from wherever it stands to its end.
+"""One batch of a store's scenarios, taken from wherever it stands to its end."""
 
-Draws are written first, then the checkpoint, then `draws_done`. Every write is atomic, and the
-draws depend only on the seed. So a job may be killed at any moment, repeated, or run twice at once.
-"""
-
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ..analysis.results import assess
+from ..analysis.results import convergence_of, results_of
 from ..engine.backends import Machine, start_runner
-from ..engine.batch import Batch, Saved
-from ..engine.draws import variables_of
-from ..engine.problem import Problem, problem_of
+from ..engine.batch import Batch
+from ..engine.prepare import problem_of
+from ..engine.problem import Problem
+from ..engine.threads import one_blas_thread
 from ..errors import InputError
-from ..model.maps import Map
-from ..store.checkpoint import Progress, read_checkpoint, write_checkpoint
-from ..store.store import COMPLETE, FAILED, INTERRUPTED, RUNNING, Store
+from ..trace.status import COMPLETE, INTERRUPTED, RUNNING
+from ..trace.stored_run import Functions, StoredRun
 from .blocks import Block, blocks_of
-from .threads import one_blas_thread
-
-Functions = Mapping[int, Mapping[str, Map]]  # the maps of each scenario that has a Basis
-
-
-def _ignore(_: int) -> None:
-    pass
+from .writer import Cohort, Writer
 
 
 @dataclass(eq=False)
 class Job:
-    store: Store
+    stored: StoredRun
     batch: int
     machine: Machine
     should_stop: Callable[[], bool]  # raises if the store is no longer this run's
-    functions: Functions = field(default_factory=dict)
-    report: Callable[[int], None] = _ignore  # is told of each step's sweeps
-    extend: Callable[[int], None] = _ignore  # is told of the sweeps that each new goal needs in all
+    functions: Functions
+    built: Mapping[int, Problem] = field(default_factory=dict)  # the problems that need not be built again
+    report: Callable[[int, int], None] | None = None  # is told the sweeps made, and those that the goal needs
+
+    @cached_property
+    def _writer(self) -> Writer:
+        return Writer(self.stored, self.batch)
 
     def run(self) -> None:
-        store, settings = self.store, self.store.settings
-        self._scenarios = store.scenarios_of(self.batch)
-        self._progress = read_checkpoint(store.location, self.batch)
-        done = store.read("run/draws_done", self._scenarios)
-        status = store.read("run/status", self._scenarios)
-        todo = [
-            s for s, state, n in zip(self._scenarios, status, done, strict=True) if unfinished(state, n, settings.draws)
-        ]
+        stored, settings = self.stored, self.stored.settings
+        todo = stored.unfinished(settings.draws, stored.scenarios_of(self.batch))
         if not todo or self.should_stop():
             return
         with one_blas_thread():
             problems = self._problems(todo)
-            self._mark(list(problems), RUNNING)
+            stored.mark(list(problems), RUNNING)
             goals = {s: settings.goal_from(settings.schedule.draws_after(self._sweeps(s))) for s in problems}
             while goals:
                 # Scenarios that stand at the same point, with the same goal, advance together.
                 start, goal = min((self._sweeps(s), goal) for s, goal in goals.items())
                 cohort = {s: problems[s] for s in goals if (self._sweeps(s), goals[s]) == (start, goal)}
-                self.extend(settings.schedule.sweeps_for(goal))
                 if not self._advance(cohort, start, goal):
-                    self._mark(list(goals), INTERRUPTED)
+                    stored.mark(list(goals), INTERRUPTED)
                     return
-                short = self._short_of_target(cohort, goal)
-                self._mark([s for s in cohort if s not in short], COMPLETE)
-                goals = {s: goal for s, goal in goals.items() if s not in cohort} | dict.fromkeys(
-                    short, settings.goal_from(goal + 1)
-                )
-                goals = dict(sorted(goals.items()))
-
-    @property
-    def _checkpoints(self) -> bool:
-        return self.store.keeps_draws and not self.store.location.in_memory
+                ended = self._assess(cohort, goal)
+                stored.mark(ended, COMPLETE)
+                goals.update(dict.fromkeys(cohort, settings.goal_from(goal + 1)))
+                goals = {s: goal for s, goal in goals.items() if s not in ended}
 
     def _sweeps(self, scenario: int) -> int:
-        return self._progress.get(scenario, Progress()).sweeps
+        return self._writer.progress(scenario).sweeps
 
     def _problems(self, scenarios: list[int]) -> dict[int, Problem]:
-        problems, settings = {}, self.store.settings
-        for s, model in self.store.models(scenarios, self.functions).items():
-            try:
-                problems[s] = problem_of(model, settings.replicas, settings.sampler)
-            except (InputError, np.linalg.LinAlgError) as error:
-                if not self.store.is_sweep:
-                    raise
-                mark_failed(self.store, {s: str(error)})
-        return problems
+        settings = self.stored.settings
+        problems = {s: self.built[s] for s in scenarios if s in self.built}
+        if missing := [s for s in scenarios if s not in problems]:
+            for s, model in self.stored.models(missing, self.functions).items():
+                try:
+                    problems[s] = problem_of(model, settings.replicas, settings.sampler)
+                except (InputError, np.linalg.LinAlgError) as error:
+                    self.stored.mark_failed({s: str(error)})
+        return dict(sorted(problems.items()))
 
-    def _mark(self, scenarios: list[int], status: str) -> None:
-        if scenarios:
-            self.store.write("run/status", scenarios, np.full(len(scenarios), status, object))
-
-    def _advance(self, cohort: dict[int, Problem], start: int, goal: int) -> bool:
+    def _advance(self, cohort: Cohort, start: int, goal: int) -> bool:
         """Whether the cohort reached its goal."""
-        settings = self.store.settings
-        batch = Batch(
-            list(cohort.values()), settings.chains, settings.seed, settings.tune, settings.thin, settings.same_start
-        )
-        if start == batch.schedule.sweeps_for(goal):  # killed between the checkpoint and the count
-            self._count(list(cohort), goal)
+        settings = self.stored.settings
+        if start == settings.schedule.sweeps_for(goal):  # killed between the checkpoint and the count
+            self.stored.count(list(cohort), goal)
             return True
-        saved = [self._progress[s].saved or {} for s in cohort] if start else None
-        runner = start_runner(settings.backend, batch, saved, self.machine)
-        # The state of thousands of chains is dear to copy, so it is not unless something may go on from it.
-        goes_on = self._checkpoints or goal < settings.most_draws
-        save = runner.save if goes_on else lambda: [Saved() for _ in cohort]
         # With a core to spare, one block is written while the next is computed.
         overlap = self.machine.cores > 1 or settings.backend == "cuda"
-        with ThreadPoolExecutor(1, "pdgsbr-writer") as writer:
+        with ThreadPoolExecutor(1, "pdgsbr-writer") as thread:
             writing: Future[None] | None = None
-            for block in blocks_of(
-                runner, save, batch.schedule, start, goal, self.store.block, self.should_stop, self.report
-            ):
+            for block in self._blocks(cohort, start, goal):
                 if writing is not None:
                     writing.result()
-                if overlap:
-                    writing = writer.submit(self._write, cohort, block)
-                else:
-                    self._write(cohort, block)
+                self.should_stop()  # only to be sure that the store is still this run's
+                writing = thread.submit(self._writer.write, cohort, block)
+                if not overlap:
+                    writing.result()
                 del block
             if writing is not None:
                 writing.result()
-        return self._sweeps(min(cohort)) == batch.schedule.sweeps_for(goal)
+        return self._sweeps(min(cohort)) == settings.schedule.sweeps_for(goal)
 
-    def _write(self, cohort: dict[int, Problem], block: Block) -> None:
-        store, settings, scenarios = self.store, self.store.settings, list(cohort)
-        self.should_stop()
-        if block.saved is not None:
-            self._progress |= {s: Progress(block.sweeps, saved) for s, saved in zip(cohort, block.saved, strict=True)}
-        # A twin of this task may be ahead, and must not be set back.
-        if (
-            store.is_sweep
-            and store.keeps_draws
-            and store.read("run/draws_done", scenarios).min() >= max(block.draws.stop, 1)
-        ):
-            return
-        if block.fetches:
-            draws = np.arange(block.draws.start, block.draws.stop)
-            values = [
-                variables_of(problem, records, settings.seed, draws, settings.horizon)
-                for problem, records in zip(cohort.values(), block.records(), strict=True)
-            ]
-            store.write_values({s: problem.model for s, problem in cohort.items()}, values, block.draws)
-        if block.saved is not None:
-            if self._checkpoints:
-                write_checkpoint(store.location, self.batch, self._progress)
-            self._count(scenarios, block.draws.stop)
+    def _blocks(self, cohort: Cohort, start: int, goal: int) -> Iterator[Block]:
+        settings = self.stored.settings
+        batch = Batch(
+            list(cohort.values()), settings.chains, settings.seed, settings.tune, settings.thin, settings.same_start
+        )
+        saved = [self._writer.progress(s).saved or {} for s in cohort] if start else None
+        runner = start_runner(settings.backend, batch, saved, self.machine)
+        # The state of thousands of chains is dear to copy, so it is not unless something may go on from it.
+        with_states = self._writer.checkpoints or goal < settings.most_draws
+        return blocks_of(
+            runner, batch.schedule, start, goal, self.stored.block, with_states, self.should_stop, self.report
+        )
 
-    def _count(self, scenarios: list[int], draws: int) -> None:
-        self.store.write("run/draws_done", scenarios, np.full(len(scenarios), draws))
-
-    def _short_of_target(self, cohort: dict[int, Problem], draws: int) -> list[int]:
-        """Writes a sweep's results. Returns the scenarios that are to go on."""
-        store, settings = self.store, self.store.settings
-        if not store.is_sweep and (settings.target_ess is None or draws == settings.most_draws):
-            return []
-        models = {s: problem.model for s, problem in cohort.items()}
-        results = assess(store, models, draws)
-        if store.is_sweep:
-            store.write_values(models, results)
-        return [
-            s
-            for s, row in zip(cohort, results, strict=True)
-            if draws < settings.most_draws and not row["results/converged"]
-        ]
-
-
-def unfinished(status: str, draws_done: int, draws: int) -> bool:
-    return status != FAILED and (status != COMPLETE or draws_done < draws)
-
-
-def mark_failed(store: Store, errors: Mapping[int, str]) -> None:
-    if errors:
-        store.write("run/error", list(errors), np.array(list(errors.values()), object))
-        store.write("run/status", list(errors), np.full(len(errors), FAILED, object))
+    def _assess(self, cohort: Cohort, draws: int) -> list[int]:
+        """Writes the results, if the store keeps them. Returns the scenarios that have come to their end."""
+        stored, settings, scenarios = self.stored, self.stored.settings, list(cohort)
+        at_limit = draws == settings.most_draws
+        if stored.keeps_results:
+            models = [problem.model for problem in cohort.values()]
+            results = results_of(stored.draws_of(scenarios, draws), settings, models, stored.true_theta(scenarios))
+            stored.write_results(scenarios, results)
+            converged = list(results["converged"])
+        elif not at_limit:
+            converged = [one.converged for one in convergence_of(stored.draws_of(scenarios, draws), settings)]
+        return scenarios if at_limit else [s for s, done in zip(scenarios, converged, strict=True) if done]

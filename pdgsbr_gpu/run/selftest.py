@@ -11,15 +11,15 @@ from scipy.special import betaln, gammaln, softmax
 from ..arrays import Floats
 from ..engine.backends import Machine, choose_backend, why_not
 from ..engine.batch import Batch
-from ..engine.cuda.nvrtc import compile_for
-from ..engine.cuda.runner import shared_bytes_for
+from ..engine.compiled.cuda.nvrtc import compile_for
+from ..engine.compiled.cuda.runner import shared_bytes_for
+from ..engine.compiled.packing import PackedBatch
 from ..engine.draws import draws_in_memory
-from ..engine.packing import PackedBatch
-from ..engine.problem import problem_of
+from ..engine.prepare import problem_of
 from ..errors import BackendError
 from ..model.examples import ALPHAS, EXAMPLES
 from ..model.maps import Polynomial
-from ..model.model import Model
+from ..model.model import Model, resolved
 from ..model.prior import Prior
 from ..model.simulate import simulate
 
@@ -30,17 +30,13 @@ _RUNS = {"numpy": (128, 250), "native": (128, 1000), "cuda": (2048, 250)}  # cha
 
 def _mixture_case() -> tuple[Model, dict[str, Floats]]:
     """Four residuals of a map pinned to zero. E[p] comes from enumerating their allocations."""
-    residuals, series, alpha, (shape, rate) = (
-        np.array([0.01, -0.9, 0.015, 0.6]),
-        np.array([0, 0, 1, 1]),
-        np.array([[1, 2], [1, 1]]),
-        (0.3, 1e-3),
-    )
+    residuals, series = np.array([0.01, -0.9, 0.015, 0.6]), np.array([0, 0, 1, 1])
+    alpha, shape, rate = np.array([[1, 2], [1, 1]]), 0.3, 1e-3
     partner, k = np.divmod(np.array(list(itertools.product(range(2 * _ATOMS), repeat=4))), _ATOMS)
     measure = np.where(partner == series, series, 2)
-    counts = np.array([[((partner == l) & (series == j)).sum(1) for l in range(2)] for j in range(2)]).transpose(
-        2, 0, 1
-    )
+    counts = np.empty((len(k), 2, 2))  # (allocation, series, partner)
+    for j, l in np.ndindex(2, 2):
+        counts[:, j, l] = ((partner == l) & (series == j)).sum(1)
     density = gammaln(alpha + counts).sum((1, 2))
     for m in range(3):
         density += betaln(6 + (measure == m).sum(1), 1 + (k * (measure == m)).sum(1))
@@ -52,9 +48,8 @@ def _mixture_case() -> tuple[Model, dict[str, Floats]]:
             )
     mean = np.tensordot(softmax(density), (alpha + counts) / (alpha + counts).sum(2, keepdims=True), 1)
     prior = Prior(alpha=alpha, lam=(6, 1), tau=(shape, rate), theta_sd=1e-9)
-    return Model([[0, *residuals[:2]], [0, *residuals[2:]]], Polynomial(0), prior=prior, initial="condition"), {
-        "p": mean
-    }
+    model = Model([[0, *residuals[:2]], [0, *residuals[2:]]], Polynomial(0), prior=prior, initial="condition")
+    return model, {"p": mean}
 
 
 def _regression_case() -> tuple[Model, dict[str, Floats]]:
@@ -74,12 +69,14 @@ def _chain_means(backend: str, model: Model, names: list[str], machine: Machine)
     (chains, kept), burn_in = _RUNS[backend], 150
     began = time.perf_counter()
     [draws] = draws_in_memory(
-        backend, Batch([problem_of(model, replicas=1)], chains, 0, 0, thin=10), (burn_in + kept) // 10, machine
+        backend,
+        Batch([problem_of(resolved(model), replicas=1)], chains, 0, 0, thin=10),
+        (burn_in + kept) // 10,
+        machine,
     )
     speed = chains * (burn_in + kept) / (time.perf_counter() - began)
-    return np.hstack(
-        [draws[f"posterior/{name}"][:, burn_in // 10 :].mean(1).reshape(chains, -1) for name in names]
-    ), speed
+    means = [draws[name][:, burn_in // 10 :].mean(1).reshape(chains, -1) for name in names]
+    return np.hstack(means), speed
 
 
 def _line(what: str, difference: Floats, *samples: Floats) -> tuple[str, bool]:
@@ -102,10 +99,8 @@ def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bo
         measures={"x1": [(0.8, 0.1), (0.2, 0.5)], "x2": 0.2},
         lengths=[40, 15],
     )
-    shared, names = (
-        Model(data, Polynomial(1), prior=Prior(tau=(1, 0.05), lam=(3, 1), alpha=8)),
-        ["theta", "p", "x0", "lam"],
-    )
+    shared = Model(data, Polynomial(1), prior=Prior(tau=(1, 0.05), lam=(3, 1), alpha=8))
+    names = ["theta", "p", "x0", "lam"]
     reference, _ = _chain_means("numpy", shared, names, machine)
 
     for backend in [only] if only else ["numpy", "native", "cuda"]:
@@ -131,7 +126,8 @@ def describe_build(architecture: str) -> list[str]:
     except BackendError as error:
         raise BackendError(f"The kernels cannot be compiled for {architecture}: {error}.") from None
     scratch = {
-        n: PackedBatch(Batch([problem_of(_example(n, "estimate"))], 1, 0, 0), None).scratch_bytes for n in EXAMPLES
+        n: PackedBatch(Batch([problem_of(resolved(_example(n, "estimate")))], 1, 0, 0), None).scratch_bytes
+        for n in EXAMPLES
     }
     shared = ", ".join(f"{shared_bytes_for(size):,} bytes for example {n}" for n, size in scratch.items())
     return [

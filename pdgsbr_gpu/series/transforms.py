@@ -24,6 +24,8 @@ TRANSFORMS = {
 }
 
 
-def to_original(transform: str, values: Floats) -> Floats:
+def to_original(transform: str | None, values: Floats) -> Floats:
+    if transform is None:
+        return values
     with np.errstate(over="ignore"):
         return TRANSFORMS[transform].back(values)

@@ -1,4 +1,4 @@
-"""Checkpoints: the sampler's state for one batch of scenarios, as one compressed .npz file."""
+"""Checkpoints: arrays of state for one batch of scenarios, as one compressed .npz file."""
 
 import io
 import zipfile
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numcodecs import Zstd
 
-from ..engine.batch import STATE_VERSION, Saved
+from ..arrays import Array
 from ..errors import InputError
 from .claim import PRIVATE
 from .location import Location
@@ -17,15 +17,15 @@ class Progress(NamedTuple):
     """How far one scenario has come."""
 
     sweeps: int = 0
-    saved: Saved | None = None
+    saved: dict[str, Array] | None = None
 
 
 def _key(batch: int) -> str:
     return f"{PRIVATE}/checkpoint-{batch}.npz.zst"
 
 
-def write_checkpoint(location: Location, batch: int, progress: dict[int, Progress]) -> None:
-    arrays = {"version": np.array(STATE_VERSION)}
+def write_checkpoint(location: Location, batch: int, version: int, progress: dict[int, Progress]) -> None:
+    arrays = {"version": np.array(version)}
     for scenario, (sweeps, saved) in progress.items():
         arrays |= {f"{scenario}/{name}": array for name, array in (saved or {}).items()}
         arrays[f"{scenario}/sweeps"] = np.array(sweeps)
@@ -34,7 +34,7 @@ def write_checkpoint(location: Location, batch: int, progress: dict[int, Progres
     location.write(_key(batch), Zstd(level=1).encode(content.getbuffer()))
 
 
-def read_checkpoint(location: Location, batch: int) -> dict[int, Progress]:
+def read_checkpoint(location: Location, batch: int, version: int) -> dict[int, Progress]:
     content = location.read(_key(batch))
     if content is None:
         return {}
@@ -42,15 +42,15 @@ def read_checkpoint(location: Location, batch: int) -> dict[int, Progress]:
     try:
         with np.load(io.BytesIO(Zstd().decode(content)), allow_pickle=False) as archive:
             arrays = dict(archive)
-        version = int(arrays.pop("version"))
+        found = int(arrays.pop("version"))
     except (RuntimeError, ValueError, KeyError, zipfile.BadZipFile):
         raise InputError(f"The checkpoint {_key(batch)} of {location} is damaged. {intact}.") from None
-    if version != STATE_VERSION:
+    if found != version:
         raise InputError(
-            f"{location} has a checkpoint of version {version}, and this release continues only version "
-            f"{STATE_VERSION}. {intact}, or use the release that wrote it."
+            f"{location} has a checkpoint of version {found}, and this release continues only version "
+            f"{version}. {intact}, or use the release that wrote it."
         )
-    by_scenario: dict[int, Saved] = {}
+    by_scenario: dict[int, dict[str, Array]] = {}
     for key, array in arrays.items():
         scenario, name = key.split("/")
         by_scenario.setdefault(int(scenario), {})[name] = array

@@ -11,6 +11,7 @@ from zarr.abc.store import Store
 from zarr.core.buffer import cpu
 from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
+from ..arrays import Array
 from ..errors import InputError
 
 StoreLike = str | os.PathLike[str]
@@ -26,6 +27,7 @@ class Location:
         text = "" if where is None else os.fspath(where).removeprefix("file://")
         self.path = Path(text).expanduser().resolve() if where is not None and "://" not in text else None
         self.url = str(self.path or text.rstrip("/"))
+        self.whole: dict[str, Array] = {}  # by path, the arrays that a store in memory holds without chunks
         self._shown = text or "memory"
 
     def __str__(self) -> str:

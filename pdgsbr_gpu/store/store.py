@@ -1,35 +1,25 @@
-"""An open store: its settings, and its arrays by scenario. A fit is one scenario, without that axis."""
+"""An open store: its attributes, and its arrays by scenario.
+
+Every read and write has a first axis of scenarios. A fit is one scenario, and its arrays lack that axis.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+import zarr
 
 from ..arrays import Array
-from ..engine.settings import Settings
 from ..errors import InputError
-from ..model.maps import Map
-from ..model.model import Model
-from ..model.recipe import model_from
-from .frame import SUBSETS, place, stored_path
 from .location import Location
-from .nodes import ArrayNode, write_node
-from .schema import coordinates_of
+from .metadata import Node, dtype_of, write_node
 
 FORMAT_VERSION = 1
 VERSION_KEY = "pdgsbr_format"
 
-PENDING, RUNNING, INTERRUPTED, COMPLETE, FAILED = "pending", "running", "interrupted", "complete", "failed"
 
-
-def all_ended(status: Array) -> bool:
-    return set(status.ravel().tolist()) <= {COMPLETE, FAILED}
-
-
-def root_at(location: Location) -> dict[str, Any] | None:
+def root_at(location: Location) -> Node | None:
     """The root's metadata, if a store of any version is there."""
     try:
         root = json.loads(location.read("zarr.json") or "{}")
@@ -38,7 +28,7 @@ def root_at(location: Location) -> dict[str, Any] | None:
         return None
 
 
-def check_readable(location: Location) -> dict[str, Any]:
+def check_readable(location: Location) -> Node:
     root = root_at(location)
     if root is None:
         what = "There is no store at {}" if location.is_vacant() else "{} is not a pdgsbr store, or is damaged"
@@ -53,8 +43,41 @@ def check_readable(location: Location) -> dict[str, Any]:
     return root
 
 
-def settings_text(settings: Settings) -> str:
-    return json.dumps(asdict(settings))
+class StoredArray:
+    def __init__(self, location: Location, path: str, node: Node) -> None:
+        self._location, self._path, self._node = location, path, node
+        self._zarr: Any = None
+        self.shape: list[int] = node["shape"]
+        self.dims = tuple(node["dimension_names"] or ())
+        self.chunks: list[int] = node["chunk_grid"]["configuration"]["chunk_shape"]
+        self.dtype = dtype_of(node)
+
+    @property
+    def values(self) -> Any:
+        """Zarr's array, or NumPy's where a store in memory holds it whole."""
+        if self._path in self._location.whole:
+            return self._location.whole[self._path]
+        if self._zarr is None:
+            place = zarr.storage.StorePath(self._location.zarr(), self._path)
+            self._zarr = zarr.Array(zarr.AsyncArray(self._node, place, {"write_empty_chunks": True}))  # type: ignore[call-overload]
+        return self._zarr
+
+    def blank(self, shape: Sequence[int]) -> Array:
+        """An array of what stands for "nothing here"."""
+        return np.full(shape, np.nan if self.dtype.kind == "f" else self._node["fill_value"], self.dtype)
+
+    def resize(self, dim: str, size: int) -> None:
+        axis = self.dims.index(dim)
+        if self._path in self._location.whole:  # only a stored run is ever lengthened
+            self._location.whole[self._path] = self.values.take(range(size), axis)
+        self.shape[axis], self._zarr = size, None
+        write_node(self._location, self._path, self._node)
+
+    def number(self) -> None:
+        """Fill an axis' labels with 0, 1, 2 and so on."""
+        for first in range(0, self.shape[0], self.chunks[0]):
+            last = min(first + self.chunks[0], self.shape[0])
+            self.values[first:last] = np.arange(first, last)
 
 
 class Store:
@@ -62,102 +85,35 @@ class Store:
         self.location = location
         self._root = check_readable(location)
         self.attributes = self._root["attributes"]
-        self.settings = Settings(**json.loads(self.attributes["settings"]))
-        self.is_sweep = self.attributes["kind"] == "sweep"
-        self.keeps_draws = self.attributes["keep"] == "draws"
         listed = self._root["consolidated_metadata"]["metadata"]
         self.arrays = {
-            path: ArrayNode(location, path, node) for path, node in listed.items() if node["node_type"] == "array"
+            path: StoredArray(location, path, node) for path, node in listed.items() if node["node_type"] == "array"
         }
-        status = self.arrays["run/status"]
-        self.scenarios, self.batch_size = (status.shape[0], status.chunks[0]) if self.is_sweep else (1, 1)
 
-    @property
-    def batches(self) -> range:
-        return range(-(-self.scenarios // self.batch_size))
-
-    def scenarios_of(self, batch: int) -> range:
-        return range(batch * self.batch_size, min((batch + 1) * self.batch_size, self.scenarios))
-
-    @property
-    def block(self) -> int:
-        """The draws in a chunk."""
-        return self.arrays["posterior/theta"].chunks[1 + self.is_sweep]
-
-    def has_finished(self) -> bool:
-        return all_ended(self.arrays["run/status"].read())
-
-    def read(self, path: str, scenarios: Sequence[int], *index: slice) -> Array:
-        """With a first axis of scenarios."""
+    def read(self, path: str, scenarios: Sequence[int]) -> Array:
         array = self.arrays[path]
-        return array.read(_selection(scenarios), *index) if self.is_sweep else array.read(*index)[None]
+        if "scenario" in array.dims:
+            return np.array(array.values[_selection(scenarios)])
+        return np.array(array.values[...], array.dtype)[None]
 
     def write(self, path: str, scenarios: Sequence[int], values: Array, *index: slice) -> None:
-        if self.is_sweep:
-            self.arrays[path].write(values, _selection(scenarios), *index)
+        """`index` is along the axes after the scenarios."""
+        array = self.arrays[path]
+        values = values.astype(array.dtype, copy=False)
+        if "scenario" in array.dims:
+            array.values[(_selection(scenarios), *index)] = values
         else:
-            self.arrays[path].write(values[0, ...], *index)
+            array.values[(*index, ...)] = values[0]
 
-    def models(self, scenarios: Sequence[int], functions: Mapping[int, Mapping[str, Map]]) -> dict[int, Model]:
-        """Those that could be built. `functions` holds the maps of each scenario that has a `Basis`."""
-        recipes, values = self.read("constant_data/model", scenarios), self.read("constant_data/given", scenarios)
-        return {
-            s: model_from(str(recipes[i]), values[i], functions.get(s)) for i, s in enumerate(scenarios) if recipes[i]
-        }
-
-    @cached_property
-    def labels(self) -> dict[str, list[str]]:
-        """The store's labels, of the dimensions on which a model's may be in another order."""
-        return json.loads(self.attributes["labels"])
-
-    def write_values(
-        self, models: Mapping[int, Model], values: Sequence[Mapping[str, Array]], draws: slice | None = None
-    ) -> None:
-        """Write each scenario's variables: constants, results, or the `draws` of each chain."""
-        scenarios = list(models)
-        own = [coordinates_of(model, self.settings.horizon) for model in models.values()]
-        by_path: dict[str, dict[int, Array]] = {}
-        for i, (model, variables) in enumerate(zip(models.values(), values, strict=True)):
-            for path, array in variables.items():
-                by_path.setdefault(stored_path(path, model, self.arrays), {})[i] = array
-
-        for path, arrays in by_path.items():
-            if path not in self.arrays:  # a sweep that keeps only results has few of the draws
-                continue
-            index = () if draws is None else (slice(0, self.settings.chains), draws)
-            if not self.is_sweep:
-                self.write(path, scenarios, arrays[0][None], *index)
-                continue
-            stored, group = self.arrays[path], path.partition("/")[0]
-            dims = tuple(
-                f"{group}:{dim}" if f"{group}:{dim}" in own[0] else dim for dim in stored.dims[1 + len(index) :]
-            )
-            merged = stored.blank(
-                (len(scenarios), *(part.stop - part.start for part in index), *stored.shape[1 + len(index) :])
-            )
-            for i, array in arrays.items():
-                place(merged[i : i + 1], array, dims, own[i], self.labels)
-            self.write(path, scenarios, merged, *index)
-
-    def with_scratch_draws(self, scratch: Location, paths: Sequence[str]) -> "Store":
-        """For a sweep that keeps only results: this store, with those of the draws in `paths` kept at `scratch`."""
-        view = Store(self.location)
-        for path, node in json.loads(self.attributes["scratch"]).items():
-            if path.removesuffix(SUBSETS) in paths:
-                node["shape"][2] = self.settings.most_draws
-                view.arrays[path] = ArrayNode(scratch, path, node)
-        return view
-
-    def set_length(self, draws: int, settings: Settings) -> "Store":
-        """Give the draw axis another length, and record new settings. Only the client does this."""
+    def resize(self, dim: str, size: int, attributes: Mapping[str, Any]) -> None:
+        """Give a numbered dimension another size, and change some attributes with it."""
         for array in self.arrays.values():
-            if "draw" in array.dims:
-                array.resize("draw", draws)
-            if array.dims == ("draw",):
-                array.write_all(range(draws))
-        self.attributes["settings"] = settings_text(settings)
+            if dim in array.dims:
+                array.resize(dim, size)
+                if array.dims == (dim,):
+                    array.number()
+        self.attributes.update(attributes)
         write_node(self.location, "", self._root)  # readers go by this copy, so one write makes the whole change
-        return Store(self.location)
 
 
 def _selection(scenarios: Sequence[int]) -> slice | Array:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from ..engine.backends import Machine, choose_backend, start_runner, why_not
 from ..engine.batch import Batch
-from ..engine.problem import problem_of
+from ..engine.prepare import problem_of
 from ..engine.settings import Settings
 from ..errors import InputError, one_of
-from ..store.frame import Frame
-from .scenarios import Scenarios
-from .sweep import KEEPS, first_valid, plan_for
+from ..run.driver import KEEPS, plan_for
+from ..run.scenarios import Scenarios
+from ..trace.frame import Frame
 
 _TRIAL_SECONDS = 0.5
 _BLOCK_COPIES = 5  # records, variables, chunks and their compressed forms
@@ -29,18 +29,16 @@ class Estimate(NamedTuple):
 
 def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine) -> Estimate:
     """The time is that of a short trial of the first scenario on this machine, scaled up."""
-    count, model = len(scenarios.names), first_valid(scenarios)
+    count, problem = len(scenarios), problem_of(scenarios.first_valid()[1], settings.replicas, settings.sampler)
     backend, _ = choose_backend(
         settings.backend, count * settings.chains, machine.cores, partial(why_not, device=machine.device)
     )
     slots = 1 if backend == "cuda" else min(machine.cores, count)
-    frame = Frame.around(scenarios.models, settings.horizon)
-    plan = plan_for(scenarios, frame, replace(settings, backend=backend), slots, keep)
+    frame = Frame.around(scenarios.structures, settings.horizon)
+    plan = plan_for(scenarios, frame, problem, replace(settings, backend=backend), slots)
 
     copies = 1 if backend == "native" else plan.batch_size
-    batch = Batch(
-        [problem_of(model, settings.replicas, settings.sampler)] * copies, settings.chains, settings.seed, 10**9
-    )
+    batch = Batch([problem] * copies, settings.chains, settings.seed, 10**9)
     runner, made, step, seconds = start_runner(backend, batch, None, replace(machine, cores=1)), 0, 2, 0.0
     while seconds < _TRIAL_SECONDS / 2:
         step, began = step * 2, time.perf_counter()
@@ -49,22 +47,22 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
     each = seconds / step / copies * settings.schedule.sweeps_for(settings.draws)
 
     draw_bytes = frame.draw_bytes * settings.chains
-    disk = count * (frame.constant_bytes + draw_bytes * settings.draws * (keep == "draws"))
+    disk = count * (frame.constant_bytes + (draw_bytes * settings.draws if keep == "draws" else 0))
     memory = _WORKER_BYTES + _BLOCK_COPIES * draw_bytes * plan.batch_size * plan.block
     return Estimate(backend, -(-count // plan.batch_size), disk, memory, each * count / slots)
 
 
 def describe_plan(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine) -> list[str]:
     needs, lines = estimate(scenarios, settings, one_of("choice of keep", keep, KEEPS), machine), []
-    for index, name in enumerate(scenarios.names):
+    for index in range(len(scenarios)):
+        name = scenarios.name_of(index)
         try:
             scenarios.build(index)
             lines.append(f"{index:6}  {name}")
         except InputError as error:
             lines.append(f"{index:6}  {name}  CANNOT BE FITTED: {error}")
-    more = f"; with target_ess, up to {settings.most_draws / settings.draws:.0f} times the disk and time" * bool(
-        settings.target_ess
-    )
+    growth = settings.most_draws / settings.draws
+    more = f"; with target_ess, up to {growth:.0f} times the disk and time" if settings.target_ess else ""
     return [
         *lines,
         (

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, unknown, whole_number
-from ..model.prior import Prior, numbers, positive
+from ..model.prior import EditedAlpha, Prior, numbers, positive
 
 PRIOR_AXES = ("alpha_own", "alpha_shared", "lam_a", "lam_b", "tau_shape", "tau_rate")
 _ENTRY = re.compile(r"alpha\[(.+,.+)\]")
@@ -100,4 +100,10 @@ def prior_at(prior: Prior, point: Mapping[str, Any]) -> Prior:
     shape, rate = (None, None) if prior.tau is None else prior.tau
     tau = point.get("tau_shape", shape), point.get("tau_rate", rate)
     lam = point.get("lam_a", prior.lam[0]), point.get("lam_b", prior.lam[1])
-    return replace(prior, lam=lam, tau=None if tau[0] is None else tau, _alpha_edits=(*prior._alpha_edits, *edits))
+    return replace(prior, alpha=_edited(prior.alpha, edits), lam=lam, tau=None if tau[0] is None else tau)
+
+
+def _edited(alpha: Any, edits: list[tuple[str, float]]) -> Any:
+    if isinstance(alpha, EditedAlpha):
+        return EditedAlpha(alpha.base, (*alpha.weights, *edits))
+    return EditedAlpha(alpha, tuple(edits)) if edits else alpha

@@ -8,22 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.settings import Settings
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, notify, unknown, whole_number
 from ..model.examples import EXAMPLES
-from ..model.maps import Map, Rational
+from ..model.maps import Map
 from ..model.maps.options import MAP_OPTIONS, maps_from
-from ..model.model import MODEL_OPTIONS, Model
 from ..model.noise import NOISES
 from ..model.prior import Prior
+from ..model.resolve import resolve
+from ..model.resolved import ResolvedModel, Structure
 from ..model.simulate import simulate
+from ..model.structure import MODEL_OPTIONS, structure_of
+from ..run.scenarios import Scenarios
 from ..series.read import read_series
 from .grid import axis_values, point_name, points, prior_at, prior_axes
-from .scenarios import Scenarios
 from .sweep import settings_from
 
 _MODEL_AXES = ("degree", "lag", "noise", "length", "replicate")
 _RUN_OPTIONS = ("store", "keep", "cores", "device")
-_PRIOR_FIELDS = [field.name for field in fields(Prior) if not field.name.startswith("_")]
+_PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
     "model": [*MAP_OPTIONS, *MODEL_OPTIONS, "maps"],
@@ -104,31 +106,32 @@ def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
     axes = {axis: checked.get(axis) or _model_axis(axis, values) for axis, values in grid.items()}
     listed = list(points(axes | ({"prior": list(priors)} if "priors" in spec else {})))
 
-    maker, models = _ModelMaker(spec, folder), dict[tuple[Any, ...], Model | InputError]()
+    maker = _StructureMaker(spec, folder)
+    structures: dict[tuple[Any, ...], Structure | InputError] = {}
     for point in listed:
-        if (key := _structure(point)) not in models:
+        if (key := _structure_key(point)) not in structures:
             try:
-                models[key] = maker.model(point)
+                structures[key] = maker.structure(point)
             except InputError as error:
-                models[key] = error
+                structures[key] = error
 
-    def build(index: int) -> Model:
+    def build(index: int) -> ResolvedModel:
         point = listed[index]
-        model = models[_structure(point)]
-        if isinstance(model, InputError):
-            raise model
-        return model._with_prior(prior_at(priors[point.get("prior", "")], point))
+        structure = structures[_structure_key(point)]
+        if isinstance(structure, InputError):
+            raise structure
+        return resolve(structure, prior_at(priors[point.get("prior", "")], point))
 
     names = [point["prior"] if list(point) == ["prior"] else point_name(point) for point in listed]
     values = {_AXIS_NAMES.get(axis, axis): [point[axis] for point in listed] for axis in listed[0]}
-    return Scenarios(names, values, [model for model in models.values() if isinstance(model, Model)], build)
+    return Scenarios(names, values, [one for one in structures.values() if isinstance(one, Structure)], build)
 
 
 # These name a variable or a dimension of the trace, so as coordinates they need other names.
 _AXIS_NAMES = {"noise": "noise_model", "lag": "map_lag"}
 
 
-def _structure(point: Mapping[str, Any]) -> tuple[Any, ...]:
+def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
     return tuple(point.get(axis) for axis in _MODEL_AXES)
 
 
@@ -142,21 +145,14 @@ def _model_axis(axis: str, given: Any) -> list[Any]:
     return [whole_number(axis, int(v) if isinstance(v, float) and v.is_integer() else v, 0) for v in values]
 
 
-def _undemanding(maps: Mapping[str, Map]) -> Prior:
-    """A stand-in that any series can bear. Each scenario's own prior then decides whether it is long enough."""
-    return Prior(theta_sd={name: 1.0 for name, map in maps.items() if not isinstance(map, Rational)})
-
-
-class _ModelMaker:
+class _StructureMaker:
     def __init__(self, spec: dict[str, Any], folder: Path) -> None:
         self._data, self._model = dict(spec.get("data", {})), spec.get("model", {})
         self._simulated = "example" in self._data
-        allowed = {"example", "seed", "lengths"}
-        if (
-            not self._data.keys() <= allowed
-            if self._simulated
-            else "path" not in self._data or self._data.keys() & allowed
-        ):
+        of_examples = {"example", "seed", "lengths"}
+        is_example = self._simulated and self._data.keys() <= of_examples
+        is_file = "path" in self._data and not self._data.keys() & of_examples
+        if not (is_example or is_file):
             raise InputError(
                 "[data] needs either a path and the reader's options, or an example with its seed and lengths."
             )
@@ -168,7 +164,7 @@ class _ModelMaker:
                 [folder / str(p) for p in (paths if isinstance(paths, list) else [paths])], **self._data
             )
 
-    def model(self, point: Mapping[str, Any]) -> Model:
+    def structure(self, point: Mapping[str, Any]) -> Structure:
         """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
         options = self._model | {axis: point[axis] for axis in ("degree", "lag", "noise") if axis in point}
         if self._simulated:
@@ -188,7 +184,8 @@ class _ModelMaker:
                         f"Series {shortest!r} has only {len(data[shortest])} values. Use a smaller length."
                     )
                 data[shortest] = data[shortest].iloc[: point["length"]]
-        maps = _maps(options, list(data))
-        return Model(
-            data, maps, prior=_undemanding(maps), **{key: options[key] for key in MODEL_OPTIONS if key in options}
-        )
+        chosen = {key: options[key] for key in MODEL_OPTIONS if key in options}
+        structure = structure_of(data, _maps(options, list(data)), **chosen)
+        for remark in structure.remarks():
+            notify(remark)
+        return structure

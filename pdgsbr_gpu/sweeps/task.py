@@ -1,16 +1,14 @@
 """What a worker runs: one batch, straight into the store. No draw goes back to the client."""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
-from ..analysis.results import ASSESSED
 from ..engine.backends import Machine
 from ..errors import BackendError
-from ..run.job import Functions, Job
+from ..run.job import Job
 from ..store.claim import must_stop
 from ..store.location import Location
-from ..store.store import Store
+from ..trace.stored_run import Functions, StoredRun
 from ..version import VERSION
 
 
@@ -19,12 +17,13 @@ def run_batch(url: str, batch: int, token: str, version: str, device: int, funct
         raise BackendError(f"A worker has pdgsbr {VERSION}, and the client has {version}. Install the same on both.")
     location = Location(url)
     # A task takes one of the worker's threads, and so uses one core.
-    job = Job(Store(location), batch, Machine(1, device), lambda: must_stop(location, token), functions)
-    if job.store.keeps_draws:
+    job = Job(StoredRun(location), batch, Machine(1, device), lambda: must_stop(location, token), functions)
+    if job.stored.keeps_draws:
         job.run()
         return
     with tempfile.TemporaryDirectory(prefix="pdgsbr-", dir=_scratch_folder()) as folder:
-        replace(job, store=job.store.with_scratch_draws(Location(Path(folder)), ASSESSED)).run()
+        job.stored.keep_draws_at(Location(Path(folder)))
+        job.run()
 
 
 def _scratch_folder() -> str | None:

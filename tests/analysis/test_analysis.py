@@ -9,7 +9,7 @@ from pdgsbr_gpu.analysis.draws import parts_of
 from pdgsbr_gpu.analysis.holdout import crps
 from pdgsbr_gpu.analysis.modes import modes_of
 from pdgsbr_gpu.analysis.study import by_length
-from pdgsbr_gpu.store.trace import model_of
+from pdgsbr_gpu.trace.facts import model_of
 from tests.helpers import FALSE_ALARM, ROOT, assert_mean, needs_compiler, noisy_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")

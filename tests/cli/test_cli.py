@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -126,10 +127,19 @@ def test_simulate_writes_what_fit_reads(cli):
 
 
 @needs_compiler
-def test_the_demo_shows_a_gain(cli):
-    status, out, err = cli("demo")
-    assert (status, err) == (0, "")
-    assert int(out.partition("coefficients is ")[2].partition("%")[0]) < 80
+def test_the_demo_shows_a_gain_and_warns_only_of_rough_rows(cli):
+    """Its short chains converge for some seeds only. So the warnings must match the table, whichever it is."""
+    gains = []
+    for seed in range(5):
+        status, out, err = cli("demo", "--seed", seed)
+        assert status == 0
+        gains.append(int(out.partition("coefficients is ")[2].partition("%")[0]))
+        r_hats = dict(re.findall(r"^  (alone|\w+ borrowing) .* ([\d.]+)$", out, re.MULTILINE))
+        warned = dict(re.findall(r"^warning: .*not converged for '(.*)' \(R-hat ([\d.]+)\)", err, re.MULTILINE))
+        assert (len(r_hats), len(warned)) == (3, len(err.splitlines()))
+        assert warned.items() <= r_hats.items()
+        assert {name for name, r_hat in r_hats.items() if float(r_hat) > 1.01} <= warned.keys()
+    assert np.median(gains) < 80
 
 
 @pytest.mark.slow

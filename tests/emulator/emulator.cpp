@@ -60,14 +60,18 @@ struct Index {
 
 __attribute__((noinline)) void __syncwarp() { emulator::switch_to(emulator::fibers[threadIdx.x], emulator::scheduler); }
 
-template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
+template <class T> T __shfl_sync(unsigned mask, T value, int source) {
   static T offered[2][emulator::WARP]; // two sets, so a quick thread cannot overwrite a slow one's
   static int turn[emulator::WARP];
-  if (mask != 0xffffffffu || distance >= emulator::WARP) abort();
+  if (mask != 0xffffffffu || source >= emulator::WARP) abort();
   T* set = offered[turn[threadIdx.x] ^= 1];
   set[threadIdx.x] = value;
   __syncwarp();
-  return set[threadIdx.x ^ distance];
+  return set[source];
+}
+
+template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
+  return __shfl_sync(mask, value, threadIdx.x ^ distance);
 }
 
 #define __CUDACC__

@@ -15,9 +15,9 @@ from unittest import mock
 
 import numpy as np
 
-from pdgsbr_gpu.engine import sources
-from pdgsbr_gpu.engine.compiler import find_compiler
-from pdgsbr_gpu.engine.cuda import device, nvrtc
+from pdgsbr_gpu.engine.compiled import sources
+from pdgsbr_gpu.engine.compiled.compiler import find_compiler
+from pdgsbr_gpu.engine.compiled.cuda import device, nvrtc
 
 SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 GUARD = np.frombuffer(b"a guard!" * 8, np.uint8)  # marks bytes of an upload that no thread may touch

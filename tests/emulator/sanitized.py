@@ -6,9 +6,9 @@ The arrays of a row lie in one allocation, so guards are put between them.
 import sys
 from unittest import mock
 
-from pdgsbr_gpu.engine import layout, packing
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.cuda import runner
+from pdgsbr_gpu.engine.compiled import layout, packing
+from pdgsbr_gpu.engine.compiled.cuda import runner
 from tests.emulator import fake_cupy
 from tests.helpers import varied_problems
 

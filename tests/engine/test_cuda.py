@@ -1,8 +1,10 @@
 """The cuda backend without a GPU: its real entry point and launch code on the emulator, and NVRTC."""
 
 import os
+import struct
 import subprocess
 import sys
+from contextlib import nullcontext
 from unittest import mock
 
 import numpy as np
@@ -11,11 +13,11 @@ import pytest
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.engine import backends
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.compiler import find_compiler
-from pdgsbr_gpu.engine.cuda import device, nvrtc, runner
-from pdgsbr_gpu.engine.native import NativeRunner
-from pdgsbr_gpu.engine.packing import PackedBatch
-from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.engine.compiled.compiler import find_compiler
+from pdgsbr_gpu.engine.compiled.cuda import device, nvrtc, runner
+from pdgsbr_gpu.engine.compiled.native import NativeRunner
+from pdgsbr_gpu.engine.compiled.packing import PackedBatch
+from pdgsbr_gpu.engine.record import Record
 from tests.emulator import fake_cupy
 from tests.emulator.fake_cupy import DriverError, emulated
 from tests.helpers import (
@@ -25,6 +27,7 @@ from tests.helpers import (
     draws_of,
     exact_model,
     needs_compiler,
+    problem_for,
     small_model,
     varied_problems,
 )
@@ -43,19 +46,33 @@ def records_on(library, batch, sweeps=6, **options):
         return np.concatenate([records.ravel() for records in runner.CudaRunner(batch).advance(0, sweeps)()])
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_each_sweep_agrees_with_native(library, name):
-    """From the same state, so that rounding cannot build up. A record holds the result of every step.
+def rounding_bound(problem, records):
+    """(chain, draw, field): how far two correct computations of a record may differ.
 
-    A regression may keep only eight digits, of a theta whose largest entries are about 10.
+    The regression loses the most. Its sums are good to n eps, and solving them multiplies that by their
+    condition number. The basis is orthonormal, so that is at most the ratio of the largest precision to the
+    smallest. Rotations take over before a pivot shrinks by 1e8, and so before it passes about 4e8.
+    The error of every coefficient is relative to the largest. x0's Newton steps get 1e-10.
     """
+    fields = Record(problem).fields(records)
+    precision = fields["atom_precision"]
+    condition = np.minimum(np.nanmax(precision, (2, 3)) / np.nanmin(precision, (2, 3)), 4e8)
+    entries = max(series.design.size for series in problem.series)
+    relative = 1e-10 + entries * np.finfo(float).eps * condition
+    return relative[..., None] * np.fmax(abs(records), 1 + abs(fields["theta"]).max(2, keepdims=True))
+
+
+@pytest.mark.parametrize("where", ["emulator", pytest.param("device", marks=pytest.mark.gpu)])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_each_sweep_agrees_with_native(request, name, where):
+    """From the same state, so that rounding cannot build up. A record holds the result of every step."""
     batch, saved = Batch([PROBLEMS[name]], chains=2, seed=0, tune=0), None
-    with emulated(library):
+    with emulated(request.getfixturevalue("library")) if where == "emulator" else nullcontext():
         for sweep in range(12):
             on_cpu, on_gpu = NativeRunner(batch, saved), runner.CudaRunner(batch, saved)
-            np.testing.assert_allclose(
-                on_gpu.advance(sweep, 1)()[0], on_cpu.advance(sweep, 1)()[0], rtol=1e-5, atol=1e-6
-            )
+            [found], [expected] = on_gpu.advance(sweep, 1)(), on_cpu.advance(sweep, 1)()
+            np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
+            np.testing.assert_array_less(np.nan_to_num(abs(found - expected)), rounding_bound(PROBLEMS[name], expected))
             saved = on_cpu.save()
 
 
@@ -72,7 +89,7 @@ def test_the_order_of_a_teams_members_changes_nothing(library):
 
 
 def test_a_batch_is_split_to_fit_and_otherwise_stays_on_the_device(library):
-    batch = Batch([problem_of(small_model(prior=pg.Prior(alpha=a)), 1) for a in (1, 2, 3)], chains=7, seed=0, tune=1)
+    batch = Batch([problem_for(small_model(prior=pg.Prior(alpha=a)), 1) for a in (1, 2, 3)], chains=7, seed=0, tune=1)
     with emulated(library) as gpu:
         resident = runner.CudaRunner(batch)
         uploads = gpu.uploads
@@ -209,19 +226,37 @@ def test_the_sanitizers_see_an_overrun_between_two_arrays():
     assert "use-after-poison" in run_sanitized("overrun").stderr
 
 
+def assert_whole_elf(content):
+    """Its tables of program and section headers come last, and must end within the file."""
+    assert content.startswith(b"\x7fELF")
+    programs, sections = struct.unpack_from("<QQ", content, 32)
+    program_size, program_count, section_size, section_count = struct.unpack_from("<4H", content, 54)
+    assert len(content) >= max(programs + program_size * program_count, sections + section_size * section_count)
+
+
+@pytest.mark.cupy
+def test_a_cubin_is_whole_and_has_its_log_in_every_new_cache(monkeypatch, tmp_path):
+    monkeypatch.setattr(nvrtc, "source_of", lambda _: 'extern "C" __global__ void advance(int* x) { *x = 1; }')
+    for cache in ("one", "two"):
+        monkeypatch.setenv("PDGSBR_CACHE", str(tmp_path / cache))
+        compiled = nvrtc.compile_for("sm_80")
+        assert_whole_elf(compiled.path.read_bytes())
+        assert compiled.registers > 0
+
+
 @pytest.mark.slow
 @pytest.mark.cupy
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
 def test_nvrtc_compiles_without_warnings(architecture):
     compiled = nvrtc.compile_for(architecture)
-    assert compiled.path.read_bytes().startswith(b"\x7fELF")
+    assert_whole_elf(compiled.path.read_bytes())
     assert not compiled.warnings
     assert 65536 // (32 * compiled.registers) >= 16
 
 
 @pytest.mark.parametrize("example", [1, 2, 3])
 def test_the_examples_leave_shared_memory_for_16_warps_on_sm_80(example):
-    problem = problem_of(pg.Model(pg.simulate(example), prior=pg.Prior.paper()))
+    problem = problem_for(pg.Model(pg.simulate(example), prior=pg.Prior.paper()))
     shared = runner.shared_bytes_for(PackedBatch(Batch([problem], 1, 0, 0), None).scratch_bytes)
     assert shared > 0
     assert 164 * 1024 // (shared + 1024) >= 16  # the driver reserves 1 KiB a block

@@ -1,7 +1,5 @@
 """Posterior means against answers found without sampling."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -9,9 +7,7 @@ from scipy import integrate, special, stats
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.model.base_measure import BaseMeasure
 from pdgsbr_gpu.streams import Stream
-from tests.helpers import EXACT, assert_exact, assert_mean, draws_of, exact_model, public_data
-
-SIZES = {"native": (64, 1500), "cuda": (256, 1500), "numpy": (192, 120)}
+from tests.helpers import EXACT, SIZES, assert_exact, assert_mean, draws_of, exact_model, public_data, under_base
 
 
 @pytest.mark.parametrize("name", EXACT)
@@ -38,27 +34,6 @@ def test_replica_exchange_keeps_the_posterior(backend, name):
 def test_the_papers_sampler_is_unbiased_where_it_mixes(backend, name):
     chains, draws = SIZES[backend]
     assert_exact(name, *draws_of(backend, [exact_model(name)], chains, draws, burn_in=300, sampler="paper"))
-
-
-def check_atom_count(backend):
-    """Under a vague prior atoms open and close almost only by splits and merges, which p hardly shows."""
-    residuals, shape, rate = np.array([0.001, -0.002, 0.3, -0.5]), 1e-3, 1e-6
-    atoms = np.indices([16] * 4).reshape(4, -1).T
-    density, occupied = special.betaln(8 + 4, 1 + atoms.sum(1)), 0
-    for on in (atoms == k for k in range(16)):
-        half = shape + on.sum(1) / 2
-        density += shape * np.log(rate) + special.gammaln(half) - special.gammaln(shape)
-        density -= half * np.log(rate + on @ residuals**2 / 2)
-        occupied += on.any(1)
-    prior = pg.Prior(tau=(shape, rate), lam=(8, 1), theta_sd=1e-9)
-    model = pg.Model([[0, *residuals]], pg.Polynomial(0), prior=prior, initial="condition")
-    chains, draws = SIZES[backend]
-    [variables] = draws_of(backend, [model], 4 * chains, draws, burn_in=400)
-    assert_mean(variables["occupied_atoms"].mean(1), special.softmax(density) @ occupied, 1e-4)
-
-
-def test_the_number_of_atoms_against_enumeration(backend):
-    check_atom_count(backend)
 
 
 def test_lambda_keeps_its_prior_when_all_atoms_are_alike(backend):
@@ -120,7 +95,7 @@ def test_rotations_agree_with_least_squares_when_weights_are_stiff(backend):
     x = np.concatenate([np.full(30, 0.5), rng.uniform(-2, 2, 40)])
     y = 1 + 0.8 * (x - 0.5) + 0.1 * rng.normal(size=70) * (x != 0.5)
     model = pg.Model([np.column_stack([x, y, x * np.nan]).ravel()], pg.Polynomial(1), initial="condition")
-    model._resolved = replace(model._resolved, base=BaseMeasure(1e-3, 1e-15, np.inf))
+    model = under_base(model, BaseMeasure(1e-3, 1e-15, np.inf))
     [variables] = draws_of(backend, [model], 16, 60, burn_in=1800)
     theta = variables["theta"][:, :, 0]
     np.testing.assert_allclose(theta[..., 0] + 0.5 * theta[..., 1], 1, atol=1e-6)

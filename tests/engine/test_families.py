@@ -11,6 +11,7 @@ from scipy import stats
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.analysis.modes import modes_of
 from pdgsbr_gpu.model.examples import ALPHAS
+from pdgsbr_gpu.model.model import resolved
 from tests.helpers import (
     FALSE_ALARM,
     HAS_COMPILER,
@@ -147,7 +148,7 @@ def test_the_examples_converge_to_the_reference(example, borrowing):
 def test_every_chain_visits_every_mode_of_x0(example, borrowing):
     model = reference_model(example, borrowing, "estimate")
     x0 = pg.sample(model, draws=20_000, replicas=1, progress=False)["posterior"]["x0"].values[..., 0]
-    for j, bounds in enumerate(model._resolved.x0_bounds):
+    for j, bounds in enumerate(resolved(model).prior.x0_bounds):
         modes = modes_of(x0[:, :, j], *bounds, least_mass=0.05)
         assert len(modes) > 1
         for mode in modes:

@@ -7,14 +7,13 @@ under both (Geweke, 2004). Data sets may be dropped for any reason that depends 
 
 import functools
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.model.base_measure import BaseMeasure
-from tests.helpers import assert_mean, draws_of
+from tests.helpers import assert_mean, draws_of, under_base
 
 ALPHA, LAM, THETA_SD, BOUND, LENGTHS = np.array([[1.0, 2.0], [1.5, 1.0]]), (2.0, 1.5), 0.5, 1.5, (6, 4)
 CASES = {
@@ -76,8 +75,7 @@ def worlds(case, count):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pg.Notice)
                 model = pg.Model(world[0], law, prior=prior)
-            model._resolved = replace(model._resolved, base=base)
-            found.append((model, *world))
+            found.append((under_base(model, base), *world))
     return found
 
 
@@ -100,7 +98,8 @@ def statistics(law, series, values):
     return np.hstack(parts).mean(0)
 
 
-def check_joint(backend, case):
+@pytest.mark.parametrize("case", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
+def test_joint_distribution(backend, case):
     (law, _, replicas), found = CASES[case], worlds(case, 300 if backend == "numpy" else 1200)
     runs = draws_of(
         backend, [model for model, _, _ in found], chains=1, draws=15, burn_in=120, thin=4, replicas=replicas
@@ -113,6 +112,44 @@ def check_joint(backend, case):
     assert_mean(differences, 0, what=case)
 
 
-@pytest.mark.parametrize("case", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
-def test_joint_distribution(backend, case):
-    check_joint(backend, case)
+LAGGED = np.array([0.5, 0.9, 1.4, 2.0, 2.6, 3.5])
+RATIONAL_TAU = (3.0, 0.3)
+
+
+def rational_world(rng):
+    """y = beta x / (1 + phi (x - mean x)) + noise, at fixed x. The prior is flat wherever there is no pole.
+
+    Beta is drawn within 40 of 0. Values below 3 put it within about 15, so they cannot tell that from flat.
+    """
+    centred = LAGGED - LAGGED.mean()
+    while True:
+        beta, phi, lam = rng.uniform(-40, 40), rng.uniform(-1 / centred.max(), -1 / centred.min()), rng.beta(*LAM)
+        _, atom = np.unique(rng.geometric(lam, len(LAGGED)), return_inverse=True)
+        precision = rng.gamma(RATIONAL_TAU[0], 1 / RATIONAL_TAU[1], atom.max() + 1)
+        fitted = beta * LAGGED / (1 + phi * centred)
+        y = fitted + rng.normal(size=len(LAGGED)) / np.sqrt(precision[atom])
+        if abs(y).max() < 3:
+            return y, (fitted[None], np.array([phi]), np.array([lam]), np.array([len(precision)]))
+
+
+def rational_statistics(y, fitted, phi, lam, atoms):
+    size = np.log(abs(y - fitted))
+    return np.column_stack([phi, phi**2, lam, atoms, lam * atoms, size, fitted * y, atoms * size.std(1)]).mean(0)
+
+
+def test_joint_distribution_of_a_rational_map_with_mixture_noise(backend):
+    rng, law = np.random.default_rng(0), pg.Rational(pg.Polynomial(terms=["x[t-1]"]), 1)
+    found = [rational_world(rng) for _ in range(300 if backend == "numpy" else 1200)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pg.Notice)
+        series = [np.column_stack([LAGGED, y, y * np.nan]).ravel() for y, _ in found]
+        models = [
+            pg.Model([one], law, prior=pg.Prior(lam=LAM, tau=RATIONAL_TAU), initial="condition") for one in series
+        ]
+    differences = []
+    for (y, truth), run in zip(found, draws_of(backend, models, chains=1, draws=15, burn_in=200, thin=4), strict=True):
+        a, _, b = run["theta"][0, :, 0].T  # y = a x / (1 + b x)
+        fitted, phi = a[:, None] * LAGGED / (1 + b[:, None] * LAGGED), b / (1 + b * LAGGED.mean())
+        drawn = fitted, phi, run["lam"][0, :, 0], run["occupied_atoms"][0]
+        differences.append(rational_statistics(y, *drawn) - rational_statistics(y, *truth))
+    assert_mean(differences, 0)

@@ -1,50 +1,195 @@
-"""The statistical tests can fail: each of these mistakes in the kernels is caught."""
+"""The statistical tests can fail: a mistake in any step, in the kernels or in NumPy, is caught by the test named."""
+
+import importlib
+import inspect
+import re
+from functools import partial
+from typing import NamedTuple
 
 import pytest
 
-from pdgsbr_gpu.engine import compiler
-from tests.engine.test_exact import SIZES, check_atom_count
-from tests.engine.test_joint import check_joint
-from tests.helpers import assert_exact, draws_of, exact_model, needs_compiler
+from pdgsbr_gpu.engine.compiled import compiler, sources
+from tests.engine import test_exact as exact
+from tests.engine import test_joint as joint
+from tests.engine import test_steps as steps
+from tests.helpers import needs_compiler
 
 
-def check_exact(name):
-    return lambda: assert_exact(name, *draws_of("native", [exact_model(name)], *SIZES["native"], burn_in=60))
+class Mistake(NamedTuple):
+    """Each edit is (file, right text, wrong text)."""
+
+    test: object  # takes the backend
+    native: tuple[str, str, str]
+    numpy: tuple[str, str, str]
+
+
+JOINT = partial(joint.test_joint_distribution, case=joint.FIRST)
+ATOMS = partial(steps.test_the_number_of_atoms, replicas=1)
+LARGE_LAMBDA = partial(steps.test_the_mean_of_lambda_when_all_atoms_are_alike, count=3, lam=(3, 2))
+SMALL_LAMBDA = partial(steps.test_the_mean_of_lambda_when_all_atoms_are_alike, count=30, lam=(3, 20))
+THETA = partial(steps.test_theta_under_a_normal_prior_and_a_known_precision, sampler="collapsed")
+
+
+def case(name):
+    return partial(exact.test_reference_case, name=name)
 
 
 MISTAKES = {
-    "no lambda factor in the categorical draw": (
-        [("2 * measure.log_lam + ", ""), ("candidate.decay * (bound - 1)", "0")],
-        lambda: check_joint("native", "quadratic, Gamma"),  # the moves hide most of the bias in p
+    "replicas: only the cold one's gain": Mistake(
+        partial(ATOMS, replicas=3),
+        ("noise/replicas.h", " + gain_under(hot, cold.prior)", ""),
+        ("replicas", "gain + gain[partner]", "gain"),
     ),
-    "no proposal ratio in the pair move": (
-        [("chance(from) / chance(to)", "1")],
-        check_exact("the paper's priors"),
+    "move_group: no proposal ratio": Mistake(
+        LARGE_LAMBDA,
+        ("noise/exchange.h", "place_chance(series, from) / place_chance(series, to)", "1"),
+        ("exchange", "np.log(place_chance(stack, j, source) / place_chance(stack, j, target))", "0"),
     ),
-    "a split that miscounts its reverse": (
-        [("(fresh + 1) * place_chance", "place_chance")],
-        lambda: check_atom_count("native"),
+    "move_pair: no proposal ratio": Mistake(
+        case("the paper's priors"),
+        ("noise/exchange.h", "chance(from) / chance(to)", "1"),
+        ("exchange", "np.log(chance(*sources) / chance(*targets))", "0"),
     ),
-    "theta drawn too narrowly": (
-        [("spread * random.normal() / sqrt", "0.8 * random.normal() / sqrt")],
-        lambda: check_joint("native", "quadratic, Gamma"),
+    "swap_atoms: no proposal ratio": Mistake(
+        LARGE_LAMBDA,
+        ("noise/exchange.h", "atom_odds(to.atom) / atom_odds(from.atom)", "1"),
+        ("exchange", "np.log(atom_chance(source.atom) / atom_chance(target.atom))", "0"),
     ),
-    "x0 without the proposal's density": (
-        [("log_ratio -= proposal.log_density(proposed[l]);", "")],
-        check_exact("three-mode initial condition"),
+    "split: miscounts its reverse": Mistake(
+        ATOMS,
+        ("noise/split.h", "(fresh + 1) * place_chance", "place_chance"),
+        ("split", "(number + splits) *", "np.where(splits, 1, number) *"),
+    ),
+    "merge: miscounts its reverse": Mistake(
+        ATOMS,
+        ("noise/split.h", "groups * place_chance", "place_chance"),
+        ("split", "(number + splits) *", "np.where(splits, number + 1, 1) *"),
+    ),
+    "p: without the counts": Mistake(
+        case("moderate priors"),
+        ("noise/weights.h", ".alpha + link[l].count", ".alpha"),
+        ("weights", "stack.alpha + census.on_link", "stack.alpha"),
+    ),
+    "lambda: the depth counts from atom 0": Mistake(
+        LARGE_LAMBDA,
+        ("noise/geometric.h", "measure.b + state.depth", "measure.b + state.depth + state.count"),
+        ("weights", "census.depth]", "census.depth + census.on_measure]"),
+    ),
+    "reindex: without the count": Mistake(
+        SMALL_LAMBDA,
+        ("noise/reindex.h", "totals_at(noise, from).count", "1"),
+        ("reindex", "census.count[chosen] * ", ""),
+    ),
+    "slice: rounds up": Mistake(
+        JOINT,
+        ("noise/geometric.h", "first + floorf(", "first + ceilf("),
+        ("slice", "np.floor(", "np.ceil("),
+    ),
+    "precisions: empty atoms keep a residual": Mistake(
+        JOINT,
+        ("noise/precisions.h", "noise.prior, {0, 0}", "noise.prior, {1, 1}"),
+        ("precisions", "stack.base.take(row).draw_log", "stack.base.take(row).given(1, 1).draw_log"),
+    ),
+    "precisions: half the squares": Mistake(
+        case("independent series"),
+        ("noise/base_measure.h", "prior.rate + on.squares / 2", "prior.rate + on.squares / 4"),
+        ("precisions", "census.count, census.squares)", "census.count, census.squares / 2)"),
+    ),
+    "categorical: no lambda factor": Mistake(
+        JOINT,  # the moves hide most of the bias in p
+        ("noise/categorical.h", "law::slice_level(measure) + ", ""),
+        ("categorical", "2 * weights.log_lam[at]", "0"),
+    ),
+    "x0's jump: without the proposal's density": Mistake(
+        case("three-mode initial condition"),
+        ("map/initial.h", "log_ratio -= proposal.log_density(proposed[l]);", ""),
+        ("initial", " - forward.log_density(proposed[:, l])", ""),
+    ),
+    "x0's jump: no regrouping ratio": Mistake(
+        steps.test_x0_with_two_scales_of_noise,
+        ("noise/offers.h", "log_odds(group) - log_odds(old)", "0"),
+        ("initial", "odds[rows, new] - odds[rows, old]", "0.0"),
+    ),
+    "x0's walk: drifts": Mistake(
+        steps.test_x0_with_two_scales_of_noise,
+        ("map/initial.h", "size * random.normal()", "size * (1 + random.normal())"),
+        ("initial", "size * random.normal()", "size * (1 + random.normal())"),
+    ),
+    "regroup: without the atoms' weights": Mistake(
+        steps.test_a_slope_that_hinges_on_one_observation,
+        ("map/regroup.h", " + offer.log_ratio", ""),
+        ("regroup", " + log_weight[rows, other] - log_weight[rows, old]", ""),
+    ),
+    "theta: too narrow": Mistake(
+        THETA,
+        ("map/theta.h", "factor.draw(map.theta, random)", "factor.draw(map.theta, random, 1, 0.9)"),
+        ("theta", "+ factor.normals", "+ 0.9 * factor.normals"),
+    ),
+    "theta, one at a time: too narrow": Mistake(
+        partial(THETA, sampler="paper"),
+        ("map/theta.h", "+ random.normal()", "+ 0.9 * random.normal()"),
+        ("theta", "+ random.normal()", "+ 0.9 * random.normal()"),
+    ),
+    "theta's prior: half the weight": Mistake(
+        THETA,
+        ("map/coefficient_prior.h", "factor.add(row, 1)", "factor.add(row, 0.5)"),
+        ("factor", "products += ", "products += 0.5 * "),
+    ),
+    "denominator: no proposal ratio": Mistake(
+        joint.test_joint_distribution_of_a_rational_map_with_mixture_noise,
+        ("map/denominator.h", " + backward - forward", ""),
+        ("denominator", " + log_chance(there, -step) - log_chance(here, step)", ""),
     ),
 }
 
 
-@pytest.mark.slow
-@needs_compiler
-@pytest.mark.parametrize("mistake", MISTAKES)
-def test_mistake_is_caught(mistake, monkeypatch):
-    edits, check = MISTAKES[mistake]
-    source = compiler.source_of("cpu.cpp")
-    for right, wrong in edits:
-        assert source.count(right) == 1
-        source = source.replace(right, wrong)
+def edited(text, right, wrong):
+    assert text.count(right) == 1, right
+    return text.replace(right, wrong)
+
+
+def break_kernels(monkeypatch, file, right, wrong):
+    assert right in (sources.kernel_folder() / file).read_text()
+    source = edited(sources.source_of("cpu.cpp"), right, wrong)
     monkeypatch.setattr(compiler, "source_of", lambda _: source)
+
+
+def functions_in(namespace, module):
+    for name, value in namespace.items():
+        value = getattr(value, "__func__", value)  # of a class method
+        if inspect.isclass(value) and value.__module__ == module:
+            yield from ((f"{name}.{method}", function) for method, function in functions_in(vars(value), module))
+        elif inspect.isfunction(value) and value.__module__ == module:
+            yield name, value
+
+
+def break_numpy(monkeypatch, file, right, wrong):
+    """Other modules hold the functions already, so each is given the edited code in place."""
+    module = importlib.import_module(f"pdgsbr_gpu.engine.numpy.{file}")
+    namespace = {"__name__": module.__name__, "__package__": module.__package__}
+    exec(edited(inspect.getsource(module), right, wrong), namespace)
+    broken = dict(functions_in(namespace, module.__name__))
+    for name, function in functions_in(vars(module), module.__name__):
+        monkeypatch.setattr(function, "__code__", broken[name].__code__)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
+@pytest.mark.parametrize("backend", [pytest.param("native", marks=needs_compiler), "numpy"])
+@pytest.mark.parametrize("name", MISTAKES)
+def test_mistake_is_caught(name, backend, monkeypatch):
+    mistake = MISTAKES[name]
+    if backend == "native":
+        break_kernels(monkeypatch, *mistake.native)
+    else:
+        break_numpy(monkeypatch, *mistake.numpy)
     with pytest.raises(AssertionError, match="Monte Carlo error allows"):
-        check()
+        mistake.test(backend)
+
+
+def test_every_step_has_a_mistake():
+    """A step is a header that begins by saying which it is."""
+    folder = sources.kernel_folder()
+    headers = {str(path.relative_to(folder)) for path in folder.rglob("*.h") if re.match("// Step", path.read_text())}
+    assert len(headers) > 10
+    assert headers - {mistake.native[0] for mistake in MISTAKES.values()} == {"noise/slice.h"}  # its law is geometric.h

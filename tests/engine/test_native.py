@@ -12,7 +12,7 @@ import pytest
 
 import pdgsbr_gpu as pg
 from bench.profile import vectoriser_report
-from pdgsbr_gpu.engine import compiler, layout, sources
+from pdgsbr_gpu.engine.compiled import compiler, layout, sources
 from tests.helpers import ROOT, needs_compiler, small_model
 
 
@@ -50,14 +50,14 @@ def test_many_builders_build_once(monkeypatch, tmp_path):
 
 @needs_compiler
 def test_python_packs_the_structs_as_the_compiler_does():
-    structs = re.findall(r"^struct (\w+)", (sources.kernel_folder() / "layout.h").read_text(), re.MULTILINE)
+    structs = re.findall(r"^struct (\w+)", (sources.kernel_folder() / "core/layout.h").read_text(), re.MULTILINE)
     checks = [f"static_assert(sizeof({name}) == {layout.dtype_of(name).itemsize});" for name in structs]
     checks += [
         f"static_assert(__builtin_offsetof({name}, {field}) == {offset});"
         for name in structs
         for field, (_, offset) in layout.dtype_of(name).fields.items()
     ]
-    text = "\n".join([sources.source_of("layout.h"), "using namespace pdgsbr;", *checks])
+    text = "\n".join([sources.source_of("core/layout.h"), "using namespace pdgsbr;", *checks])
     result = subprocess.run(
         [*compiler.find_compiler(), "-std=c++17", "-fsyntax-only", "-x", "c++", "-"],
         input=text,

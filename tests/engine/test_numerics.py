@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pdgsbr_gpu.engine import compiler, sources
+from pdgsbr_gpu.engine.compiled import compiler, sources
 from tests.helpers import FALSE_ALARM, needs_compiler
 
 pytestmark = needs_compiler
@@ -41,7 +41,7 @@ def kernel():
         f"all[i] = {expression}; }} }}"
         for name, expression in EXPRESSIONS.items()
     ]
-    source = "\n".join([sources.source_of("base_measure.h"), HELPERS, *loops])
+    source = "\n".join([sources.source_of("noise/base_measure.h"), HELPERS, *loops])
     with mock.patch.object(compiler, "source_of", lambda _: source):
         library = ctypes.CDLL(str(compiler.library_path()))
 

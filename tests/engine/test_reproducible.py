@@ -13,7 +13,7 @@ SHORT = {"draws": 24, "tune": 9, "thin": 2, "horizon": 2, "progress": False}
 
 def test_cores_and_block_length_change_nothing(backend, monkeypatch):
     whole = pg.sample(small_model(), backend=backend, cores=1, **SHORT)
-    monkeypatch.setattr("pdgsbr_gpu.run.sample.block_length", lambda *_: 5)
+    monkeypatch.setattr("pdgsbr_gpu.run.driver.block_length", lambda *_: 5)
     assert_same_draws(whole, pg.sample(small_model(), backend=backend, cores=3, **SHORT))
 
 
@@ -43,7 +43,12 @@ def test_rows_of_a_batch_may_differ_in_anything_and_restart_anywhere(backend):
 
 
 @pytest.mark.parametrize("superchains", [None, 4])
-def test_chains_start_apart_unless_they_share_a_superchain(superchains):
-    [keys] = Batch([None], 8, 0, 0, same_start=1 if superchains is None else 8 // superchains).start_keys
-    assert len(set(keys.tolist())) == (superchains or 8)
-    assert (keys[0] == keys[1]) == bool(superchains)
+def test_chains_start_apart_unless_they_share_a_superchain(backend, superchains):
+    """The paper's sampler barely moves a quintic's coefficients in one sweep, so the first draw shows the start."""
+    model = pg.Model([np.random.default_rng(0).uniform(9, 10, 60)], noise="gaussian", initial="condition")
+    options = {"draws": 1, "tune": 0, "sampler": "paper", "backend": backend, "progress": False}
+    trace = pg.sample(model, chains=16, superchains=superchains, **options)
+    highest = trace["posterior"]["theta"].values[:, 0, 0, -1].reshape(4, 4)
+    within, between = highest.std(1).mean(), highest[:, 0].std()
+    assert (within < 1e-2 * between) == (superchains is not None)
+    assert len(np.unique(highest)) == 16  # from there on, each has its own random numbers

@@ -4,6 +4,7 @@ import pytest
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.model.maps import Scaling
+from pdgsbr_gpu.model.model import resolved
 
 X = np.random.default_rng(0).uniform(1, 2, (3, 20))
 TWO = {"A": X[0], "B": X[1]}
@@ -40,7 +41,7 @@ def test_scaled_and_reported_coefficients_are_the_same_map(law):
 def test_whatever_holds_the_series(data, names):
     model = pg.Model(data, LINE)
     assert model.names == names
-    assert any(np.array_equal(design.values, X[0]) for design in model._designs)
+    assert any(np.array_equal(design.values, X[0]) for design in resolved(model).designs)
 
 
 def test_a_dataframe_says_what_is_left_out():
@@ -51,7 +52,7 @@ def test_a_dataframe_says_what_is_left_out():
 def test_no_transition_crosses_a_gap():
     values = np.concatenate([[np.nan], X[0, :1], [np.nan], X[0, :9], [np.nan], X[1, :1], [np.nan]])
     with pytest.warns(pg.Notice, match="'x1' has a gap among its last 2 values"):
-        [design] = pg.Model([values], pg.Polynomial(1, 2))._designs
+        [design] = resolved(pg.Model([values], pg.Polynomial(1, 2))).designs
     assert design.positions.tolist() == list(range(4, 11))
     assert design.first_run.tolist() == [X[0, 0]]
 
@@ -114,12 +115,20 @@ def test_a_bad_prior_is_refused_at_once(fields):
 
 @pytest.mark.parametrize("noise", ["pairwise", "subsets"])
 def test_the_default_alpha_makes_boi_one_half(noise):
-    alpha = pg.Model(X.T, LINE, noise=noise)._resolved.alpha
+    alpha = resolved(pg.Model(X.T, LINE, noise=noise)).prior.alpha
     np.testing.assert_allclose(alpha[:, 0] / alpha.sum(1), 0.5)
 
 
 def test_measures_are_ordered_by_size_then_series():
-    assert pg.Model(X.T, LINE, noise="subsets")._table.labels("ABC") == ["A", "B", "C", "A+B", "A+C", "B+C", "A+B+C"]
+    assert resolved(pg.Model(X.T, LINE, noise="subsets")).table.labels("ABC") == [
+        "A",
+        "B",
+        "C",
+        "A+B",
+        "A+C",
+        "B+C",
+        "A+B+C",
+    ]
 
 
 def test_unlike_scales_warn_unless_standardised(recwarn):

@@ -6,10 +6,11 @@ import subprocess
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy import integrate
+from scipy import integrate, stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.plots.report import report
+from pdgsbr_gpu.analysis.study import by_length
+from pdgsbr_gpu.report.html import report
 from tests.helpers import noisy_pair, small_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -48,6 +49,85 @@ def test_the_fitted_map_is_the_posteriors(fit, ax):
     x, y = pg.plots.fitted_map(fit, "A", ax=ax).lines[0].get_data()
     theta = fit["posterior"]["theta"].values[:, :, 0].reshape(-1, 2)
     np.testing.assert_allclose(y, np.median(theta[:, :1] + theta[:, 1:] * x, axis=0))
+
+
+def test_with_several_lags_each_value_stands_against_its_prediction(ax):
+    values = noisy_pair()["A"].to_numpy()
+    trace = pg.sample(pg.Model([values], pg.Polynomial(1, 2), noise="gaussian"), **SHORT)
+    x, y = pg.plots.fitted_map(trace, ax=ax).lines[0].get_data()
+    theta = trace["posterior"]["theta"].values.reshape(-1, 3)
+    np.testing.assert_allclose(x, np.median(theta @ [np.ones(38), values[1:-1], values[:-2]], axis=0))
+    np.testing.assert_array_equal(y, values[2:])
+
+
+def test_the_series_is_drawn_at_its_times(fit, ax):
+    [line] = pg.plots.series(fit, "B", ax=ax).lines
+    np.testing.assert_array_equal(line.get_xydata(), noisy_pair()["B"].reset_index())
+
+
+def test_the_fan_holds_the_forecasts_quantiles(fit, ax):
+    past, median, truth = pg.plots.forecast_fan(fit, "A", ax=ax).lines
+    draws = fit["predictions"]["forecast"].values[:, :, 0]
+    np.testing.assert_array_equal(past.get_ydata(), noisy_pair()["A"].iloc[-25:])
+    np.testing.assert_allclose(median.get_xydata()[1:].T, [[41, 42, 43], np.median(draws, (0, 1))])
+    np.testing.assert_array_equal(truth.get_ydata(), noisy_pair().truth.future["A"][:3])
+    for band, tail in zip(ax.collections, (0.025, 0.1, 0.25), strict=True):
+        time, height = band.get_paths()[0].vertices.T
+        np.testing.assert_allclose(np.unique(height[time == 43]), np.quantile(draws[..., 2], [tail, 1 - tail]))
+
+
+@pytest.mark.parametrize(
+    ("draw", "group", "name", "which"),
+    [(pg.plots.future_density, "predictions", "forecast", 2), (pg.plots.initial_density, "posterior", "x0", 1)],
+)
+def test_a_density_has_the_mass_of_its_draws(fit, ax, draw, group, name, which):
+    """Its smoothing moves mass by a few of its 300 bins, so each quartile lies within that of the draws'."""
+    density, truth = draw(fit, "B", which, ax=ax).lines
+    x, y = density.get_data()
+    draws, step = fit[group][name].values[:, :, 1, which - 1], x[1] - x[0]
+    mass = (draws < x[0] - step / 2).mean() + np.cumsum(y) * step
+    np.testing.assert_allclose(
+        np.interp([0.25, 0.5, 0.75], mass, x), np.quantile(draws, [0.25, 0.5, 0.75]), atol=4 * step
+    )
+    assert truth.get_xdata()[0] == fit["truth"][name].values[1, which - 1]
+
+
+def test_each_measure_is_drawn_with_its_own_atoms_and_weight(fit, ax):
+    """With one known atom of weight 1 in each measure, its curve is that normal."""
+    trace = fit.copy(deep=True)
+    trace["posterior"]["atom_weight"].values[:] = [1] + [np.nan] * 11
+    trace["posterior"]["atom_precision"].values[..., 0] = [1, 25, 400]  # of A, B and A+B
+    p = fit["posterior"]["p"].values[:, :, 1].mean((0, 1))
+    curves = {line.get_label(): line.get_data() for line in pg.plots.measure_densities(trace, "B", ax=ax).lines}
+    for label, sd in [(f"own ({p[1]:.2f})", 0.2), (f"with A ({p[0]:.2f})", 0.05)]:
+        np.testing.assert_allclose(curves[label][1], stats.norm.pdf(curves[label][0], scale=sd))
+
+
+@pytest.mark.parametrize("name", ["p", "shared"])
+def test_who_borrows_from_whom(fit, ax, name):
+    [image] = pg.plots.borrowing(fit, name, ax=ax).images
+    expected = fit["posterior"][name].values.mean((0, 1))
+    if name == "shared":
+        np.fill_diagonal(expected, np.nan)
+    np.testing.assert_allclose(image.get_array().filled(np.nan), expected)
+
+
+def test_ranks_show_a_chain_that_stands_apart(fit, ax):
+    trace = fit.copy(deep=True)
+    trace["posterior"]["theta"].values[2, :, 0, 0] += 100
+    [image] = pg.plots.ranks(trace, "theta[A, 1]", ax=ax).images
+    assert image.get_array()[2].tolist() == [0] * 15 + [4] * 5
+    assert not image.get_array()[[0, 1, 3], 15:].any()
+
+
+@pytest.mark.parametrize(
+    ("statistic", "column", "worst"), [("r_hat", "r_hat", max), ("ess", "ess_bulk", min), ("mcse", "mcse", max)]
+)
+def test_run_length_shows_the_worst_quantity(fit, ax, statistic, column, worst):
+    lengths, figures = pg.plots.run_length(fit, statistic, ax=ax).lines[0].get_data()
+    table = by_length(fit)[column]
+    assert list(lengths) == [15, 31, 62, 125, 250]
+    assert list(figures) == [worst(table[length]) for length in lengths]
 
 
 def test_heavy_tails_and_escapes_do_not_flatten_a_plot():

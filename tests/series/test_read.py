@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu import limits
+from pdgsbr_gpu.model.model import resolved
 
 CLEAN = "year,hare,lynx é\n1990,30.5,4.25\n1991,47.2,\n1992,70.25,9.8\n1994,36.3,59.4\n"
 EXPECTED = {"hare": [30.5, 47.2, 70.25, np.nan, 36.3], "lynx é": [4.25, np.nan, 9.8, np.nan, 59.4]}
@@ -119,7 +120,7 @@ def test_a_skipped_step_is_a_gap_and_the_axis_goes_on(read, times, following):
     found = read("time,a\n" + "\n".join(f"{time},{value}" for time, value in zip(times, (5, 1, 7), strict=True)))
     assert_series(found, {"a": [5, 1, np.nan, 7]})
     model = pg.Model(found, pg.Polynomial(0), prior=pg.Prior(theta_sd=1))
-    assert model._designs[0].series.time_of(4) == following
+    assert resolved(model).designs[0].series.time_of(4) == following
 
 
 def test_a_long_table_and_what_is_said_of_it(read):

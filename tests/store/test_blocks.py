@@ -14,6 +14,8 @@ def test_a_large_state_is_saved_less_often_but_always_at_the_end(mebibytes, expe
     """Each sweep takes a second, on a clock of the test's own, and ends a block."""
     clock, state = SimpleNamespace(now=0), np.empty(mebibytes * 2**20, np.uint8)
     monkeypatch.setattr(blocks, "time", SimpleNamespace(monotonic=lambda: clock.now))
-    runner = SimpleNamespace(advance=lambda first, count: setattr(clock, "now", first + count))
-    made = blocks.blocks_of(runner, lambda: [{"state": state}], Schedule(0, 1), 0, 13, 1, lambda: False, lambda _: None)
-    assert [block.sweeps for block in made if block.saved] == expected
+    runner = SimpleNamespace(
+        advance=lambda first, count: setattr(clock, "now", first + count), save=lambda: [{"state": state}]
+    )
+    made = blocks.blocks_of(runner, Schedule(0, 1), 0, 13, 1, True, lambda: False)
+    assert [block.sweeps for block in made if block.states] == expected

@@ -1,5 +1,5 @@
-import errno
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.store import checkpoint, claim
+from pdgsbr_gpu.store import claim
 from pdgsbr_gpu.store.location import Location
-from tests.helpers import ROOT, assert_same_draws, needs_compiler, noisy_pair, small_model
+from tests.helpers import ROOT, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
 
 SHORT = {"chains": 2, "tune": 5, "replicas": 1, "progress": False}
 
@@ -67,8 +67,23 @@ def test_dates_label_the_forecast():
     assert trace["predictions"]["time"].values.tolist() == [["2023-04-30", "2023-05-31"]]
 
 
-def test_memory_and_disk_hold_the_same(store):
-    assert_same_draws(pg.open_trace(store), pg.sample(small_model(), draws=10, **SHORT))
+@pytest.mark.parametrize("whole", [0, 2**22])
+def test_memory_and_disk_hold_the_same(tmp_path, monkeypatch, whole):
+    """In memory an array is held whole, or in chunks if it is large."""
+    monkeypatch.setattr("pdgsbr_gpu.store.create._MOST_WHOLE", whole)
+    returned = pg.sample(small_model(), draws=10, store=tmp_path / "s", **SHORT)
+    for trace in (returned, pg.sample(small_model(), draws=10, **SHORT)):
+        assert trace["posterior"]["theta"].sel(series="B", draw=[7, 2]).values.shape == (2, 2, 2)
+        xr.testing.assert_identical(pickle.loads(pickle.dumps(trace)), pg.open_trace(tmp_path / "s"))
+
+
+@pytest.mark.filterwarnings("ignore")  # Zarr's, on consolidated metadata
+def test_a_trace_that_xarray_saved_anew_still_opens(tmp_path):
+    trace = pg.sample(small_model(), draws=10, tune=0, progress=False)
+    trace.to_zarr(tmp_path / "copy")
+    copy = pg.open_trace(tmp_path / "copy")
+    assert_same_draws(trace, copy)
+    assert copy["posterior"]["theta"].sel(series="B", term="1").shape == (4, 10)
 
 
 @pytest.mark.parametrize("consolidated", [None, False])
@@ -115,7 +130,7 @@ def test_a_newer_format_is_refused_by_name(store):
 
 
 def test_a_checkpoint_of_another_version_is_refused_with_the_draws_intact(store, monkeypatch):
-    monkeypatch.setattr(checkpoint, "STATE_VERSION", 2)
+    monkeypatch.setattr("pdgsbr_gpu.run.writer.STATE_VERSION", 2)
     with pytest.raises(pg.InputError, match="checkpoint of version 1"):
         pg.resume(store, draws=20)
     assert np.isfinite(xr.open_datatree(store, engine="zarr")["posterior"]["p"]).all()
@@ -166,19 +181,18 @@ def test_a_claim_from_another_node_holds_until_it_lapses(store):
 @pytest.mark.parametrize("writes", [1, 9, 17, 18, 19, 40, 58])
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, writes):
     """The disk fills after so many files of draws, checkpoints and counts."""
-    monkeypatch.setattr("pdgsbr_gpu.run.sample.block_length", lambda *_: 4)
+    monkeypatch.setattr("pdgsbr_gpu.run.driver.block_length", lambda *_: 4)
     monkeypatch.setattr("pdgsbr_gpu.run.blocks.CHECKPOINT_SECONDS", 0)
-    write, written = Location.write, []
+    written = []
 
-    def filling(location, key, content):
-        if location.path == tmp_path / "s" and key != claim.KEY:
-            written.append(key)
-            if len(written) > writes:
-                raise OSError(errno.ENOSPC, "No space left on device")
-        write(location, key, content)
+    def is_full(folder, key):
+        if folder != tmp_path / "s" or key == claim.KEY:
+            return False
+        written.append(key)
+        return len(written) > writes
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space left.*pdgsbr resume"):
-        patch.setattr(Location, "write", filling)
+        fill_disk(patch, is_full)
         pg.sample(small_model(), draws=16, store=tmp_path / "s", **SHORT)
     whole, partial = pg.sample(small_model(), draws=16, **SHORT), pg.open_trace(tmp_path / "s")
     assert_same_draws(partial, whole.isel(draw=slice(partial["posterior"].sizes["draw"]), missing_dims="ignore"))
@@ -201,7 +215,7 @@ def test_target_ess_doubles_until_it_is_met_or_the_budget_ends(tmp_path):
 
 @needs_compiler
 @pytest.mark.parametrize("name", ["fit", "sweep"])
-def test_stores_of_format_1_open_whole(name, tmp_path):
+def test_stores_of_format_1_open_whole_and_go_on(name, tmp_path, client):
     """Written by version 0.1.0. They are never to be written again."""
     shutil.unpack_archive(ROOT / "tests/fixtures/format-1.zip", tmp_path)
     expected, trace = (
@@ -212,6 +226,10 @@ def test_stores_of_format_1_open_whole(name, tmp_path):
         assert np.nansum(trace[path].values) == pytest.approx(total, rel=1e-12)
     single = pg.select(trace, 1) if name == "sweep" else trace
     np.testing.assert_allclose(pg.forecast(single, 2)["forecast"], single["predictions"]["forecast"], rtol=1e-9)
-    # A checkpoint goes on, or else its version must change.
-    longer = pg.resume(tmp_path / "fit.zarr", draws=30, progress=False)["posterior"]["theta"].values
-    assert abs(np.median(longer[:, 20:], axis=(0, 1)) - np.median(longer[:, :20], axis=(0, 1))).max() < 1
+
+    # A checkpoint goes on as it did in 0.2.0, or else its version must change. Another CPU rounds otherwise.
+    stored = trace["posterior"].sizes["draw"]
+    longer = pg.resume(tmp_path / f"{name}.zarr", draws=stored + 3, client=client, progress=False)
+    assert_same_draws(longer.isel(draw=slice(stored), missing_dims="ignore"), trace)
+    for variable, values in json.loads((ROOT / "tests/fixtures/format-1-continued.json").read_text())[name].items():
+        np.testing.assert_allclose(longer["posterior"][variable].isel(draw=slice(stored, None)), values, rtol=1e-6)

@@ -1,15 +1,14 @@
-import errno
 import threading
 
 import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.run import driver
 from pdgsbr_gpu.store.location import Location
-from pdgsbr_gpu.sweeps import cluster, task
-from pdgsbr_gpu.sweeps import sweep as sweeping
+from pdgsbr_gpu.sweeps import cluster, task, workers
 from pdgsbr_gpu.sweeps.spec import read_spec
-from tests.helpers import ROOT, assert_same_draws, needs_compiler, noisy_pair, small_model
+from tests.helpers import ROOT, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 SHORT = {"chains": 2, "draws": 20, "tune": 5, "replicas": 1, "seed": 7, "progress": False}
@@ -19,8 +18,8 @@ GRID = pg.grid(pg.Prior(), {"alpha_own": [1, 3], "alpha[B,A]": {"start": 0.1, "s
 @pytest.fixture
 def pairs(monkeypatch):
     """Two scenarios a task, and several blocks."""
-    monkeypatch.setattr(sweeping, "batch_size", lambda *_: 2)
-    monkeypatch.setattr(sweeping, "block_length", lambda *_: 8)
+    monkeypatch.setattr(driver, "batch_size", lambda *_: 2)
+    monkeypatch.setattr(driver, "block_length", lambda *_: 8)
     monkeypatch.setattr("pdgsbr_gpu.run.blocks.CHECKPOINT_SECONDS", 0)
 
 
@@ -106,22 +105,15 @@ def test_a_task_may_run_twice_at_once_and_again_after(client, result, pairs, mon
         twin.join()
         task.run_batch(*arguments)
 
-    monkeypatch.setattr(sweeping, "run_batch", thrice)
+    monkeypatch.setattr(workers, "run_batch", thrice)
     assert_same_draws(
         pg.sweep(small_model(), GRID, client=client, **SHORT), result, ["posterior", "predictions", "results", "run"]
     )
 
 
 def test_a_sweep_resumes_after_a_full_disk(client, result, pairs, monkeypatch, tmp_path):
-    write = Location.write
-
-    def filling(location, key, content):
-        if key.startswith("posterior/lam/c.1.0.1"):
-            raise OSError(errno.ENOSPC, "No space left on device")
-        write(location, key, content)
-
     with monkeypatch.context() as patch, pytest.raises(OSError, match="pdgsbr resume"):
-        patch.setattr(Location, "write", filling)
+        fill_disk(patch, lambda _, key: key.startswith("posterior/lam/c.1.0.1"))
         pg.sweep(small_model(), GRID, client=client, store=tmp_path / "s", **SHORT)
     assert pg.open_trace(tmp_path / "s")["run"]["draws_done"].values.tolist() == [20, 20, 8, 8, 20, 20]
     assert_same_draws(
@@ -156,8 +148,8 @@ def test_a_spec_crosses_models_with_priors_in_its_own_order(tmp_path):
     ).scenarios
     assert scenarios.names[1] == "alpha_shared=2, degree=1, length=10, noise=gaussian, replicate=1"
     first, second = scenarios.build(0), scenarios.build(1)
-    assert [len(design.values) for design in first._designs] == [200, 10]
-    assert first._designs[0].values[5] != second._designs[0].values[5]
+    assert [len(design.values) for design in first.designs] == [200, 10]
+    assert first.designs[0].values[5] != second.designs[0].values[5]
     with pytest.raises(pg.InputError, match="too few points"):
         scenarios.build(2)
 

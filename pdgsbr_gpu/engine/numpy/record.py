@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...arrays import Floats
-from ..record import RECORDED_ATOMS, Record
+from ..record import Record
+from ..variables import RECORDED_ATOMS
 from .collapsed import Census
 from .stack import Stack
 from .state import CAP, REPLICA, State
@@ -25,17 +26,16 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
     mass, kept = np.exp(weights.log_lam[at] + (census.atom - 1) * weights.log_rest[at]), rank < RECORDED_ATOMS
     for name, values in (("atom_weight", mass), ("atom_precision", tau)):
         out[name][census.row[kept], census.measure[kept], rank[kept]] = values[kept]
-    out["log_likelihood"][:] = (
+    out["log_likelihood_total"][:] = (
         np.bincount(census.row, census.count * (log_tau - np.log(2 * np.pi)) - tau * census.squares) / 2
     )
-    out["occupied"][:], out["overflow"][:] = np.bincount(census.row), np.bincount(census.row, ~kept)
+    out["occupied_atoms"][:], out["atom_overflow"][:] = np.bincount(census.row), np.bincount(census.row, ~kept)
 
     counters = state.counters.reshape(-1, stack.replicas, CAP + 1, 2).sum(1)
     counters[:, :REPLICA] = state.counters[:: stack.replicas, :REPLICA]  # those of the coldest rung
     cold = records[:: stack.replicas]
-    record.fields(cold)["counters"][:] = np.column_stack(
-        [counters[:, :CAP, 1] / counters[:, :CAP, 0], counters[:, CAP, 1]]
-    )
+    out = record.fields(cold)
+    out["acceptance"][:], out["cap_hits"][:] = counters[:, :CAP, 1] / counters[:, :CAP, 0], counters[:, CAP, 1]
     return cold
 
 

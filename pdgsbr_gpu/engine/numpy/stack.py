@@ -44,9 +44,9 @@ class Stack:
         self.table, self.replicas, self.paper = first.table, first.replicas, first.paper
         self._copies = chains * self.replicas
         self.rows: Ints = np.arange(len(problems) * self._copies)
-        self.alpha = self._by_row([problem.alpha for problem in problems])  # (row, series, link)
+        self.alpha = self._by_row([problem.model.prior.alpha for problem in problems])  # (row, series, link)
         self.link_chance = self._by_row([problem.link_chance for problem in problems])  # (row, series, link)
-        self.lam = self._by_row([problem.lam for problem in problems])  # (row, measure, 2)
+        self.lam = self._by_row([problem.model.prior.lam for problem in problems])  # (row, measure, 2)
         self.base = BaseMeasure(*np.concatenate([np.tile(problem.ladder, chains) for problem in problems], axis=1))
         self.base_log_mass = self.base.log_mass()
         fields = [name for name in StackedSeries.__dataclass_fields__ if name != "shape"]

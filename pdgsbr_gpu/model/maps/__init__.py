@@ -3,11 +3,11 @@
 from typing import Any
 
 from .base import Map, Scaling
-from .basis import Basis
+from .basis import Basis, StoredBasis
 from .polynomial import Polynomial
 from .rational import Rational
 
-__all__ = ["Basis", "Map", "Polynomial", "Rational", "Scaling", "map_from"]
+__all__ = ["Basis", "Map", "Polynomial", "Rational", "Scaling", "StoredBasis", "map_from"]
 
 
 def map_from(description: dict[str, Any]) -> Map:

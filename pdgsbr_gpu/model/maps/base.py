@@ -21,6 +21,7 @@ class Map(ABC):
 
     lag: int
     terms: tuple[str, ...]
+    has_functions = True  # whether `columns` can be evaluated
 
     @abstractmethod
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:

@@ -11,7 +11,25 @@ from ...errors import InputError, whole_number
 from .base import Map, Scaling
 
 
-class Basis(Map):
+class StoredBasis(Map):
+    """All that a store holds of a `Basis`: the names of its functions."""
+
+    has_functions = False
+
+    def __init__(self, terms: Sequence[str], lag: int) -> None:
+        self.terms, self.lag = tuple(terms), lag
+
+    def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
+        raise InputError("This map is a Basis, and a store holds no Python functions. Pass the Model as model=.")
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "basis", "lag": self.lag, "terms": list(self.terms)}
+
+    def __repr__(self) -> str:
+        return f"Basis({list(self.terms)}, lag={self.lag})"
+
+
+class Basis(StoredBasis):
     """A sum of named functions. Each takes `lag` arrays, x[t-1] first, and works element by element.
 
     The functions are evaluated once, at the data, so the model needs `initial="condition"`.
@@ -20,27 +38,20 @@ class Basis(Map):
     ('1', 'x', 'exp(x)')
     """
 
+    has_functions = True
+
     def __init__(self, functions: Mapping[str, Callable[..., Any]], lag: int = 1) -> None:
         if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
             raise InputError("A Basis takes a dict from each term's name to its function, such as {'exp(x)': np.exp}.")
         whole_number("The number of functions", len(functions), 1, limits.TERMS)
-        self.lag = whole_number("lag", lag, 1, limits.LAG)
-        self.terms = tuple(map(str, functions))
+        super().__init__(list(map(str, functions)), whole_number("lag", lag, 1, limits.LAG))
         self._functions = list(functions.values())
 
-    @classmethod
-    def without_functions(cls, terms: Sequence[str], lag: int) -> "Basis":
-        basis = cls(dict.fromkeys(terms, np.negative), lag)
-        basis._functions = []
-        return basis
-
-    @property
-    def has_functions(self) -> bool:
-        return bool(self._functions)
+    @staticmethod
+    def without_functions(terms: Sequence[str], lag: int) -> StoredBasis:
+        return StoredBasis(terms, lag)
 
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
-        if not self.has_functions:
-            raise InputError("This map is a Basis, and a store holds no Python functions. Pass the Model as model=.")
         lagged = np.broadcast_arrays(*lagged)
         columns = []
         for term, function in zip(self.terms, self._functions, strict=True):
@@ -54,9 +65,3 @@ class Basis(Map):
                     "each lag, and return an array of the same shape. Use NumPy's functions, not math's."
                 ) from error
         return columns
-
-    def describe(self) -> dict[str, Any]:
-        return {"kind": "basis", "lag": self.lag, "terms": list(self.terms)}
-
-    def __repr__(self) -> str:
-        return f"Basis({list(self.terms)}, lag={self.lag})"

@@ -22,14 +22,17 @@ def maps_from(shared: Mapping[str, Any], own: Mapping[str, Mapping[str, Any]], n
 
 def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
     """`denominator` is a degree or a list of terms, and makes the map a ratio."""
+    # A series' own terms or degree replace both of the shared ones, and its own terms set its lag too.
     if "terms" in own or "degree" in own:
-        options = {
-            key: value for key, value in options.items() if key not in ("terms", "degree", "lag" * ("terms" in own))
-        }
+        options.pop("terms", None)
+        options.pop("degree", None)
+    if "terms" in own:
+        options.pop("lag", None)
     options |= own
     terms, lag, below = options.get("terms"), options.get("lag"), options.get("denominator")
-    default = None if terms is not None else DEFAULT_DEGREE if below is None else 1
-    above = Polynomial(options.get("degree", default), lag, terms=terms)
+    if terms is None:
+        options.setdefault("degree", DEFAULT_DEGREE if below is None else 1)
+    above = Polynomial(options.get("degree"), lag, terms=terms)
     if below is None:
         return above
     return Rational(above, Polynomial(terms=below) if isinstance(below, str | list) else Polynomial(below, above.lag))

@@ -1,0 +1,237 @@
+// The memory that Python and the kernels share.
+//
+// pdgsbr_gpu/engine/layout.py reads these structs to pack its arrays, so each field is written as
+// `type name;` on a line of its own. Values are in the internal units of engine/problem.py.
+#pragma once
+#include "portable.h"
+
+namespace pdgsbr {
+
+// Points a number of bytes past itself, so a block can move between host, device and disk.
+template <class T> class Array {
+  int64 offset;
+
+public:
+  Array(const Array&) = delete;
+  INLINE T* data() const { return reinterpret_cast<T*>(reinterpret_cast<uint64>(this) + offset); }
+  INLINE T& operator[](int64 i) const { return data()[i]; }
+};
+
+// The categorical draw chooses among each measure's first WINDOW atoms. Moves reach the rest.
+constexpr int WINDOW = 32;
+
+// ---- The problem: read only, and shared by the chains of one scenario ----
+
+// A measure that a series may draw from.
+struct Link {
+  double alpha;
+  double cumulative; // a move proposes this link or an earlier one with this probability
+  double chance;     // ... and this very link with this one
+  int measure;
+};
+
+// The observations are the `body`, whose lagged values are data, then the `initial` ones, whose
+// lagged values include x0, then padding. `design` is zero outside the body.
+struct Series {
+  int body;
+  int initial;
+  int padded;
+  int start; // of this series in Scratch::bound
+  int lag;
+  int terms;      // coefficients in which the map is linear
+  int parameters; // those, then a denominator's
+  int monomials;  // the numerator's, then a denominator's with its constant first
+  int degree;
+  int prior_rows;
+  int influentials;
+  int capacity; // of SeriesState::group
+  double low;   // the support of x0
+  double high;
+  Array<Link> link;
+  Array<double> design;    // (parameter, padded)
+  Array<double> target;    // (padded)
+  Array<double> prior_row; // (prior_rows, terms + 1): the normal prior, as rows of unit weight
+  Array<double> pilot;     // (parameter): a least-squares fit, with standard errors near 1
+  Array<double> to_scaled; // (monomial, parameter)
+  Array<double> direction; // (term, term): the change in theta that moves one reported coefficient
+  Array<double> first;     // (initial): the first values, scaled like x0
+  Array<int> influential;  // (influentials): observations of high leverage, the highest most often
+  Array<int> exponent;     // (monomial, lag)
+};
+
+struct Member {
+  int series;
+  int link;
+};
+
+struct Measure {
+  double a; // the Beta prior of lambda
+  double b;
+  int members;
+  Array<Member> member;
+};
+
+// The prior of a precision on one rung of the ladder; see base_measure.h.
+struct BaseMeasure {
+  double shape;
+  double rate;
+  double ceiling;
+  double live;
+  double log_mass;
+};
+
+// Where each quantity starts in a draw's record; see engine/variables.py.
+struct RecordLayout {
+  int theta;
+  int x0;
+  int p;
+  int shared;
+  int lam;
+  int atom_weight;
+  int atom_precision;
+  int log_likelihood_total;
+  int occupied_atoms;
+  int atom_overflow;
+  int acceptance;
+  int cap_hits;
+  int size;
+};
+
+struct Problem {
+  int series_count;
+  int measure_count;
+  int width; // links of each series
+  int replicas;
+  int mixture; // 0 for Gaussian noise: one atom holds every observation
+  int paper;   // 1 for the paper's scheme: no moves, and theta one coefficient at a time
+  int recorded_atoms;
+  RecordLayout record;
+  Array<Series> series;
+  Array<Measure> measure;
+  Array<BaseMeasure> ladder;
+  Array<int64> scratch_header; // the bytes of a Scratch
+};
+
+// ---- The state of one row ----
+
+// An atom, as one series sees it. Atoms count from 1, and have no upper limit.
+struct Place {
+  double atom;
+  int link;
+  int measure;
+};
+
+struct Totals {
+  double count;
+  double squares; // of the residuals
+};
+
+// The observations of one series on one atom.
+struct Group {
+  Place place;
+  Totals totals;
+  double log_precision;
+  double precision;
+};
+
+struct LinkState {
+  double count;
+  double term; // of the collapsed density
+  double log_p;
+};
+
+struct SeriesState {
+  int groups;
+  int top; // the largest slice bound, up to WINDOW
+  Array<Group> group;
+  Array<LinkState> link;
+  Array<int> label;      // (padded): each observation's group, and -1 for padding
+  Array<double> squared; // (padded): each residual, squared
+  Array<double> theta;   // (parameter)
+  Array<double> x0;      // (lag): the most recent first
+};
+
+struct MeasureState {
+  double count;
+  double depth; // the sum over observations of atom - 1
+  double term;  // of the collapsed density
+  double log_lam;
+  double log_rest; // ln(1 - lambda)
+};
+
+struct Replica {
+  Array<SeriesState> series;
+  Array<MeasureState> measure;
+};
+
+struct Rate {
+  int tried;
+  int accepted;
+};
+
+// Events since the last recorded draw.
+struct Counters {
+  Rate exchange;
+  Rate split;
+  Rate initial;
+  Rate denominator;
+  Rate replica;
+  int cap_hits;
+};
+
+struct Chain {
+  Counters counters;  // of the coldest rung
+  Counters hot;       // of the others
+  double split_rate;  // the acceptance of splits and merges while tuning; see tuning.h
+  Array<int> on_rung; // (rung): which replica is there
+  Array<Replica> replica;
+};
+
+// ---- Working memory: nothing in it outlives a sweep ----
+
+// A group that the categorical draw may choose; see categorical.h.
+struct Candidate {
+  float level;
+  float decay;
+  float half_precision;
+  float atom;
+  int group;
+};
+
+struct Scratch {
+  int candidates;
+  Array<float> bound;          // (every series' padded): the slice bounds
+  Array<int> proposed;         // (padded): labels after a split
+  Array<double> precision;     // (padded): of each observation of the series whose map is being drawn
+  Array<double> tangent;       // (parameter + 1, padded), for rational maps
+  Array<double> log_precision; // (measure, WINDOW)
+  Array<Candidate> candidate;  // (width * WINDOW)
+  Array<double> factor;        // (parameter, parameter + 1)
+  Array<double> trial;         // the same
+  Array<double> row;           // (parameter + 1)
+  Array<double> vector;        // (parameter)
+  Array<double> coefficient;   // (monomial)
+  Array<double> polynomial;    // (degree + 1)
+  Array<double> x0;            // (lag)
+};
+
+// ---- One launch ----
+
+struct Row {
+  int64 problem; // byte offsets
+  int64 state;
+  int64 record;
+  uint64 key;
+  uint64 start_key; // chains with the same one start at the same point
+};
+
+// Which sweeps to run. Records begin at the draw `first_draw`.
+struct Plan {
+  int64 first_sweep;
+  int64 sweeps;
+  int64 tune;
+  int64 thin;
+  int64 first_draw;
+};
+
+} // namespace pdgsbr

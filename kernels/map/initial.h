@@ -1,0 +1,117 @@
+// Step 6: x0, with theta integrated out. The first values are then normal, with the mean and
+// covariance that the rest of the series predicts for them; x0 is uniform within its bounds.
+#pragma once
+#include "../core/team.h"
+#include "factor.h"
+#include "roots.h"
+
+namespace pdgsbr {
+
+// Adds the initial observations to `factor`, and returns their predictive log density. The paper's
+// scheme never redraws theta whole, so there the density is the one given theta.
+STEP double add_initial_rows(const Map& map, const double* x0, Factor factor) {
+  const Series& series = map.series;
+  const double* theta = map.theta;
+  double *row = map.scratch.row.data(), total = 0;
+  for (int i = 0; i < series.initial; ++i) {
+    if (!(initial_row(series, i, x0, theta, row) > 0)) return -infinity(); // a pole
+    const double weight = map.precision[series.body + i];
+    const double given_theta = -weight * square(initial_residual(series, i, row, theta));
+    row[series.terms] = series.target[series.body + i];
+    const double precision = factor.add(row, weight);
+    total += map.paper ? given_theta : log(precision) - precision * square(row[series.terms]);
+  }
+  return total / 2;
+}
+
+INLINE double initial_log_density(const Map& map, const double* x0, Factor body) {
+  const Series& series = map.series;
+  for (int l = 0; l < series.lag; ++l)
+    if (!(x0[l] >= series.low && x0[l] <= series.high)) return -infinity();
+  const Factor trial = {map.scratch.trial.data(), body.terms};
+  for (int i = 0; i < body.size(); ++i) trial.cell[i] = body.cell[i];
+  return add_initial_rows(map, x0, trial);
+}
+
+// Puts the map that the body predicts into Scratch::coefficient, as scaled monomials.
+INLINE void predict_map(const Map& map, Factor body) {
+  const Series& series = map.series;
+  double* theta = map.scratch.vector.data();
+  for (int a = 0; a < series.parameters; ++a) theta[a] = map.theta[a];
+  if (!map.paper) body.mean(theta);
+  for (int t = 0; t < series.monomials; ++t) {
+    double total = t == series.terms; // the denominator's 1
+    for (int a = 0; a < series.parameters; ++a) total += series.to_scaled[t * series.parameters + a] * theta[a];
+    map.scratch.coefficient[t] = total;
+  }
+}
+
+// The observation whose oldest lagged value is x0[l], or else the last initial one.
+INLINE int observation_after(const Series& series, int l) {
+  return series.body + smaller(series.lag - 1 - l, series.initial - 1);
+}
+
+// Metropolis steps on x0. Between them, the proposal in Scratch::x0 equals x0.
+class InitialValues {
+  const Map& map;
+  Factor body;
+  double *proposed, log_density;
+
+  INLINE bool consider(double log_proposal_ratio, Stream& random) {
+    const double density = initial_log_density(map, proposed, body);
+    const bool accepted = note(map.counters.initial, random.accepts(density - log_density + log_proposal_ratio));
+    for (int l = 0; l < map.series.lag; ++l) map.x0[l] = proposed[l] = accepted ? proposed[l] : map.x0[l];
+    if (accepted) log_density = density;
+    return accepted;
+  }
+
+public:
+  INLINE InitialValues(const Map& whole, Factor regression)
+      : map(whole), body(regression), proposed(map.scratch.x0.data()),
+        log_density(initial_log_density(map, map.x0, body)) {
+    for (int l = 0; l < map.series.lag; ++l) proposed[l] = map.x0[l];
+  }
+
+  // A jump between the modes of x0[newest]. That moves the modes of the older coordinates, so it
+  // redraws those too. A mode may need another noise scale, so the offer stands or falls with it.
+  INLINE bool jump(int newest, const Offer& offer, Stream& random) {
+    const int lag = map.series.lag;
+    predict_map(map, body);
+    RootProposal proposal = roots_for(map, newest, map.x0);
+    double log_ratio = offer.log_ratio + proposal.log_density(map.x0[newest]);
+    for (int l = newest + 1; l < lag; ++l) log_ratio += roots_for(map, l, map.x0).log_density(map.x0[l]);
+
+    const double old_precision = map.precision[offer.observation];
+    map.precision[offer.observation] = offer.precision;
+    for (int l = newest; l < lag; ++l) {
+      if (l > newest || offer.differs) proposal = roots_for(map, l, proposed);
+      proposed[l] = proposal.draw(random);
+      log_ratio -= proposal.log_density(proposed[l]);
+    }
+    const bool accepted = consider(log_ratio, random);
+    if (!accepted) map.precision[offer.observation] = old_precision;
+    return accepted;
+  }
+
+  // A random-walk step in one coordinate, of any size.
+  INLINE void walk(Stream& random) {
+    const Series& series = map.series;
+    const int l = random.below(series.lag);
+    const double size = (series.high - series.low) * exp(-1 - 6 * square(random.uniform()));
+    proposed[l] += size * random.normal();
+    consider(0, random);
+  }
+};
+
+// Returns whether the offer was accepted. Adds the initial observations to `factor`.
+STEP bool draw_initial(const Map& map, Factor factor, int newest, const Offer& offer, Stream random) {
+  return team::from_one([&] {
+    InitialValues values(map, factor);
+    const bool jumped = values.jump(newest, offer, random);
+    for (int step = 0; step < smaller(map.series.lag, 4); ++step) values.walk(random);
+    add_initial_rows(map, map.x0, factor);
+    return int(jumped);
+  });
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,53 @@
+// What the steps on the map work on, and the map at the observations whose lagged values include x0.
+// Everywhere else the design matrix holds it. The map is (X theta) / Q, and Q = 1 + Z phi unless it is a polynomial.
+#pragma once
+#include "../core/meeting.h"
+
+namespace pdgsbr {
+
+// The map of one series, in one replica.
+struct Map {
+  const Series& series;
+  double* theta;     // (parameter)
+  double* x0;        // (lag)
+  double* precision; // (padded): each observation's, from the noise
+  Scratch& scratch;
+  Counters& counters;
+  bool paper; // see Problem::paper
+};
+
+INLINE bool is_rational(const Series& series) { return series.parameters > series.terms; }
+
+// Monomial t at initial observation i, over its `lags` most recent lagged values.
+INLINE double monomial(const Series& series, int t, int i, const double* x0, int lags) {
+  double value = 1;
+  for (int l = 0; l < lags; ++l) {
+    const double lagged = l < i ? series.first[i - 1 - l] : x0[l - i];
+    for (int e = series.exponent[t * series.lag + l]; e > 0; --e) value *= lagged;
+  }
+  return value;
+}
+
+// Fills `row` with X / Q and Z / Q at initial observation i, and returns Q.
+STEP double initial_row(const Series& series, int i, const double* x0, const double* theta, double* row) {
+  const int parameters = series.parameters;
+  for (int a = 0; a < parameters; ++a) row[a] = 0;
+  for (int t = 0; t < series.monomials; ++t) {
+    const double value = monomial(series, t, i, x0, series.lag);
+    for (int a = 0; a < parameters; ++a) row[a] += value * series.to_scaled[t * parameters + a];
+  }
+  if (!is_rational(series)) return 1;
+  double denominator = 1;
+  for (int a = series.terms; a < parameters; ++a) denominator += row[a] * theta[a];
+  for (int a = 0; a < parameters; ++a) row[a] /= denominator;
+  return denominator;
+}
+
+// The residual of initial observation i, given its row.
+INLINE double initial_residual(const Series& series, int i, const double* row, const double* theta) {
+  double residual = series.target[series.body + i];
+  for (int a = 0; a < series.terms; ++a) residual -= row[a] * theta[a];
+  return residual;
+}
+
+} // namespace pdgsbr

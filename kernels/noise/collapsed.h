@@ -1,0 +1,126 @@
+// The density of the allocations given theta and x0, with p, lambda, tau and N integrated out:
+//
+//     sum over links     ln Gamma(alpha + count)
+//   + sum over measures  law::measure_term(count, depth)
+//   + sum over atoms     atom_term(count, squares)
+//
+// A move describes itself as a Change, which evaluates only the terms that it touches.
+#pragma once
+#include "base_measure.h"
+#include "geometric.h"
+#include "groups.h"
+
+namespace pdgsbr {
+
+INLINE double link_term(const Link& link, double count) { return log_gamma(link.alpha + count); }
+
+// Brings the counts and terms of the links and measures up to date with the groups.
+STEP void count_allocations(const Noise& noise) {
+  team::each(noise.problem.measure_count, [&](int m) {
+    double count = 0, depth = 0;
+    each_group_on(noise, m, [&](int, const Group& group) {
+      count += group.totals.count;
+      depth += law::depth_of(group.totals.count, group.place.atom);
+    });
+    MeasureState& state = noise.replica.measure[m];
+    if (state.term != 0 && count == state.count && depth == state.depth) return; // as it mostly is
+    state.count = count;
+    state.depth = depth;
+    state.term = law::measure_term(noise.problem.measure[m], count, depth);
+  });
+  team::each(noise.problem.series_count, [&](int j) {
+    const SeriesState& state = noise.replica.series[j];
+    for (int l = 0; l < noise.problem.width; ++l) state.link[l].count = 0;
+    for (int g = 0; g < state.groups; ++g) state.link[state.group[g].place.link].count += state.group[g].totals.count;
+    for (int l = 0; l < noise.problem.width; ++l)
+      state.link[l].term = link_term(noise.problem.series[j].link[l], state.link[l].count);
+  });
+}
+
+// Observations of one or two series, on their way from one atom to another.
+class Change {
+  struct OnLink {
+    int series, link;
+    double count, term;
+  };
+  struct OnMeasure {
+    int measure;
+    double count, depth, term;
+  };
+  struct OnAtom {
+    Place place;
+    Totals gain;
+  };
+
+  const Noise& noise;
+  int links = 0, measures = 0, atoms = 0;
+  OnLink link[4];
+  OnMeasure measure[4];
+  OnAtom atom[4];
+
+  INLINE void add(Place place, Totals gain) {
+    int m = 0, a = 0;
+    while (m < measures && measure[m].measure != place.measure) ++m;
+    while (a < atoms && !(atom[a].place == place)) ++a;
+    const MeasureState& now = noise.replica.measure[place.measure];
+    if (m == measures) measure[measures++] = {place.measure, now.count, now.depth, 0};
+    if (a == atoms) atom[atoms++] = {place, {0, 0}};
+    measure[m].count += gain.count;
+    measure[m].depth += law::depth_of(gain.count, place.atom);
+    atom[a].gain = atom[a].gain + gain;
+  }
+
+public:
+  INLINE explicit Change(const Noise& whole) : noise(whole) {}
+
+  // Once for each series. Observations that go the other way count as negative.
+  INLINE void transfer(int j, Place from, Place to, Totals moved) {
+    add(from, -moved);
+    add(to, moved);
+    if (from.link == to.link) return;
+    const Array<LinkState>& now = noise.replica.series[j].link;
+    link[links++] = {j, from.link, now[from.link].count - moved.count, 0};
+    link[links++] = {j, to.link, now[to.link].count + moved.count, 0};
+  }
+
+  STEP double log_ratio() {
+    double ratio = 0;
+    for (int i = 0; i < links; ++i) {
+      OnLink& on = link[i];
+      on.term = link_term(noise.problem.series[on.series].link[on.link], on.count);
+      ratio += on.term - noise.replica.series[on.series].link[on.link].term;
+    }
+    for (int i = 0; i < measures; ++i) {
+      OnMeasure& on = measure[i];
+      on.term = law::measure_term(noise.problem.measure[on.measure], on.count, on.depth);
+      ratio += on.term - noise.replica.measure[on.measure].term;
+    }
+    Totals before[4], after[4];
+    for (int i = 0; i < atoms; ++i) {
+      before[i] = totals_at(noise, atom[i].place);
+      after[i] = before[i] + atom[i].gain;
+    }
+    for (int i = 0; i < atoms; ++i) // contents that only change places keep their term
+      for (int k = 0; k < atoms; ++k)
+        if (before[i] == after[k]) before[i] = after[k] = {0, 0};
+    for (int i = 0; i < atoms; ++i) ratio += atom_term(noise.prior, after[i]) - atom_term(noise.prior, before[i]);
+    return ratio;
+  }
+
+  // After log_ratio. The caller moves the groups themselves.
+  INLINE void commit() const {
+    for (int i = 0; i < links; ++i) {
+      LinkState& now = noise.replica.series[link[i].series].link[link[i].link];
+      now.count = link[i].count;
+      now.term = link[i].term;
+    }
+    for (int i = 0; i < measures; ++i) {
+      MeasureState& now = noise.replica.measure[measure[i].measure];
+      now.count = measure[i].count;
+      now.depth = measure[i].depth;
+      now.term = measure[i].term;
+    }
+  }
+};
+
+} // namespace pdgsbr

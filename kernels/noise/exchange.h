@@ -1,0 +1,127 @@
+// Step 1: Metropolis moves that carry whole groups between atoms, under the collapsed density.
+//
+// Each move picks an occupied group. None changes what a group holds, so the pick is as likely on
+// the way back, and only the chances of the places enter the proposal ratio.
+#pragma once
+#include "collapsed.h"
+#include "places.h"
+
+namespace pdgsbr {
+
+// A group goes to a place. The same series' group there, if there is one, takes the place it left.
+class Exchange {
+  SeriesState& state;
+  int mover, displaced;
+  Place from, to;
+
+public:
+  INLINE Exchange(const Noise& noise, Change& change, int j, int g, Place target)
+      : state(noise.replica.series[j]), mover(g), displaced(group_at(state, target)), from(state.group[g].place),
+        to(target) {
+    const Totals back = displaced < 0 ? Totals{0, 0} : state.group[displaced].totals;
+    change.transfer(j, from, to, state.group[g].totals + -back);
+  }
+
+  INLINE void commit() const {
+    if (displaced >= 0) state.group[displaced].place = from;
+    state.group[mover].place = to;
+  }
+};
+
+STEP bool move_group(const Noise& noise, int j, Stream& random) {
+  const Series& series = noise.problem.series[j];
+  const int g = random.below(noise.replica.series[j].groups);
+  const Place from = noise.replica.series[j].group[g].place, to = propose_place(series, random);
+  if (from == to || !in_reach(from) || !in_reach(to)) return false;
+
+  Change change(noise);
+  const Exchange exchange(noise, change, j, g, to);
+  if (!random.accepts(change.log_ratio(), place_chance(series, from) / place_chance(series, to))) return false;
+  change.commit();
+  exchange.commit();
+  return true;
+}
+
+// The group whose mean square is nearest, by ratio, to that of `like`.
+INLINE int most_similar(const SeriesState& state, Totals like) {
+  int best = 0;
+  double nearest = infinity();
+  for (int g = 0; g < state.groups; ++g) {
+    const Totals other = state.group[g].totals;
+    const double a = other.squares * like.count, b = like.squares * other.count;
+    const double distance = larger(a, b) / smaller(a, b);
+    best = distance < nearest ? g : best;
+    nearest = smaller(distance, nearest);
+  }
+  return best;
+}
+
+// Similar groups of two series meet on one atom of a measure that they share, or part from it.
+// This is how a component becomes shared: either half of the move alone gains nothing.
+STEP bool move_pair(const Noise& noise, int j, Stream& random) {
+  const Series& series = noise.problem.series[j];
+  const int link = 1 + random.below(noise.problem.width - 1); // link 0 is the series' own measure
+  const int m = series.link[link].measure;
+  const Measure& measure = noise.problem.measure[m];
+  const int pick = random.below(measure.members - 1);
+  const Member partner = measure.member[pick + (measure.member[pick].series >= j)];
+  const Series& other = noise.problem.series[partner.series];
+
+  const SeriesState &mine = noise.replica.series[j], &theirs = noise.replica.series[partner.series];
+  const int g = random.below(mine.groups), h = most_similar(theirs, mine.group[g].totals);
+  const Place from[2] = {mine.group[g].place, theirs.group[h].place};
+  const auto together = [&](const Place* two) { return two[0] == two[1] && two[0].measure == m; };
+  const auto chance = [&](const Place* two) {
+    return together(two) ? 1 / atom_odds(two[0].atom) : place_chance(series, two[0]) * place_chance(other, two[1]);
+  };
+
+  Place to[2];
+  if (together(from)) {
+    to[0] = propose_place(series, random);
+    to[1] = propose_place(other, random);
+    if (together(to)) return false;
+  } else {
+    to[0] = {propose_atom(random), link, m};
+    to[1] = {to[0].atom, partner.link, m};
+  }
+  if (!in_reach(from[0]) || !in_reach(from[1]) || !in_reach(to[0]) || !in_reach(to[1])) return false;
+
+  Change change(noise);
+  const Exchange first(noise, change, j, g, to[0]), second(noise, change, partner.series, h, to[1]);
+  if (!random.accepts(change.log_ratio(), chance(from) / chance(to))) return false;
+  change.commit();
+  first.commit();
+  second.commit();
+  return true;
+}
+
+// A measure swaps two atoms, for every series on them. Only its depth changes.
+STEP bool swap_atoms(const Noise& noise, int j, Stream& random) {
+  const SeriesState& state = noise.replica.series[j];
+  const Place from = state.group[random.below(state.groups)].place;
+  const Place to = {propose_atom(random), from.link, from.measure};
+  if (from == to || !in_reach(from) || !in_reach(to)) return false;
+
+  MeasureState& now = noise.replica.measure[from.measure];
+  const double moved = totals_at(noise, from).count - totals_at(noise, to).count;
+  const double depth = now.depth + law::deepening(moved, from.atom, to.atom);
+  const double term = law::measure_term(noise.problem.measure[from.measure], now.count, depth);
+  if (!random.accepts(term - now.term, atom_odds(to.atom) / atom_odds(from.atom))) return false;
+  now.depth = depth;
+  now.term = term;
+  each_group_on(noise, from.measure, [&](int, Group& group) {
+    if (group.place == from) group.place.atom = to.atom;
+    else if (group.place == to) group.place.atom = from.atom;
+  });
+  return true;
+}
+
+STEP void exchange_groups(const Noise& noise, int j, Stream random) {
+  team::one([&] {
+    note(noise.counters.exchange, move_group(noise, j, random));
+    if (noise.problem.width > 1) note(noise.counters.exchange, move_pair(noise, j, random));
+    note(noise.counters.exchange, swap_atoms(noise, j, random));
+  });
+}
+
+} // namespace pdgsbr

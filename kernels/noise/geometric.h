@@ -1,0 +1,65 @@
+// The weight law. Atom k of a measure has the weight lambda (1 - lambda)^(k - 1), and lambda ~ Beta(a, b).
+//
+// The allocations enter only through a measure's count and its depth, the sum over its observations
+// of k - 1. No other header knows the form of the weights.
+#pragma once
+#include "../core/layout.h"
+#include "../core/random.h"
+#include "../core/special.h"
+
+namespace pdgsbr {
+namespace law {
+
+// What `count` observations on an atom add to its measure's depth.
+INLINE double depth_of(double count, double atom) { return count * (atom - 1); }
+
+// The change in a measure's depth when `count` observations go from one of its atoms to another.
+INLINE double deepening(double count, double from, double to) { return count * (to - from); }
+
+// ln P(a measure's allocations), with lambda integrated out, less a constant.
+INLINE double measure_term(const Measure& measure, double count, double depth) {
+  return log_beta(measure.a + count, measure.b + depth);
+}
+
+// lambda ~ Beta(a + count, b + depth), kept as logarithms, since it or its complement may underflow.
+INLINE void draw_weights(const Measure& measure, MeasureState& state, Stream random) {
+  const Gamma stop = random.gamma(measure.a + state.count);
+  const Gamma go_on = random.gamma(measure.b + state.depth);
+  const double log_odds = stop.log_over(go_on.value) - go_on.log_boost;
+  const double spill = log_one_plus(exp(-fabs(log_odds)));
+  state.log_lam = smaller(log_odds, 0.0) - spill;
+  state.log_rest = smaller(-log_odds, 0.0) - spill;
+}
+
+INLINE double log_weight(const MeasureState& state, double atom) { return state.log_lam + (atom - 1) * state.log_rest; }
+
+// The parameter that a draw records.
+INLINE double reported(const MeasureState& state) { return exp(state.log_lam); }
+
+// Whether atoms spread so far that the moves alone would not mix their indices.
+INLINE bool is_diffuse(const MeasureState& state) { return state.log_lam <= -1.2; }
+
+// The index of an atom that holds `count` observations: P(k) is proportional to (1 - lambda)^(count (k - 1)).
+INLINE double draw_index(const MeasureState& state, double count, Stream& random) {
+  return 1 + floor(log(random.uniform()) / (count * state.log_rest));
+}
+
+// The slice bound of an observation on one atom: N = atom + G, where P(G = g) = lambda (1 - lambda)^g.
+class Slice {
+  static constexpr double HUGE_BOUND = 1e30f; // keeps single precision finite
+  float first, stride;
+
+public:
+  INLINE Slice(const MeasureState& state, double atom)
+      : first(float(smaller(atom, HUGE_BOUND))), stride(float(1 / smaller(state.log_rest, -1 / HUGE_BOUND))) {}
+
+  INLINE float bound(float log_uniform) const { return first + floorf(log_uniform * stride); }
+};
+
+// With the slice bound N, each atom up to it has the probability lambda^2 (1 - lambda)^(N - 1).
+// Its logarithm is level + decay (N - 1).
+INLINE double slice_level(const MeasureState& state) { return 2 * state.log_lam; }
+INLINE double slice_decay(const MeasureState& state) { return state.log_rest; }
+
+} // namespace law
+} // namespace pdgsbr

@@ -1,0 +1,110 @@
+// What the steps on the noise work on: each series' observations, in groups by their atom.
+#pragma once
+#include "../core/meeting.h"
+#include "../core/team.h"
+
+namespace pdgsbr {
+
+// The noise of one replica, on its rung.
+struct Noise {
+  const Problem& problem;
+  const BaseMeasure& prior;
+  Replica& replica;
+  Scratch& scratch;
+  Counters& counters;
+};
+
+INLINE Totals operator+(Totals a, Totals b) { return {a.count + b.count, a.squares + b.squares}; }
+INLINE Totals operator-(Totals a) { return {-a.count, -a.squares}; }
+INLINE bool operator==(Totals a, Totals b) { return (a.count == b.count) & (a.squares == b.squares); }
+// Atoms are whole numbers from 1, so equal ones have equal bits.
+INLINE bool operator==(Place a, Place b) {
+  return ((bit_cast<uint64>(a.atom) ^ bit_cast<uint64>(b.atom)) | unsigned(a.measure ^ b.measure)) == 0;
+}
+
+// The series' group on an atom, or -1.
+INLINE int group_at(const SeriesState& state, Place place) {
+  int found = -1;
+  for (int g = 0; g < state.groups; ++g) found = state.group[g].place == place ? g : found;
+  return found;
+}
+
+// Calls `visit(series, group)` for every group on a measure.
+template <class Visit> INLINE void each_group_on(const Noise& noise, int measure, Visit visit) {
+  const Measure& shared = noise.problem.measure[measure];
+  for (int i = 0; i < shared.members; ++i) {
+    const int j = shared.member[i].series;
+    const SeriesState& state = noise.replica.series[j];
+    for (int g = 0; g < state.groups; ++g)
+      if (state.group[g].place.measure == measure) visit(j, state.group[g]);
+  }
+}
+
+// What an atom holds, over all the series that share it.
+INLINE Totals totals_at(const Noise& noise, Place place) {
+  Totals all = {0, 0};
+  const Measure& measure = noise.problem.measure[place.measure];
+  for (int i = 0; i < measure.members; ++i) {
+    const SeriesState& state = noise.replica.series[measure.member[i].series];
+    for (int g = 0; g < state.groups; ++g) { // without a branch, which no processor could predict
+      const double here = state.group[g].place == place;
+      all = all + Totals{here * state.group[g].totals.count, here * state.group[g].totals.squares};
+    }
+  }
+  return all;
+}
+
+// Calls `visit(group)` once for each occupied atom of a measure, with the first group on it.
+template <class Visit> INLINE void each_atom_of(const Noise& noise, int measure, Visit visit) {
+  const Array<Member>& member = noise.problem.measure[measure].member;
+  each_group_on(noise, measure, [&](int j, Group& group) {
+    for (int i = 0; member[i].series != j; ++i)
+      if (group_at(noise.replica.series[member[i].series], group.place) >= 0) return;
+    visit(group);
+  });
+}
+
+// The observations from `first` to `last` that carry one label.
+INLINE Totals totals_of(const int* label, int group, const double* squared, int first, int last) {
+  double total[2];
+  team::sums(first, last, total, [=](int k, int64 i) { return double(label[i] == group) * (k ? squared[i] : 1); });
+  return {total[0], total[1]};
+}
+
+// Closes up the list of groups over those that no observation carries.
+STEP void drop_empty_groups(const Noise& noise, int j) {
+  const Series& series = noise.problem.series[j];
+  SeriesState& state = noise.replica.series[j];
+  Group* group = state.group.data();
+  int* label = state.label.data();
+
+  int groups = state.groups;
+  for (int first = 0; first < groups; first += 31) { // a bit for each group that is in use
+    const int used = team::fold(
+        series.padded, [=](int64 i) { return int(unsigned(label[i] - first) < 31) << ((label[i] - first) & 31); },
+        [](int a, int b) { return a | b; });
+    team::each(smaller(groups - first, 31), [=](int g) { group[first + g].totals.count = used >> g & 1; });
+  }
+  for (int hole = 0; hole < groups; ++hole) {
+    while (group[groups - 1].totals.count == 0) --groups;
+    if (hole >= groups || group[hole].totals.count > 0) continue;
+    const int last = --groups;
+    team::each_observation(0, series.padded, [=](int64 i) { label[i] = label[i] == last ? hole : label[i]; });
+    team::one([&] { group[hole] = group[last]; });
+  }
+  team::one([&] { state.groups = groups; });
+}
+
+// Takes in the map's new residuals.
+STEP void total_groups(const Noise& noise, int j) {
+  const SeriesState& state = noise.replica.series[j];
+  team::each(state.groups, [&](int g) { state.group[g].totals = {0, 0}; });
+  team::each_tile(noise.problem.series[j].padded, [&](int first, int last) {
+    for (int g = 0; g < state.groups; ++g) {
+      const Totals part = totals_of(state.label.data(), g, state.squared.data(), first, last);
+      team::one([&] { state.group[g].totals = state.group[g].totals + part; });
+    }
+  });
+}
+
+} // namespace pdgsbr

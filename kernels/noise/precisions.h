@@ -1,0 +1,54 @@
+// Step 4: tau given its atom's residuals, for every occupied atom, and for every atom in the window
+// up to the largest slice bound among the series that may use its measure.
+#pragma once
+#include "base_measure.h"
+#include "groups.h"
+
+namespace pdgsbr {
+
+STEP void draw_precisions(const Noise& noise, Stream streams) {
+  team::each(noise.problem.measure_count, [&](int m) {
+    const Measure& measure = noise.problem.measure[m];
+    const Stream atoms = streams.child(m);
+    double* log_precision = &noise.scratch.log_precision[m * WINDOW];
+
+    unsigned occupied = 0; // a bit for each atom in the window
+    each_atom_of(noise, m, [&](const Group& first) {
+      const Place place = first.place;
+      const double drawn =
+          draw_log_precision(noise.prior, totals_at(noise, place), atoms.child(mix(bit_cast<uint64>(place.atom))));
+      const double precision = exp(drawn);
+      each_group_on(noise, m, [&](int, Group& group) {
+        if (group.place.atom != place.atom) return;
+        group.log_precision = drawn;
+        group.precision = precision;
+      });
+      if (place.atom > WINDOW) return;
+      occupied |= 1u << int(place.atom - 1);
+      log_precision[int(place.atom - 1)] = drawn;
+    });
+
+    int top = 0;
+    for (int i = 0; i < measure.members; ++i) top = larger(top, noise.replica.series[measure.member[i].series].top);
+    for (int k = 0; k < top; ++k)
+      if (!(occupied >> k & 1)) log_precision[k] = draw_log_precision(noise.prior, {0, 0}, atoms.child(k));
+  });
+}
+
+// Gives the map of series j each observation's precision.
+STEP void spread_precisions(const Noise& noise, int j) {
+  const Series& series = noise.problem.series[j];
+  const SeriesState& state = noise.replica.series[j];
+  const int* label = state.label.data();
+  double* out = noise.scratch.precision.data();
+  team::each_strip(0, series.padded, [&](int64 i) {
+    double found[team::LANES] = {};
+    for (int g = 0; g < state.groups; ++g) {
+      const double precision = state.group[g].precision;
+      SIMD for (int v = 0; v < team::LANES; ++v) found[v] = label[i + v] == g ? precision : found[v];
+    }
+    SIMD for (int v = 0; v < team::LANES; ++v) out[i + v] = found[v];
+  });
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,29 @@
+// Step 2, continued: draw an occupied atom's index given the weights, and keep it if that atom is free.
+//
+// A small lambda spreads its atoms far beyond the window. This step follows it at any scale.
+#pragma once
+#include "geometric.h"
+#include "groups.h"
+
+namespace pdgsbr {
+
+// Groups are picked at random: their order in the list depends on their indices.
+STEP void reindex_atoms(const Noise& noise, Stream random) {
+  team::one([&] {
+    for (int j = 0; j < noise.problem.series_count; ++j) {
+      const SeriesState& state = noise.replica.series[j];
+      for (int turn = 0; turn < state.groups; ++turn) {
+        const Place from = state.group[random.below(state.groups)].place;
+        const MeasureState& measure = noise.replica.measure[from.measure];
+        if (!law::is_diffuse(measure)) continue;
+        const Place to = {law::draw_index(measure, totals_at(noise, from).count, random), from.link, from.measure};
+        if (!(to.atom < 1e200) || totals_at(noise, to).count > 0) continue;
+        each_group_on(noise, from.measure, [&](int, Group& group) {
+          if (group.place == from) group.place.atom = to.atom;
+        });
+      }
+    }
+  });
+}
+
+} // namespace pdgsbr

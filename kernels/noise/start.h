@@ -1,0 +1,31 @@
+// A dispersed start: the observations are dealt at random to a few atoms of random measures.
+#pragma once
+#include "groups.h"
+
+namespace pdgsbr {
+
+// The rest begin on the first atom. Dealt evenly, thousands would start lambda near a half, which
+// opens an atom for each doubling of their number, and those take very long to close.
+constexpr int DEALT = 256;
+
+// Only the first member of the team draws from `places`.
+STEP void start_groups(const Noise& noise, int j, Stream& places, Stream labels) {
+  const Series& series = noise.problem.series[j];
+  SeriesState& state = noise.replica.series[j];
+  const int groups = noise.problem.mixture ? 3 : 1, count = series.body + series.initial;
+
+  team::one([&] {
+    for (int g = 0; g < groups; ++g) {
+      const int l = places.below(noise.problem.width);
+      state.group[g] = {{g + 1.0, l, series.link[l].measure}, {0, 0}, 0, 0};
+    }
+    state.groups = groups;
+  });
+  team::each(series.padded, [&](int i) {
+    if (i >= count) state.label[i] = -1;
+    else state.label[i] = i < DEALT ? int(labels.bits(i) % groups) : 0;
+  });
+  drop_empty_groups(noise, j);
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,29 @@
+// Step 2: p ~ Dirichlet(alpha + count) for each series, kept as logarithms, since any may underflow.
+// Then the weights of each measure's atoms, given its allocations.
+#pragma once
+#include "geometric.h"
+#include "groups.h"
+
+namespace pdgsbr {
+
+STEP void draw_p(const Noise& noise, Stream streams) {
+  team::each(noise.problem.series_count, [&](int j) {
+    Stream random = streams.child(j);
+    LinkState* link = noise.replica.series[j].link.data();
+    double total = 0; // a link with observations has a shape above 1, so this cannot underflow
+    for (int l = 0; l < noise.problem.width; ++l) {
+      const Gamma drawn = random.gamma(noise.problem.series[j].link[l].alpha + link[l].count);
+      link[l].log_p = drawn.log_over(1);
+      total += drawn.whole();
+    }
+    const double log_total = log(total);
+    for (int l = 0; l < noise.problem.width; ++l) link[l].log_p -= log_total;
+  });
+}
+
+STEP void draw_atom_weights(const Noise& noise, Stream streams) {
+  team::each(noise.problem.measure_count,
+             [&](int m) { law::draw_weights(noise.problem.measure[m], noise.replica.measure[m], streams.child(m)); });
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,68 @@
+"""Whether a run has converged, in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..engine.variables import JUDGED
+from ..trace.facts import settings_of
+from ..trace.opening import Trace
+from ..trace.status import COMPLETE, FAILED
+from .convergence import LEAST_ESS, R_HAT_LIMIT, judge
+
+
+class Verdict(NamedTuple):
+    converged: bool
+    message: str
+
+
+def judged_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Of a fit's summary."""
+    return table[[name.partition("[")[0] in JUDGED for name in table.index]]
+
+
+def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
+    settings, draws, rows = settings_of(trace), trace["posterior"].sizes["draw"], judged_rows(table)
+    found = judge(rows["r_hat"].to_numpy(), rows["ess_bulk"].to_numpy(), settings.target_ess)
+    if np.isnan(found.r_hat):
+        return Verdict(
+            False, f"{draws} draws of each chain are too few to judge convergence. Take 1,000 or more (--draws)."
+        )
+    name = "nested R-hat" if settings.superchains else "R-hat"
+    if found.converged:
+        return Verdict(
+            True, f"Converged: the largest {name} is {found.r_hat:.3f}, and the smallest ESS {found.ess:,.0f}."
+        )
+
+    faults = []
+    if not found.chains_agree:
+        faults.append(
+            f"the chains disagree about {rows.index[found.worst]} "
+            f"({name} {found.r_hat:.3f}, which should be below {R_HAT_LIMIT})"
+        )
+    if not found.has_enough_draws:
+        faults.append(
+            f"the draws of {rows.index[found.fewest]} are worth only {found.ess:,.0f} independent ones (ESS), "
+            f"of {found.wanted_ess:,} wanted"
+        )
+    if settings.sampler == "paper":
+        remedy = "Use the default sampler: the paper's seldom converges at any length."
+    else:
+        more = "raise --max-draws" if settings.target_ess else f"pass --target-ess {LEAST_ESS}"
+        remedy = f"Sample longer: {more}, or continue a store with `pdgsbr resume STORE --draws {4 * draws}`."
+    return Verdict(False, f"Not converged, so do not trust these results yet: {', and '.join(faults)}. {remedy}")
+
+
+def sweep_verdict(table: pd.DataFrame) -> Verdict:
+    complete, failed = table["status"] == COMPLETE, table["status"] == FAILED
+    faults = []
+    if (count := int((complete & ~table["converged"]).sum())) > 0:
+        faults.append(f"{count:,} did not converge (see the column `converged`; sample longer, or set target_ess)")
+    if failed.any():
+        faults.append(f"{failed.sum():,} failed (the first: {table['error'][failed].iloc[0].rstrip('.')})")
+    if (count := int((~complete & ~failed).sum())) > 0:
+        faults.append(f"{count:,} have not finished (`pdgsbr resume` continues them)")
+    if faults:
+        return Verdict(False, f"Of {len(table):,} scenarios, {'; '.join(faults)}.")
+    return Verdict(True, f"All {len(table):,} scenarios converged: the largest R-hat is {table['r_hat'].max():.3f}.")

@@ -1,0 +1,72 @@
+"""Builds kernels/cpu.cpp with the system's C++ compiler, for this very CPU."""
+
+import functools
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+from ...errors import BackendError
+from .sources import cached, source_of
+
+# Not -O3, which vectorises the many loops of two or three turns, and slows them.
+# Not -ffast-math: the kernels rely on infinities, and on NaN failing every comparison.
+FLAGS = [
+    "-std=c++17",
+    "-O2",
+    "-fpeel-loops",
+    "-fopenmp-simd",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fPIC",
+    "-fno-plt",
+    "-fvisibility=hidden",
+]
+_X86 = ["-march=native", "-mprefer-vector-width=512"]
+_REMEDY = "Install g++ or clang++, or name a compiler in CXX"
+
+
+def find_compiler() -> list[str]:
+    if named := shlex.split(os.environ.get("CXX", "")):
+        if shutil.which(named[0]) is None:
+            raise BackendError(f"the C++ compiler that CXX names, {named[0]!r}, was not found. {_REMEDY}")
+        return named
+    for name in ("c++", "g++", "clang++"):
+        if path := shutil.which(name):
+            return [path]
+    raise BackendError(f"no C++ compiler is on the PATH. {_REMEDY}")
+
+
+@functools.cache
+def command_for(compiler: tuple[str, ...]) -> tuple[list[str], str]:
+    """The compiler's command line, and its macros, which name its version and this CPU's features."""
+    tuned = _X86 if platform.machine().lower() in ("x86_64", "amd64") else ["-mcpu=native"]
+    for target in (tuned, []):
+        command = [*compiler, *FLAGS, *target]
+        probe = _run([*command, "-dM", "-E", "-x", "c++", "-"], "")
+        if probe.returncode == 0:
+            return command, "\n".join(sorted(probe.stdout.splitlines()))
+    raise BackendError(f"{compiler[0]} does not compile C++17: {probe.stderr.strip()[-500:]}. {_REMEDY}")
+
+
+def library_path() -> Path:
+    command, macros = command_for(tuple(find_compiler()))
+    source = source_of("cpu.cpp")
+
+    def build(path: Path) -> None:
+        result = _run([*command, "-shared", "-o", str(path), "-x", "c++", "-"], source)
+        if result.returncode != 0:
+            raise BackendError(
+                f"{command[0]} failed to compile the kernels. {_REMEDY}:\n{result.stderr.strip()[-2000:]}"
+            )
+
+    return cached("\n".join([*command[1:], macros, *platform.libc_ver(), source]), ".so", build)
+
+
+def _run(command: list[str], text: str) -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(command, input=text, capture_output=True, text=True, errors="replace", check=False)
+    except OSError as error:
+        raise BackendError(f"{command[0]} could not be run ({error}). {_REMEDY}") from None

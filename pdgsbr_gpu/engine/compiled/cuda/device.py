@@ -1,0 +1,107 @@
+"""One GPU: every call to CuPy that needs a driver is here."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ....arrays import Array
+from ....errors import BackendError
+from ..layout import Bytes, dtype_of
+from .nvrtc import WARP, compile_for, import_cupy
+
+RESIDENT_WARPS = 16  # for each multiprocessor; as in the launch bounds of kernels/cuda.cu
+SHARED_BYTES = 9216  # for each block: what leaves room for that many on sm_80
+
+Buffer = Any  # a CuPy array of bytes
+
+
+class Gpu:
+    """Each method returns once its work is done. Downloads have their own stream, so they overlap launches."""
+
+    def __init__(self, index: int) -> None:
+        self._cupy = cupy = import_cupy()
+        _check_present(cupy, index)
+        try:
+            self._device = cupy.cuda.Device(index)
+            with self._device:
+                path = compile_for(f"sm_{self._device.compute_capability}").path
+                self._kernel = cupy.RawModule(path=str(path)).get_function("advance")
+                self._compute, self._copy = cupy.cuda.Stream(non_blocking=True), cupy.cuda.Stream(non_blocking=True)
+                attributes = self._device.attributes
+            self.wave = attributes["MultiProcessorCount"] * RESIDENT_WARPS  # the rows that run at once
+            self.has_watchdog = bool(attributes.get("KernelExecTimeout", 0))
+            self._probe()
+        except BackendError:
+            raise
+        except (RuntimeError, MemoryError) as error:
+            raise BackendError(
+                f"GPU {index} did not run the kernels ({error}). Check `nvidia-smi`, or update the driver"
+            ) from None
+
+    def _probe(self) -> None:
+        """Finding a device does not show that it can launch."""
+        blank = self.empty(1)
+        self.launch(1, blank, 0, np.zeros(1, dtype_of("Plan")), blank, blank, blank, blank, 0, 0)
+
+    def free_bytes(self) -> int:
+        with self._device:
+            return int(self._device.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes())
+
+    def empty(self, size: int) -> Buffer:
+        with self._device:
+            return self._cupy.empty(max(int(size), 1), np.uint8)
+
+    def upload(self, host: Array) -> Buffer:
+        buffer = self.empty(host.nbytes)
+        with self._device:
+            buffer.set(host.view(np.uint8), stream=self._compute)
+            self._compute.synchronize()
+        return buffer
+
+    def download(self, buffer: Buffer, host: Bytes) -> None:
+        if host.size:
+            with self._device:
+                buffer.get(stream=self._copy, out=host)
+
+    def launch(
+        self,
+        count: int,
+        rows: Buffer,
+        first_row: int,
+        plan: Array,
+        problems: Buffer,
+        states: Buffer,
+        records: Buffer,
+        spill: Buffer,
+        spill_bytes: int,
+        shared_bytes: int,
+    ) -> None:
+        """`count` rows, with the parameters of `advance` in kernels/cuda.cu."""
+        arguments = rows, np.int64(first_row), plan, problems, states, records, spill, np.int64(spill_bytes)
+        with self._device:
+            self._kernel((int(count),), (WARP,), arguments, shared_mem=int(shared_bytes), stream=self._compute)
+            self._compute.synchronize()
+
+
+def _check_present(cupy: Any, index: int) -> None:
+    runtime = cupy.cuda.runtime
+    try:
+        count = runtime.getDeviceCount()
+    except runtime.CUDARuntimeError as error:
+        if error.status != 100:  # cudaErrorNoDevice
+            if runtime.driverGetVersion() == 0:
+                raise BackendError("no NVIDIA driver is installed. Install one, or use the native backend") from None
+            raise BackendError(
+                f"the NVIDIA driver cannot be used ({error}). Update it, or install the extra cuda12"
+            ) from None
+        count = 0
+    if count == 0:
+        raise BackendError("the NVIDIA driver finds no GPU. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES")
+    if index >= count:
+        raise BackendError(f"there is no GPU {index}. Choose a device from 0 to {count - 1}")
+
+
+@functools.cache
+def open_gpu(index: int) -> Gpu:
+    return Gpu(index)

@@ -1,0 +1,184 @@
+"""A batch as the memory that the kernels read, the same on a CPU and on a GPU."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Floats
+from ..batch import Batch, Saved
+from ..problem import WINDOW, Problem, SeriesProblem
+from ..record import Record
+from ..variables import RECORDED_ATOMS
+from .layout import Bytes, Packed, Room, aligned_zeros, dtype_of
+
+STRIP = 16  # as in kernels/core/simd.h
+MOST_GROUPS = 256  # occupied at once by one series, beyond the window's
+
+
+class PackedBatch:
+    """Rows are ordered by problem, then by chain."""
+
+    def __init__(self, batch: Batch, saved: Sequence[Saved] | None) -> None:
+        self.batch = batch
+        scratches = [_scratch(problem) for problem in batch.problems]
+        problems = [_problem(problem, scratch) for problem, scratch in zip(batch.problems, scratches, strict=True)]
+        chains = [_chain(problem) for problem in batch.problems]
+        self.scratch_bytes = max(scratch.size for scratch in scratches)
+        self.record_bytes = np.repeat([8 * Record(problem).size for problem in batch.problems], batch.chains)  # (row)
+        self.problem_starts = _starts([problem.size for problem in problems])
+        self.state_starts = _starts(np.repeat([chain.size for chain in chains], batch.chains))
+
+        self.problems = aligned_zeros(self.problem_starts[-1])
+        self.states = aligned_zeros(self.state_starts[-1])
+        for s, (problem, chain) in enumerate(zip(problems, chains, strict=True)):
+            problem.write(self.problems[self.problem_starts[s] :])
+            states = self._states_of(s)
+            chain.write(states[0])
+            states[:] = states[0] if saved is None else saved[s]["state"]
+
+    @property
+    def row_count(self) -> int:
+        return len(self.record_bytes)
+
+    def rows(self, draws: int) -> Array:
+        """The `Row` of each row, for a call that records `draws` draws."""
+        rows = np.zeros(self.row_count, dtype_of("Row"))
+        rows["problem"] = np.repeat(self.problem_starts[:-1], self.batch.chains)
+        rows["state"] = self.state_starts[:-1]
+        rows["record"] = _starts(self.record_bytes * draws)[:-1]
+        rows["key"] = self.batch.keys.ravel()
+        rows["start_key"] = self.batch.start_keys.ravel()
+        return rows
+
+    def plan(self, first_sweep: int, sweeps: int, first_draw: int) -> Array:
+        return np.array([(first_sweep, sweeps, self.batch.tune, self.batch.thin, first_draw)], dtype_of("Plan"))
+
+    def records_by_problem(self, records: Bytes, draws: int) -> list[Floats]:
+        chains = self.batch.chains
+        sizes = self.record_bytes[::chains] // 8
+        pieces = np.split(records.view(np.float64), _starts(sizes * chains * draws)[1:-1])
+        return [piece.reshape(chains, draws, size) for piece, size in zip(pieces, sizes, strict=True)]
+
+    def save(self) -> list[Saved]:
+        return [{"state": self._states_of(s).copy()} for s in range(len(self.batch.problems))]
+
+    def _states_of(self, s: int) -> Bytes:
+        chains = self.batch.chains
+        return self.states[self.state_starts[s * chains] : self.state_starts[(s + 1) * chains]].reshape(chains, -1)
+
+
+def _starts(sizes: Any) -> Array:
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def _padded(series: SeriesProblem) -> int:
+    return -(-len(series.target) // STRIP) * STRIP
+
+
+def _capacity(problem: Problem, series: SeriesProblem) -> int:
+    return min(len(series.target), MOST_GROUPS) + problem.table.width * WINDOW
+
+
+def _degree(series: SeriesProblem) -> int:
+    return int(series.exponent[:, -1:].max(initial=0))  # in the oldest lag
+
+
+def _series(problem: Problem, j: int) -> dict[str, Any]:
+    series = problem.series[j]
+    padded = _padded(series)
+    design, target = np.zeros((series.parameters, padded)), np.zeros(padded)
+    design[:, : series.body], target[: len(series.target)] = series.design.T, series.target
+    links = np.zeros(problem.table.width, dtype_of("Link"))
+    links["alpha"] = problem.model.prior.alpha[j]
+    links["measure"] = problem.table.measure[j]
+    links["chance"] = problem.link_chance[j]
+    links["cumulative"] = [*links["chance"].cumsum()[:-1], 1]
+    return {
+        "body": series.body,
+        "initial": len(series.first),
+        "padded": padded,
+        "start": sum(map(_padded, problem.series[:j])),
+        "lag": series.lag,
+        "terms": series.terms,
+        "parameters": series.parameters,
+        "monomials": len(series.to_scaled),
+        "degree": _degree(series),
+        "prior_rows": len(series.prior_rows),
+        "influentials": 0 if problem.paper else len(series.influential),
+        "capacity": _capacity(problem, series),
+        "low": series.low,
+        "high": series.high,
+        "link": links,
+        "design": design,
+        "target": target,
+        "prior_row": series.prior_rows,
+        "pilot": series.pilot,
+        "to_scaled": series.to_scaled,
+        "direction": series.direction,
+        "first": series.first,
+        "influential": series.influential,
+        "exponent": series.exponent,
+    }
+
+
+def _problem(problem: Problem, scratch: Packed) -> Packed:
+    table, record = problem.table, Record(problem)
+    link_of = {(j, m): l for j, measures in enumerate(table.measure.tolist()) for l, m in enumerate(measures)}
+    measures = [
+        {"a": a, "b": b, "members": len(members), "member": [{"series": j, "link": link_of[j, m]} for j in members]}
+        for m, (members, (a, b)) in enumerate(zip(table.members, problem.model.prior.lam, strict=True))
+    ]
+    rungs = zip(*problem.ladder, problem.ladder.log_mass(), strict=True)
+    values = {
+        "series_count": len(problem.series),
+        "measure_count": len(measures),
+        "width": table.width,
+        "replicas": problem.replicas,
+        "mixture": table.mixture,
+        "paper": problem.paper,
+        "recorded_atoms": RECORDED_ATOMS,
+        "record": {**record.starts, "size": record.size},
+        "series": [_series(problem, j) for j in range(len(problem.series))],
+        "measure": measures,
+        "ladder": np.array(list(rungs), dtype_of("BaseMeasure")),
+        "scratch_header": scratch.header.view(np.int64),
+    }
+    return Packed("Problem", values)
+
+
+def _chain(problem: Problem) -> Packed:
+    series = [
+        {
+            "group": Room(_capacity(problem, one)),
+            "link": Room(problem.table.width),
+            "label": Room(_padded(one)),
+            "squared": Room(_padded(one)),
+            "theta": Room(one.parameters),
+            "x0": Room(one.lag),
+        }
+        for one in problem.series
+    ]
+    replica = {"series": series, "measure": Room(len(problem.table.members))}
+    return Packed("Chain", {"on_rung": np.arange(problem.replicas), "replica": [replica] * problem.replicas})
+
+
+def _scratch(problem: Problem) -> Packed:
+    series = problem.series
+    longest, parameters = max(map(_padded, series)), max(one.parameters for one in series)
+    sizes = {
+        "bound": sum(map(_padded, series)),
+        "proposed": longest,
+        "precision": longest,
+        "tangent": max(one.rational * (one.parameters + 1) * _padded(one) for one in series),
+        "log_precision": len(problem.table.members) * WINDOW,
+        "candidate": problem.table.width * WINDOW,
+        "factor": parameters * (parameters + 1),
+        "trial": parameters * (parameters + 1),
+        "row": parameters + 1,
+        "vector": parameters,
+        "coefficient": parameters + 1,
+        "polynomial": max(map(_degree, series)) + 1,
+        "x0": max(one.lag for one in series),
+    }
+    return Packed("Scratch", {name: Room(size) for name, size in sizes.items()})

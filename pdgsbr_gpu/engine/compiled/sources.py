@@ -1,0 +1,65 @@
+"""The C++ in kernels/, and the cache of what is compiled from it."""
+
+import functools
+import hashlib
+import os
+import posixpath
+import re
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock
+
+from ...errors import BackendError
+
+_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+
+
+def kernel_folder() -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[2]
+    return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+
+
+@functools.cache
+def source_of(entry: str) -> str:
+    """An entry file with its headers pasted in, so that one text is both hashed and compiled."""
+    seen: set[str] = set()
+
+    def paste(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        text = (kernel_folder() / name).read_text(encoding="utf-8").replace("#pragma once", "")
+
+        def include(match: re.Match[str]) -> str:
+            header = posixpath.normpath(posixpath.join(posixpath.dirname(name), match[1]))
+            return f'{paste(header)}\n#line {text.count(chr(10), 0, match.end()) + 2} "{name}"'
+
+        return f'#line 1 "{name}"\n{_INCLUDE.sub(include, text)}'
+
+    return paste(entry)
+
+
+def cached(identity: str, suffix: str, build: Callable[[Path], None]) -> Path:
+    """The file that `build` writes, built once for this identity however many processes ask."""
+    folder = Path(os.environ.get("PDGSBR_CACHE") or platformdirs.user_cache_dir("pdgsbr")).absolute()
+    path = folder / (hashlib.sha256(identity.encode()).hexdigest()[:24] + suffix)
+    if path.exists():
+        return path
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # The lock only saves work. The rename is what makes a file appear whole.
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+                try:
+                    build(partial)
+                    partial.replace(path)
+                finally:
+                    partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise BackendError(f"the cache cannot be written ({error}). Set PDGSBR_CACHE to a writable folder") from None
+    return path

@@ -1,0 +1,97 @@
+"""Draws, from a backend's internal units to the data's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.maps.base import combine
+from ..model.predict import NoiseDraws, predict
+from ..series.transforms import to_original
+from ..streams import Stream
+from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Some draws of one problem. Every array has the draws as its first axis, unless it says otherwise."""
+
+    problem: Problem
+    recorded: Mapping[str, Floats]  # the fields of their records
+    random: Stream  # one for each draw, for its predictions
+    horizon: int
+
+    @cached_property
+    def _scaled(self) -> list[Floats]:
+        """(series)(term, draw): each series' own coefficients, of the scaled terms."""
+        remaining, found = np.ascontiguousarray(self.recorded["theta"].T), []
+        for series, design in zip(self.problem.series, self.problem.model.designs, strict=True):
+            own, remaining = np.split(remaining, [series.parameters])
+            coefficients = combine(series.to_scaled, own)
+            coefficients[: series.terms] *= series.unit
+            if series.offset:
+                coefficients[design.map.terms.index("1")] += series.offset
+            if series.rational:
+                coefficients[series.terms] += 1
+            found.append(coefficients)
+        return found
+
+    def _by_term(self, by_series: list[Floats]) -> Floats:
+        model = self.problem.model
+        table = np.full((len(by_series), len(model.terms), by_series[0].shape[1]), np.nan)
+        for j, coefficients in enumerate(by_series):
+            table[j, model.columns_of(j)] = coefficients
+        return np.moveaxis(table, -1, 0)
+
+    def theta_scaled(self) -> Floats:
+        return self._by_term(self._scaled)
+
+    def theta(self) -> Floats:
+        pairs = zip(self.problem.model.designs, self._scaled, strict=True)
+        return self._by_term([design.map.reported(scaled, design.unscaling) for design, scaled in pairs])
+
+    def x0(self) -> Floats:
+        model, remaining = self.problem.model, self.recorded["x0"]
+        x0 = np.full((len(remaining), len(model.designs), model.longest_lag), np.nan)
+        for j, design in enumerate(model.designs):
+            own, remaining = np.split(remaining, [design.map.lag], axis=1)
+            x0[:, j, : design.map.lag] = design.scaling.centre + design.scaling.scale * own
+        return x0
+
+    @cached_property
+    def _noise(self) -> NoiseDraws:
+        model, recorded = self.problem.model, self.recorded
+        p, weight = np.ascontiguousarray(recorded["p"]), np.ascontiguousarray(recorded["atom_weight"])
+        return NoiseDraws(model.table, model.prior.base, p, weight, recorded["atom_precision"] * self.problem.unit**-2)
+
+    def p(self) -> Floats:
+        return self.problem.table.to_matrix(self._noise.p)
+
+    def boi(self) -> Floats:
+        return 1 - self._noise.p[:, :, 0]
+
+    def atom_precision(self) -> Floats:
+        return self._noise.precision
+
+    def precision(self) -> Floats:
+        """Of the one atom of Gaussian noise."""
+        return self._noise.precision[:, 0, 0]
+
+    @cached_property
+    def _predictions(self) -> tuple[Floats, Floats]:
+        return predict(self.problem.model.designs, self._scaled, self._noise, self.random, self.horizon)
+
+    def shock(self) -> Floats:
+        return self._predictions[0]
+
+    def forecast(self) -> Floats:
+        return self._predictions[1]
+
+    def forecast_original(self) -> Floats:
+        return to_original(self.problem.model.transform, self.forecast())
+
+    def log_likelihood(self) -> Floats:
+        change_of_units = sum(len(series.target) * np.log(series.unit) for series in self.problem.series)
+        return self.recorded["log_likelihood_total"] - change_of_units

@@ -1,0 +1,109 @@
+"""Every variable that has draws, declared once.
+
+The backends' record, the store's schema, the summary, the verdict and the export follow from this table.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+
+from ..arrays import Floats
+from ..model.resolved import Structure
+from .units import Draws
+
+RECORDED_ATOMS = 12
+MOVES = ("exchange", "split", "initial", "denominator", "replica")
+
+Dims = tuple[str, ...]
+LIKE_P = ("series", "partner or measure")  # as the noise structure has it
+
+
+def features_of(model: Structure, horizon: int) -> set[str]:
+    """What a variable may need of a run."""
+    features = {
+        "borrowing": model.table.borrows,
+        "mixture": model.table.mixture,
+        "one normal": not model.table.mixture,
+        "initial values": model.initial == "estimate",
+        "transform": model.transform is not None,
+        "truth": model.truth is not None,
+        "horizon": horizon > 0,
+    }
+    return {name for name, present in features.items() if present}
+
+
+@dataclass(frozen=True)
+class Variable:
+    group: str
+    name: str
+    dims: Dims  # after chain and draw
+    _: KW_ONLY
+    needs: tuple[str, ...] = ()  # of `features_of`; a run without them lacks the variable
+    # The axes of its field in a backend's record, which `RecordLayout` in kernels/core/layout.h names too.
+    # One that has none is derived from the others.
+    recorded: Dims | None = None
+    convert: Callable[[Draws], Floats] | None = None  # gives it in the data's units, where its field is not
+    summarised: bool = False  # in the summary and the export
+    judged: bool = False  # by the verdict. It must not depend on how the atoms are numbered
+
+    def dims_in(self, model: Structure) -> Dims:
+        return ("series", model.table.p_dimension) if self.dims == LIKE_P else self.dims
+
+    def value(self, draws: Draws) -> Floats:
+        return self.convert(draws) if self.convert else draws.recorded[self.name]
+
+
+_TERMS, _PAIRS, _ATOMS, _STEPS = ("series", "term"), ("series", "partner"), ("measure", "atom"), ("series", "step")
+
+VARIABLES = (
+    Variable("posterior", "theta", _TERMS, recorded=("parameter",), convert=Draws.theta, summarised=True, judged=True),
+    Variable("posterior", "theta_scaled", _TERMS, convert=Draws.theta_scaled),
+    Variable(
+        "posterior",
+        "p",
+        LIKE_P,
+        needs=("borrowing",),
+        recorded=("series", "link"),
+        convert=Draws.p,
+        summarised=True,
+        judged=True,
+    ),
+    Variable("posterior", "boi", ("series",), needs=("borrowing",), convert=Draws.boi, summarised=True),
+    Variable("posterior", "shared", _PAIRS, needs=("borrowing",), recorded=_PAIRS, summarised=True),
+    Variable("posterior", "lam", ("measure",), needs=("mixture",), recorded=("measure",), summarised=True),
+    Variable("posterior", "atom_weight", _ATOMS, needs=("mixture",), recorded=_ATOMS),
+    Variable("posterior", "atom_precision", _ATOMS, needs=("mixture",), recorded=_ATOMS, convert=Draws.atom_precision),
+    Variable(
+        "posterior", "precision", (), needs=("one normal",), convert=Draws.precision, summarised=True, judged=True
+    ),
+    Variable(
+        "posterior",
+        "x0",
+        ("series", "lag"),
+        needs=("initial values",),
+        recorded=("initial",),
+        convert=Draws.x0,
+        summarised=True,
+    ),
+    Variable("predictions", "forecast", _STEPS, needs=("horizon",), convert=Draws.forecast, summarised=True),
+    Variable(
+        "predictions",
+        "forecast_original",
+        _STEPS,
+        needs=("horizon", "transform"),
+        convert=Draws.forecast_original,
+        summarised=True,
+    ),
+    Variable("predictions", "noise", ("series",), convert=Draws.shock, summarised=True),
+    Variable("sample_stats", "log_likelihood_total", (), recorded=(), convert=Draws.log_likelihood),
+    Variable("sample_stats", "occupied_atoms", (), recorded=()),
+    Variable("sample_stats", "atom_overflow", (), recorded=()),
+    Variable("sample_stats", "acceptance", ("move",), recorded=("move",)),
+    Variable("sample_stats", "cap_hits", (), recorded=()),
+)
+BY_NAME = {variable.name: variable for variable in VARIABLES}
+JUDGED = tuple(variable.name for variable in VARIABLES if variable.judged)
+
+
+def variables_of(model: Structure, horizon: int) -> list[Variable]:
+    features = features_of(model, horizon)
+    return [variable for variable in VARIABLES if features.issuperset(variable.needs)]

@@ -1,0 +1,60 @@
+"""Whether a series' values decide the coefficients that have no prior."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import InputError
+from .design import Design, too_short
+from .maps import Rational
+
+_RANK_TOLERANCE = 1e-11
+
+# A sweep asks the same of a design for each of its priors.
+_passed: WeakKeyDictionary[Design, set[bytes]] = WeakKeyDictionary()
+
+
+def check_identified(design: Design, flat: Bools) -> None:
+    """Refuse a series that cannot give its `flat` coefficients a posterior mean."""
+    passed, law = _passed.setdefault(design, set()), design.map
+    if flat.tobytes() in passed:
+        return
+    remedy = "Lower the degree or the lag"
+    if not isinstance(law, Rational):
+        remedy += ", or give the coefficients a prior with theta_sd"
+    needed = int(flat.sum()) - (len(law.terms) - law.free_terms) + 2
+    if flat.any() and len(design.positions) < needed:
+        raise too_short(design.name, law, len(design.positions), len(design.held_out), needed, remedy)
+
+    columns, unscaling = design.columns, design.unscaling
+    linear = columns[:, : law.linear_terms] if flat.all() else columns @ np.linalg.inv(unscaling)[:, flat]
+    for part in (linear, columns[:, law.linear_terms :]):
+        _check_rank(design, part, remedy)
+    passed.add(flat.tobytes())
+
+
+def _check_rank(design: Design, columns: Floats, remedy: str) -> None:
+    if not columns.size:
+        return
+    leverage = _leverage(columns)
+    if leverage is None:
+        raise InputError(
+            f"The terms of the map are collinear on series {design.name!r}, which takes "
+            f"{len(np.unique(design.values[design.positions - 1])):,} distinct lagged value(s). {remedy}."
+        )
+    for row in np.flatnonzero(leverage > 1 - 1e-6):
+        if _leverage(np.delete(columns, row, axis=0)) is None:
+            raise InputError(
+                f"The terms of the map are collinear on series {design.name!r} but for the one transition at time "
+                f"{design.series.time_of(design.positions[row])}, so a coefficient would rest on it alone. {remedy}."
+            )
+
+
+def _leverage(columns: Floats) -> Floats | None:
+    """Each row's leverage, or None if the columns are dependent."""
+    sizes = abs(columns).max(0)
+    if not sizes.all():
+        return None
+    left, singular, _ = np.linalg.svd(columns / sizes, full_matrices=False)
+    return (left**2).sum(1) if singular[-1] > _RANK_TOLERANCE * singular[0] else None

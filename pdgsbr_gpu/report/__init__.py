@@ -1,0 +1,1 @@
+"""Results for a reader: tables, text and the HTML page."""

@@ -1,0 +1,140 @@
+"""A fit as a reader wants it: equations and small tables, for the terminal and the report alike."""
+
+import pandas as pd
+
+from ..analysis.accuracy import pare_table
+from ..analysis.forecast import forecast_table
+from ..analysis.holdout import score
+from ..analysis.modes import modes_of
+from ..analysis.slabs import row_name
+from ..model.resolved import ResolvedModel
+from ..trace.facts import model_of
+from ..trace.opening import Trace
+from .text import Section, fixed, number, span
+
+
+def _mixing(row: pd.Series) -> dict[str, str]:
+    return {"R-hat": fixed(row["r_hat"]), "ESS": fixed(row["ess_bulk"], 0)}
+
+
+def equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
+    """Each series' map at the posterior mean. A ratio's coefficients have long tails, so it takes their medians."""
+    found = {}
+    for name, law in model.maps.items():
+        column = "mean" if law.linear_terms == len(law.terms) else "median"
+        found[name] = (
+            f"x[t] = {law.equation([table.at[row_name('theta', (name, term)), column] for term in law.terms])} + noise"
+        )
+    return found
+
+
+def units_note(model: ResolvedModel) -> str:
+    return f"x is the {model.transform} of each series." if model.transform else ""
+
+
+def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section]:
+    model, hpd = model_of(trace), f"{100 * prob:g}% HPD"
+    sections = [_coefficients(model, table, hpd)]
+    if model.table.borrows and len(model.names) > 1:
+        sections += [_borrowing(model, table, hpd), _weights(model, table)]
+    if "precision" in table.index:
+        row = table.loc["precision"]
+        cells = {"mean": number(row["mean"]), hpd: span(row["hdi_low"], row["hdi_high"]), **_mixing(row)}
+        sections.append(
+            Section("Noise", "One normal, common to all series.", pd.DataFrame([{"": "precision"} | cells]))
+        )
+    if model.initial == "estimate":
+        sections.append(_initial_values(trace, model, table))
+    if "forecast" in trace["predictions"]:
+        sections.append(forecast_section(forecast_table(trace["predictions"].to_dataset(), prob), model, prob))
+    if model.holdout and model.can_forecast:
+        note = "Lower errors are better. Persistence repeats the last fitted value."
+        sections.append(Section("Held-out values", note, score(trace, prob).map(number).reset_index()))
+    if "truth" in trace.children:
+        note = "Percentage absolute relative error of each posterior mean; 100 times the error where the truth is 0."
+        sections.append(
+            Section(
+                "Error against the truth (PARE)",
+                note,
+                pare_table(trace).map(fixed, places=2).rename_axis(columns=None).reset_index(),
+            )
+        )
+    return [section for section in sections if not section.table.empty]
+
+
+def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
+    rows = []
+    for name, law in model.maps.items():
+        for term in law.terms:
+            row = table.loc[row_name("theta", (name, term))]
+            estimate = {
+                "mean": number(row["mean"]),
+                "sd": number(row["sd"], 2),
+                hpd: span(row["hdi_low"], row["hdi_high"]),
+            }
+            rows.append({"series": name, "term": term, **estimate, **_mixing(row)})
+    return Section("Coefficients", "", pd.DataFrame(rows))
+
+
+def _borrowing(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
+    rows = []
+    for name, prior in zip(model.names, model.prior.mean_p, strict=True):
+        row = table.loc[row_name("boi", (name,))]
+        shared = {other: table.at[row_name("shared", (name, other)), "mean"] for other in model.names if other != name}
+        largest = sorted(shared, key=lambda other: -shared[other])[:3]
+        cells = {"series": name, "BoI": fixed(row["mean"], 2), hpd: f"{row['hdi_low']:.2f} to {row['hdi_high']:.2f}"}
+        really = ", ".join(f"{shared[other]:.0%} with {other}" for other in largest)
+        rows.append(cells | {"prior BoI": fixed(1 - prior[0], 2), **_mixing(row), "really shared": really})
+    note = (
+        "BoI is the weight of the noise measures that a series holds in common with others. It can be high while\n"
+        "nothing is shared; the last column counts the observations on components that the partner also uses."
+    )
+    return Section("Borrowing of information", note, pd.DataFrame(rows))
+
+
+def _weights(model: ResolvedModel, table: pd.DataFrame) -> Section:
+    noise = model.table
+    columns = noise.p_labels(model.names)
+    prior = noise.to_matrix(model.prior.mean_p)
+    cells = {
+        column: [
+            f"{table.at[row_name('p', (name, column)), 'mean']:.2f} ({prior[j, c]:.2f})" if prior[j, c] else ""
+            for j, name in enumerate(model.names)
+        ]
+        for c, column in enumerate(columns)
+    }
+    matrix = pd.DataFrame(cells, pd.Index(model.names, name=" "))
+    note = "Each row's weight on the noise measure that it has with each column; the prior mean is in brackets."
+    return Section("E[p]", note, (matrix.T.rename_axis(" ") if noise.kind == "subsets" else matrix).reset_index())
+
+
+def _initial_values(trace: Trace, model: ResolvedModel, table: pd.DataFrame) -> Section:
+    rows = []
+    for j, (name, law) in enumerate(model.maps.items()):
+        draws = trace["posterior"]["x0"].variable[:, :, j].values
+        for l in range(law.lag):
+            modes = modes_of(draws[..., l], *model.prior.x0_bounds[j])
+            text = "; ".join(f"{mode.mass:.0%} in {span(mode.low, mode.high, 3)}" for mode in modes[:4])
+            rows.append(
+                {
+                    "series": name,
+                    "lag": str(l + 1),
+                    **_mixing(table.loc[row_name("x0", (name, str(l + 1)))]),
+                    "modes": text,
+                }
+            )
+    return Section(
+        "Initial values", "The values just before each series began, with the mass of each mode.", pd.DataFrame(rows)
+    )
+
+
+def forecast_section(table: pd.DataFrame, model: ResolvedModel, prob: float) -> Section:
+    central, cells = f"{100 * prob:g}% interval", {"series": table["series"], "time": table["time"].map(str)}
+    for suffix, label in [("_original", ""), ("", f"{model.transform} ")] if "median_original" in table else [("", "")]:
+        cells[f"{label}median"] = table["median" + suffix].map(number)
+        cells[label + central] = list(map(span, table["low" + suffix], table["high" + suffix]))
+    note = ""
+    if table["escaped"].any():
+        cells["escaped"] = table["escaped"].map("{:.1%}".format)
+        note = "An orbit has escaped once it runs off to infinity."
+    return Section("Forecast", note, pd.DataFrame(cells))

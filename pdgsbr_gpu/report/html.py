@@ -1,0 +1,143 @@
+"""One page on a fit, a study or a sweep: the verdict, then equations, tables and figures."""
+
+from functools import partial
+from html import escape
+
+import pandas as pd
+
+from ..analysis.study import by_length
+from ..analysis.summary import table_and_verdict
+from ..analysis.verdict import Verdict, judged_rows
+from ..plots import convergence, densities, dynamics, matrices
+from ..plots.common import COLOURS, Traces
+from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
+from ..trace.opening import Trace
+from ..trace.select import select
+from ..trace.status import COMPLETE
+from . import page
+from .fit_tables import equations, fit_sections, units_note
+from .run_tables import study_sections, sweep_section
+
+_MOST_SERIES = 12  # in figures; the tables hold them all
+_STUDY_CHAINS = 16  # a fit with this many is reported as a study
+
+
+def report(trace: Trace) -> str:
+    table, verdict = table_and_verdict(trace)
+    kind, body = ("Sweep", _sweep(trace, table)) if has_scenarios(trace) else ("Fit", _fit(trace, table))
+    names = [str(name) for name in trace["constant_data"]["series"].values]
+    subject = ", ".join(names) if len(", ".join(names)) < 70 else f"{len(names)} series"
+    return page.page(f"{kind} of {subject}", [*_opening(trace, verdict), *body])
+
+
+def _opening(trace: Trace, verdict: Verdict) -> list[str]:
+    settings, done = settings_of(trace), int(trace["run"]["draws_done"].max())
+    run = (
+        f"{settings.chains:,} chains of {done:,} draws after {settings.tune:,} tuning sweeps; "
+        f"{settings.sampler} sampler, "
+        f"{settings.backend} backend, seed {settings.seed}, pdgsbr {trace.attrs['package_version']}."
+    )
+    return [page.paragraph(verdict.message, "verdict" if verdict.converged else "verdict doubt"), page.paragraph(run)]
+
+
+def _fit(trace: Trace, table: pd.DataFrame) -> list[str]:
+    model = fitted_model(trace)
+    shown = range(min(len(model.names), _MOST_SERIES))
+    body = []
+    is_study = trace["posterior"].sizes["chain"] >= _STUDY_CHAINS or bool(settings_of(trace).superchains)
+    if is_study:
+        lengths = by_length(trace)
+        panels = [partial(convergence.run_length, lengths, statistic) for statistic in ("r_hat", "ess", "mcse")]
+        body += [
+            page.figure("Convergence", "The worst figure of any quantity.", panels),
+            *map(page.table, study_sections(lengths)),
+            _ranks(trace, table),
+        ]
+
+    body.append(page.heading("Fitted maps", f"With {model.noise} noise. {units_note(model)}"))
+    body += [
+        f"<p><b>{escape(name)}</b>: <code>{escape(text)}</code></p>" for name, text in equations(model, table).items()
+    ]
+    body += map(page.table, fit_sections(trace, table, 0.95))
+    cut = f"Figures show the first {_MOST_SERIES} series." if len(model.names) > _MOST_SERIES else ""
+    body.append(page.figure("The series", cut, [partial(dynamics.series, trace, j) for j in shown]))
+    if model.can_forecast:
+        horizon = max(settings_of(trace).horizon, model.holdout, 5)
+        note = "The median, and the 50%, 80% and 95% bands."
+        body.append(
+            page.figure(
+                "The maps", "Dots are observed transitions.", [partial(dynamics.fitted_map, trace, j) for j in shown]
+            )
+        )
+        body.append(page.figure("Forecasts", note, [partial(dynamics.forecast_fan, trace, j, horizon) for j in shown]))
+    if model.table.borrows and len(model.names) > 1:
+        height = min(3 + len(model.names) / 5, 7)
+        body.append(
+            page.figure(
+                "Who borrows from whom",
+                "",
+                [partial(matrices.borrowing, trace, name) for name in ("p", "shared")],
+                height=height,
+            )
+        )
+        note = "The density of each measure that a series draws from, with its weight."
+        body.append(
+            page.figure(
+                "The measures",
+                note,
+                [partial(densities.measure_densities, trace, j, log=True) for j in shown],
+                height=3.3,
+            )
+        )
+    body += _densities(trace, trace)
+    return body if is_study else [*body, _ranks(trace, table)]
+
+
+def _densities(traces: Traces, first: Trace) -> list[str]:
+    model = fitted_model(first)
+    shown = range(min(len(model.names), _MOST_SERIES))
+    # The series with the fewest values is the one that borrowing is meant to help.
+    short = min(shown, key=lambda j: len(model.designs[j].positions))
+    figures = {
+        "The noise": [partial(densities.noise_density, traces, j) for j in shown],
+        "The tails of the noise": [partial(densities.noise_density, traces, j, log=True) for j in shown],
+        "The next value": [
+            partial(densities.future_density, traces, j) for j in shown if "forecast" in first["predictions"]
+        ],
+        "The initial value": [
+            partial(densities.initial_density, traces, j) for j in shown if "x0" in first["posterior"]
+        ],
+        "Running means of the shortest series' coefficients": [
+            partial(convergence.ergodic_averages, traces, short, term) for term in model.designs[short].map.terms[:9]
+        ],
+    }
+    return [page.figure(title, "", panels) for title, panels in figures.items()]
+
+
+def _ranks(trace: Trace, table: pd.DataFrame) -> str:
+    r_hat = judged_rows(table)["r_hat"].dropna()
+    note = "The two quantities with the largest R-hat. Chains that have mixed show no pattern."
+    return page.figure(
+        "Ranks", note, [partial(convergence.ranks, trace, name) for name in r_hat.nlargest(2).index], height=3.2
+    )
+
+
+def _sweep(result: Trace, table: pd.DataFrame) -> list[str]:
+    varying, body = matrices.varying_axes(result), [page.table(sweep_section(table, axes_of(result)))]
+    note = "A red cross marks a cell that has not converged."
+    if len(varying) > 2:
+        note += " Cells are medians over the other axes."
+    topics = {
+        "Borrowing of information": [column for column in table if column.startswith("boi[")],
+        "Error of the coefficients (PARE)": [column for column in table if column.startswith("pare[")],
+        "The next value": [column for column in table if column.startswith("forecast[") and column.endswith(", 1]")],
+        "Convergence": ["r_hat", "ess_bulk"] if table["r_hat"].notna().any() else [],
+    }
+    for title, columns in topics.items():
+        panels = [partial(matrices.heat_map, result, column) for column in columns[:_MOST_SERIES]]
+        body.append(page.figure(title, note, panels, 2, 4.2 if len(varying) > 1 else 1.8))
+    complete = table.index[table["status"] == COMPLETE]
+    if "posterior" in result.children and 0 < len(complete) <= len(COLOURS):
+        traces = {name: select(result, name) for name in complete}
+        body += _densities(traces, traces[complete[0]])
+    return body

@@ -1,0 +1,77 @@
+"""The pieces of an HTML page that needs no other file."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from html import escape
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from .text import Section
+
+Panel = Callable[..., object]  # draws on its keyword `ax`
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff }
+body { max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.6rem; margin-bottom: .2rem; overflow-wrap: anywhere }
+h2 { font-size: 1.15rem; margin: 2.2rem 0 .2rem; border-bottom: 1px solid #ddd }
+p { margin: .3rem 0 } .note { color: #555 }
+.verdict { padding: .7rem 1rem; margin: 1rem 0; border-left: 5px solid #00775a; background: #e8f6f0; font-weight: 600 }
+.verdict.doubt { border-color: #b84c00; background: #fdf0e6 }
+.scroll { overflow: auto; max-height: 34rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
+th, td { padding: .15rem .9rem .15rem .3rem; text-align: left; white-space: nowrap }
+th { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #999 }
+tbody tr:nth-child(even) { background: #f5f5f5 }
+code { overflow-wrap: anywhere } img { max-width: 100%; height: auto }
+"""
+_FONTS = {"font.size": 9, "axes.titlesize": 10, "text.usetex": False}
+
+
+def page(title: str, body: Sequence[str]) -> str:
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title>"
+    )
+    parts = "\n".join([f"<h1>{escape(title)}</h1>", *filter(None, body)])
+    return (
+        f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head>\n<body>'
+        f"\n{parts}\n</body></html>\n"
+    )
+
+
+def paragraph(text: str, kind: str = "note") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+
+
+def heading(title: str, note: str = "") -> str:
+    return f"<h2>{escape(title)}</h2>{paragraph(note)}"
+
+
+def table(section: Section) -> str:
+    head = "".join(f"<th>{escape(str(name))}</th>" for name in section.table.columns)
+    rows = "\n".join(
+        "<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in section.table.to_numpy()
+    )
+    return (
+        f'{heading(section.title, section.note)}<div class="scroll"><table><thead><tr>{head}</tr></thead>'
+        f"<tbody>{rows}</tbody></table></div>"
+    )
+
+
+def figure(title: str, note: str, panels: Sequence[Panel], columns: int | None = None, height: float = 2.7) -> str:
+    if not panels:
+        return ""
+    columns = columns or (2 if len(panels) in (1, 2, 4) else 3)
+    rows, image = -(-len(panels) // columns), io.BytesIO()
+    with rc_context(_FONTS), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a name in full
+        canvas = Figure(figsize=(10.8, height * rows), layout="constrained")
+        for i, panel in enumerate(panels):
+            panel(ax=canvas.add_subplot(rows, columns, i + 1))
+        canvas.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return f'{heading(title, note)}<img alt="{escape(title)}" src="{source}">'

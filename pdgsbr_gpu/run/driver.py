@@ -1,0 +1,154 @@
+"""The one driver of every run: `start` makes a store, `go_on` takes one up, and both end alike."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from ..engine.prepare import problem_of
+from ..engine.problem import Problem
+from ..engine.settings import Settings
+from ..errors import InputError, notify, one_of, whole_number
+from ..model.model import Model
+from ..store.claim import Claim, refuse_if_held
+from ..store.create import building, check_free
+from ..store.location import Location, StoreLike
+from ..trace.frame import Frame
+from ..trace.opening import Trace, trace_of
+from ..trace.plan import Plan
+from ..trace.stored_run import StoredRun
+from .models import lend_functions, store_models
+from .progress import say
+from .scenarios import Scenarios
+from .signals import Interruption
+from .sizes import batch_size, block_length
+from .workers import Work, Workers
+from .writer import progress_of
+
+KEEPS = ("draws", "results")
+
+
+def start(
+    scenarios: Scenarios,
+    settings: Settings,
+    workers: Workers,
+    store: StoreLike | None,
+    *,
+    keep: str = "draws",
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Trace:
+    one_of("choice of keep", keep, KEEPS)
+    first, model = scenarios.first_valid()
+    frame, location = Frame.around(scenarios.structures, settings.horizon), Location(store)
+    check_free(location, overwrite)
+    if store is None and keep == "draws":
+        _check_fits_in_memory(frame.draw_bytes * settings.chains * settings.draws * len(scenarios))
+    problem = problem_of(model, settings.replicas, settings.sampler)
+
+    def run_at(location: Location, resumable: bool) -> Trace:
+        with workers:
+            workers.check(location)
+            backend, note = workers.backend(settings.backend, len(scenarios) * settings.chains)
+            say(progress, note)
+            plan = plan_for(scenarios, frame, problem, replace(settings, backend=backend), workers.slots(backend))
+            plan, claim = replace(plan, keep=keep, note=note), Claim()
+            with Interruption() as interruption:
+                with building(location, overwrite) as site:
+                    plan.create(site)
+                    functions = store_models(StoredRun(site), scenarios, plan.constant_batch)
+                    claim.stake(site)
+                work = Work(StoredRun(location), claim, interruption, progress, functions, {first: problem})
+                return _finish(work, workers, resumable)
+
+    if store is not None or workers.share_memory:
+        return run_at(location, resumable=store is not None)
+    with tempfile.TemporaryDirectory(prefix="pdgsbr-") as folder:  # other processes need a store all the same
+        return run_at(Location(Path(folder) / "sweep.zarr"), resumable=False).load()
+
+
+def plan_for(scenarios: Scenarios, frame: Frame, first: Problem, settings: Settings, slots: int) -> Plan:
+    size = batch_size(settings, len(scenarios), slots)
+    block = block_length(settings, frame.draw_bytes, first.work, None if scenarios.names is None else size)
+    return Plan(frame, settings, block, size, scenarios.names, scenarios.axes)
+
+
+def go_on(
+    stored: StoredRun, workers: Workers, draws: int | None, model: Model | Mapping[str, Model] | None, progress: bool
+) -> Trace:
+    """Finish a stored run, or lengthen it to a total of `draws`. What cannot go on is refused before any change."""
+    location = stored.location
+    refuse_if_held(location)
+    settings = stored.settings if draws is None else _lengthened(stored, draws)
+    todo = stored.unfinished(settings.draws)
+    if not todo:
+        return trace_of(stored.store)
+    functions = lend_functions(stored, todo, model)
+    for batch in stored.by_batch(todo):
+        progress_of(stored, batch)
+
+    with workers:
+        workers.check(location)
+        workers.backend(settings.backend, 1)
+        with Interruption() as interruption:
+            refuse_if_held(location)
+            claim = Claim()
+            claim.stake(location)
+            return _finish(Work(stored, claim, interruption, progress, functions), workers, True, settings)
+
+
+def _lengthened(stored: StoredRun, draws: int) -> Settings:
+    settings = stored.settings
+    least = max(int(stored.draws_done().max()), settings.draws if stored.keeps_results else 1)
+    if whole_number("draws", draws, 1) < least:
+        raise InputError(
+            f"{stored.location} already has, or is planned for, {least:,} draws. draws is the new total: ask for more."
+        )
+    budget = None if settings.max_draws is None else max(settings.max_draws, int(draws))
+    return replace(settings, draws=int(draws), max_draws=budget)
+
+
+def _check_fits_in_memory(size: int) -> None:
+    if size > psutil.virtual_memory().total:
+        raise InputError(
+            f"The draws need {size / 2**30:,.0f} GiB, more than this machine has. Give a store, or thin them."
+        )
+
+
+def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Settings | None = None) -> Trace:
+    """Holds the claim while the workers run. The draw axis is then cut to a finished run's length."""
+    stored, location = work.stored, work.stored.location
+    remedy = f" Continue with `pdgsbr resume {location}`." if resumable else ""
+    work.claim.keep(location)
+    try:
+        if new_settings is not None:
+            location.sweep_up()
+            stored.set_length(new_settings.most_draws, new_settings)
+        workers.do(work)
+        finished, done = stored.has_finished(), stored.draws_done()
+        if finished and 0 < done.max() < stored.settings.most_draws:
+            stored.set_length(int(done.max()), stored.settings)
+    except OSError as error:
+        cause = (
+            f"Writing to {location} failed: {error.strerror or error}. What it holds is intact, once that is mended."
+        )
+        raise OSError(error.errno, cause + remedy) from error
+    finally:
+        work.claim.release()
+
+    if not finished:
+        notify(f"The run was interrupted after {done.min():,} draws of each chain.{remedy}")
+    elif not stored.keeps_results:
+        _warn_of_caps(stored)
+    return trace_of(stored.store)
+
+
+def _warn_of_caps(stored: StoredRun) -> None:
+    if hits := int(np.nansum(stored.store.read("sample_stats/cap_hits", stored.scenarios))):
+        notify(
+            f"The sampler reached its limit on atoms {hits:,} times, which biases p and lambda. Only sampler='paper' "
+            "does so in ordinary use; otherwise give lam a prior with less weight near 0."
+        )

@@ -1,0 +1,38 @@
+"""What a run is to fit. A fit is a run of one scenario."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..model.resolved import ResolvedModel, Structure
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Each is built when it is asked for, so that a large sweep does not hold them all."""
+
+    names: Sequence[str] | None  # a fit's one scenario has no name
+    axes: Mapping[str, Sequence[Any]]  # each axis' value in every scenario
+    structures: Sequence[Structure]
+    build: Callable[[int], ResolvedModel]  # raises InputError for a scenario that cannot be fitted
+
+    @classmethod
+    def single(cls, model: ResolvedModel) -> "Scenarios":
+        return cls(None, {}, [model], lambda _: model)
+
+    def __len__(self) -> int:
+        return 1 if self.names is None else len(self.names)
+
+    def name_of(self, index: int) -> str:
+        return "" if self.names is None else self.names[index]
+
+    def first_valid(self) -> tuple[int, ResolvedModel]:
+        """If there is none, the first one's error is the run's."""
+        errors: list[InputError] = []
+        for index in range(len(self)):
+            try:
+                return index, self.build(index)
+            except InputError as error:
+                errors = errors or [error]
+        raise errors[0]

@@ -1,0 +1,86 @@
+"""Who does a run's jobs: this process, or a cluster (see sweeps/cluster.py)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import partial
+
+from ..engine.backends import Machine, choose_backend, why_not
+from ..engine.problem import Problem
+from ..store.claim import Claim, must_stop
+from ..store.location import Location
+from ..trace.stored_run import Functions, StoredRun
+from .job import Job
+from .progress import progress_bar
+from .signals import Interruption
+
+
+@dataclass(frozen=True)
+class Work:
+    """The unfinished scenarios of a store that has been claimed."""
+
+    stored: StoredRun
+    claim: Claim
+    interruption: Interruption
+    progress: bool
+    functions: Functions
+    problems: Mapping[int, Problem] = field(default_factory=dict)  # those that have been built already
+
+
+class Workers(AbstractContextManager["Workers"], ABC):
+    """They start on entering, and end on leaving."""
+
+    share_memory: bool  # with this process
+
+    @abstractmethod
+    def check(self, location: Location) -> None:
+        """Refuse, before any work, if some worker could not write this run."""
+
+    @abstractmethod
+    def backend(self, asked: str, rows: int) -> tuple[str, str]:
+        """The one backend that all will use, and a sentence on why."""
+
+    @abstractmethod
+    def slots(self, backend: str) -> int:
+        """How many jobs run at once."""
+
+    @abstractmethod
+    def do(self, work: Work) -> None:
+        """Returns once every job has ended or stopped."""
+
+
+@dataclass(frozen=True)
+class ThisProcess(Workers):
+    """One job at a time, on all the machine's cores."""
+
+    machine: Machine
+    share_memory = True
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def check(self, location: Location) -> None:
+        """Making or opening the store is the check."""
+
+    def backend(self, asked: str, rows: int) -> tuple[str, str]:
+        return choose_backend(asked, rows, self.machine.cores, partial(why_not, device=self.machine.device))
+
+    def slots(self, backend: str) -> int:
+        return 1
+
+    def do(self, work: Work) -> None:
+        stored, schedule = work.stored, work.stored.settings.schedule
+
+        def should_stop() -> bool:
+            return must_stop(stored.location, work.claim.token) or work.interruption.requested
+
+        def report(sweeps: int, total: int) -> None:
+            bar.total = total
+            bar.update(sweeps - bar.n)
+
+        done = int(stored.draws_done().min())
+        made = schedule.sweeps_for(done) if done else 0
+        with progress_bar(work.progress, schedule.sweeps_for(stored.settings.draws), "sweeps", made) as bar:
+            for batch in stored.by_batch(stored.scenarios):
+                Job(stored, batch, self.machine, should_stop, work.functions, work.problems, report).run()

@@ -1,0 +1,46 @@
+"""The scenarios of `sweep`: models crossed with priors."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .. import limits
+from ..errors import InputError, whole_number
+from ..model.model import Model, resolved
+from ..model.prior import Prior
+from ..model.resolve import resolve
+from ..model.resolved import ResolvedModel
+from ..run.scenarios import Scenarios
+from .grid import Grid
+
+
+def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | None) -> Scenarios:
+    """The priors vary fastest."""
+    several = isinstance(models, Mapping)
+    by_name = {str(name): model for name, model in models.items()} if isinstance(models, Mapping) else {"": models}
+    if not by_name or not all(isinstance(model, Model) for model in by_name.values()):
+        raise InputError("pg.sweep takes a pg.Model, or a dict of them by name.")
+    if priors is None and not several:
+        raise InputError("There is nothing to sweep. Give priors=pg.grid(...) or {name: Prior}, or several models.")
+    if priors is not None and not _are_priors(priors):
+        raise InputError("priors must be the result of pg.grid, or a dict of pg.Prior by name.")
+
+    listed, keys = [resolved(model) for model in by_name.values()], [""] if priors is None else list(priors)
+    whole_number("The number of scenarios", len(listed) * len(keys), 1, limits.SCENARIOS)
+    axes: dict[str, list[Any]] = {"model_name": [name for name in by_name for _ in keys]} if several else {}
+    if isinstance(priors, Grid):
+        axes |= {axis: values * len(listed) for axis, values in priors.axes.items()}
+    elif priors is not None:
+        axes["prior"] = [str(key) for key in keys] * len(listed)
+
+    def build(index: int) -> ResolvedModel:
+        model, key = listed[index // len(keys)], keys[index % len(keys)]
+        return model if priors is None else resolve(model, priors[key])
+
+    names = [", ".join(filter(None, [name, str(key)])) for name in by_name for key in keys]
+    return Scenarios(names, axes, listed, build)
+
+
+def _are_priors(priors: Any) -> bool:
+    if isinstance(priors, Grid):
+        return True
+    return isinstance(priors, Mapping) and len(priors) > 0 and all(isinstance(one, Prior) for one in priors.values())

@@ -1,0 +1,97 @@
+"""The variables and coordinates that hold every scenario of a store."""
+
+import math
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.variables import Dims, variables_of
+from ..errors import InputError, listing
+from ..model.resolved import Structure
+from .constants import constants_of
+from .results import result_variables
+from .schema import coordinates_of, path_of
+
+# In a sweep with both pairwise and subset noise, what is shaped like p for subsets gets this suffix.
+SUBSETS = "_subsets"
+
+
+def stored_path(path: str, model: Structure, stored: Container[str]) -> str:
+    return path + SUBSETS if model.noise == "subsets" and path + SUBSETS in stored else path
+
+
+class Form(NamedTuple):
+    """Of one scenario's part of an array."""
+
+    dims: Dims
+    dtype: np.dtype[Any]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The arrays are by path. The forms of the draws leave out `chain` and `draw`."""
+
+    coordinates: dict[str, Any]
+    draws: dict[str, Form]
+    constants: dict[str, Form]
+    results: dict[str, Form]
+
+    @classmethod
+    def around(cls, models: Sequence[Structure], horizon: int) -> "Frame":
+        frame = cls(_merged_coordinates(models, horizon), {}, {}, {})
+        mixed = {"pairwise", "subsets"} <= {model.noise for model in models}
+
+        def add(forms: dict[str, Form], path: str, dims: Dims, dtype: Any) -> None:
+            if mixed and dims == ("series", "measure"):
+                path += SUBSETS
+            forms[path] = Form(dims, np.result_type(dtype, forms[path].dtype if path in forms else dtype))
+
+        for model in models:
+            for variable in variables_of(model, horizon):
+                add(frame.draws, path_of(variable), variable.dims_in(model), float)
+            for path, constant in constants_of(model, horizon).items():
+                add(frame.constants, path, constant.dims, constant.dtype)
+            for path, (dims, dtype) in result_variables(model, horizon).items():
+                add(frame.results, path, dims, dtype)
+        return frame
+
+    def bytes_of(self, form: Form) -> int:
+        return 8 * math.prod(len(self.coordinates[dim]) for dim in form.dims)
+
+    @property
+    def constant_bytes(self) -> int:
+        """Of one scenario's constants and results."""
+        return sum(map(self.bytes_of, (self.constants | self.results).values()))
+
+    @property
+    def draw_bytes(self) -> int:
+        """Of one draw of one chain."""
+        return sum(map(self.bytes_of, self.draws.values()))
+
+
+def _merged_coordinates(models: Sequence[Structure], horizon: int) -> dict[str, Any]:
+    names = models[0].names
+    merged: dict[str, Any] = {}
+    members: dict[str, tuple[int, ...]] = {}
+    for model in models:
+        if model.names != names:
+            raise InputError(
+                f"A sweep's models need the same series, in order: {listing(names)}, not {listing(model.names)}."
+            )
+        for dim, labels in coordinates_of(model, horizon).items():
+            known = merged.get(dim, labels)
+            if isinstance(labels, range):
+                merged[dim] = max(known, labels, key=len)
+            else:
+                merged[dim] = list(dict.fromkeys([*known, *labels]))
+        members.update(zip(model.table.labels(names), model.table.members, strict=True))
+    return merged | {"measure": sorted(members, key=lambda label: (len(members[label]), members[label]))}
+
+
+def positions_in(labels: Sequence[Any], among: Sequence[Any]) -> slice | list[int]:
+    """Where one model's labels of a dimension lie among the store's."""
+    if isinstance(labels, range) or list(labels) == list(among[: len(labels)]):
+        return slice(len(labels))
+    return [list(among).index(label) for label in labels]

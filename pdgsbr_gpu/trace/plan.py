@@ -1,0 +1,111 @@
+"""The arrays of a new store, and how they are cut into chunks."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine.settings import Settings
+from ..store.create import create_store
+from ..store.location import Location
+from ..store.metadata import Node, array_node
+from ..version import VERSION
+from .frame import Form, Frame
+from .schema import REORDERED, plain_dim
+from .status import PENDING
+
+_CONSTANT_CHUNK_BYTES = 2**22
+_DRAW_LABELS_IN_A_CHUNK = 2**16
+_TEXT = np.dtype(object)
+
+
+@dataclass(frozen=True)
+class Plan:
+    frame: Frame
+    settings: Settings
+    block: int  # the draws in a chunk
+    batch_size: int  # the scenarios in a chunk
+    scenarios: Sequence[str] | None  # a fit's one scenario has no name, and its store no such axis
+    axes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    keep: str = "draws"
+    note: str = ""  # on the choice of backend
+
+    @property
+    def constant_batch(self) -> int:
+        """The scenarios in a chunk of constants, which only the client writes."""
+        largest = max(map(self.frame.bytes_of, self.frame.constants.values()))
+        return max(min(_CONSTANT_CHUNK_BYTES // largest, len(self.scenarios or ""), 256), 1)
+
+    def create(self, location: Location) -> None:
+        """Every array, with its labels. Each scenario is pending."""
+        nodes = {path: self._node(path, form, self.constant_batch) for path, form in self.frame.constants.items()}
+        nodes |= {path: self._node(path, form, self.batch_size) for path, form in self._written.items()}
+        values: dict[str, Any] = {"run/status": PENDING}
+        for path, (dim, labels) in self._coordinates().items():
+            dtype = np.dtype(np.int64) if isinstance(labels, range) else np.array(labels).dtype
+            nodes[path] = array_node({plain_dim(dim): len(labels)}, {"draw": _DRAW_LABELS_IN_A_CHUNK}, dtype)
+            values[path] = labels
+        create_store(location, self._attributes(), nodes, values)
+
+    @property
+    def _lead(self) -> tuple[str, ...]:
+        return () if self.scenarios is None else ("scenario",)
+
+    @cached_property
+    def _labels(self) -> dict[str, Any]:
+        counted = {"chain": range(self.settings.chains), "draw": range(self.settings.most_draws)}
+        return self.frame.coordinates | counted | {"scenario": self.scenarios}
+
+    @property
+    def _axes(self) -> dict[str, Sequence[Any]]:
+        return {name.replace("/", "_"): values for name, values in self.axes.items()}
+
+    @property
+    def _draws(self) -> dict[str, Form]:
+        return {path: Form(("chain", "draw", *dims), dtype) for path, (dims, dtype) in self.frame.draws.items()}
+
+    @property
+    def _written(self) -> dict[str, Form]:
+        """The arrays that jobs write."""
+        forms = {"run/draws_done": Form((), np.dtype(np.int64)), "run/status": Form((), _TEXT)}
+        if self.scenarios is not None:
+            forms |= {"run/error": Form((), _TEXT), **self.frame.results}
+        return forms | self._draws if self.keep == "draws" else forms
+
+    def _node(self, path: str, form: Form, scenarios_in_a_chunk: int) -> Node:
+        # A blank separates the names in this attribute, so opening a trace adds the axes that hold one.
+        coordinates = [axis for axis in self._axes if len(axis.split()) == 1]
+        time = f"{path.partition('/')[0]}/time"
+        if time in self.frame.constants and path != time and form.dims[-1] in ("step", "index"):
+            coordinates.insert(0, "time")
+        sizes = {plain_dim(dim): len(self._labels[dim]) for dim in (*self._lead, *form.dims)}
+        return array_node(sizes, {"scenario": scenarios_in_a_chunk, "draw": self.block}, form.dtype, coordinates)
+
+    def _coordinates(self) -> dict[str, tuple[str, Sequence[Any]]]:
+        """By path, the dimension and the labels of each. A group has those that its arrays use."""
+        found: dict[str, tuple[str, Sequence[Any]]] = {}
+        for path, form in (self.frame.constants | self._written).items():
+            group = path.partition("/")[0]
+            found |= {f"{group}/{plain_dim(dim)}": (dim, self._labels[dim]) for dim in (*self._lead, *form.dims)}
+            found |= {f"{group}/{axis}": ("scenario", values) for axis, values in self._axes.items()}
+        return found
+
+    def _attributes(self) -> dict[str, Any]:
+        attributes = {
+            "package_version": VERSION,
+            "kind": "fit" if self.scenarios is None else "sweep",
+            "keep": self.keep,
+            "backend": self.settings.backend,
+            "backend_note": self.note,
+            "seed": self.settings.seed,
+            "settings": self.settings.as_text(),
+            "axes": json.dumps(list(self._axes)),
+            "labels": json.dumps({dim: self._labels[dim] for dim in REORDERED}),
+        }
+        if self.keep == "results":  # the arrays that a worker makes for itself, and drops once it has the results
+            scratch = {path: self._node(path, form, self.batch_size) for path, form in self._draws.items()}
+            attributes["scratch"] = json.dumps(scratch)
+        return attributes

@@ -1,0 +1,47 @@
+"""What a sweep keeps of each scenario beside its draws: the group `results`."""
+
+from typing import NamedTuple
+
+from ..engine.variables import BY_NAME, JUDGED, Dims, features_of
+from ..model.resolved import Structure
+
+PROB = 0.95  # of the intervals
+VERDICT = {"converged": bool, "r_hat": float, "ess_bulk": float}
+
+
+class Result(NamedTuple):
+    name: str
+    dims: Dims
+    needs: tuple[str, ...]  # as for a variable
+    centre: str | None = None  # "mean" or "median" of the variable of this name; None if it is no estimate
+    has_interval: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.name, f"{self.name}_low", f"{self.name}_high"] if self.has_interval else [self.name]
+
+
+def _estimate(name: str, centre: str, has_interval: bool = True) -> Result:
+    return Result(name, BY_NAME[name].dims, BY_NAME[name].needs, centre, has_interval)
+
+
+# In the order of the table's columns.
+RESULTS = (
+    _estimate("boi", "mean"),
+    Result("boi_prior", ("series",), ("borrowing",)),
+    _estimate("shared", "mean", has_interval=False),
+    Result("pare", ("series",), ("truth",)),
+    _estimate("forecast", "median"),
+    _estimate("theta", "mean"),
+)
+# The variables whose draws the results come from.
+ASSESSED = {*JUDGED, *(result.name for result in RESULTS if result.centre)}
+
+
+def result_variables(model: Structure, horizon: int) -> dict[str, tuple[Dims, type]]:
+    """By path."""
+    features = features_of(model, horizon)
+    present = [result for result in RESULTS if features.issuperset(result.needs)]
+    found: dict[str, tuple[Dims, type]] = {column: (one.dims, float) for one in present for column in one.columns}
+    found |= {name: ((), kind) for name, kind in VERDICT.items()}
+    return {f"results/{name}": variable for name, variable in found.items()}

@@ -1,0 +1,41 @@
+"""The dimensions of one model's trace, and their labels."""
+
+from typing import Any
+
+from ..engine.variables import MOVES, RECORDED_ATOMS, Variable
+from ..model.resolved import Structure
+
+# A dimension may have other labels in one group than elsewhere. It is then written "group:name".
+FUTURE = "truth:step"
+GIVEN = "constant_data:index"
+# On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
+REORDERED = ("term", "measure")
+
+
+def plain_dim(dim: str) -> str:
+    return dim.rpartition(":")[2]
+
+
+def path_of(variable: Variable) -> str:
+    return f"{variable.group}/{variable.name}"
+
+
+def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | range]:
+    designs, truth = model.designs, model.truth
+    return {
+        "series": list(model.names),
+        "partner": list(model.names),
+        "term": model.terms,
+        "measure": model.table.labels(model.names),
+        "atom": range(RECORDED_ATOMS),
+        "lag": range(1, model.longest_lag + 1),
+        "step": range(1, horizon + 1),
+        "move": list(MOVES),
+        "index": range(max(len(design.values) for design in designs)),
+        GIVEN: range(max(len(design.series.values) for design in designs)),
+        FUTURE: range(1, 1 + (model.holdout + max(map(len, truth.future.values())) if truth else 0)),
+        "component": range(max(map(len, truth.noise.values())) if truth else 0),
+        "beta": ["a", "b"],
+        "gamma": ["shape", "rate", "ceiling", "live"],
+        "bound": ["low", "high"],
+    }

@@ -1,0 +1,98 @@
+"""One scenario of a sweep, as the trace of a fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..engine.variables import variables_of
+from ..errors import InputError, unknown
+from ..model.recipe import model_from
+from .constants import constants_of
+from .facts import axes_of, has_scenarios, settings_of
+from .frame import SUBSETS, positions_in
+from .opening import Trace
+from .schema import GIVEN, coordinates_of, path_of
+from .status import FAILED
+
+
+def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
+    """One scenario of a sweep, as an ordinary trace: by position, by name, or by {axis: value}."""
+    if not has_scenarios(result):
+        raise InputError("This trace is a single fit, so it has no scenarios to select.")
+    index = _index_of(result, scenario)
+    groups = {name: node.to_dataset().isel(scenario=index, drop=True) for name, node in result.children.items()}
+    run = groups.pop("run")
+    if error := str(run["error"].values[()]):
+        raise InputError(f"Scenario {index} failed, so it has no draws: {error}")
+    if "posterior" not in groups:
+        raise InputError(
+            "This sweep kept only its results. Run it with keep='draws', or fit the scenario with pg.sample."
+        )
+
+    horizon, constants = settings_of(result).horizon, groups["constant_data"]
+    model = model_from(str(constants["model"].values[()]), constants["given"].values)
+    labels = coordinates_of(model, horizon)
+    paths = {*map(path_of, variables_of(model, horizon)), *constants_of(model, horizon)}
+    selected = {"/": result.to_dataset().assign_attrs(kind="fit", axes="[]"), "run": run.drop_vars("error")}
+    for name, group in groups.items():
+        if model.noise == "subsets":
+            group = _with_subsets_renamed(group)
+        if name == "truth":  # a restored model does not know its truth, so what is blank tells what it lacked
+            members = [str(one) for one in group if not str(one).endswith(SUBSETS) and group[one].notnull().any()]
+            own = {dim: labels[dim] for dim in labels if dim not in ("step", "component")}
+        else:
+            members = [str(one) for one in group if f"{name}/{one}" in paths]
+            own = labels | {"index": labels[GIVEN]} if name == "constant_data" else labels
+        if members:
+            selected[name] = _cropped(group[members], own, int(run["draws_done"]))
+    return Trace.from_dict(selected)
+
+
+def usable_scenarios(trace: Trace) -> list[str]:
+    """The names of those that did not fail. A fit has none."""
+    if not has_scenarios(trace):
+        return []
+    run = trace["run"]
+    return [str(name) for name in run["scenario"].values[run["status"].values != FAILED]]
+
+
+def _with_subsets_renamed(group: xr.Dataset) -> xr.Dataset:
+    renamed = {name: name.removesuffix(SUBSETS) for name in map(str, group) if name.endswith(SUBSETS)}
+    return group.drop_vars(list(renamed.values()), errors="ignore").rename(renamed)
+
+
+def _cropped(group: xr.Dataset, labels: Mapping[str, Any], draws: int) -> xr.Dataset:
+    crop = {dim: positions_in(labels[dim], group[dim].values.tolist()) for dim in map(str, group.dims) if dim in labels}
+    return group.isel(crop | {"draw": slice(draws)}, missing_dims="ignore")
+
+
+def _index_of(result: Trace, scenario: int | str | Mapping[str, Any]) -> int:
+    names = [str(name) for name in result["run"]["scenario"].values]
+    if isinstance(scenario, xr.DataArray | np.ndarray):
+        scenario = scenario.item()
+    if isinstance(scenario, Mapping):
+        return _index_at(result, scenario)
+    if isinstance(scenario, str) and scenario in names:
+        return names.index(scenario)
+    if not (isinstance(scenario, int | np.integer) or str(scenario).isdigit()):
+        raise unknown("scenario", scenario, names)
+    if not -len(names) <= int(scenario) < len(names):
+        raise InputError(f"There is no scenario {scenario}. They are numbered from 0 to {len(names) - 1}.")
+    return int(scenario) % len(names)
+
+
+def _index_at(result: Trace, point: Mapping[str, Any]) -> int:
+    axes, matches = axes_of(result), np.ones(result["run"].sizes["scenario"], bool)
+    for axis, value in point.items():
+        if axis not in axes:
+            raise unknown("axis", axis, axes)
+        values = result["run"][axis].values
+        if values.dtype.kind in "if" and not isinstance(value, str):
+            matches &= np.isclose(values, value, 1e-6, 0)
+        else:
+            matches &= values == value
+    if matches.sum() != 1:
+        raise InputError(f"{matches.sum()} scenarios have {dict(point)}. Give one value on each of the axes {axes}.")
+    return int(matches.argmax())

@@ -1,0 +1,157 @@
+"""A run in its store: its settings, its models, where each scenario stands, and the writing of values."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Array, Floats, Ints
+from ..engine.settings import Settings
+from ..errors import InputError
+from ..model.maps import Map
+from ..model.recipe import model_from
+from ..model.resolved import ResolvedModel, Structure
+from ..store.location import Location
+from ..store.store import Store, StoredArray
+from .frame import SUBSETS, positions_in, stored_path
+from .opening import dataset_of
+from .results import ASSESSED
+from .schema import REORDERED, coordinates_of
+from .status import COMPLETE, FAILED, all_ended
+
+Functions = Mapping[int, Mapping[str, Map]]  # by scenario, the maps that a store cannot hold
+
+
+class StoredRun:
+    def __init__(self, location: Location) -> None:
+        self.location, self.store = location, Store(location)
+        self.settings = Settings.from_text(self.store.attributes["settings"])
+        self.keeps_draws = self.store.attributes["keep"] == "draws"
+        self.keeps_results = "results/converged" in self.store.arrays
+        status = self.store.arrays["run/status"]
+        self.scenarios = range(status.shape[0] if status.dims else 1)
+        self.batch_size = status.chunks[0] if status.dims else 1
+
+    def scenarios_of(self, batch: int) -> range:
+        return self.scenarios[batch * self.batch_size : (batch + 1) * self.batch_size]
+
+    def by_batch(self, scenarios: Sequence[int]) -> dict[int, list[int]]:
+        batches: dict[int, list[int]] = {}
+        for s in scenarios:
+            batches.setdefault(s // self.batch_size, []).append(s)
+        return batches
+
+    @property
+    def block(self) -> int:
+        """The draws in a chunk."""
+        theta = self.store.arrays["posterior/theta"]
+        return theta.chunks[theta.dims.index("draw")]
+
+    def status(self, scenarios: Sequence[int] | None = None) -> Array:
+        return self.store.read("run/status", scenarios or self.scenarios)
+
+    def draws_done(self, scenarios: Sequence[int] | None = None) -> Ints:
+        return self.store.read("run/draws_done", scenarios or self.scenarios)
+
+    def has_finished(self) -> bool:
+        return all_ended(self.status())
+
+    def unfinished(self, draws: int, scenarios: Sequence[int] | None = None) -> list[int]:
+        """The scenarios that have work left, if each is to have at least this many draws."""
+        status, done = self.status(scenarios), self.draws_done(scenarios)
+        left = (status != FAILED) & ((status != COMPLETE) | (done < draws))
+        return np.array(scenarios or self.scenarios)[left].tolist()
+
+    def mark(self, scenarios: Sequence[int], status: str) -> None:
+        if scenarios:
+            self.store.write("run/status", scenarios, np.full(len(scenarios), status))
+
+    def mark_failed(self, errors: Mapping[int, str]) -> None:
+        """A fit has no other scenario to go on with, so its error is raised."""
+        if not errors:
+            return
+        if "run/error" not in self.store.arrays:
+            raise InputError(errors[0])
+        self.store.write("run/error", list(errors), np.array(list(errors.values())))
+        self.mark(list(errors), FAILED)
+
+    def count(self, scenarios: Sequence[int], draws: int) -> None:
+        self.store.write("run/draws_done", scenarios, np.full(len(scenarios), draws))
+
+    def set_length(self, draws: int, settings: Settings) -> None:
+        """Give the draw axis another length, and record new settings. Only the client does this."""
+        self.store.resize("draw", draws, {"settings": settings.as_text()})
+        self.settings = settings
+
+    def recipes(self, scenarios: Sequence[int]) -> list[str]:
+        return [str(recipe) for recipe in self.store.read("constant_data/model", scenarios)]
+
+    def models(self, scenarios: Sequence[int], functions: Functions) -> dict[int, ResolvedModel]:
+        given = zip(scenarios, self.recipes(scenarios), self.store.read("constant_data/given", scenarios), strict=True)
+        return {s: model_from(recipe, values, functions.get(s)) for s, recipe, values in given}
+
+    def keep_draws_at(self, scratch: Location) -> None:
+        """For a sweep that keeps only results: from now on, the draws that those need go to `scratch`."""
+        for path, node in json.loads(self.store.attributes["scratch"]).items():
+            if _is_assessed(path):
+                node["shape"][node["dimension_names"].index("draw")] = self.settings.most_draws
+                self.store.arrays[path] = StoredArray(scratch, path, node)
+
+    def draws_of(self, scenarios: Sequence[int], count: int) -> xr.Dataset:
+        """The first draws of the variables that convergence and results come from, with no labels."""
+        paths = [path for path, array in self.store.arrays.items() if "draw" in array.dims and _is_assessed(path)]
+        return dataset_of(self.store, paths).isel(scenario=scenarios, draw=slice(count), missing_dims="ignore")
+
+    def true_theta(self, scenarios: Sequence[int]) -> Floats | None:
+        return self.store.read("truth/theta", scenarios) if "truth/theta" in self.store.arrays else None
+
+    def write_results(self, scenarios: Sequence[int], results: Mapping[str, Array]) -> None:
+        for name, values in results.items():
+            self.store.write(f"results/{name}", scenarios, values)
+
+    def write_values(
+        self, models: Mapping[int, Structure], values: Sequence[Mapping[str, Array]], *index: slice
+    ) -> None:
+        """Write each scenario's values, by path: its constants, or with an `index` of chains and draws, those.
+
+        A scenario gets blanks where it lacks a variable or a label that others have.
+        """
+        labels = [coordinates_of(model, self.settings.horizon) for model in models.values()]
+        by_path: dict[str, dict[int, Array]] = {}
+        for i, (model, own) in enumerate(zip(models.values(), values, strict=True)):
+            for path, array in own.items():
+                by_path.setdefault(stored_path(path, model, self.store.arrays), {})[i] = array
+        for path, arrays in by_path.items():
+            if path in self.store.arrays:  # a sweep that keeps only results has few of the draws
+                self.store.write(path, list(models), self._merged(path, arrays, labels, index), *index)
+
+    def _merged(
+        self,
+        path: str,
+        arrays: Mapping[int, Array],
+        labels: Sequence[Mapping[str, Sequence[object]]],
+        index: Sequence[slice],
+    ) -> Array:
+        """(scenario, ...), with the store's labels."""
+        stored = self.store.arrays[path]
+        if "scenario" not in stored.dims:
+            return arrays[0][None]
+        dims, shape = stored.dims[1 + len(index) :], stored.shape[1 + len(index) :]
+        merged = stored.blank((len(labels), *(part.stop - part.start for part in index), *shape))
+        for i, array in arrays.items():
+            places = [
+                positions_in(labels[i][dim], self._labels[dim]) if dim in REORDERED else slice(size)
+                for dim, size in zip(dims, array.shape[len(index) :], strict=True)
+            ]
+            merged[i : i + 1][(..., *places)] = array.astype(stored.dtype, copy=False)
+        return merged
+
+    @cached_property
+    def _labels(self) -> dict[str, list[str]]:
+        return json.loads(self.store.attributes["labels"])
+
+
+def _is_assessed(path: str) -> bool:
+    return path.partition("/")[2].removesuffix(SUBSETS) in ASSESSED
