@@ -1,49 +1,68 @@
-"""The cuda backend beside all of this machine's cores, by batch size: python -m bench.gpu"""
+"""The cuda backend beside this machine's cores, by batch size: python -m bench.gpu"""
 
 import argparse
 import sys
 import time
+import warnings
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.backends import why_not
+from pdgsbr_gpu.engine.backends import Machine, start_runner, why_not
+from pdgsbr_gpu.engine.batch import Batch
+from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.model.model import resolved
 
 from .cases import example, hardware
 from .table import heading, row
 
+TUNE, DRAWS = 100, 100
+_SECONDS = 0.25  # the least that a timing of the kernels lasts
 
-def sweeps_a_second(model: pg.Model, backend: str, chains: int, device: int) -> float:
-    sweeps = max(2_000_000 // max(chains, 1000), 200)
-    pg.sample(model, chains=1, draws=2, tune=0, replicas=1, backend=backend, device=device, progress=False)
+
+def kernel_rate(model: pg.Model, replicas: int | str, backend: str, chains: int, machine: Machine) -> float:
+    """Sweeps of a chain a second, after tuning. Every draw is recorded and fetched."""
+    runner = start_runner(backend, Batch([problem_of(resolved(model), replicas)], chains, 0, TUNE), None, machine)
+    runner.advance(0, TUNE)
+    made, sweeps = TUNE, 8
+    while True:
+        began = time.perf_counter()
+        runner.advance(made, sweeps)()
+        seconds = time.perf_counter() - began
+        if seconds > _SECONDS:
+            return chains * sweeps / seconds
+        made, sweeps = made + sweeps, 3 * sweeps
+
+
+def fit_seconds(model: pg.Model, replicas: int | str, backend: str, chains: int, device: int) -> float:
+    """The whole of `pg.sample`, with every draw kept."""
     began = time.perf_counter()
     pg.sample(
-        model,
-        chains=chains,
-        draws=sweeps // 20,
-        thin=10,
-        tune=sweeps // 2,
-        replicas=1,
-        backend=backend,
-        device=device,
-        progress=False,
+        model, chains=chains, draws=DRAWS, tune=TUNE, replicas=replicas, backend=backend, device=device, progress=False
     )
-    return chains * (sweeps // 2 + sweeps // 20 * 10) / (time.perf_counter() - began)
+    return time.perf_counter() - began
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", type=int, default=0)
-    parser.add_argument("--chains", type=int, nargs="+", default=[4, 64, 256, 1024, 4096, 16384])
+    parser.add_argument("--chains", type=int, nargs="+", default=[64, 512, 2048, 8192])
     arguments = parser.parse_args()
     if reason := why_not("cuda", arguments.device):
         sys.exit(f"The cuda backend cannot run: {reason}.")
+    warnings.simplefilter("ignore", pg.Notice)
+    cases: dict[str, tuple[pg.Model, int | str]] = {
+        "the paper's prior, one replica": (example(2), 1),
+        "the paper's prior": (example(2), "auto"),
+        "the default prior": (example(2, prior=pg.Prior(), initial="estimate"), "auto"),
+    }
     print(hardware())
-    heading("example", "chains", "cuda sweeps/s", "native sweeps/s", "cuda over native")
-    for number in (1, 2, 3):
+    fit_seconds(example(2), 1, "cuda", 1, arguments.device)  # imports, and the first launch
+    heading("example 2", "chains", "cuda sweeps/s", "over one core", "`pg.sample` on cuda, s", "on all cores, s")
+    for name, (model, replicas) in cases.items():
+        core = kernel_rate(model, replicas, "native", 8, Machine())
         for chains in arguments.chains:
-            gpu, cpu = (
-                sweeps_a_second(example(number), backend, chains, arguments.device) for backend in ("cuda", "native")
-            )
-            row(number, f"{chains:,}", gpu, cpu, gpu / cpu)
+            rate = kernel_rate(model, replicas, "cuda", chains, Machine(device=arguments.device))
+            fits = [fit_seconds(model, replicas, backend, chains, arguments.device) for backend in ("cuda", "native")]
+            row(name, f"{chains:,}", rate, rate / core, *fits)
 
 
 if __name__ == "__main__":

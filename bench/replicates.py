@@ -1,6 +1,6 @@
 """Fits many simulated data sets as the rows of a batch, and scores the short series of each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,25 @@ from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.model.simulation import Simulation
 
 SHORT = 1  # the position of the short series, in every study here
-_AT_ONCE = 50
+_SERIES_AT_ONCE = 100
+
+
+def fit_replicates(
+    models: Sequence[pg.Model], draws: int, tune: int, replicas: int | str
+) -> Iterator[dict[str, Floats]]:
+    """Each model's variables, (draw, ...), from one chain."""
+    at_once = max(_SERIES_AT_ONCE // len(models[0].names), 2)
+    for first in range(0, len(models), at_once):
+        problems = [problem_of(resolved(model), replicas) for model in models[first : first + at_once]]
+        batch = Batch(problems, 1, first, tune, independent=True)
+        for found in draws_in_memory("native", batch, draws, Machine.checked(None, None)):
+            yield {name: values[0] for name, values in found.items()}
+
+
+def covers(draws: Floats, truth: Floats) -> tuple[Floats, Floats]:
+    """Whether each scalar's 95% HPD interval holds its truth, and that interval's width."""
+    low, high = np.transpose([interval(column, 0.95) for column in draws.reshape(len(draws), -1).T])
+    return (low <= np.ravel(truth)) & (np.ravel(truth) <= high), high - low
 
 
 class Scores(NamedTuple):
@@ -38,27 +56,14 @@ def score_replicates(
     tune: int,
     replicas: int | str,
 ) -> Scores:
-    """One chain for each data set."""
-    rows = []
-    for first in range(0, len(simulations), _AT_ONCE):
-        some = simulations[first : first + _AT_ONCE]
-        models = [make(simulation) for simulation in some]
-        batch = Batch([problem_of(resolved(model), replicas) for model in models], 1, first, tune, independent=True)
-        for simulation, model, found in zip(
-            some, models, draws_in_memory("native", batch, draws, Machine.checked(None, None)), strict=True
-        ):
-            name, theta = model.names[SHORT], found["theta"][0, :, SHORT]
-            truth = np.array([simulation.truth.theta[name].get(term, 0) for term in resolved(model).terms])
-            ends = np.array([interval(column, 0.95) for column in theta.T])
-            low, high = interval(found["forecast"][0, :, SHORT, 0], 0.95)
-            rows.append(
-                (
-                    pare(theta.mean(0), truth).mean(),
-                    found["boi"][0, :, SHORT].mean() if "boi" in found else np.nan,
-                    high - low,
-                    np.mean((ends[:, 0] <= truth) & (truth <= ends[:, 1])),
-                    low <= simulation.truth.future[name][0] <= high,
-                    np.isfinite(found["noise"]).all(),
-                )
-            )
+    models, rows = [make(simulation) for simulation in simulations], []
+    for simulation, model, found in zip(
+        simulations, models, fit_replicates(models, draws, tune, replicas), strict=True
+    ):
+        name, theta = model.names[SHORT], found["theta"][:, SHORT]
+        truth = np.array([simulation.truth.theta[name].get(term, 0) for term in resolved(model).terms])
+        [holds_next], [width] = covers(found["forecast"][:, SHORT, 0], simulation.truth.future[name][0])
+        boi = found["boi"][:, SHORT].mean() if "boi" in found else np.nan
+        error, finite = pare(theta.mean(0), truth).mean(), np.isfinite(found["noise"]).all()
+        rows.append((error, boi, width, covers(theta, truth)[0].mean(), holds_next, finite))
     return Scores(*np.array(rows, float).T)

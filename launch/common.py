@@ -11,6 +11,7 @@ from distributed import Client
 from distributed.security import Security
 
 from pdgsbr_gpu.cli import main
+from pdgsbr_gpu.sweeps.cluster import PATIENCE_SECONDS, announce, shield_workers
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
@@ -38,10 +39,13 @@ def secured(files: list[Path] | None) -> dict[str, Any]:
     return {"security": Security(), "protocol": "tls://"}
 
 
-def serve(cluster: Any, command: list[str], workers: int) -> int:
+def serve(cluster: Any, command: list[str], workers: int, patience: float | None = None) -> int:
+    """Work starts with the first worker. `patience` is for a queue: how long a worker may take to come."""
     with cluster, Client(cluster) as client:
-        print(f"Scheduler at {cluster.scheduler_address}; waiting for {workers} worker(s).", flush=True)
-        client.wait_for_workers(workers)
+        print(f"Scheduler at {cluster.scheduler_address}, for {workers} worker(s).", flush=True)
+        announce(client, workers, PATIENCE_SECONDS if patience is None else patience)
+        if patience is None:  # the workers are this terminal's
+            shield_workers(client)
         if command:
             return main([*command, "--scheduler", cluster.scheduler_address])
         signal.signal(signal.SIGTERM, signal.default_int_handler)

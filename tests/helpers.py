@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from zarr.storage import LocalStore
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.engine.backends import Machine
@@ -48,14 +47,14 @@ def run_command(*words, **options):
 
 def fill_disk(patch, is_full):
     """Writing a file of a store fails wherever `is_full(folder, key)`."""
-    write_file, write_chunk = Location.write, LocalStore.set
+    write = Location.write
 
-    def check(folder, key):
-        if is_full(folder, key):
+    def filling(location, key, content):
+        if is_full(location.path, key):
             raise OSError(errno.ENOSPC, "No space left on device")
+        write(location, key, content)
 
-    patch.setattr(Location, "write", lambda at, key, data: check(at.path, key) or write_file(at, key, data))
-    patch.setattr(LocalStore, "set", lambda at, key, data: check(at.root, key) or write_chunk(at, key, data))
+    patch.setattr(Location, "write", filling)
 
 
 def exact_model(name):
@@ -72,7 +71,7 @@ def problem_for(model, replicas="auto", sampler="collapsed"):
 
 def under_base(model, base):
     """The resolved model, with a base measure that no `Prior` can state."""
-    return resolved(model).under(replace(resolved(model).prior, base=base))
+    return resolved(model).under(replace(resolved(model).prior, base=base, ties=[None] * len(model.names)))
 
 
 def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed"):
@@ -142,6 +141,7 @@ def varied_problems():
             "gaussian": problem_for(pg.Model(data, pg.Polynomial(2), noise="gaussian")),
             "paper's sampler": problem_for(pg.Model(data, pg.Polynomial(2)), sampler="paper"),
             "stiff weights": problem_for(pg.Model([stiff], pg.Polynomial(1), initial="condition"), 1),
+            "counts": problem_for(pg.Model([rng.poisson(0.7, 30) + 9 * (np.arange(30) == 5)], pg.Polynomial(2)), 1),
             "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }
 

@@ -45,11 +45,15 @@ struct Series {
   int prior_rows;
   int influentials;
   int capacity; // of SeriesState::group
+  int blurred;  // 1 if it has `blur`
   double low;   // the support of x0
   double high;
+  double near_low; // the part of it where x0 starts, and where its modes are looked for
+  double near_high;
   Array<Link> link;
   Array<double> design;    // (parameter, padded)
   Array<double> target;    // (padded)
+  Array<double> blur;      // (padded): added to each squared residual, where values tie
   Array<double> prior_row; // (prior_rows, terms + 1): the normal prior, as rows of unit weight
   Array<double> pilot;     // (parameter): a least-squares fit, with standard errors near 1
   Array<double> to_scaled; // (monomial, parameter)

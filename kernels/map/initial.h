@@ -97,7 +97,7 @@ public:
   INLINE void walk(Stream& random) {
     const Series& series = map.series;
     const int l = random.below(series.lag);
-    const double size = (series.high - series.low) * exp(-1 - 6 * square(random.uniform()));
+    const double size = (series.near_high - series.near_low) * exp(-1 - 6 * square(random.uniform()));
     proposed[l] += size * random.normal();
     consider(0, random);
   }

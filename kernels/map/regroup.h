@@ -25,7 +25,8 @@ STEP bool accepts_precision(const Map& map, Factor factor, const Offer& offer, S
     const double growth = 1 + (after - before) * variance;
     return (log(after / before / growth) - (after - before) * square(residual) / growth) / 2;
   });
-  return random.accepts(log_likelihood_ratio + offer.log_ratio);
+  const double blur = series.blurred ? series.blur[i] : 0;
+  return random.accepts(log_likelihood_ratio - (after - before) * blur / 2 + offer.log_ratio);
 }
 
 } // namespace pdgsbr

@@ -24,6 +24,10 @@ STEP void square_residuals(const Map& map, double* squared) {
       SIMD for (int v = 0; v < team::LANES; ++v) squared[i + v] = square(residual[v]);
     });
   }
+  if (series.blurred) {
+    const double* blur = series.blur.data();
+    team::each_observation(0, series.padded, [=](int64 i) { squared[i] += blur[i]; });
+  }
   team::one([&] {
     for (int i = 0; i < series.initial; ++i) {
       initial_row(series, i, map.x0, theta, map.scratch.row.data());

@@ -17,8 +17,8 @@ class RootProposal {
 public:
   // `polynomial` is the map less the observation, and `noise` that observation's standard deviation.
   STEP RootProposal(const Series& series, const double* polynomial, double noise) : low(series.low), high(series.high) {
-    const double range = high - low;
-    for (int v = 0; v < ANCHORS; ++v) centre[v] = low + range * (v + 0.5) / ANCHORS;
+    const double range = series.near_high - series.near_low;
+    for (int v = 0; v < ANCHORS; ++v) centre[v] = series.near_low + range * (v + 0.5) / ANCHORS;
     for (int step = 0; step < NEWTON_STEPS; ++step) {
       double value[ANCHORS] = {}, slope[ANCHORS] = {}, bend[ANCHORS] = {};
       for (int e = series.degree; e >= 0; --e) {

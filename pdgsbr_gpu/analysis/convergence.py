@@ -8,6 +8,7 @@ from ..arrays import Floats
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
+BROKEN = np.inf, 0.0  # the R-hat and the ESS of a quantity with draws that are not finite
 
 
 class Convergence(NamedTuple):
@@ -18,6 +19,11 @@ class Convergence(NamedTuple):
     wanted_ess: int
     worst: int = 0  # the position of the quantity with that R-hat
     fewest: int = 0  # and of the one with that ESS
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether the worst quantity has draws that are not finite."""
+        return self.r_hat == BROKEN[0] and self.ess == BROKEN[1]
 
     @property
     def chains_agree(self) -> bool:

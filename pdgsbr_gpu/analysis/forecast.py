@@ -5,15 +5,17 @@ import pandas as pd
 import xarray as xr
 
 from .. import limits
-from ..errors import whole_number
+from ..errors import notify, whole_number
 from ..model.model import Model
 from ..model.predict import predict, prediction_streams
+from ..model.resolved import ResolvedModel
 from ..series.transforms import to_original
 from ..trace.constants import forecast_times
 from ..trace.facts import fitted_model, settings_of
 from ..trace.opening import Trace
 from .diagnostics import check_prob, quantiles
 from .draws import parts_of
+from .remarks import sign_remarks
 
 
 def forecast(trace: Trace, horizon: int = 1, *, seed: int | None = None, model: Model | None = None) -> xr.Dataset:
@@ -23,7 +25,15 @@ def forecast(trace: Trace, horizon: int = 1, *, seed: int | None = None, model: 
     under a transform. An orbit that has escaped is infinite. With the default seed, the trace's own,
     the first steps are those of its `predictions`. `model` is needed only for a `Basis`.
     """
-    fitted, posterior = fitted_model(trace, model), trace["posterior"]
+    fitted = fitted_model(trace, model)
+    predictions = forecast_of(trace, fitted, horizon, seed)
+    for remark in sign_remarks(fitted, predictions):
+        notify(remark)
+    return predictions
+
+
+def forecast_of(trace: Trace, fitted: ResolvedModel, horizon: int, seed: int | None = None) -> xr.Dataset:
+    posterior = trace["posterior"]
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
     seed = settings_of(trace).seed if seed is None else whole_number("seed", seed, 0)
     chains, series = posterior["chain"].values, len(fitted.names)

@@ -20,6 +20,12 @@ class Mode(NamedTuple):
 def modes_of(draws: Floats, low: float, high: float, least_mass: float = 0.02) -> list[Mode]:
     """The separate stretches where the draws are dense, heaviest first. `low` and `high` bound the prior."""
     draws = draws.ravel()
+    draws = draws[np.isfinite(draws)]
+    if not draws.size:
+        return []
+    span = np.ptp(np.quantile(draws, [0.01, 0.99]))
+    if 0 < 1e4 * span < high - low:  # such bounds would put every mode in one bin
+        low, high = max(low, np.median(draws) - 2 * span), min(high, np.median(draws) + 2 * span)
     bins = np.clip(((draws - low) / (high - low) * _BINS).astype(int), 0, _BINS - 1)
     density = ndimage.uniform_filter1d(np.bincount(bins, minlength=_BINS) * _BINS / len(draws), 3, mode="nearest")
     dense = density > 0.4  # as a share of the prior's density

@@ -13,26 +13,34 @@ from ..model.resolved import ResolvedModel
 from ..trace.frame import SUBSETS
 from ..trace.results import PROB, RESULTS, Result
 from .accuracy import pare
-from .convergence import Convergence, judge
+from .convergence import BROKEN, Convergence, judge
 from .diagnostics import interval, mixing, quantiles
 from .slabs import each_scalar
 
 
-def convergence_of(draws: xr.Dataset, settings: Settings) -> list[Convergence]:
+def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> list[Convergence]:
     """Of each scenario. The draws of a fit have no such axis."""
-    scenarios, figures = draws.sizes.get("scenario", 1), []
-    for name, variable in draws.data_vars.items():
-        if str(name).removesuffix(SUBSETS) in JUDGED:
-            found = _by_scalar(variable, partial(mixing, superchains=settings.superchains), 2)
-            figures.append(found.reshape(scenarios, -1, 2))
-    return [judge(own[:, 0], own[:, 1], settings.target_ess) for own in np.concatenate(figures, axis=1)]
+
+    def figures(values: Floats) -> tuple[float, ...]:
+        """R-hat, ESS, and 1 to show that the scalar is there."""
+        return *(mixing(values, settings.superchains) if np.isfinite(values).all() else BROKEN), 1
+
+    found = {
+        name: _by_scalar(variable, figures, 3).reshape(len(models), -1, 3)
+        for name, variable in draws.data_vars.items()
+        if str(name).removesuffix(SUBSETS) in JUDGED
+    }
+    for model, theta in zip(models, found["theta"], strict=True):
+        if np.nansum(theta[:, 2]) < sum(len(law.terms) for law in model.maps.values()):  # all NaN, yet no padding
+            theta[:, :2] = BROKEN
+    return [judge(own[:, 0], own[:, 1], settings.target_ess) for own in np.concatenate(list(found.values()), axis=1)]
 
 
 def results_of(
     draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel], true_theta: Floats | None
 ) -> dict[str, Array]:
     """By name, each with a first axis of scenarios. NaN stands where a scenario lacks something."""
-    judged = convergence_of(draws, settings)
+    judged = convergence_of(draws, settings, models)
     results: dict[str, Array] = {
         "converged": np.array([one.converged for one in judged]),
         "r_hat": np.array([one.r_hat for one in judged]),
@@ -60,5 +68,6 @@ def _by_scalar(variable: xr.DataArray, statistic: Callable[[Floats], tuple[float
     shape = [length for dim, length in variable.sizes.items() if dim not in ("chain", "draw")]
     table = np.full((*shape, size), np.nan)
     for at, draws in each_scalar(variable):
-        table[at] = statistic(draws)
+        if not np.isnan(draws).all():
+            table[at] = statistic(draws)
     return table

@@ -1,7 +1,9 @@
 """Going through a variable's scalars with only a few of them in memory."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -24,24 +26,31 @@ def slabs(shape: tuple[int, ...], draws: int) -> Iterator[tuple[slice, ...]]:
 
 
 def each_scalar(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Floats]]:
-    """The position and the (chain, draw) values of each scalar that the model has."""
+    """The position and the (chain, draw) values of each scalar. Padding is all NaN."""
     dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
     for box in slabs(tuple(variable.sizes[dim] for dim in dims), variable.sizes["chain"] * variable.sizes["draw"]):
         values = (
             variable.variable.isel(dict(zip(dims, box, strict=True))).compute().transpose(..., "chain", "draw").values
         )
         for at in np.ndindex(*values.shape[:-2]):
-            draws = np.ascontiguousarray(values[at])
-            if not np.isnan(draws).all():
-                yield tuple(part.start + i for part, i in zip(box, at, strict=True)), draws
+            yield tuple(part.start + i for part, i in zip(box, at, strict=True)), np.ascontiguousarray(values[at])
 
 
-def scalars(variable: xr.DataArray) -> Iterator[tuple[tuple[str, ...], Floats]]:
-    """Like `each_scalar`, for a fit, with labels."""
-    labels = [[str(label) for label in variable[dim].values] for dim in variable.dims[2:]]
+def scalars(variable: xr.DataArray) -> Iterator[tuple[tuple[str, ...], str, Floats]]:
+    """Like `each_scalar`, for a fit: the labels, the name of its row, and the values."""
+    axes = [[str(label) for label in variable[dim].values] for dim in variable.dims[2:]]
+    names = row_names(str(variable.name), *axes)
     for at, draws in each_scalar(variable):
-        yield tuple(names[i] for names, i in zip(labels, at, strict=True)), draws
+        labels = tuple(axis[i] for axis, i in zip(axes, at, strict=True))
+        yield labels, names[labels], draws
 
 
-def row_name(name: str, labels: tuple[str, ...]) -> str:
-    return f"{name}[{', '.join(labels)}]" if labels else name
+def row_names(name: str, *axes: Sequence[str]) -> dict[tuple[str, ...], str]:
+    """By labels, such as "p[A, B]". Labels that hold commas are quoted where two rows would be alike."""
+    if not axes:
+        return {(): name}
+    plain = {labels: ", ".join(labels) for labels in itertools.product(*axes)}
+    uses = Counter(plain.values())
+    return {
+        labels: f"{name}[{text if uses[text] == 1 else ', '.join(map(repr, labels))}]" for labels, text in plain.items()
+    }

@@ -10,15 +10,16 @@ from ..engine.variables import JUDGED
 from ..trace.facts import fitted_model, settings_of
 from ..trace.opening import Trace
 from .diagnostics import arviz, can_judge, is_constant, mixing, tail_ess
-from .slabs import row_name, scalars
+from .slabs import scalars
 
 
 def judged_scalars(trace: Trace) -> Iterator[tuple[str, Floats]]:
     """The quantities that convergence is judged on, by name. None depends on how atoms are numbered."""
     for name in JUDGED:
         if name in trace["posterior"]:
-            for labels, draws in scalars(trace["posterior"][name]):
-                yield row_name(name, labels), draws
+            for _, row, draws in scalars(trace["posterior"][name]):
+                if not np.isnan(draws).all():
+                    yield row, draws
 
 
 def by_length(trace: Trace, lengths: int = 5) -> pd.DataFrame:

@@ -7,13 +7,16 @@ import pandas as pd
 import xarray as xr
 
 from ..arrays import Floats
-from ..engine.variables import JUDGED, VARIABLES
+from ..engine.variables import BY_NAME, JUDGED, VARIABLES
 from ..errors import InputError, notify
+from ..model.resolved import Structure
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.results import PROB, RESULTS, VERDICT
+from .convergence import BROKEN
 from .diagnostics import check_prob, interval, mixing, quantiles, tail_ess
-from .slabs import row_name, scalars
+from .remarks import sign_remarks
+from .slabs import row_names, scalars
 from .verdict import Verdict, fit_verdict, sweep_verdict
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail", "r_hat"]
@@ -32,6 +35,8 @@ def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     table, verdict = table_and_verdict(trace, prob)
     if not verdict.converged:
         notify(verdict.message)
+    for remark in remarks_on(trace):
+        notify(remark)
     return table
 
 
@@ -43,14 +48,18 @@ def table_and_verdict(trace: Trace, prob: float = 0.95) -> tuple[pd.DataFrame, V
     return table, fit_verdict(trace, table)
 
 
+def remarks_on(trace: Trace) -> list[str]:
+    return [] if has_scenarios(trace) else sign_remarks(fitted_model(trace), trace["predictions"].to_dataset())
+
+
 def summarised(trace: Trace) -> list[xr.DataArray]:
     return [trace[one.group][one.name] for one in VARIABLES if one.summarised and one.name in trace[one.group]]
 
 
 def fit_table(trace: Trace, prob: float = 0.95, only: Sequence[str] | None = None) -> pd.DataFrame:
-    fitted_model(trace)
+    model = fitted_model(trace)
     variables = [variable for variable in summarised(trace) if only is None or variable.name in only]
-    return _table(variables, prob, settings_of(trace).superchains if _has_all_chains(trace) else None)
+    return _table(variables, prob, model, settings_of(trace).superchains if _has_all_chains(trace) else None)
 
 
 def judged_table(trace: Trace) -> pd.DataFrame:
@@ -62,14 +71,18 @@ def _has_all_chains(trace: Trace) -> bool:
     return bool(trace["posterior"].sizes["chain"] == settings_of(trace).chains)
 
 
-def _table(variables: list[xr.DataArray], prob: float, superchains: int | None = None) -> pd.DataFrame:
+def _table(
+    variables: list[xr.DataArray], prob: float, model: Structure | None = None, superchains: int | None = None
+) -> pd.DataFrame:
+    """Without a model to say what is padding, that is whatever is all NaN."""
     check_prob(prob)
-    rows = {
-        row_name(str(variable.name), labels): _row(draws, prob, superchains)
-        for variable in variables
-        for labels, draws in scalars(variable)
-        if not _is_trivial(str(variable.name), labels)
-    }
+    rows = {}
+    for variable in variables:
+        name = str(variable.name)
+        for labels, row, draws in scalars(variable):
+            is_padding = np.isnan(draws).all() if model is None else BY_NAME[name].is_padding(model, labels)
+            if not (is_padding or _is_trivial(name, labels)):
+                rows[row] = _row(draws, prob, superchains, name in JUDGED)
     return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS, dtype=float)
 
 
@@ -78,10 +91,10 @@ def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
     return name == "shared" and labels[0] == labels[1]
 
 
-def _row(draws: Floats, prob: float, superchains: int | None) -> list[float]:
+def _row(draws: Floats, prob: float, superchains: int | None, judged: bool) -> list[float]:
     with np.errstate(all="ignore"):
         moments = [draws.mean(), draws.std(ddof=min(draws.size - 1, 1))] if np.isfinite(draws).all() else [np.nan] * 2
-    r_hat, ess = mixing(draws, superchains)
+    r_hat, ess = BROKEN if judged and not np.isfinite(draws).all() else mixing(draws, superchains)
     return [*moments, float(quantiles(draws, 0.5)), *interval(draws, prob), ess, tail_ess(draws), r_hat]
 
 
@@ -96,11 +109,11 @@ def sweep_table(result: Trace, prob: float = PROB) -> pd.DataFrame:
     columns = {name: run[name].values for name in (*axes_of(result), "status", "draws_done")}
     columns |= {name: results[name].values for name in VERDICT}
     for name in [column for one in RESULTS for column in one.columns if column in results]:
-        values, axes = results[name].values, [results[dim].values for dim in results[name].dims[1:]]
-        for at in np.ndindex(*values.shape[1:]):
-            column, labels = values[(..., *at)], tuple(str(axis[i]) for axis, i in zip(axes, at, strict=True))
+        axes = [[str(label) for label in results[dim].values] for dim in results[name].dims[1:]]
+        values = results[name].values.reshape(run.sizes["scenario"], -1).T
+        for (labels, heading), column in zip(row_names(name, *axes).items(), values, strict=True):
             if not (np.isnan(column).all() or _is_trivial(name, labels)):
-                columns[row_name(name, labels)] = column
+                columns[heading] = column
     columns["error"] = run["error"].values
     plain = {name: values.astype(object) if values.dtype.kind == "T" else values for name, values in columns.items()}
     return pd.DataFrame(plain, pd.Index(run["scenario"].values.astype(object), name="scenario"))

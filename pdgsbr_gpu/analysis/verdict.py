@@ -29,6 +29,12 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
         return Verdict(
             False, f"{draws} draws of each chain are too few to judge convergence. Take 1,000 or more (--draws)."
         )
+    if found.is_broken:
+        return Verdict(
+            False,
+            f"Not converged, and the results are void: some draws of {rows.index[found.worst]} are not finite. "
+            "Look for a prior or bounds many orders of magnitude away from the data, or lower the degree.",
+        )
     name = "nested R-hat" if settings.superchains else "R-hat"
     if found.converged:
         return Verdict(
@@ -48,10 +54,23 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
         )
     if settings.sampler == "paper":
         remedy = "Use the default sampler: the paper's seldom converges at any length."
+    elif _has_rival_maps(rows, trace["posterior"].sizes["chain"], draws):
+        remedy = (
+            "The chains are caught on rival maps, and more draws are unlikely to settle it. That happens when the "
+            "map's form fits only a part of the data at a time, as across a kink or two regimes. Change the map: "
+            "another lag, other terms, or a Basis. The report's figure of the maps shows what was missed."
+        )
     else:
         more = "raise --max-draws" if settings.target_ess else f"pass --target-ess {LEAST_ESS}"
         remedy = f"Sample longer: {more}, or continue a store with `pdgsbr resume STORE --draws {4 * draws}`."
     return Verdict(False, f"Not converged, so do not trust these results yet: {', and '.join(faults)}. {remedy}")
+
+
+def _has_rival_maps(rows: pd.DataFrame, chains: int, draws: int) -> bool:
+    """Theta is drawn whole in every sweep, so it mixes very slowly only if its posterior has separate modes."""
+    theta = rows[rows.index.str.startswith("theta[")]
+    is_stuck = (theta["r_hat"] > 1.2) | (theta["ess_bulk"] < chains * draws / 200)
+    return draws >= 500 and bool((is_stuck & (theta["r_hat"] >= R_HAT_LIMIT)).any())
 
 
 def sweep_verdict(table: pd.DataFrame) -> Verdict:

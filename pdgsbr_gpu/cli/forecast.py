@@ -16,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..analysis.forecast import forecast, forecast_table
+    from ..analysis.remarks import sign_remarks
     from ..analysis.summary import judged_table
     from ..analysis.verdict import fit_verdict
     from ..report.fit_tables import forecast_section
@@ -28,7 +29,7 @@ def run(arguments: Namespace) -> None:
         horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
         predictions = forecast(trace, horizon, seed=arguments.seed)
     table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))
-    for remark in model.forecast_remarks():
+    for remark in [*model.forecast_remarks(), *sign_remarks(model, predictions)]:
         warn(remark)
     if not verdict.converged:
         warn(verdict.message)

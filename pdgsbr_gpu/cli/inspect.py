@@ -13,11 +13,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..store.claim import holder
     from ..store.location import Location
-    from ..store.store import VERSION_KEY
+    from ..store.root import VERSION_KEY
     from ..trace.status import COMPLETE, FAILED, INTERRUPTED, RUNNING
     from ..trace.stored_run import StoredRun
 
     stored = StoredRun(Location(arguments.store))
+    stored.expect_chunks()
     store, settings, claim = stored.store, stored.settings, holder(stored.location)
     status, done = stored.status(), stored.draws_done()
     # A killed run leaves "running" behind. Only its claim tells.

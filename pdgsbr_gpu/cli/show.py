@@ -5,12 +5,13 @@ import sys
 from argparse import Namespace
 
 from ..analysis.study import by_length
-from ..analysis.summary import table_and_verdict
+from ..analysis.summary import remarks_on, table_and_verdict
 from ..report.fit_tables import equations, fit_sections, units_note
 from ..report.run_tables import study_sections, sweep_section
+from ..run.signals import Interruption
 from ..trace.facts import axes_of, has_scenarios, model_of
 from ..trace.opening import Trace
-from ..trace.status import RUNNING, all_ended
+from ..trace.status import all_ended
 from .output import print_json, print_sections, warn, write_csv
 
 
@@ -39,6 +40,8 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
         )
     if not verdict.converged:
         warn(verdict.message)
+    for remark in remarks_on(trace):
+        warn(remark)
     if arguments.json:
         more = {} if lengths is None else {"by_length": json.loads(lengths.reset_index().to_json(orient="records"))}
         print_json(trace, verdict.converged, table, **more)
@@ -48,6 +51,6 @@ def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:
     """For a run that has just ended. Returns the exit status."""
     status = trace["run"]["status"].values.astype(object)
     if not all_ended(status):
-        return 1 if (status == RUNNING).any() else 130
+        return 130 if Interruption.was_requested else 1
     show(trace, arguments, study)
     return 0

@@ -7,6 +7,7 @@ import psutil
 
 from ..errors import BackendError, notify, whole_number
 from .batch import Batch, Runner, Saved
+from .problem import Problem
 
 # A row is far slower on a warp than on a core, so a GPU gains only with many of them. This is an
 # estimate; bench/gpu.py measures the crossing on a given machine.
@@ -63,6 +64,15 @@ def choose_backend(asked: str, rows: int, cores: int, obstacle: Callable[[str], 
     if backend == "numpy":
         notify(f"Sampling with numpy, which is many times slower than the compiled kernels: {passed['native']}.")
     return backend, note
+
+
+def chain_bytes(backend: str, problem: Problem) -> int:
+    """About the memory that one chain's state takes, with all its replicas."""
+    if backend == "numpy":  # with a sweep's temporary arrays
+        return problem.replicas * sum(8 * len(one.target) * (4 + one.parameters) for one in problem.series)
+    from .compiled.packing import state_bytes
+
+    return state_bytes(problem)
 
 
 def start_runner(backend: str, batch: Batch, saved: Sequence[Saved] | None, machine: Machine) -> Runner:

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ..arrays import Floats
 from ..model.base_measure import BaseMeasure
-from ..model.design import Design
 from ..model.maps import Polynomial, Rational
 from ..model.resolved import ResolvedModel
+from ..model.ties import blur_of
 from .bases import denominator_basis, influential, numerator_basis
 from .ladder import ladder
 from .pilot import fit_rational
 from .problem import Problem, SeriesProblem
 from .threads import one_blas_thread
+
+_NEAR = 10.0  # in units that scale the data into [-1, 1]
 
 
 @one_blas_thread()
@@ -20,19 +21,15 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
     unit = max(design.spread / design.noise_scale for design in designs)
     unit = max(unit, float(np.sqrt(prior.base.rate / max(prior.base.shape, 1))))  # a floor may dwarf the data
     base = prior.base.in_units_of(unit)
-    series = [
-        _series(design, unit, base, mean, sd, bounds if model.initial == "estimate" else None)
-        for design, mean, sd, bounds in zip(designs, prior.theta_mean, prior.theta_sd, prior.x0_bounds, strict=True)
-    ]
+    series = [_series(model, j, unit, base) for j in range(len(designs))]
     paper = sampler == "paper"
     wanted = 1 if replicas == "auto" and (paper or not model.table.mixture) else replicas
     rungs = ladder(base, wanted, max(one.pilot_variance for one in series), len(series))
     return Problem(model, series, rungs, unit, paper)
 
 
-def _series(
-    design: Design, unit: float, base: BaseMeasure, mean: Floats, sd: Floats, bounds: Floats | None
-) -> SeriesProblem:
+def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure) -> SeriesProblem:
+    design, mean, sd, ties = model.designs[j], model.prior.theta_mean[j], model.prior.theta_sd[j], model.prior.ties[j]
     law, (centre, scale) = design.map, design.scaling
     terms, unit = law.linear_terms, unit * design.noise_scale
     offset = sum(design.range) / 2 if isinstance(law, Polynomial) and "1" in law.terms else 0.0
@@ -55,12 +52,15 @@ def _series(
     direction = np.linalg.inv(unscaling @ above).T
     prior_rows[:, :terms] = prior_rows[:, :terms] @ above
 
-    estimated = bounds is not None and isinstance(law, Polynomial | Rational)
+    estimated = model.initial == "estimate" and isinstance(law, Polynomial | Rational)
     first = design.first_run if estimated else np.zeros(0)
-    low, high = (0, 1) if bounds is None else (bounds - centre) / scale
+    low, high = (model.prior.x0_bounds[j] - centre) / scale if estimated else (0, 1)
+    near_low, near_high = (max(low, -_NEAR), min(high, _NEAR)) if low < _NEAR and high > -_NEAR else (low, high)
+    blur = np.zeros(len(response)) if ties is None else blur_of(design, ties, model.transform) / unit**2
     return SeriesProblem(
         design=np.hstack([numerator @ above, denominators]),
         target=np.concatenate([response, (first - offset) / unit]),
+        blur=np.concatenate([blur, np.zeros(len(first))]),
         terms=terms,
         prior_rows=prior_rows,
         pilot=np.concatenate([beta, phi]),
@@ -72,6 +72,8 @@ def _series(
         first=(first - centre) / scale,
         low=low,
         high=high,
+        near_low=near_low,
+        near_high=near_high,
         unit=unit,
         offset=offset,
     )

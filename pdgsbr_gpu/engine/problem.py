@@ -20,6 +20,7 @@ class SeriesProblem:
 
     design: Floats  # (body, parameter): the numerator's columns, then a denominator's
     target: Floats  # (body + initial)
+    blur: Floats  # (body + initial): added to each squared residual; see model/ties.py
     terms: int  # the parameters in which the map is linear
     prior_rows: Floats  # (row, terms + 1): the normal prior as observations of unit weight
     pilot: Floats  # (parameter)
@@ -31,6 +32,8 @@ class SeriesProblem:
     first: Floats  # (initial): the first values, scaled
     low: float  # the support of x0, scaled
     high: float
+    near_low: float  # the part of it where x0 starts, and where its modes are looked for
+    near_high: float
     unit: float  # a value is offset + unit * target
     offset: float
 

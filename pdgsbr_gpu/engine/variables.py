@@ -42,6 +42,8 @@ class Variable:
     # One that has none is derived from the others.
     recorded: Dims | None = None
     convert: Callable[[Draws], Floats] | None = None  # gives it in the data's units, where its field is not
+    # Given the model and a scalar's labels, whether it is NaN by design. Any other NaN is a failure.
+    is_padding: Callable[[Structure, tuple[str, ...]], bool] = lambda model, labels: False
     summarised: bool = False  # in the summary and the export
     judged: bool = False  # by the verdict. It must not depend on how the atoms are numbered
 
@@ -52,10 +54,31 @@ class Variable:
         return self.convert(draws) if self.convert else draws.recorded[self.name]
 
 
+def _lacks_term(model: Structure, labels: tuple[str, ...]) -> bool:
+    return labels[1] not in model.maps[labels[0]].terms
+
+
+def _lacks_lag(model: Structure, labels: tuple[str, ...]) -> bool:
+    return int(labels[1]) > model.maps[labels[0]].lag
+
+
+def _has_no_forecast(model: Structure, labels: tuple[str, ...]) -> bool:
+    return model.designs[model.names.index(labels[0])].ends_in_a_gap
+
+
 _TERMS, _PAIRS, _ATOMS, _STEPS = ("series", "term"), ("series", "partner"), ("measure", "atom"), ("series", "step")
 
 VARIABLES = (
-    Variable("posterior", "theta", _TERMS, recorded=("parameter",), convert=Draws.theta, summarised=True, judged=True),
+    Variable(
+        "posterior",
+        "theta",
+        _TERMS,
+        recorded=("parameter",),
+        convert=Draws.theta,
+        is_padding=_lacks_term,
+        summarised=True,
+        judged=True,
+    ),
     Variable("posterior", "theta_scaled", _TERMS, convert=Draws.theta_scaled),
     Variable(
         "posterior",
@@ -82,15 +105,25 @@ VARIABLES = (
         needs=("initial values",),
         recorded=("initial",),
         convert=Draws.x0,
+        is_padding=_lacks_lag,
         summarised=True,
     ),
-    Variable("predictions", "forecast", _STEPS, needs=("horizon",), convert=Draws.forecast, summarised=True),
+    Variable(
+        "predictions",
+        "forecast",
+        _STEPS,
+        needs=("horizon",),
+        convert=Draws.forecast,
+        is_padding=_has_no_forecast,
+        summarised=True,
+    ),
     Variable(
         "predictions",
         "forecast_original",
         _STEPS,
         needs=("horizon", "transform"),
         convert=Draws.forecast_original,
+        is_padding=_has_no_forecast,
         summarised=True,
     ),
     Variable("predictions", "noise", ("series",), convert=Draws.shock, summarised=True),

@@ -18,7 +18,12 @@ def resolve_alpha(given: Any, names: Sequence[str], table: NoiseTable) -> Floats
     alpha = np.ones((len(names), table.width))
     if not table.borrows:
         return alpha
-    alpha[:, 0] = max(table.width - 1, 1)
+    partners = max(table.width - 1, 1)
+    if given is None:  # the total must not grow with the series: most of it falls on empty measures
+        alpha[:] = 1 if partners <= 2 else 0.5
+        alpha[:, 1:] /= partners
+        return alpha
+    alpha[:, 0] = partners  # beside shared weights of 1, for what a partial alpha leaves out
     base, edits = (given.base, given.weights) if isinstance(given, EditedAlpha) else (given, ())
     if isinstance(base, Mapping):
         edits = (*base.items(), *edits)

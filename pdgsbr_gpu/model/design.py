@@ -40,6 +40,11 @@ class Design:
     def name(self) -> str:
         return self.series.name
 
+    @property
+    def ends_in_a_gap(self) -> bool:
+        """Whether a forecast lacks a value to start from."""
+        return bool(np.isnan(last_values(self.values, self.map.lag)).any())
+
     def lagged(self, positions: Ints) -> list[Floats]:
         """(lag)(position): the values before each, the most recent first."""
         return [self.values[positions - 1 - l] for l in range(self.map.lag)]
@@ -95,8 +100,17 @@ def design_of(series: Observed, map: Map, transform: str | None, standardize: bo
         spread=spread,
         noise_scale=spread if standardize else 1.0,
         resolution=_resolution(series.values[:kept], transform),
-        scaling=map.scaling(values),
+        scaling=map.scaling(_scaled_on(values, positions, map.lag)),
     )
+
+
+def _scaled_on(values: Floats, positions: Ints, lag: int) -> Floats:
+    """All the values, unless one that the map never takes in, such as the last, would squeeze the rest together."""
+    is_input = np.zeros(len(values), bool)
+    for l in range(lag):
+        is_input[positions - 1 - l] = True
+    inputs = values[is_input]
+    return inputs if 0 < 4 * np.ptp(inputs) < np.nanmax(values) - np.nanmin(values) else values
 
 
 def too_short(name: str, map: Map, found: int, held_out: int, needed: int, remedy: str) -> InputError:

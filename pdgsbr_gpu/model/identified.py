@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..errors import InputError
 from .design import Design, too_short
-from .maps import Rational
+from .maps import Map, Rational
 
 _RANK_TOLERANCE = 1e-11
 
@@ -27,28 +27,39 @@ def check_identified(design: Design, flat: Bools) -> None:
     if flat.any() and len(design.positions) < needed:
         raise too_short(design.name, law, len(design.positions), len(design.held_out), needed, remedy)
 
-    columns, unscaling = design.columns, design.unscaling
-    linear = columns[:, : law.linear_terms] if flat.all() else columns @ np.linalg.inv(unscaling)[:, flat]
-    for part in (linear, columns[:, law.linear_terms :]):
-        _check_rank(design, part, remedy)
+    _check_rank(design, flat, remedy)
     passed.add(flat.tobytes())
 
 
-def _check_rank(design: Design, columns: Floats, remedy: str) -> None:
-    if not columns.size:
-        return
-    leverage = _leverage(columns)
+def _check_rank(design: Design, flat: Bools, remedy: str) -> None:
+    law = design.map
+    leverage = _largest_leverage(law, design.columns, design.unscaling, flat)
     if leverage is None:
         raise InputError(
             f"The terms of the map are collinear on series {design.name!r}, which takes "
             f"{len(np.unique(design.values[design.positions - 1])):,} distinct lagged value(s). {remedy}."
         )
     for row in np.flatnonzero(leverage > 1 - 1e-6):
-        if _leverage(np.delete(columns, row, axis=0)) is None:
+        # The rest are scaled anew: beside one far value, they would only seem to be collinear.
+        lagged = design.lagged(np.delete(design.positions, row))
+        scaling = law.scaling(np.array(lagged)) if np.ptp(lagged) else design.scaling
+        if _largest_leverage(law, np.array(law.columns(lagged, scaling)).T, law.unscaling(scaling), flat) is None:
             raise InputError(
                 f"The terms of the map are collinear on series {design.name!r} but for the one transition at time "
                 f"{design.series.time_of(design.positions[row])}, so a coefficient would rest on it alone. {remedy}."
             )
+
+
+def _largest_leverage(law: Map, columns: Floats, unscaling: Floats, flat: Bools) -> Floats | None:
+    """Each row's, among the flat linear terms or among a denominator's. None if either are dependent."""
+    linear = columns[:, : law.linear_terms] if flat.all() else columns @ np.linalg.inv(unscaling)[:, flat]
+    largest = np.zeros(len(columns))
+    for part in (linear, columns[:, law.linear_terms :]):
+        if part.size:
+            if (leverage := _leverage(part)) is None:
+                return None
+            largest = np.maximum(largest, leverage)
+    return largest
 
 
 def _leverage(columns: Floats) -> Floats | None:

@@ -15,6 +15,7 @@ from .base_measure import BaseMeasure
 from .maps import Map, Scaling, map_from
 from .resolved import ResolvedModel, ResolvedPrior
 from .structure import MODEL_OPTIONS, structure_on
+from .ties import Ties
 
 
 def _finite(values: Any) -> list[float | None]:
@@ -40,6 +41,7 @@ def recipe_of(model: ResolvedModel) -> str:
             "theta_sd": _finite(prior.theta_sd[j]),
             "x0_bounds": prior.x0_bounds[j].tolist(),
             "alpha": prior.alpha[j].tolist(),
+            "ties": prior.ties[j],
         }
         for j, design in enumerate(model.designs)
     ]
@@ -76,6 +78,7 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
         theta_mean=[np.array(one["theta_mean"]) for one in series],
         theta_sd=[_infinite(one["theta_sd"]) for one in series],
         x0_bounds=np.array([one["x0_bounds"] for one in series]),
+        ties=[Ties(*one["ties"]) if one.get("ties") else None for one in series],  # format 1 has none
     )
     return replace(structure, designs=designs).under(prior)
 

@@ -16,6 +16,7 @@ from .maps import Rational
 from .noise import NoiseTable
 from .prior import Prior, numbers, pair, positive
 from .resolved import ResolvedModel, ResolvedPrior, Structure
+from .ties import ties_of
 
 # The default base measure; docs/priors.md gives the reasons.
 DEFAULT_SHAPE, LIVE = -0.4, 0.2
@@ -33,7 +34,9 @@ def resolve(structure: Structure, prior: Prior) -> ResolvedModel:
         _check_theta(design, mean, sd)
     base = default_base(designs) if prior.tau is None else BaseMeasure(float(prior.tau[0]), float(prior.tau[1]), np.inf)
     alpha, lam = resolve_alpha(prior.alpha, names, table), _lam(prior, names, table)
-    return structure.under(ResolvedPrior(alpha, lam, base, means, sds, _bounds(prior, designs)))
+    may_spike = prior.tau is None and table.mixture  # a tau that was given means just what it says
+    ties = [ties_of(design) if may_spike else None for design in designs]
+    return structure.under(ResolvedPrior(alpha, lam, base, means, sds, _bounds(prior, designs), ties))
 
 
 def default_base(designs: Sequence[Design]) -> BaseMeasure:

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
-import numpy as np
-
 from ..arrays import Floats
 from .base_measure import BaseMeasure
-from .design import Design, last_values
+from .design import Design
 from .maps import Map
 from .noise import NoiseTable
 from .simulation import Truth
+from .ties import Ties
+
+UNLIKE_SPREADS = 3  # from this ratio on, series should be standardised
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class ResolvedPrior:
     theta_mean: list[Floats]  # (series)(term)
     theta_sd: list[Floats]  # (series)(term), infinite where flat
     x0_bounds: Floats  # (series, 2)
+    ties: list[Ties | None]  # (series)
 
     @property
     def mean_p(self) -> Floats:
@@ -77,7 +79,7 @@ class Structure:
         return [
             f"Series {design.name!r} has a gap among its last {design.map.lag} values, so it gets no forecast."
             for design in self.designs
-            if np.isnan(last_values(design.values, design.map.lag)).any()
+            if design.ends_in_a_gap
         ]
 
     def remarks(self) -> list[str]:
@@ -85,10 +87,11 @@ class Structure:
         remarks = self.forecast_remarks()
         narrow = min(self.designs, key=lambda design: design.spread)
         wide = max(self.designs, key=lambda design: design.spread)
-        if wide.spread >= 100 * narrow.spread and not self.standardize and self.noise != "independent":
+        if wide.spread >= UNLIKE_SPREADS * narrow.spread and not self.standardize and self.noise != "independent":
             remarks.append(
                 f"Series {wide.name!r} varies {wide.spread / narrow.spread:,.0f} times as much as {narrow.name!r}. "
-                "Sharing noise across different units means nothing: standardize them (--standardize)."
+                "They share their noise, so the smaller may be forecast too widely, and the larger too narrowly. "
+                "Unless their shocks really are of one size, standardize them (--standardize)."
             )
         return remarks
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..analysis.diagnostics import quantiles
 from ..analysis.draws import parts_of
-from ..analysis.forecast import forecast
+from ..analysis.forecast import forecast_of
 from ..arrays import Floats
 from ..model.design import Design
 from ..model.maps import Scaling
@@ -98,7 +98,7 @@ def forecast_fan(
     horizon = stored.sizes.get("step", 1) if horizon is None else horizon
     if horizon > stored.sizes.get("step", 0):
         stride = -(-stored.sizes["chain"] * stored.sizes["draw"] // (4 * MOST_DRAWS))
-        stored = forecast(trace.isel(draw=slice(None, None, stride), missing_dims="ignore"), horizon, model=model)
+        stored = forecast_of(trace.isel(draw=slice(None, None, stride), missing_dims="ignore"), fitted, horizon)
     design, draws = fitted.designs[j], stored["forecast"].variable[:, :, j, :horizon].values
     end, start = len(design.values), max(len(design.values) - max(25, 2 * horizon), 0)
 
@@ -107,9 +107,12 @@ def forecast_fan(
 
     time = design.series.axis.at(np.arange(start, end + horizon))
     ahead = time[end - start - 1 :]
-    # The bands may not take more of the picture than the data's range again on each side.
+    # The picture ends at the data's range again on each side. A band that goes further runs off its edge.
     limits = padded(*design.range, 1.0)
-    bands = np.clip(quantiles(draws, [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975], (0, 1)), *limits)
+    bands = quantiles(draws, [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975], (0, 1))
+    edges = shown(np.array(limits))
+    runs_off = bands[0] < limits[0], bands[-1] > limits[1]
+    bands = np.clip(bands, *padded(*design.range, 3.0))
     bands = shown(np.column_stack([np.full(7, design.values[-1]), bands]))
     ax.plot(time[: end - start], shown(design.values[start:]), marker=".", color=DATA, linewidth=0.8, markersize=4)
     for i in range(3):
@@ -128,6 +131,14 @@ def forecast_fan(
             markersize=5,
             label="held out" if truth is None else "truth",
         )
+    if any(steps.any() for steps in runs_off):
+        inside = np.clip(np.concatenate([bands.ravel(), shown(design.values[start:])]), *edges)
+        low, high = padded(np.nanmin(inside), np.nanmax(inside), 0.05)
+        ax.set_ylim(max(low, edges[0]), min(high, edges[1]))
+    for marker, edge, steps in zip("v^", edges, runs_off, strict=True):
+        if steps.any():
+            times = ahead[1:][steps]
+            ax.plot(times, np.full(len(times), edge), marker, color=COLOURS[0], clip_on=False, label="the band goes on")
     _time_axis(ax, design)
     ax.set(title=name + _remark_on(draws), ylabel="value" if original else plain(_units(fitted)))
     legend(ax)

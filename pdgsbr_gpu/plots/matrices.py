@@ -9,6 +9,7 @@ from ..analysis.summary import sweep_table
 from ..errors import InputError, one_of
 from ..trace.facts import axes_of, fitted_model, has_scenarios
 from ..trace.opening import Trace
+from ..trace.schema import stored_axis
 from .common import axes, plain
 
 
@@ -81,6 +82,7 @@ def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = N
         raise InputError("A heat map needs a sweep. For one fit, use pg.plots.borrowing.")
     ax, table, known = axes(ax), sweep_table(result), axes_of(result)
     one_of("column", column, table.select_dtypes("number").columns)
+    x, y = (None if axis is None else stored_axis(axis) for axis in (x, y))
     spare = [axis for axis in varying_axes(result) or known if axis not in (x, y)]
     x = spare.pop() if x is None else one_of("axis", x, known)
     y = (spare.pop() if spare else None) if y is None else one_of("axis", y, known)

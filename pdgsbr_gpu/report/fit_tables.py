@@ -6,7 +6,7 @@ from ..analysis.accuracy import pare_table
 from ..analysis.forecast import forecast_table
 from ..analysis.holdout import score
 from ..analysis.modes import modes_of
-from ..analysis.slabs import row_name
+from ..analysis.slabs import row_names
 from ..model.resolved import ResolvedModel
 from ..trace.facts import model_of
 from ..trace.opening import Trace
@@ -19,12 +19,10 @@ def _mixing(row: pd.Series) -> dict[str, str]:
 
 def equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
     """Each series' map at the posterior mean. A ratio's coefficients have long tails, so it takes their medians."""
-    found = {}
+    found, theta = {}, row_names("theta", model.names, model.terms)
     for name, law in model.maps.items():
         column = "mean" if law.linear_terms == len(law.terms) else "median"
-        found[name] = (
-            f"x[t] = {law.equation([table.at[row_name('theta', (name, term)), column] for term in law.terms])} + noise"
-        )
+        found[name] = f"x[t] = {law.equation([table.at[theta[name, term], column] for term in law.terms])} + noise"
     return found
 
 
@@ -49,7 +47,12 @@ def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section
         sections.append(forecast_section(forecast_table(trace["predictions"].to_dataset(), prob), model, prob))
     if model.holdout and model.can_forecast:
         note = "Lower errors are better. Persistence repeats the last fitted value."
-        sections.append(Section("Held-out values", note, score(trace, prob).map(number).reset_index()))
+        scores = score(trace, prob)
+        if scores.empty or not scores["escaped"].any():
+            scores = scores.drop(columns="escaped", errors="ignore")
+        else:
+            note += " Where more than 1% of the orbits escaped, the CRPS is infinite."
+        sections.append(Section("Held-out values", note, scores.map(number).reset_index()))
     if "truth" in trace.children:
         note = "Percentage absolute relative error of each posterior mean; 100 times the error where the truth is 0."
         sections.append(
@@ -63,10 +66,10 @@ def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section
 
 
 def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
-    rows = []
+    rows, theta = [], row_names("theta", model.names, model.terms)
     for name, law in model.maps.items():
         for term in law.terms:
-            row = table.loc[row_name("theta", (name, term))]
+            row = table.loc[theta[name, term]]
             estimate = {
                 "mean": number(row["mean"]),
                 "sd": number(row["sd"], 2),
@@ -77,10 +80,10 @@ def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Sectio
 
 
 def _borrowing(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
-    rows = []
+    rows, pairs = [], row_names("shared", model.names, model.names)
     for name, prior in zip(model.names, model.prior.mean_p, strict=True):
-        row = table.loc[row_name("boi", (name,))]
-        shared = {other: table.at[row_name("shared", (name, other)), "mean"] for other in model.names if other != name}
+        row = table.loc[f"boi[{name}]"]
+        shared = {other: table.at[pairs[name, other], "mean"] for other in model.names if other != name}
         largest = sorted(shared, key=lambda other: -shared[other])[:3]
         cells = {"series": name, "BoI": fixed(row["mean"], 2), hpd: f"{row['hdi_low']:.2f} to {row['hdi_high']:.2f}"}
         really = ", ".join(f"{shared[other]:.0%} with {other}" for other in largest)
@@ -95,10 +98,10 @@ def _borrowing(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
 def _weights(model: ResolvedModel, table: pd.DataFrame) -> Section:
     noise = model.table
     columns = noise.p_labels(model.names)
-    prior = noise.to_matrix(model.prior.mean_p)
+    prior, p = noise.to_matrix(model.prior.mean_p), row_names("p", model.names, columns)
     cells = {
         column: [
-            f"{table.at[row_name('p', (name, column)), 'mean']:.2f} ({prior[j, c]:.2f})" if prior[j, c] else ""
+            f"{table.at[p[name, column], 'mean']:.2f} ({prior[j, c]:.2f})" if prior[j, c] else ""
             for j, name in enumerate(model.names)
         ]
         for c, column in enumerate(columns)
@@ -119,7 +122,7 @@ def _initial_values(trace: Trace, model: ResolvedModel, table: pd.DataFrame) -> 
                 {
                     "series": name,
                     "lag": str(l + 1),
-                    **_mixing(table.loc[row_name("x0", (name, str(l + 1)))]),
+                    **_mixing(table.loc[f"x0[{name}, {l + 1}]"]),
                     "modes": text,
                 }
             )

@@ -6,7 +6,7 @@ from html import escape
 import pandas as pd
 
 from ..analysis.study import by_length
-from ..analysis.summary import table_and_verdict
+from ..analysis.summary import remarks_on, table_and_verdict
 from ..analysis.verdict import Verdict, judged_rows
 from ..plots import convergence, densities, dynamics, matrices
 from ..plots.common import COLOURS, Traces
@@ -37,7 +37,11 @@ def _opening(trace: Trace, verdict: Verdict) -> list[str]:
         f"{settings.sampler} sampler, "
         f"{settings.backend} backend, seed {settings.seed}, pdgsbr {trace.attrs['package_version']}."
     )
-    return [page.paragraph(verdict.message, "verdict" if verdict.converged else "verdict doubt"), page.paragraph(run)]
+    return [
+        page.paragraph(verdict.message, "verdict" if verdict.converged else "verdict doubt"),
+        *(page.paragraph(remark, "verdict doubt") for remark in remarks_on(trace)),
+        page.paragraph(run),
+    ]
 
 
 def _fit(trace: Trace, table: pd.DataFrame) -> list[str]:

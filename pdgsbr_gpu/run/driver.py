@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from ..engine.prepare import problem_of
 from ..engine.problem import Problem
@@ -19,9 +18,11 @@ from ..store.location import Location, StoreLike
 from ..trace.frame import Frame
 from ..trace.opening import Trace, trace_of
 from ..trace.plan import Plan
+from ..trace.status import PENDING
 from ..trace.stored_run import StoredRun
 from .models import lend_functions, store_models
 from .progress import say
+from .room import check_chains_fit, check_draws_fit, warn_if_disk_is_short
 from .scenarios import Scenarios
 from .signals import Interruption
 from .sizes import batch_size, block_length
@@ -45,8 +46,11 @@ def start(
     first, model = scenarios.first_valid()
     frame, location = Frame.around(scenarios.structures, settings.horizon), Location(store)
     check_free(location, overwrite)
-    if store is None and keep == "draws":
-        _check_fits_in_memory(frame.draw_bytes * settings.chains * settings.draws * len(scenarios))
+    if keep == "draws":
+        planned = frame.draw_bytes * settings.chains * settings.draws * len(scenarios)
+        if store is None:
+            check_draws_fit(planned)
+        warn_if_disk_is_short(location, planned)
     problem = problem_of(model, settings.replicas, settings.sampler)
 
     def run_at(location: Location, resumable: bool) -> Trace:
@@ -55,6 +59,7 @@ def start(
             backend, note = workers.backend(settings.backend, len(scenarios) * settings.chains)
             say(progress, note)
             plan = plan_for(scenarios, frame, problem, replace(settings, backend=backend), workers.slots(backend))
+            check_chains_fit(problem, plan, workers.memory())
             plan, claim = replace(plan, keep=keep, note=note), Claim()
             with Interruption() as interruption:
                 with building(location, overwrite) as site:
@@ -62,7 +67,8 @@ def start(
                     functions = store_models(StoredRun(site), scenarios, plan.constant_batch)
                     claim.stake(site)
                 work = Work(StoredRun(location), claim, interruption, progress, functions, {first: problem})
-                return _finish(work, workers, resumable)
+                _finish(work, workers, resumable)
+                return trace_of(work.stored.store, plan.labels)
 
     if store is not None or workers.share_memory:
         return run_at(location, resumable=store is not None)
@@ -82,13 +88,16 @@ def go_on(
     """Finish a stored run, or lengthen it to a total of `draws`. What cannot go on is refused before any change."""
     location = stored.location
     refuse_if_held(location)
+    stored.expect_chunks()
     settings = stored.settings if draws is None else _lengthened(stored, draws)
     todo = stored.unfinished(settings.draws)
     if not todo:
         return trace_of(stored.store)
     functions = lend_functions(stored, todo, model)
-    for batch in stored.by_batch(todo):
-        progress_of(stored, batch)
+    _check_checkpoints(stored, todo, settings)
+    warn_if_disk_is_short(
+        location, stored.draw_bytes * settings.chains * (settings.draws - stored.draws_done(todo)).clip(0).sum()
+    )
 
     with workers:
         workers.check(location)
@@ -97,28 +106,38 @@ def go_on(
             refuse_if_held(location)
             claim = Claim()
             claim.stake(location)
-            return _finish(Work(stored, claim, interruption, progress, functions), workers, True, settings)
+            _finish(Work(stored, claim, interruption, progress, functions), workers, True, settings)
+            return trace_of(stored.store)
 
 
 def _lengthened(stored: StoredRun, draws: int) -> Settings:
     settings = stored.settings
-    least = max(int(stored.draws_done().max()), settings.draws if stored.keeps_results else 1)
+    least = int(stored.draws_done().max())
     if whole_number("draws", draws, 1) < least:
-        raise InputError(
-            f"{stored.location} already has, or is planned for, {least:,} draws. draws is the new total: ask for more."
-        )
+        raise _too_few(stored, least)
     budget = None if settings.max_draws is None else max(settings.max_draws, int(draws))
     return replace(settings, draws=int(draws), max_draws=budget)
 
 
-def _check_fits_in_memory(size: int) -> None:
-    if size > psutil.virtual_memory().total:
-        raise InputError(
-            f"The draws need {size / 2**30:,.0f} GiB, more than this machine has. Give a store, or thin them."
+def _too_few(stored: StoredRun, least: int) -> InputError:
+    return InputError(f"{stored.location} already has {least:,} draws. draws is the new total: ask for more.")
+
+
+def _check_checkpoints(stored: StoredRun, scenarios: list[int], settings: Settings) -> None:
+    lost = False
+    for batch, todo in stored.by_batch(scenarios).items():
+        for s, (sweeps, state) in progress_of(stored, batch).items():
+            if sweeps > settings.schedule.sweeps_for(settings.most_draws):  # it may be ahead of the count
+                raise _too_few(stored, settings.schedule.draws_after(sweeps) + 1)
+            lost |= s in todo and state is None
+    if lost:
+        notify(
+            f"{stored.location} has no checkpoint that this release can go on from, so its chains are tuned afresh. "
+            "The stored draws are kept. The new ones are as valid, but not those of a run that never stopped."
         )
 
 
-def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Settings | None = None) -> Trace:
+def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Settings | None = None) -> None:
     """Holds the claim while the workers run. The draw axis is then cut to a finished run's length."""
     stored, location = work.stored, work.stored.location
     remedy = f" Continue with `pdgsbr resume {location}`." if resumable else ""
@@ -126,6 +145,8 @@ def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Setting
     try:
         if new_settings is not None:
             location.sweep_up()
+            for todo in stored.by_batch(stored.unfinished(new_settings.draws)).values():
+                stored.mark(todo, PENDING)
             stored.set_length(new_settings.most_draws, new_settings)
         workers.do(work)
         finished, done = stored.has_finished(), stored.draws_done()
@@ -143,7 +164,6 @@ def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Setting
         notify(f"The run was interrupted after {done.min():,} draws of each chain.{remedy}")
     elif not stored.keeps_results:
         _warn_of_caps(stored)
-    return trace_of(stored.store)
 
 
 def _warn_of_caps(stored: StoredRun) -> None:

@@ -1,5 +1,6 @@
 """One batch of a store's scenarios, taken from wherever it stands to its end."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from ..engine.backends import Machine, start_runner
 from ..engine.batch import Batch
 from ..engine.prepare import problem_of
 from ..engine.problem import Problem
+from ..engine.settings import Schedule
 from ..engine.threads import one_blas_thread
 from ..errors import InputError
 from ..trace.status import COMPLETE, INTERRUPTED, RUNNING
@@ -36,6 +38,7 @@ class Job:
 
     def run(self) -> None:
         stored, settings = self.stored, self.stored.settings
+        stored.expect_chunks(stored.scenarios_of(self.batch))
         todo = stored.unfinished(settings.draws, stored.scenarios_of(self.batch))
         if not todo or self.should_stop():
             return
@@ -45,8 +48,11 @@ class Job:
             goals = {s: settings.goal_from(settings.schedule.draws_after(self._sweeps(s))) for s in problems}
             while goals:
                 # Scenarios that stand at the same point, with the same goal, advance together.
-                start, goal = min((self._sweeps(s), goal) for s, goal in goals.items())
-                cohort = {s: problems[s] for s in goals if (self._sweeps(s), goals[s]) == (start, goal)}
+                standing = {
+                    s: (self._sweeps(s), goal, self._writer.progress(s).saved is None) for s, goal in goals.items()
+                }
+                start, goal, _ = first = min(standing.values())
+                cohort = {s: problems[s] for s in goals if standing[s] == first}
                 if not self._advance(cohort, start, goal):
                     stored.mark(list(goals), INTERRUPTED)
                     return
@@ -96,8 +102,13 @@ class Job:
         batch = Batch(
             list(cohort.values()), settings.chains, settings.seed, settings.tune, settings.thin, settings.same_start
         )
-        saved = [self._writer.progress(s).saved or {} for s in cohort] if start else None
-        runner = start_runner(settings.backend, batch, saved, self.machine)
+        states = [state for s in cohort if (state := self._writer.progress(s).saved) is not None]
+        runner = start_runner(settings.backend, batch, states or None, self.machine)
+        if start and not states:
+            # The state was lost. The chains start and tune as they first did, then take up the later random numbers.
+            deque(blocks_of(runner, Schedule(max(settings.tune, 1), 1), 0, 0, 1, False, self.should_stop), maxlen=0)
+            if self.should_stop():
+                return iter([])
         # The state of thousands of chains is dear to copy, so it is not unless something may go on from it.
         with_states = self._writer.checkpoints or goal < settings.most_draws
         return blocks_of(
@@ -107,12 +118,11 @@ class Job:
     def _assess(self, cohort: Cohort, draws: int) -> list[int]:
         """Writes the results, if the store keeps them. Returns the scenarios that have come to their end."""
         stored, settings, scenarios = self.stored, self.stored.settings, list(cohort)
-        at_limit = draws == settings.most_draws
+        models, at_limit = [problem.model for problem in cohort.values()], draws == settings.most_draws
         if stored.keeps_results:
-            models = [problem.model for problem in cohort.values()]
             results = results_of(stored.draws_of(scenarios, draws), settings, models, stored.true_theta(scenarios))
             stored.write_results(scenarios, results)
             converged = list(results["converged"])
         elif not at_limit:
-            converged = [one.converged for one in convergence_of(stored.draws_of(scenarios, draws), settings)]
+            converged = [one.converged for one in convergence_of(stored.draws_of(scenarios, draws), settings, models)]
         return scenarios if at_limit else [s for s, done in zip(scenarios, converged, strict=True) if done]

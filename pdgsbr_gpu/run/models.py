@@ -6,7 +6,6 @@ from ..errors import InputError, notify
 from ..model.maps import Basis, Map
 from ..model.model import Model
 from ..model.recipe import needs_functions
-from ..trace.constants import constant_values
 from ..trace.stored_run import Functions, StoredRun
 from .scenarios import Scenarios
 
@@ -24,7 +23,7 @@ def store_models(stored: StoredRun, scenarios: Scenarios, at_once: int) -> Funct
                 models[s] = scenarios.build(s)
             except InputError as error:
                 errors[s] = str(error)
-        stored.write_values(models, [constant_values(model, stored.settings.horizon) for model in models.values()])
+        stored.write_constants(models)
         functions |= {s: bases for s, model in models.items() if (bases := _bases(model.maps))}
     stored.mark_failed(errors)
     if errors:

@@ -9,6 +9,8 @@ from typing import Any
 class Interruption:
     """`requested` turns true at the first signal. A second one acts at once, as it would without this."""
 
+    was_requested = False  # during the latest run of this process; the exit status goes by it
+
     def __init__(self) -> None:
         self._received: int | None = None
         self._previous: dict[int, Any] = {}
@@ -26,6 +28,7 @@ class Interruption:
 
     def __exit__(self, *_: object) -> None:
         self._restore()
+        Interruption.was_requested = self.requested
         if self._received == signal.SIGTERM:  # Ctrl-C returns the draws so far; this still ends the process
             signal.raise_signal(signal.SIGTERM)
 

@@ -13,6 +13,7 @@ from ..store.location import Location
 from ..trace.stored_run import Functions, StoredRun
 from .job import Job
 from .progress import progress_bar
+from .room import machine_memory
 from .signals import Interruption
 
 
@@ -46,6 +47,10 @@ class Workers(AbstractContextManager["Workers"], ABC):
         """How many jobs run at once."""
 
     @abstractmethod
+    def memory(self) -> int:
+        """The bytes of the smallest machine."""
+
+    @abstractmethod
     def do(self, work: Work) -> None:
         """Returns once every job has ended or stopped."""
 
@@ -68,6 +73,9 @@ class ThisProcess(Workers):
 
     def slots(self, backend: str) -> int:
         return 1
+
+    def memory(self) -> int:
+        return machine_memory()
 
     def do(self, work: Work) -> None:
         stored, schedule = work.stored, work.stored.settings.schedule

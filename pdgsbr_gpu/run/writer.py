@@ -11,9 +11,7 @@ import numpy as np
 from ..engine.batch import STATE_VERSION
 from ..engine.draws import draws_from
 from ..engine.problem import Problem
-from ..engine.variables import BY_NAME
 from ..store.checkpoint import Progress, read_checkpoint, write_checkpoint
-from ..trace.schema import path_of
 from ..trace.stored_run import StoredRun
 from .blocks import Block
 
@@ -21,7 +19,15 @@ Cohort = Mapping[int, Problem]  # by scenario, those that advance together
 
 
 def progress_of(stored: StoredRun, batch: int) -> dict[int, Progress]:
-    return read_checkpoint(stored.location, batch, STATE_VERSION)
+    """A scenario whose draws have no checkpoint that this release can use stands after them, with no state."""
+    scenarios = stored.scenarios_of(batch)
+    counts = stored.draws_done(scenarios).tolist()  # first, since a twin job writes its checkpoint before its count
+    progress = read_checkpoint(stored.location, batch, STATE_VERSION)
+    for s, done in zip(scenarios, counts, strict=True):
+        sweeps = stored.settings.schedule.sweeps_for(done)
+        if stored.keeps_draws and done and progress.get(s, Progress()).sweeps < sweeps:
+            progress[s] = Progress(sweeps)
+    return progress
 
 
 class Writer:
@@ -52,9 +58,8 @@ class Writer:
     def _write_draws(self, cohort: Cohort, block: Block) -> None:
         settings = self._stored.settings
         chains, draws = np.arange(settings.chains), np.arange(block.draws.start, block.draws.stop)
-        values = []
-        for problem, records in zip(cohort.values(), block.records(), strict=True):
-            by_name = draws_from(problem, records, settings.seed, chains, draws, settings.horizon)
-            values.append({path_of(BY_NAME[name]): array for name, array in by_name.items()})
-        models = {s: problem.model for s, problem in cohort.items()}
-        self._stored.write_values(models, values, slice(0, settings.chains), block.draws)
+        values = [
+            draws_from(problem, records, settings.seed, chains, draws, settings.horizon)
+            for problem, records in zip(cohort.values(), block.records(), strict=True)
+        ]
+        self._stored.write_draws({s: problem.model for s, problem in cohort.items()}, values, block.draws)

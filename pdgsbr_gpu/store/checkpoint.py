@@ -9,8 +9,7 @@ from numcodecs import Zstd
 
 from ..arrays import Array
 from ..errors import InputError
-from .claim import PRIVATE
-from .location import Location
+from .location import PRIVATE, Location
 
 
 class Progress(NamedTuple):
@@ -31,25 +30,25 @@ def write_checkpoint(location: Location, batch: int, version: int, progress: dic
         arrays[f"{scenario}/sweeps"] = np.array(sweeps)
     content = io.BytesIO()
     np.savez(content, **arrays)  # type: ignore[arg-type]
-    location.write(_key(batch), Zstd(level=1).encode(content.getbuffer()))
+    location.write(_key(batch), Zstd(level=1, checksum=True).encode(content.getbuffer()))
 
 
 def read_checkpoint(location: Location, batch: int, version: int) -> dict[int, Progress]:
+    """Empty if there is none, or if its states are of another version."""
     content = location.read(_key(batch))
     if content is None:
         return {}
-    intact = "Its draws are intact and can still be read; to sample more, start a new store"
     try:
         with np.load(io.BytesIO(Zstd().decode(content)), allow_pickle=False) as archive:
             arrays = dict(archive)
         found = int(arrays.pop("version"))
-    except (RuntimeError, ValueError, KeyError, zipfile.BadZipFile):
-        raise InputError(f"The checkpoint {_key(batch)} of {location} is damaged. {intact}.") from None
-    if found != version:
+    except (RuntimeError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         raise InputError(
-            f"{location} has a checkpoint of version {found}, and this release continues only version "
-            f"{version}. {intact}, or use the release that wrote it."
-        )
+            f"{location} has a damaged checkpoint, {_key(batch)}. Restore that file from a copy; "
+            "or delete it, and the chains will be tuned afresh and the draws kept."
+        ) from None
+    if found != version:
+        return {}
     by_scenario: dict[int, dict[str, Array]] = {}
     for key, array in arrays.items():
         scenario, name = key.split("/")

@@ -13,10 +13,8 @@ from typing import Any
 import psutil
 
 from ..errors import InputError
-from .location import Location
+from .location import PRIVATE, Location
 
-# Zarr does not look inside an array's folder, so files there stay out of xarray's sight.
-PRIVATE = "run/status/private"
 KEY = f"{PRIVATE}/claim.json"
 LEASE_SECONDS = 30.0
 
@@ -30,8 +28,9 @@ def _this_host() -> str:
 def _read(location: Location) -> dict[str, Any] | None:
     content = location.read(KEY)
     try:
-        return None if content is None else dict(json.loads(content))
-    except ValueError:
+        claim = json.loads(content or "{}")
+        return {field: claim[field] for field in ("token", "host", "pid", "born", "renewed", "stop")}
+    except (ValueError, KeyError, TypeError):  # there is none, or it is damaged
         return None
 
 

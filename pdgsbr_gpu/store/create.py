@@ -1,29 +1,35 @@
 """Making a store. A folder appears whole or not at all, and an old one goes only once the new is ready."""
 
 import math
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from ..errors import InputError
+from ..errors import InputError, listing
+from .chunks import IDENTITY, is_chunk_of
 from .claim import refuse_if_held
-from .location import Location
+from .location import PRIVATE, Location
 from .metadata import Node, group_node, write_node
-from .store import FORMAT_VERSION, VERSION_KEY, StoredArray, root_at
+from .root import FORMAT_VERSION, VERSION_KEY, root_at, write_root
+from .store import Store
 
 # A store in memory holds an array of up to this many values whole. A larger one is mostly padding, or
 # room for draws that may never be made, so it stays in compressed chunks.
 _MOST_WHOLE = 2**22
+# Files of a store beside its metadata and chunks: its private ones, those of a killed writer, and a desktop's.
+_OTHER_FILES = re.compile(
+    rf"{PRIVATE}/(identity|claim\.json|checkpoint-\d+\.npz\.zst)|.*\.[0-9a-f]{{32}}\.partial|(.*/)?(\.DS_Store|Thumbs\.db)"
+)
 
 
 def check_free(location: Location, overwrite: bool) -> None:
     if location.is_vacant():
         return
-    if root_at(location) is None:
+    root = root_at(location)
+    if root is None:
         raise InputError(
             f"{location} exists and is not a pdgsbr store, so it will not be replaced. Choose another path."
         )
@@ -33,6 +39,21 @@ def check_free(location: Location, overwrite: bool) -> None:
             f"{location} already holds a run. Continue it with `pdgsbr resume`, replace it with --overwrite "
             "(overwrite=True), or choose another path."
         )
+    if strangers := _strangers(location, root.node):
+        raise InputError(
+            f"{location} holds files that are no part of the run: {listing(strangers)}. Replacing the store would "
+            "delete them. Move them out, or choose another path."
+        )
+
+
+def _strangers(location: Location, root: Node) -> list[str]:
+    nodes = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    metadata = {"zarr.json", *(f"{path}/zarr.json" for path in nodes)}
+    return sorted(
+        key
+        for key in location.files()
+        if not (key in metadata or is_chunk_of(key, nodes) or _OTHER_FILES.fullmatch(key))
+    )
 
 
 @contextmanager
@@ -65,22 +86,18 @@ def building(location: Location, overwrite: bool) -> Iterator[Location]:
             shutil.rmtree(old, ignore_errors=True)
 
 
-def create_store(
-    location: Location, attributes: Mapping[str, Any], arrays: Mapping[str, Node], values: Mapping[str, Any]
-) -> None:
-    """`arrays` and their first `values` are by path. A range numbers its array."""
+def create_store(location: Location, attributes: Mapping[str, Any], arrays: Mapping[str, Node]) -> Store:
+    """`arrays` are by path. They hold nothing yet."""
     nodes = {}
     for group in dict.fromkeys(path.partition("/")[0] for path in arrays):  # Zarr needs a group's members together
         nodes[group] = group_node({})
         nodes |= {path: node for path, node in arrays.items() if path.startswith(f"{group}/")}
     for path, node in nodes.items():
         write_node(location, path, node)
-    for path, node in arrays.items():
-        array = StoredArray(location, path, node)
+    location.write(IDENTITY, uuid.uuid4().hex.encode())
+    write_root(location, group_node({VERSION_KEY: FORMAT_VERSION, **attributes}, nodes))
+    store = Store(location)
+    for path, array in store.arrays.items():
         if location.in_memory and math.prod(array.shape) <= _MOST_WHOLE:
             location.whole[path] = array.blank(array.shape)
-        if isinstance(values.get(path), range) and values[path].start == 0:
-            array.number()
-        elif path in values:
-            array.values[...] = np.asarray(values[path], array.dtype)
-    write_node(location, "", group_node({VERSION_KEY: FORMAT_VERSION, **attributes}, nodes))
+    return store

@@ -16,6 +16,9 @@ from ..errors import InputError
 
 StoreLike = str | os.PathLike[str]
 
+# Zarr does not look inside an array's folder, so files there stay out of xarray's sight.
+PRIVATE = "run/status/private"
+
 
 class Location:
     """Gives Zarr its store, and reads and writes single files in it. Each write is atomic."""
@@ -93,6 +96,13 @@ class Location:
             (self.path / key).unlink(missing_ok=True)
         elif self.read(key) is not None:
             self._remote[0].rm_file(f"{self._remote[1]}/{key}")
+
+    def files(self) -> list[str]:
+        """The key of every file in a folder or at a URL."""
+        if self.path:
+            return [path.relative_to(self.path).as_posix() for path in self.path.rglob("*") if not path.is_dir()]
+        files, root = self._remote
+        return [name.removeprefix(f"{root}/") for name in files.find(root)]
 
     def clear(self) -> None:
         """Remove a remote store and everything in it."""

@@ -4,6 +4,7 @@ It is written here in one pass. Creating each array through Zarr would take as l
 """
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,8 @@ from .location import Location
 Node = dict[str, Any]  # the content of a zarr.json
 
 # Draws hardly compress, but their padding does; and it does so better and faster without a byte shuffle.
-_BLOSC = {"cname": "lz4", "clevel": 1, "blocksize": 0}
+_BLOSC = {"cname": "lz4", "clevel": 1, "shuffle": "noshuffle", "blocksize": 0}
+_MOST_UNCOMPRESSED = 64  # values in a chunk
 
 
 def group_node(attributes: Mapping[str, Any], members: Mapping[str, Node] | None = None) -> Node:
@@ -30,14 +32,7 @@ def array_node(
 ) -> Node:
     """A dimension that `chunks` leaves out lies in one chunk."""
     kind, fill = {"f": ("float64", "NaN"), "i": ("int64", 0), "b": ("bool", False)}.get(dtype.kind, ("string", ""))
-    codecs: dict[str, dict[str, Any]] = (
-        {"vlen-utf8": {}, "zstd": {"level": 1, "checksum": False}}
-        if kind == "string"
-        else {
-            "bytes": {"endian": "little"},
-            "blosc": {**_BLOSC, "shuffle": "noshuffle", "typesize": np.dtype(kind).itemsize},
-        }
-    )
+    chunk_shape = [max(chunks.get(dim, size), 1) for dim, size in sizes.items()]
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -45,15 +40,25 @@ def array_node(
         "dimension_names": list(sizes),
         "data_type": kind,
         "fill_value": fill,
-        "chunk_grid": {
-            "name": "regular",
-            "configuration": {"chunk_shape": [max(chunks.get(dim, size), 1) for dim, size in sizes.items()]},
-        },
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
         # With "/", each chunk would cost several folders.
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "codecs": [{"name": name, "configuration": configuration} for name, configuration in codecs.items()],
+        "codecs": _codecs(kind, math.prod(chunk_shape) > _MOST_UNCOMPRESSED),
         "attributes": {"coordinates": " ".join(coordinates)} if coordinates else {},
     }
+
+
+def _codecs(kind: str, compressed: bool) -> list[Node]:
+    encoder: Node
+    compressor: Node
+    if kind == "string":
+        encoder = {"name": "vlen-utf8", "configuration": {}}
+        compressor = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
+    else:
+        encoder = {"name": "bytes", "configuration": {"endian": "little"}}
+        compressor = {"name": "blosc", "configuration": _BLOSC | {"typesize": np.dtype(kind).itemsize}}
+    checksum = {"name": "crc32c"}
+    return [encoder, compressor, checksum] if compressed else [encoder, checksum]
 
 
 def dtype_of(node: Node) -> np.dtype[Any]:
@@ -61,4 +66,4 @@ def dtype_of(node: Node) -> np.dtype[Any]:
 
 
 def write_node(location: Location, path: str, node: Node) -> None:
-    location.write(f"{path}/zarr.json".lstrip("/"), json.dumps(node).encode())
+    location.write(f"{path}/zarr.json", json.dumps(node).encode())

@@ -15,6 +15,8 @@ from ..store.location import Location
 from ..version import VERSION
 
 CONNECT_SECONDS = 10
+PATIENCE_SECONDS = 20.0  # how long a sweep waits, with no worker left, for another
+_ANNOUNCEMENT = "pdgsbr"
 
 
 @contextmanager
@@ -24,7 +26,7 @@ def connected(client: Any, workers: int, progress: bool) -> Iterator[Any]:
 
     if client is None:
         with local_cluster(workers) as cluster, Client(cluster, set_as_default=False) as own:
-            own.run(_ignore_interrupts)
+            shield_workers(own)
             yield own
     elif isinstance(client, Client):
         yield _with_workers(client, progress)
@@ -70,9 +72,28 @@ def local_cluster(workers: int) -> Iterator[Any]:
         main.update(hidden)
 
 
-def _ignore_interrupts() -> None:
-    """A terminal sends Ctrl-C to the workers too. The client tells them to stop, after a checkpoint."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def shield_workers(client: Any) -> None:
+    """A terminal sends Ctrl-C to local workers too. They, and any that replace them, are to wait for the client.
+
+    It tells them to stop, after a checkpoint.
+    """
+    from distributed import WorkerPlugin
+
+    class IgnoreInterrupts(WorkerPlugin):
+        def setup(self, worker: Any) -> None:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    client.register_plugin(IgnoreInterrupts(), name="pdgsbr-ignore-interrupts")
+
+
+def announce(client: Any, workers: int, patience: float = PATIENCE_SECONDS) -> None:
+    """For a launcher to tell any client how many workers are coming, and how long a replacement may take."""
+    client.set_metadata(_ANNOUNCEMENT, {"workers": workers, "patience": patience})
+
+
+def announced(client: Any) -> tuple[int, float]:
+    found = client.get_metadata(_ANNOUNCEMENT, {"workers": 0, "patience": PATIENCE_SECONDS})
+    return found["workers"], found["patience"]
 
 
 def check_versions(client: Any) -> None:

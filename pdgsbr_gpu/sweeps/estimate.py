@@ -11,11 +11,11 @@ from ..engine.prepare import problem_of
 from ..engine.settings import Settings
 from ..errors import InputError, one_of
 from ..run.driver import KEEPS, plan_for
+from ..run.room import job_bytes
 from ..run.scenarios import Scenarios
 from ..trace.frame import Frame
 
 _TRIAL_SECONDS = 0.5
-_BLOCK_COPIES = 5  # records, variables, chunks and their compressed forms
 _WORKER_BYTES = 250 * 2**20  # Python and its libraries
 
 
@@ -48,7 +48,7 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
 
     draw_bytes = frame.draw_bytes * settings.chains
     disk = count * (frame.constant_bytes + (draw_bytes * settings.draws if keep == "draws" else 0))
-    memory = _WORKER_BYTES + _BLOCK_COPIES * draw_bytes * plan.batch_size * plan.block
+    memory = _WORKER_BYTES + job_bytes(problem, plan)
     return Estimate(backend, -(-count // plan.batch_size), disk, memory, each * count / slots)
 
 

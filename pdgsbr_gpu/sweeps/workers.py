@@ -1,18 +1,22 @@
 """A Dask cluster as a run's workers: one task for each batch of scenarios."""
 
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
 from ..engine.backends import Machine
 from ..errors import InputError, notify
 from ..run.progress import progress_bar
+from ..run.room import machine_memory
 from ..run.workers import Work, Workers
 from ..store.location import Location
 from ..trace.status import FAILED
 from ..version import VERSION
-from .cluster import check_versions, check_visible, cluster_backend, connected
+from .cluster import announced, check_versions, check_visible, cluster_backend, connected
 from .task import run_batch
+
+_ROLL_CALL_SECONDS = 1.0
 
 
 class Cluster(Workers):
@@ -40,12 +44,17 @@ class Cluster(Workers):
 
     def slots(self, backend: str) -> int:
         threads = self._client.nthreads()
-        return len(threads) if backend == "cuda" else sum(threads.values())
+        coming = max(announced(self._client)[0] - len(threads), 0)
+        return coming + (len(threads) if backend == "cuda" else sum(threads.values()))
+
+    def memory(self) -> int:
+        return min(self._client.run(machine_memory).values())
 
     def do(self, work: Work) -> None:
         """A task that raises does not stop the rest; its error is raised at the end."""
-        running = self._submit(work)
+        patience, running = announced(self._client)[1], self._submit(work)
         errors, stopping, total = [], False, int((work.stored.status() != FAILED).sum())
+        last_staffed = time.monotonic()
         with progress_bar(work.progress, total, "scenarios", total - sum(running.values())) as bar:
             while running:
                 time.sleep(0.05)
@@ -59,10 +68,30 @@ class Cluster(Workers):
                         bar.update(0 if stopping else count)
                     except Exception as error:
                         errors.append(error)
+                if not running or time.monotonic() < last_staffed + _ROLL_CALL_SECONDS:
+                    continue
+                if self._has_workers():
+                    last_staffed = time.monotonic()
+                elif stopping or time.monotonic() > last_staffed + patience:
+                    self._abandon(running, stopping)
+                    return
         if errors and not stopping:
             if isinstance(errors[0], OSError | InputError):
                 raise errors[0]
             notify(f"{len(errors)} batch(es) of scenarios did not finish, the first because of {errors[0]!r}.")
+
+    def _has_workers(self) -> bool:
+        try:
+            return self._client.status == "running" and bool(self._client.nthreads())
+        except OSError:  # the scheduler is gone too
+            return False
+
+    def _abandon(self, futures: Iterable[Any], expected: bool) -> None:
+        """Each task has left its last checkpoint."""
+        for future in futures:
+            future.release()
+        if not expected:
+            notify("The cluster's workers are gone, and no other came. The sweep has stopped at its last checkpoints.")
 
     def _submit(self, work: Work) -> dict[Any, int]:
         """Each task's future, with the number of its scenarios."""

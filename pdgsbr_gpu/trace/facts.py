@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..model.model import Model, lent_maps
 from ..model.recipe import model_from
 from ..model.resolved import ResolvedModel
-from ..store.store import VERSION_KEY
+from ..store.root import VERSION_KEY
 from .opening import Trace
 
 

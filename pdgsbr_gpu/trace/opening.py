@@ -10,8 +10,10 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ..arrays import Array
+from ..store.chunks import CheckedStore
 from ..store.location import Location, StoreLike
-from ..store.store import Store, StoredArray, check_readable
+from ..store.store import Store, StoredArray
+from .expected import expect_chunks
 
 if TYPE_CHECKING:
 
@@ -29,22 +31,40 @@ def open_trace(store: StoreLike) -> Trace:
 
     The `draw` axis ends at the last draw that was safely written.
     """
-    location = Location(store)
-    attributes = check_readable(location)["attributes"]
-    groups = xr.open_groups(location.zarr(read_only=True), engine="zarr", consolidated=True, zarr_format=3, chunks=None)  # type: ignore[arg-type]
-    return _tree(attributes, {name.lstrip("/"): group for name, group in groups.items() if name != "/"})
+    return trace_of(Store(Location(store)))
 
 
-def trace_of(store: Store) -> Trace:
-    """What `open_trace` gives, from a store that is open already, and may be in memory."""
-    members: dict[str, list[str]] = {}
-    for path in store.arrays:
-        members.setdefault(path.partition("/")[0], []).append(path)
-    groups = {}
-    for name, paths in members.items():
-        group = dataset_of(store, paths)
-        groups[name] = group.set_coords("time") if "time" in group else group
-    return _tree(store.attributes, groups)
+def trace_of(store: Store, labels: Mapping[str, Array] | None = None) -> Trace:
+    """The labels and the run's state are read at once, unless known by path, and the rest when it is asked for."""
+    expect_chunks(store)
+    groups = _groups_of(store, labels or {}) if store.is_ours else _groups_saved_anew(store)
+    axes, done = json.loads(store.attributes["axes"]), int(groups["run"].load()["draws_done"].max())
+    nodes = {"/": xr.Dataset(attrs=dict(store.attributes))}
+    for name, group in groups.items():
+        group = group.set_coords([axis for axis in axes if axis in group]).isel(draw=slice(done), missing_dims="ignore")
+        if "draw" in group.dims and "draw" not in group.coords:
+            group = group.assign_coords(draw=np.arange(group.sizes["draw"]))
+        nodes[name] = group
+    return Trace.from_dict(nodes)
+
+
+def _groups_saved_anew(store: Store) -> dict[str, xr.Dataset]:
+    """xarray may have encoded them in its own way."""
+    files: Any = CheckedStore(store.inspector, read_only=True)
+    groups = xr.open_groups(files, engine="zarr", consolidated=True, zarr_format=3, chunks=None)
+    return {name.lstrip("/"): group for name, group in groups.items() if name != "/"}
+
+
+def _groups_of(store: Store, labels: Mapping[str, Array]) -> dict[str, xr.Dataset]:
+    """Without the labels of the draws, which cover only those that were made."""
+    members: dict[str, dict[str, xr.Variable]] = {}
+    for path, array in store.arrays.items():
+        group, _, name = path.partition("/")
+        if name != "draw":
+            variable = xr.Variable(array.dims, labels[path]) if path in labels else _variable(array)
+            members.setdefault(group, {})[name] = variable
+    groups = {name: xr.Dataset(variables) for name, variables in members.items()}
+    return {name: group.set_coords("time") if "time" in group else group for name, group in groups.items()}
 
 
 def dataset_of(store: Store, paths: Iterable[str]) -> xr.Dataset:
@@ -52,19 +72,8 @@ def dataset_of(store: Store, paths: Iterable[str]) -> xr.Dataset:
     return xr.Dataset({path.partition("/")[2]: _variable(store.arrays[path]) for path in paths})
 
 
-def _tree(attributes: Mapping[str, Any], groups: dict[str, xr.Dataset]) -> Trace:
-    axes = json.loads(attributes["axes"])
-    written = slice(int(groups["run"].load()["draws_done"].max()))
-    nodes = {"/": xr.Dataset(attrs=dict(attributes))}
-    for name, group in groups.items():
-        nodes[name] = group.set_coords([axis for axis in axes if axis in group]).isel(
-            draw=written, missing_dims="ignore"
-        )
-    return Trace.from_dict(nodes)
-
-
 def _variable(array: StoredArray) -> xr.Variable:
-    if isinstance(array.values, np.ndarray):
+    if array.is_whole:
         return xr.Variable(array.dims, array.values)
     # As for a file that xarray opens: it can be changed in memory, and is kept once it has been read whole.
     lazy: Any = indexing.LazilyIndexedArray(_Unread(array))
@@ -73,10 +82,11 @@ def _variable(array: StoredArray) -> xr.Variable:
 
 class _Unread(BackendArray):
     def __init__(self, array: StoredArray) -> None:
-        self._zarr, self.shape, self.dtype = array.values, tuple(array.shape), array.dtype
+        self._array, self.shape, self.dtype = array, tuple(array.shape), array.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
-        return np.asarray(self._zarr.oindex[key] if key else self._zarr[()], self.dtype)
+        values = self._array.values
+        return np.asarray(values.oindex[key] if key else values[()], self.dtype)

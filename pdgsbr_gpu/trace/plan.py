@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..engine.settings import Settings
+from ..errors import InputError
 from ..store.create import create_store
 from ..store.location import Location
 from ..store.metadata import Node, array_node
 from ..version import VERSION
 from .frame import Form, Frame
-from .schema import REORDERED, plain_dim
+from .schema import REORDERED, plain_dim, stored_axis
 from .status import PENDING
 
 _CONSTANT_CHUNK_BYTES = 2**22
@@ -39,29 +41,47 @@ class Plan:
         largest = max(map(self.frame.bytes_of, self.frame.constants.values()))
         return max(min(_CONSTANT_CHUNK_BYTES // largest, len(self.scenarios or ""), 256), 1)
 
+    @cached_property
+    def labels(self) -> dict[str, Array]:
+        """By path, the values of every coordinate but `draw`, which is numbered as the draws are made."""
+        return {path: _as_array(labels) for path, (dim, labels) in self._coordinates.items() if dim != "draw"}
+
     def create(self, location: Location) -> None:
         """Every array, with its labels. Each scenario is pending."""
         nodes = {path: self._node(path, form, self.constant_batch) for path, form in self.frame.constants.items()}
         nodes |= {path: self._node(path, form, self.batch_size) for path, form in self._written.items()}
-        values: dict[str, Any] = {"run/status": PENDING}
-        for path, (dim, labels) in self._coordinates().items():
-            dtype = np.dtype(np.int64) if isinstance(labels, range) else np.array(labels).dtype
+        copies: dict[tuple[str, str], list[str]] = {}  # the paths of each coordinate, in the groups that have it
+        for path, (dim, labels) in self._coordinates.items():
+            dtype = np.dtype(np.int64) if dim == "draw" else self.labels[path].dtype
             nodes[path] = array_node({plain_dim(dim): len(labels)}, {"draw": _DRAW_LABELS_IN_A_CHUNK}, dtype)
-            values[path] = labels
-        create_store(location, self._attributes(), nodes, values)
+            copies.setdefault((dim, path.partition("/")[2]), []).append(path)
+
+        arrays = create_store(location, self._attributes(), nodes).arrays
+        arrays["run/status"].values[...] = PENDING
+        arrays["run/draws_done"].values[...] = 0
+        for (dim, _), (first, *others) in copies.items():
+            if dim == "draw":
+                arrays[first].number(range(1))
+            else:
+                arrays[first].values[...] = self.labels[first]
+            for path in others:
+                arrays[path].copy_first_chunk(arrays[first])
 
     @property
     def _lead(self) -> tuple[str, ...]:
         return () if self.scenarios is None else ("scenario",)
 
     @cached_property
-    def _labels(self) -> dict[str, Any]:
+    def _by_dim(self) -> dict[str, Any]:
         counted = {"chain": range(self.settings.chains), "draw": range(self.settings.most_draws)}
         return self.frame.coordinates | counted | {"scenario": self.scenarios}
 
     @property
     def _axes(self) -> dict[str, Sequence[Any]]:
-        return {name.replace("/", "_"): values for name, values in self.axes.items()}
+        axes = {stored_axis(name): values for name, values in self.axes.items()}
+        if len(axes) < len(self.axes):
+            raise InputError("A store writes / in an axis as _, and two axes would then be alike. Rename a series.")
+        return axes
 
     @property
     def _draws(self) -> dict[str, Form]:
@@ -81,15 +101,16 @@ class Plan:
         time = f"{path.partition('/')[0]}/time"
         if time in self.frame.constants and path != time and form.dims[-1] in ("step", "index"):
             coordinates.insert(0, "time")
-        sizes = {plain_dim(dim): len(self._labels[dim]) for dim in (*self._lead, *form.dims)}
+        sizes = {plain_dim(dim): len(self._by_dim[dim]) for dim in (*self._lead, *form.dims)}
         return array_node(sizes, {"scenario": scenarios_in_a_chunk, "draw": self.block}, form.dtype, coordinates)
 
+    @cached_property
     def _coordinates(self) -> dict[str, tuple[str, Sequence[Any]]]:
         """By path, the dimension and the labels of each. A group has those that its arrays use."""
         found: dict[str, tuple[str, Sequence[Any]]] = {}
         for path, form in (self.frame.constants | self._written).items():
             group = path.partition("/")[0]
-            found |= {f"{group}/{plain_dim(dim)}": (dim, self._labels[dim]) for dim in (*self._lead, *form.dims)}
+            found |= {f"{group}/{plain_dim(dim)}": (dim, self._by_dim[dim]) for dim in (*self._lead, *form.dims)}
             found |= {f"{group}/{axis}": ("scenario", values) for axis, values in self._axes.items()}
         return found
 
@@ -103,9 +124,14 @@ class Plan:
             "seed": self.settings.seed,
             "settings": self.settings.as_text(),
             "axes": json.dumps(list(self._axes)),
-            "labels": json.dumps({dim: self._labels[dim] for dim in REORDERED}),
+            "labels": json.dumps({dim: self._by_dim[dim] for dim in REORDERED}),
         }
         if self.keep == "results":  # the arrays that a worker makes for itself, and drops once it has the results
             scratch = {path: self._node(path, form, self.batch_size) for path, form in self._draws.items()}
             attributes["scratch"] = json.dumps(scratch)
         return attributes
+
+
+def _as_array(labels: Sequence[Any]) -> Array:
+    array = np.arange(labels.start, labels.stop) if isinstance(labels, range) else np.array(labels)
+    return array.astype(np.dtypes.StringDType()) if array.dtype.kind == "U" else array

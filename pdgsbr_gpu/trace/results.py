@@ -34,6 +34,7 @@ RESULTS = (
     _estimate("forecast", "median"),
     _estimate("theta", "mean"),
 )
+RESULT_NAMES = {*VERDICT, *(column for result in RESULTS for column in result.columns)}
 # The variables whose draws the results come from.
 ASSESSED = {*JUDGED, *(result.name for result in RESULTS if result.centre)}
 

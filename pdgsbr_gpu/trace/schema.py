@@ -16,6 +16,11 @@ def plain_dim(dim: str) -> str:
     return dim.rpartition(":")[2]
 
 
+def stored_axis(name: str) -> str:
+    """An axis of a sweep is an array, whose name cannot hold a slash."""
+    return str(name).replace("/", "_")
+
+
 def path_of(variable: Variable) -> str:
     return f"{variable.group}/{variable.name}"
 

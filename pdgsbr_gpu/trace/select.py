@@ -13,7 +13,7 @@ from .constants import constants_of
 from .facts import axes_of, has_scenarios, settings_of
 from .frame import SUBSETS, positions_in
 from .opening import Trace
-from .schema import GIVEN, coordinates_of, path_of
+from .schema import GIVEN, coordinates_of, path_of, stored_axis
 from .status import FAILED
 
 
@@ -85,9 +85,10 @@ def _index_of(result: Trace, scenario: int | str | Mapping[str, Any]) -> int:
 
 def _index_at(result: Trace, point: Mapping[str, Any]) -> int:
     axes, matches = axes_of(result), np.ones(result["run"].sizes["scenario"], bool)
-    for axis, value in point.items():
+    for typed, value in point.items():
+        axis = stored_axis(typed)
         if axis not in axes:
-            raise unknown("axis", axis, axes)
+            raise unknown("axis", typed, axes)
         values = result["run"][axis].values
         if values.dtype.kind in "if" and not isinstance(value, str):
             matches &= np.isclose(values, value, 1e-6, 0)

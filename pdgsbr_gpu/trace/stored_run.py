@@ -1,6 +1,7 @@
 """A run in its store: its settings, its models, where each scenario stands, and the writing of values."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -9,16 +10,19 @@ import xarray as xr
 
 from ..arrays import Array, Floats, Ints
 from ..engine.settings import Settings
+from ..engine.variables import BY_NAME
 from ..errors import InputError
 from ..model.maps import Map
 from ..model.recipe import model_from
 from ..model.resolved import ResolvedModel, Structure
 from ..store.location import Location
-from ..store.store import Store, StoredArray
+from ..store.store import Store
+from .constants import constant_values
+from .expected import expect_chunks, label_names
 from .frame import SUBSETS, positions_in, stored_path
 from .opening import dataset_of
-from .results import ASSESSED
-from .schema import REORDERED, coordinates_of
+from .results import ASSESSED, RESULT_NAMES
+from .schema import REORDERED, coordinates_of, path_of
 from .status import COMPLETE, FAILED, all_ended
 
 Functions = Mapping[int, Mapping[str, Map]]  # by scenario, the maps that a store cannot hold
@@ -34,6 +38,9 @@ class StoredRun:
         self.scenarios = range(status.shape[0] if status.dims else 1)
         self.batch_size = status.chunks[0] if status.dims else 1
 
+    def expect_chunks(self, scenarios: range | None = None) -> None:
+        expect_chunks(self.store, scenarios)
+
     def scenarios_of(self, batch: int) -> range:
         return self.scenarios[batch * self.batch_size : (batch + 1) * self.batch_size]
 
@@ -48,6 +55,12 @@ class StoredRun:
         """The draws in a chunk."""
         theta = self.store.arrays["posterior/theta"]
         return theta.chunks[theta.dims.index("draw")]
+
+    @property
+    def draw_bytes(self) -> int:
+        """Of one draw of one chain of one scenario, before compression."""
+        drawn = [array for path, array in self.store.arrays.items() if _is_drawn(path)]
+        return sum(8 * math.prod(array.shape[array.dims.index("draw") + 1 :]) for array in drawn)
 
     def status(self, scenarios: Sequence[int] | None = None) -> Array:
         return self.store.read("run/status", scenarios or self.scenarios)
@@ -82,8 +95,11 @@ class StoredRun:
 
     def set_length(self, draws: int, settings: Settings) -> None:
         """Give the draw axis another length, and record new settings. Only the client does this."""
+        before = int(self.draws_done().max())
         self.store.resize("draw", draws, {"settings": settings.as_text()})
         self.settings = settings
+        for labels in self.store.labels_of("draw"):  # the last chunk may have ended with the axis
+            labels.number(range(max(before - 1, 0), before + 1))
 
     def recipes(self, scenarios: Sequence[int]) -> list[str]:
         return [str(recipe) for recipe in self.store.read("constant_data/model", scenarios)]
@@ -97,7 +113,7 @@ class StoredRun:
         for path, node in json.loads(self.store.attributes["scratch"]).items():
             if _is_assessed(path):
                 node["shape"][node["dimension_names"].index("draw")] = self.settings.most_draws
-                self.store.arrays[path] = StoredArray(scratch, path, node)
+                self.store.add_array(scratch, path, node)
 
     def draws_of(self, scenarios: Sequence[int], count: int) -> xr.Dataset:
         """The first draws of the variables that convergence and results come from, with no labels."""
@@ -108,24 +124,46 @@ class StoredRun:
         return self.store.read("truth/theta", scenarios) if "truth/theta" in self.store.arrays else None
 
     def write_results(self, scenarios: Sequence[int], results: Mapping[str, Array]) -> None:
-        for name, values in results.items():
-            self.store.write(f"results/{name}", scenarios, values)
+        for path, stored in self.store.arrays.items():
+            group, _, name = path.partition("/")
+            if group == "results" and name in RESULT_NAMES:
+                blank = stored.blank((len(scenarios), *stored.shape[1:]))
+                self.store.write(path, scenarios, results.get(name, blank))
 
-    def write_values(
-        self, models: Mapping[int, Structure], values: Sequence[Mapping[str, Array]], *index: slice
+    def write_constants(self, models: Mapping[int, ResolvedModel]) -> None:
+        values = [constant_values(model, self.settings.horizon) for model in models.values()]
+        labels = label_names(self.store)
+        paths = [
+            path
+            for path, array in self.store.arrays.items()
+            if not (path.startswith(("run/", "results/")) or "draw" in array.dims or path.partition("/")[2] in labels)
+        ]
+        self._write(paths, models, values)
+
+    def write_draws(self, models: Mapping[int, Structure], values: Sequence[Mapping[str, Array]], draws: slice) -> None:
+        """`values` are each scenario's, by the variable's name."""
+        by_path = [{path_of(BY_NAME[name]): array for name, array in own.items()} for own in values]
+        paths = [path for path in self.store.arrays if _is_drawn(path)]
+        self._write(paths, models, by_path, slice(0, self.settings.chains), draws)
+        for labels in self.store.labels_of("draw"):  # not all at the start: those of a long plan could fill a disk
+            length = labels.chunks[0]
+            labels.number(range(-(-max(draws.start, 1) // length) * length, draws.stop))
+
+    def _write(
+        self,
+        paths: Sequence[str],
+        models: Mapping[int, Structure],
+        values: Sequence[Mapping[str, Array]],
+        *index: slice,
     ) -> None:
-        """Write each scenario's values, by path: its constants, or with an `index` of chains and draws, those.
-
-        A scenario gets blanks where it lacks a variable or a label that others have.
-        """
+        """A scenario gets blanks where it lacks a variable or a label that others have."""
         labels = [coordinates_of(model, self.settings.horizon) for model in models.values()]
         by_path: dict[str, dict[int, Array]] = {}
         for i, (model, own) in enumerate(zip(models.values(), values, strict=True)):
             for path, array in own.items():
                 by_path.setdefault(stored_path(path, model, self.store.arrays), {})[i] = array
-        for path, arrays in by_path.items():
-            if path in self.store.arrays:  # a sweep that keeps only results has few of the draws
-                self.store.write(path, list(models), self._merged(path, arrays, labels, index), *index)
+        for path in paths if models else []:
+            self.store.write(path, list(models), self._merged(path, by_path.get(path, {}), labels, index), *index)
 
     def _merged(
         self,
@@ -155,3 +193,7 @@ class StoredRun:
 
 def _is_assessed(path: str) -> bool:
     return path.partition("/")[2].removesuffix(SUBSETS) in ASSESSED
+
+
+def _is_drawn(path: str) -> bool:
+    return path.removesuffix(SUBSETS) in map(path_of, BY_NAME.values())

@@ -55,10 +55,10 @@ MISTAKES = {
         ("noise/exchange.h", "atom_odds(to.atom) / atom_odds(from.atom)", "1"),
         ("exchange", "np.log(atom_chance(source.atom) / atom_chance(target.atom))", "0"),
     ),
-    "split: miscounts its reverse": Mistake(
+    "split: a wrong proposal ratio": Mistake(
         ATOMS,
         ("noise/split.h", "(fresh + 1) * place_chance", "place_chance"),
-        ("split", "(number + splits) *", "np.where(splits, 1, number) *"),
+        ("split", "np.where(splits, -to_split,", "np.where(splits, -division,"),
     ),
     "merge: miscounts its reverse": Mistake(
         ATOMS,
@@ -77,7 +77,7 @@ MISTAKES = {
     ),
     "reindex: without the count": Mistake(
         SMALL_LAMBDA,
-        ("noise/reindex.h", "totals_at(noise, from).count", "1"),
+        ("noise/reindex.h", "measure, totals_at(noise, from).count", "measure, 1"),
         ("reindex", "census.count[chosen] * ", ""),
     ),
     "slice: rounds up": Mistake(
@@ -86,7 +86,7 @@ MISTAKES = {
         ("slice", "np.floor(", "np.ceil("),
     ),
     "precisions: empty atoms keep a residual": Mistake(
-        JOINT,
+        ATOMS,
         ("noise/precisions.h", "noise.prior, {0, 0}", "noise.prior, {1, 1}"),
         ("precisions", "stack.base.take(row).draw_log", "stack.base.take(row).given(1, 1).draw_log"),
     ),
@@ -96,7 +96,7 @@ MISTAKES = {
         ("precisions", "census.count, census.squares)", "census.count, census.squares / 2)"),
     ),
     "categorical: no lambda factor": Mistake(
-        JOINT,  # the moves hide most of the bias in p
+        steps.test_p_keeps_its_prior_when_all_atoms_are_alike,
         ("noise/categorical.h", "law::slice_level(measure) + ", ""),
         ("categorical", "2 * weights.log_lam[at]", "0"),
     ),
@@ -116,9 +116,14 @@ MISTAKES = {
         ("initial", "size * random.normal()", "size * (1 + random.normal())"),
     ),
     "regroup: without the atoms' weights": Mistake(
-        steps.test_a_slope_that_hinges_on_one_observation,
+        partial(steps.test_a_slope_that_hinges_on_one_observation, step=0),
         ("map/regroup.h", " + offer.log_ratio", ""),
         ("regroup", " + log_weight[rows, other] - log_weight[rows, old]", ""),
+    ),
+    "residuals: without the variance of rounding": Mistake(
+        partial(steps.test_a_slope_that_hinges_on_one_observation, step=0.3),
+        ("map/residuals.h", "squared[i] += blur[i]", "squared[i] += 0 * blur[i]"),
+        ("residuals", " + series.blur", ""),
     ),
     "theta: too narrow": Mistake(
         THETA,
@@ -135,8 +140,13 @@ MISTAKES = {
         ("map/coefficient_prior.h", "factor.add(row, 1)", "factor.add(row, 0.5)"),
         ("factor", "products += ", "products += 0.5 * "),
     ),
-    "denominator: no proposal ratio": Mistake(
+    "denominator: a tenth of the likelihood": Mistake(
         joint.test_joint_distribution_of_a_rational_map_with_mixture_noise,
+        ("map/denominator.h", "after - before + ", "(after - before) / 10 + "),
+        ("denominator", "after - before + ", "(after - before) / 10 + "),
+    ),
+    "denominator: no proposal ratio": Mistake(
+        exact.test_rational_map_against_quadrature,
         ("map/denominator.h", " + backward - forward", ""),
         ("denominator", " + log_chance(there, -step) - log_chance(here, step)", ""),
     ),

@@ -1,5 +1,6 @@
 """Building the native backend, and doing without it."""
 
+import errno
 import os
 import platform
 import re
@@ -46,6 +47,27 @@ def test_many_builders_build_once(monkeypatch, tmp_path):
         assert set(pool.map(lambda _: sources.cached("one", ".so", build).read_text(), range(8))) == {"whole"}
     assert len(builds) == 1
     assert sources.cached("other", ".so", build) != sources.cached("one", ".so", build)
+
+
+@needs_compiler
+def test_a_cached_kernel_that_was_cut_short_is_built_again(monkeypatch, tmp_path):
+    monkeypatch.setenv("PDGSBR_CACHE", str(tmp_path))
+    monkeypatch.setattr(compiler, "source_of", lambda _: "int whole() { return 1; }")
+    path = compiler.library_path()
+    whole = path.read_bytes()
+    path.write_bytes(whole[: len(whole) // 2])
+    assert len(compiler.library_path().read_bytes()) == len(whole)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_cache_that_cannot_be_locked_still_builds(monkeypatch, tmp_path, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setenv("PDGSBR_CACHE", str(tmp_path))
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert sources.cached("one", ".so", lambda path: path.write_text("whole")).read_text() == "whole"
 
 
 @needs_compiler

@@ -1,12 +1,15 @@
 """Small posteriors, each chosen so that one step decides it, against enumeration and quadrature."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import special
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.model.model import resolved
+from pdgsbr_gpu.model.ties import Ties
 from tests.helpers import SIZES, assert_mean, draws_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -66,6 +69,14 @@ def test_the_mean_of_lambda_when_all_atoms_are_alike(backend, count, lam):
     assert_mean(variables["lam"].mean(1), lam[0] / sum(lam))
 
 
+def test_p_keeps_its_prior_when_all_atoms_are_alike(backend):
+    """Only the categorical draw moves single observations between measures, whose lambdas here are far apart."""
+    prior = pg.Prior(tau=(1e8, 1e8), theta_sd=1e-9, alpha=[[4, 4], [2, 6]], lam=([18, 18, 6], [2, 2, 14]))
+    model = pg.Model(list(np.random.default_rng(0).normal(size=(2, 20))), pg.Polynomial(0), prior=prior)
+    [variables] = draws_of(backend, [model], *SIZES[backend], burn_in=200)
+    assert_mean(variables["p"].mean(1), [[0.5, 0.5], [0.25, 0.75]])
+
+
 def test_x0_with_two_scales_of_noise(backend):
     """The map is pinned to x[t] = x[t-1]. Most residuals are wide, though the weights favour one atom heavily."""
     body = [0.01, 0.9, -1.2, 0.7]
@@ -78,13 +89,19 @@ def test_x0_with_two_scales_of_noise(backend):
     assert_mean(np.column_stack([(abs(x0) < 0.05).mean(1), x0.mean(1)]), [weight @ (abs(grid) < 0.05), 0], 1e-4)
 
 
-def test_a_slope_that_hinges_on_one_observation(backend):
-    """On the narrow atom the last point decides the slope, and on a wide one it hardly counts."""
+@pytest.mark.parametrize("step", [0, 0.3])
+def test_a_slope_that_hinges_on_one_observation(backend, step):
+    """On the narrow atom the last point decides the slope, and on a wide one it hardly counts.
+
+    Values that were rounded to a step have its variance added to each squared residual.
+    """
     x, y = np.array([0.1, -0.15, 0.2, 0.12, 3.0]), np.array([0.07, -0.09, 0.08, 0.9, 2.1])
     prior = pg.Prior(tau=(0.3, 1e-4), lam=(20, 4), theta_sd=0.5)
-    model = pg.Model([transitions(x, y)], THROUGH_ZERO, prior=prior, initial="condition")
+    model = resolved(pg.Model([transitions(x, y)], THROUGH_ZERO, prior=prior, initial="condition"))
+    model = model.under(replace(model.prior, ties=[Ties(step, 0) if step else None]))
     grid = midpoints(-3, 3)
-    weight = posterior(y - grid[:, None] * x, prior, 10)[0] * np.exp(-(grid**2) / 0.5)
+    residuals = np.hypot(y - grid[:, None] * x, step / np.sqrt(12))
+    weight = posterior(residuals, prior, 10)[0] * np.exp(-(grid**2) / 0.5)
     [variables] = draws_of(backend, [model], *SIZES[backend])
     on_the_point = abs(variables["theta"][..., 0, 0] - 0.705) < 0.045
     assert_mean(on_the_point.mean(1), weight @ (abs(grid - 0.705) < 0.045) / weight.sum(), 1e-4)

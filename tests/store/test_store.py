@@ -13,7 +13,7 @@ import xarray as xr
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.store import claim
 from pdgsbr_gpu.store.location import Location
-from tests.helpers import ROOT, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
+from tests.helpers import ROOT, assert_mean, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
 
 SHORT = {"chains": 2, "tune": 5, "replicas": 1, "progress": False}
 
@@ -129,11 +129,50 @@ def test_a_newer_format_is_refused_by_name(store):
             use(store)
 
 
-def test_a_checkpoint_of_another_version_is_refused_with_the_draws_intact(store, monkeypatch):
-    monkeypatch.setattr("pdgsbr_gpu.run.writer.STATE_VERSION", 2)
-    with pytest.raises(pg.InputError, match="checkpoint of version 1"):
-        pg.resume(store, draws=20)
-    assert np.isfinite(xr.open_datatree(store, engine="zarr")["posterior"]["p"]).all()
+@pytest.mark.parametrize("loss", ["deleted", "another version"])
+def test_without_its_checkpoint_a_run_is_tuned_afresh(backend, tmp_path, monkeypatch, loss):
+    """The new draws must have the posterior's mean from the first, which an untuned start does not."""
+    model = small_model(noise="gaussian", initial="condition")
+    options = SHORT | {"chains": 64, "tune": 30, "backend": backend, "sampler": "paper"}
+    before = pg.sample(model, draws=10, store=tmp_path / "s", **options).load()
+    if loss == "deleted":
+        (tmp_path / "s/run/status/private/checkpoint-0.npz.zst").unlink()
+    else:
+        monkeypatch.setattr("pdgsbr_gpu.run.writer.STATE_VERSION", 99)
+    with pytest.warns(pg.Notice, match="tuned afresh"):
+        after = pg.resume(tmp_path / "s", draws=20, progress=False)
+    assert_same_draws(after.isel(draw=slice(10), missing_dims="ignore"), before)
+    precision = after["posterior"]["precision"].values
+    assert_mean(precision[:, 10] - precision[:, :10].mean(1), 0)
+    assert len(np.unique(precision)) == 64 * 20
+
+
+def test_planned_draws_cost_no_disk(store, cli, monkeypatch):
+    """Ctrl-C comes as soon as the run looks for it."""
+    monkeypatch.setattr("pdgsbr_gpu.run.signals.Interruption.requested", True)
+    assert cli("resume", store, "--draws", 200_000_000).status == 130
+    assert sum(path.stat().st_size for path in store.rglob("*") if path.is_file()) < 2**21
+    assert pg.open_trace(store)["posterior"].sizes["draw"] == 10
+    monkeypatch.undo()
+    assert_same_draws(pg.resume(store, draws=15, progress=False), pg.sample(small_model(), draws=15, **SHORT))
+
+
+def test_draws_are_numbered_for_other_readers(tmp_path, monkeypatch):
+    monkeypatch.setattr("pdgsbr_gpu.trace.plan._DRAW_LABELS_IN_A_CHUNK", 4)
+    pg.sample(small_model(), draws=6, store=tmp_path / "s", **SHORT)
+    for draws in (8, 9, 21):
+        pg.resume(tmp_path / "s", draws=draws, progress=False)
+        tree = xr.open_datatree(tmp_path / "s", engine="zarr")
+        assert [tree[group]["draw"].values.tolist() for group in ("posterior", "predictions")] == [
+            list(range(draws))
+        ] * 2
+
+
+def test_chains_that_cannot_fit_are_refused_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("pdgsbr_gpu.run.workers.machine_memory", lambda: 2**33)
+    with pytest.raises(pg.InputError, match=r"65,536 chains of 32 replica.*GiB.*Take at most [\d,]+ chains"):
+        pg.sample(small_model(), chains=65_536, replicas=32, store=tmp_path / "s", progress=False)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_finished_run_can_be_lengthened(backend, tmp_path):

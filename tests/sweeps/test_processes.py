@@ -158,6 +158,66 @@ def test_a_sweep_survives(start, whole_sweep, tmp_path, victim):
     assert_same_draws(pg.open_trace(store), whole, EVERYTHING)
 
 
+def worker_ids(process):
+    children = psutil.Process(process.pid).children(recursive=True)
+    return {child.pid for child in children if child.status() != "zombie" and "spawn_main" in "".join(child.cmdline())}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["after a worker was replaced", "under the launcher"])
+def test_ctrl_c_stops_a_long_sweep_at_a_checkpoint(start, tmp_path, how):
+    (tmp_path / "spec.toml").write_text(SPEC.format(300_000))
+    store = tmp_path / "s.zarr"
+    sweep = "sweep", tmp_path / "spec.toml", "--store", store
+    if how == "under the launcher":
+        process = start(sys.executable, "-m", "launch.local", "--workers", 1, "--", *sweep, cwd=ROOT)
+    else:
+        process = start(*COMMAND, *sweep, "--cores", 1)
+    wait_for(lambda: store.exists() and "running" in pg.open_trace(store)["run"]["status"].values.tolist())
+    if how != "under the launcher":
+        [first] = worker_ids(process)
+        os.kill(first, signal.SIGKILL)
+        [second] = wait_for(lambda: worker_ids(process) - {first})
+        wait_for(lambda: psutil.Process(second).cpu_times().user > 6)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(60) == 130
+    assert state_of(store) == "interrupted"
+    assert any(store.glob("run/status/private/checkpoint*"))
+    assert not (store / "run/status/private/claim.json").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("victim", ["worker", "scheduler"])
+def test_a_sweep_whose_cluster_is_gone_stops_and_says_so(start, tmp_path, victim):
+    (tmp_path / "spec.toml").write_text(SPEC.format(300_000))
+    store, port, dask = tmp_path / "s.zarr", free_port(), [sys.executable, "-m", "dask"]
+    address, quiet = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    scheduler = start(*dask, "scheduler", "--port", port, *quiet)
+    worker = start(*dask, "worker", address, "--nthreads", 1, "--no-nanny", *quiet, cwd=tmp_path)
+    process = start(
+        *COMMAND,
+        "sweep",
+        tmp_path / "spec.toml",
+        "--store",
+        store,
+        "--scheduler",
+        address,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    wait_for(lambda: store.exists() and "running" in pg.open_trace(store)["run"]["status"].values.tolist())
+    worker.kill()
+    if victim == "scheduler":
+        scheduler.kill()
+    err = process.communicate(timeout=120)[1]
+    assert (process.returncode, "pdgsbr resume" in err, "Traceback" in err) == (1, True, False), err
+    assert victim == "scheduler" or "workers are gone" in err
+    assert not (store / "run/status/private/claim.json").exists()
+
+
 @pytest.mark.slow
 def test_a_separate_scheduler_and_workers(start, whole_sweep, tmp_path):
     (spec, whole), port, dask = whole_sweep, free_port(), [sys.executable, "-m", "dask"]
@@ -210,6 +270,22 @@ def test_the_local_launcher_with_tls(tmp_path):
 def test_the_slurm_launcher(tmp_path):
     launch(tmp_path, "launch.slurm", "--interface", "lo", "--cores", 1, "--memory", "2GB", "--logs", tmp_path / "logs")
     assert list((tmp_path / "logs").glob("dask-worker-*.err"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    "PDGSBR_TEST_SLURM" not in os.environ, reason="needs a SLURM to submit to; .ci/with-slurm starts one"
+)
+def test_the_slurm_launcher_replaces_a_job_that_ends(start, whole_sweep, tmp_path):
+    """A cancelled job ends as one does at its walltime. More jobs are asked for than the node can run at once."""
+    (spec, whole), store = whole_sweep, tmp_path / "s.zarr"
+    flags = "--interface", "lo", "--jobs", 2, "--cores", os.cpu_count(), "--memory", "2GB", "--logs", tmp_path / "logs"
+    process = start(sys.executable, "-m", "launch.slurm", *flags, "--", "sweep", spec, "--store", store, cwd=ROOT)
+    wait_for(lambda: store.exists() and "running" in pg.open_trace(store)["run"]["status"].values.tolist())
+    jobs = subprocess.check_output(["squeue", "--noheader", "--format=%A"], text=True).split()
+    subprocess.run(["scancel", *jobs], check=True)
+    assert process.wait(240) == 0
+    assert_same_draws(pg.open_trace(store), whole, EVERYTHING)
 
 
 @pytest.mark.slow

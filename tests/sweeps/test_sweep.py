@@ -121,6 +121,14 @@ def test_a_sweep_resumes_after_a_full_disk(client, result, pairs, monkeypatch, t
     )
 
 
+def test_scenarios_that_a_longer_sweep_has_not_reached_are_not_complete(client, pairs, monkeypatch, tmp_path):
+    pg.sweep(small_model(), GRID, client=client, store=tmp_path / "s", **SHORT)
+    monkeypatch.setattr(workers.Cluster, "do", lambda *_: None)  # as if Ctrl-C came first
+    with pytest.warns(pg.Notice, match="interrupted"):
+        result = pg.resume(tmp_path / "s", draws=40, client=client, progress=False)
+    assert set(pg.summary(result)["status"]) == {"pending"}
+
+
 @pytest.mark.parametrize(
     ("target", "value", "message"),
     [

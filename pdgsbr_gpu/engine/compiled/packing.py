@@ -68,6 +68,10 @@ class PackedBatch:
         return self.states[self.state_starts[s * chains] : self.state_starts[(s + 1) * chains]].reshape(chains, -1)
 
 
+def state_bytes(problem: Problem) -> int:
+    return _chain(problem).size
+
+
 def _starts(sizes: Any) -> Array:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
@@ -107,11 +111,15 @@ def _series(problem: Problem, j: int) -> dict[str, Any]:
         "prior_rows": len(series.prior_rows),
         "influentials": 0 if problem.paper else len(series.influential),
         "capacity": _capacity(problem, series),
+        "blurred": series.blur.any(),
         "low": series.low,
         "high": series.high,
+        "near_low": series.near_low,
+        "near_high": series.near_high,
         "link": links,
         "design": design,
         "target": target,
+        "blur": np.pad(series.blur, (0, padded - len(series.blur))) if series.blur.any() else Room(0),
         "prior_row": series.prior_rows,
         "pilot": series.pilot,
         "to_scaled": series.to_scaled,

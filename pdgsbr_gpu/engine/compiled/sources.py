@@ -1,5 +1,6 @@
 """The C++ in kernels/, and the cache of what is compiled from it."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -15,6 +16,7 @@ from filelock import FileLock
 from ...errors import BackendError
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+_LOCK_SECONDS = 60  # longer than a build takes
 
 
 def kernel_folder() -> Path:
@@ -47,19 +49,36 @@ def cached(identity: str, suffix: str, build: Callable[[Path], None]) -> Path:
     """The file that `build` writes, built once for this identity however many processes ask."""
     folder = Path(os.environ.get("PDGSBR_CACHE") or platformdirs.user_cache_dir("pdgsbr")).absolute()
     path = folder / (hashlib.sha256(identity.encode()).hexdigest()[:24] + suffix)
-    if path.exists():
+    if _is_whole(path):
         return path
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        # The lock only saves work. The rename is what makes a file appear whole.
-        with FileLock(path.with_suffix(".lock")):
-            if not path.exists():
-                partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
-                try:
-                    build(partial)
-                    partial.replace(path)
-                finally:
-                    partial.unlink(missing_ok=True)
+        with contextlib.ExitStack() as stack:
+            # The lock only saves work, and some network file systems have none.
+            with contextlib.suppress(OSError, NotImplementedError):
+                stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=_LOCK_SECONDS))
+            if not _is_whole(path):
+                _build_at(path, build)
     except OSError as error:
         raise BackendError(f"the cache cannot be written ({error}). Set PDGSBR_CACHE to a writable folder") from None
     return path
+
+
+def _digest_file(path: Path, content: bytes) -> Path:
+    """An empty file whose name vouches for this content. Builders that race each leave their own."""
+    return path.with_suffix(f".{hashlib.sha256(content).hexdigest()[:24]}.whole")
+
+
+def _is_whole(path: Path) -> bool:
+    """Loading a library that was cut short would kill the process."""
+    return path.is_file() and _digest_file(path, path.read_bytes()).exists()
+
+
+def _build_at(path: Path, build: Callable[[Path], None]) -> None:
+    partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    try:
+        build(partial)
+        _digest_file(path, partial.read_bytes()).touch()
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

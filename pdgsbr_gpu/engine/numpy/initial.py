@@ -75,6 +75,6 @@ def draw_initial(
     current = consider(proposed, label, log_ratio, log_density(x0, state.label[j]))
 
     for _ in range(min(lag, 4)):
-        size = (series.high - series.low) * np.exp(-1 - 6 * random.uniform() ** 2)
+        size = (series.near_high - series.near_low) * np.exp(-1 - 6 * random.uniform() ** 2)
         step = (np.arange(lag) == random.below(lag)[:, None]) * (size * random.normal())[:, None]
         current = consider(state.x0[j] + step, state.label[j], 0, current)

@@ -30,7 +30,7 @@ def regroup_observation(
     whitened = factor.solve_transposed(columns[rows, i])
     error = series.target[rows, i] - (whitened * factor.pull).sum(1)
     growth = 1 + (after - before) * (whitened**2).sum(1)
-    log_ratio = (np.log(after / before / growth) - (after - before) * error**2 / growth) / 2
+    log_ratio = (np.log(after / before / growth) - (after - before) * (error**2 / growth + series.blur[rows, i])) / 2
     # The last observation of a group stays, since it could not be proposed back.
     accepted = random.accepts(log_ratio + log_weight[rows, other] - log_weight[rows, old]) & (counts[rows, old] > 1)
     label[rows, i] = np.where(accepted, other, old)

@@ -29,8 +29,8 @@ class RootProposal:
                 polynomial[power, :, 0] += parts[:, t] * (1 if t < shape.terms else -target)
 
         self.low, self.range = series.low, series.high - series.low
-        low, span = self.low[:, None], self.range[:, None]
-        self.centre = low + span * (np.arange(ANCHORS) + 0.5) / ANCHORS
+        low, span = self.low[:, None], (series.near_high - series.near_low)[:, None]
+        self.centre = series.near_low[:, None] + span * (np.arange(ANCHORS) + 0.5) / ANCHORS
         for _ in range(NEWTON_STEPS):
             value = slope = bend = np.zeros(())
             for coefficient in polynomial[::-1]:
@@ -40,7 +40,9 @@ class RootProposal:
                     bend * self.centre + 2 * slope,
                 )
             curvature = slope**2 + (abs(value) + noise) * abs(bend) + (noise / span) ** 2
-            self.centre = np.minimum(np.maximum(self.centre - value * slope / curvature, low), low + span)
+            self.centre = np.minimum(
+                np.maximum(self.centre - value * slope / curvature, low), low + self.range[:, None]
+            )
         self.scale = np.minimum(np.resize(WIDTHS, ANCHORS) * noise / np.sqrt(curvature), span / 8)
 
     def draw(self, random: Stream) -> Floats:

@@ -26,6 +26,7 @@ class StackedSeries:
     shape: SeriesProblem  # one of them, for its sizes and exponents
     design: Floats
     target: Floats
+    blur: Floats
     prior_rows: Floats
     pilot: Floats
     to_scaled: Floats
@@ -34,6 +35,8 @@ class StackedSeries:
     first: Floats
     low: Floats
     high: Floats
+    near_low: Floats
+    near_high: Floats
 
 
 class Stack:

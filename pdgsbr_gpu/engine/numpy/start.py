@@ -1,4 +1,4 @@
-"""A dispersed start: theta three standard errors around the pilot fit, x0 anywhere in its bounds,
+"""A dispersed start: theta three standard errors around the pilot fit, x0 anywhere near the data,
 and the observations dealt at random to a few atoms of random measures."""
 
 import numpy as np
@@ -22,7 +22,10 @@ def start(stack: Stack, random: Stream) -> State:
         shape, streams = series.shape, random.child(1 + j)
         linear = np.arange(shape.parameters) < shape.terms
         theta = series.pilot + 3 * linear * streams.child(0).spread(shape.parameters).normal()
-        x0 = series.low[:, None] + (series.high - series.low)[:, None] * streams.child(1).spread(shape.lag).uniform()
+        x0 = (
+            series.near_low[:, None]
+            + (series.near_high - series.near_low)[:, None] * streams.child(1).spread(shape.lag).uniform()
+        )
         # Flatten a denominator until x0 is clear of its poles.
         while (at_pole := np.isnan(divided(series, initial_design(series, x0), theta)).any((1, 2))).any():
             theta[at_pole, shape.terms :] /= 2

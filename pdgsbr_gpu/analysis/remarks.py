@@ -1,0 +1,29 @@
+"""What a reader should know of a forecast, beside its figures."""
+
+import numpy as np
+import xarray as xr
+
+from ..errors import listing
+from ..model.resolved import ResolvedModel
+from .diagnostics import quantiles
+
+_WELL_BELOW = 0.25  # standard deviations of the series
+
+
+def sign_remarks(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
+    """On series that are never negative, but whose 95% interval reaches well below zero."""
+    if model.transform or "forecast" not in predictions:
+        return []
+    strayed = []
+    for j, design in enumerate(model.designs):
+        if design.range[0] >= 0:
+            lowest = quantiles(predictions["forecast"].variable[:, :, j].values, 0.025, (0, 1))
+            if np.any(lowest < -_WELL_BELOW * design.spread):
+                strayed.append(design.name)
+    if not strayed:
+        return []
+    has_zeros = any(design.range[0] == 0 for design in model.designs)
+    return [
+        f"The forecast of {listing(strayed)} reaches well below zero, where the data never go. If these are counts "
+        f"or amounts, fit them with a transform: --transform {'log1p or sqrt' if has_zeros else 'log'}."
+    ]

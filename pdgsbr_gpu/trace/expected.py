@@ -1,0 +1,95 @@
+"""Which chunks a store must have, by how far its run has come. Any other is simply not written yet."""
+
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Ints
+from ..engine.settings import Settings
+from ..engine.variables import VARIABLES
+from ..model.recipe import model_from
+from ..store.root import VERSION_KEY
+from ..store.store import Store
+from .frame import SUBSETS
+from .results import RESULTS
+from .schema import path_of
+from .status import COMPLETE, FAILED
+
+# Axes along which the scenarios of a sweep may have different variables.
+_STRUCTURAL_AXES = {"model_name", "noise_model", "map_lag", "length"}
+_OPTIONAL = (
+    *(path_of(variable) for variable in VARIABLES if variable.needs),
+    *(f"results/{result.name}" for result in RESULTS if result.needs),
+    *("constant_data/lam", "constant_data/alpha", "truth/"),
+)
+
+
+def label_names(store: Store) -> set[str]:
+    """Of the arrays that hold coordinates."""
+    return {*json.loads(store.attributes["axes"]), *(dim for array in store.arrays.values() for dim in array.dims)}
+
+
+def expect_chunks(store: Store, scenarios: range | None = None) -> None:
+    """From now on, reading a chunk raises if it was due as these scenarios stand now, and is missing."""
+    if not store.is_ours:
+        return
+    version, status = store.attributes[VERSION_KEY], store.arrays["run/status"]
+    scenarios = scenarios or range(status.shape[0] if status.dims else 1)
+    layout = {path: dict(zip(array.dims, array.chunks, strict=True)) for path, array in store.arrays.items()}
+    labels = label_names(store)
+    expected = _Expected(layout, labels, scenarios, np.full(len(scenarios), ""), np.zeros(len(scenarios), int), version)
+    # Each of these decides what the next read may expect.
+    store.inspector.is_due = expected.is_due
+    expected = replace(expected, status=store.read("run/status", scenarios))
+    store.inspector.is_due = expected.is_due
+    expected = replace(expected, done=store.read("run/draws_done", scenarios))
+    if version == 1:
+        expected = replace(expected, may_be_blank=_blank_in_format_1(store, scenarios, expected.status))
+    store.inspector.is_due = expected.is_due
+
+
+@dataclass(frozen=True)
+class _Expected:
+    layout: dict[str, dict[str, int]]  # each array's chunk length by dimension
+    labels: set[str]  # the names of the arrays that hold coordinates
+    scenarios: range
+    status: Array  # (scenario)
+    done: Ints  # (scenario)
+    version: int
+    may_be_blank: tuple[str, ...] = ()  # the beginnings of paths
+
+    def is_due(self, path: str, index: tuple[int, ...]) -> bool:
+        group, _, name = path.partition("/")
+        if name == "draw":  # numbered as draws are made, and never read
+            return False
+        if name in self.labels or path == "run/status":
+            return True
+        lengths = self.layout[path]
+        first = {dim: at * length for (dim, length), at in zip(lengths.items(), index, strict=True)}
+        start = first.get("scenario", 0) - self.scenarios.start
+        held = slice(max(start, 0), max(start + lengths.get("scenario", 1), 0))
+        status, done = self.status[held], self.done[held]
+        if path == "run/error":
+            return bool((status == FAILED).any())
+        if path == "run/draws_done":
+            return self.version > 1 or bool((status == COMPLETE).any())
+        if path.removesuffix(SUBSETS).startswith(self.may_be_blank):
+            return False
+        if "draw" in first:
+            return bool((done > first["draw"]).any())
+        return bool((status == COMPLETE).any() if group == "results" else (status != FAILED).any())
+
+
+def _blank_in_format_1(store: Store, scenarios: range, status: Array) -> tuple[str, ...]:
+    """That format left out the chunks of a variable that a batch lacked, and blank ones that it wrote in parts."""
+    blank: list[str] = []
+    if _STRUCTURAL_AXES & set(json.loads(store.attributes["axes"])):
+        blank += _OPTIONAL
+    if (status == FAILED).any() or Settings.from_text(store.attributes["settings"]).target_ess:
+        blank += ["results/", "truth/"]
+    for s in np.array(scenarios)[status != FAILED][:1].tolist():
+        [recipe], [given] = store.read("constant_data/model", [s]), store.read("constant_data/given", [s])
+        if recipe and all(design.ends_in_a_gap for design in model_from(str(recipe), given).designs):
+            blank.append("predictions/forecast")
+    return tuple(blank)
