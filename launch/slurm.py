@@ -1,10 +1,44 @@
 """A cluster of SLURM jobs, through dask-jobqueue: python -m launch.slurm --interface ib0"""
 
+import getpass
+import os
+import signal
+import subprocess
 import sys
+import threading
+import time
+from typing import Any
 
 import dask
 
 from .common import QUIET_SCHEDULER, parser_for, secured, serve
+
+_POLL_SECONDS = 10
+_MOST_BARREN = 3  # rounds of jobs in a row that end without any worker having come
+
+
+def replace_ended_jobs(cluster: Any, jobs: int) -> None:
+    """Dask does not notice the end of a job that has several workers, or of one that never started."""
+    barren = 0
+    while barren < _MOST_BARREN:
+        time.sleep(_POLL_SECONDS)
+        submitted = dict(cluster.workers)
+        command = ["squeue", "--noheader", "--format=%A", "--user", getpass.getuser()]
+        queue = subprocess.run(command, capture_output=True, text=True, check=False)
+        if cluster.status.name != "running":
+            return
+        if queue.returncode != 0:  # a busy controller; ask again later
+            continue
+        ended = [name for name, job in submitted.items() if job.job_id not in queue.stdout.split()]
+        if cluster.observed:
+            barren = 0
+        elif ended:
+            barren += 1
+        for name in ended:
+            cluster.workers.pop(name, None)
+        cluster.scale(jobs=jobs)
+    print("The jobs keep ending before their workers connect. See their logs, and check --interface.", file=sys.stderr)
+    os.kill(os.getpid(), signal.SIGINT)
 
 
 def main() -> int:
@@ -27,7 +61,7 @@ def main() -> int:
         parser.error("dask-jobqueue is not installed. Install the extra slurm.")
 
     # A batch may outlive many jobs, and Dask would give it up after the third.
-    dask.config.set({"distributed.scheduler.allowed-failures": 10_000, "distributed.deploy.lost-worker-timeout": "2s"})
+    dask.config.set({"distributed.scheduler.allowed-failures": 10_000})
     cluster = SLURMCluster(
         cores=arguments.cores,
         processes=arguments.cores,
@@ -41,9 +75,9 @@ def main() -> int:
         worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
         **secured(arguments.tls),
     )
-    workers = arguments.jobs * arguments.cores
-    cluster.adapt(minimum=workers, maximum=workers)  # submits the jobs, and another for each that ends
-    return serve(cluster, arguments.command, workers, patience=3600 * arguments.wait)
+    cluster.scale(jobs=arguments.jobs)
+    threading.Thread(target=replace_ended_jobs, args=(cluster, arguments.jobs), daemon=True).start()
+    return serve(cluster, arguments.command, arguments.jobs * arguments.cores, patience=3600 * arguments.wait)
 
 
 if __name__ == "__main__":

@@ -60,9 +60,11 @@ def fill_disk(patch, is_full):
 def exact_model(name):
     case = EXACT[name]
     prior = pg.Prior(**case["prior"])
-    return pg.Model(
-        case["data"], pg.Polynomial(case["degree"]), noise=case["noise"], initial=case["initial"], prior=prior
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pg.Notice)  # of unlike spreads
+        return pg.Model(
+            case["data"], pg.Polynomial(case["degree"]), noise=case["noise"], initial=case["initial"], prior=prior
+        )
 
 
 def problem_for(model, replicas="auto", sampler="collapsed"):

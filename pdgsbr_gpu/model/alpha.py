@@ -19,8 +19,8 @@ def resolve_alpha(given: Any, names: Sequence[str], table: NoiseTable) -> Floats
     if not table.borrows:
         return alpha
     partners = max(table.width - 1, 1)
-    if given is None:  # the total must not grow with the series: most of it falls on empty measures
-        alpha[:] = 1 if partners <= 2 else 0.5
+    if given is None:  # the more series, the more of the total falls on empty measures; see docs/priors.md
+        alpha[:] = np.clip(3 / partners, 0.5, partners)
         alpha[:, 1:] /= partners
         return alpha
     alpha[:, 0] = partners  # beside shared weights of 1, for what a partial alpha leaves out

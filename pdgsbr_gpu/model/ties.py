@@ -6,6 +6,7 @@ therefore given the variance of what its value stands for. docs/priors.md has th
 """
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,15 +23,25 @@ class Ties(NamedTuple):
     noise: float  # the standard deviation of least squares' residuals, in the transformed units
 
 
+_found: WeakKeyDictionary[Design, Ties | None] = WeakKeyDictionary()  # a sweep asks again for each of its priors
+
+
 def ties_of(design: Design) -> Ties | None:
     """None for a series that has no equal values, and is not one of whole numbers."""
+    if design not in _found:
+        _found[design] = _find_ties(design)
+    return _found[design]
+
+
+def _find_ties(design: Design) -> Ties | None:
     values = _original(design)
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if counts.max() == 1 and (distinct % 1).any():
         return None
     columns, response = design.columns[:, : design.map.linear_terms], design.values[design.positions]
     residuals = response - columns @ np.linalg.lstsq(columns, response)[0]
-    return Ties(_step(distinct), float(np.sqrt(np.mean(residuals**2))))
+    noise = np.sqrt(np.mean(residuals**2))
+    return Ties(_step(distinct), float(f"{noise:.4g}"))  # the last digits depend on the threads that BLAS has
 
 
 def blur_of(design: Design, ties: Ties, transform: str | None) -> Floats:

@@ -47,8 +47,8 @@ class Inspector:
 
 def _fault_in(content: bytes, last_codec: str) -> str | None:
     """Format 1 has no checksums, so there only the length can be checked."""
-    if not content:
-        return "is empty"
+    if len(content) <= 4:  # four zeros would pass as the checksum of nothing
+        return "is cut short"
     if last_codec == "crc32c" and google_crc32c.value(content[:-4]).to_bytes(4, "little") != content[-4:]:
         return "fails its checksum"
     if last_codec == "blosc" and int.from_bytes(content[12:16], "little") != len(content):

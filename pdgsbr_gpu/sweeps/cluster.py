@@ -23,6 +23,7 @@ _ANNOUNCEMENT = "pdgsbr"
 def connected(client: Any, workers: int, progress: bool) -> Iterator[Any]:
     """`client` is a `distributed.Client`, a cluster, a scheduler's address, or None for a local cluster."""
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     if client is None:
         with local_cluster(workers) as cluster, Client(cluster, set_as_default=False) as own:
@@ -37,8 +38,11 @@ def connected(client: Any, workers: int, progress: bool) -> Iterator[Any]:
             raise InputError(
                 f"No Dask scheduler answers at {client!r} ({error}). Check the address, or leave it out."
             ) from None
-        with joined:
+        try:
             yield _with_workers(joined, progress)
+        finally:
+            with silence_logging_cmgr(logging.CRITICAL):  # closing logs a traceback if the scheduler is gone
+                joined.close()
 
 
 def _with_workers(client: Any, progress: bool) -> Any:

@@ -75,7 +75,9 @@ class Cluster(Workers):
                 elif stopping or time.monotonic() > last_staffed + patience:
                     self._abandon(running, stopping)
                     return
-        if errors and not stopping:
+        if errors and self._client.status != "running":
+            notify("The cluster's scheduler is gone. The sweep has stopped at its last checkpoints.")
+        elif errors and not stopping:
             if isinstance(errors[0], OSError | InputError):
                 raise errors[0]
             notify(f"{len(errors)} batch(es) of scenarios did not finish, the first because of {errors[0]!r}.")

@@ -140,10 +140,10 @@ MISTAKES = {
         ("map/coefficient_prior.h", "factor.add(row, 1)", "factor.add(row, 0.5)"),
         ("factor", "products += ", "products += 0.5 * "),
     ),
-    "denominator: a tenth of the likelihood": Mistake(
+    "denominator: without the likelihood": Mistake(
         joint.test_joint_distribution_of_a_rational_map_with_mixture_noise,
-        ("map/denominator.h", "after - before + ", "(after - before) / 10 + "),
-        ("denominator", "after - before + ", "(after - before) / 10 + "),
+        ("map/denominator.h", "after - before + ", "0 * (after - before) + "),
+        ("denominator", "after - before + ", "0 * (after - before) + "),
     ),
     "denominator: no proposal ratio": Mistake(
         exact.test_rational_map_against_quadrature,

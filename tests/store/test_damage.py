@@ -51,12 +51,8 @@ def store(request, tmp_path, client):
     return tmp_path / f"{kind}.zarr", format
 
 
-def stores(*quick):
-    kinds = [(kind, format) for kind in ("fit", "sweep") for format in (1, 2)]
-    return [pytest.param(one, id=f"{one}", marks=() if one in quick else pytest.mark.slow) for one in kinds]
-
-
-@pytest.mark.parametrize("store", stores(), indirect=True)
+@pytest.mark.slow
+@pytest.mark.parametrize("store", [("fit", 1), ("fit", 2), ("sweep", 1), ("sweep", 2)], indirect=True, ids=str)
 def test_a_trace_is_whole_or_names_the_file(store):
     """Every command reads through this. Each node's own metadata is only a copy, for other programs."""
     store, format = store
@@ -86,7 +82,9 @@ def test_every_command_is_right_or_names_the_damage(store, cli, tmp_path):
     right = outcomes()
     assert {outcome.status for outcome in right} == {0}
     for i, what in enumerate(each_harm(store, format)):
-        if "/zarr.json" in what and i % 9:  # none of these copies is read, so a sample of them will do
+        # Each file gets one harm in turn. The root and the private files get them all; the test above has the rest.
+        kinds = 3 if format == 1 else 4
+        if i % kinds != i // kinds % kinds and not (what.startswith("zarr.json") or "private" in what):
             continue
         for found, expected in zip(outcomes(), right, strict=True):
             if found.status:

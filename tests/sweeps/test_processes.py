@@ -214,7 +214,7 @@ def test_a_sweep_whose_cluster_is_gone_stops_and_says_so(start, tmp_path, victim
         scheduler.kill()
     err = process.communicate(timeout=120)[1]
     assert (process.returncode, "pdgsbr resume" in err, "Traceback" in err) == (1, True, False), err
-    assert victim == "scheduler" or "workers are gone" in err
+    assert ("workers are gone" if victim == "worker" else "scheduler is gone") in err
     assert not (store / "run/status/private/claim.json").exists()
 
 
