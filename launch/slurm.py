@@ -36,6 +36,7 @@ def replace_ended_jobs(cluster: Any, jobs: int) -> None:
             barren += 1
         for name in ended:
             cluster.workers.pop(name, None)
+            cluster.sync(submitted[name].close)
         cluster.scale(jobs=jobs)
     print("The jobs keep ending before their workers connect. See their logs, and check --interface.", file=sys.stderr)
     os.kill(os.getpid(), signal.SIGINT)

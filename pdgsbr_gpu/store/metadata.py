@@ -61,6 +61,11 @@ def _codecs(kind: str, compressed: bool) -> list[Node]:
     return [encoder, compressor, checksum] if compressed else [encoder, checksum]
 
 
+def is_plain(node: Node) -> bool:
+    """Whether an array is like those of `array_node`, and so needs none of xarray's decoding."""
+    return node["data_type"] in ("float64", "int64", "bool", "string") and node["attributes"].keys() <= {"coordinates"}
+
+
 def dtype_of(node: Node) -> np.dtype[Any]:
     return np.dtypes.StringDType() if node["data_type"] == "string" else np.dtype(node["data_type"])
 

@@ -12,7 +12,7 @@ import zarr
 from ..arrays import Array
 from .chunks import CheckedStore, Inspector
 from .location import Location
-from .metadata import Node, dtype_of, write_node
+from .metadata import Node, dtype_of, is_plain, write_node
 from .root import readable_root, write_root
 
 
@@ -71,10 +71,11 @@ class StoredArray:
 class Store:
     def __init__(self, location: Location) -> None:
         self.location = location
-        self._root, self.is_ours, _ = readable_root(location)
+        self._root, root_is_ours, _ = readable_root(location)
         self.attributes = self._root["attributes"]
         listed = self._root["consolidated_metadata"]["metadata"]
         nodes = {path: node for path, node in listed.items() if node["node_type"] == "array"}
+        self.is_ours = root_is_ours and all(map(is_plain, nodes.values()))  # no other program has added to it
         self.inspector = Inspector(location, nodes)
         files = CheckedStore(self.inspector)
         self.arrays = {path: StoredArray(files, path, node) for path, node in nodes.items()}

@@ -133,8 +133,9 @@ def rational_world(rng):
 
 
 def rational_statistics(y, fitted, phi, lam, atoms):
-    size = np.log(abs(y - fitted))
-    return np.column_stack([phi, phi**2, lam, atoms, lam * atoms, size, fitted * y, atoms * size.std(1)]).mean(0)
+    size, fading = np.log(abs(y - fitted)), np.log(abs(y[:3]).sum() / abs(y[3:]).sum())
+    of_the_map = [phi, phi**2, (phi - 0.2) * (fading + 0.5), size, size.mean(1), fitted * y]
+    return np.column_stack([*of_the_map, lam, atoms, lam * atoms, atoms * size.std(1)]).mean(0)
 
 
 def test_joint_distribution_of_a_rational_map_with_mixture_noise(backend):

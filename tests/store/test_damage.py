@@ -118,7 +118,9 @@ def test_a_group_that_xarray_added_is_no_damage(tmp_path):
     added.to_zarr(tmp_path / "s", group="log_likelihood", mode="a")
     opened = pg.open_trace(tmp_path / "s")
     assert_same_draws(opened, trace, ["posterior", "log_likelihood"])
-    assert pg.resume(tmp_path / "s", draws=25, progress=False)["posterior"].sizes["draw"] == 25
+    longer = pg.resume(tmp_path / "s", draws=25, progress=False)
+    assert longer["posterior"].sizes["draw"] == 25
+    assert_same_draws(pg.open_trace(tmp_path / "s"), longer, ["posterior", "log_likelihood"])
 
 
 @pytest.mark.parametrize("store", [("fit", 1), ("fit", 2)], indirect=True, ids=str)
