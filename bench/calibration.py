@@ -1,6 +1,7 @@
 """The coverage of 95% intervals under the default prior: python -m bench.calibration"""
 
 import argparse
+import itertools
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -105,7 +106,7 @@ def many(replicates: int, draws: int) -> None:
 
 def scales(replicates: int, draws: int) -> None:
     heading("scales", "`standardize`", "series", "coefficients", "next value", "width over that of `independent`")
-    for count, ratio, standardize in [(2, 2.5, False), (2, 10, False), (8, 2.5, False), (8, 10, False), (8, 10, True)]:
+    for count, (ratio, standardize) in itertools.product((2, 8), [(2.5, False), (10, False), (10, True)]):
         sizes = np.repeat([1.0, ratio], count // 2)
         panels = [panel(sizes, seed) for seed in range(-(-2 * replicates // count))]
         holds_theta, holds_next, width = score_panels(panels, draws, standardize=standardize)

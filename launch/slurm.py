@@ -22,21 +22,21 @@ def replace_ended_jobs(cluster: Any, jobs: int) -> None:
     barren = 0
     while barren < _MOST_BARREN:
         time.sleep(_POLL_SECONDS)
-        submitted = dict(cluster.workers)
+        # Only the ids: a cluster fails to close while anything else holds one of its jobs.
+        submitted = {name: job.job_id for name, job in dict(cluster.workers).items()}
         command = ["squeue", "--noheader", "--format=%A", "--user", getpass.getuser()]
         queue = subprocess.run(command, capture_output=True, text=True, check=False)
         if cluster.status.name != "running":
             return
         if queue.returncode != 0:  # a busy controller; ask again later
             continue
-        ended = [name for name, job in submitted.items() if job.job_id not in queue.stdout.split()]
+        ended = [name for name, job_id in submitted.items() if job_id not in queue.stdout.split()]
         if cluster.observed:
             barren = 0
         elif ended:
             barren += 1
         for name in ended:
             cluster.workers.pop(name, None)
-            cluster.sync(submitted[name].close)
         cluster.scale(jobs=jobs)
     print("The jobs keep ending before their workers connect. See their logs, and check --interface.", file=sys.stderr)
     os.kill(os.getpid(), signal.SIGINT)
