@@ -24,7 +24,8 @@ def example(number: int, borrowing: str = "weak", **options: Any) -> pg.Model:
 def lynx(path: Path) -> pg.Model:
     """Three regions of Elton and Nicholson's lynx returns, under the paper's prior, which the peers can state."""
     data = pg.read_series(path, series=LYNX_REGIONS)
-    return pg.Model(data, pg.Polynomial(2, 2), transform="log10", prior=pg.Prior.paper(), initial="condition")
+    prior = pg.Prior.paper({"own": 2, "shared": 1})
+    return pg.Model(data, pg.Polynomial(2, 2), transform="log10", prior=prior, initial="condition")
 
 
 @contextmanager

@@ -78,7 +78,8 @@ class Settled:
 
     def __init__(self, series: int, length: int, maps: pg.Polynomial) -> None:
         tracemalloc.start()
-        model = pg.Model(autoregressions(series, length), maps, prior=pg.Prior.paper(), initial="condition")
+        prior = pg.Prior.paper({"own": series - 1, "shared": 1})
+        model = pg.Model(autoregressions(series, length), maps, prior=prior, initial="condition")
         self._runner = NativeRunner(Batch([problem_of(resolved(model), 1)], CHAINS, 0, 0))
         self._runner.advance(0, SETTLE)
         self.mebibytes = tracemalloc.get_traced_memory()[1] / 2**20
