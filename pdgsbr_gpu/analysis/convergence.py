@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from .diagnostics import mixing
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
@@ -36,6 +37,11 @@ class Convergence(NamedTuple):
     @property
     def converged(self) -> bool:
         return self.chains_agree and self.has_enough_draws
+
+
+def judged_mixing(draws: Floats, superchains: int | None) -> tuple[float, float]:
+    """The R-hat and the ESS of a quantity that the verdict judges."""
+    return mixing(draws, superchains) if np.isfinite(draws).all() else BROKEN
 
 
 def judge(r_hat: Floats, ess: Floats, target_ess: int | None = None) -> Convergence:

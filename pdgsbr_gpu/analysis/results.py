@@ -13,8 +13,8 @@ from ..model.resolved import ResolvedModel
 from ..trace.frame import SUBSETS
 from ..trace.results import PROB, RESULTS, Result
 from .accuracy import pare
-from .convergence import BROKEN, Convergence, judge
-from .diagnostics import interval, mixing, quantiles
+from .convergence import BROKEN, Convergence, judge, judged_mixing
+from .diagnostics import interval, quantiles
 from .slabs import each_scalar
 
 
@@ -23,7 +23,7 @@ def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[Resol
 
     def figures(values: Floats) -> tuple[float, ...]:
         """R-hat, ESS, and 1 to show that the scalar is there."""
-        return *(mixing(values, settings.superchains) if np.isfinite(values).all() else BROKEN), 1
+        return *judged_mixing(values, settings.superchains), 1
 
     found = {
         name: _by_scalar(variable, figures, 3).reshape(len(models), -1, 3)

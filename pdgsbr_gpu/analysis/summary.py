@@ -13,7 +13,7 @@ from ..model.resolved import Structure
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.results import PROB, RESULTS, VERDICT
-from .convergence import BROKEN
+from .convergence import judged_mixing
 from .diagnostics import check_prob, interval, mixing, quantiles, tail_ess
 from .remarks import sign_remarks
 from .slabs import row_names, scalars
@@ -94,7 +94,7 @@ def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
 def _row(draws: Floats, prob: float, superchains: int | None, judged: bool) -> list[float]:
     with np.errstate(all="ignore"):
         moments = [draws.mean(), draws.std(ddof=min(draws.size - 1, 1))] if np.isfinite(draws).all() else [np.nan] * 2
-    r_hat, ess = BROKEN if judged and not np.isfinite(draws).all() else mixing(draws, superchains)
+    r_hat, ess = judged_mixing(draws, superchains) if judged else mixing(draws, superchains)
     return [*moments, float(quantiles(draws, 0.5)), *interval(draws, prob), ess, tail_ess(draws), r_hat]
 
 

@@ -1,6 +1,5 @@
 """One batch of a store's scenarios, taken from wherever it stands to its end."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -106,7 +105,9 @@ class Job:
         runner = start_runner(settings.backend, batch, states or None, self.machine)
         if start and not states:
             # The state was lost. The chains start and tune as they first did, then take up the later random numbers.
-            deque(blocks_of(runner, Schedule(max(settings.tune, 1), 1), 0, 0, 1, False, self.should_stop), maxlen=0)
+            tuning = Schedule(max(settings.tune, 1), 1)
+            for _ in blocks_of(runner, tuning, 0, goal=0, length=1, with_states=False, should_stop=self.should_stop):
+                pass
             if self.should_stop():
                 return iter([])
         # The state of thousands of chains is dear to copy, so it is not unless something may go on from it.
@@ -123,6 +124,8 @@ class Job:
             results = results_of(stored.draws_of(scenarios, draws), settings, models, stored.true_theta(scenarios))
             stored.write_results(scenarios, results)
             converged = list(results["converged"])
-        elif not at_limit:
+        elif at_limit:  # a fit that cannot go on is judged by whoever reads it
+            return scenarios
+        else:
             converged = [one.converged for one in convergence_of(stored.draws_of(scenarios, draws), settings, models)]
-        return scenarios if at_limit else [s for s, done in zip(scenarios, converged, strict=True) if done]
+        return [s for s, done in zip(scenarios, converged, strict=True) if done or at_limit]

@@ -131,6 +131,8 @@ class StoredRun:
                 self.store.write(path, scenarios, results.get(name, blank))
 
     def write_constants(self, models: Mapping[int, ResolvedModel]) -> None:
+        if not models:  # every scenario of this chunk failed
+            return
         values = [constant_values(model, self.settings.horizon) for model in models.values()]
         labels = label_names(self.store)
         paths = [
@@ -162,7 +164,7 @@ class StoredRun:
         for i, (model, own) in enumerate(zip(models.values(), values, strict=True)):
             for path, array in own.items():
                 by_path.setdefault(stored_path(path, model, self.store.arrays), {})[i] = array
-        for path in paths if models else []:
+        for path in paths:
             self.store.write(path, list(models), self._merged(path, by_path.get(path, {}), labels, index), *index)
 
     def _merged(
