@@ -4,10 +4,15 @@ import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy.signal import lfilter
+
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.model.examples import ALPHAS
 
 REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "reference"
@@ -26,6 +31,15 @@ def lynx(path: Path) -> pg.Model:
     data = pg.read_series(path, series=LYNX_REGIONS)
     prior = pg.Prior.paper({"own": 2, "shared": 1})
     return pg.Model(data, pg.Polynomial(2, 2), transform="log10", prior=prior, initial="condition")
+
+
+def autoregressions(series: int, length: int, noise: str = "normal", scales: int = 2) -> list[Floats]:
+    """Each shock has one of up to three scales, which are ten times apart. `noise` is normal, Laplace or Student-t."""
+    rng, shape = np.random.default_rng(0), (series, length)
+    laws: dict[str, Any] = {"normal": rng.normal, "Laplace": rng.laplace, "Student-t": partial(rng.standard_t, 4)}
+    shocks = laws[noise](size=shape)
+    smaller = np.searchsorted({1: [], 2: [0.1], 3: [0.2, 0.5]}[scales], rng.uniform(size=shape))
+    return list(lfilter([1], [1, -0.7], shocks * 0.1**smaller))
 
 
 @contextmanager

@@ -21,12 +21,12 @@ from .table import heading, row
 from .timing import in_turns
 
 STEPS = {
-    "exchange moves": "count_allocations|exchange_groups",
+    "exchange moves": "count_allocations|exchange_groups|flip",
     "split and merge": "split_or_merge",
     "p, λ and reindexing": "draw_p|draw_atom_weights|reindex_atoms",
-    "slice": "draw_slice",
+    "slice, or opening atoms": "draw_slice|open_near_atoms",
     "precisions": "draw_precisions",
-    "categorical": "draw_categorical|drop_empty_groups",
+    "categorical": "hold_closed|draw_categorical|drop_empty_groups",
     "regression and θ": "update_map",
     "residuals": "square_residuals|total_groups",
     "record": "record_draw",
@@ -67,8 +67,8 @@ def tallies(source: str) -> tuple[list[float], ctypes.CDLL]:
     return [value / SWEEPS for value in tally], library
 
 
-def at_start_of(names: str, statement: str, source: str) -> str:
-    return re.sub(rf"((?:STEP|INLINE) \w+ (?:{names})\([^)]*\)(?: const)? \{{)", rf"\1 {statement}", source)
+def at_start_of(names: str, statement: str, source: str, kinds: str = "STEP") -> str:
+    return re.sub(rf"({kinds} \w+ (?:{names})\([^)]*\)(?: const)? \{{)", rf"\1 {statement}", source)
 
 
 def shares(source: str) -> None:
@@ -101,7 +101,7 @@ def floor(source: str) -> None:
         source,
     )
     for slot, name in list(enumerate(PRIMITIVES))[2:]:
-        counted = at_start_of(name, f"++tally[{slot}];", counted)
+        counted = at_start_of(name, f"++tally[{slot}];", counted, "INLINE")
     counts, _ = tallies(re.sub(r'_Pragma\("omp simd.*"\)', "", counted))
 
     heading("function", "calls a sweep", "ns a call", "µs a sweep")

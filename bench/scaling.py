@@ -14,7 +14,6 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
@@ -24,8 +23,7 @@ from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.engine.threads import one_blas_thread
 from pdgsbr_gpu.model.model import resolved
 
-from .cases import example, hardware, one_core
-from .speed import worst
+from .cases import autoregressions, example, hardware, one_core
 from .table import figure, heading, row
 from .timing import in_turns, quartiles
 
@@ -35,7 +33,7 @@ QUINTIC, ONE_TERM = pg.Polynomial(5), pg.Polynomial(terms=["x[t-1]"])
 
 
 def fit_seconds(chains: int = 4, cores: int = 1, on_disk: bool = False, pinned: bool = True) -> float:
-    """A million draws, with no tuning: a short one would choose more moves than a long one."""
+    """A million draws, with no tuning, so that every sweep does the same."""
     model, settings = example(2), dict[str, Any](tune=0, replicas=1, cores=cores, progress=False)
     pg.sample(model, draws=2, **settings)  # imports
     with tempfile.TemporaryDirectory() as folder, one_core() if pinned else nullcontext():
@@ -66,15 +64,8 @@ def through_sample() -> None:
     row("time with a store on disk, over memory", *quartiles(stored / few))
 
 
-def autoregressions(series: int, length: int) -> list[Floats]:
-    """A tenth of their shocks are ten times as large."""
-    rng, shape = np.random.default_rng(0), (series, length)
-    shocks = rng.normal(size=shape) * np.where(rng.uniform(size=shape) < 0.1, 1, 0.1)
-    return list(lfilter([1], [1, -0.7], shocks))
-
-
 class Settled:
-    """Chains that are past their start. Each call advances them, with one round of moves a sweep."""
+    """Chains that are past their start. Each call advances them, with no visits and no tempering."""
 
     def __init__(self, series: int, length: int, maps: pg.Polynomial) -> None:
         tracemalloc.start()
@@ -123,14 +114,6 @@ def by_series() -> None:
         row(series, 1e9 * seconds / (200 * series), 1e9 * seconds / (200 * series**2))
 
 
-def mixing_by_points() -> None:
-    heading("points, in two series", "θ ESS", "p ESS", "R-hat θ", "R-hat p")
-    for points in (400, 10**3, 10**4, 10**5):
-        trace = pg.sample(pg.Model(autoregressions(2, points // 2), pg.Polynomial(1)), progress=False)
-        r_hats, sizes = zip(*(worst(trace["posterior"][name].values) for name in ("theta", "p")), strict=True)
-        row(f"{points:,}", *sizes, *(f"{r_hat:.3f}" for r_hat in r_hats))
-
-
 def start_up() -> None:
     heading("start-up", "seconds")
     with tempfile.TemporaryDirectory() as cache:
@@ -156,7 +139,6 @@ if __name__ == "__main__":
         "sample": through_sample,
         "points": by_points,
         "series": by_series,
-        "mixing": mixing_by_points,
         "start": start_up,
     }
     for word in sys.argv[1:] or parts:

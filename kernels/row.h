@@ -1,33 +1,71 @@
 // The loop that advances a row: one chain, with all its replicas.
 #pragma once
 #include "noise/replicas.h"
-#include "noise/tuning.h"
 #include "record.h"
 #include "sweep.h"
+#include "tuning.h"
 
 namespace pdgsbr {
 
+constexpr int ROUNDS = 4;
+constexpr int SLICE_EVERY = 4;    // sweeps. The others allocate directly
+constexpr int REPLICAS_EVERY = 8; // sweeps. The hot ones only feed the cold one
+
+INLINE Allocation allocation_at(const Problem& problem, int64 turn) {
+  return problem.paper || turn % SLICE_EVERY == SLICE_EVERY - 1 ? Allocation::SLICED : Allocation::DIRECT;
+}
+
+STEP void advance_replicas(const Problem& problem, Chain& chain, Scratch& scratch, int64 turn, Stream random) {
+  const Pass pass = {everyone(problem), 1, allocation_at(problem, turn), true};
+  for (int rung = 1; rung < problem.replicas; ++rung)
+    make_pass(on_rung(problem, chain, scratch, rung), pass, random.child(rung));
+  exchange_replicas(problem, chain, scratch, int(turn % 2), random.child(0));
+}
+
+// A visit is a pass for one series alone, which tuning found to be slow. The series take theirs in turn.
+STEP void visit_series(const Noise& cold, const Chain& chain, int64 n, Stream random) {
+  for (int visit = 0; visit < MOST_VISITS; ++visit)
+    for (int j = 0; j < cold.problem.series_count; ++j)
+      if (visit < visits_in(chain.tuning[j], n))
+        make_pass(cold, {{j, j + 1}, ROUNDS, Allocation::DIRECT, false}, random.child(visit).child(j));
+}
+
+// Sweep n. It ends in a pass for every series, which redraws all that the visits integrated out.
+INLINE void sweep(const Problem& problem, Chain& chain, Scratch& scratch, const Stages& stages, int64 n,
+                  Stream random) {
+  if (problem.replicas > 1 && n % REPLICAS_EVERY == 0)
+    advance_replicas(problem, chain, scratch, n / REPLICAS_EVERY, random.child(0));
+  const Noise cold = on_rung(problem, chain, scratch, 0);
+  visit_series(cold, chain, n, random.child(1));
+
+  Pass pass = {everyone(problem), ROUNDS, allocation_at(problem, n), problem.paper || n % 2 == 0};
+  pass.lesson = stages.lesson_at(n);
+  const bool is_ready = chain.tempering.started || pass.lesson != Lesson::NONE;
+  if (chain.tempering.cycles > 0 && is_ready && pass.allocation == Allocation::DIRECT)
+    pass.tempering = &chain.tempering;
+  make_pass(cold, pass, random.child(2));
+}
+
 INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, char* states, char* records,
-                        char* working_memory) {
+                        char* working_memory, char* tables) {
   const Problem& problem = *reinterpret_cast<const Problem*>(problems + row.problem);
   Chain& chain = *reinterpret_cast<Chain*>(states + row.state);
   Scratch& scratch = *reinterpret_cast<Scratch*>(working_memory);
   double* record = reinterpret_cast<double*>(records + row.record);
   team::each(int(sizeof(Scratch) / sizeof(int64)),
              [&](int i) { reinterpret_cast<int64*>(working_memory)[i] = problem.scratch_header[i]; });
+  team::one([&] { scratch.bins.point_at(tables); });
 
   for (int rung = 0; plan.first_sweep == 0 && rung < problem.replicas; ++rung)
     start(on_rung(problem, chain, scratch, rung), Stream{row.start_key}.child(rung));
 
+  const Stages stages(plan.tune);
   for (int64 n = plan.first_sweep; n < plan.first_sweep + plan.sweeps; ++n) {
-    const Stream random = Stream{row.key}.child(n);
-    exchange_replicas(problem, chain, scratch, int(n % 2), random.child(problem.replicas));
-    for (int rung = 0; rung < problem.replicas; ++rung)
-      sweep(on_rung(problem, chain, scratch, rung), rounds_of(chain, rung), random.child(rung));
+    sweep(problem, chain, scratch, stages, n, Stream{row.key}.child(n));
 
     const int64 past_tuning = n + 1 - plan.tune;
     if (past_tuning > 0 && past_tuning % plan.thin != 0) continue;
-    if (past_tuning <= 0) tune_rounds(chain, n);
+    if (past_tuning <= 0) tune(on_rung(problem, chain, scratch, 0), chain, stages, n);
     else
       record_draw(on_rung(problem, chain, scratch, 0), chain,
                   record + (past_tuning / plan.thin - 1 - plan.first_draw) * problem.record.size);

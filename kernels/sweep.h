@@ -1,4 +1,4 @@
-// One sweep of one replica.
+// One pass through the steps, for one replica. row.h says which passes make a sweep.
 //
 // The order of the steps matters: what a step integrates out is redrawn before anything
 // conditions on it.
@@ -10,13 +10,16 @@
 #include "map/start.h"
 #include "map/theta.h"
 #include "noise/categorical.h"
+#include "noise/direct.h"
 #include "noise/exchange.h"
+#include "noise/flip.h"
 #include "noise/offers.h"
 #include "noise/precisions.h"
 #include "noise/reindex.h"
 #include "noise/slice.h"
 #include "noise/split.h"
 #include "noise/start.h"
+#include "noise/tempering/temper.h"
 #include "noise/weights.h"
 
 namespace pdgsbr {
@@ -34,7 +37,18 @@ enum Site {
   INITIAL,
   REGROUP,
   THETA,
-  DENOMINATOR
+  DENOMINATOR,
+  FLIP,
+  TEMPERING
+};
+
+struct Pass {
+  Scope scope;
+  int rounds; // of moves, for each series
+  Allocation allocation;
+  bool moves_x0;
+  Tempering* tempering = nullptr; // only with direct allocation of every series
+  Lesson lesson = Lesson::NONE;
 };
 
 // The map of series j, in the same replica.
@@ -57,24 +71,37 @@ STEP void start(const Noise& noise, Stream streams) {
     start_groups(noise, j, random, labels);
     update_residuals(noise, j);
   }
+  count_allocations(noise, everyone(noise.problem));
 }
 
-// Steps 1 to 5.
-INLINE void update_mixture(const Noise& noise, int rounds, Stream random) {
-  const Problem& problem = noise.problem;
-  count_allocations(noise);
-  for (int round = 0; round < rounds && !problem.paper; ++round)
-    for (int j = 0; j < problem.series_count; ++j) {
+// Step 1.
+INLINE void move_groups(const Noise& noise, const Pass& pass, Stream random) {
+  for (int round = 0; round < pass.rounds; ++round)
+    for (int j = pass.scope.first; j < pass.scope.last; ++j) {
       exchange_groups(noise, j, random.child(EXCHANGE).child(round).child(j));
       split_or_merge(noise, j, random.child(SPLIT).child(round).child(j));
     }
-  if (problem.width > 1) draw_p(noise, random.child(P));
-  draw_atom_weights(noise, random.child(WEIGHTS));
-  if (!problem.paper) reindex_atoms(noise, random.child(REINDEX));
-  for (int j = 0; j < problem.series_count; ++j) draw_slice(noise, j, random.child(SLICE).child(j));
-  draw_precisions(noise, random.child(PRECISIONS));
-  for (int j = 0; j < problem.series_count; ++j) {
-    draw_categorical(noise, j, random.child(CATEGORICAL).child(j));
+  for (int j = pass.scope.first; j < pass.scope.last && noise.problem.width > 1; ++j)
+    flip(noise, j, random.child(FLIP).child(j));
+}
+
+// Steps 1 to 5.
+INLINE void update_mixture(const Noise& noise, const Pass& pass, Stream random) {
+  const Problem& problem = noise.problem;
+  const auto [first, last] = pass.scope;
+  if (!problem.paper) move_groups(noise, pass, random);
+  if (problem.width > 1) draw_p(noise, pass.scope, random.child(P));
+  draw_atom_weights(noise, pass.scope, random.child(WEIGHTS));
+  if (!problem.paper) reindex_atoms(noise, pass.scope, random.child(REINDEX));
+  for (int j = first; j < last; ++j) {
+    if (pass.allocation == Allocation::DIRECT) open_near_atoms(noise, j, pass.tempering ? problem.tempered_atoms : 0);
+    else draw_slice(noise, j, random.child(SLICE).child(j));
+  }
+  draw_precisions(noise, pass.scope, random.child(PRECISIONS));
+  for (int j = first; j < last; ++j) hold_closed(noise, j);
+  if (pass.tempering) temper(noise, *pass.tempering, pass.lesson, random.child(TEMPERING));
+  for (int j = first; j < last; ++j) {
+    draw_categorical(noise, j, pass.allocation, random.child(CATEGORICAL).child(j));
     drop_empty_groups(noise, j);
   }
 }
@@ -96,14 +123,15 @@ INLINE void regroup(const Noise& noise, const Map& map, int j, Factor factor, St
 }
 
 // Steps 6 to 8.
-STEP void update_map(const Noise& noise, int j, Stream random) {
+STEP void update_map(const Noise& noise, int j, bool moves_x0, Stream random) {
   const Map map = map_of(noise, j);
   const Series& series = map.series;
   spread_precisions(noise, j);
   if (is_rational(series)) linearise(map, map.theta);
   const Factor factor = regress_body(map);
 
-  if (series.initial > 0) update_initial(noise, map, j, factor, random.child(INITIAL).child(j));
+  if (series.initial > 0 && moves_x0) update_initial(noise, map, j, factor, random.child(INITIAL).child(j));
+  else if (series.initial > 0) team::one([&] { add_initial_rows(map, map.x0, factor); });
   if (series.influentials > 0 && noise.replica.series[j].groups > 1)
     regroup(noise, map, j, factor, random.child(REGROUP).child(j));
   if (map.paper) draw_theta_singly(map, factor, random.child(THETA).child(j));
@@ -111,11 +139,15 @@ STEP void update_map(const Noise& noise, int j, Stream random) {
   if (is_rational(series)) draw_denominator(map, random.child(DENOMINATOR).child(j));
 }
 
-STEP void sweep(const Noise& noise, int rounds, Stream random) {
-  if (noise.problem.mixture) update_mixture(noise, rounds, random);
-  else draw_precisions(noise, random.child(PRECISIONS));
-  for (int j = 0; j < noise.problem.series_count; ++j) update_map(noise, j, random);
-  for (int j = 0; j < noise.problem.series_count; ++j) update_residuals(noise, j);
+// The counts of links and measures are up to date before it, and after it.
+STEP void make_pass(const Noise& noise, const Pass& pass, Stream random) {
+  if (noise.problem.mixture) update_mixture(noise, pass, random);
+  else draw_precisions(noise, pass.scope, random.child(PRECISIONS));
+  for (int j = pass.scope.first; j < pass.scope.last; ++j) {
+    update_map(noise, j, pass.moves_x0, random);
+    update_residuals(noise, j);
+  }
+  count_allocations(noise, pass.scope);
 }
 
 } // namespace pdgsbr

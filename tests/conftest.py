@@ -33,6 +33,12 @@ def backend(request):
     return request.param
 
 
+@pytest.fixture(params=[pytest.param("native", marks=needs_compiler), pytest.param("cuda", marks=pytest.mark.gpu)])
+def compiled(request):
+    """A backend that runs the kernels."""
+    return request.param
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in an empty folder."""

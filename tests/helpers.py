@@ -18,6 +18,7 @@ from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.compiler import find_compiler
 from pdgsbr_gpu.engine.draws import draws_in_memory
 from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import Effort
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.store.location import Location
 
@@ -25,6 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 EXACT = {case["name"]: case for case in json.loads((ROOT / "tests/reference/exact.json").read_text())}
 COMMAND = [sys.executable, "-m", "pdgsbr_gpu"]
 SIZES = {"native": (64, 1500), "cuda": (256, 1500), "numpy": (192, 120)}  # chains and draws
+TEMPERED = {"effort": Effort(cycles=1), "tune": 128}  # options of `draws_of`
 FALSE_ALARM = 1e-5  # the chance that one statistical assertion fails on correct code
 
 try:
@@ -76,10 +78,10 @@ def under_base(model, base):
     return resolved(model).under(replace(resolved(model).prior, base=base, ties=[None] * len(model.names)))
 
 
-def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed"):
-    """Each model's variables, by name. With no tuning a sweep makes one round of moves, which is quick."""
+def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed", effort=None):
+    """Each model's variables, by name. With no tuning a sweep has no visits and no tempering, unless `effort` has."""
     batch = Batch(
-        [problem_for(model, replicas, sampler) for model in models],
+        [replace(problem_for(model, replicas, sampler), effort=effort) for model in models],
         chains,
         seed=0,
         tune=tune,

@@ -1,6 +1,6 @@
 // The memory that Python and the kernels share.
 //
-// pdgsbr_gpu/engine/layout.py reads these structs to pack its arrays, so each field is written as
+// pdgsbr_gpu/engine/compiled/layout.py reads these structs to pack its arrays, so each field is written as
 // `type name;` on a line of its own. Values are in the internal units of engine/problem.py.
 #pragma once
 #include "portable.h"
@@ -14,11 +14,20 @@ template <class T> class Array {
 public:
   Array(const Array&) = delete;
   INLINE T* data() const { return reinterpret_cast<T*>(reinterpret_cast<uint64>(this) + offset); }
+  INLINE void point_at(const void* first) {
+    offset = int64(reinterpret_cast<uint64>(first) - reinterpret_cast<uint64>(this));
+  }
   INLINE T& operator[](int64 i) const { return data()[i]; }
 };
 
 // The categorical draw chooses among each measure's first WINDOW atoms. Moves reach the rest.
 constexpr int WINDOW = 32;
+
+// Direct allocation and tempering see at most each measure's first NEAR atoms.
+constexpr int NEAR = 16;
+
+// Tempering's histogram and ladder; see noise/tempering/.
+constexpr int BINS = 32, RUNGS = 16;
 
 // ---- The problem: read only, and shared by the chains of one scenario ----
 
@@ -106,8 +115,10 @@ struct Problem {
   int measure_count;
   int width; // links of each series
   int replicas;
-  int mixture; // 0 for Gaussian noise: one atom holds every observation
-  int paper;   // 1 for the paper's scheme: no moves, and theta one coefficient at a time
+  int mixture;        // 0 for Gaussian noise: one atom holds every observation
+  int paper;          // 1 for the paper's scheme: no moves, and theta one coefficient at a time
+  int tempered_atoms; // of each measure: a multiple of 4, or 0 where tempering is never tried
+  int adapts;         // 1 unless the effort that a chain starts with is to be kept
   int recorded_atoms;
   RecordLayout record;
   Array<Series> series;
@@ -142,11 +153,11 @@ struct LinkState {
   double count;
   double term; // of the collapsed density
   double log_p;
+  int top; // the categorical draw looks at the atoms up to this one
 };
 
 struct SeriesState {
   int groups;
-  int top; // the largest slice bound, up to WINDOW
   Array<Group> group;
   Array<LinkState> link;
   Array<int> label;      // (padded): each observation's group, and -1 for padding
@@ -183,12 +194,57 @@ struct Counters {
   int cap_hits;
 };
 
+// Each series' squared residuals, binned by their logarithm and averaged over the last stage of tuning.
+struct Histogram {
+  int additions;
+  float low;           // ln r^2 at the upper edge of the first bin
+  float high;          // ... and of the last
+  Array<float> edge;   // (BINS): the upper edges, as |r|
+  Array<float> count;  // (series, BINS)
+  Array<float> rarity; // (series, BINS): one over the bin's share of its series
+};
+
+// RUNGS states of p, the weights and the precisions. Each stays in its lane, and they trade rungs.
+struct Tempering {
+  int cycles; // in each sweep that has it; 0 while it is off
+  int started;
+  int parity;      // of the pairs of rungs that try to trade next
+  int was_hottest; // a bit for each lane that has been, since it was last the coldest
+  float cold_fit;  // the histogram's log likelihood on rung 0
+  Rate handovers;  // in this stage of tuning
+  Rate descents;   // the same: the cycles, and those in which a state from the hottest rung reached the coldest
+  Histogram histogram;
+  Array<int> lane_on;         // (rung)
+  Array<float> beta;          // (lane)
+  Array<float> p;             // (series, link, lane)
+  Array<float> lam;           // (measure, lane)
+  Array<float> rest;          // (measure, lane): 1 - lambda
+  Array<float> log_precision; // (measure, tempered atom, lane)
+};
+
+// One quantity over a stage of tuning, which is cut into batches of sweeps; see history.h.
+struct Watched {
+  double median;    // a running estimate
+  double spread;    // the same, of the distance from it
+  double threshold; // the median when the stage began
+  double total;     // sweeps above the threshold
+  double squares;   // of that number in each batch
+  int batch;        // that number in the present one
+};
+
+struct SeriesTuning {
+  double visits;        // in a sweep, on average
+  Array<Watched> p;     // (link)
+  Array<Watched> theta; // (parameter)
+};
+
 struct Chain {
   Counters counters;  // of the coldest rung
   Counters hot;       // of the others
-  double split_rate;  // the acceptance of splits and merges while tuning; see tuning.h
   Array<int> on_rung; // (rung): which replica is there
   Array<Replica> replica;
+  Array<SeriesTuning> tuning; // (series)
+  Tempering tempering;
 };
 
 // ---- Working memory: nothing in it outlives a sweep ----
@@ -217,6 +273,9 @@ struct Scratch {
   Array<double> coefficient;   // (monomial)
   Array<double> polynomial;    // (degree + 1)
   Array<double> x0;            // (lag)
+  Array<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
+  Array<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
+  Array<float> potential; // (lane)
 };
 
 // ---- One launch ----
@@ -236,6 +295,7 @@ struct Plan {
   int64 tune;
   int64 thin;
   int64 first_draw;
+  int64 table_bytes; // of a row's Scratch::bins, which lie apart, since they would not fit a GPU's shared memory
 };
 
 } // namespace pdgsbr

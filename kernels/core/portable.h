@@ -26,7 +26,7 @@ template <class To, class From> INLINE void copy_bits(To& to, const From& from) 
 #endif
 }
 
-template <class To, class From> INLINE To bit_cast(From from) {
+template <class To, class From> INLINE To bit_cast(const From& from) {
   To to;
   copy_bits(to, from);
   return to;
@@ -38,5 +38,11 @@ INLINE double not_a_number() { return bit_cast<double>(0x7ff8000000000000ULL); }
 template <class T> INLINE T smaller(T a, T b) { return a < b ? a : b; }
 template <class T> INLINE T larger(T a, T b) { return a > b ? a : b; }
 template <class T> INLINE T square(T a) { return a * a; }
+
+template <class T> INLINE void trade(T& a, T& b) {
+  const T old = a;
+  a = b;
+  b = old;
+}
 
 } // namespace pdgsbr

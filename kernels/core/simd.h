@@ -18,29 +18,69 @@ namespace pdgsbr {
 // Per-observation arrays are padded to a multiple of this, so that no loop has a remainder.
 constexpr int STRIP = 16;
 
+// A Pack is the floats of one vector register, and on a GPU one float. Arithmetic, comparisons and `?:` work
+// on each alone, so code on Packs reads as scalar code.
+template <class Floats> struct Words {
+  using Signed = int;
+  using Unsigned = unsigned;
+};
+INLINE float to_float(int x) { return float(x); }
+
+#ifdef __CUDACC__
+constexpr int PACK = 1;
+using Pack = float;
+#else
+#if defined(__AVX512F__)
+constexpr int PACK = 16;
+#elif defined(__AVX2__)
+constexpr int PACK = 8;
+#else
+constexpr int PACK = 4;
+#endif
+typedef float Pack __attribute__((vector_size(4 * PACK)));
+template <> struct Words<Pack> {
+  typedef int Signed __attribute__((vector_size(4 * PACK)));
+  typedef unsigned Unsigned __attribute__((vector_size(4 * PACK)));
+};
+INLINE Pack to_float(Words<Pack>::Signed x) { return __builtin_convertvector(x, Pack); }
+#endif
+
+using Mask = Words<Pack>::Signed; // what comparing Packs gives
+
+INLINE Pack all(float x) { return x - Pack{}; }
+
 // `wanted ? x : 0`. Given that, a compiler branches around the work for x, and cannot vectorise.
 INLINE float only_if(bool wanted, float x) { return bit_cast<float>(bit_cast<int>(x) & -int(wanted)); }
 
 // exp(x) for x < 88 to 3e-7 of its value, and exactly 0 below -87. It has no branch or call.
-INLINE float quick_exp(float x) {
+template <class Floats> INLINE Floats quick_exp(Floats x) {
+  using Bits = typename Words<Floats>::Unsigned;
   const float rounder = 12582912.0f; // adding 1.5 * 2^23 leaves the nearest integer in the low bits
-  const float shifted = x * 1.44269504f + rounder;
-  const float twos = shifted - rounder;
-  const float r = x - twos * 0.693359375f + twos * 2.12194440e-4f; // ln 2, in two parts
-  const float tail = 1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720)));
-  const float series = 1 + r * (1 + r * (0.5f + r * tail));
-  const float value = bit_cast<float>(bit_cast<unsigned>(series) + (bit_cast<unsigned>(shifted) << 23));
-  return x > -87.0f ? value : 0.0f;
+  const Floats shifted = x * 1.44269504f + rounder;
+  const Floats twos = shifted - rounder;
+  const Floats r = x - twos * 0.693359375f + twos * 2.12194440e-4f; // ln 2, in two parts
+  const Floats tail = 1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720)));
+  const Floats series = 1 + r * (1 + r * (0.5f + r * tail));
+  const Floats value = bit_cast<Floats>(bit_cast<Bits>(series) + (bit_cast<Bits>(shifted) << 23));
+  return x > -87.0f ? value : Floats{};
 }
 
 // ln(x) for a positive normal x, to 3e-7 of its value. It has no branch or call.
-INLINE float quick_log(float x) {
+template <class Floats> INLINE Floats quick_log(Floats x) {
+  using Bits = typename Words<Floats>::Signed;
   const int root_half = 0x3f3504f3; // the mantissa is taken to [1/sqrt 2, sqrt 2)
-  const int shifted = bit_cast<int>(x) - root_half;
-  const float mantissa = bit_cast<float>((shifted & 0x7fffff) + root_half);
-  const float s = (mantissa - 1) / (mantissa + 1), t = s * s;
-  const float atanh = s * (1 + t * (1.0f / 3 + t * (1.0f / 5 + t * (1.0f / 7 + t * (1.0f / 9)))));
-  return float(shifted >> 23) * 0.693147181f + 2 * atanh;
+  const Bits shifted = bit_cast<Bits>(x) - root_half;
+  const Floats mantissa = bit_cast<Floats>((shifted & 0x7fffff) + root_half);
+  const Floats s = (mantissa - 1) / (mantissa + 1), t = s * s;
+  const Floats atanh = s * (1 + t * (1.0f / 3 + t * (1.0f / 5 + t * (1.0f / 7 + t * (1.0f / 9)))));
+  return to_float(shifted >> 23) * 0.693147181f + 2 * atanh;
+}
+
+INLINE Pack square_root(Pack x) {
+  float each[PACK];
+  copy_bits(each, x);
+  SIMD_HALF for (int v = 0; v < PACK; ++v) each[v] = sqrtf(each[v]);
+  return bit_cast<Pack>(each);
 }
 
 #ifdef __CUDACC__

@@ -108,6 +108,11 @@ template <class Work> INLINE void each_uniform(int first, int last, Stream rando
   });
 }
 
+// `work(first)` handles the PACK lanes from `first` on, of `count` in all.
+template <class Work> INLINE void each_pack(int count, Work work) {
+  each(count / PACK, [&](int pack) { work(pack * PACK); });
+}
+
 // Combines integers over the observations, in any order, starting from 0.
 template <class Term, class Combine> INLINE int fold(int count, Term term, Combine combine) {
   int part[LANES] = {};

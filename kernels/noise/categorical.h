@@ -1,8 +1,10 @@
-// Step 5: each observation's measure and atom. For atoms k up to its slice bound N,
+// Step 5: each observation's measure and atom. For atoms k up to its bound N,
 //
-//     P(measure, k)  is proportional to  p P(k, N | measure) sqrt(tau) exp(-tau r^2 / 2).
+//     P(measure, k)  is proportional to  p w sqrt(tau) exp(-tau r^2 / 2).
 //
-// The draw is confined to the open atoms: those in the window whose tau is in range. Observations
+// After a slice, w is P(k, N | measure). In direct allocation the bounds rule nothing out, and w is the atom's weight.
+//
+// The draw is confined to the open atoms: those up to their link's top whose tau is in range. Observations
 // elsewhere stay. Which atoms are open does not depend on the allocations, so this is still Gibbs.
 #pragma once
 #include "base_measure.h"
@@ -11,20 +13,38 @@
 
 namespace pdgsbr {
 
-INLINE bool is_open(double atom, double log_precision) {
-  return atom <= WINDOW && log_precision > LOWEST_LOG_PRECISION && log_precision < HIGHEST_LOG_PRECISION;
+enum class Allocation { SLICED, DIRECT };
+
+INLINE bool is_in_range(double log_precision) {
+  return log_precision > LOWEST_LOG_PRECISION && log_precision < HIGHEST_LOG_PRECISION;
+}
+
+// Gives the observations on atoms that are not open a bound of 0, which leaves them no choice.
+STEP void hold_closed(const Noise& noise, int j) {
+  const Series& series = noise.problem.series[j];
+  const SeriesState& state = noise.replica.series[j];
+  const int* label = state.label.data();
+  float* bound = &noise.scratch.bound[series.start];
+  for (int g = 0; g < state.groups; ++g)
+    if (state.group[g].place.atom > state.link[state.group[g].place.link].top ||
+        !is_in_range(state.group[g].log_precision))
+      team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] != g, bound[i]); });
 }
 
 // Lists the open atoms in order of index, and gives the series an empty group on each that it lacks.
-INLINE void list_candidates(const Noise& noise, int j) {
+INLINE void list_candidates(const Noise& noise, int j, Allocation allocation) {
   const Series& series = noise.problem.series[j];
   SeriesState& state = noise.replica.series[j];
+  const bool direct = allocation == Allocation::DIRECT;
   int listed = 0, groups = state.groups;
-  for (int k = 0; k < state.top; ++k)
+  int top = 0;
+  for (int l = 0; l < noise.problem.width; ++l) top = larger(top, state.link[l].top);
+  for (int k = 0; k < top; ++k)
     for (int l = 0; l < noise.problem.width; ++l) {
+      if (k >= state.link[l].top) continue;
       const Place place = {k + 1.0, l, series.link[l].measure};
       const double log_precision = noise.scratch.log_precision[place.measure * WINDOW + k];
-      if (!is_open(place.atom, log_precision)) continue;
+      if (!is_in_range(log_precision)) continue;
       int g = state.link[l].count > 0 ? group_at(state, place) : -1;
       if (g < 0 && groups == series.capacity) {
         noise.counters.cap_hits += 1;
@@ -35,8 +55,9 @@ INLINE void list_candidates(const Noise& noise, int j) {
         state.group[g] = {place, {0, 0}, log_precision, exp(log_precision)};
       }
       const MeasureState& measure = noise.replica.measure[place.measure];
-      const double level = state.link[l].log_p + law::slice_level(measure) + log_precision / 2;
-      noise.scratch.candidate[listed++] = {float(level), float(law::slice_decay(measure)),
+      const double weight = direct ? law::log_weight(measure, place.atom) : law::slice_level(measure);
+      const double decay = direct ? 0 : law::slice_decay(measure);
+      noise.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2), float(decay),
                                            float(state.group[g].precision / 2), k + 1.0f, g};
     }
   noise.scratch.candidates = listed;
@@ -100,24 +121,17 @@ INLINE void choose(const Scratch& scratch, const float* bound, const double* res
   }
 }
 
-STEP void draw_categorical(const Noise& noise, int j, Stream random) {
+STEP void draw_categorical(const Noise& noise, int j, Allocation allocation, Stream random) {
   const Series& series = noise.problem.series[j];
   SeriesState& state = noise.replica.series[j];
-  Group* group = state.group.data();
   const float* bound = &noise.scratch.bound[series.start];
   const double* squared = state.squared.data();
   int* label = state.label.data();
 
-  int closed = 0;
-  for (int g = 0; g < state.groups; ++g) closed += !is_open(group[g].place.atom, group[g].log_precision);
-  team::one([&] { list_candidates(noise, j); });
+  team::one([&] { list_candidates(noise, j, allocation); });
   team::each_strip(0, series.padded, [&](int64 first) {
     int choice[team::LANES];
     choose(noise.scratch, bound + first, squared + first, random, first, choice);
-    for (int v = 0; closed && v < team::LANES; ++v) {
-      const int g = label[first + v];
-      if (g >= 0 && !is_open(group[g].place.atom, group[g].log_precision)) choice[v] = g;
-    }
     SIMD for (int v = 0; v < team::LANES; ++v) label[first + v] = choice[v] < 0 ? label[first + v] : choice[v];
   });
 }

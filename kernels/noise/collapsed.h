@@ -14,27 +14,41 @@ namespace pdgsbr {
 
 INLINE double link_term(const Link& link, double count) { return log_gamma(link.alpha + count); }
 
-// Brings the counts and terms of the links and measures up to date with the groups.
-STEP void count_allocations(const Noise& noise) {
-  team::each(noise.problem.measure_count, [&](int m) {
-    double count = 0, depth = 0;
-    each_group_on(noise, m, [&](int, const Group& group) {
-      count += group.totals.count;
-      depth += law::depth_of(group.totals.count, group.place.atom);
-    });
-    MeasureState& state = noise.replica.measure[m];
-    if (state.term != 0 && count == state.count && depth == state.depth) return; // as it mostly is
-    state.count = count;
-    state.depth = depth;
-    state.term = law::measure_term(noise.problem.measure[m], count, depth);
+// What a measure's allocations come to.
+struct Load {
+  double count, depth;
+};
+
+INLINE Load load_on(const Noise& noise, int m) {
+  Load load = {0, 0};
+  each_group_on(noise, m, [&](int, const Group& group) {
+    load.count += group.totals.count;
+    load.depth += law::depth_of(group.totals.count, group.place.atom);
   });
-  team::each(noise.problem.series_count, [&](int j) {
-    const SeriesState& state = noise.replica.series[j];
-    for (int l = 0; l < noise.problem.width; ++l) state.link[l].count = 0;
-    for (int g = 0; g < state.groups; ++g) state.link[state.group[g].place.link].count += state.group[g].totals.count;
-    for (int l = 0; l < noise.problem.width; ++l)
-      state.link[l].term = link_term(noise.problem.series[j].link[l], state.link[l].count);
-  });
+  return load;
+}
+
+// These bring counts and terms up to date with the groups.
+INLINE void count_measure(const Noise& noise, int m) {
+  const Load load = load_on(noise, m);
+  MeasureState& state = noise.replica.measure[m];
+  if (state.term != 0 && load.count == state.count && load.depth == state.depth) return; // as it mostly is
+  state.count = load.count;
+  state.depth = load.depth;
+  state.term = law::measure_term(noise.problem.measure[m], load.count, load.depth);
+}
+
+INLINE void count_links(const Noise& noise, int j) {
+  const SeriesState& state = noise.replica.series[j];
+  for (int l = 0; l < noise.problem.width; ++l) state.link[l].count = 0;
+  for (int g = 0; g < state.groups; ++g) state.link[state.group[g].place.link].count += state.group[g].totals.count;
+  for (int l = 0; l < noise.problem.width; ++l)
+    state.link[l].term = link_term(noise.problem.series[j].link[l], state.link[l].count);
+}
+
+STEP void count_allocations(const Noise& noise, Scope scope) {
+  each_measure(noise, scope, [&](int m) { count_measure(noise, m); });
+  team::each(scope.last - scope.first, [&](int i) { count_links(noise, scope.first + i); });
 }
 
 // Observations of one or two series, on their way from one atom to another.

@@ -120,7 +120,7 @@ STEP void exchange_groups(const Noise& noise, int j, Stream random) {
   team::one([&] {
     note(noise.counters.exchange, move_group(noise, j, random));
     if (noise.problem.width > 1) note(noise.counters.exchange, move_pair(noise, j, random));
-    note(noise.counters.exchange, swap_atoms(noise, j, random));
+    if (random.below(4) == 0) note(noise.counters.exchange, swap_atoms(noise, j, random));
   });
 }
 

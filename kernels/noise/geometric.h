@@ -33,8 +33,28 @@ INLINE void draw_weights(const Measure& measure, MeasureState& state, Stream ran
 
 INLINE double log_weight(const MeasureState& state, double atom) { return state.log_lam + (atom - 1) * state.log_rest; }
 
+// How many of the first `most` atoms have a log weight above `least`.
+INLINE int atoms_above(const MeasureState& state, double least, int most) {
+  int count = 0;
+  while (count < most && log_weight(state, count + 1) > least) ++count;
+  return count;
+}
+
 // The parameter that a draw records.
 INLINE double reported(const MeasureState& state) { return exp(state.log_lam); }
+
+// The weights as tempering holds them.
+struct Plain {
+  float lam, rest;
+};
+
+INLINE Plain plain(const MeasureState& state) { return {float(exp(state.log_lam)), float(exp(state.log_rest))}; }
+
+INLINE void set_weights(MeasureState& state, Plain weights) {
+  const double odds = double(weights.rest) / weights.lam;
+  state.log_lam = -log_one_plus(odds);
+  state.log_rest = -log_one_plus(1 / odds);
+}
 
 // Whether atoms spread so far that the moves alone would not mix their indices.
 INLINE bool is_diffuse(const MeasureState& state) { return state.log_lam <= -1.2; }

@@ -14,6 +14,23 @@ struct Noise {
   Counters& counters;
 };
 
+// The series from `first` up to `last`: all of them, or one. A pass redraws what belongs to them and their measures.
+struct Scope {
+  int first, last;
+
+  INLINE bool holds(int j) const { return first <= j && j < last; }
+};
+
+INLINE Scope everyone(const Problem& problem) { return {0, problem.series_count}; }
+
+// Shares the measures of a scope out among the team.
+template <class Work> INLINE void each_measure(const Noise& noise, Scope scope, Work work) {
+  const bool is_one = scope.last - scope.first == 1;
+  const Array<Link>& link = noise.problem.series[scope.first].link;
+  team::each(is_one ? noise.problem.width : noise.problem.measure_count,
+             [&](int i) { work(is_one ? link[i].measure : i); });
+}
+
 INLINE Totals operator+(Totals a, Totals b) { return {a.count + b.count, a.squares + b.squares}; }
 INLINE Totals operator-(Totals a) { return {-a.count, -a.squares}; }
 INLINE bool operator==(Totals a, Totals b) { return (a.count == b.count) & (a.squares == b.squares); }
@@ -62,6 +79,14 @@ template <class Visit> INLINE void each_atom_of(const Noise& noise, int measure,
       if (group_at(noise.replica.series[member[i].series], group.place) >= 0) return;
     visit(group);
   });
+}
+
+INLINE int observations(const Series& series) { return series.body + series.initial; }
+
+INLINE int longest_series(const Problem& problem) {
+  int longest = 0;
+  for (int j = 0; j < problem.series_count; ++j) longest = larger(longest, observations(problem.series[j]));
+  return longest;
 }
 
 // The observations from `first` to `last` that carry one label.

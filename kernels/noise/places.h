@@ -1,5 +1,5 @@
-// Where moves propose to put a group: a link by its fixed chance, and atom k with probability
-// 1 / (k (k + 1)).
+// Where moves propose to put a group: a link by its fixed chance, and an atom. The first atom has the probability 3/4,
+// since a large group is seldom welcome on another, and a later atom k has 1 / (2 k (k + 1)).
 #pragma once
 #include "../core/layout.h"
 #include "../core/random.h"
@@ -12,8 +12,8 @@ constexpr double FARTHEST_MOVE = 1e6;
 
 INLINE bool in_reach(Place place) { return place.atom <= FARTHEST_MOVE; }
 
-INLINE double propose_atom(Stream& random) { return floor(1 / random.uniform()); }
-INLINE double atom_odds(double atom) { return atom * (atom + 1); } // one over its probability
+INLINE double propose_atom(Stream& random) { return larger(floor(0.5 / random.uniform()), 1.0); }
+INLINE double atom_odds(double atom) { return atom == 1 ? 4.0 / 3 : 2 * atom * (atom + 1); } // one over its probability
 
 INLINE Place propose_place(const Series& series, Stream& random) {
   const double u = random.uniform();

@@ -1,13 +1,13 @@
-// Step 4: tau given its atom's residuals, for every occupied atom, and for every atom in the window
-// up to the largest slice bound among the series that may use its measure.
+// Step 4: tau given its atom's residuals, for every occupied atom, and for every atom that the
+// categorical draw will look at.
 #pragma once
 #include "base_measure.h"
 #include "groups.h"
 
 namespace pdgsbr {
 
-STEP void draw_precisions(const Noise& noise, Stream streams) {
-  team::each(noise.problem.measure_count, [&](int m) {
+STEP void draw_precisions(const Noise& noise, Scope scope, Stream streams) {
+  each_measure(noise, scope, [&](int m) {
     const Measure& measure = noise.problem.measure[m];
     const Stream atoms = streams.child(m);
     double* log_precision = &noise.scratch.log_precision[m * WINDOW];
@@ -29,7 +29,10 @@ STEP void draw_precisions(const Noise& noise, Stream streams) {
     });
 
     int top = 0;
-    for (int i = 0; i < measure.members; ++i) top = larger(top, noise.replica.series[measure.member[i].series].top);
+    for (int i = 0; i < measure.members; ++i) {
+      const Member member = measure.member[i];
+      if (scope.holds(member.series)) top = larger(top, noise.replica.series[member.series].link[member.link].top);
+    }
     for (int k = 0; k < top; ++k)
       if (!(occupied >> k & 1)) log_precision[k] = draw_log_precision(noise.prior, {0, 0}, atoms.child(k));
   });

@@ -31,8 +31,7 @@ INLINE void record_shared(const Noise& noise, int j, double* shared) {
       if (theirs.place == mine.place) shared[partner] += mine.totals.count;
     });
   }
-  for (int l = 0; l < noise.problem.series_count; ++l)
-    shared[l] /= noise.problem.series[j].body + noise.problem.series[j].initial;
+  for (int l = 0; l < noise.problem.series_count; ++l) shared[l] /= observations(noise.problem.series[j]);
 }
 
 INLINE void record_noise(const Noise& noise, double* out) {

@@ -8,9 +8,9 @@
 namespace pdgsbr {
 
 // Groups are picked at random: their order in the list depends on their indices.
-STEP void reindex_atoms(const Noise& noise, Stream random) {
+STEP void reindex_atoms(const Noise& noise, Scope scope, Stream random) {
   team::one([&] {
-    for (int j = 0; j < noise.problem.series_count; ++j) {
+    for (int j = scope.first; j < scope.last; ++j) {
       const SeriesState& state = noise.replica.series[j];
       for (int turn = 0; turn < state.groups; ++turn) {
         const Place from = state.group[random.below(state.groups)].place;

@@ -26,7 +26,7 @@ STEP void draw_slice(const Noise& noise, int j, Stream random) {
       series.padded, [=](int64 i) { return int(smaller(bound[i], WINDOW + 1.0f)); },
       [](int a, int b) { return larger(a, b); });
   team::one([&] {
-    state.top = smaller(top, WINDOW);
+    for (int l = 0; l < noise.problem.width; ++l) state.link[l].top = smaller(top, WINDOW);
     // Without moves nothing reaches past the window, so there it truncates the model.
     if (noise.problem.paper && top > WINDOW) noise.counters.cap_hits += 1;
   });

@@ -23,16 +23,16 @@ struct Divider {
   bool blind;
   float level, slope;
 
-  // A third of all dividers are blind to the residuals. The others sort them as a random mixture of
-  // two normals would, and half of those fit that mixture to the pool first.
+  // Most dividers are blind to the residuals. The others sort them as a random mixture of
+  // two normals would, and most of those fit that mixture to the pool first.
   STEP Divider(Pool pool, Stream& random) {
-    const int kind = random.below(3);
-    blind = kind == 0;
+    const double kind = random.uniform();
+    blind = kind < 0.6;
     const Totals whole = pool.whole;
     const double share = square(random.uniform()), ratio = blind ? 1 : exp(3 * random.normal());
     const double count = share * whole.count, squares = whole.squares * share / (share + (1 - share) * ratio);
     sort_as({count, squares}, whole);
-    for (int step = 0; kind == 2 && step < EM_STEPS; ++step) {
+    for (int step = 0; kind > 0.75 && step < EM_STEPS; ++step) {
       const Divider now = *this;
       double total[2];
       team::sums(0, pool.padded, total, [=](int k, int64 i) {

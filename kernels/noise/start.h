@@ -12,7 +12,7 @@ constexpr int DEALT = 256;
 STEP void start_groups(const Noise& noise, int j, Stream& places, Stream labels) {
   const Series& series = noise.problem.series[j];
   SeriesState& state = noise.replica.series[j];
-  const int groups = noise.problem.mixture ? 3 : 1, count = series.body + series.initial;
+  const int groups = noise.problem.mixture ? 3 : 1, count = observations(series);
 
   team::one([&] {
     for (int g = 0; g < groups; ++g) {

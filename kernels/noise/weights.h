@@ -6,24 +6,25 @@
 
 namespace pdgsbr {
 
-STEP void draw_p(const Noise& noise, Stream streams) {
-  team::each(noise.problem.series_count, [&](int j) {
-    Stream random = streams.child(j);
-    LinkState* link = noise.replica.series[j].link.data();
-    double total = 0; // a link with observations has a shape above 1, so this cannot underflow
-    for (int l = 0; l < noise.problem.width; ++l) {
-      const Gamma drawn = random.gamma(noise.problem.series[j].link[l].alpha + link[l].count);
-      link[l].log_p = drawn.log_over(1);
-      total += drawn.whole();
-    }
-    const double log_total = log(total);
-    for (int l = 0; l < noise.problem.width; ++l) link[l].log_p -= log_total;
-  });
+INLINE void draw_p(const Noise& noise, int j, Stream random) {
+  LinkState* link = noise.replica.series[j].link.data();
+  double total = 0; // a link with observations has a shape above 1, so this cannot underflow
+  for (int l = 0; l < noise.problem.width; ++l) {
+    const Gamma drawn = random.gamma(noise.problem.series[j].link[l].alpha + link[l].count);
+    link[l].log_p = drawn.log_over(1);
+    total += drawn.whole();
+  }
+  const double log_total = log(total);
+  for (int l = 0; l < noise.problem.width; ++l) link[l].log_p -= log_total;
 }
 
-STEP void draw_atom_weights(const Noise& noise, Stream streams) {
-  team::each(noise.problem.measure_count,
-             [&](int m) { law::draw_weights(noise.problem.measure[m], noise.replica.measure[m], streams.child(m)); });
+STEP void draw_p(const Noise& noise, Scope scope, Stream streams) {
+  team::each(scope.last - scope.first, [&](int i) { draw_p(noise, scope.first + i, streams.child(scope.first + i)); });
+}
+
+STEP void draw_atom_weights(const Noise& noise, Scope scope, Stream streams) {
+  each_measure(noise, scope,
+               [&](int m) { law::draw_weights(noise.problem.measure[m], noise.replica.measure[m], streams.child(m)); });
 }
 
 } // namespace pdgsbr

@@ -1,36 +1,28 @@
 """Ranking fits by leave-one-out predictive density."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..errors import InputError, listing, notify
 from ..model.design import Design
 from ..model.model import Model
-from ..model.resolved import ResolvedModel
+from ..progress import shown_if_slow
 from ..series.transforms import TRANSFORMS
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
 from ..trace.select import select, usable_scenarios
-from .diagnostics import arviz
-from .likelihood import pointwise
+from .likelihood import SeriesDraws, draws_by_series
+from .psis import Loo, leave_one_out
+from .threads import in_threads
 
 ALL = "(all)"
 PARETO_K_LIMIT = 0.7
-_POINTS_AT_ONCE = 512
-
-
-class Loo(NamedTuple):
-    """Each is (observation)."""
-
-    elpd: Floats
-    in_sample: Floats
-    pareto_k: Floats
+_DENSITIES_AT_ONCE = 2**17
 
 
 def compare(
@@ -52,13 +44,23 @@ def compare(
         raise InputError("The fits have no series in common, so they cannot be compared.")
     original_units = len({model.transform for model in fitted.values()}) > 1
 
-    by_series: dict[str, dict[str, Loo]] = {}
-    for series in names:
-        designs = {name: model.designs[model.names.index(series)] for name, model in fitted.items()}
-        common = _common_positions(series, designs)
-        by_series[series] = {
-            name: _loo(traces[name], fitted[name], series, common[name], original_units) for name in traces
-        }
+    common = {
+        series: _common_positions(
+            series, {name: model.designs[model.names.index(series)] for name, model in fitted.items()}
+        )
+        for series in names
+    }
+    by_series: dict[str, dict[str, Loo]] = {series: {} for series in names}
+
+    def each_loo() -> Iterator[tuple[str, str, Loo]]:
+        for name, trace in traces.items():
+            _check_length(trace)
+            draws, transform = draws_by_series(trace, fitted[name], names), fitted[name].transform
+            work = [(draws[series], common[series][name], transform if original_units else None) for series in names]
+            yield from zip(repeat(name), names, in_threads(_loo, work))
+
+    for name, series, loo in shown_if_slow(each_loo(), len(traces) * len(names), "Comparing", "series"):
+        by_series[series][name] = loo
     together = {
         name: Loo(*map(np.concatenate, zip(*(loos[name] for loos in by_series.values()), strict=True)))
         for name in traces
@@ -72,9 +74,8 @@ def compare(
             f"{listing(doubtful)}: their Pareto k "
             f"is above {PARETO_K_LIMIT}, as for a point that the map hinges on. Check a close ranking with holdout."
         )
-    return pd.concat(
-        {series: _ranking(loos) for series, loos in ({ALL: together} | by_series).items()}, names=["series", "fit"]
-    )
+    rankings = {series: _ranking(loos) for series, loos in ({ALL: together} | by_series).items()}
+    return pd.concat(rankings, names=["series", "fit"])
 
 
 def _named(fits: Any) -> dict[str, Trace]:
@@ -105,26 +106,27 @@ def _common_positions(series: str, designs: Mapping[str, Design]) -> dict[str, I
     return positions
 
 
-def _loo(trace: Trace, model: ResolvedModel, series: str, positions: Ints, original_units: bool) -> Loo:
-    j, pieces = model.names.index(series), []
+def _check_length(trace: Trace) -> None:
     if trace["posterior"].sizes["chain"] * trace["posterior"].sizes["draw"] < 100:
         raise InputError("PSIS-LOO needs at least 100 draws of each fit, and is better with thousands. Sample more.")
-    for some in np.array_split(positions, -(-len(positions) // _POINTS_AT_ONCE)):
-        density = (
-            np.concatenate([part for _, part in pointwise(trace, model, j, some)], axis=1).reshape(-1, len(some)).T
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the Pareto k are reported once, by the caller
-            log_weights, pareto_k = arviz().psislw(density)
-        elpd = logsumexp(log_weights + density, axis=1) - logsumexp(log_weights, axis=1)
-        pieces.append((elpd, logsumexp(density, axis=1) - np.log(density.shape[1]), pareto_k))
+
+
+def _loo(draws: SeriesDraws, positions: Ints, transform: str | None) -> Loo:
+    """With a `transform`, the densities are of the values before it."""
+    step = max(_DENSITIES_AT_ONCE // draws.theta_scaled.shape[1], 1)
+    pieces = [
+        leave_one_out(np.ascontiguousarray(draws.log_density(positions[first : first + step]).T))
+        for first in range(0, len(positions), step)
+    ]
     loo = Loo(*map(np.concatenate, zip(*pieces, strict=True)))
-    if not (original_units and model.transform):
+    if transform is None:
         return loo
     with np.errstate(divide="ignore"):
-        jacobian = np.log(TRANSFORMS[model.transform].slope(model.designs[j].series.values[positions]))
+        jacobian = np.log(TRANSFORMS[transform].slope(draws.design.series.values[positions]))
     if not np.isfinite(jacobian).all():
-        raise InputError(f"Series {series!r} holds zeros, where sqrt has no density. Compare fits with one transform.")
+        raise InputError(
+            f"Series {draws.design.name!r} holds zeros, where sqrt has no density. Compare fits with one transform."
+        )
     return Loo(loo.elpd + jacobian, loo.in_sample + jacobian, loo.pareto_k)
 
 

@@ -1,14 +1,15 @@
-"""R-hat, ESS and intervals of one scalar's draws, (chain, draw), by `arviz-stats`."""
+"""R-hat, ESS and intervals: of one scalar's draws, (chain, draw), or of several scalars' at once."""
 
-import functools
-import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..errors import InputError
+from .mixing import bulk_and_folded, ess, r_hat, split
+
+_LEAST_DRAWS = 8
 
 
 def arviz() -> Any:
@@ -18,31 +19,73 @@ def arviz() -> Any:
     return array_stats
 
 
-def preload() -> None:
-    """Import it in the background, while the kernels run."""
-    threading.Thread(target=arviz, name="pdgsbr-import").start()
-
-
-@functools.lru_cache(maxsize=2)
-def _scores_by_rank(count: int) -> Floats:
-    """The normal scores of the ranks 1, 1.5, 2, ..., count."""
-    return ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
-
-
-def _normal_scores(draws: Floats) -> Floats:
-    """ArviZ's rank normalisation. Its own takes longer than sampling, and it repeats it for each statistic."""
-    flat = draws.ravel()
-    order = np.argsort(flat)
-    starts = np.flatnonzero(np.concatenate([[True], flat[order[1:]] != flat[order[:-1]]]))
-    ties = np.diff(starts, append=len(flat))
-    scores = np.empty(len(flat))
-    scores[order] = np.repeat(_scores_by_rank(len(flat))[2 * starts + ties - 1], ties)
-    return scores.reshape(draws.shape)
-
-
 def _bounded(draws: Floats) -> Floats:
     """Escaped orbits keep their rank, and stay finite under subtraction."""
     return np.clip(draws, -1e300, 1e300)
+
+
+def _unbounded(values: Floats) -> Floats:
+    return np.asarray(np.where(abs(values) > 1e290, np.copysign(np.inf, values), values))
+
+
+class Scalars:
+    """Figures for each scalar of (scalar, chain, draw). One with a NaN among its draws has none."""
+
+    def __init__(self, draws: Floats) -> None:
+        self._draws = _bounded(draws)
+
+    @cached_property
+    def _chains(self) -> Floats:
+        return split(self._draws)
+
+    @cached_property
+    def _ordered(self) -> Floats:
+        ordered = np.sort(self._draws.reshape(len(self._draws), -1))
+        ordered[np.isnan(ordered[:, -1])] = np.nan
+        return ordered
+
+    def _where_varied(self, figures: Floats) -> Floats:
+        return np.where(self._ordered[:, 0] < self._ordered[:, -1], figures, np.nan)
+
+    def _quantile(self, share: float) -> Floats:
+        last = self._ordered.shape[1] - 1
+        below, beyond = divmod(share * last, 1)
+        low, high = self._ordered[:, int(below)], self._ordered[:, min(int(below) + 1, last)]
+        return low + beyond * (high - low)
+
+    def median(self) -> Floats:
+        return _unbounded(self._quantile(0.5))
+
+    def interval(self, prob: float) -> Floats:
+        """(2, scalar): the narrowest with this share of the draws. An end is infinite if too many escaped."""
+        ordered, (scalars, count) = self._ordered, self._ordered.shape
+        if count < 2:
+            return np.full((2, scalars), np.nan)
+        steps = int(prob * count)
+        first = np.argmin(ordered[:, steps:] - ordered[:, : count - steps], axis=1)
+        return _unbounded(ordered[np.arange(scalars), [first, first + steps]])
+
+    def mixing(self, superchains: int | None = None) -> Floats:
+        """(2, scalar): R-hat, nested if there are superchains, and bulk ESS. NaN if there is nothing to judge."""
+        scalars, chains, draws = self._draws.shape
+        if draws < _LEAST_DRAWS:
+            return np.full((2, scalars), np.nan)
+        with np.errstate(all="ignore"):
+            bulk, folded = bulk_and_folded(self._chains)
+            if superchains:
+                ids = np.tile(np.arange(chains) * superchains // chains, 2)
+                both = [arviz().rhat_nested(scores, ids, method="identity") for scores in (bulk, folded)]
+            else:
+                both = [r_hat(bulk), r_hat(folded)]
+            return self._where_varied(np.array([np.fmax(*both), ess(bulk)]))
+
+    def tail_ess(self) -> Floats:
+        """The lesser ESS of the 5% and the 95% quantile."""
+        if self._draws.shape[2] < _LEAST_DRAWS:
+            return np.full(len(self._draws), np.nan)
+        with np.errstate(all="ignore"):
+            both = [ess((self._chains <= self._quantile(share)[:, None, None]).astype(float)) for share in (0.05, 0.95)]
+        return self._where_varied(np.minimum(*both))
 
 
 def is_constant(draws: Floats) -> bool:
@@ -51,27 +94,21 @@ def is_constant(draws: Floats) -> bool:
 
 
 def can_judge(draws: Floats) -> bool:
-    return draws.shape[1] >= 8 and not np.isnan(draws).any() and not is_constant(draws)
+    return draws.shape[1] >= _LEAST_DRAWS and not np.isnan(draws).any() and not is_constant(draws)
 
 
 def mixing(draws: Floats, superchains: int | None = None) -> tuple[float, float]:
-    """Rank-normalised split R-hat, nested if there are superchains, and bulk ESS. NaN if there is nothing to judge."""
-    if not can_judge(draws):
-        return np.nan, np.nan
-    half = draws.shape[1] // 2
-    split = _bounded(np.vstack([draws[:, :half], draws[:, -half:]]))
-    bulk, folded = _normal_scores(split), _normal_scores(abs(split - np.median(split)))
-    r_hat = functools.partial(arviz().rhat, method="identity")
-    if superchains:
-        ids = np.tile(np.arange(len(draws)) * superchains // len(draws), 2)
-        r_hat = functools.partial(arviz().rhat_nested, superchain_ids=ids, method="identity")
-    with np.errstate(all="ignore"):
-        return float(np.fmax(r_hat(bulk), r_hat(folded))), float(arviz().ess(bulk, method="identity"))
+    [r_hat], [ess] = Scalars(draws[None]).mixing(superchains).tolist()
+    return r_hat, ess
 
 
 def tail_ess(draws: Floats) -> float:
-    with np.errstate(all="ignore"):
-        return float(arviz().ess(_bounded(draws), method="tail", prob=0.05)) if can_judge(draws) else np.nan
+    return float(Scalars(draws[None]).tail_ess()[0])
+
+
+def interval(draws: Floats, prob: float) -> tuple[float, float]:
+    [low], [high] = Scalars(draws[None]).interval(prob).tolist()
+    return low, high
 
 
 def check_prob(prob: float) -> None:
@@ -79,18 +116,5 @@ def check_prob(prob: float) -> None:
         raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
 
 
-def interval(draws: Floats, prob: float) -> tuple[float, float]:
-    """The narrowest interval with this share of the draws. An end is infinite if too many escaped."""
-    if np.isnan(draws).any() or draws.size < 2:
-        return np.nan, np.nan
-    low, high = arviz().hdi(_bounded(draws).ravel(), prob)
-    return _unbounded(low), _unbounded(high)
-
-
 def quantiles(draws: Floats, shares: Any, axis: Any = None) -> Floats:
-    found = np.quantile(_bounded(draws), shares, axis=axis)
-    return np.asarray(np.where(abs(found) > 1e290, np.copysign(np.inf, found), found))
-
-
-def _unbounded(value: float) -> float:
-    return float(np.copysign(np.inf, value) if abs(value) == 1e300 else value)
+    return _unbounded(np.quantile(_bounded(draws), shares, axis=axis))

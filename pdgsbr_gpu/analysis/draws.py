@@ -44,3 +44,9 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
         precision = part["atom_precision"] if table.mixture else part["precision"][:, None, None]
         weight = part.get("atom_weight", np.ones_like(precision))
         yield Part(at, posterior["draw"].values[at], theta, NoiseDraws(table, model.prior.base, p, weight, precision))
+
+
+def thinned(trace: Trace, most: int) -> Trace:
+    """About `most` of the draws, evenly spaced."""
+    sizes = trace["posterior"].sizes
+    return trace.isel(draw=slice(None, None, -(-sizes["chain"] * sizes["draw"] // most)), missing_dims="ignore")

@@ -16,6 +16,7 @@ from ..trace.opening import Trace
 from .diagnostics import check_prob, quantiles
 from .draws import parts_of
 from .remarks import sign_remarks
+from .slabs import SLAB_BYTES
 
 
 def forecast(trace: Trace, horizon: int = 1, *, seed: int | None = None, model: Model | None = None) -> xr.Dataset:
@@ -61,6 +62,8 @@ def forecast_table(predictions: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     """
     check_prob(prob)
     tables = []
+    if sum(variable.nbytes for variable in predictions.values()) < 8 * SLAB_BYTES:
+        predictions = predictions.compute()  # which reads a store once, and not once for each series
     for j, name in enumerate(predictions["series"].values):
         table = {
             "series": str(name),

@@ -1,27 +1,53 @@
 """The one-step density of each observation, with the allocations summed out."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Floats, Ints
+from ..model.design import Design
+from ..model.mixture import Mixture
 from ..model.model import Model
 from ..model.resolved import ResolvedModel
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
-from .draws import parts_of
+from .draws import Part, parts_of
 
 
-def pointwise(trace: Trace, model: ResolvedModel, j: int, positions: Ints) -> Iterator[tuple[slice, Floats]]:
-    """(chain, draw, position) of series j in the transformed units, some draws at a time."""
-    design, chains = model.designs[j], trace["posterior"].sizes["chain"]
-    lagged = design.lagged(positions)
-    for part in parts_of(trace, model, 4 * len(positions)):
-        fitted = design.map.evaluate(part.theta_scaled[j][..., None], lagged, design.scaling)
+class SeriesDraws(NamedTuple):
+    """All that the draws say of one series' observations."""
+
+    design: Design
+    theta_scaled: Floats  # (term, draw)
+    noise: Mixture
+
+    @classmethod
+    def of(cls, part: Part, model: ResolvedModel, j: int) -> "SeriesDraws":
+        return cls(model.designs[j], part.theta_scaled[j], part.noise.mixture(j))
+
+    def log_density(self, positions: Ints) -> Floats:
+        """(draw, position), in the transformed units."""
+        design = self.design
+        fitted = design.map.evaluate(self.theta_scaled[..., None], design.lagged(positions), design.scaling)
         with np.errstate(over="ignore"):
-            density = part.noise.log_density(j, (design.values[positions] - fitted) / design.noise_scale)
-        yield part.at, density.reshape(chains, -1, len(positions)) - np.log(design.noise_scale)
+            density = self.noise.log_density((design.values[positions] - fitted) / design.noise_scale)
+        return density - np.log(design.noise_scale)
+
+
+def draws_by_series(trace: Trace, model: ResolvedModel, names: Sequence[str]) -> dict[str, SeriesDraws]:
+    """From one pass over the trace. The draws of all chains are in no particular order."""
+    pieces: dict[str, list[SeriesDraws]] = {name: [] for name in names}
+    for part in parts_of(trace, model):
+        for name in names:
+            pieces[name].append(SeriesDraws.of(part, model, model.names.index(name)))
+    return {
+        name: SeriesDraws(
+            own[0].design, np.hstack([one.theta_scaled for one in own]), Mixture.joined([one.noise for one in own])
+        )
+        for name, own in pieces.items()
+    }
 
 
 def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
@@ -33,9 +59,10 @@ def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
     counts = [len(design.positions) for design in fitted.designs]
     values = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], sum(counts)))
-    for j, design in enumerate(fitted.designs):
-        for at, density in pointwise(trace, fitted, j, design.positions):
-            values[:, at, sum(counts[:j]) : sum(counts[: j + 1])] = density
+    for part in parts_of(trace, fitted, 4 * max(counts)):
+        for j, design in enumerate(fitted.designs):
+            density = SeriesDraws.of(part, fitted, j).log_density(design.positions)
+            values[:, part.at, sum(counts[:j]) : sum(counts[: j + 1])] = density.reshape(len(values), -1, counts[j])
 
     times = trace["observed_data"]["time"].values
     coordinates = {

@@ -11,29 +11,40 @@ import xarray as xr
 from ..arrays import Floats
 
 SLAB_BYTES = 2**24
+_BATCH_VALUES = 2**17
+_MOST_SLABS = 8  # in one. Each reads all of a stored variable, so a fit with thousands of scalars takes several at once
 
 
-def slabs(shape: tuple[int, ...], draws: int) -> Iterator[tuple[slice, ...]]:
+def slabs(shape: tuple[int, ...], draws: int, budget: int) -> Iterator[tuple[slice, ...]]:
     """Boxes that cover `shape`, each within the budget if a scalar has this many `draws`."""
     if not shape:
         yield ()
         return
-    step = SLAB_BYTES // (8 * max(draws * math.prod(shape[1:]), 1))
+    step = budget // (8 * max(draws * math.prod(shape[1:]), 1))
     for first in range(0, shape[0], max(step, 1)):
         head = slice(first, min(first + max(step, 1), shape[0]))
-        for rest in [tuple(slice(0, size) for size in shape[1:])] if step else slabs(shape[1:], draws):
+        for rest in [tuple(slice(0, size) for size in shape[1:])] if step else slabs(shape[1:], draws, budget):
             yield head, *rest
+
+
+def batch_size(draws: int) -> int:
+    """How many scalars with this many draws to work on at once."""
+    return max(_BATCH_VALUES // max(draws, 1), 1)
 
 
 def each_scalar(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Floats]]:
     """The position and the (chain, draw) values of each scalar. Padding is all NaN."""
     dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
-    for box in slabs(tuple(variable.sizes[dim] for dim in dims), variable.sizes["chain"] * variable.sizes["draw"]):
-        values = (
-            variable.variable.isel(dict(zip(dims, box, strict=True))).compute().transpose(..., "chain", "draw").values
-        )
-        for at in np.ndindex(*values.shape[:-2]):
-            yield tuple(part.start + i for part, i in zip(box, at, strict=True)), np.ascontiguousarray(values[at])
+    shape, chains, draws = tuple(variable.sizes[dim] for dim in dims), variable.sizes["chain"], variable.sizes["draw"]
+    budget = SLAB_BYTES * (_MOST_SLABS if "scenario" not in dims and math.prod(shape) > 1000 else 1)
+    size = batch_size(chains * draws)
+    for box in slabs(shape, chains * draws, budget):
+        slab = variable.variable.isel(dict(zip(dims, box, strict=True))).compute().transpose(..., "chain", "draw")
+        positions = list(itertools.product(*(range(part.start, part.stop) for part in box)))
+        values = slab.values.reshape(len(positions), chains, draws)
+        for first in range(0, len(positions), size):  # neighbours share cache lines, so they are gathered together
+            gathered = np.ascontiguousarray(values[first : first + size].copy(order="K"))
+            yield from zip(positions[first : first + size], gathered, strict=True)
 
 
 def scalars(variable: xr.DataArray) -> Iterator[tuple[tuple[str, ...], str, Floats]]:

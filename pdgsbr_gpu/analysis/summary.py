@@ -1,22 +1,27 @@
 """The table of a fit, or of a sweep."""
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..engine.variables import BY_NAME, JUDGED, VARIABLES
 from ..errors import InputError, notify
 from ..model.resolved import Structure
+from ..progress import shown_if_slow
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.results import PROB, RESULTS, VERDICT
-from .convergence import judged_mixing
-from .diagnostics import check_prob, interval, mixing, quantiles, tail_ess
+from .convergence import BROKEN
+from .diagnostics import Scalars, check_prob
 from .remarks import sign_remarks
-from .slabs import row_names, scalars
+from .slabs import batch_size, row_names, scalars
+from .threads import in_threads
 from .verdict import Verdict, fit_verdict, sweep_verdict
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail", "r_hat"]
@@ -76,14 +81,23 @@ def _table(
 ) -> pd.DataFrame:
     """Without a model to say what is padding, that is whatever is all NaN."""
     check_prob(prob)
-    rows = {}
-    for variable in variables:
-        name = str(variable.name)
-        for labels, row, draws in scalars(variable):
+
+    def wanted() -> Iterator[tuple[str, Floats, bool]]:
+        total = sum(math.prod(variable.shape[2:]) for variable in variables)
+        every = ((str(variable.name), *scalar) for variable in variables for scalar in scalars(variable))
+        for name, labels, row, draws in shown_if_slow(every, total, "Summarising", "quantities"):
             is_padding = np.isnan(draws).all() if model is None else BY_NAME[name].is_padding(model, labels)
             if not (is_padding or _is_trivial(name, labels)):
-                rows[row] = _row(draws, prob, superchains, name in JUDGED)
-    return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS, dtype=float)
+                yield row, draws, name in JUDGED
+
+    def batches() -> Iterator[tuple[list[str], Floats, Bools]]:
+        remaining = wanted()
+        for first in remaining:
+            rows, draws, judged = zip(first, *itertools.islice(remaining, batch_size(first[1].size) - 1), strict=True)
+            yield list(rows), np.array(draws), np.array(judged)
+
+    found = dict(itertools.chain.from_iterable(in_threads(partial(_rows, prob, superchains), batches())))
+    return pd.DataFrame.from_dict(found, orient="index", columns=COLUMNS, dtype=float)
 
 
 def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
@@ -91,11 +105,15 @@ def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
     return name == "shared" and labels[0] == labels[1]
 
 
-def _row(draws: Floats, prob: float, superchains: int | None, judged: bool) -> list[float]:
+def _rows(
+    prob: float, superchains: int | None, names: list[str], draws: Floats, judged: Bools
+) -> list[tuple[str, Floats]]:
+    scalars, finite = Scalars(draws), np.isfinite(draws).all((1, 2))
     with np.errstate(all="ignore"):
-        moments = [draws.mean(), draws.std(ddof=min(draws.size - 1, 1))] if np.isfinite(draws).all() else [np.nan] * 2
-    r_hat, ess = judged_mixing(draws, superchains) if judged else mixing(draws, superchains)
-    return [*moments, float(quantiles(draws, 0.5)), *interval(draws, prob), ess, tail_ess(draws), r_hat]
+        moments = np.where(finite, [draws.mean((1, 2)), draws.std((1, 2), ddof=min(draws[0].size - 1, 1))], np.nan)
+    r_hat, ess = np.where(judged & ~finite, np.array(BROKEN)[:, None], scalars.mixing(superchains))
+    columns = [*moments, scalars.median(), *scalars.interval(prob), ess, scalars.tail_ess(), r_hat]
+    return list(zip(names, np.transpose(columns), strict=True))
 
 
 def check_sweep_prob(prob: float) -> None:

@@ -14,13 +14,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, defaults: dict[str, Any] | None = None, study: bool = False) -> int:
-    from ..analysis.diagnostics import check_prob, preload
+    from ..analysis.diagnostics import check_prob
     from ..run.sample import sample
     from .models import model_from
     from .show import show_run
 
     check_prob(arguments.prob)
     model = model_from(arguments)
-    preload()
     chosen = options.given(arguments, [*options.SETTINGS, *options.MACHINE, "store", "overwrite", "progress"])
     return show_run(sample(model, **((defaults or {}) | chosen)), arguments, study)

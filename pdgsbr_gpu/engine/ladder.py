@@ -1,4 +1,4 @@
-"""The base measures of a row's replicas.
+"""The base measures of a row's replicas, and the size of its tempering.
 
 Under a vague prior each occupied atom is costly, which walls off the modes that have more atoms.
 Hotter rungs make atoms cheaper.
@@ -7,20 +7,19 @@ Hotter rungs make atoms cheaper.
 import numpy as np
 
 from ..model.base_measure import BaseMeasure
+from ..model.noise import NoiseTable
 
 _STEP = 2  # the ratio of neighbouring shapes. Fewer rungs exchange well enough, but then all fall into one mode
 _HOTTEST = 0.25
 _MOST_AUTOMATIC = 12
-_DEFAULT_PRIOR_REPLICAS = 3
+_LONG = 300  # observations of a series; as in kernels/tuning.h
 
 
 def ladder(base: BaseMeasure, replicas: int | str, variance: float, series: int) -> BaseMeasure:
     """`variance` is a rough size of the noise. The result has arrays over the rungs."""
     if base.live < 1:
         # More series hold more atoms, and an exchange pays for each, so their rungs stand closer.
-        heat = np.linspace(
-            0, min(np.sqrt(2 / series), 1), _DEFAULT_PRIOR_REPLICAS if isinstance(replicas, str) else replicas
-        )
+        heat = np.linspace(0, min(np.sqrt(2 / series), 1), 1 if isinstance(replicas, str) else replicas)
         return BaseMeasure(*np.broadcast_arrays(base.shape, base.rate, base.ceiling / 9**heat, base.live ** (1 - heat)))
     # An atom of this variance has a prior density of about shape (rate / variance)^shape.
     cheapest = min(_HOTTEST, 1 / max(np.log(variance / base.rate), 1))
@@ -28,3 +27,10 @@ def ladder(base: BaseMeasure, replicas: int | str, variance: float, series: int)
     count = min(needed, _MOST_AUTOMATIC) if isinstance(replicas, str) else replicas
     shapes = np.geomspace(base.shape, cheapest if needed > 1 else base.shape / 2, count)
     return BaseMeasure(*np.broadcast_arrays(shapes, base.rate, base.ceiling, base.live))
+
+
+def tempered_atoms(table: NoiseTable, longest: int) -> int:
+    """Longer series reach deeper atoms. Tempering's cost grows with the measures, so short series bear fewer."""
+    if table.width == 1 or len(table.members) > (36 if longest >= _LONG else 15):
+        return 0
+    return 8 if longest < _LONG else 12 if longest < 1500 else 16

@@ -7,7 +7,7 @@ from ..model.maps import Polynomial, Rational
 from ..model.resolved import ResolvedModel
 from ..model.ties import blur_of
 from .bases import denominator_basis, influential, numerator_basis
-from .ladder import ladder
+from .ladder import ladder, tempered_atoms
 from .pilot import fit_rational
 from .problem import Problem, SeriesProblem
 from .threads import one_blas_thread
@@ -25,7 +25,8 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
     paper = sampler == "paper"
     wanted = 1 if replicas == "auto" and (paper or not model.table.mixture) else replicas
     rungs = ladder(base, wanted, max(one.pilot_variance for one in series), len(series))
-    return Problem(model, series, rungs, unit, paper)
+    atoms = 0 if paper else tempered_atoms(model.table, max(len(one.target) for one in series))
+    return Problem(model, series, rungs, unit, paper, atoms)
 
 
 def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure) -> SeriesProblem:

@@ -5,6 +5,7 @@ series' noise scale. Theta is held in a basis that is orthonormal on the data an
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..arrays import Floats, Ints
 from ..model.base_measure import BaseMeasure
@@ -12,6 +13,13 @@ from ..model.noise import NoiseTable
 from ..model.resolved import ResolvedModel
 
 WINDOW = 32  # the atoms of a measure that the categorical draw chooses among; as in kernels/core/layout.h
+
+
+class Effort(NamedTuple):
+    """How much a sweep of the kernels does; see kernels/tuning.h."""
+
+    visits: float = 0  # to each series
+    cycles: int = 0  # of tempering, which needs 128 sweeps of tuning for its histogram
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +69,8 @@ class Problem:
     ladder: BaseMeasure  # arrays over the rungs, the model's own first
     unit: float
     paper: bool
+    tempered_atoms: int  # of each measure; 0 where the kernels never try tempering
+    effort: Effort | None = None  # in place of the one that tuning would choose
 
     @property
     def table(self) -> NoiseTable:

@@ -50,3 +50,12 @@ class BaseMeasure(NamedTuple):
     def log_predictive(self, squared: Floats) -> Floats:
         """The log density of one residual on an empty atom."""
         return self.given(np.ones(()), squared).log_mass() - self.log_mass() - np.log(2 * np.pi) / 2
+
+    def predictive(self, squared: Floats) -> Floats:
+        """The same density itself, in half the time. It underflows far out in the tails."""
+        shape = self.shape + 0.5
+        level = gammaln(shape) - self.log_mass() - np.log(2 * np.pi) / 2
+        density = np.exp(level - shape * np.log(self.rate + squared / 2))
+        if np.isfinite(self.ceiling):
+            density -= np.exp(level - shape * np.log(self.ceiling + squared / 2))
+        return np.maximum(density, 0)

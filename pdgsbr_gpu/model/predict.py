@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints
 from ..streams import PREDICTIONS, Stream
 from .base_measure import BaseMeasure
 from .design import Design, last_values
+from .mixture import Mixture
 from .noise import NoiseTable
 
 
@@ -52,19 +53,17 @@ class NoiseDraws:
         sd[empty] = np.exp(-self.base.draw_log(random[empty].child(0)) / 2)
         return sd
 
-    def log_density(self, j: int, residual: Floats) -> Floats:
-        """(draw, point): the log density of series j's shocks, with the allocations summed out."""
-        squared, measures = residual**2, self.table.measure[j]
-        weight = np.nan_to_num(self.p[:, j, :, None] * self.weight[:, measures]).reshape(len(self.p), -1)
-        precision = self.precision[:, measures].reshape(weight.shape)
-        rest = np.maximum(1 - weight.sum(1, keepdims=True), 0)
-        with np.errstate(divide="ignore"):
-            total = np.log(rest) + self.base.log_predictive(squared)
-        for atom in np.flatnonzero(weight.any(0)):
-            rows = np.flatnonzero(weight[:, atom])
-            mass, tau = weight[rows, atom, None], precision[rows, atom, None]
-            total[rows] = np.logaddexp(total[rows], np.log(mass * np.sqrt(tau / (2 * np.pi))) - tau * squared[rows] / 2)
-        return total - np.log1p(-rest * (1 - self.base.live))
+    def mixture(self, j: int) -> Mixture:
+        """Of series j's shocks."""
+        measures = self.table.measure[j]
+        draw, link = np.nonzero(self.weight[:, measures, 0] > 0)  # the heaviest atom comes first
+        which, atom = np.nonzero(self.weight[draw, measures[link]] > 0)
+        draw, link = draw[which], link[which]
+        normal = np.arange(len(draw)) - np.searchsorted(draw, draw)
+        mass, precision = np.zeros((2, len(self.p), normal.max(initial=0) + 1))
+        mass[draw, normal] = self.p[draw, j, link] * self.weight[draw, measures[link], atom]
+        precision[draw, normal] = self.precision[draw, measures[link], atom]
+        return Mixture(self.base, mass, precision)
 
 
 def prediction_streams(seed: int, chains: Ints, draws: Ints) -> Stream:

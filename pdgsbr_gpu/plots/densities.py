@@ -22,7 +22,7 @@ def _mean_density(trace: Trace, j: int, grid: Floats, link: int | None = None) -
         noise = part.noise
         if link is not None:
             noise = replace(noise, p=np.broadcast_to(np.eye(model.table.width)[link], noise.p.shape))
-        densities.append(np.exp(noise.log_density(j, np.broadcast_to(grid / scale, (len(noise.p), len(grid))))) / scale)
+        densities.append(np.exp(noise.mixture(j).log_density(grid[None] / scale)) / scale)
     return np.vstack(densities).mean(0)
 
 
@@ -42,6 +42,7 @@ def _finish_noise(ax: Axes, title: str, log: bool, legend_below: bool = False) -
     if log:
         heights = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
         ax.set(yscale="log", ylim=(max(heights.min() / 2, heights.max() * 1e-6), heights.max() * 2))
+        ax.minorticks_off()
     else:
         ax.set_ylim(bottom=0)
     legend(ax, legend_below)

@@ -6,7 +6,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis.diagnostics import quantiles
-from ..analysis.draws import parts_of
+from ..analysis.draws import parts_of, thinned
 from ..analysis.forecast import forecast_of
 from ..arrays import Floats
 from ..model.design import Design
@@ -19,6 +19,7 @@ from ..trace.opening import Trace
 from .common import COLOURS, DATA, MOST_DRAWS, TRUTH, axes, legend, padded, plain, series_index, truth_of
 
 _MOST_POINTS = 5000
+FORECAST_DRAWS = 2 * MOST_DRAWS
 
 
 def _units(model: Structure) -> str:
@@ -97,8 +98,7 @@ def forecast_fan(
     stored = trace["predictions"].to_dataset()
     horizon = stored.sizes.get("step", 1) if horizon is None else horizon
     if horizon > stored.sizes.get("step", 0):
-        stride = -(-stored.sizes["chain"] * stored.sizes["draw"] // (4 * MOST_DRAWS))
-        stored = forecast_of(trace.isel(draw=slice(None, None, stride), missing_dims="ignore"), fitted, horizon)
+        stored = forecast_of(thinned(trace, FORECAST_DRAWS), fitted, horizon)
     design, draws = fitted.designs[j], stored["forecast"].variable[:, :, j, :horizon].values
     end, start = len(design.values), max(len(design.values) - max(25, 2 * horizon), 0)
 

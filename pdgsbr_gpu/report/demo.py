@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..analysis.accuracy import pare
 from ..analysis.convergence import judge
-from ..analysis.diagnostics import interval, mixing, preload
+from ..analysis.diagnostics import interval, mixing
 from ..engine.backends import Machine, choose_backend, why_not
 from ..engine.batch import Batch
 from ..engine.draws import draws_in_memory
@@ -28,7 +28,6 @@ def demonstrate(seed: int = 0, backend: str = "auto", cores: int | None = None) 
     for strength, alpha in ALPHAS[2].items():
         models[f"{strength} borrowing"] = Model(data, prior=Prior.paper(alpha), initial="condition")
     backend, _ = choose_backend(backend, CHAINS * len(models), machine.cores, partial(why_not, device=0))
-    preload()
     batch = Batch([problem_of(resolved(model), replicas=1) for model in models.values()], CHAINS, seed, TUNE)
     truth = np.array([data.truth.theta["C2"].get(term, 0) for term in models["alone"].maps["C2"].terms])
 

@@ -6,7 +6,7 @@ from ..analysis.accuracy import pare_table
 from ..analysis.forecast import forecast_table
 from ..analysis.holdout import score
 from ..analysis.modes import modes_of
-from ..analysis.slabs import row_names
+from ..analysis.slabs import each_scalar, row_names
 from ..model.resolved import ResolvedModel
 from ..trace.facts import model_of
 from ..trace.opening import Trace
@@ -113,10 +113,10 @@ def _weights(model: ResolvedModel, table: pd.DataFrame) -> Section:
 
 def _initial_values(trace: Trace, model: ResolvedModel, table: pd.DataFrame) -> Section:
     rows = []
-    for j, (name, law) in enumerate(model.maps.items()):
-        draws = trace["posterior"]["x0"].variable[:, :, j].values
-        for l in range(law.lag):
-            modes = modes_of(draws[..., l], *model.prior.x0_bounds[j])
+    for (j, l), draws in each_scalar(trace["posterior"]["x0"]):
+        name = model.names[j]
+        if l < model.maps[name].lag:
+            modes = modes_of(draws, *model.prior.x0_bounds[j])
             text = "; ".join(f"{mode.mass:.0%} in {span(mode.low, mode.high, 3)}" for mode in modes[:4])
             rows.append(
                 {

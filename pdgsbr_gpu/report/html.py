@@ -5,11 +5,13 @@ from html import escape
 
 import pandas as pd
 
+from ..analysis.draws import thinned
+from ..analysis.forecast import forecast_of
 from ..analysis.study import by_length
 from ..analysis.summary import remarks_on, table_and_verdict
 from ..analysis.verdict import Verdict, judged_rows
 from ..plots import convergence, densities, dynamics, matrices
-from ..plots.common import COLOURS, Traces
+from ..plots.common import COLOURS, MOST_DRAWS, Traces
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.select import select
@@ -44,16 +46,17 @@ def _opening(trace: Trace, verdict: Verdict) -> list[str]:
     ]
 
 
-def _fit(trace: Trace, table: pd.DataFrame) -> list[str]:
+def _fit(trace: Trace, table: pd.DataFrame) -> list[page.Piece]:
     model = fitted_model(trace)
     shown = range(min(len(model.names), _MOST_SERIES))
-    body = []
+    body: list[page.Piece] = []
+    few = _few_draws(trace)
     is_study = trace["posterior"].sizes["chain"] >= _STUDY_CHAINS or bool(settings_of(trace).superchains)
     if is_study:
         lengths = by_length(trace)
         panels = [partial(convergence.run_length, lengths, statistic) for statistic in ("r_hat", "ess", "mcse")]
         body += [
-            page.figure("Convergence", "The worst figure of any quantity.", panels),
+            page.Panels("Convergence", "The worst figure of any quantity.", panels),
             *map(page.table, study_sections(lengths)),
             _ranks(trace, table),
         ]
@@ -64,20 +67,21 @@ def _fit(trace: Trace, table: pd.DataFrame) -> list[str]:
     ]
     body += map(page.table, fit_sections(trace, table, 0.95))
     cut = f"Figures show the first {_MOST_SERIES} series." if len(model.names) > _MOST_SERIES else ""
-    body.append(page.figure("The series", cut, [partial(dynamics.series, trace, j) for j in shown]))
+    body.append(page.Panels("The series", cut, [partial(dynamics.series, trace, j) for j in shown]))
     if model.can_forecast:
         horizon = max(settings_of(trace).horizon, model.holdout, 5)
         note = "The median, and the 50%, 80% and 95% bands."
         body.append(
-            page.figure(
-                "The maps", "Dots are observed transitions.", [partial(dynamics.fitted_map, trace, j) for j in shown]
+            page.Panels(
+                "The maps", "Dots are observed transitions.", [partial(dynamics.fitted_map, few, j) for j in shown]
             )
         )
-        body.append(page.figure("Forecasts", note, [partial(dynamics.forecast_fan, trace, j, horizon) for j in shown]))
+        ahead = _with_forecast(trace, horizon)
+        body.append(page.Panels("Forecasts", note, [partial(dynamics.forecast_fan, ahead, j, horizon) for j in shown]))
     if model.table.borrows and len(model.names) > 1:
         height = min(3 + len(model.names) / 5, 7)
         body.append(
-            page.figure(
+            page.Panels(
                 "Who borrows from whom",
                 "",
                 [partial(matrices.borrowing, trace, name) for name in ("p", "shared")],
@@ -86,25 +90,43 @@ def _fit(trace: Trace, table: pd.DataFrame) -> list[str]:
         )
         note = "The density of each measure that a series draws from, with its weight."
         body.append(
-            page.figure(
+            page.Panels(
                 "The measures",
                 note,
-                [partial(densities.measure_densities, trace, j, log=True) for j in shown],
-                height=3.3,
+                [partial(densities.measure_densities, few, j, log=True) for j in shown],
+                height=3.5,
+                legend_height=0.8,
             )
         )
-    body += _densities(trace, trace)
+    body += _densities(trace, few, trace)
     return body if is_study else [*body, _ranks(trace, table)]
 
 
-def _densities(traces: Traces, first: Trace) -> list[str]:
+def _few_draws(trace: Trace) -> Trace:
+    """Enough for curves, and read once for all their panels."""
+    few = thinned(trace, MOST_DRAWS // 2)
+    for group in ("posterior", "predictions"):
+        few[group].load()
+    return few
+
+
+def _with_forecast(trace: Trace, horizon: int) -> Trace:
+    """The forecast is made once for all the panels."""
+    if horizon <= settings_of(trace).horizon:
+        return trace
+    ahead = thinned(trace, dynamics.FORECAST_DRAWS)
+    ahead["predictions"] = forecast_of(ahead, fitted_model(trace), horizon)
+    return ahead
+
+
+def _densities(traces: Traces, few: Traces, first: Trace) -> list[page.Piece]:
     model = fitted_model(first)
     shown = range(min(len(model.names), _MOST_SERIES))
     # The series with the fewest values is the one that borrowing is meant to help.
     short = min(shown, key=lambda j: len(model.designs[j].positions))
     figures = {
-        "The noise": [partial(densities.noise_density, traces, j) for j in shown],
-        "The tails of the noise": [partial(densities.noise_density, traces, j, log=True) for j in shown],
+        "The noise": [partial(densities.noise_density, few, j) for j in shown],
+        "The tails of the noise": [partial(densities.noise_density, few, j, log=True) for j in shown],
         "The next value": [
             partial(densities.future_density, traces, j) for j in shown if "forecast" in first["predictions"]
         ],
@@ -115,19 +137,20 @@ def _densities(traces: Traces, first: Trace) -> list[str]:
             partial(convergence.ergodic_averages, traces, short, term) for term in model.designs[short].map.terms[:9]
         ],
     }
-    return [page.figure(title, "", panels) for title, panels in figures.items()]
+    return [page.Panels(title, "", panels) for title, panels in figures.items()]
 
 
-def _ranks(trace: Trace, table: pd.DataFrame) -> str:
+def _ranks(trace: Trace, table: pd.DataFrame) -> page.Panels:
     r_hat = judged_rows(table)["r_hat"].dropna()
     note = "The two quantities with the largest R-hat. Chains that have mixed show no pattern."
-    return page.figure(
+    return page.Panels(
         "Ranks", note, [partial(convergence.ranks, trace, name) for name in r_hat.nlargest(2).index], height=3.2
     )
 
 
-def _sweep(result: Trace, table: pd.DataFrame) -> list[str]:
-    varying, body = matrices.varying_axes(result), [page.table(sweep_section(table, axes_of(result)))]
+def _sweep(result: Trace, table: pd.DataFrame) -> list[page.Piece]:
+    varying = matrices.varying_axes(result)
+    body: list[page.Piece] = [page.table(sweep_section(table, axes_of(result)))]
     note = "A red cross marks a cell that has not converged."
     if len(varying) > 2:
         note += " Cells are medians over the other axes."
@@ -139,9 +162,9 @@ def _sweep(result: Trace, table: pd.DataFrame) -> list[str]:
     }
     for title, columns in topics.items():
         panels = [partial(matrices.heat_map, result, column) for column in columns[:_MOST_SERIES]]
-        body.append(page.figure(title, note, panels, 2, 4.2 if len(varying) > 1 else 1.8))
+        body.append(page.Panels(title, note, panels, 2, 4.2 if len(varying) > 1 else 1.8))
     complete = table.index[table["status"] == COMPLETE]
     if "posterior" in result.children and 0 < len(complete) <= len(COLOURS):
         traces = {name: select(result, name) for name in complete}
-        body += _densities(traces, traces[complete[0]])
+        body += _densities(traces, {name: _few_draws(trace) for name, trace in traces.items()}, traces[complete[0]])
     return body

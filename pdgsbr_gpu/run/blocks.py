@@ -11,6 +11,7 @@ from ..engine.batch import Fetch, Runner, Saved
 from ..engine.settings import Schedule
 
 STEP_SECONDS = 0.4  # how soon a run notices that it should stop
+TUNING_STEP = 128  # sweeps at most, since tuning may make them far dearer at a stroke
 CHECKPOINT_SECONDS = 1.0  # the least time between checkpoints, but for the last
 CHECKPOINT_BYTES = 2**23  # a state larger than this is saved less often, in proportion
 
@@ -42,7 +43,7 @@ def blocks_of(
     first_draw, fetches = schedule.draws_after(sweeps), []
     while sweeps < last:
         end = min(schedule.sweeps_for((first_draw // length + 1) * length), last)
-        pause = schedule.tune if sweeps < schedule.tune else end
+        pause = min(schedule.tune, sweeps + TUNING_STEP) if sweeps < schedule.tune else end
         count, began = min(step, pause - sweeps), time.monotonic()
         fetch = runner.advance(sweeps, count)
         step = _next_step(step, count / max(time.monotonic() - began, 1e-6))

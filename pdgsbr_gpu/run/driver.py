@@ -12,6 +12,7 @@ from ..engine.problem import Problem
 from ..engine.settings import Settings
 from ..errors import InputError, notify, one_of, whole_number
 from ..model.model import Model
+from ..progress import say
 from ..store.claim import Claim, refuse_if_held
 from ..store.create import building, check_free
 from ..store.location import Location, StoreLike
@@ -21,7 +22,6 @@ from ..trace.plan import Plan
 from ..trace.status import PENDING
 from ..trace.stored_run import StoredRun
 from .models import lend_functions, store_models
-from .progress import say
 from .room import check_chains_fit, check_draws_fit, warn_if_disk_is_short
 from .scenarios import Scenarios
 from .signals import Interruption

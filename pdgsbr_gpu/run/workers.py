@@ -8,11 +8,11 @@ from functools import partial
 
 from ..engine.backends import Machine, choose_backend, why_not
 from ..engine.problem import Problem
+from ..progress import progress_bar
 from ..store.claim import Claim, must_stop
 from ..store.location import Location
 from ..trace.stored_run import Functions, StoredRun
 from .job import Job
-from .progress import progress_bar
 from .room import machine_memory
 from .signals import Interruption
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..engine.backends import choose_backend, why_not
 from ..errors import BackendError, InputError
-from ..run.progress import say
+from ..progress import say
 from ..store.location import Location
 from ..version import VERSION
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..engine.backends import Machine
 from ..errors import InputError, notify
-from ..run.progress import progress_bar
+from ..progress import progress_bar
 from ..run.room import machine_memory
 from ..run.workers import Work, Workers
 from ..store.location import Location

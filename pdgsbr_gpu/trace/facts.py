@@ -1,6 +1,9 @@
 """What a trace says of the run that made it."""
 
+import functools
 import json
+
+import numpy as np
 
 from ..engine.settings import Settings
 from ..errors import InputError
@@ -9,6 +12,8 @@ from ..model.recipe import model_from
 from ..model.resolved import ResolvedModel
 from ..store.root import VERSION_KEY
 from .opening import Trace
+
+_MOST_REMEMBERED = 10**5  # values of the series
 
 
 def has_scenarios(trace: Trace) -> bool:
@@ -30,7 +35,16 @@ def model_of(trace: Trace, model: Model | None = None) -> ResolvedModel:
     if has_scenarios(trace):
         raise InputError("This is a sweep. Pick one of its scenarios first, with pg.select or --scenario.")
     constants = trace["constant_data"]
-    return model_from(str(constants["model"].values[()]), constants["given"].values, lent_maps(model))
+    recipe, given = str(constants["model"].values[()]), constants["given"].values
+    if model is not None or given.size > _MOST_REMEMBERED:
+        return model_from(recipe, given, lent_maps(model))
+    return _remembered_model(recipe, np.asarray(given, float).tobytes(), given.shape)
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered_model(recipe: str, given: bytes, shape: tuple[int, ...]) -> ResolvedModel:
+    """Every panel of a report asks for its model, and with many series that takes long to build."""
+    return model_from(recipe, np.frombuffer(given).reshape(shape), lent_maps(None))
 
 
 def fitted_model(trace: Trace, model: Model | None = None) -> ResolvedModel:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.analysis import diagnostics, slabs
@@ -8,7 +8,10 @@ from pdgsbr_gpu.analysis.accuracy import pare
 from pdgsbr_gpu.analysis.draws import parts_of
 from pdgsbr_gpu.analysis.holdout import crps
 from pdgsbr_gpu.analysis.modes import modes_of
+from pdgsbr_gpu.analysis.psis import leave_one_out
 from pdgsbr_gpu.analysis.study import by_length
+from pdgsbr_gpu.model.base_measure import BaseMeasure
+from pdgsbr_gpu.model.mixture import Mixture
 from pdgsbr_gpu.trace.facts import model_of
 from tests.helpers import FALSE_ALARM, ROOT, assert_mean, needs_compiler, noisy_pair
 
@@ -16,13 +19,48 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 RNG = np.random.default_rng(0)
 
 
-@pytest.mark.parametrize("draws", [RNG.normal(size=(4, 301)).cumsum(1), RNG.integers(0, 4, (8, 100)) * 1.0])
-def test_the_quick_ranks_give_arvizs_own_figures(draws):
-    arviz = diagnostics.arviz()
-    assert diagnostics.mixing(draws) == pytest.approx((float(arviz.rhat(draws)), float(arviz.ess(draws))))
-    assert diagnostics.mixing(draws, 2)[0] == pytest.approx(
-        arviz.rhat_nested(draws, np.repeat([0, 1], len(draws) // 2))
-    )
+SHAPES = {
+    "a walk": RNG.normal(size=(4, 301)).cumsum(1),
+    "ties": RNG.integers(0, 4, (8, 100)) * 1.0,
+    "alternating": np.diff(RNG.normal(size=(4, 501))),
+    "few": RNG.normal(size=(4, 9)),
+}
+
+
+@pytest.mark.parametrize("draws", SHAPES.values(), ids=SHAPES)
+def test_the_quick_diagnostics_give_arvizs_own_figures(draws):
+    arviz, together = diagnostics.arviz(), np.array([draws, np.exp(draws[::-1] / 9), RNG.normal(size=draws.shape)])
+    scalars, ids = diagnostics.Scalars(together), np.repeat([0, 1], len(draws) // 2)
+    np.testing.assert_allclose(scalars.mixing(), [arviz.rhat(together), arviz.ess(together)])
+    np.testing.assert_allclose(scalars.mixing(2)[0], arviz.rhat_nested(together, ids))
+    np.testing.assert_allclose(scalars.tail_ess(), arviz.ess(together, method="tail", prob=0.05))
+    np.testing.assert_allclose(scalars.interval(0.9).T, arviz.hdi(together.reshape(3, -1), 0.9))
+    np.testing.assert_allclose(scalars.median(), np.median(together, (1, 2)))
+
+
+@pytest.mark.parametrize("draws", [120, 3000])
+def test_the_quick_leave_one_out_gives_arvizs_own_figures(draws):
+    log_density = -((RNG.normal(size=(4, draws)) * [[0.1], [1], [2], [9]] + 1) ** 2) / 2
+    log_weights, pareto_k = diagnostics.arviz().psislw(log_density)
+    elpd = special.logsumexp(log_weights + log_density, axis=1)
+    in_sample = special.logsumexp(log_density, axis=1) - np.log(draws)
+    np.testing.assert_allclose(leave_one_out(log_density), [elpd, in_sample, pareto_k])
+
+
+def test_a_density_far_out_in_the_tails_does_not_underflow():
+    noise = Mixture(BaseMeasure(1.0, 1.0, np.inf), np.array([[1.0, 0], [0.5, 0.5]]), np.array([[4.0, 0], [1, 100]]))
+    expected = [
+        stats.norm.logpdf([0.1, 90], scale=0.5),
+        np.logaddexp(*stats.norm.logpdf([0.1, 90], scale=[[1], [0.1]])) - np.log(2),
+    ]
+    np.testing.assert_allclose(noise.log_density(np.array([[0.1, 90]])), expected)
+
+
+def test_a_summary_shows_progress_only_when_it_is_slow(fit, monkeypatch, capsys):
+    for seconds, shown in [(600, False), (0, True)]:
+        monkeypatch.setattr("pdgsbr_gpu.progress.SLOW_SECONDS", seconds)
+        pg.summary(fit)
+        assert ("Summarising" in capsys.readouterr().err) == shown
 
 
 def test_a_constant_is_told_from_a_stuck_chain(fit):
@@ -86,7 +124,7 @@ def test_the_gaussian_forecast_and_loo_are_students_t():
 def test_shocks_follow_the_density_that_the_likelihood_uses(fit):
     [part] = parts_of(fit, model_of(fit))
     grid = 0.01 * np.sinh(np.linspace(-22, 22, 1201))
-    density = np.exp(part.noise.log_density(1, np.broadcast_to(grid, (1000, len(grid))))).mean(0)
+    density = np.exp(part.noise.mixture(1).log_density(grid[None])).mean(0)
     cdf = integrate.cumulative_trapezoid(density, grid, initial=0)
     assert cdf[-1] == pytest.approx(1, abs=1e-3)
     shocks = fit["predictions"]["noise"].values[..., 1].ravel()

@@ -4,11 +4,13 @@ The arrays of a row lie in one allocation, so guards are put between them.
 """
 
 import sys
+from dataclasses import replace
 from unittest import mock
 
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled import layout, packing
 from pdgsbr_gpu.engine.compiled.cuda import runner
+from pdgsbr_gpu.engine.problem import Effort
 from tests.emulator import fake_cupy
 from tests.helpers import varied_problems
 
@@ -33,6 +35,9 @@ def main(overrun):
                 ):
                     gpu.shared_gaps = packing._scratch(problem).guards
                     runner.CudaRunner(Batch([problem], chains=2, seed=0, tune=2)).advance(0, 8 if shared_limit else 3)()
+        tempered = replace(varied_problems()["subsets with a gap"], effort=Effort(visits=0.1, cycles=1))
+        with fake_cupy.emulated(library, order=7):
+            runner.CudaRunner(Batch([tempered], chains=1, seed=0, tune=128)).advance(0, 52)()
     print("clean")
 
 

@@ -5,18 +5,22 @@ import struct
 import subprocess
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
+from bench.cases import autoregressions
 from pdgsbr_gpu.engine import backends
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.compiler import find_compiler
 from pdgsbr_gpu.engine.compiled.cuda import device, nvrtc, runner
+from pdgsbr_gpu.engine.compiled.layout import dtype_of
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
 from pdgsbr_gpu.engine.compiled.packing import PackedBatch
+from pdgsbr_gpu.engine.problem import Effort
 from pdgsbr_gpu.engine.record import Record
 from tests.emulator import fake_cupy
 from tests.emulator.fake_cupy import DriverError, emulated
@@ -76,6 +80,32 @@ def test_each_sweep_agrees_with_native(request, name, where):
             saved = on_cpu.save()
 
 
+@pytest.mark.parametrize("where", ["emulator", pytest.param("device", marks=pytest.mark.gpu)])
+@pytest.mark.parametrize("name", ["paper's prior", "subsets with a gap"])
+def test_tempering_and_visits_agree_with_native(request, name, where):
+    """Through the end of tuning. The rungs hold single precision, so a trade carries its rounding into the record."""
+    batch = Batch([replace(PROBLEMS[name], effort=Effort(visits=0.5, cycles=1))], chains=2, seed=0, tune=128)
+    on_cpu = NativeRunner(batch)
+    on_cpu.advance(0, 128)
+    with emulated(request.getfixturevalue("library")) if where == "emulator" else nullcontext():
+        for sweep in range(128, 136):
+            on_gpu = runner.CudaRunner(batch, on_cpu.save())
+            [found], [expected] = on_gpu.advance(sweep, 1)(), on_cpu.advance(sweep, 1)()
+            np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
+
+
+def test_the_order_of_a_teams_members_changes_nothing_in_tuning(library):
+    model = pg.Model(autoregressions(2, 60, scales=3), pg.Polynomial(1))
+    batch, states = Batch([problem_for(model)], chains=1, seed=0, tune=128), []
+    for order in (0, 1):
+        with emulated(library, order=order):
+            on_gpu = runner.CudaRunner(batch)
+            on_gpu.advance(0, 130)()
+            states.append(on_gpu.save()[0]["state"])
+    np.testing.assert_array_equal(*states)
+    assert states[0][0, : dtype_of("Chain").itemsize].view(dtype_of("Chain"))["tempering"]["started"]
+
+
 def test_exact_case(library):
     with emulated(library):
         assert_exact("the paper's priors", *draws_of("cuda", [exact_model("the paper's priors")], 48, 250, burn_in=40))
@@ -97,7 +127,7 @@ def test_a_batch_is_split_to_fit_and_otherwise_stays_on_the_device(library):
         assert gpu.uploads == uploads + 1  # the table of rows, and not the state
         assert [launch.blocks for launch in gpu.launches[1:3]] == [16, 5]  # a wave at a time
         state = resident.save()
-    with emulated(library, memory=80_000) as gpu:
+    with emulated(library, memory=500_000) as gpu:
         split = runner.CudaRunner(batch)
         waiting = [split.advance(0, 4), split.advance(4, 2)]
         assert max(launch.blocks for launch in gpu.launches) < 7

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.engine.problem import Effort
 from pdgsbr_gpu.model.base_measure import BaseMeasure
 from tests.helpers import assert_mean, draws_of, under_base
 
@@ -99,17 +100,22 @@ def statistics(law, series, values):
 
 
 @pytest.mark.parametrize("case", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
-def test_joint_distribution(backend, case):
+def test_joint_distribution(backend, case, options=None):
     (law, _, replicas), found = CASES[case], worlds(case, 300 if backend == "numpy" else 1200)
-    runs = draws_of(
-        backend, [model for model, _, _ in found], chains=1, draws=15, burn_in=120, thin=4, replicas=replicas
-    )
+    options = {"burn_in": 120, "replicas": replicas} | (options or {})
+    runs = draws_of(backend, [model for model, _, _ in found], chains=1, draws=15, thin=4, **options)
     differences = [
         statistics(law, series, {name: run[name][0] for name in truth})
         - statistics(law, series, {name: v[None] for name, v in truth.items()})
         for (_, series, truth), run in zip(found, runs, strict=True)
     ]
     assert_mean(differences, 0, what=case)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_joint_distribution_with_visits_and_tempering(compiled, case):
+    test_joint_distribution(compiled, case, {"effort": Effort(visits=0.5, cycles=1), "tune": 128, "burn_in": 60})
 
 
 LAGGED = np.array([0.5, 0.9, 1.4, 2.0, 2.6, 3.5])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pytest
 
 from pdgsbr_gpu.engine.compiled import compiler, sources
+from tests.engine import test_effort as effort
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
 from tests.engine import test_steps as steps
@@ -16,11 +17,11 @@ from tests.helpers import needs_compiler
 
 
 class Mistake(NamedTuple):
-    """Each edit is (file, right text, wrong text)."""
+    """Each edit is (file, right text, wrong text). A move that only the kernels have lacks the second."""
 
     test: object  # takes the backend
     native: tuple[str, str, str]
-    numpy: tuple[str, str, str]
+    numpy: tuple[str, str, str] | None = None
 
 
 JOINT = partial(joint.test_joint_distribution, case=joint.FIRST)
@@ -33,6 +34,12 @@ THETA = partial(steps.test_theta_under_a_normal_prior_and_a_known_precision, sam
 def case(name):
     return partial(exact.test_reference_case, name=name)
 
+
+def tempered(name):
+    return partial(effort.test_tempering_keeps_the_posterior, name=name)
+
+
+IDLE = effort.test_tempering_keeps_the_posterior_under_idle_atoms
 
 MISTAKES = {
     "replicas: only the cold one's gain": Mistake(
@@ -97,8 +104,49 @@ MISTAKES = {
     ),
     "categorical: no lambda factor": Mistake(
         steps.test_p_keeps_its_prior_when_all_atoms_are_alike,
-        ("noise/categorical.h", "law::slice_level(measure) + ", ""),
+        ("noise/categorical.h", "law::slice_level(measure);", "0;"),
         ("categorical", "2 * weights.log_lam[at]", "0"),
+    ),
+    "flip: without the links": Mistake(
+        case("moderate priors"), ("noise/flip.h", "total += link_term(link[0], state[0].count) + ", "total += ")
+    ),
+    "direct allocation: without the atoms' weights": Mistake(
+        LARGE_LAMBDA, ("noise/categorical.h", "direct ? law::log_weight(measure, place.atom)", "direct ? 0")
+    ),
+    "direct allocation: opens the atoms that are occupied": Mistake(
+        effort.test_direct_allocation_keeps_the_weights_of_faint_atoms,
+        ("noise/direct.h", "atoms ? atoms : ", "state.link[l].count > 0 ? NEAR : "),
+    ),
+    "visits: to measures that are not the series'": Mistake(
+        partial(effort.test_visits_keep_the_posterior, name="moderate priors"),
+        ("noise/groups.h", "is_one ? link[i].measure : i", "i"),
+    ),
+    "tempering's handover: without the histogram's likelihood": Mistake(
+        tempered("moderate priors"),
+        (
+            "noise/tempering/handover.h",
+            "accepts(after - before)",
+            "accepts(after - before - cold_fit(noise, tempering) + tempering.cold_fit)",
+        ),
+    ),
+    "tempering's handover: without the far observations": Mistake(
+        tempered("heavy tail of atoms"),
+        ("noise/tempering/handover.h", "totals.count * log_weight_of", "totals.count * 0 * log_weight_of"),
+    ),
+    "tempering's rungs: always trade": Mistake(
+        IDLE, ("noise/tempering/temper.h", "child(pair).accepts(log_ratio)", "child(pair).accepts(0 * log_ratio)")
+    ),
+    "tempering's turn: without the Jacobian": Mistake(
+        tempered("moderate priors"), ("noise/tempering/steps.h", "float(a - 0.5)", "float(a - 1)")
+    ),
+    "tempering's fresh precision: no proposal ratio": Mistake(
+        IDLE, ("noise/tempering/steps.h", "log_chance(rungs.t(m, k)) - log_chance(t)", "Pack{}")
+    ),
+    "tempering's walk: drifts": Mistake(
+        IDLE, ("noise/tempering/steps.h", "old + 7 * hop()", "old + 7 * (0.5f + hop())")
+    ),
+    "tempering's trade of atoms: keeps their bins": Mistake(
+        IDLE, ("noise/tempering/steps.h", "trade(mine.of[k], other == m ? mine.of[h] : theirs.of[h]);", "")
     ),
     "x0's jump: without the proposal's density": Mistake(
         case("three-mode initial condition"),
@@ -185,8 +233,11 @@ def break_numpy(monkeypatch, file, right, wrong):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
-@pytest.mark.parametrize("backend", [pytest.param("native", marks=needs_compiler), "numpy"])
-@pytest.mark.parametrize("name", MISTAKES)
+@pytest.mark.parametrize(
+    ("name", "backend"),
+    [pytest.param(name, "native", marks=needs_compiler) for name in MISTAKES]
+    + [(name, "numpy") for name, mistake in MISTAKES.items() if mistake.numpy],
+)
 def test_mistake_is_caught(name, backend, monkeypatch):
     mistake = MISTAKES[name]
     if backend == "native":

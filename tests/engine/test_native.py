@@ -1,27 +1,31 @@
 """Building the native backend, and doing without it."""
 
 import errno
+import importlib.util
 import os
 import platform
 import re
 import shutil
 import subprocess
 import sys
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import pdgsbr_gpu as pg
 from bench.profile import vectoriser_report
+from pdgsbr_gpu.engine.batch import STATE_VERSION
 from pdgsbr_gpu.engine.compiled import compiler, layout, sources
-from tests.helpers import ROOT, needs_compiler, small_model
+from tests.helpers import ROOT, needs_compiler, run_command, small_model
 
 
 def test_without_a_compiler_auto_says_so_and_native_refuses(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CXX", raising=False)
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    with pytest.warns(pg.Notice, match="numpy.*no C\\+\\+ compiler"):
+    for missing in ("cupy", "ziglang"):
+        monkeypatch.setitem(sys.modules, missing, None)
+    with pytest.warns(pg.Notice, match=r"numpy.*no C\+\+ compiler.*pdgsbr\[compiler\]"):
         trace = pg.sample(small_model(), draws=3, tune=0, progress=False)
     assert trace.attrs["backend"] == "numpy"
     with pytest.raises(pg.BackendError, match="Install g"):
@@ -90,6 +94,14 @@ def test_python_packs_the_structs_as_the_compiler_does():
     assert result.returncode == 0, result.stderr
 
 
+def test_a_change_in_the_states_layout_raises_its_version():
+    """Otherwise a stored checkpoint would be misread. Raise `STATE_VERSION`, and then renew these figures."""
+    header = (sources.kernel_folder() / "core/layout.h").read_text()
+    structs = re.findall(r"^struct (\w+)", header.split("The state of one row")[1].split("Working memory")[0], re.M)
+    fields = str([layout.dtype_of(name).descr for name in structs])
+    assert (STATE_VERSION, zlib.crc32(fields.encode())) == (2, 2337338056)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["g++", "clang++", "nvcc"])
 def test_the_kernels_compile_without_warnings(name, tmp_path):
@@ -130,14 +142,16 @@ def test_installed_outside_the_checkout(source, tmp_path):
         "import pdgsbr_gpu as pg; assert '/site/' in pg.__file__\n"
         "print(pg.sample(pg.Model(pg.simulate(2)), draws=5, tune=5).attrs['backend'])"
     )
-    for path, expected in [(os.environ["PATH"], "native"), ("", "numpy")]:
-        environment = os.environ | {
-            "PYTHONPATH": str(tmp_path / "site"),
-            "PATH": path,
-            "CXX": "",
-            "CUDA_VISIBLE_DEVICES": "",
-        }
-        assert (
-            subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True).strip()
-            == expected
-        )
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "CUDA_VISIBLE_DEVICES": ""}
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True) == "native\n"
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the extra `compiler`")
+def test_the_extra_compiler_builds_kernels_that_pass_the_selftest(tmp_path):
+    environment = os.environ | {"PATH": "", "CXX": "", "PDGSBR_CACHE": str(tmp_path)}
+    result = run_command("selftest", "--backend", "native", env=environment)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert len(list(tmp_path.glob("*.so"))) == 1

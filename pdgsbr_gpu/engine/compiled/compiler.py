@@ -1,11 +1,13 @@
-"""Builds kernels/cpu.cpp with the system's C++ compiler, for this very CPU."""
+"""Builds kernels/cpu.cpp with the system's C++ compiler, or else Zig's, for this very CPU."""
 
 import functools
+import importlib.util
 import os
 import platform
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from ...errors import BackendError
@@ -25,7 +27,7 @@ FLAGS = [
     "-fvisibility=hidden",
 ]
 _X86 = ["-march=native", "-mprefer-vector-width=512"]
-_REMEDY = "Install g++ or clang++, or name a compiler in CXX"
+_REMEDY = "Install g++ or clang++, name a compiler in CXX, or add one with `pip install 'pdgsbr[compiler]'`"
 
 
 def find_compiler() -> list[str]:
@@ -36,6 +38,9 @@ def find_compiler() -> list[str]:
     for name in ("c++", "g++", "clang++"):
         if path := shutil.which(name):
             return [path]
+    if importlib.util.find_spec("ziglang"):
+        # Its `c++` would first spend minutes building a C++ library, which the kernels do not use.
+        return [sys.executable, "-m", "ziglang", "cc"]
     raise BackendError(f"no C++ compiler is on the PATH. {_REMEDY}")
 
 

@@ -74,14 +74,18 @@ class Packed:
         packed = np.zeros(len(rows), dtype)
         self._pieces.append((start, packed))
         for i, row in enumerate(rows):
-            for name, value in row.items():
-                kind = _fields(struct)[name]
-                if kind.startswith("Array<"):
-                    value = self._array(kind[6:-1], value) - (start + i * dtype.itemsize + dtype.fields[name][1])
-                elif isinstance(value, dict):
-                    value = tuple(value[field] for field in _fields(kind))
-                packed[name][i] = value
+            self._fill(packed[i], struct, row, start + i * dtype.itemsize)
         return packed
+
+    def _fill(self, target: Any, struct: str, values: dict[str, Any], start: int) -> None:
+        for name, value in values.items():
+            kind, position = _fields(struct)[name], start + target.dtype.fields[name][1]
+            if kind.startswith("Array<"):
+                target[name] = self._array(kind[6:-1], value) - position
+            elif isinstance(value, dict):
+                self._fill(target[name], kind, value, position)
+            else:
+                target[name] = value
 
     def _array(self, kind: str, value: Any) -> int:
         length = value.length if isinstance(value, Room) else len(value) if isinstance(value, list) else value.size

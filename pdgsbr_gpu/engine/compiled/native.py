@@ -36,7 +36,8 @@ class NativeRunner(Runner):
     def __init__(self, batch: Batch, saved: Sequence[Saved] | None = None, cores: int = 1) -> None:
         self._kernel = load_kernel()
         self._packed = PackedBatch(batch, saved)
-        self._scratch = [aligned_zeros(self._packed.scratch_bytes) for _ in range(min(cores, self._packed.row_count))]
+        size = self._packed.table_bytes + self._packed.scratch_bytes
+        self._scratch = [aligned_zeros(size) for _ in range(min(cores, self._packed.row_count))]
 
     def advance(self, first_sweep: int, sweeps: int) -> Fetch:
         packed = self._packed

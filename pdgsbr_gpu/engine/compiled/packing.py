@@ -7,12 +7,14 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ..batch import Batch, Saved
-from ..problem import WINDOW, Problem, SeriesProblem
+from ..problem import WINDOW, Effort, Problem, SeriesProblem
 from ..record import Record
 from ..variables import RECORDED_ATOMS
 from .layout import Bytes, Packed, Room, aligned_zeros, dtype_of
 
 STRIP = 16  # as in kernels/core/simd.h
+BINS, RUNGS = 32, 16  # as in kernels/core/layout.h
+TRIALS = 3  # as in kernels/noise/tempering/rungs.h
 MOST_GROUPS = 256  # occupied at once by one series, beyond the window's
 
 
@@ -25,6 +27,7 @@ class PackedBatch:
         problems = [_problem(problem, scratch) for problem, scratch in zip(batch.problems, scratches, strict=True)]
         chains = [_chain(problem) for problem in batch.problems]
         self.scratch_bytes = max(scratch.size for scratch in scratches)
+        self.table_bytes = max(map(_table_bytes, batch.problems))
         self.record_bytes = np.repeat([8 * Record(problem).size for problem in batch.problems], batch.chains)  # (row)
         self.problem_starts = _starts([problem.size for problem in problems])
         self.state_starts = _starts(np.repeat([chain.size for chain in chains], batch.chains))
@@ -52,7 +55,8 @@ class PackedBatch:
         return rows
 
     def plan(self, first_sweep: int, sweeps: int, first_draw: int) -> Array:
-        return np.array([(first_sweep, sweeps, self.batch.tune, self.batch.thin, first_draw)], dtype_of("Plan"))
+        fields = first_sweep, sweeps, self.batch.tune, self.batch.thin, first_draw, self.table_bytes
+        return np.array([fields], dtype_of("Plan"))
 
     def records_by_problem(self, records: Bytes, draws: int) -> list[Floats]:
         chains = self.batch.chains
@@ -145,6 +149,8 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "replicas": problem.replicas,
         "mixture": table.mixture,
         "paper": problem.paper,
+        "tempered_atoms": problem.tempered_atoms,
+        "adapts": problem.effort is None and not problem.paper,
         "recorded_atoms": RECORDED_ATOMS,
         "record": {**record.starts, "size": record.size},
         "series": [_series(problem, j) for j in range(len(problem.series))],
@@ -168,7 +174,36 @@ def _chain(problem: Problem) -> Packed:
         for one in problem.series
     ]
     replica = {"series": series, "measure": Room(len(problem.table.members))}
-    return Packed("Chain", {"on_rung": np.arange(problem.replicas), "replica": [replica] * problem.replicas})
+    effort = problem.effort or Effort()
+    chain = {
+        "tuning": [
+            {"visits": effort.visits, "p": Room(problem.table.width), "theta": Room(one.parameters)}
+            for one in problem.series
+        ],
+        "on_rung": np.arange(problem.replicas),
+        "replica": [replica] * problem.replicas,
+        "tempering": _tempering(problem, effort.cycles) if problem.tempered_atoms else {},
+    }
+    return Packed("Chain", chain)
+
+
+def _tempering(problem: Problem, cycles: int) -> dict[str, Any]:
+    measures, bins = len(problem.table.members), Room(len(problem.series) * BINS)
+    return {
+        "cycles": cycles,
+        "histogram": {"edge": Room(BINS), "count": bins, "rarity": bins},
+        "lane_on": np.arange(RUNGS),
+        "beta": Room(RUNGS),
+        "p": Room(problem.table.measure.size * RUNGS),
+        "lam": Room(measures * RUNGS),
+        "rest": Room(measures * RUNGS),
+        "log_precision": Room(measures * problem.tempered_atoms * RUNGS),
+    }
+
+
+def _table_bytes(problem: Problem) -> int:
+    tables = len(problem.table.members) * (problem.tempered_atoms + 1) + TRIALS
+    return 4 * tables * BINS * RUNGS if problem.tempered_atoms else 0
 
 
 def _scratch(problem: Problem) -> Packed:
@@ -189,4 +224,6 @@ def _scratch(problem: Problem) -> Packed:
         "polynomial": max(map(_degree, series)) + 1,
         "x0": max(one.lag for one in series),
     }
+    if problem.tempered_atoms:
+        sizes |= {"fit": 2 * len(series) * RUNGS, "potential": RUNGS}
     return Packed("Scratch", {name: Room(size) for name, size in sizes.items()})

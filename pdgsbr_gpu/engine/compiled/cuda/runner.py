@@ -16,6 +16,7 @@ from ..packing import PackedBatch
 from .device import SHARED_BYTES, Buffer, Gpu, open_gpu
 
 LAUNCH_SECONDS = 0.1  # a display's watchdog ends a launch after 2 s or more
+_TUNING_LAUNCH = 16  # sweeps at most, since tuning may make them far dearer at a stroke
 _WARP_SLOWDOWN = 100  # a cautious guess at a warp's time for a sweep, over a core's
 
 
@@ -61,7 +62,7 @@ class CudaRunner(Runner):
                 "Choose another device, or the native backend."
             )
         self._shared_bytes = shared_bytes_for(packed.scratch_bytes)
-        self._spill_bytes = packed.scratch_bytes - self._shared_bytes
+        self._spill_bytes = packed.table_bytes + packed.scratch_bytes - self._shared_bytes
 
         free = gpu.free_bytes()
         self._pieces = _pieces(packed, int(0.6 * free), self._spill_bytes)
@@ -131,6 +132,8 @@ class CudaRunner(Runner):
         gpu = self._gpu
         while sweep < end:
             sweeps, slowest = min(self._launch_sweeps, end - sweep), 1e-6
+            if sweep < self._packed.batch.tune:
+                sweeps = min(sweeps, _TUNING_LAUNCH)
             plan = self._packed.plan(sweep, sweeps, first_draw)
             for first in range(0, count, gpu.wave):
                 began = time.perf_counter()
@@ -146,7 +149,6 @@ class CudaRunner(Runner):
                 )
                 slowest = max(slowest, time.perf_counter() - began)
             sweep += sweeps
-            # While tuning, a sweep's cost may grow; so a launch may at most double.
             self._launch_sweeps = max(min(int(sweeps * LAUNCH_SECONDS / slowest), 2 * self._launch_sweeps), 1)
 
     def save(self) -> list[Saved]:

@@ -1,0 +1,49 @@
+// What tuning remembers of a stage: in which sweeps each entry of p and of theta lay above its median.
+//
+// Like the ranks that convergence is judged on, this pays no special heed to a rare leap.
+#pragma once
+#include "core/layout.h"
+#include "core/team.h"
+
+namespace pdgsbr {
+
+// How far a stage has come.
+struct Moment {
+  int64 sweeps;
+  int64 batch; // the sweeps in one
+};
+
+INLINE void watch(Watched& one, double value, Moment moment) {
+  if (moment.sweeps == 1) one = {one.median, one.spread, one.median, 0, 0, 0};
+  one.batch += value > one.threshold;
+  if (moment.sweeps % moment.batch == 0) {
+    one.total += one.batch;
+    one.squares += square(double(one.batch));
+    one.batch = 0;
+  }
+  one.spread += (fabs(value - one.median) - one.spread) / 8;
+  one.median += (value > one.median ? one.spread : -one.spread) / 16;
+}
+
+INLINE void watch(const Problem& problem, const Replica& replica, Chain& chain, Moment moment) {
+  team::each(problem.series_count, [&](int j) {
+    const SeriesState& state = replica.series[j];
+    for (int l = 0; l < problem.width; ++l) watch(chain.tuning[j].p[l], state.link[l].log_p, moment);
+    for (int a = 0; a < problem.series[j].parameters; ++a) watch(chain.tuning[j].theta[a], state.theta[a], moment);
+  });
+}
+
+// About how many sweeps make an independent draw of the slowest of some quantities: the F ratio of its variance
+// between batches to that within them. One that never crossed its median, as a constant, counts as 0.
+INLINE double slowness(const Array<Watched>& watched, int count, Moment moment) {
+  const double sweeps = double(moment.sweeps), batch = double(moment.batch), batches = sweeps / batch;
+  double slowest = 0;
+  for (int i = 0; i < count; ++i) {
+    const double between = watched[i].squares / batch - square(watched[i].total) / sweeps;
+    const double within = watched[i].total - watched[i].squares / batch + 0.5; // as if it had crossed once more
+    slowest = larger(slowest, between / (batches - 1) / (within / (sweeps - batches)));
+  }
+  return slowest;
+}
+
+} // namespace pdgsbr

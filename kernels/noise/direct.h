@@ -1,0 +1,25 @@
+// Step 3, in place of the slice: direct allocation lets every observation choose among the near atoms.
+//
+// The slice's factor differs so much between measures that observations seldom cross from one to another.
+#pragma once
+#include "geometric.h"
+#include "groups.h"
+
+namespace pdgsbr {
+
+// Opens the first `atoms` of each measure. Given 0, it opens those whose weight makes them worth the work.
+STEP void open_near_atoms(const Noise& noise, int j, int atoms) {
+  const Series& series = noise.problem.series[j];
+  const SeriesState& state = noise.replica.series[j];
+  const int* label = state.label.data();
+  float* bound = &noise.scratch.bound[series.start];
+  team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] >= 0, NEAR); });
+
+  const double least = log(0.2 / observations(series)); // the weight that draws a fifth of an observation
+  team::each(noise.problem.width, [&](int l) {
+    const MeasureState& measure = noise.replica.measure[series.link[l].measure];
+    state.link[l].top = atoms ? atoms : law::atoms_above(measure, least - state.link[l].log_p, NEAR);
+  });
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,73 @@
+// Step 4, continued: tempering on a histogram of the residuals, whose cost does not depend on the series' lengths.
+//
+// One noise density can be laid on the measures and atoms in many ways. On long series these are modes of p, and
+// to go from one to another several atoms must open at once.
+#pragma once
+#include "handover.h"
+#include "histogram.h"
+#include "steps.h"
+
+namespace pdgsbr {
+
+constexpr int STEPS_IN_A_CYCLE = 10;
+
+// Every rung starts in the chain's state. The hottest sees at most 60 observations of a series.
+STEP void start_tempering(const Noise& noise, Tempering& tempering) {
+  const double hottest = smaller(60.0 / longest_series(noise.problem), 0.25);
+  for (int lane = 0; lane < RUNGS; ++lane) put_in_lane(noise, tempering, lane, false);
+  team::each(RUNGS, [&](int rung) { tempering.beta[rung] = float(pow(hottest, rung / (RUNGS - 1.0))); });
+  team::one([&] { tempering.started = 1; });
+}
+
+// Even and odd pairs take turns, so a state that is accepted keeps travelling the same way.
+STEP void exchange_rungs(Tempering& tempering, const Scratch& scratch, Stream streams) {
+  const int parity = tempering.parity;
+  team::each((RUNGS - parity) / 2, [&](int pair) {
+    int &cold = tempering.lane_on[2 * pair + parity], &hot = tempering.lane_on[2 * pair + parity + 1];
+    const float log_ratio =
+        (tempering.beta[cold] - tempering.beta[hot]) * (scratch.potential[hot] - scratch.potential[cold]);
+    if (!streams.child(pair).accepts(log_ratio)) return;
+    trade(tempering.beta[cold], tempering.beta[hot]);
+    trade(cold, hot);
+  });
+  team::one([&] {
+    const int coldest = 1 << tempering.lane_on[0], hottest = 1 << tempering.lane_on[RUNGS - 1];
+    tempering.parity = 1 - parity;
+    note(tempering.descents, tempering.was_hottest & coldest);
+    tempering.was_hottest = (tempering.was_hottest & ~coldest) | hottest;
+  });
+}
+
+// What tuning asks of one sweep's tempering. Once it has ended, nothing.
+enum class Lesson {
+  NONE,
+  ADD,   // add the residuals to the histogram
+  AFRESH // take the coldest rung's state whatever it is, which very long series might never do, and start a histogram
+};
+
+// Between the precisions and a direct allocation.
+STEP void temper(const Noise& noise, Tempering& tempering, Lesson lesson, Stream random) {
+  if (tempering.started) {
+    const bool traded = hand_over(noise, tempering, lesson == Lesson::AFRESH, random.child(0));
+    team::one([&] { note(tempering.handovers, traded); });
+  } else start_tempering(noise, tempering);
+  if (lesson == Lesson::AFRESH) team::one([&] { tempering.histogram.additions = 0; });
+  if (lesson != Lesson::NONE) {
+    add_to_histogram(noise, tempering.histogram);
+    fill_tables(noise, tempering);
+  }
+
+  const AtomPrior prior(noise.prior, tempering.histogram);
+  for (int cycle = 0; cycle < tempering.cycles; ++cycle) {
+    const Stream streams = random.child(1 + cycle);
+    team::each_pack(RUNGS, [&](int lane) {
+      const Rungs rungs = {noise.problem, prior, tempering, noise.scratch, lane};
+      for (int step = 0; step < STEPS_IN_A_CYCLE; ++step) step_rungs(rungs, streams.child(1 + step));
+      rungs.lanes_of(noise.scratch.potential)[0] = rungs.potential();
+    });
+    exchange_rungs(tempering, noise.scratch, streams.child(0));
+  }
+  team::one([&] { tempering.cold_fit = cold_fit(noise, tempering); });
+}
+
+} // namespace pdgsbr

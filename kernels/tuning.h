@@ -1,0 +1,132 @@
+// Tuning sets how much a sweep does, from the row's own history: the visits to each series, and the cycles of
+// tempering. The aim is that a few sweeps make an independent draw. All is fixed before the first draw.
+#pragma once
+#include "history.h"
+#include "noise/tempering/temper.h"
+
+namespace pdgsbr {
+
+constexpr int MOST_VISITS = 7, FEWEST_CYCLES = 3, MOST_CYCLES = 320;
+
+// The slowness that the effort aims for; see history.h.
+constexpr double AIM = 4;
+constexpr double AIM_OF_CYCLES = 3.5; // since a mode that is seldom visited hardly shows in a stage
+
+constexpr int LONG_SERIES = 300; // observations
+
+constexpr int LAST_STAGE = 4;
+
+// Tuning is cut into 64 batches, and those into a burn-in and four stages. The effort changes after each.
+class Stages {
+  int64 tune, batch;
+
+  // The first sweep after a stage. Stage 0 is the burn-in.
+  INLINE int64 end_of(int stage) const {
+    if (stage < 0) return 0;
+    return tune - batch * (stage == 0 ? 56 : 16 * (LAST_STAGE - stage));
+  }
+
+public:
+  INLINE explicit Stages(int64 sweeps) : tune(sweeps), batch(sweeps / 64) {}
+
+  INLINE bool are_too_short() const { return batch < 2; }
+
+  INLINE int stage_of(int64 n) const {
+    int stage = 0;
+    while (stage < LAST_STAGE && n >= end_of(stage)) ++stage;
+    return stage;
+  }
+
+  INLINE Moment moment_of(int64 n) const { return {n - end_of(stage_of(n) - 1) + 1, batch}; }
+
+  INLINE bool ends_a_stage(int64 n) const { return n + 1 == end_of(stage_of(n)); }
+
+  // The histogram takes in every fourth sweep, and starts afresh in each stage but the last.
+  INLINE Lesson lesson_at(int64 n) const {
+    if (n >= tune || n % 4 != 0 || are_too_short() || stage_of(n) == 0) return Lesson::NONE;
+    return moment_of(n).sweeps <= 4 && stage_of(n) < LAST_STAGE ? Lesson::AFRESH : Lesson::ADD;
+  }
+};
+
+// A fraction of a visit is a whole one in some of the sweeps.
+INLINE int visits_in(const SeriesTuning& tuning, int64 n) {
+  return int(int64(tuning.visits * double(n + 1)) - int64(tuning.visits * double(n)));
+}
+
+// Slowness is measured roughly, so the effort goes only part of the way that it points.
+INLINE double adjusted(double effort, double slowness, double aim) {
+  return effort * pow(smaller(larger(slowness / aim, 0.5), 8.0), 0.75);
+}
+
+// How far the residuals are from one normal for each series, summed over the observations. Each adds the amount by
+// which ln(mean r^2) - mean(ln r^2) exceeds a normal's 1.27.
+STEP double unevenness(const Noise& noise) {
+  double total = 0;
+  for (int j = 0; j < noise.problem.series_count; ++j) {
+    const double* squared = noise.replica.series[j].squared.data();
+    const int count = observations(noise.problem.series[j]);
+    double sum = 0;
+    for (int i = 0; i < count; ++i) {
+      sum += squared[i];
+      total -= log(squared[i] + 1e-30);
+    }
+    total += count * (log(sum / count) - 1.27);
+  }
+  return total;
+}
+
+// On long series, and where the noise has several scales, p has modes. A chain that is caught in one may look
+// quick, so it is trusted only if it has replicas. `slowness` is what p's would be without visits.
+INLINE bool needs_tempering(const Noise& noise, double slowness) {
+  if (longest_series(noise.problem) >= LONG_SERIES) return true;
+  if (unevenness(noise) < 120) return slowness > 20 * AIM;
+  return noise.problem.replicas == 1 || slowness > 1.5 * AIM;
+}
+
+// `slowness` is that of the slowest series' p.
+INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double slowness, int stage) {
+  if (tempering.cycles == 0) {
+    const bool is_needed = needs_tempering(noise, stage > 1 ? slowness : 0);
+    return is_needed && stage < LAST_STAGE ? larger(FEWEST_CYCLES, noise.problem.measure_count) : 0;
+  }
+  if (stage == LAST_STAGE && tempering.handovers.accepted * 50 < tempering.handovers.tried) return 0; // of no use
+  // Each descent from the hottest rung may bring another mode. So many are wanted in a sweep:
+  const double descents = longest_series(noise.problem) < LONG_SERIES ? 0.13 : 0.35;
+  const double for_descents = descents * tempering.descents.tried / (tempering.descents.accepted + 1.0);
+  // In the first stage p is still finding its modes, which says little of how it moves among them.
+  const double for_p = stage > 1 ? adjusted(tempering.cycles, slowness, AIM_OF_CYCLES) : tempering.cycles;
+  return int(smaller(larger(larger(for_descents, for_p) + 0.5, double(FEWEST_CYCLES)), double(MOST_CYCLES)));
+}
+
+// At the end of a stage. Where there is tempering it looks after p, and visits look after theta alone.
+INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int stage) {
+  const Problem& problem = noise.problem;
+  Tempering& tempering = chain.tempering;
+  const auto slowness_of_p = [&](int j) { return slowness(chain.tuning[j].p, problem.width, moment); };
+  if (problem.tempered_atoms > 0) {
+    double slowest = 0;
+    for (int j = 0; j < problem.series_count; ++j) {
+      const double passes = tempering.cycles > 0 ? 1 : 1 + chain.tuning[j].visits;
+      slowest = larger(slowest, passes * slowness_of_p(j));
+    }
+    tempering.cycles = next_cycles(noise, tempering, slowest, stage);
+    tempering.handovers = tempering.descents = {};
+  }
+  for (int j = 0; j < problem.series_count && problem.mixture && stage > 0; ++j) {
+    SeriesTuning& tuning = chain.tuning[j];
+    double slowest = slowness(tuning.theta, problem.series[j].parameters, moment);
+    if (tempering.cycles == 0) slowest = larger(slowest, slowness_of_p(j));
+    tuning.visits = smaller(larger(adjusted(1 + tuning.visits, slowest, AIM) - 1, 0.0), double(MOST_VISITS));
+  }
+}
+
+// After sweep n of tuning.
+STEP void tune(const Noise& noise, Chain& chain, const Stages& stages, int64 n) {
+  if (!noise.problem.adapts || stages.are_too_short()) return;
+  const int stage = stages.stage_of(n);
+  const Moment moment = stages.moment_of(n);
+  watch(noise.problem, noise.replica, chain, moment);
+  if (stages.ends_a_stage(n)) team::one([&] { adjust_effort(noise, chain, moment, stage); });
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,52 @@
+"""The density of one series' shocks in each draw, with the allocations summed out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..arrays import Floats
+from .base_measure import BaseMeasure
+
+
+class Mixture(NamedTuple):
+    """A normal for each occupied atom, then zeros. The mass that they leave goes to the prior's live atoms."""
+
+    base: BaseMeasure
+    mass: Floats  # (draw, normal)
+    precision: Floats  # (draw, normal)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Mixture"]) -> "Mixture":
+        """The draws of each part in turn."""
+        ends = np.cumsum([len(part.mass) for part in parts])
+        mass, precision = np.zeros((2, ends[-1], max(part.mass.shape[1] for part in parts)))
+        for part, end in zip(parts, ends, strict=True):
+            draws, normals = part.mass.shape
+            mass[end - draws : end, :normals], precision[end - draws : end, :normals] = part.mass, part.precision
+        return cls(parts[0].base, mass, precision)
+
+    def log_density(self, residual: Floats) -> Floats:
+        """(draw, point). `residual` has that shape, or one row for all the draws."""
+        squared = np.broadcast_to(residual**2, (len(self.mass), residual.shape[1]))
+        rest = np.maximum(1 - self.mass.sum(1), 0)
+        height = self.mass * np.sqrt(self.precision / (2 * np.pi))
+        density = rest[:, None] * self.base.predictive(residual**2)
+        for normal in range(height.shape[1]):
+            held = np.flatnonzero(height[:, normal])
+            rows = slice(None) if 2 * len(held) > len(height) else held
+            # An exponential that underflows is slow.
+            exponent = np.maximum(-self.precision[rows, normal, None] / 2 * squared[rows], -700)
+            density[rows] += height[rows, normal, None] * np.exp(exponent)
+
+        with np.errstate(divide="ignore"):
+            total = np.log(density)
+            rows, points = np.nonzero(density < 1e-200)
+            if rows.size:  # so far out in the tails, only logarithms will do
+                far = squared[rows, points]
+                terms = np.log(height[rows]) - self.precision[rows] / 2 * far[:, None]
+                total[rows, points] = np.logaddexp(
+                    logsumexp(terms, axis=1), np.log(rest[rows]) + self.base.log_predictive(far)
+                )
+        return total - np.log1p(-rest * (1 - self.base.live))[:, None]
