@@ -40,10 +40,10 @@ def engines(effort: float) -> dict[str, Callable[[pg.Model], Run] | str]:
 
     ours = {"backend": "native", "replicas": 1}
     return {
-        "JAGS": sized(run_jags, 4, 3000, 500) if shutil.which("jags") else "jags is not installed",
-        "native, one replica": sized(run_ours, 4, 100_000, 1000, **ours),
-        "native, default settings": sized(run_ours, 4, 8000, 1000, backend="native"),
-        "native, paper's sampler": sized(run_ours, 4, 50_000, 1000, sampler="paper", **ours),
+        "JAGS": sized(run_jags, 4, 2000, 1000) if shutil.which("jags") else "jags is not installed",
+        "native, default settings": partial(run_ours, chains=4, draws=2000, tune=1000, backend="native"),
+        "native, one replica": sized(run_ours, 4, 20_000, 1000, **ours),
+        "native, paper's sampler": sized(run_ours, 4, 20_000, 1000, sampler="paper", **ours),
         "numpy, 256 chains": sized(run_ours, 256, 300, 100, backend="numpy", replicas=1),
         "cuda, 4,096 chains": why_not("cuda") or sized(run_ours, 4096, 300, 300, backend="cuda", replicas=1),
         "NumPyro NUTS": sized(run_numpyro, 4, 150, 150)
@@ -73,7 +73,7 @@ def compare(name: str, model: pg.Model, runs: dict[str, Callable[[pg.Model], Run
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", default=["2", "1", "3", "lynx"], choices=["1", "2", "3", "lynx"])
+    parser.add_argument("--cases", nargs="+", default=["lynx", "2"], choices=["1", "2", "3", "lynx"])
     parser.add_argument("--lynx", type=Path, metavar="FILE", help="lynx_1942_utsData.csv, from the R package utsData")
     parser.add_argument("--only", nargs="+", metavar="WORD", help="engines whose name holds one of these")
     parser.add_argument("--effort", type=float, default=1, help="multiplies the draws")
@@ -85,8 +85,7 @@ def main() -> None:
         if case == "lynx" and arguments.lynx is None:
             print("\nlynx: not run; give --lynx FILE.")
             continue
-        # A sweep of the lynx data makes many more moves, so fewer are needed.
-        listed = engines(arguments.effort * (0.2 if case == "lynx" else 1))
+        listed = engines(arguments.effort)
         listed = {name: run for name, run in listed.items() if any(word in name for word in arguments.only or [""])}
         model = lynx(arguments.lynx) if case == "lynx" else example(int(case))
         with one_core():

@@ -23,11 +23,14 @@ STEP void advance_replicas(const Problem& problem, Chain& chain, Scratch& scratc
 }
 
 // A visit is a pass for one series alone, which tuning found to be slow. The series take theirs in turn.
+// A brief one makes no moves: it serves theta, which is held back by the allocations of single observations.
 STEP void visit_series(const Noise& cold, const Chain& chain, int64 n, Stream random) {
   for (int visit = 0; visit < MOST_VISITS; ++visit)
-    for (int j = 0; j < cold.problem.series_count; ++j)
-      if (visit < visits_in(chain.tuning[j], n))
-        make_pass(cold, {{j, j + 1}, ROUNDS, Allocation::DIRECT, false}, random.child(visit).child(j));
+    for (int j = 0; j < cold.problem.series_count; ++j) {
+      const int full = share_of(chain.tuning[j].visits, n), brief = share_of(chain.tuning[j].brief_visits, n);
+      if (visit >= full + brief) continue;
+      make_pass(cold, {{j, j + 1}, visit < full ? ROUNDS : 0, Allocation::DIRECT, false}, random.child(visit).child(j));
+    }
 }
 
 // Sweep n. It ends in a pass for every series, which redraws all that the visits integrated out.
@@ -54,7 +57,10 @@ INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, 
   double* record = reinterpret_cast<double*>(records + row.record);
   team::each(int(sizeof(Scratch) / sizeof(int64)),
              [&](int i) { reinterpret_cast<int64*>(working_memory)[i] = problem.scratch_header[i]; });
-  team::one([&] { scratch.bins.point_at(tables); });
+  team::one([&] {
+    scratch.fit.point_at(tables);
+    scratch.bins.point_at(tables + 2 * problem.series_count * RUNGS * sizeof(float));
+  });
 
   for (int rung = 0; plan.first_sweep == 0 && rung < problem.replicas; ++rung)
     start(on_rung(problem, chain, scratch, rung), Stream{row.start_key}.child(rung));

@@ -89,7 +89,7 @@ INLINE void move_groups(const Noise& noise, const Pass& pass, Stream random) {
 INLINE void update_mixture(const Noise& noise, const Pass& pass, Stream random) {
   const Problem& problem = noise.problem;
   const auto [first, last] = pass.scope;
-  if (!problem.paper) move_groups(noise, pass, random);
+  if (!problem.paper && pass.rounds > 0) move_groups(noise, pass, random);
   if (problem.width > 1) draw_p(noise, pass.scope, random.child(P));
   draw_atom_weights(noise, pass.scope, random.child(WEIGHTS));
   if (!problem.paper) reindex_atoms(noise, pass.scope, random.child(REINDEX));

@@ -11,6 +11,7 @@ constexpr int MOST_VISITS = 7, FEWEST_CYCLES = 3, MOST_CYCLES = 320;
 // The slowness that the effort aims for; see history.h.
 constexpr double AIM = 4;
 constexpr double AIM_OF_CYCLES = 3.5; // since a mode that is seldom visited hardly shows in a stage
+constexpr double AIM_OF_THETA = 2.5;  // since brief visits cost little
 
 constexpr int LONG_SERIES = 300; // observations
 
@@ -49,9 +50,7 @@ public:
 };
 
 // A fraction of a visit is a whole one in some of the sweeps.
-INLINE int visits_in(const SeriesTuning& tuning, int64 n) {
-  return int(int64(tuning.visits * double(n + 1)) - int64(tuning.visits * double(n)));
-}
+INLINE int share_of(double visits, int64 n) { return int(int64(visits * double(n + 1)) - int64(visits * double(n))); }
 
 // Slowness is measured roughly, so the effort goes only part of the way that it points.
 INLINE double adjusted(double effort, double slowness, double aim) {
@@ -98,7 +97,9 @@ INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double sl
   return int(smaller(larger(larger(for_descents, for_p) + 0.5, double(FEWEST_CYCLES)), double(MOST_CYCLES)));
 }
 
-// At the end of a stage. Where there is tempering it looks after p, and visits look after theta alone.
+INLINE double visits_for(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_VISITS)); }
+
+// At the end of a stage. Tempering or else full visits look after p, and brief ones after theta.
 INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int stage) {
   const Problem& problem = noise.problem;
   Tempering& tempering = chain.tempering;
@@ -114,9 +115,10 @@ INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int s
   }
   for (int j = 0; j < problem.series_count && problem.mixture && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
-    double slowest = slowness(tuning.theta, problem.series[j].parameters, moment);
-    if (tempering.cycles == 0) slowest = larger(slowest, slowness_of_p(j));
-    tuning.visits = smaller(larger(adjusted(1 + tuning.visits, slowest, AIM) - 1, 0.0), double(MOST_VISITS));
+    const double passes = 1 + tuning.visits, all_passes = passes + tuning.brief_visits;
+    const double of_theta = slowness(tuning.theta, problem.series[j].parameters, moment);
+    tuning.visits = visits_for(tempering.cycles > 0 ? 1 : adjusted(passes, slowness_of_p(j), AIM));
+    tuning.brief_visits = larger(visits_for(adjusted(all_passes, of_theta, AIM_OF_THETA)) - tuning.visits, 0.0);
   }
 }
 

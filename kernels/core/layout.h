@@ -233,7 +233,8 @@ struct Watched {
 };
 
 struct SeriesTuning {
-  double visits;        // in a sweep, on average
+  double visits; // in a sweep, on average
+  double brief_visits;
   Array<Watched> p;     // (link)
   Array<Watched> theta; // (parameter)
 };
@@ -295,7 +296,7 @@ struct Plan {
   int64 tune;
   int64 thin;
   int64 first_draw;
-  int64 table_bytes; // of a row's Scratch::bins, which lie apart, since they would not fit a GPU's shared memory
+  int64 table_bytes; // of Scratch::fit and bins, which lie apart: they would not fit a GPU's shared memory
 };
 
 } // namespace pdgsbr

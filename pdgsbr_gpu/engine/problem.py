@@ -19,6 +19,7 @@ class Effort(NamedTuple):
     """How much a sweep of the kernels does; see kernels/tuning.h."""
 
     visits: float = 0  # to each series
+    brief_visits: float = 0
     cycles: int = 0  # of tempering, which needs 128 sweeps of tuning for its histogram
 
 

@@ -84,7 +84,9 @@ def test_each_sweep_agrees_with_native(request, name, where):
 @pytest.mark.parametrize("name", ["paper's prior", "subsets with a gap"])
 def test_tempering_and_visits_agree_with_native(request, name, where):
     """Through the end of tuning. The rungs hold single precision, so a trade carries its rounding into the record."""
-    batch = Batch([replace(PROBLEMS[name], effort=Effort(visits=0.5, cycles=1))], chains=2, seed=0, tune=128)
+    batch = Batch(
+        [replace(PROBLEMS[name], effort=Effort(visits=0.5, brief_visits=0.7, cycles=1))], chains=2, seed=0, tune=128
+    )
     on_cpu = NativeRunner(batch)
     on_cpu.advance(0, 128)
     with emulated(request.getfixturevalue("library")) if where == "emulator" else nullcontext():

@@ -35,7 +35,7 @@ def test_tempering_keeps_the_posterior(compiled, name):
 
 @pytest.mark.parametrize("name", EXACT)
 def test_visits_keep_the_posterior(compiled, name):
-    assert_exact(name, *draws_of(compiled, [exact_model(name)], 32, 800, effort=Effort(visits=1.5)))
+    assert_exact(name, *draws_of(compiled, [exact_model(name)], 32, 800, effort=Effort(visits=0.5, brief_visits=0.7)))
 
 
 def test_tempering_keeps_the_posterior_under_idle_atoms(compiled):

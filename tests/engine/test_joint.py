@@ -115,7 +115,9 @@ def test_joint_distribution(backend, case, options=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_joint_distribution_with_visits_and_tempering(compiled, case):
-    test_joint_distribution(compiled, case, {"effort": Effort(visits=0.5, cycles=1), "tune": 128, "burn_in": 60})
+    test_joint_distribution(
+        compiled, case, {"effort": Effort(visits=0.5, brief_visits=0.7, cycles=1), "tune": 128, "burn_in": 60}
+    )
 
 
 LAGGED = np.array([0.5, 0.9, 1.4, 2.0, 2.6, 3.5])

@@ -177,7 +177,12 @@ def _chain(problem: Problem) -> Packed:
     effort = problem.effort or Effort()
     chain = {
         "tuning": [
-            {"visits": effort.visits, "p": Room(problem.table.width), "theta": Room(one.parameters)}
+            {
+                "visits": effort.visits,
+                "brief_visits": effort.brief_visits,
+                "p": Room(problem.table.width),
+                "theta": Room(one.parameters),
+            }
             for one in problem.series
         ],
         "on_rung": np.arange(problem.replicas),
@@ -203,7 +208,7 @@ def _tempering(problem: Problem, cycles: int) -> dict[str, Any]:
 
 def _table_bytes(problem: Problem) -> int:
     tables = len(problem.table.members) * (problem.tempered_atoms + 1) + TRIALS
-    return 4 * tables * BINS * RUNGS if problem.tempered_atoms else 0
+    return 4 * (2 * len(problem.series) + tables * BINS) * RUNGS if problem.tempered_atoms else 0
 
 
 def _scratch(problem: Problem) -> Packed:
@@ -223,7 +228,6 @@ def _scratch(problem: Problem) -> Packed:
         "coefficient": parameters + 1,
         "polynomial": max(map(_degree, series)) + 1,
         "x0": max(one.lag for one in series),
+        "potential": RUNGS,
     }
-    if problem.tempered_atoms:
-        sizes |= {"fit": 2 * len(series) * RUNGS, "potential": RUNGS}
     return Packed("Scratch", {name: Room(size) for name, size in sizes.items()})
