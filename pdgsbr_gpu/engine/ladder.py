@@ -7,12 +7,13 @@ Hotter rungs make atoms cheaper.
 import numpy as np
 
 from ..model.base_measure import BaseMeasure
-from ..model.noise import NoiseTable
+from ..model.resolved import ResolvedModel
 
 _STEP = 2  # the ratio of neighbouring shapes. Fewer rungs exchange well enough, but then all fall into one mode
 _HOTTEST = 0.25
 _MOST_AUTOMATIC = 12
 _LONG = 300  # observations of a series; as in kernels/tuning.h
+_SHARPEST = 1e4  # tempering's single precision would round away a prior with a larger shape
 
 
 def ladder(base: BaseMeasure, replicas: int | str, variance: float, series: int) -> BaseMeasure:
@@ -29,8 +30,11 @@ def ladder(base: BaseMeasure, replicas: int | str, variance: float, series: int)
     return BaseMeasure(*np.broadcast_arrays(shapes, base.rate, base.ceiling, base.live))
 
 
-def tempered_atoms(table: NoiseTable, longest: int) -> int:
+def tempered_atoms(model: ResolvedModel, longest: int) -> int:
     """Longer series reach deeper atoms. Tempering's cost grows with the measures, so short series bear fewer."""
+    table, prior = model.table, model.prior
     if table.width == 1 or len(table.members) > (36 if longest >= _LONG else 15):
+        return 0
+    if max(prior.base.shape, prior.alpha.max(), prior.lam.max()) > _SHARPEST:
         return 0
     return 8 if longest < _LONG else 12 if longest < 1500 else 16

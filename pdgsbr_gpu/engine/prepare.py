@@ -25,7 +25,7 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
     paper = sampler == "paper"
     wanted = 1 if replicas == "auto" and (paper or not model.table.mixture) else replicas
     rungs = ladder(base, wanted, max(one.pilot_variance for one in series), len(series))
-    atoms = 0 if paper else tempered_atoms(model.table, max(len(one.target) for one in series))
+    atoms = 0 if paper else tempered_atoms(model, max(len(one.target) for one in series))
     return Problem(model, series, rungs, unit, paper, atoms)
 
 

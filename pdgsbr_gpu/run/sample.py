@@ -34,7 +34,8 @@ def sample(
 ) -> Trace:
     """Draw from a model's posterior. Ctrl-C returns the draws so far.
 
-    draws:       kept for each chain, one every `thin` sweeps, after `tune` sweeps.
+    draws:       kept for each chain, one every `thin` sweeps, after `tune` sweeps, in which each chain
+                 sets how much its sweeps do. That needs 128 of them, and is surer with 1,000.
     horizon:     how many steps to forecast.
     seed:        None draws one. The trace records it.
     backend:     "cuda", "native", "numpy", or "auto" for the fastest that works here.

@@ -77,6 +77,13 @@ def test_tuning_tempers_where_p_has_modes_and_not_elsewhere():
     assert 0 < short.max() < long.min()
 
 
+@pytest.mark.parametrize("sharp", [{"tau": (1e6, 1e4)}, {"alpha": 1e6}, {"lam": (1e6, 1)}])
+def test_a_prior_too_sharp_for_single_precision_is_never_tempered(sharp):
+    data = autoregressions(2, 400)
+    assert problem_for(pg.Model(data, pg.Polynomial(1))).tempered_atoms
+    assert not problem_for(pg.Model(data, pg.Polynomial(1), prior=pg.Prior(**sharp))).tempered_atoms
+
+
 def test_a_run_that_stops_while_it_tunes_goes_on_alike(compiled):
     batch = Batch([problem_for(pg.Model(autoregressions(2, 300), pg.Polynomial(1)))], 2, 0, 130)
     [whole] = start_runner(compiled, batch, None, Machine(2)).advance(0, 140)()

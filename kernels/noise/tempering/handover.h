@@ -36,23 +36,22 @@ STEP double exact_fit(const Noise& noise, int j) {
 
   team::one([&] { list_near_atoms(noise, j); });
   team::each_strip(0, series.padded, [&](int64 first) {
-    float squared[team::LANES], top[team::LANES], mass[team::LANES];
-    SIMD for (int v = 0; v < team::LANES; ++v) {
+    constexpr int LANES = team::LANES;
+    float squared[LANES], top[LANES], mass[LANES];
+    SIMD for (int v = 0; v < LANES; ++v) {
       squared[v] = float(state.squared[first + v]);
       top[v] = REFUSED;
       mass[v] = 1e-30f;
     }
     for (int c = 0; c < scratch.candidates; ++c) {
       const Candidate one = scratch.candidate[c];
-      SIMD for (int v = 0; v < team::LANES; ++v) top[v] = larger(top[v], one.level - one.half_precision * squared[v]);
+      SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], one.level - one.half_precision * squared[v]);
     }
     for (int c = 0; c < scratch.candidates; ++c) {
       const Candidate one = scratch.candidate[c];
-      SIMD for (int v = 0; v < team::LANES; ++v) mass[v] +=
-          quick_exp(one.level - one.half_precision * squared[v] - top[v]);
+      SIMD for (int v = 0; v < LANES; ++v) mass[v] += quick_exp(one.level - one.half_precision * squared[v] - top[v]);
     }
-    SIMD for (int v = 0; v < team::LANES; ++v) each[first + v] =
-        only_if(bound[first + v] > 0, top[v] + quick_log(mass[v]));
+    SIMD for (int v = 0; v < LANES; ++v) each[first + v] = only_if(bound[first + v] > 0, top[v] + quick_log(mass[v]));
   });
   double total = team::sum(0, series.padded, [=](int64 i) { return each[i]; });
   for (int g = 0; g < state.groups; ++g)

@@ -44,7 +44,7 @@ def sweep(stack: Stack, state: State, random: Stream) -> tuple[Weights, Floats]:
 def _update_noise(stack: Stack, state: State, random: Stream) -> tuple[Weights, Floats]:
     everyone = range(len(stack.series))
     if not stack.paper:
-        # One round of moves. The kernels tune the number, but here each costs as much as the rest of a sweep.
+        # One round of moves. The kernels make several, but here each costs as much as the rest of a sweep.
         moves = Moves(stack, state)
         for j in everyone:
             streams = random.child(MOVES).child(j)
