@@ -42,6 +42,8 @@ INLINE void sweep(const Problem& problem, Chain& chain, Scratch& scratch, const 
   visit_series(cold, chain, n, random.child(1));
 
   Pass pass = {everyone(problem), ROUNDS, allocation_at(problem, n), problem.paper || n % 2 == 0};
+  // A split passes over the observations, and on long series it adds little to tempering.
+  if (chain.tempering.cycles > 0 && longest_series(problem) >= LONG_SERIES) pass.rounds = 1;
   pass.lesson = stages.lesson_at(n);
   const bool is_ready = chain.tempering.started || pass.lesson != Lesson::NONE;
   if (chain.tempering.cycles > 0 && is_ready && pass.allocation == Allocation::DIRECT)

@@ -117,9 +117,9 @@ MISTAKES = {
         effort.test_direct_allocation_keeps_the_weights_of_faint_atoms,
         ("noise/direct.h", "atoms ? atoms : ", "state.link[l].count > 0 ? NEAR : "),
     ),
-    "visits: to measures that are not the series'": Mistake(
+    "visits: without a new p": Mistake(
         partial(effort.test_visits_keep_the_posterior, name="moderate priors"),
-        ("noise/groups.h", "is_one ? link[i].measure : i", "i"),
+        ("sweep.h", "if (problem.width > 1) draw_p", "if (last - first > 1) draw_p"),
     ),
     "tempering's handover: without the histogram's likelihood": Mistake(
         tempered("moderate priors"),
