@@ -25,6 +25,7 @@ from tests.helpers import (
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
+VISITED = {"effort": Effort(visits=1.5, brief_visits=0.7)}
 BORROWING = [name for name in EXACT if "p" in EXACT[name]["mean"]]
 
 
@@ -35,22 +36,43 @@ def test_tempering_keeps_the_posterior(compiled, name):
 
 @pytest.mark.parametrize("name", EXACT)
 def test_visits_keep_the_posterior(compiled, name):
-    assert_exact(name, *draws_of(compiled, [exact_model(name)], 32, 800, effort=Effort(visits=0.5, brief_visits=0.7)))
+    assert_exact(name, *draws_of(compiled, [exact_model(name)], 32, 800, **VISITED))
 
 
-def test_tempering_keeps_the_posterior_under_idle_atoms(compiled):
-    """No enumeration is at hand for this prior. The other steps, which the joint test holds to it, stand in."""
+def test_tempering_keeps_the_prior_of_the_weights_when_all_atoms_are_alike(compiled):
+    """A tenth of the observations lie beyond the rungs' atoms, which only the exact likelihood sees."""
+    prior = pg.Prior(tau=(1e4, 1e4), theta_sd=1e-9, alpha=[[1, 2], [3, 1]], lam=(2, 5))
+    model = pg.Model(list(np.random.default_rng(0).normal(size=(2, 5))), pg.Polynomial(0), prior=prior)
+    [variables] = draws_of(compiled, [model], 32, 1500, **TEMPERED)
+    assert_mean(variables["boi"].mean(1), [2 / 3, 3 / 4], 1e-3)  # the precisions differ by 1%
+    assert_mean(variables["lam"].mean(1), 2 / 7, 1e-3)
+
+
+def test_tempering_keeps_the_conjugate_posterior_of_a_lone_precision(compiled):
+    """The priors put every observation on the first atom of its series' own measure, but for one in a thousand."""
+    data = np.random.default_rng(0).normal(size=(2, 11))
+    prior = pg.Prior(tau=(2, 1), theta_sd=1e-9, alpha={"own": 1e4, "shared": 0.5}, lam=(1e4, 0.5))
+    model = pg.Model(list(data), pg.Polynomial(0), prior=prior, initial="condition")
+    [variables] = draws_of(compiled, [model], 32, 400, effort=Effort(cycles=3), tune=128)
+    expected = (2 + 10 / 2) / (1 + (data[:, 1:] ** 2).sum(1) / 2)
+    assert_mean(variables["atom_precision"][:, :, :2, 0].mean(1), expected, 2e-3)
+
+
+@pytest.mark.parametrize("options", [TEMPERED, VISITED])
+def test_the_posterior_under_idle_atoms_is_that_of_the_other_steps(compiled, options):
+    """No enumeration is at hand for this prior. The joint test holds the other steps to it."""
     data = [[0, 0.01, -0.02, 0.4, 0.015, -0.7], [0, 0.5, -0.01, 0.02]]
     prior = pg.Prior(alpha=[[1, 2], [0.7, 1]], lam=(3, 1), theta_sd=1e-9)
     model = pg.Model(data, pg.Polynomial(0), prior=prior, initial="condition")
     model = under_base(model, BaseMeasure(-0.4, 1e-5, 2.0, 0.3))
 
     def means(**options):
-        [found] = draws_of(compiled, [model], 48, 1200, **options)
-        names = ["boi", "lam", "occupied_atoms", "log_likelihood_total"]
+        [found] = draws_of(compiled, [model], 32, 1200, **options)
+        found["narrowest"] = np.log(np.nanmax(found["atom_precision"], (2, 3)))
+        names = ["boi", "lam", "occupied_atoms", "log_likelihood_total", "narrowest"]
         return np.column_stack([found[name].mean(1) for name in names])
 
-    assert_mean(means(**TEMPERED) - means(burn_in=200), 0)
+    assert_mean(means(**options) - means(burn_in=200), 0)
 
 
 def test_direct_allocation_keeps_the_weights_of_faint_atoms(compiled):

@@ -35,11 +35,8 @@ def case(name):
     return partial(exact.test_reference_case, name=name)
 
 
-def tempered(name):
-    return partial(effort.test_tempering_keeps_the_posterior, name=name)
-
-
-IDLE = effort.test_tempering_keeps_the_posterior_under_idle_atoms
+IDLE = partial(effort.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, options=effort.TEMPERED)
+ALIKE = effort.test_tempering_keeps_the_prior_of_the_weights_when_all_atoms_are_alike
 
 MISTAKES = {
     "replicas: only the cold one's gain": Mistake(
@@ -117,12 +114,12 @@ MISTAKES = {
         effort.test_direct_allocation_keeps_the_weights_of_faint_atoms,
         ("noise/direct.h", "atoms ? atoms : ", "state.link[l].count > 0 ? NEAR : "),
     ),
-    "visits: without a new p": Mistake(
-        partial(effort.test_visits_keep_the_posterior, name="moderate priors"),
-        ("sweep.h", "if (problem.width > 1) draw_p", "if (last - first > 1) draw_p"),
+    "visits: only where there are few groups": Mistake(
+        partial(IDLE, options=effort.VISITED),
+        ("row.h", "visit >= full + brief", "visit >= full + brief || cold.replica.series[j].groups > 2"),
     ),
     "tempering's handover: without the histogram's likelihood": Mistake(
-        tempered("moderate priors"),
+        ALIKE,
         (
             "noise/tempering/handover.h",
             "accepts(after - before)",
@@ -130,20 +127,21 @@ MISTAKES = {
         ),
     ),
     "tempering's handover: without the far observations": Mistake(
-        tempered("heavy tail of atoms"),
+        ALIKE,
         ("noise/tempering/handover.h", "totals.count * log_weight_of", "totals.count * 0 * log_weight_of"),
     ),
     "tempering's rungs: always trade": Mistake(
         IDLE, ("noise/tempering/temper.h", "child(pair).accepts(log_ratio)", "child(pair).accepts(0 * log_ratio)")
     ),
     "tempering's turn: without the Jacobian": Mistake(
-        tempered("moderate priors"), ("noise/tempering/steps.h", "float(a - 0.5)", "float(a - 1)")
+        ALIKE, ("noise/tempering/steps.h", "float(a - 0.5)", "float(a - 1)")
     ),
     "tempering's fresh precision: no proposal ratio": Mistake(
         IDLE, ("noise/tempering/steps.h", "log_chance(rungs.t(m, k)) - log_chance(t)", "Pack{}")
     ),
     "tempering's walk: drifts": Mistake(
-        IDLE, ("noise/tempering/steps.h", "old + 7 * hop()", "old + 7 * (0.5f + hop())")
+        effort.test_tempering_keeps_the_conjugate_posterior_of_a_lone_precision,
+        ("noise/tempering/steps.h", "old + 7 * hop()", "old + 7 * (0.5f + hop())"),
     ),
     "tempering's trade of atoms: keeps their bins": Mistake(
         IDLE, ("noise/tempering/steps.h", "trade(mine.of[k], other == m ? mine.of[h] : theirs.of[h]);", "")
