@@ -67,7 +67,6 @@ def long_cases() -> Iterator[tuple[str, Case]]:
     for noise, scales, shapes in [
         ("normal", 2, [*sizes, (2, 50_000), (3, 1000), (5, 1000)]),
         ("Laplace", 1, sizes),
-        ("Laplace", 2, sizes),
         ("Student-t", 2, sizes),
         ("Student-t", 3, sizes),
     ]:

@@ -83,9 +83,14 @@ INLINE bool needs_tempering(const Noise& noise, double slowness) {
 }
 
 // In a sweep with tempering. Each descent from the hottest rung may bring another mode. Short series also find theirs
-// by moves, and on the longest a descent takes very many cycles.
-INLINE double descents_wanted(int longest) {
-  return longest < LONG_SERIES ? 0.13 : smaller(0.35, 700.0 / longest + 0.03);
+// by moves, and on the longest a descent takes very many cycles. Noise of many groups has the most modes.
+INLINE double descents_wanted(const Noise& noise) {
+  const int longest = longest_series(noise.problem);
+  if (longest < LONG_SERIES) return 0.13;
+  double groups = 0;
+  for (int j = 0; j < noise.problem.series_count; ++j) groups += noise.replica.series[j].groups;
+  const double richness = square(groups / noise.problem.series_count / 4);
+  return smaller(0.35, 700.0 / longest + 0.03) * smaller(larger(richness, 1.0), 3.0);
 }
 
 // `slowness` is that of the slowest series' p.
@@ -95,8 +100,7 @@ INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double sl
     return is_needed && stage < LAST_STAGE ? larger(FEWEST_CYCLES, noise.problem.measure_count) : 0;
   }
   if (stage == LAST_STAGE && tempering.handovers.accepted * 50 < tempering.handovers.tried) return 0; // of no use
-  const double for_descents =
-      descents_wanted(longest_series(noise.problem)) * tempering.descents.tried / (tempering.descents.accepted + 1.0);
+  const double for_descents = descents_wanted(noise) * tempering.descents.tried / (tempering.descents.accepted + 1.0);
   // In the first stage p is still finding its modes, which says little of how it moves among them.
   const double for_p = stage > 1 ? adjusted(tempering.cycles, slowness, AIM_OF_CYCLES) : tempering.cycles;
   return int(smaller(larger(larger(for_descents, for_p) + 0.5, double(FEWEST_CYCLES)), double(MOST_CYCLES)));
