@@ -43,7 +43,8 @@ struct AtomPrior {
   // With all of it, the density of atom k + 1 is at least 4 exp(-0.7 k) times a uniform one between low and high.
   INLINE Pack bonus(Pack t, Pack log_prior, int k) const {
     const float lifted = quick_log(4 / (high - low)) - 0.7f * float(k);
-    return (t > low) & (t < high) ? larger(lifted - log_prior, Pack{}) : Pack{};
+    const Mask is_among = (t > low) & (t < high);
+    return is_among ? larger(lifted - log_prior, Pack{}) : Pack{};
   }
 };
 

@@ -110,7 +110,8 @@ public:
     Pack seen = seen_on_measure() * rungs.lam(m);
     for (int before = 0; before < k; ++before) seen = larger(seen, all(1e-6f)) * rungs.rest(m);
     const Pack old = rungs.t(m, k), t = old + 7 * hop() / square_root(2 + seen);
-    consider_precision(k, t, is_live(old) & is_live(t) ? Pack{} : all(REFUSED));
+    const Mask possible = is_live(old) & is_live(t);
+    consider_precision(k, t, possible ? Pack{} : all(REFUSED));
   }
 
   // A fresh t, without regard to the old one: idle, wider than any residual, or among them.
@@ -119,8 +120,8 @@ public:
     const AtomPrior& prior = rungs.prior;
     const float wide = (prior.low - prior.widest) / IS_WIDE, among = (prior.high - prior.low) / IS_AMONG;
     const auto log_chance = [&](Pack t) {
-      const Pack live =
-          (t < prior.widest) | (t > prior.high) ? all(REFUSED) : -quick_log(t < prior.low ? all(wide) : all(among));
+      const Mask is_outside = (t < prior.widest) | (t > prior.high);
+      const Pack live = is_outside ? all(REFUSED) : -quick_log(t < prior.low ? all(wide) : all(among));
       return t == IDLE ? quick_log(all(IS_IDLE)) : live;
     };
     const int k = pick_atom(rungs.atoms());
