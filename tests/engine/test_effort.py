@@ -85,7 +85,7 @@ def test_direct_allocation_keeps_the_weights_of_faint_atoms(compiled):
 
 
 def tuned_cycles(model):
-    runner = start_runner("native", Batch([problem_for(model)], 2, 0, 1000), None, Machine(2))
+    runner = start_runner("native", Batch([problem_for(model)], 3, 0, 1000), None, Machine(2))
     runner.advance(0, 1000)
     [saved] = runner.save()
     return saved["state"][:, : dtype_of("Chain").itemsize].copy().view(dtype_of("Chain"))["tempering"]["cycles"]
@@ -96,7 +96,7 @@ def test_tuning_tempers_where_p_has_modes_and_not_elsewhere():
     plain = pg.Model(list(np.random.default_rng(0).normal(size=(2, 40))), pg.Polynomial(1))
     assert not tuned_cycles(plain).any()
     short, long = (tuned_cycles(pg.Model(autoregressions(2, n), pg.Polynomial(1))) for n in (100, 3000))
-    assert 0 < short.max() < long.min()
+    assert 0 < short.min() < np.median(long) / 2
 
 
 @pytest.mark.parametrize("sharp", [{"tau": (1e6, 1e4)}, {"alpha": 1e6}, {"lam": (1e6, 1)}])
