@@ -74,12 +74,12 @@ STEP double unevenness(const Noise& noise) {
   return total;
 }
 
-// On long series, and where the noise has several scales, p has modes. A chain that is caught in one may look
-// quick, so it is trusted only if it has replicas. `slowness` is what p's would be without visits.
+// On long series, and where the noise has several scales, p has modes, and a chain that is caught in one may look
+// quick. Under a Gamma prior it is for replicas to guard short series. `slowness` is what p's would be without visits.
 INLINE bool needs_tempering(const Noise& noise, double slowness) {
   if (longest_series(noise.problem) >= LONG_SERIES) return true;
   if (unevenness(noise) < 120) return slowness > 20 * AIM;
-  return noise.problem.replicas == 1 || slowness > 1.5 * AIM;
+  return noise.prior.live < 1 || slowness > 1.5 * AIM;
 }
 
 // In a sweep with tempering. Each descent from the hottest rung may bring another mode. Short series also find theirs

@@ -36,7 +36,7 @@ FIT = [
 ]
 SPEC = (
     "[data]\nexample = 2\n[prior]\ntau = [1e-3, 1e-3]\n[sample]\nchains = 2\ndraws = {}\nthin = "
-    "40\nreplicas = 1\n[grid]\nalpha_own = [1, 2, 3, 4]\n"
+    "20\nreplicas = 1\n[grid]\nalpha_own = [1, 2, 3, 4]\n"
 )
 EVERYTHING = ["posterior", "predictions", "sample_stats", "results", "run"]
 
