@@ -88,7 +88,8 @@ def test_a_scenario_that_fails_does_not_stop_the_rest(client, pairs):
 @pytest.mark.slow
 @needs_compiler
 def test_only_the_scenarios_that_need_it_go_on(client, pairs):
-    models = {"easy": small_model(noise="gaussian", initial="condition"), "hard": small_model()}
+    untempered = pg.Model(noisy_pair((1000, 1000)), pg.Polynomial(1))  # without tuning, its p hardly moves
+    models = {"easy": small_model(noise="gaussian", initial="condition"), "hard": untempered}
     options = SHORT | {"chains": 4, "draws": 300, "tune": 0}
     result = pg.sweep(models, client=client, target_ess=800, max_draws=1300, **options)
     easy, hard = result["run"]["draws_done"].values
