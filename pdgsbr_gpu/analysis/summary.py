@@ -108,11 +108,11 @@ def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
 def _rows(
     prob: float, superchains: int | None, names: list[str], draws: Floats, judged: Bools
 ) -> list[tuple[str, Floats]]:
-    scalars, finite = Scalars(draws), np.isfinite(draws).all((1, 2))
+    figures, finite = Scalars(draws), np.isfinite(draws).all((1, 2))
     with np.errstate(all="ignore"):
         moments = np.where(finite, [draws.mean((1, 2)), draws.std((1, 2), ddof=min(draws[0].size - 1, 1))], np.nan)
-    r_hat, ess = np.where(judged & ~finite, np.array(BROKEN)[:, None], scalars.mixing(superchains))
-    columns = [*moments, scalars.median(), *scalars.interval(prob), ess, scalars.tail_ess(), r_hat]
+    r_hat, ess = np.where(judged & ~finite, np.array(BROKEN)[:, None], figures.mixing(superchains))
+    columns = [*moments, figures.median(), *figures.interval(prob), ess, figures.tail_ess(), r_hat]
     return list(zip(names, np.transpose(columns), strict=True))
 
 
