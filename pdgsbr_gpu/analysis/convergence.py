@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from .diagnostics import mixing
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
@@ -39,9 +38,9 @@ class Convergence(NamedTuple):
         return self.chains_agree and self.has_enough_draws
 
 
-def judged_mixing(draws: Floats, superchains: int | None) -> tuple[float, float]:
-    """The R-hat and the ESS of a quantity that the verdict judges."""
-    return mixing(draws, superchains) if np.isfinite(draws).all() else BROKEN
+def as_judged(mixing: Floats, draws: Floats) -> Floats:
+    """The (2, scalar) R-hat and ESS of (scalar, chain, draw), as the verdict takes them."""
+    return np.where(np.isfinite(draws).all((1, 2)), mixing, np.array(BROKEN)[:, None])
 
 
 def judge(r_hat: Floats, ess: Floats, target_ess: int | None = None) -> Convergence:

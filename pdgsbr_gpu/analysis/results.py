@@ -13,8 +13,8 @@ from ..model.resolved import ResolvedModel
 from ..trace.frame import SUBSETS
 from ..trace.results import PROB, RESULTS, Result
 from .accuracy import pare
-from .convergence import BROKEN, Convergence, judge, judged_mixing
-from .diagnostics import interval, quantiles
+from .convergence import BROKEN, Convergence, as_judged, judge
+from .diagnostics import Scalars, interval, quantiles
 from .slabs import each_scalar
 
 
@@ -23,7 +23,8 @@ def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[Resol
 
     def figures(values: Floats) -> tuple[float, ...]:
         """R-hat, ESS, and 1 to show that the scalar is there."""
-        return *judged_mixing(values, settings.superchains), 1
+        one = values[None]
+        return *as_judged(Scalars(one).mixing(settings.superchains), one)[:, 0], 1
 
     found = {
         name: _by_scalar(variable, figures, 3).reshape(len(models), -1, 3)

@@ -17,7 +17,7 @@ from ..progress import shown_if_slow
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.results import PROB, RESULTS, VERDICT
-from .convergence import BROKEN
+from .convergence import as_judged
 from .diagnostics import Scalars, check_prob
 from .remarks import sign_remarks
 from .slabs import batch_size, row_names, scalars
@@ -111,7 +111,8 @@ def _rows(
     figures, finite = Scalars(draws), np.isfinite(draws).all((1, 2))
     with np.errstate(all="ignore"):
         moments = np.where(finite, [draws.mean((1, 2)), draws.std((1, 2), ddof=min(draws[0].size - 1, 1))], np.nan)
-    r_hat, ess = np.where(judged & ~finite, np.array(BROKEN)[:, None], figures.mixing(superchains))
+    mixing = figures.mixing(superchains)
+    r_hat, ess = np.where(judged, as_judged(mixing, draws), mixing)
     columns = [*moments, figures.median(), *figures.interval(prob), ess, figures.tail_ess(), r_hat]
     return list(zip(names, np.transpose(columns), strict=True))
 

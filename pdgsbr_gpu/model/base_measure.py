@@ -52,7 +52,7 @@ class BaseMeasure(NamedTuple):
         return self.given(np.ones(()), squared).log_mass() - self.log_mass() - np.log(2 * np.pi) / 2
 
     def predictive(self, squared: Floats) -> Floats:
-        """The same density itself, in half the time. It underflows far out in the tails."""
+        """The same density itself, with fewer logarithms. It underflows far out in the tails."""
         shape = self.shape + 0.5
         level = gammaln(shape) - self.log_mass() - np.log(2 * np.pi) / 2
         density = np.exp(level - shape * np.log(self.rate + squared / 2))
