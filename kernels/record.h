@@ -1,5 +1,6 @@
 // One draw of the coldest replica, as a flat record; see pdgsbr_gpu/engine/variables.py.
 #pragma once
+#include "map/coefficient_prior.h"
 #include "noise/record.h"
 
 namespace pdgsbr {
@@ -10,6 +11,16 @@ INLINE void record_maps(const Problem& problem, const Replica& replica, double* 
     for (int a = 0; a < problem.series[j].parameters; ++a) *theta++ = replica.series[j].theta[a];
     for (int l = 0; l < problem.series[j].lag; ++l) *x0++ = replica.series[j].x0[l];
   }
+}
+
+INLINE void record_pools(const Problem& problem, const Replica& replica, double* out) {
+  double *mean = out + problem.record.theta_population, *spread = out + problem.record.theta_spread;
+  for (int p = 0; p < problem.pool_count; ++p)
+    for (int k = 0; k < problem.pool[p].terms; ++k) {
+      *mean++ = replica.pool[p].mean[k];
+      *spread++ = spread_of(problem.pool[p], replica.pool[p], k);
+    }
+  for (int j = 0; j < problem.series_count; ++j) out[problem.record.leaning + j] = replica.series[j].leaning;
 }
 
 INLINE void record_counters(const Problem& problem, const Chain& chain, double* out) {
@@ -23,6 +34,7 @@ INLINE void record_counters(const Problem& problem, const Chain& chain, double* 
 STEP void record_draw(const Noise& cold, const Chain& chain, double* out) {
   team::one([&] {
     record_maps(cold.problem, cold.replica, out);
+    if (cold.problem.records_pools) record_pools(cold.problem, cold.replica, out);
     record_noise(cold, out);
     record_counters(cold.problem, chain, out);
   });

@@ -16,7 +16,7 @@ INLINE Allocation allocation_at(const Problem& problem, int64 turn) {
 }
 
 STEP void advance_replicas(const Problem& problem, Chain& chain, Scratch& scratch, int64 turn, Stream random) {
-  const Pass pass = {everyone(problem), 1, allocation_at(problem, turn), true};
+  const Pass pass = {everyone(problem), 1, allocation_at(problem, turn), true, true};
   for (int rung = 1; rung < problem.replicas; ++rung)
     make_pass(on_rung(problem, chain, scratch, rung), pass, random.child(rung));
   exchange_replicas(problem, chain, scratch, int(turn % 2), random.child(0));
@@ -29,7 +29,8 @@ STEP void visit_series(const Noise& cold, const Chain& chain, int64 n, Stream ra
     for (int j = 0; j < cold.problem.series_count; ++j) {
       const int full = share_of(chain.tuning[j].visits, n), brief = share_of(chain.tuning[j].brief_visits, n);
       if (visit >= full + brief) continue;
-      make_pass(cold, {{j, j + 1}, visit < full ? ROUNDS : 0, Allocation::DIRECT, false}, random.child(visit).child(j));
+      make_pass(cold, {{j, j + 1}, visit < full ? ROUNDS : 0, Allocation::DIRECT, false, false},
+                random.child(visit).child(j));
     }
 }
 
@@ -41,7 +42,8 @@ INLINE void sweep(const Problem& problem, Chain& chain, Scratch& scratch, const 
   const Noise cold = on_rung(problem, chain, scratch, 0);
   visit_series(cold, chain, n, random.child(1));
 
-  Pass pass = {everyone(problem), ROUNDS, allocation_at(problem, n), problem.paper || n % 2 == 0};
+  Pass pass = {everyone(problem), ROUNDS, allocation_at(problem, n), problem.paper || n % 2 == 0, true};
+  pass.is_recorded = stages.are_over(n);
   // A split passes over the observations, and on long series it adds little to tempering.
   if (chain.tempering.cycles > 0 && longest_series(problem) >= LONG_SERIES) pass.rounds = 1;
   pass.lesson = stages.lesson_at(n);

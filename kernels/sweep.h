@@ -5,6 +5,7 @@
 #pragma once
 #include "map/denominator.h"
 #include "map/initial.h"
+#include "map/pool/population.h"
 #include "map/regroup.h"
 #include "map/residuals.h"
 #include "map/start.h"
@@ -39,7 +40,8 @@ enum Site {
   THETA,
   DENOMINATOR,
   FLIP,
-  TEMPERING
+  TEMPERING,
+  POPULATION
 };
 
 struct Pass {
@@ -47,6 +49,8 @@ struct Pass {
   int rounds; // of moves, for each series
   Allocation allocation;
   bool moves_x0;
+  bool draws_pools; // only with every series. Otherwise a pooled series' theta is drawn given the rest of its pool
+  bool is_recorded = false;
   Tempering* tempering = nullptr; // only with direct allocation of every series
   Lesson lesson = Lesson::NONE;
 };
@@ -54,9 +58,21 @@ struct Pass {
 // The map of series j, in the same replica.
 INLINE Map map_of(const Noise& noise, int j) {
   const SeriesState& state = noise.replica.series[j];
-  return {noise.problem.series[j], state.theta.data(), state.x0.data(),         noise.scratch.precision.data(),
-          noise.scratch,           noise.counters,     noise.problem.paper != 0};
+  const Series& series = noise.problem.series[j];
+  const Pool* pool = series.pool < 0 ? nullptr : &noise.problem.pool[series.pool];
+  const PoolState* population = pool ? &noise.replica.pool[series.pool] : nullptr;
+  return {series,
+          state.theta.data(),
+          state.x0.data(),
+          noise.scratch.precision.data(),
+          noise.scratch,
+          noise.counters,
+          pool,
+          population,
+          noise.problem.paper || is_tied(pool)};
 }
+
+INLINE Population population_of(const Noise& noise, int p) { return {noise.problem, noise.replica, noise.scratch, p}; }
 
 INLINE void update_residuals(const Noise& noise, int j) {
   square_residuals(map_of(noise, j), noise.replica.series[j].squared.data());
@@ -69,8 +85,10 @@ STEP void start(const Noise& noise, Stream streams) {
     const Stream labels = random.child(0);
     start_map(map_of(noise, j), random);
     start_groups(noise, j, random, labels);
-    update_residuals(noise, j);
   }
+  for (int p = 0; p < noise.problem.pool_count; ++p)
+    population_of(noise, p).start(streams.child(noise.problem.series_count + p));
+  for (int j = 0; j < noise.problem.series_count; ++j) update_residuals(noise, j);
   count_allocations(noise, everyone(noise.problem));
 }
 
@@ -81,7 +99,7 @@ INLINE void move_groups(const Noise& noise, const Pass& pass, Stream random) {
       exchange_groups(noise, j, random.child(EXCHANGE).child(round).child(j));
       split_or_merge(noise, j, random.child(SPLIT).child(round).child(j));
     }
-  for (int j = pass.scope.first; j < pass.scope.last && noise.problem.width > 1; ++j)
+  for (int j = pass.scope.first; j < pass.scope.last && can_flip(noise.problem); ++j)
     flip(noise, j, random.child(FLIP).child(j));
 }
 
@@ -122,31 +140,44 @@ INLINE void regroup(const Noise& noise, const Map& map, int j, Factor factor, St
   team::one([&] { add_initial_rows(map, map.x0, factor); });
 }
 
-// Steps 6 to 8.
-STEP void update_map(const Noise& noise, int j, bool moves_x0, Stream random) {
+// Steps 6 to 8. A series that `waits` for its pool leaves theta as it is, and keeps its regression for step 9.
+STEP void update_map(const Noise& noise, int j, bool moves_x0, bool waits, Stream random) {
   const Map map = map_of(noise, j);
   const Series& series = map.series;
+  const bool regroups = series.influentials > 0 && noise.replica.series[j].groups > 1 && !map.holds_theta;
   spread_precisions(noise, j);
   if (is_rational(series)) linearise(map, map.theta);
-  const Factor factor = regress_body(map);
+  const Factor factor = waits && series.initial == 0 && !regroups ? regress_data(map) : regress_body(map);
 
   if (series.initial > 0 && moves_x0) update_initial(noise, map, j, factor, random.child(INITIAL).child(j));
   else if (series.initial > 0) team::one([&] { add_initial_rows(map, map.x0, factor); });
-  if (series.influentials > 0 && noise.replica.series[j].groups > 1)
-    regroup(noise, map, j, factor, random.child(REGROUP).child(j));
-  if (map.paper) draw_theta_singly(map, factor, random.child(THETA).child(j));
-  else draw_theta(map, factor, random.child(THETA).child(j));
+  if (regroups) regroup(noise, map, j, factor, random.child(REGROUP).child(j));
+
+  if (waits) team::one([&] { add_initial_rows(map, map.x0, kept_factor(series, map.scratch)); });
+  else if (noise.problem.paper) draw_theta_singly(map, factor, random.child(THETA).child(j));
+  else if (!map.holds_theta) draw_theta(map, factor, random.child(THETA).child(j));
   if (is_rational(series)) draw_denominator(map, random.child(DENOMINATOR).child(j));
+}
+
+// Steps 6 to 9, and the new residuals.
+INLINE void update_maps(const Noise& noise, const Pass& pass, Stream random) {
+  const auto [first, last] = pass.scope;
+  const bool waits = pass.draws_pools && noise.problem.pool_count > 0;
+  for (int j = first; j < last; ++j) {
+    update_map(noise, j, pass.moves_x0, waits, random);
+    if (!waits) update_residuals(noise, j);
+  }
+  if (!waits) return;
+  for (int p = 0; p < noise.problem.pool_count; ++p)
+    population_of(noise, p).draw(pass.is_recorded, random.child(POPULATION).child(p));
+  for (int j = first; j < last; ++j) update_residuals(noise, j);
 }
 
 // The counts of links and measures are up to date before it, and after it.
 STEP void make_pass(const Noise& noise, const Pass& pass, Stream random) {
   if (noise.problem.mixture) update_mixture(noise, pass, random);
   else draw_precisions(noise, pass.scope, random.child(PRECISIONS));
-  for (int j = pass.scope.first; j < pass.scope.last; ++j) {
-    update_map(noise, j, pass.moves_x0, random);
-    update_residuals(noise, j);
-  }
+  update_maps(noise, pass, random);
   count_allocations(noise, pass.scope);
 }
 

@@ -15,6 +15,8 @@ constexpr double AIM_OF_THETA = 2.5;  // since brief visits cost little
 
 constexpr int LONG_SERIES = 300; // observations
 
+constexpr int LARGEST_VISITED_CROWD = 64; // series
+
 constexpr int LAST_STAGE = 4;
 
 // Tuning is cut into 64 batches, and those into a burn-in and four stages. The effort changes after each.
@@ -31,6 +33,8 @@ public:
   INLINE explicit Stages(int64 sweeps) : tune(sweeps), batch(sweeps / 64) {}
 
   INLINE bool are_too_short() const { return batch < 2; }
+
+  INLINE bool are_over(int64 n) const { return n >= tune; }
 
   INLINE int stage_of(int64 n) const {
     int stage = 0;
@@ -106,6 +110,11 @@ INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double sl
   return int(smaller(larger(larger(for_descents, for_p) + 0.5, double(FEWEST_CYCLES)), double(MOST_CYCLES)));
 }
 
+// A visit redraws the series' shared measures, which costs as much as they have members.
+INLINE bool can_visit(const Problem& problem) {
+  return problem.mixture && (problem.crowd < 0 || problem.series_count <= LARGEST_VISITED_CROWD);
+}
+
 INLINE double visits_for(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_VISITS)); }
 
 // At the end of a stage. Tempering or else full visits look after p, and brief ones after theta.
@@ -122,7 +131,7 @@ INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int s
     tempering.cycles = next_cycles(noise, tempering, slowest, stage);
     tempering.handovers = tempering.descents = {};
   }
-  for (int j = 0; j < problem.series_count && problem.mixture && stage > 0; ++j) {
+  for (int j = 0; j < problem.series_count && can_visit(problem) && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
     const double passes = 1 + tuning.visits, all_passes = passes + tuning.brief_visits;
     const double of_theta = slowness(tuning.theta, problem.series[j].parameters, moment);

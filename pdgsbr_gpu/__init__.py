@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .analysis.forecast import forecast as forecast
     from .analysis.holdout import score as score
     from .analysis.likelihood import log_likelihood as log_likelihood
+    from .analysis.one_step import predict as predict
     from .analysis.summary import summary as summary
     from .errors import BackendError as BackendError
     from .errors import InputError as InputError
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from .model.simulate import simulate as simulate
     from .run.sample import sample as sample
     from .series.read import read_series as read_series
+    from .sweeps.backtest import backtest as backtest
     from .sweeps.grid import grid as grid
     from .sweeps.resume import resume as resume
     from .sweeps.sweep import sweep as sweep
@@ -41,11 +43,13 @@ _HOMES = {
     "Polynomial": "model.maps",
     "Prior": "model.prior",
     "Rational": "model.maps",
+    "backtest": "sweeps.backtest",
     "compare": "analysis.compare",
     "forecast": "analysis.forecast",
     "grid": "sweeps.grid",
     "log_likelihood": "analysis.likelihood",
     "open_trace": "trace.opening",
+    "predict": "analysis.one_step",
     "read_series": "series.read",
     "resume": "sweeps.resume",
     "sample": "run.sample",

@@ -52,6 +52,12 @@ def one_of(kind: str, name: object, known: Iterable[str]) -> str:
     return name
 
 
+def true_or_false(name: str, value: object) -> bool:
+    if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")

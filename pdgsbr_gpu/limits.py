@@ -1,12 +1,14 @@
 """The largest inputs accepted. Each is checked before anything of its size is allocated."""
 
-SERIES = 64
+SERIES = 2000
+PAIRWISE_SERIES = 64  # noise="pairwise" has a measure for each pair
 SUBSET_SERIES = 10  # noise="subsets" has 2^m - 1 measures
 POINTS = 50_000_000  # over all series, gaps included
 DEGREE = 20
 LAG = 64
 TERMS = 500
 DESIGN_CELLS = 500_000_000  # points times terms
+POOLED_CELLS = 10_000_000  # series times the square of the terms
 FILE_BYTES = 512 * 2**20
 HORIZON = 10_000
 CHAINS = 65_536

@@ -17,7 +17,7 @@ Keys = NDArray[np.uint64]
 _GOLDEN = 0x9E3779B97F4A7C15
 
 # The branches at the root of a seed's tree of streams.
-SWEEPS, STARTS, PREDICTIONS = range(3)
+SWEEPS, STARTS, PREDICTIONS, ONE_STEP = range(4)
 
 
 def _mix(z: Keys) -> Keys:
@@ -90,3 +90,8 @@ class Stream:
             drawn[waiting] += np.where(refused, 0, np.log(here) + log_v)
             waiting, attempt = waiting[refused], attempt + 1
         return drawn.reshape(self.keys.shape)
+
+
+def draw_streams(seed: int, branch: int, chains: Ints, draws: Ints) -> Stream:
+    """One stream for each (chain, draw), flattened."""
+    return Stream(Stream.root(seed, branch).child(chains)[:, None].child(draws).keys.ravel())

@@ -29,6 +29,9 @@ constexpr int NEAR = 16;
 // Tempering's histogram and ladder; see noise/tempering/.
 constexpr int BINS = 32, RUNGS = 16;
 
+// A pool has a scale for the spread of each kind of term, and this last one for the population's coefficients.
+constexpr int SHRINKAGE = 3;
+
 // ---- The problem: read only, and shared by the chains of one scenario ----
 
 // A measure that a series may draw from.
@@ -53,9 +56,14 @@ struct Series {
   int degree;
   int prior_rows;
   int influentials;
-  int capacity; // of SeriesState::group
-  int blurred;  // 1 if it has `blur`
-  double low;   // the support of x0
+  int capacity;    // of SeriesState::group
+  int blurred;     // 1 if it has `blur`
+  int pool;        // -1 if it is in none
+  int64 kept;      // where it starts in Scratch::pooled
+  double jitter;   // how far theta starts from the pilot
+  double clip_low; // nonlinear terms see lagged values held within these
+  double clip_high;
+  double low; // the support of x0
   double high;
   double near_low; // the part of it where x0 starts, and where its modes are looked for
   double near_high;
@@ -64,12 +72,25 @@ struct Series {
   Array<double> target;    // (padded)
   Array<double> blur;      // (padded): added to each squared residual, where values tie
   Array<double> prior_row; // (prior_rows, terms + 1): the normal prior, as rows of unit weight
-  Array<double> pilot;     // (parameter): a least-squares fit, with standard errors near 1
+  Array<double> pilot;     // (parameter): a least-squares fit
   Array<double> to_scaled; // (monomial, parameter)
   Array<double> direction; // (term, term): the change in theta that moves one reported coefficient
   Array<double> first;     // (initial): the first values, scaled like x0
   Array<int> influential;  // (influentials): observations of high leverage, the highest most often
   Array<int> exponent;     // (monomial, lag)
+};
+
+// Series whose coefficients come from one population; see map/pool/. Their theta is in standard units.
+struct Pool {
+  int members;
+  int terms;
+  int prior_rows;
+  int is_partial; // 0 if the members have the population's very coefficients
+  Array<int> member;
+  Array<int> kind;         // (term): which scale its spread has
+  Array<double> spread;    // (term): the sd of a member's coefficient about the population's, at a scale of 1
+  Array<double> shrinkage; // (term): the same, of the population's about 0; or 0 where the rows below hold its prior
+  Array<double> prior_row; // (prior_rows, terms + 1)
 };
 
 struct Member {
@@ -96,6 +117,9 @@ struct BaseMeasure {
 // Where each quantity starts in a draw's record; see engine/variables.py.
 struct RecordLayout {
   int theta;
+  int theta_population;
+  int theta_spread;
+  int leaning;
   int x0;
   int p;
   int shared;
@@ -113,7 +137,11 @@ struct RecordLayout {
 struct Problem {
   int series_count;
   int measure_count;
-  int width; // links of each series
+  int pool_count;
+  int width;         // links of each series
+  int crowd;         // the measure of all series under common noise, or -1; see noise/crowd.h
+  int partners;      // the length of a series' record of what it shares
+  int records_pools; // 0 if there are none, or they only serve to shrink single series
   int replicas;
   int mixture;        // 0 for Gaussian noise: one atom holds every observation
   int paper;          // 1 for the paper's scheme: no moves, and theta one coefficient at a time
@@ -123,6 +151,7 @@ struct Problem {
   RecordLayout record;
   Array<Series> series;
   Array<Measure> measure;
+  Array<Pool> pool;
   Array<BaseMeasure> ladder;
   Array<int64> scratch_header; // the bytes of a Scratch
 };
@@ -158,6 +187,7 @@ struct LinkState {
 
 struct SeriesState {
   int groups;
+  double leaning; // on its pool, as of the last draw
   Array<Group> group;
   Array<LinkState> link;
   Array<int> label;      // (padded): each observation's group, and -1 for padding
@@ -174,9 +204,16 @@ struct MeasureState {
   double log_rest; // ln(1 - lambda)
 };
 
+struct PoolState {
+  Array<double> mean;  // (term): the population's coefficients
+  Array<double> scale; // (SHRINKAGE + 1)
+};
+
 struct Replica {
   Array<SeriesState> series;
   Array<MeasureState> measure;
+  Array<PoolState> pool;
+  Array<Totals> tally; // (WINDOW + 1), if there is a crowd
 };
 
 struct Rate {
@@ -274,6 +311,7 @@ struct Scratch {
   Array<double> coefficient;   // (monomial)
   Array<double> polynomial;    // (degree + 1)
   Array<double> x0;            // (lag)
+  Array<double> pooled;        // each pooled series' part; see map/pool/member.h
   Array<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
   Array<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
   Array<float> potential; // (lane)

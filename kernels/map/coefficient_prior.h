@@ -1,19 +1,47 @@
-// The prior of the coefficients in which a map is linear: flat, or independent normals.
+// The prior of the coefficients in which a map is linear: flat, independent normals, or that of a pool.
 //
-// It enters a regression as further rows of unit weight. No other header knows its form.
+// It enters a regression as further rows. No other header knows the form of those.
 #pragma once
 #include "factor.h"
 #include "map.h"
 
 namespace pdgsbr {
 
-INLINE void add_coefficient_prior(const Map& map, Factor factor) {
+// `row` is working space, here and below.
+INLINE void add_fixed_rows(const Array<double>& rows, int count, Factor factor, double* row) {
   const int width = factor.terms + 1;
-  double* row = map.scratch.row.data();
-  for (int i = 0; i < map.series.prior_rows; ++i) {
-    for (int a = 0; a < width; ++a) row[a] = map.series.prior_row[i * width + a];
+  for (int i = 0; i < count; ++i) {
+    for (int a = 0; a < width; ++a) row[a] = rows[i * width + a];
     factor.add(row, 1);
   }
+}
+
+// Coefficient k is N(mean, sd^2).
+INLINE void add_normal(Factor factor, int k, double mean, double sd, double* row) {
+  for (int a = 0; a < factor.terms; ++a) row[a] = a == k;
+  row[factor.terms] = mean;
+  factor.add(row, 1 / square(sd));
+}
+
+INLINE void add_population_prior(const Pool& pool, const PoolState& state, Factor factor, double* row) {
+  add_fixed_rows(pool.prior_row, pool.prior_rows, factor, row);
+  for (int k = 0; k < pool.terms; ++k)
+    if (pool.shrinkage[k] > 0) add_normal(factor, k, 0, pool.shrinkage[k] * state.scale[SHRINKAGE], row);
+}
+
+// The standard deviation of a member's coefficient about the population's.
+INLINE double spread_of(const Pool& pool, const PoolState& state, int k) {
+  return pool.spread[k] * state.scale[pool.kind[k]];
+}
+
+// Of one series, given the rest of its pool. One that is tied to others has no freedom, and gets no rows.
+INLINE void add_coefficient_prior(const Map& map, Factor factor) {
+  double* row = map.scratch.row.data();
+  if (!map.pool) add_fixed_rows(map.series.prior_row, map.series.prior_rows, factor, row);
+  else if (map.pool->is_partial)
+    for (int k = 0; k < factor.terms; ++k)
+      add_normal(factor, k, map.population->mean[k], spread_of(*map.pool, *map.population, k), row);
+  else if (!is_tied(map.pool)) add_population_prior(*map.pool, *map.population, factor, row);
 }
 
 } // namespace pdgsbr

@@ -16,6 +16,10 @@ struct Factor {
     for (int i = 0; i < size(); ++i) cell[i] = 0;
   }
 
+  INLINE void copy(Factor other) const {
+    for (int i = 0; i < size(); ++i) cell[i] = other.cell[i];
+  }
+
   // Factors the normal equations, held in the upper triangle. Fails if cancellation would leave a
   // pivot with fewer than eight digits. `diagonal` is working space.
   INLINE bool decompose(double* diagonal) const {
@@ -37,6 +41,7 @@ struct Factor {
   // predictive precision given the earlier rows, and leaves its predictive error in the target's place.
   STEP double add(double* row, double weight) const {
     for (int a = 0; a < terms && weight > 0; ++a) {
+      if (row[a] == 0) continue;
       const double x = row[a], grown = at(a, a) + weight * x * x;
       if (grown == 0) continue;
       const double keep = at(a, a) / grown, gain = weight * x / grown;

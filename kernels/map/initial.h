@@ -7,8 +7,8 @@
 
 namespace pdgsbr {
 
-// Adds the initial observations to `factor`, and returns their predictive log density. The paper's
-// scheme never redraws theta whole, so there the density is the one given theta.
+// Adds the initial observations to `factor`, and returns their predictive log density. Where theta
+// is not redrawn whole afterwards, the density is the one given theta.
 STEP double add_initial_rows(const Map& map, const double* x0, Factor factor) {
   const Series& series = map.series;
   const double* theta = map.theta;
@@ -19,7 +19,7 @@ STEP double add_initial_rows(const Map& map, const double* x0, Factor factor) {
     const double given_theta = -weight * square(initial_residual(series, i, row, theta));
     row[series.terms] = series.target[series.body + i];
     const double precision = factor.add(row, weight);
-    total += map.paper ? given_theta : log(precision) - precision * square(row[series.terms]);
+    total += map.holds_theta ? given_theta : log(precision) - precision * square(row[series.terms]);
   }
   return total / 2;
 }
@@ -29,7 +29,7 @@ INLINE double initial_log_density(const Map& map, const double* x0, Factor body)
   for (int l = 0; l < series.lag; ++l)
     if (!(x0[l] >= series.low && x0[l] <= series.high)) return -infinity();
   const Factor trial = {map.scratch.trial.data(), body.terms};
-  for (int i = 0; i < body.size(); ++i) trial.cell[i] = body.cell[i];
+  trial.copy(body);
   return add_initial_rows(map, x0, trial);
 }
 
@@ -38,7 +38,7 @@ INLINE void predict_map(const Map& map, Factor body) {
   const Series& series = map.series;
   double* theta = map.scratch.vector.data();
   for (int a = 0; a < series.parameters; ++a) theta[a] = map.theta[a];
-  if (!map.paper) body.mean(theta);
+  if (!map.holds_theta) body.mean(theta);
   for (int t = 0; t < series.monomials; ++t) {
     double total = t == series.terms; // the denominator's 1
     for (int a = 0; a < series.parameters; ++a) total += series.to_scaled[t * series.parameters + a] * theta[a];

@@ -2,6 +2,7 @@
 // Everywhere else the design matrix holds it. The map is (X theta) / Q, and Q = 1 + Z phi unless it is a polynomial.
 #pragma once
 #include "../core/meeting.h"
+#include "factor.h"
 
 namespace pdgsbr {
 
@@ -13,16 +14,29 @@ struct Map {
   double* precision; // (padded): each observation's, from the noise
   Scratch& scratch;
   Counters& counters;
-  bool paper; // see Problem::paper
+  const Pool* pool; // or null, and then so is `population`
+  const PoolState* population;
+  bool holds_theta; // the steps on x0 take it as given: in the paper's scheme, and where it is tied
 };
+
+// Whether several series have the very same coefficients.
+INLINE bool is_tied(const Pool* pool) { return pool && !pool->is_partial && pool->members > 1; }
+
+// Where a pooled series keeps the regression on its observations alone, until its pool is drawn.
+INLINE Factor kept_factor(const Series& series, const Scratch& scratch) {
+  return {&scratch.pooled[series.kept], series.terms};
+}
 
 INLINE bool is_rational(const Series& series) { return series.parameters > series.terms; }
 
 // Monomial t at initial observation i, over its `lags` most recent lagged values.
 INLINE double monomial(const Series& series, int t, int i, const double* x0, int lags) {
+  int degree = 0;
+  for (int l = 0; l < series.lag; ++l) degree += series.exponent[t * series.lag + l];
   double value = 1;
   for (int l = 0; l < lags; ++l) {
-    const double lagged = l < i ? series.first[i - 1 - l] : x0[l - i];
+    double lagged = l < i ? series.first[i - 1 - l] : x0[l - i];
+    if (degree > 1) lagged = smaller(larger(lagged, series.clip_low), series.clip_high);
     for (int e = series.exponent[t * series.lag + l]; e > 0; --e) value *= lagged;
   }
   return value;

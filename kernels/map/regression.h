@@ -14,7 +14,8 @@ STEP Factor regress(const Map& map, const double* columns, int terms, const doub
   const auto column = [=, padded = int64(series.padded)](int a) { return a < terms ? columns + a * padded : target; };
 
   team::one([&] { factor.clear(); });
-  team::each_tile(series.padded, [&](int first, int last) {
+  const bool is_singular = series.body < terms;
+  team::each_tile(is_singular ? 0 : series.padded, [&](int first, int last) {
     for (int a = 0; a < terms; a += 3)
       for (int b = a; b <= terms; b += 4) { // a block of 3 x 4 products a pass, for fewer loads
         const double* x[] = {column(a), column(a + 1), column(a + 2)};
@@ -30,7 +31,7 @@ STEP Factor regress(const Map& map, const double* columns, int terms, const doub
 
   team::one([&] {
     double* row = map.scratch.row.data();
-    if (!factor.decompose(row)) {
+    if (is_singular || !factor.decompose(row)) {
       // The weights span too many orders for the normal equations. Rotations are slower, and stable.
       factor.clear();
       for (int i = 0; i < series.body; ++i) {
@@ -38,7 +39,6 @@ STEP Factor regress(const Map& map, const double* columns, int terms, const doub
         factor.add(row, weight[i]);
       }
     }
-    add_coefficient_prior(map, factor);
   });
   return factor;
 }
@@ -48,8 +48,16 @@ INLINE const double* linear_design(const Map& map) {
   return is_rational(map.series) ? map.scratch.tangent.data() : map.series.design.data();
 }
 
+INLINE Factor regress_data(const Map& map) {
+  const Factor factor = regress(map, linear_design(map), map.series.terms, map.series.target.data());
+  if (map.pool) team::one([&] { kept_factor(map.series, map.scratch).copy(factor); });
+  return factor;
+}
+
 INLINE Factor regress_body(const Map& map) {
-  return regress(map, linear_design(map), map.series.terms, map.series.target.data());
+  const Factor factor = regress_data(map);
+  team::one([&] { add_coefficient_prior(map, factor); });
+  return factor;
 }
 
 } // namespace pdgsbr

@@ -1,4 +1,4 @@
-// A dispersed start: theta three standard errors around the pilot fit, and x0 anywhere near the data.
+// A dispersed start: theta a few standard errors around the pilot fit, and x0 anywhere near the data.
 #pragma once
 #include "../core/team.h"
 #include "map.h"
@@ -10,7 +10,7 @@ STEP void start_map(const Map& map, Stream& random) {
   const Series& series = map.series;
   team::one([&] {
     for (int a = 0; a < series.parameters; ++a)
-      map.theta[a] = series.pilot[a] + (a < series.terms ? 3 * random.normal() : 0);
+      map.theta[a] = series.pilot[a] + (a < series.terms ? series.jitter * random.normal() : 0);
     for (int l = 0; l < series.lag; ++l)
       map.x0[l] = series.near_low + (series.near_high - series.near_low) * random.uniform();
     // Flatten a denominator until x0 is clear of its poles.

@@ -30,6 +30,7 @@ INLINE Load load_on(const Noise& noise, int m) {
 
 // These bring counts and terms up to date with the groups.
 INLINE void count_measure(const Noise& noise, int m) {
+  renew_tally(noise.problem, noise.replica, m);
   const Load load = load_on(noise, m);
   MeasureState& state = noise.replica.measure[m];
   if (state.term != 0 && load.count == state.count && load.depth == state.depth) return; // as it mostly is
@@ -134,6 +135,7 @@ public:
       now.depth = measure[i].depth;
       now.term = measure[i].term;
     }
+    for (int i = 0; i < atoms; ++i) add_to_tally(noise.problem, noise.replica, atom[i].place, atom[i].gain);
   }
 };
 

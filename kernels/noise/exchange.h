@@ -113,6 +113,7 @@ STEP bool swap_atoms(const Noise& noise, int j, Stream& random) {
     if (group.place == from) group.place.atom = to.atom;
     else if (group.place == to) group.place.atom = from.atom;
   });
+  renew_tally(noise.problem, noise.replica, from.measure);
   return true;
 }
 

@@ -7,6 +7,9 @@
 
 namespace pdgsbr {
 
+// It would merge the own measures of a whole crowd, and costs as much as that has members.
+INLINE bool can_flip(const Problem& problem) { return problem.width > 1 && problem.crowd < 0; }
+
 // A measure's own terms of the collapsed density, and those of its atoms.
 STEP double terms_of_measure(const Noise& noise, int m) {
   const Load load = load_on(noise, m);

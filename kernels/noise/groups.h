@@ -2,6 +2,7 @@
 #pragma once
 #include "../core/meeting.h"
 #include "../core/team.h"
+#include "crowd.h"
 
 namespace pdgsbr {
 
@@ -59,6 +60,10 @@ template <class Visit> INLINE void each_group_on(const Noise& noise, int measure
 
 // What an atom holds, over all the series that share it.
 INLINE Totals totals_at(const Noise& noise, Place place) {
+  if (is_in_crowd(noise.problem, place)) {
+    const Totals tally = tally_of(noise.replica, place);
+    if (place.atom <= WINDOW || tally.count == 0) return tally;
+  }
   Totals all = {0, 0};
   const Measure& measure = noise.problem.measure[place.measure];
   for (int i = 0; i < measure.members; ++i) {

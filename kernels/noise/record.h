@@ -34,6 +34,17 @@ INLINE void record_shared(const Noise& noise, int j, double* shared) {
   for (int l = 0; l < noise.problem.series_count; ++l) shared[l] /= observations(noise.problem.series[j]);
 }
 
+// The share of the series' observations on atoms that any other series occupies.
+INLINE double shared_with_crowd(const Noise& noise, int j) {
+  const SeriesState& state = noise.replica.series[j];
+  double shared = 0;
+  for (int g = 0; g < state.groups; ++g) {
+    const Group& mine = state.group[g];
+    if (totals_at(noise, mine.place).count > mine.totals.count) shared += mine.totals.count;
+  }
+  return shared / observations(noise.problem.series[j]);
+}
+
 INLINE void record_noise(const Noise& noise, double* out) {
   const Problem& problem = noise.problem;
   const RecordLayout& at = problem.record;
@@ -41,7 +52,8 @@ INLINE void record_noise(const Noise& noise, double* out) {
   for (int j = 0; j < problem.series_count; ++j) {
     const SeriesState& state = noise.replica.series[j];
     for (int l = 0; l < problem.width; ++l) out[at.p + j * problem.width + l] = exp(state.link[l].log_p);
-    record_shared(noise, j, out + at.shared + j * problem.series_count);
+    if (problem.crowd >= 0) out[at.shared + j] = shared_with_crowd(noise, j);
+    else if (problem.partners > 0) record_shared(noise, j, out + at.shared + j * problem.partners);
     for (int g = 0; g < state.groups; ++g) {
       const Group& group = state.group[g];
       log_likelihood +=

@@ -21,6 +21,7 @@ STEP void reindex_atoms(const Noise& noise, Scope scope, Stream random) {
         each_group_on(noise, from.measure, [&](int, Group& group) {
           if (group.place == from) group.place.atom = to.atom;
         });
+        renew_tally(noise.problem, noise.replica, from.measure);
       }
     }
   });

@@ -7,7 +7,7 @@
 namespace pdgsbr {
 
 // The observations that a split divides and a merge unites: those with either label.
-struct Pool {
+struct Union {
   const double* squared;
   const int* label;
   int padded, stays, leaves;
@@ -17,27 +17,27 @@ struct Pool {
 };
 
 // How a split divides the observations: each leaves with log odds `level + slope * squared`.
-// A divider depends only on the pool as a whole, so a merge draws it in the same way.
+// A divider depends only on the union as a whole, so a merge draws it in the same way.
 struct Divider {
   static constexpr int EM_STEPS = 3;
   bool blind;
   float level, slope;
 
   // Most dividers are blind to the residuals. The others sort them as a random mixture of
-  // two normals would, and most of those fit that mixture to the pool first.
-  STEP Divider(Pool pool, Stream& random) {
+  // two normals would, and most of those fit that mixture to the union first.
+  STEP Divider(Union both, Stream& random) {
     const double kind = random.uniform();
     blind = kind < 0.6;
-    const Totals whole = pool.whole;
+    const Totals whole = both.whole;
     const double share = square(random.uniform()), ratio = blind ? 1 : exp(3 * random.normal());
     const double count = share * whole.count, squares = whole.squares * share / (share + (1 - share) * ratio);
     sort_as({count, squares}, whole);
     for (int step = 0; kind > 0.75 && step < EM_STEPS; ++step) {
       const Divider now = *this;
       double total[2];
-      team::sums(0, pool.padded, total, [=](int k, int64 i) {
-        const float chance = only_if(pool.holds(i), 1 / (1 + quick_exp(-now.log_odds(pool.squared[i]))));
-        return chance * (k ? pool.squared[i] : 1);
+      team::sums(0, both.padded, total, [=](int k, int64 i) {
+        const float chance = only_if(both.holds(i), 1 / (1 + quick_exp(-now.log_odds(both.squared[i]))));
+        return chance * (k ? both.squared[i] : 1);
       });
       sort_as({total[0], total[1]}, whole);
     }
@@ -56,12 +56,12 @@ struct Divider {
   INLINE float log_odds(double squared) const { return smaller(larger(level + slope * float(squared), -80.0f), 80.0f); }
 
   // ln P(this very division). A blind divider's share, which is Beta(1/2, 1), is integrated out.
-  INLINE double log_chance(Pool pool, double leaving) const {
-    if (blind) return log_beta(0.5 + leaving, 1 + pool.whole.count - leaving) - log(2.0);
+  INLINE double log_chance(Union both, double leaving) const {
+    if (blind) return log_beta(0.5 + leaving, 1 + both.whole.count - leaving) - log(2.0);
     const Divider now = *this;
-    return team::sum(0, pool.padded, [=](int64 i) {
-      const float odds = now.log_odds(pool.squared[i]);
-      return double(only_if(pool.holds(i), -quick_log(1 + quick_exp(pool.label[i] == pool.leaves ? -odds : odds))));
+    return team::sum(0, both.padded, [=](int64 i) {
+      const float odds = now.log_odds(both.squared[i]);
+      return double(only_if(both.holds(i), -quick_log(1 + quick_exp(both.label[i] == both.leaves ? -odds : odds))));
     });
   }
 };
@@ -121,8 +121,8 @@ STEP bool merge_groups(const Noise& noise, int j, Stream random) {
   if (!(margin > 0)) return false; // the chance of the division, at most 1, cannot save it
   const Totals whole = staying.totals + leaving.totals;
   int* label = state.label.data();
-  const Pool pool = {state.squared.data(), label, series.padded, kept, gone, whole};
-  if (!(margin + Divider(pool, random).log_chance(pool, leaving.totals.count) > 0)) return false;
+  const Union both = {state.squared.data(), label, series.padded, kept, gone, whole};
+  if (!(margin + Divider(both, random).log_chance(both, leaving.totals.count) > 0)) return false;
 
   team::each_observation(0, series.padded, [=](int64 i) {
     const int merged = label[i] == gone ? kept : label[i];

@@ -38,7 +38,7 @@ def compare(
     traces = _named(fits)
     fitted = {name: fitted_model(trace, (models or {}).get(name)) for name, trace in traces.items()}
     names = [
-        name for name in next(iter(fitted.values())).names if all(name in model.names for model in fitted.values())
+        name for name in next(iter(fitted.values())).names if all(name in model.position for model in fitted.values())
     ]
     if not names:
         raise InputError("The fits have no series in common, so they cannot be compared.")
@@ -46,7 +46,7 @@ def compare(
 
     common = {
         series: _common_positions(
-            series, {name: model.designs[model.names.index(series)] for name, model in fitted.items()}
+            series, {name: model.designs[model.position[series]] for name, model in fitted.items()}
         )
         for series in names
     }
@@ -86,7 +86,7 @@ def _named(fits: Any) -> dict[str, Trace]:
     else:
         traces = {f"fit {i + 1}": trace for i, trace in enumerate(fits)}
     if len(traces) < 2:
-        raise InputError("pg.compare needs two fits or more, as {name: trace}, or a sweep.")
+        raise InputError("A comparison needs two fits or more, or a sweep.")
     return traces
 
 

@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints
 from ..model.predict import NoiseDraws
 from ..model.resolved import ResolvedModel
 from ..trace.opening import Trace
+from ..trace.plan import SERIES_IN_A_CHUNK
 from .slabs import SLAB_BYTES
 
 
@@ -27,7 +28,8 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     stride = 1 if most is None else -(-chains * draws // most)
     width = values_per_draw + 2 * posterior.sizes.get("measure", 0) * posterior.sizes.get("atom", 0) + 100
-    length = max(SLAB_BYTES // (8 * chains * width), 1) * stride
+    budget = SLAB_BYTES * -(-len(model.designs) // SERIES_IN_A_CHUNK)  # each part costs each series some time
+    length = max(budget // (8 * chains * width), 1) * stride
     terms = posterior["term"].values.tolist()
     for first in range(0, draws, length):
         at = slice(first, first + length, stride)

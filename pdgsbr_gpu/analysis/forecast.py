@@ -7,9 +7,10 @@ import xarray as xr
 from .. import limits
 from ..errors import notify, whole_number
 from ..model.model import Model
-from ..model.predict import predict, prediction_streams
+from ..model.predict import predict
 from ..model.resolved import ResolvedModel
 from ..series.transforms import to_original
+from ..streams import PREDICTIONS, draw_streams
 from ..trace.constants import forecast_times
 from ..trace.facts import fitted_model, settings_of
 from ..trace.opening import Trace
@@ -40,7 +41,7 @@ def forecast_of(trace: Trace, fitted: ResolvedModel, horizon: int, seed: int | N
     chains, series = posterior["chain"].values, len(fitted.names)
     values = np.empty((len(chains), posterior.sizes["draw"], series, horizon))
     for part in parts_of(trace, fitted, series * horizon):
-        random = prediction_streams(seed, chains, part.draws)
+        random = draw_streams(seed, PREDICTIONS, chains, part.draws)
         _, orbits = predict(fitted.designs, part.theta_scaled, part.noise, random, horizon)
         values[:, part.at] = orbits.reshape(len(chains), -1, series, horizon)
 

@@ -1,5 +1,7 @@
 """Scores of the forecasts of values that were held out."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -8,19 +10,40 @@ from ..errors import InputError, listing, notify
 from ..model.model import Model
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
+from ..trace.results import PROB
 from .diagnostics import check_prob, quantiles
 from .forecast import forecast_of
 
-_LEVELS = (np.arange(99) + 1) / 100
+_PERCENTILES = np.arange(1, 100) / 100
 
 
-def crps(draws: Floats, truth: Floats) -> Floats:
-    """By step: twice the mean pinball loss of the percentiles, which a few escaped orbits leave finite."""
-    miss = truth - quantiles(draws, _LEVELS, (0, 1))
-    return 2 * np.maximum(_LEVELS[:, None] * miss, (_LEVELS[:, None] - 1) * miss).sum(0) / 100
+def levels_for(prob: float) -> Floats:
+    """Of the quantiles that forecasts are scored by: the percentiles, and then the ends of the central interval."""
+    return np.array([*_PERCENTILES, (1 - prob) / 2, (1 + prob) / 2])
 
 
-def score(trace: Trace, prob: float = 0.95, *, model: Model | None = None) -> pd.DataFrame:
+class Scores(NamedTuple):
+    """Of each forecast. All are NaN where it or its value is missing."""
+
+    crps: Floats  # twice the mean pinball loss of the percentiles, which a few escaped orbits leave finite
+    squared_error: Floats  # of the median
+    covered: Floats
+
+    @classmethod
+    def of(cls, found: Floats, truth: Floats) -> "Scores":
+        """`found` is (..., level): the quantiles at `levels_for`."""
+        miss = truth[..., None] - found[..., :-2]
+        crps = 2 * np.maximum(_PERCENTILES * miss, (_PERCENTILES - 1) * miss).sum(-1) / 100
+        covered = (found[..., -2] <= truth) & (truth <= found[..., -1])
+        return cls(crps, miss[..., len(_PERCENTILES) // 2] ** 2, np.where(np.isnan(crps), np.nan, covered))
+
+    def overall(self) -> dict[str, float]:
+        known = ~np.isnan(self.crps)
+        crps, squared_error, coverage = (one[known].mean() if known.any() else np.nan for one in self)
+        return {"rmse": np.sqrt(squared_error), "crps": crps, "coverage": coverage}
+
+
+def score(trace: Trace, prob: float = PROB, *, model: Model | None = None) -> pd.DataFrame:
     """For a model with `holdout`: each series' RMSE of the median, CRPS and coverage, beside persistence.
 
     Persistence forecasts the last fitted value at every step. Scores are in the transformed units.
@@ -30,24 +53,24 @@ def score(trace: Trace, prob: float = 0.95, *, model: Model | None = None) -> pd
     fitted = fitted_model(trace, model)
     if not fitted.holdout:
         raise InputError("Nothing was held out, so there is nothing to score. Fit the model with holdout=k.")
-    stored = trace["predictions"].to_dataset()
-    predictions = (
-        stored if stored.sizes.get("step", 0) >= fitted.holdout else forecast_of(trace, fitted, fitted.holdout)
-    )
+    if "held_out_forecast" in trace["predictions"]:
+        forecasts = trace["predictions"]["held_out_forecast"]
+    elif trace["predictions"].sizes.get("step", 0) >= fitted.holdout:  # store formats 1 and 2 lack it
+        forecasts = trace["predictions"]["forecast"]
+    else:
+        forecasts = forecast_of(trace, fitted, fitted.holdout)["forecast"]
     rows = {}
     for j, design in enumerate(fitted.designs):
         steps = np.flatnonzero(~np.isnan(design.held_out))
-        draws, truth = predictions["forecast"].variable[:, :, j].values[..., steps], design.held_out[steps]
+        draws, truth = forecasts.variable[:, :, j].values[..., steps], design.held_out[steps]
         if np.isnan(draws).any():
             continue
-        median, low, high = quantiles(draws, [0.5, (1 - prob) / 2, (1 + prob) / 2], (0, 1))
+        last = design.values[~np.isnan(design.values)][-1]
         rows[design.name] = {
             "values": len(steps),
-            "rmse": np.sqrt(np.mean((median - truth) ** 2)),
-            "crps": crps(draws, truth).mean(),
-            "coverage": np.mean((low <= truth) & (truth <= high)),
-            "rmse_persistence": np.sqrt(np.mean((design.values[-1] - truth) ** 2)),
-            "crps_persistence": np.mean(abs(design.values[-1] - truth)),
+            **Scores.of(quantiles(draws, levels_for(prob), (0, 1)).T, truth).overall(),
+            "rmse_persistence": np.sqrt(np.mean((last - truth) ** 2)),
+            "crps_persistence": np.mean(abs(last - truth)),
             "escaped": np.isinf(draws).mean((0, 1)).max(initial=0),
         }
     if unbounded := [name for name, row in rows.items() if np.isinf(row["crps"])]:

@@ -41,7 +41,7 @@ def draws_by_series(trace: Trace, model: ResolvedModel, names: Sequence[str]) ->
     pieces: dict[str, list[SeriesDraws]] = {name: [] for name in names}
     for part in parts_of(trace, model):
         for name in names:
-            pieces[name].append(SeriesDraws.of(part, model, model.names.index(name)))
+            pieces[name].append(SeriesDraws.of(part, model, model.position[name]))
     return {
         name: SeriesDraws(
             own[0].design, np.hstack([one.theta_scaled for one in own]), Mixture.joined([one.noise for one in own])

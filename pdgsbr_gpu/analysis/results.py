@@ -10,11 +10,13 @@ from ..arrays import Array, Floats
 from ..engine.settings import Settings
 from ..engine.variables import JUDGED
 from ..model.resolved import ResolvedModel
-from ..trace.frame import SUBSETS
-from ..trace.results import PROB, RESULTS, Result
+from ..trace.frame import plain_path
+from ..trace.results import PROB, QUANTILES, RESULTS, SCORES, Result
+from ..trace.schema import LEVELS
 from .accuracy import pare
 from .convergence import BROKEN, Convergence, as_judged, judge
 from .diagnostics import Scalars, interval, quantiles
+from .holdout import Scores
 from .slabs import each_scalar
 
 
@@ -29,7 +31,7 @@ def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[Resol
     found = {
         name: _by_scalar(variable, figures, 3).reshape(len(models), -1, 3)
         for name, variable in draws.data_vars.items()
-        if str(name).removesuffix(SUBSETS) in JUDGED
+        if plain_path(str(name)) in JUDGED
     }
     for model, theta in zip(models, found["theta"], strict=True):
         if np.nansum(theta[:, 2]) < sum(len(law.terms) for law in model.maps.values()):  # all NaN, yet no padding
@@ -47,16 +49,29 @@ def results_of(
         "r_hat": np.array([one.r_hat for one in judged]),
         "ess_bulk": np.array([one.ess for one in judged]),
     }
-    for result in RESULTS:
-        if result.centre and result.name in draws:
-            found = _by_scalar(draws[result.name], partial(_estimate, result), len(result.columns))
-            results.update(zip(result.columns, np.moveaxis(found, -1, 0), strict=True))
+    estimated = {result.name: result for result in RESULTS if result.centre}
+    for name in map(str, draws.data_vars):
+        if result := estimated.get(plain_path(name)):
+            found = _by_scalar(draws[name], partial(_estimate, result), len(result.columns))
+            columns = [column + name.removeprefix(result.name) for column in result.columns]
+            results.update(zip(columns, np.moveaxis(found, -1, 0), strict=True))
+    if "held_out_forecast" in draws:
+        results |= _held_out_results(draws["held_out_forecast"], models)
     if "boi" in results:
         own = np.array([model.prior.mean_p[:, 0] for model in models])
         results["boi_prior"] = np.where(np.isnan(results["boi"]), np.nan, 1 - own)
     if true_theta is not None:
         results["pare"] = np.ma.masked_invalid(pare(results["theta"], true_theta)).mean(-1).filled(np.nan)
     return results
+
+
+def _held_out_results(forecasts: xr.DataArray, models: Sequence[ResolvedModel]) -> dict[str, Array]:
+    found = _by_scalar(forecasts, lambda draws: tuple(quantiles(draws, LEVELS)), len(LEVELS))
+    scores = [
+        [Scores.of(own[j, : len(design.held_out)], design.held_out).overall() for j, design in enumerate(model.designs)]
+        for own, model in zip(found, models, strict=True)
+    ]
+    return {QUANTILES.name: found} | {name: np.array([[one[name] for one in own] for own in scores]) for name in SCORES}
 
 
 def _estimate(result: Result, draws: Floats) -> tuple[float, ...]:

@@ -15,6 +15,7 @@ from ..errors import InputError, notify
 from ..model.resolved import Structure
 from ..progress import shown_if_slow
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
+from ..trace.frame import plain_path
 from ..trace.opening import Trace
 from ..trace.results import PROB, RESULTS, VERDICT
 from .convergence import as_judged
@@ -102,7 +103,7 @@ def _table(
 
 def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
     """A series shares everything with itself."""
-    return name == "shared" and labels[0] == labels[1]
+    return name == "shared" and labels[:1] == labels[1:]
 
 
 def _rows(
@@ -127,10 +128,11 @@ def sweep_table(result: Trace, prob: float = PROB) -> pd.DataFrame:
     run, results = result["run"], result["results"]
     columns = {name: run[name].values for name in (*axes_of(result), "status", "draws_done")}
     columns |= {name: results[name].values for name in VERDICT}
-    for name in [column for one in RESULTS for column in one.columns if column in results]:
+    listed = [column for one in RESULTS for column in one.columns]
+    for name in [str(name) for column in listed for name in results if plain_path(str(name)) == column]:
         axes = [[str(label) for label in results[dim].values] for dim in results[name].dims[1:]]
         values = results[name].values.reshape(run.sizes["scenario"], -1).T
-        for (labels, heading), column in zip(row_names(name, *axes).items(), values, strict=True):
+        for (labels, heading), column in zip(row_names(plain_path(name), *axes).items(), values, strict=True):
             if not (np.isnan(column).all() or _is_trivial(name, labels)):
                 columns[heading] = column
     columns["error"] = run["error"].values

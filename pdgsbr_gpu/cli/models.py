@@ -1,46 +1,78 @@
 """From flags to a model, and from a store's path to its trace."""
 
+import csv
 import sys
 from argparse import Namespace
+from fnmatch import fnmatchcase
 from typing import Any
 
 from ..errors import InputError
+from ..model.auto import HINT, Auto
+from ..model.maps import Map
 from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.model import Model
 from ..model.prior import Prior
 from ..model.structure import MODEL_OPTIONS
+from ..report.text import MOST_SERIES
 from ..series.coerce import as_observed
-from ..series.read import read_series
+from ..series.read import ReadSeries, read_series
 from ..trace.opening import Trace, open_trace
 from ..trace.select import select
 from .options import READER, given
 
 
-def model_from(arguments: Namespace) -> Model:
-    """Says what it read first, since that may explain an error that follows."""
-    prior = _prior(arguments)
-    data = read_series(arguments.files, **given(arguments, READER))
+def data_from(arguments: Namespace, groups: str | None = None) -> ReadSeries:
+    """Says what it read, since that may explain an error that follows."""
+    data = read_series(arguments.files, groups=groups, **given(arguments, READER))
     observed = as_observed(data)
     lines = [
         f"Read {len(observed)} series:",
-        *(f"  {one.describe()}" for one in observed),
+        *(f"  {one.describe()}" for one in observed[:MOST_SERIES]),
+        *([f"  and {len(observed) - MOST_SERIES:,} more"] if len(observed) > MOST_SERIES else []),
         *(f"  {note}" for note in data.notes),
     ]
     print("\n".join(lines), file=sys.stderr)
+    return data
 
-    shared: dict[str, Any] = {}
+
+def model_from(arguments: Namespace) -> Model:
+    prior, names_columns = _prior(arguments), "=" not in (arguments.groups or "=")
+    data, options = data_from(arguments, arguments.groups if names_columns else None), given(arguments, MODEL_OPTIONS)
+    if arguments.groups is not None:
+        options["groups"] = data.groups if names_columns else _groups(arguments.groups, list(data))
+    maps = _maps(arguments, list(data))
+    if maps is None and not arguments.progress:  # with it, `sample` says so
+        print(HINT, file=sys.stderr)
+    return Model(data, maps, prior=prior, **options)
+
+
+def _groups(text: str, names: list[str]) -> dict[str, str]:
+    """From pairs such as A=fed, or B*=starved. A later pair overrides an earlier one."""
+    groups: dict[str, str] = {}
+    for pair in next(csv.reader([text], skipinitialspace=True)):
+        pattern, _, group = (part.strip() for part in pair.rpartition("="))
+        if not (pattern and group):
+            raise InputError(f"--groups takes columns, or pairs such as A=fed,B=starved, and {pair!r} is neither.")
+        matches = [pattern] if pattern in names else [name for name in names if fnmatchcase(name, pattern)]
+        groups |= dict.fromkeys(matches or [pattern], group)
+    return groups
+
+
+def _maps(arguments: Namespace, names: list[str]) -> dict[str, Map] | Auto | None:
+    shared = given(arguments, ["clip"])
     own: dict[str, dict[str, Any]] = {}
-    for option, texts in given(arguments, MAP_OPTIONS).items():
+    for option, texts in given(arguments, [name for name in MAP_OPTIONS if name != "clip"]).items():
         for text in texts:
             name, _, value = text.rpartition("=")
             is_number = value.strip().removeprefix("-").isdecimal() and option != "terms"
             (own.setdefault(name, {}) if name else shared)[option] = int(value) if is_number else value
-    options = given(arguments, MODEL_OPTIONS)
-    return Model(data, maps_from(shared, own, list(data)), prior=prior, **options)
+    if arguments.map:
+        return Auto(shared, own)
+    return maps_from(shared, own, names) if shared or own else None
 
 
 def _prior(arguments: Namespace) -> Prior:
-    fields = given(arguments, ["theta_mean", "theta_sd"])
+    fields = given(arguments, ["theta_mean", "theta_sd", "shrink"])
     for name, text in given(arguments, ["lam", "tau", "x0_bounds"]).items():
         fields[name] = Prior.paper().tau if (name, text) == ("tau", "paper") else _numbers(name, text)
     if (text := arguments.alpha) is not None:

@@ -49,8 +49,8 @@ def _whole_or(word: str) -> Any:
     return whole_number
 
 
-def add_data(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="text, .xlsx, .npy or .npz")
+def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    parser.add_argument("files", nargs="+" if required else "*", metavar="FILE", help="text, .xlsx, .npy or .npz")
     add = parser.add_argument_group("reading").add_argument
     add("--series", metavar="A,B", help="which series to fit (default: all)")
     add("--time", metavar="COLUMN", help="the column of times, or none to take the rows in order")
@@ -74,10 +74,18 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--lag", action="append", help="how many earlier values the map takes (default: 1)")
     add("--terms", action="append", help="only these, such as '1,x[t-1]^2,x[t-2]'")
     add("--denominator", action="append", metavar="DEGREE|TERMS", help="make the map a ratio of polynomials")
-    add("--noise", help="pairwise (default), independent, gaussian or subsets")
+    add("--map", choices=["auto"], help="for field data: choose the map, and the default of every other option")
+    add("--clip", action=argparse.BooleanOptionalAction, help="hold the inputs of nonlinear terms to the fitted range")
+    add("--pooling", help="of the coefficients: none (default), partial or complete")
+    add("--groups", metavar="COLUMNS|SERIES=GROUP,...", help="pool within groups; a series may be a pattern, like A*")
+    add("--noise", help="pairwise (default), common, independent, gaussian or subsets")
     add("--initial", help="estimate (default) the values before each series, or condition on its first")
     add("--transform", help="log, log10, log1p or sqrt")
-    add("--standardize", action="store_true", default=None, help="share noise in units of each series' spread")
+    add(
+        "--standardize",
+        action=argparse.BooleanOptionalAction,
+        help="share noise, and pool, in units of each series' spread",
+    )
     add("--holdout", type=int, metavar="K", help="keep back the last K values, and score their forecasts")
     add = parser.add_argument_group("prior").add_argument
     add("--alpha", help="Dirichlet weights: 1, or own=10,shared=1, or a matrix '1,10;10,1'")
@@ -85,6 +93,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--tau", metavar="SHAPE,RATE", help="a Gamma prior of each precision, or paper (default: scaled to the data)")
     add("--theta-mean", type=float, metavar="MEAN", help="of a normal prior on each coefficient (default: 0)")
     add("--theta-sd", type=float, metavar="SD", help="of that prior (default: flat)")
+    add("--shrink", action=argparse.BooleanOptionalAction, help="draw later lags and higher degrees towards 0")
     add("--x0-bounds", metavar="LOW,HIGH", help="the support of the initial values")
 
 
@@ -125,8 +134,12 @@ def add_store(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
+    add_formats(parser).add_argument("--prob", type=float, default=0.95, help="of each interval (default: 0.95)")
+
+
+def add_formats(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("output")
-    group.add_argument("--prob", type=float, default=0.95, help="of each interval (default: 0.95)")
     formats = group.add_mutually_exclusive_group()
-    formats.add_argument("--json", action="store_true", help="print the table and the verdict as JSON")
+    formats.add_argument("--json", action="store_true", help="print the table and any warnings as JSON")
     formats.add_argument("--csv", action="store_true", help="print the table as CSV")
+    return group

@@ -5,6 +5,7 @@ import math
 import sys
 import textwrap
 import uuid
+from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,7 +45,7 @@ def print_sections(sections: Iterable["Section"]) -> None:
         if note:
             print(textwrap.indent(note, "  "))
         columns = [[str(name), *map(str, table.iloc[:, c])] for c, name in enumerate(table.columns)]
-        if table.columns[0] == "series":  # name each once
+        if table.columns[0] in ("series", "group"):  # name each once
             columns[0] = [
                 name if name != above else "" for name, above in zip(columns[0], ["", *columns[0]], strict=False)
             ]
@@ -70,6 +71,17 @@ def print_json(trace: Any, converged: bool | None, table: "pd.DataFrame", **more
         "converged": converged,
     }
     print(json.dumps(head | {"warnings": warn.given, "summary": rows, **more}, indent=1, allow_nan=False))
+
+
+def print_table(table: "pd.DataFrame", section: "Section", arguments: Namespace) -> None:
+    """A result that is of no single run, in the form that the flags ask for."""
+    if arguments.json:
+        rows = [{name: _plain(value) for name, value in row.items()} for row in table.reset_index().to_dict("records")]
+        print(json.dumps({"format": JSON_FORMAT, "warnings": warn.given, "rows": rows}, indent=1, allow_nan=False))
+    elif arguments.csv:
+        write_csv(table.reset_index(), sys.stdout)
+    else:
+        print_sections([section])
 
 
 def as_text(cell: Any) -> Any:

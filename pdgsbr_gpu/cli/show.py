@@ -2,17 +2,22 @@
 
 import json
 import sys
+import textwrap
 from argparse import Namespace
+
+import pandas as pd
 
 from ..analysis.study import by_length
 from ..analysis.summary import remarks_on, table_and_verdict
-from ..report.fit_tables import equations, fit_sections, units_note
+from ..report.fit_tables import fit_sections, fitted_maps
 from ..report.run_tables import study_sections, sweep_section
 from ..run.signals import Interruption
 from ..trace.facts import axes_of, has_scenarios, model_of
 from ..trace.opening import Trace
 from ..trace.status import all_ended
 from .output import print_json, print_sections, warn, write_csv
+
+_WIDTH = 160  # characters
 
 
 def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
@@ -29,11 +34,7 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
         elif lengths is not None:
             print_sections(study_sections(lengths))
         else:
-            model = model_of(trace)
-            print(f"Fitted maps. {units_note(model)}".strip())
-            for name, equation in equations(model, table).items():
-                print(f"  {name}: {equation}")
-            print_sections(fit_sections(trace, table, arguments.prob))
+            _show_fit(trace, table, arguments.prob)
         print(
             f"\n{verdict.message if verdict.converged else verdict.message.partition(': ')[0].rstrip('.') + '.'}",
             flush=True,
@@ -45,6 +46,14 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
     if arguments.json:
         more = {} if lengths is None else {"by_length": json.loads(lengths.reset_index().to_json(orient="records"))}
         print_json(trace, verdict.converged, table, **more)
+
+
+def _show_fit(trace: Trace, table: pd.DataFrame, prob: float) -> None:
+    for title, note, maps in fitted_maps(model_of(trace), table):
+        print(f"{title}. {note}".strip())
+        for name, equation in maps.items():
+            print(textwrap.fill(f"{name}: {equation}", _WIDTH, initial_indent="  ", subsequent_indent="      "))
+    print_sections(fit_sections(trace, table, prob))
 
 
 def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:

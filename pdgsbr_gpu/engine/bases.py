@@ -1,9 +1,87 @@
 """The bases in which a backend holds a map's coefficients, and the observations that they hinge on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats, Ints, triangle_of
 from ..model.base_measure import BaseMeasure
+from ..model.design import Design
+from ..model.maps import Polynomial, Rational
+from ..model.pools import sizes_of
+from ..model.standard import Standard
+from .pilot import fit_rational
+
+
+class CoefficientBasis(NamedTuple):
+    """The fields of a `SeriesProblem` that depend on the basis."""
+
+    design: Floats
+    offset: float  # a value is offset + unit * target
+    shift: Floats
+    to_scaled: Floats
+    prior_rows: Floats
+    pilot: Floats
+    variance: float
+    jitter: float
+    direction: Floats
+    influential: Ints
+
+
+def whitened_basis(design: Design, mean: Floats, sd: Floats, unit: float, base: BaseMeasure) -> CoefficientBasis:
+    """For a series whose coefficients have a fixed prior of their own."""
+    law, terms = design.map, design.map.linear_terms
+    offset = sum(design.range) / 2 if isinstance(law, Polynomial) and "1" in law.terms else 0.0
+    response = (design.values[design.positions] - offset) / unit
+    numerator, unscaling = design.columns[:, :terms], design.unscaling[:terms, :terms]
+    shift = offset * (np.array(law.terms) == "1")
+    shift[terms : terms + 1] = 1  # a denominator's constant
+
+    informed = np.flatnonzero(np.isfinite(sd))
+    prior_rows = np.column_stack([unit * unscaling, (mean - shift)[:terms]])[informed] / sd[informed, None]
+
+    below = denominator_basis(design.columns[:, terms + 1 :])
+    denominators = design.columns[:, terms:] @ below
+    phi = fit_rational(numerator, denominators, response) if isinstance(law, Rational) else np.zeros(0)
+    linear = numerator / (1 + denominators @ phi)[:, None]
+    above, beta, variance = numerator_basis(linear, response, prior_rows, base)
+
+    to_scaled = np.zeros((len(law.terms), terms + len(phi)))
+    to_scaled[:terms, :terms], to_scaled[terms:, terms:] = above, below
+    direction = np.linalg.inv(unscaling @ above).T
+    prior_rows[:, :terms] = prior_rows[:, :terms] @ above
+    return CoefficientBasis(
+        design=np.hstack([numerator @ above, denominators]),
+        offset=offset,
+        shift=shift,
+        to_scaled=to_scaled,
+        prior_rows=prior_rows,
+        pilot=np.concatenate([beta, phi]),
+        variance=variance,
+        jitter=3,  # standard errors
+        direction=direction / abs(direction).max(1, keepdims=True),
+        influential=influential((linear @ above) ** 2 / variance),
+    )
+
+
+def standard_basis(design: Design, standard: Standard, unit: float, base: BaseMeasure) -> CoefficientBasis:
+    """For a series in a pool, which may be too short for least squares. Its pilot fit has a prior."""
+    to_scaled, terms = standard.matrix / unit, len(design.map.terms)
+    columns, response = design.columns @ to_scaled, (design.values[design.positions] - standard.centre) / unit
+    ridge = np.column_stack([np.diag(1 / sizes_of([design]).population_sd), np.zeros(terms)])
+    whitening, fit, variance = numerator_basis(columns, response, ridge, base)
+    return CoefficientBasis(
+        design=columns,
+        offset=standard.centre,
+        shift=standard.shift,
+        to_scaled=to_scaled,
+        prior_rows=np.zeros((0, terms + 1)),
+        pilot=whitening @ fit,
+        variance=variance,
+        jitter=np.sqrt(variance * len(columns) / (np.sum(columns**2) or 1)),  # the fit is off by about the noise
+        direction=np.zeros((0, 0)),
+        influential=influential((columns @ whitening) ** 2 / variance),
+    )
 
 
 def numerator_basis(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..model.predict import prediction_streams
+from ..streams import PREDICTIONS, draw_streams
 from .backends import Machine, start_runner
 from .batch import Batch
 from .problem import Problem
@@ -19,7 +19,7 @@ def draws_from(
 ) -> dict[str, Floats]:
     """`records` is (chain, draw, field), of these chains and draws. Each variable is (chain, draw, ...), by name."""
     recorded = Record(problem).fields(records.reshape(-1, records.shape[-1]))
-    flat = Draws(problem, recorded, prediction_streams(seed, chains, draws), horizon)
+    flat = Draws(problem, recorded, draw_streams(seed, PREDICTIONS, chains, draws), horizon)
     found = {variable.name: variable.value(flat) for variable in variables_of(problem.model, horizon)}
     return {name: values.reshape(len(chains), len(draws), *values.shape[1:]) for name, values in found.items()}
 

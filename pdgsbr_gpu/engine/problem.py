@@ -1,10 +1,12 @@
 """A model as the arrays that a backend samples, in units that keep them well conditioned.
 
 Lagged values are scaled into [-1, 1]. Responses and residuals are divided by one `unit`, times each
-series' noise scale. Theta is held in a basis that is orthonormal on the data and the prior.
+series' noise scale. Theta is held in a basis that is orthonormal on the data and the prior, or,
+if it is pooled or shrunk, in standard units.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from ..arrays import Floats, Ints
@@ -34,6 +36,7 @@ class SeriesProblem:
     prior_rows: Floats  # (row, terms + 1): the normal prior as observations of unit weight
     pilot: Floats  # (parameter)
     pilot_variance: float
+    jitter: float  # how far from it chains start
     to_scaled: Floats  # (monomial, parameter)
     direction: Floats  # (term, term): row t moves reported coefficient t alone
     exponent: Ints  # (monomial, lag); no lags unless x0 is estimated
@@ -43,8 +46,10 @@ class SeriesProblem:
     high: float
     near_low: float  # the part of it where x0 starts, and where its modes are looked for
     near_high: float
-    unit: float  # a value is offset + unit * target
-    offset: float
+    clip_low: float  # nonlinear terms see scaled values held within these
+    clip_high: float
+    unit: float  # of the target
+    shift: Floats  # (monomial): the scaled coefficients where theta is 0
 
     @property
     def body(self) -> int:
@@ -64,9 +69,28 @@ class SeriesProblem:
 
 
 @dataclass(frozen=True, eq=False)
+class PoolProblem:
+    """See `Pool` in kernels/core/layout.h."""
+
+    members: Ints
+    is_partial: bool
+    kind: Ints  # (term)
+    spread: Floats  # (term)
+    shrinkage: Floats  # (term)
+    prior_rows: Floats  # (row, terms + 1)
+    to_reported: Floats  # (term, term): with `shift`, gives theta_population
+    shift: Floats
+
+    @property
+    def terms(self) -> int:
+        return len(self.kind)
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     model: ResolvedModel
     series: list[SeriesProblem]
+    pools: list[PoolProblem]
     ladder: BaseMeasure  # arrays over the rungs, the model's own first
     unit: float
     paper: bool
@@ -81,7 +105,17 @@ class Problem:
     def replicas(self) -> int:
         return len(self.ladder.shape)
 
+    @cached_property
+    def pool_of(self) -> dict[int, int]:
+        """By series, for those that are in one."""
+        return {j: p for p, pool in enumerate(self.pools) for j in pool.members.tolist()}
+
     @property
+    def partners(self) -> int:
+        """The length of a series' record of what it shares."""
+        return 0 if not self.table.borrows else 1 if self.table.kind == "common" else len(self.series)
+
+    @cached_property
     def link_chance(self) -> Floats:
         """(series, link): where moves propose to put a group. Half follows alpha, and half is even."""
         return (self.model.prior.mean_p + 1 / self.table.width) / 2
@@ -93,4 +127,5 @@ class Problem:
         each = (
             len(s.target) * (3 + width + s.parameters**2 / 10) + s.lag**2 * s.parameters**2 * 4 for s in self.series
         )
-        return self.replicas * (sum(each) + len(self.series) * (1000 + 400 * width))
+        pooled = sum(len(pool.members) * pool.terms**3 for pool in self.pools)
+        return self.replicas * (sum(each) + pooled + len(self.series) * (1000 + 400 * width))

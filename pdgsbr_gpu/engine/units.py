@@ -1,6 +1,6 @@
 """Draws, from a backend's internal units to the data's."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from ..model.maps.base import combine
 from ..model.predict import NoiseDraws, predict
 from ..series.transforms import to_original
 from ..streams import Stream
-from .problem import Problem
+from .problem import PoolProblem, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,22 +27,21 @@ class Draws:
     def _scaled(self) -> list[Floats]:
         """(series)(term, draw): each series' own coefficients, of the scaled terms."""
         remaining, found = np.ascontiguousarray(self.recorded["theta"].T), []
-        for series, design in zip(self.problem.series, self.problem.model.designs, strict=True):
+        for series in self.problem.series:
             own, remaining = np.split(remaining, [series.parameters])
             coefficients = combine(series.to_scaled, own)
             coefficients[: series.terms] *= series.unit
-            if series.offset:
-                coefficients[design.map.terms.index("1")] += series.offset
-            if series.rational:
-                coefficients[series.terms] += 1
+            for term in np.flatnonzero(series.shift):
+                coefficients[term] += series.shift[term]
             found.append(coefficients)
         return found
 
-    def _by_term(self, by_series: list[Floats]) -> Floats:
+    def _by_term(self, rows: list[Floats], like: Sequence[int] | None = None) -> Floats:
+        """Each row has the terms of one series: its own, or the one that `like` names."""
         model = self.problem.model
-        table = np.full((len(by_series), len(model.terms), by_series[0].shape[1]), np.nan)
-        for j, coefficients in enumerate(by_series):
-            table[j, model.columns_of(j)] = coefficients
+        table = np.full((len(rows), len(model.terms), rows[0].shape[1]), np.nan)
+        for i, coefficients in enumerate(rows):
+            table[i, model.columns_of(i if like is None else like[i])] = coefficients
         return np.moveaxis(table, -1, 0)
 
     def theta_scaled(self) -> Floats:
@@ -51,6 +50,20 @@ class Draws:
     def theta(self) -> Floats:
         pairs = zip(self.problem.model.designs, self._scaled, strict=True)
         return self._by_term([design.map.reported(scaled, design.unscaling) for design, scaled in pairs])
+
+    def _by_pool(self, field: str, convert: Callable[[PoolProblem, Floats], Floats]) -> Floats:
+        pools = self.problem.pools
+        parts = np.split(self.recorded[field].T, np.cumsum([pool.terms for pool in pools])[:-1])
+        return self._by_term(list(map(convert, pools, parts)), [pool.members[0] for pool in pools])
+
+    def theta_population(self) -> Floats:
+        return self._by_pool("theta_population", lambda pool, own: combine(pool.to_reported, own) + pool.shift[:, None])
+
+    def theta_spread(self) -> Floats:
+        """The standard coefficients depart independently, and each reported one is a sum of them."""
+        return self._by_pool(
+            "theta_spread", lambda pool, own: pool.is_partial * np.sqrt(combine(pool.to_reported**2, own**2))
+        )
 
     def x0(self) -> Floats:
         model, remaining = self.problem.model, self.recorded["x0"]
@@ -69,6 +82,9 @@ class Draws:
     def p(self) -> Floats:
         return self.problem.table.to_matrix(self._noise.p)
 
+    def shared(self) -> Floats:
+        return self.recorded["shared"][..., 0] if self.problem.table.kind == "common" else self.recorded["shared"]
+
     def boi(self) -> Floats:
         return 1 - self._noise.p[:, :, 0]
 
@@ -81,13 +97,17 @@ class Draws:
 
     @cached_property
     def _predictions(self) -> tuple[Floats, Floats]:
-        return predict(self.problem.model.designs, self._scaled, self._noise, self.random, self.horizon)
+        model = self.problem.model
+        return predict(model.designs, self._scaled, self._noise, self.random, max(self.horizon, model.holdout))
 
     def shock(self) -> Floats:
         return self._predictions[0]
 
     def forecast(self) -> Floats:
-        return self._predictions[1]
+        return self._predictions[1][..., : self.horizon]
+
+    def held_out_forecast(self) -> Floats:
+        return self._predictions[1][..., : self.problem.model.holdout]
 
     def forecast_original(self) -> Floats:
         return to_original(self.problem.model.transform, self.forecast())

@@ -14,7 +14,15 @@ RECORDED_ATOMS = 12
 MOVES = ("exchange", "split", "initial", "denominator", "replica")
 
 Dims = tuple[str, ...]
-LIKE_P = ("series", "partner or measure")  # as the noise structure has it
+# These depend on the noise structure.
+LIKE_P = ("series", "partner, measure or link")
+LIKE_SHARED = ("series", "partner, if it has several")
+
+
+def dims_under(model: Structure, dims: Dims) -> Dims:
+    if dims == LIKE_SHARED:
+        return ("series",) if model.noise == "common" else ("series", "partner")
+    return ("series", model.table.p_dimension) if dims == LIKE_P else dims
 
 
 def features_of(model: Structure, horizon: int) -> set[str]:
@@ -25,6 +33,8 @@ def features_of(model: Structure, horizon: int) -> set[str]:
         "one normal": not model.table.mixture,
         "initial values": model.initial == "estimate",
         "transform": model.transform is not None,
+        "pooling": bool(model.groups),
+        "holdout": model.holdout > 0,
         "truth": model.truth is not None,
         "horizon": horizon > 0,
     }
@@ -48,7 +58,7 @@ class Variable:
     judged: bool = False  # by the verdict. It must not depend on how the atoms are numbered
 
     def dims_in(self, model: Structure) -> Dims:
-        return ("series", model.table.p_dimension) if self.dims == LIKE_P else self.dims
+        return dims_under(model, self.dims)
 
     def value(self, draws: Draws) -> Floats:
         return self.convert(draws) if self.convert else draws.recorded[self.name]
@@ -58,12 +68,16 @@ def _lacks_term(model: Structure, labels: tuple[str, ...]) -> bool:
     return labels[1] not in model.maps[labels[0]].terms
 
 
+def _group_lacks_term(model: Structure, labels: tuple[str, ...]) -> bool:
+    return labels[1] not in model.designs[model.groups[labels[0]][0]].map.terms
+
+
 def _lacks_lag(model: Structure, labels: tuple[str, ...]) -> bool:
     return int(labels[1]) > model.maps[labels[0]].lag
 
 
 def _has_no_forecast(model: Structure, labels: tuple[str, ...]) -> bool:
-    return model.designs[model.names.index(labels[0])].ends_in_a_gap
+    return model.designs[model.position[labels[0]]].ends_in_a_gap
 
 
 _TERMS, _PAIRS, _ATOMS, _STEPS = ("series", "term"), ("series", "partner"), ("measure", "atom"), ("series", "step")
@@ -82,6 +96,29 @@ VARIABLES = (
     Variable("posterior", "theta_scaled", _TERMS, convert=Draws.theta_scaled),
     Variable(
         "posterior",
+        "theta_population",
+        ("group", "term"),
+        needs=("pooling",),
+        recorded=("population",),
+        convert=Draws.theta_population,
+        is_padding=_group_lacks_term,
+        summarised=True,
+        judged=True,
+    ),
+    Variable(
+        "posterior",
+        "theta_spread",
+        ("group", "term"),
+        needs=("pooling",),
+        recorded=("population",),
+        convert=Draws.theta_spread,
+        is_padding=_group_lacks_term,
+        summarised=True,
+        judged=True,
+    ),
+    Variable("posterior", "leaning", ("series",), needs=("pooling",), recorded=("member",), summarised=True),
+    Variable(
+        "posterior",
         "p",
         LIKE_P,
         needs=("borrowing",),
@@ -91,7 +128,9 @@ VARIABLES = (
         judged=True,
     ),
     Variable("posterior", "boi", ("series",), needs=("borrowing",), convert=Draws.boi, summarised=True),
-    Variable("posterior", "shared", _PAIRS, needs=("borrowing",), recorded=_PAIRS, summarised=True),
+    Variable(
+        "posterior", "shared", LIKE_SHARED, needs=("borrowing",), recorded=_PAIRS, convert=Draws.shared, summarised=True
+    ),
     Variable("posterior", "lam", ("measure",), needs=("mixture",), recorded=("measure",), summarised=True),
     Variable("posterior", "atom_weight", _ATOMS, needs=("mixture",), recorded=_ATOMS),
     Variable("posterior", "atom_precision", _ATOMS, needs=("mixture",), recorded=_ATOMS, convert=Draws.atom_precision),
@@ -125,6 +164,9 @@ VARIABLES = (
         convert=Draws.forecast_original,
         is_padding=_has_no_forecast,
         summarised=True,
+    ),
+    Variable(
+        "predictions", "held_out_forecast", ("series", "held_out"), needs=("holdout",), convert=Draws.held_out_forecast
     ),
     Variable("predictions", "noise", ("series",), convert=Draws.shock, summarised=True),
     Variable("sample_stats", "log_likelihood_total", (), recorded=(), convert=Draws.log_likelihood),

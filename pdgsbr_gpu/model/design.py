@@ -1,21 +1,28 @@
 """One series prepared for its map: transformed, and cut into transitions."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..errors import InputError, listing
 from ..series.observed import Observed
 from ..series.transforms import TRANSFORMS
-from .maps import Map, Scaling
+from .maps import Map, Polynomial, Scaling
+from .maps.polynomial import standard_scaling
 
 
 def transitions(values: Floats, lag: int) -> Ints:
     """The positions whose value and `lag` earlier values are all present."""
     missing = np.concatenate([[0], np.cumsum(np.isnan(values))])
     return lag + np.flatnonzero(missing[lag + 1 :] == missing[: max(len(values) - lag, 0)])
+
+
+def lagged_values(values: Floats, positions: Ints, lag: int) -> list[Floats]:
+    """(lag)(position): the values before each, the most recent first. Those before the series began are NaN."""
+    return [np.where(positions > l, values[np.maximum(positions - 1 - l, 0)], np.nan) for l in range(lag)]
 
 
 def last_values(values: Floats, lag: int) -> Floats:
@@ -35,6 +42,7 @@ class Design:
     noise_scale: float  # the noise is shared in this unit
     resolution: float
     scaling: Scaling
+    bridges: bool  # whether missing lagged values are made up for, as under maps="auto"
 
     @property
     def name(self) -> str:
@@ -43,11 +51,12 @@ class Design:
     @property
     def ends_in_a_gap(self) -> bool:
         """Whether a forecast lacks a value to start from."""
-        return bool(np.isnan(last_values(self.values, self.map.lag)).any())
+        return not self.bridges and bool(np.isnan(last_values(self.values, self.map.lag)).any())
 
     def lagged(self, positions: Ints) -> list[Floats]:
-        """(lag)(position): the values before each, the most recent first."""
-        return [self.values[positions - 1 - l] for l in range(self.map.lag)]
+        """A series that is fitted without any whole transition takes its centre for what it lacks."""
+        lagged = lagged_values(self.values, positions, self.map.lag)
+        return [np.nan_to_num(values, nan=self.scaling.centre) for values in lagged] if self.bridges else lagged
 
     @cached_property
     def unscaling(self) -> Floats:
@@ -76,20 +85,21 @@ class Design:
         return columns
 
 
-def design_of(series: Observed, map: Map, transform: str | None, standardize: bool, holdout: int) -> Design:
-    whole = _transformed(series, transform)
+def design_of(series: Observed, map: Map, transform: str | None, holdout: int, bridges: bool) -> Design:
+    """Its units are yet to be settled, by `in_own_units` or `in_shared_units`."""
+    whole = transformed(series, transform)
     kept = max(len(whole) - holdout, 0)
     values, held_out = whole[:kept], whole[kept:]
     positions = transitions(values, map.lag)
+    if bridges and not positions.size:
+        positions = transitions(values, 1)
     if not positions.size:
-        raise too_short(series.name, map, 0, len(held_out), map.free_terms + 2, "Lower the lag")
+        remedy = "Lower the lag" if map.lag > 1 and not bridges else "Give it two values in a row"
+        raise too_short(series.name, map, 0, len(held_out), 1, remedy)
 
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    if low == high:
-        raise InputError(f"Series {series.name!r} is constant, so it shows nothing of a map. Leave it out.")
-    if not 1e-100 < high - low < 1e100:
+    if low < high and not 1e-100 < high - low < 1e100:
         raise InputError(f"Series {series.name!r} has a range too extreme to square. Change its units.")
-    spread = float(np.nanstd(values, ddof=1))
     return Design(
         series=series,
         map=map,
@@ -97,11 +107,46 @@ def design_of(series: Observed, map: Map, transform: str | None, standardize: bo
         held_out=held_out,
         positions=positions,
         range=(low, high),
-        spread=spread,
-        noise_scale=spread if standardize else 1.0,
+        spread=float(np.nanstd(values, ddof=1)) if low < high else 0.0,
+        noise_scale=1.0,
         resolution=_resolution(series.values[:kept], transform),
-        scaling=map.scaling(_scaled_on(values, positions, map.lag)),
+        scaling=Scaling(),
+        bridges=bridges,
     )
+
+
+def in_own_units(design: Design, standardize: bool) -> Design:
+    """For a series that is not pooled."""
+    if not design.spread:
+        raise InputError(f"Series {design.name!r} is constant, so it shows nothing of a map. Leave it out.")
+    if design.map.clip or design.bridges:
+        return in_shared_units([design], standardize)[0]
+    scaling = design.map.scaling(_scaled_on(design.values, design.positions, design.map.lag))
+    return replace(design, scaling=scaling, noise_scale=design.spread if standardize else 1.0)
+
+
+def in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]:
+    """Pooled series have one scaling and one range, or with `standardize` each its own standard ones.
+
+    One whose few values are all equal takes the usual spread of the others.
+    """
+    spreads = [design.spread for design in group if design.spread]
+    if not spreads:
+        names = listing(design.name for design in group)
+        raise InputError(f"Every series of the group {names} is constant, so it shows nothing of a map. Leave it out.")
+    usual, settled = float(np.median(spreads)), []
+    for sharers in [[design] for design in group] if standardize else [group]:
+        values, law = np.concatenate([design.values for design in sharers]), sharers[0].map
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        reach = (low, high) if low < high else (low - usual, high + usual)
+        scaling = standard_scaling(values, law.centrable, usual) if isinstance(law, Polynomial) else Scaling()
+        if law.clip:
+            scaling = scaling._replace(low=reach[0], high=reach[1])
+        for design in sharers:
+            spread = design.spread or usual
+            noise_scale = spread if standardize else 1.0
+            settled.append(replace(design, range=reach, spread=spread, noise_scale=noise_scale, scaling=scaling))
+    return settled
 
 
 def _scaled_on(values: Floats, positions: Ints, lag: int) -> Floats:
@@ -121,7 +166,7 @@ def too_short(name: str, map: Map, found: int, held_out: int, needed: int, remed
     )
 
 
-def _transformed(series: Observed, transform: str | None) -> Floats:
+def transformed(series: Observed, transform: str | None) -> Floats:
     if np.isinf(series.values).any():
         time = series.time_of(int(np.isinf(series.values).argmax()))
         raise InputError(
@@ -145,7 +190,7 @@ def _transformed(series: Observed, transform: str | None) -> Floats:
 def _resolution(original: Floats, transform: str | None) -> float:
     """The rounding step of a series that repeats values, in transformed units; otherwise 0."""
     distinct, counts = np.unique(original[~np.isnan(original)], return_counts=True)
-    if counts.max() == 1:
+    if counts.max() == 1 or len(distinct) == 1:
         return 0.0
     step = float(np.diff(distinct).min())
     if transform is None:

@@ -1,11 +1,12 @@
 """Whether a series' values decide the coefficients that have no prior."""
 
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..errors import InputError
+from ..errors import InputError, listing
 from .design import Design, too_short
 from .maps import Map, Rational
 
@@ -22,13 +23,26 @@ def check_identified(design: Design, flat: Bools) -> None:
         return
     remedy = "Lower the degree or the lag"
     if not isinstance(law, Rational):
-        remedy += ", or give the coefficients a prior with theta_sd"
+        remedy += ", or give the coefficients a prior with shrink or theta_sd"
     needed = int(flat.sum()) - (len(law.terms) - law.free_terms) + 2
     if flat.any() and len(design.positions) < needed:
         raise too_short(design.name, law, len(design.positions), len(design.held_out), needed, remedy)
 
     _check_rank(design, flat, remedy)
     passed.add(flat.tobytes())
+
+
+def check_pool_identified(designs: Sequence[Design], columns: Floats, flat: Bools) -> None:
+    """The same for a population. `columns` are all its series', in the directions of its `flat` coefficients."""
+    names, law = listing(design.name for design in designs), designs[0].map
+    remedy = "Lower the degree or the lag, or give the coefficients a prior with shrink or theta_sd"
+    if len(columns) < flat.sum() + 2:
+        raise InputError(
+            f"The pooled series {names} have too few points: {len(columns)} transition(s) in all, where {law!r} "
+            f"needs {flat.sum() + 2}. {remedy}."
+        )
+    if _leverage(columns) is None:
+        raise InputError(f"The terms of the map are collinear on the pooled series {names}. {remedy}.")
 
 
 def _check_rank(design: Design, flat: Bools, remedy: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..arrays import Floats
+from ..streams import Stream
 from .base_measure import BaseMeasure
 
 
@@ -26,6 +27,19 @@ class Mixture(NamedTuple):
             draws, normals = part.mass.shape
             mass[end - draws : end, :normals], precision[end - draws : end, :normals] = part.mass, part.precision
         return cls(parts[0].base, mass, precision)
+
+    def draw(self, random: Stream) -> Floats:
+        """Shocks, shaped like `random`: (draw, point)."""
+        limits = np.cumsum(self.mass, axis=1)
+        total = limits[:, -1:] + np.maximum(1 - limits[:, -1:], 0) * self.base.live
+        share, precision = random.uniform() * total, np.zeros(random.keys.shape)
+        for normal in reversed(range(limits.shape[1])):
+            precision = np.where(share <= limits[:, normal, None], self.precision[:, normal, None], precision)
+        fresh = share > limits[:, -1:]
+        with np.errstate(divide="ignore", over="ignore"):
+            sd = 1 / np.sqrt(precision)
+            sd[fresh] = np.exp(-self.base._replace(live=1.0).draw_log(random[fresh].child(0)) / 2)
+        return sd * random.normal()
 
     def log_density(self, residual: Floats) -> Floats:
         """(draw, point). `residual` has that shape, or one row for all the draws."""

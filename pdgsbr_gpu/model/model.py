@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, notify
+from .auto import Auto
 from .maps import Map
 from .prior import Prior
 from .resolve import resolve
@@ -16,40 +17,55 @@ class Model:
 
     data:        what `read_series` or `simulate` returns, a DataFrame, or a dict or list of arrays.
     maps:        one map for all the series, or {series: map}. The default is the paper's quintic.
-    noise:       "pairwise", "independent", "gaussian" or "subsets".
+                 "auto" suits field data: it chooses the map, and the default of every other option.
+    noise:       "pairwise" (the default), "common", "independent", "gaussian" or "subsets".
+    pooling:     of the coefficients: "none" (the default), "partial" or "complete".
+    groups:      {series: group}, to pool within each. By default there is one.
     initial:     "estimate" the values before each series, or "condition" on its first `lag` values.
                  The default is to estimate them, unless a map is a `Basis`.
     transform:   "log", "log10", "log1p" or "sqrt".
-    standardize: share noise in units of each series' standard deviation.
+    standardize: share noise, and pool, in units of each series' standard deviation. Off by default.
     holdout:     keep back this many last values of each series, to score forecasts.
     """
 
     def __init__(
         self,
         data: Any,
-        maps: Map | Mapping[str, Map] | None = None,
+        maps: Map | Mapping[str, Map] | str | Auto | None = None,
         *,
-        noise: str = "pairwise",
+        noise: str | None = None,
+        pooling: str | None = None,
+        groups: Mapping[Any, Any] | None = None,
         prior: Prior | None = None,
         initial: str | None = None,
         transform: str | None = None,
-        standardize: bool = False,
+        standardize: bool | None = None,
         holdout: int = 0,
     ) -> None:
         structure = structure_of(
-            data, maps, noise=noise, initial=initial, transform=transform, standardize=standardize, holdout=holdout
+            data,
+            maps,
+            noise=noise,
+            pooling=pooling,
+            groups=groups,
+            initial=initial,
+            transform=transform,
+            standardize=standardize,
+            holdout=holdout,
         )
         self.prior = Prior() if prior is None else prior
         self._resolved = resolve(structure, self.prior)
         self.names, self.maps = structure.names, dict(structure.maps)
         self.noise, self.initial, self.transform = structure.noise, structure.initial, structure.transform
         self.standardize, self.holdout = structure.standardize, structure.holdout
+        self.pooling, self.groups = structure.pooling, dict(structure.group_of)
         for remark in structure.remarks():
             notify(remark)
 
     def __repr__(self) -> str:
         lines = [f"  {design.series.describe()}; {design.map!r}" for design in self._resolved.designs]
-        return "\n".join([f"Model with {self.noise} noise", *lines])
+        pooled = f" and {self.pooling} pooling" if self.groups else ""
+        return "\n".join([f"Model with {self.noise} noise{pooled}", *lines])
 
 
 def resolved(model: Model) -> ResolvedModel:

@@ -11,7 +11,8 @@ from .. import limits
 from ..arrays import Floats, Ints
 from ..errors import InputError, one_of
 
-NOISES = ("pairwise", "independent", "gaussian", "subsets")
+NOISES = ("pairwise", "independent", "gaussian", "subsets", "common")
+EVERYONE = "(all)"  # the label of the common measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +35,35 @@ class NoiseTable:
     @property
     def borrows(self) -> bool:
         """Whether the model has p."""
-        return self.kind in ("pairwise", "subsets")
+        return self.kind in ("pairwise", "subsets", "common")
+
+    @property
+    def crowd(self) -> int | None:
+        """The measure that common noise gives to all the series."""
+        return len(self.measure) if self.kind == "common" and self.width > 1 else None
 
     @property
     def p_dimension(self) -> str:
-        return "measure" if self.kind == "subsets" else "partner"
+        return {"subsets": "measure", "common": "link"}.get(self.kind, "partner")
 
     @property
     def p_shape(self) -> tuple[int, int]:
-        return len(self.measure), len(self.members if self.kind == "subsets" else self.measure)
+        series = len(self.measure)
+        return series, {"measure": len(self.members), "link": self.width, "partner": series}[self.p_dimension]
+
+    @property
+    def link_labels(self) -> list[str]:
+        """Under common noise."""
+        return ["own", "common"][: self.width]
 
     def labels(self, names: Sequence[str]) -> list[str]:
-        return ["+".join(names[j] for j in members) for members in self.members]
+        own = ["+".join(names[j] for j in members) for members in self.members[: self.crowd]]
+        return own if self.crowd is None else [*own, EVERYONE]
 
     def p_labels(self, names: Sequence[str]) -> list[str]:
         """Of the columns of p."""
+        if self.kind == "common":
+            return self.link_labels
         return self.labels(names) if self.kind == "subsets" else list(names)
 
     def to_matrix(self, by_link: Floats) -> Floats:
@@ -67,13 +82,32 @@ def noise_table(kind: str, series: int) -> NoiseTable:
             f"noise='subsets' needs {2**series - 1:,} measures for {series} series, and its limit is "
             f"{limits.SUBSET_SERIES} series. Use noise='pairwise', or fewer series."
         )
+    if kind == "pairwise" and series > limits.PAIRWISE_SERIES:
+        raise InputError(
+            f"There are {series:,} series, and with a measure for each pair the limit is {limits.PAIRWISE_SERIES}. "
+            "Use --noise common or --map auto, or choose some with --series. "
+            "If each row is a series, transpose the table: a series is a column."
+        )
     return _build(kind, series)
 
 
 @functools.cache
 def _build(kind: str, series: int) -> NoiseTable:
-    sizes = {"pairwise": [1, 2], "independent": [1], "gaussian": [series], "subsets": list(range(1, series + 1))}[kind]
+    sizes = {
+        "pairwise": [1, 2],
+        "independent": [1],
+        "gaussian": [series],
+        "subsets": list(range(1, series + 1)),
+        "common": sorted({1, series}),
+    }[kind]
     members = tuple(subset for size in sizes for subset in itertools.combinations(range(series), size))
-    measure = np.array([[m for m, subset in enumerate(members) if j in subset] for j in range(series)])
-    partner = [[next((l for l in members[m] if l != j), j) for m in measure[j]] for j in range(series)]
-    return NoiseTable(kind, members, measure, measure if kind == "subsets" else np.array(partner))
+    links: list[list[int]] = [[] for _ in range(series)]
+    for m, subset in enumerate(members):
+        for j in subset:
+            links[j].append(m)
+    measure = column = np.array(links)
+    if kind == "common":
+        column = np.tile(np.arange(measure.shape[1]), (series, 1))
+    elif kind != "subsets":
+        column = np.array([[next((l for l in members[m] if l != j), j) for m in links[j]] for j in range(series)])
+    return NoiseTable(kind, members, measure, column)

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats, Ints
-from ..streams import PREDICTIONS, Stream
+from ..streams import Stream
 from .base_measure import BaseMeasure
 from .design import Design, last_values
 from .mixture import Mixture
 from .noise import NoiseTable
+
+_LONGEST_BRIDGE = 32  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,6 @@ class NoiseDraws:
         return Mixture(self.base, mass, precision)
 
 
-def prediction_streams(seed: int, chains: Ints, draws: Ints) -> Stream:
-    """One stream for each (chain, draw), flattened."""
-    return Stream(Stream.root(seed, PREDICTIONS).child(chains)[:, None].child(draws).keys.ravel())
-
-
 def predict(
     designs: Sequence[Design], theta_scaled: Sequence[Floats], noise: NoiseDraws, random: Stream, horizon: int
 ) -> tuple[Floats, Floats]:
@@ -84,15 +82,33 @@ def predict(
         for j, design in enumerate(designs):
             streams = random.child(j)
             first[:, j] = shock = design.noise_scale * noise.shocks(j, streams.child(0))
-            start = last_values(design.values, design.map.lag)
-            lagged = list(start[:, None])
-            for step in range(0 if np.isnan(start).any() else horizon):
+            lagged = _start_of_forecast(design, theta_scaled[j], noise, j, streams)
+            for step in range(0 if design.ends_in_a_gap else horizon):
                 if step:
                     shock = design.noise_scale * noise.shocks(j, streams.child(step))
                 value = design.map.evaluate(theta_scaled[j], lagged, design.scaling) + shock
                 forecast[:, j, step] = value = _escaped_to_infinity(value, lagged[0], design)
                 lagged = [value, *lagged[:-1]]
     return first, forecast
+
+
+def _start_of_forecast(
+    design: Design, theta_scaled: Floats, noise: NoiseDraws, j: int, streams: Stream
+) -> list[Floats]:
+    """The last values, the most recent first. A gap among them may be bridged, by forecasts from before it."""
+    values, lag = design.values, design.map.lag
+    first, earliest = len(values), max(len(values) - _LONGEST_BRIDGE, 1)
+    while design.bridges and first > earliest and np.isnan(last_values(values[:first], lag)).any():
+        first -= 1
+    start = last_values(values[:first], lag)
+    lagged = list((np.nan_to_num(start, nan=design.scaling.centre) if design.bridges else start)[:, None])
+    for t in range(first, len(values)):
+        value = values[t : t + 1]
+        if np.isnan(values[t]):
+            shock = design.noise_scale * noise.shocks(j, streams.child(limits.HORIZON + t))
+            value = design.map.evaluate(theta_scaled, lagged, design.scaling) + shock
+        lagged = [value, *lagged[:-1]]
+    return list(np.broadcast_arrays(*lagged))
 
 
 ESCAPE = 1e6  # an orbit this many ranges of the data away from them has escaped

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, unknown
+from ..errors import InputError, true_or_false, unknown
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Prior:
     theta_mean: the mean of a normal on each coefficient: a number, or {series: {term: value}}.
     theta_sd:   its standard deviation, in the same form. None is flat.
     x0_bounds:  (low, high) of the uniform prior on initial values, or {series: (low, high)}.
+    shrink:     a scale-free prior on the coefficients, which draws later lags and higher degrees towards 0.
+                It is on by default only under maps="auto".
     """
 
     alpha: Any = None
@@ -36,6 +38,7 @@ class Prior:
     theta_mean: Any = 0.0
     theta_sd: Any = None
     x0_bounds: Any = None
+    shrink: bool | None = None
 
     @classmethod
     def paper(cls, alpha: Any = None, **fields: Any) -> "Prior":
@@ -57,6 +60,14 @@ class Prior:
                 positive("tau", part, ndim=0)
         if not (self.theta_sd is None or isinstance(self.theta_sd, Mapping)):
             positive("theta_sd", self.theta_sd, ndim=0)
+        if self.shrink is not None and true_or_false("shrink", self.shrink) and self._states_theta:
+            raise InputError(
+                "shrink is a prior of the coefficients, and so are theta_mean and theta_sd. Give one kind."
+            )
+
+    @property
+    def _states_theta(self) -> bool:
+        return self.theta_sd is not None or bool(self.theta_mean)
 
 
 def numbers(name: str, value: Any, ndim: int | None = None) -> Floats:

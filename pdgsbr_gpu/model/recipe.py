@@ -13,8 +13,9 @@ from ..series.observed import Observed
 from ..series.timeaxis import TimeAxis
 from .base_measure import BaseMeasure
 from .maps import Map, Scaling, map_from
+from .pools import Pool
 from .resolved import ResolvedModel, ResolvedPrior
-from .structure import MODEL_OPTIONS, structure_on
+from .structure import MODEL_OPTIONS, options_of, structure_on
 from .ties import Ties
 
 
@@ -35,7 +36,7 @@ def recipe_of(model: ResolvedModel) -> str:
             "length": len(design.series.values),
             "time": asdict(design.series.axis),
             "map": design.map.describe(),
-            "scaling": design.scaling,
+            "scaling": design.scaling if design.map.clip else design.scaling[:2],
             "noise_scale": design.noise_scale,
             "theta_mean": prior.theta_mean[j].tolist(),
             "theta_sd": _finite(prior.theta_sd[j]),
@@ -45,8 +46,9 @@ def recipe_of(model: ResolvedModel) -> str:
         }
         for j, design in enumerate(model.designs)
     ]
-    options = {name: getattr(model, name) for name in MODEL_OPTIONS}
-    return json.dumps({**options, "series": series, "lam": prior.lam.tolist(), "tau": _finite(prior.base)})
+    pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist()] for pool in prior.pools]
+    shared = {"lam": prior.lam.tolist(), "tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
+    return json.dumps({**options_of(model), "series": series, **shared})
 
 
 def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
@@ -59,14 +61,18 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
     observed = [
         Observed(one["name"], values[j, : one["length"]], TimeAxis(**one["time"])) for j, one in enumerate(series)
     ]
-    maps = {one["name"]: map_from(one["map"]) for one in series}
+    laws = {text: map_from(json.loads(text)) for text in {json.dumps(one["map"]) for one in series}}  # each built once
+    maps = {one["name"]: laws[json.dumps(one["map"])] for one in series}
     for name, stand_in in (functions or {}).items():
         if name in maps and not maps[name].has_functions:
             if stand_in != maps[name]:
                 raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
             maps[name] = stand_in
 
-    structure = structure_on(observed, maps, **{name: stored[name] for name in MODEL_OPTIONS})
+    # Formats 1 and 2 have nothing on pooling or shrinkage.
+    structure = structure_on(
+        observed, maps, **{name: stored[name] for name in (*MODEL_OPTIONS, "auto") if name in stored}
+    )
     designs = [
         replace(design, scaling=Scaling(*one["scaling"]), noise_scale=one["noise_scale"])
         for design, one in zip(structure.designs, series, strict=True)
@@ -79,6 +85,8 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
         theta_sd=[_infinite(one["theta_sd"]) for one in series],
         x0_bounds=np.array([one["x0_bounds"] for one in series]),
         ties=[Ties(*one["ties"]) if one.get("ties") else None for one in series],  # format 1 has none
+        shrink=stored.get("shrink", False),
+        pools=[Pool(tuple(members), *map(np.array, parts)) for members, *parts in stored.get("pools", [])],
     )
     return replace(structure, designs=designs).under(prior)
 

@@ -4,15 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
+import numpy as np
+
 from ..arrays import Floats
+from ..errors import listing
 from .base_measure import BaseMeasure
 from .design import Design
+from .groups import Groups
 from .maps import Map
 from .noise import NoiseTable
+from .pools import Pool
 from .simulation import Truth
 from .ties import Ties
 
 UNLIKE_SPREADS = 3  # from this ratio on, series should be standardised
+FEW_VALUES = 5  # fewer say little of a series' spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +26,16 @@ class ResolvedPrior:
     alpha: Floats  # (series, link)
     lam: Floats  # (measure, 2)
     base: BaseMeasure
+    # Under pooling these two are the population's. With `shrink` they are in standard units, and a learned scale
+    # multiplies the sd of nonlinear terms.
     theta_mean: list[Floats]  # (series)(term)
     theta_sd: list[Floats]  # (series)(term), infinite where flat
     x0_bounds: Floats  # (series, 2)
     ties: list[Ties | None]  # (series)
+    shrink: bool
+    pools: list[Pool]  # in the order of the groups, or one for each series if there is only `shrink`
 
-    @property
+    @cached_property
     def mean_p(self) -> Floats:
         """(series, link)."""
         return self.alpha / self.alpha.sum(1, keepdims=True)
@@ -42,6 +52,10 @@ class Structure:
     standardize: bool
     holdout: int
     truth: Truth | None
+    pooling: str
+    groups: Groups
+    auto: bool  # whether the model is maps="auto"
+    is_default: bool  # whether no map was named
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -68,9 +82,24 @@ class Structure:
     def can_forecast(self) -> bool:
         return all(design.map.has_functions for design in self.designs)
 
+    @cached_property
+    def position(self) -> Mapping[str, int]:
+        """Of each series, by name."""
+        return {name: j for j, name in enumerate(self.names)}
+
+    @cached_property
+    def group_of(self) -> Mapping[str, str]:
+        """By series, where there is pooling."""
+        return {self.names[j]: group for group, members in self.groups.items() for j in members}
+
     def columns_of(self, j: int) -> list[int]:
         """Where the terms of series j stand among `terms`."""
         return [self.terms.index(term) for term in self.designs[j].map.terms]
+
+    def sharing_units(self, members: Sequence[int]) -> list[list[Design]]:
+        """The series of a pool, in sets that have one system of standard units."""
+        designs = [self.designs[j] for j in members]
+        return [[design] for design in designs] if self.standardize else [designs]
 
     def under(self, prior: ResolvedPrior) -> "ResolvedModel":
         return ResolvedModel(**{field.name: getattr(self, field.name) for field in fields(Structure)}, prior=prior)
@@ -85,8 +114,18 @@ class Structure:
     def remarks(self) -> list[str]:
         """What the user who builds this model should know."""
         remarks = self.forecast_remarks()
-        narrow = min(self.designs, key=lambda design: design.spread)
-        wide = max(self.designs, key=lambda design: design.spread)
+        brief = [
+            design.name for design in self.designs if self.groups and np.isfinite(design.values).sum() < FEW_VALUES
+        ]
+        if brief and self.standardize:
+            remarks.append(
+                f"The series {listing(brief, 4)} have fewer than {FEW_VALUES} values to be standardised by, so their "
+                "forecasts are rough. If all the series are in the same units, pass --no-standardize "
+                "(standardize=False)."
+            )
+        telling = [design for design in self.designs if design.name not in brief] or self.designs[:1]
+        narrow = min(telling, key=lambda design: design.spread)
+        wide = max(telling, key=lambda design: design.spread)
         if wide.spread >= UNLIKE_SPREADS * narrow.spread and not self.standardize and self.noise != "independent":
             remarks.append(
                 f"Series {wide.name!r} varies {wide.spread / narrow.spread:,.0f} times as much as {narrow.name!r}. "

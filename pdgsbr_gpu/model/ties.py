@@ -40,7 +40,8 @@ def _find_ties(design: Design) -> Ties | None:
         return None
     columns, response = design.columns[:, : design.map.linear_terms], design.values[design.positions]
     residuals = response - columns @ np.linalg.lstsq(columns, response)[0]
-    noise = np.sqrt(np.mean(residuals**2))
+    is_telling = len(response) >= columns.shape[1] + 2 and len(distinct) > 1  # a pooled series may be far shorter
+    noise = np.sqrt(np.mean(residuals**2)) if is_telling else design.spread
     return Ties(_step(distinct), float(f"{noise:.4g}"))  # the last digits depend on the threads that BLAS has
 
 
@@ -48,9 +49,13 @@ def blur_of(design: Design, ties: Ties, transform: str | None) -> Floats:
     """(transition): the variance to add to each squared residual."""
     original = _original(design)
     values, changes = original[design.positions], original[design.positions] - original[design.positions - 1]
-    step = ties.step if transform is None else ties.step * TRANSFORMS[transform].slope(values + ties.step / 2)
+    step = (
+        ties.step
+        if transform is None or not ties.step
+        else ties.step * TRANSFORMS[transform].slope(values + ties.step / 2)
+    )
     # A constant map fits equal values exactly, and a random walk equal changes.
-    share = np.maximum(_tied_share(values), _tied_share(np.round(changes / ties.step)))
+    share = np.maximum(_tied_share(values), _tied_share(np.round(changes / (ties.step or 1))))
     return step**2 / 12 + (_TIE_WIDTH * share * ties.noise) ** 2
 
 

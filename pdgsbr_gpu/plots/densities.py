@@ -71,7 +71,8 @@ def measure_densities(trace: Trace, series: str | int = 0, *, ax: Axes | None = 
     weights = np.vstack([part.noise.p[:, j] for part in parts_of(trace, model, most=MOST_DRAWS)]).mean(0)
     for link, colour in zip(np.argsort(-weights)[:4], COLOURS, strict=False):
         partners = [model.names[other] for other in table.members[table.measure[j, link]] if other != j]
-        label = f"{'with ' + '+'.join(partners) if partners else 'own'} ({weights[link]:.2f})"
+        shared = "common" if model.noise == "common" else f"with {'+'.join(partners)}"
+        label = f"{shared if partners else 'own'} ({weights[link]:.2f})"
         ax.plot(grid, _mean_density(trace, j, grid, link), color=colour, label=plain(label))
     return _finish_noise(ax, name, log, legend_below=True)
 

@@ -53,12 +53,14 @@ def borrowing(trace: Trace, variable: str = "p", *, ax: Axes | None = None) -> A
     """Who borrows from whom: the mean of "p", or of "shared", which counts what is really shared."""
     model = fitted_model(trace)
     if not model.table.borrows:
-        raise InputError(f"Nothing is borrowed under {model.noise} noise. Fit with pairwise or subsets noise.")
+        raise InputError(f"Nothing is borrowed under {model.noise} noise. Fit with pairwise, common or subsets noise.")
     ax, table = (
         axes(ax),
         trace["posterior"][one_of("variable", variable, ["p", "shared"])].mean(("chain", "draw")).to_pandas(),
     )
-    if variable == "shared":
+    if table.ndim == 1:
+        table = table.to_frame("any other").rename_axis(columns="partner")
+    elif variable == "shared":
         table = table.mask(np.eye(len(table), dtype=bool))
     _matrix(ax, table, "E[p]" if variable == "p" else "share of the row's observations", (0, 1))
     ax.set(

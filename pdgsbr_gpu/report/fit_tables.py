@@ -10,34 +10,49 @@ from ..analysis.slabs import each_scalar, row_names
 from ..model.resolved import ResolvedModel
 from ..trace.facts import model_of
 from ..trace.opening import Trace
-from .text import Section, fixed, number, span
+from .pool_tables import pool_sections, population_equations, population_note
+from .text import MOST_SERIES, Section, estimate_cells, first_series, fixed, mixing_cells, number, span
+
+_MOST_COEFFICIENTS = 64  # of pooled series, in a table that is to be read
 
 
-def _mixing(row: pd.Series) -> dict[str, str]:
-    return {"R-hat": fixed(row["r_hat"]), "ESS": fixed(row["ess_bulk"], 0)}
+def fitted_maps(model: ResolvedModel, table: pd.DataFrame) -> list[tuple[str, str, dict[str, str]]]:
+    """The title, note and equations of each population's map, and of the series' own where they are few."""
+    units, found = f"x is the {model.transform} of each series." if model.transform else "", []
+    if model.groups:
+        title = "Population maps" if len(model.groups) > 1 else "Population map"
+        found.append((title, f"{units} {population_note(model)}".strip(), population_equations(model, table)))
+    if _shows_each_map(model):
+        cut = f" These are the first {MOST_SERIES}." if len(model.names) > MOST_SERIES else ""
+        found.append(("Fitted maps", (units + cut).strip(), _equations(model, table)))
+    return found
 
 
-def equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
+def _shows_each_map(model: ResolvedModel) -> bool:
+    return not model.groups or sum(len(law.terms) for law in model.maps.values()) <= _MOST_COEFFICIENTS
+
+
+def _equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
     """Each series' map at the posterior mean. A ratio's coefficients have long tails, so it takes their medians."""
     found, theta = {}, row_names("theta", model.names, model.terms)
-    for name, law in model.maps.items():
+    for name, law in list(model.maps.items())[:MOST_SERIES]:
         column = "mean" if law.linear_terms == len(law.terms) else "median"
         found[name] = f"x[t] = {law.equation([table.at[theta[name, term], column] for term in law.terms])} + noise"
     return found
 
 
-def units_note(model: ResolvedModel) -> str:
-    return f"x is the {model.transform} of each series." if model.transform else ""
-
-
 def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section]:
     model, hpd = model_of(trace), f"{100 * prob:g}% HPD"
-    sections = [_coefficients(model, table, hpd)]
+    sections = pool_sections(model, table, hpd)
+    if _shows_each_map(model):
+        sections.append(_coefficients(model, table, hpd))
     if model.table.borrows and len(model.names) > 1:
-        sections += [_borrowing(model, table, hpd), _weights(model, table)]
+        sections.append(_borrowing(model, table, hpd))
+        if model.noise != "common":  # where BoI says it all
+            sections.append(_weights(model, table))
     if "precision" in table.index:
         row = table.loc["precision"]
-        cells = {"mean": number(row["mean"]), hpd: span(row["hdi_low"], row["hdi_high"]), **_mixing(row)}
+        cells = {"mean": number(row["mean"]), hpd: span(row["hdi_low"], row["hdi_high"]), **mixing_cells(row)}
         sections.append(
             Section("Noise", "One normal, common to all series.", pd.DataFrame([{"": "precision"} | cells]))
         )
@@ -62,7 +77,9 @@ def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section
                 pare_table(trace).map(fixed, places=2).rename_axis(columns=None).reset_index(),
             )
         )
-    return [section for section in sections if not section.table.empty]
+    return [
+        first_series(section, "--csv and `pdgsbr forecast` have all") for section in sections if not section.table.empty
+    ]
 
 
 def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
@@ -70,29 +87,27 @@ def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Sectio
     for name, law in model.maps.items():
         for term in law.terms:
             row = table.loc[theta[name, term]]
-            estimate = {
-                "mean": number(row["mean"]),
-                "sd": number(row["sd"], 2),
-                hpd: span(row["hdi_low"], row["hdi_high"]),
-            }
-            rows.append({"series": name, "term": term, **estimate, **_mixing(row)})
+            rows.append({"series": name, "term": term, **estimate_cells(row, hpd), **mixing_cells(row)})
     return Section("Coefficients", "", pd.DataFrame(rows))
 
 
 def _borrowing(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
-    rows, pairs = [], row_names("shared", model.names, model.names)
+    rows, pairs = [], {} if model.noise == "common" else row_names("shared", model.names, model.names)
     for name, prior in zip(model.names, model.prior.mean_p, strict=True):
         row = table.loc[f"boi[{name}]"]
-        shared = {other: table.at[pairs[name, other], "mean"] for other in model.names if other != name}
-        largest = sorted(shared, key=lambda other: -shared[other])[:3]
         cells = {"series": name, "BoI": fixed(row["mean"], 2), hpd: f"{row['hdi_low']:.2f} to {row['hdi_high']:.2f}"}
-        really = ", ".join(f"{shared[other]:.0%} with {other}" for other in largest)
-        rows.append(cells | {"prior BoI": fixed(1 - prior[0], 2), **_mixing(row), "really shared": really})
+        really = _closest(name, model, table, pairs) if pairs else f"{table.at[f'shared[{name}]', 'mean']:.0%}"
+        rows.append(cells | {"prior BoI": fixed(1 - prior[0], 2), **mixing_cells(row), "really shared": really})
     note = (
         "BoI is the weight of the noise measures that a series holds in common with others. It can be high while\n"
-        "nothing is shared; the last column counts the observations on components that the partner also uses."
+        "nothing is shared; the last column counts the observations on components that another series also uses."
     )
     return Section("Borrowing of information", note, pd.DataFrame(rows))
+
+
+def _closest(name: str, model: ResolvedModel, table: pd.DataFrame, pairs: dict[tuple[str, ...], str]) -> str:
+    shared = {other: table.at[pairs[name, other], "mean"] for other in model.names if other != name}
+    return ", ".join(f"{shared[other]:.0%} with {other}" for other in sorted(shared, key=lambda one: -shared[one])[:3])
 
 
 def _weights(model: ResolvedModel, table: pd.DataFrame) -> Section:
@@ -122,7 +137,7 @@ def _initial_values(trace: Trace, model: ResolvedModel, table: pd.DataFrame) -> 
                 {
                     "series": name,
                     "lag": str(l + 1),
-                    **_mixing(table.loc[f"x0[{name}, {l + 1}]"]),
+                    **mixing_cells(table.loc[f"x0[{name}, {l + 1}]"]),
                     "modes": text,
                 }
             )

@@ -10,14 +10,14 @@ from ..analysis.forecast import forecast_of
 from ..analysis.study import by_length
 from ..analysis.summary import remarks_on, table_and_verdict
 from ..analysis.verdict import Verdict, judged_rows
-from ..plots import convergence, densities, dynamics, matrices
+from ..plots import convergence, densities, dynamics, matrices, pooling
 from ..plots.common import COLOURS, MOST_DRAWS, Traces
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.select import select
 from ..trace.status import COMPLETE
 from . import page
-from .fit_tables import equations, fit_sections, units_note
+from .fit_tables import fit_sections, fitted_maps
 from .run_tables import study_sections, sweep_section
 
 _MOST_SERIES = 12  # in figures; the tables hold them all
@@ -61,10 +61,9 @@ def _fit(trace: Trace, table: pd.DataFrame) -> list[page.Piece]:
             _ranks(trace, table),
         ]
 
-    body.append(page.heading("Fitted maps", f"With {model.noise} noise. {units_note(model)}"))
-    body += [
-        f"<p><b>{escape(name)}</b>: <code>{escape(text)}</code></p>" for name, text in equations(model, table).items()
-    ]
+    for title, note, maps in fitted_maps(model, table):
+        body.append(page.heading(title, f"With {model.noise} noise. {note}"))
+        body += [f"<p><b>{escape(name)}</b>: <code>{escape(text)}</code></p>" for name, text in maps.items()]
     body += map(page.table, fit_sections(trace, table, 0.95))
     cut = f"Figures show the first {_MOST_SERIES} series." if len(model.names) > _MOST_SERIES else ""
     body.append(page.Panels("The series", cut, [partial(dynamics.series, trace, j) for j in shown]))
@@ -78,6 +77,9 @@ def _fit(trace: Trace, table: pd.DataFrame) -> list[page.Piece]:
         )
         ahead = _with_forecast(trace, horizon)
         body.append(page.Panels("Forecasts", note, [partial(dynamics.forecast_fan, ahead, j, horizon) for j in shown]))
+    if model.pooling == "partial":
+        note = "Each dot is a series."
+        body.append(page.Panels("Leaning on the others", note, [partial(pooling.leaning, few)]))
     if model.table.borrows and len(model.names) > 1:
         height = min(3 + len(model.names) / 5, 7)
         body.append(
@@ -157,6 +159,7 @@ def _sweep(result: Trace, table: pd.DataFrame) -> list[page.Piece]:
     topics = {
         "Borrowing of information": [column for column in table if column.startswith("boi[")],
         "Error of the coefficients (PARE)": [column for column in table if column.startswith("pare[")],
+        "Error of the held-out forecasts (CRPS)": [column for column in table if column.startswith("crps[")],
         "The next value": [column for column in table if column.startswith("forecast[") and column.endswith(", 1]")],
         "Convergence": ["r_hat", "ess_bulk"] if table["r_hat"].notna().any() else [],
     }

@@ -18,6 +18,8 @@ def sweep_section(table: pd.DataFrame, axes: list[str], most_series: int = 4) ->
         ]
     for column in [column for column in table if column.startswith("pare[")][-most_series:]:
         cells[f"PARE {column[5:-1]}"] = [fixed(value, 2) for value in table[column]]
+    for column in [column for column in table if column.startswith("crps[")][-most_series:]:
+        cells[f"CRPS {column[5:-1]}"] = [number(value, 3) for value in table[column]]
     cells |= {"R-hat": [fixed(v) for v in table["r_hat"]], "ESS": [fixed(v, 0) for v in table["ess_bulk"]]}
     cells["state"] = [
         status if status != "complete" else "converged" if converged else "NOT CONVERGED"

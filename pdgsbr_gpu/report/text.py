@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+MOST_SERIES = 24  # in a table that is to be read
+
 
 class Section(NamedTuple):
     title: str
@@ -27,3 +29,21 @@ def span(low: float, high: float, digits: int = 4) -> str:
     while digits < 12 and number(low, digits) == number(high, digits) and low != high and not np.isnan(low):
         digits += 2
     return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def estimate_cells(row: pd.Series, hpd: str) -> dict[str, str]:
+    """From a row of the summary. `hpd` is the heading of its interval."""
+    return {"mean": number(row["mean"]), "sd": number(row["sd"], 2), hpd: span(row["hdi_low"], row["hdi_high"])}
+
+
+def mixing_cells(row: pd.Series) -> dict[str, str]:
+    return {"R-hat": fixed(row["r_hat"]), "ESS": fixed(row["ess_bulk"], 0)}
+
+
+def first_series(section: Section, rest: str) -> Section:
+    """Only the rows of the first series, if there are too many to read. `rest` says where the others are."""
+    names = section.table["series"].unique() if "series" in section.table else []
+    if len(names) <= MOST_SERIES:
+        return section
+    note = f"{section.note}\nThese are the first {MOST_SERIES} of {len(names):,} series; {rest}.".strip()
+    return Section(section.title, note, section.table[section.table["series"].isin(names[:MOST_SERIES])])

@@ -78,7 +78,9 @@ def start(
 
 def plan_for(scenarios: Scenarios, frame: Frame, first: Problem, settings: Settings, slots: int) -> Plan:
     size = batch_size(settings, len(scenarios), slots)
-    block = block_length(settings, frame.draw_bytes, first.work, None if scenarios.names is None else size)
+    block = block_length(
+        settings, frame.draw_bytes, first.work, len(first.series), None if scenarios.names is None else size
+    )
     return Plan(frame, settings, block, size, scenarios.names, scenarios.axes)
 
 

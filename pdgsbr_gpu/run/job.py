@@ -1,9 +1,11 @@
 """One batch of a store's scenarios, taken from wherever it stands to its end."""
 
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ..engine.problem import Problem
 from ..engine.settings import Schedule
 from ..engine.threads import one_blas_thread
 from ..errors import InputError
+from ..store.location import Location
 from ..trace.status import COMPLETE, INTERRUPTED, RUNNING
 from ..trace.stored_run import Functions, StoredRun
 from .blocks import Block, blocks_of
@@ -35,7 +38,15 @@ class Job:
     def _writer(self) -> Writer:
         return Writer(self.stored, self.batch)
 
-    def run(self) -> None:
+    def run(self, scratch: str | None = None) -> None:
+        """A run that keeps only its results holds its draws under `scratch` meanwhile, or else the system's folder."""
+        if self.stored.keeps_draws:
+            return self._run()
+        temporary = tempfile.TemporaryDirectory(prefix="pdgsbr-", dir=scratch)
+        with temporary as folder, self.stored.keeping_draws_at(Location(Path(folder))):
+            self._run()
+
+    def _run(self) -> None:
         stored, settings = self.stored, self.stored.settings
         stored.expect_chunks(stored.scenarios_of(self.batch))
         todo = stored.unfinished(settings.draws, stored.scenarios_of(self.batch))

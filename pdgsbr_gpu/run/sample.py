@@ -3,7 +3,9 @@
 from ..engine.backends import Machine
 from ..engine.settings import Settings
 from ..errors import InputError
+from ..model.auto import HINT
 from ..model.model import Model, resolved
+from ..progress import say
 from ..store.location import StoreLike
 from ..trace.opening import Trace
 from .driver import start
@@ -62,5 +64,7 @@ def sample(
         max_draws=max_draws,
         superchains=superchains,
     ).checked()
+    if resolved(model).is_default:
+        say(progress, HINT)
     workers = ThisProcess(Machine.checked(cores, device))
     return start(Scenarios.single(resolved(model)), settings, workers, store, overwrite=overwrite, progress=progress)

@@ -7,12 +7,14 @@ SWEEP_BLOCK_BYTES = 2**25  # larger, since cluster file systems suffer under man
 _BLOCK_SECONDS = {"numpy": 1, "native": 20, "cuda": 2000}  # of one core's work; about what a kill can lose
 _LEAST_DRAWS = {"numpy": 4, "native": 4, "cuda": 16}  # to repay loading each row's state
 _GPU_ROWS = 4096
+_SERIES_IN_A_BLOCK = 64
 
 
-def block_length(settings: Settings, draw_bytes: int, work: float, scenarios: int | None = None) -> int:
+def block_length(settings: Settings, draw_bytes: int, work: float, series: int, scenarios: int | None = None) -> int:
     """The draws of each chain in a block. `work` is `Problem.work`, and `scenarios` a sweep's batch size."""
-    rows = settings.chains * (scenarios or 1)
-    by_size = (BLOCK_BYTES if scenarios is None else SWEEP_BLOCK_BYTES) // (rows * draw_bytes)
+    # A block costs each series some time whatever its length, so with very many it grows with them.
+    rows = settings.chains * (scenarios or 1) / max(series / _SERIES_IN_A_BLOCK, 1)
+    by_size = int((BLOCK_BYTES if scenarios is None else SWEEP_BLOCK_BYTES) // (rows * draw_bytes))
     by_time = int(_BLOCK_SECONDS[settings.backend] * 1e9 / (rows * work * settings.thin))
     most = max(min(max(by_size, _LEAST_DRAWS[settings.backend]), by_time), 1)
     if scenarios is None and settings.draws < min(most, 500):

@@ -83,12 +83,15 @@ class ThisProcess(Workers):
         def should_stop() -> bool:
             return must_stop(stored.location, work.claim.token) or work.interruption.requested
 
-        def report(sweeps: int, total: int) -> None:
-            bar.total = total
-            bar.update(sweeps - bar.n)
+        def report(finished: int, sweeps: int, total: int) -> None:
+            bar.total = len(batches) * total
+            bar.update(finished * total + sweeps - bar.n)
 
-        done = int(stored.draws_done().min())
-        made = schedule.sweeps_for(done) if done else 0
-        with progress_bar(work.progress, schedule.sweeps_for(stored.settings.draws), "sweeps", made) as bar:
-            for batch in stored.by_batch(stored.scenarios):
-                Job(stored, batch, self.machine, should_stop, work.functions, work.problems, report).run()
+        done, batches = int(stored.draws_done().min()), stored.by_batch(stored.scenarios)
+        made, planned = schedule.sweeps_for(done) if done else 0, schedule.sweeps_for(stored.settings.draws)
+        with progress_bar(work.progress, len(batches) * planned, "sweeps", made) as bar:
+            for batch in batches:
+                job = Job(
+                    stored, batch, self.machine, should_stop, work.functions, work.problems, partial(report, batch)
+                )
+                job.run()

@@ -1,6 +1,7 @@
 """Series from whatever holds them in Python."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,8 +45,8 @@ def check_size(series: int, points: int) -> None:
 
 
 def check_names(names: list[str]) -> None:
-    for name in names:
-        if names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise InputError(f"Two series are named {name!r}. Rename one.")
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,12 @@ PathLike = str | os.PathLike[str]
 
 
 class ReadSeries(dict[str, pd.Series]):
-    """Series by name. `notes` says which column is time, and what was left out."""
+    """Series by name. `notes` says which column is time, and what was left out. `groups` is for `Model`."""
 
-    def __init__(self, series: Iterable[Observed], notes: list[str]) -> None:
+    def __init__(self, series: Iterable[Observed], notes: list[str], groups: Mapping[str, str]) -> None:
         super().__init__({one.name: one.to_pandas() for one in series})
         self.notes = notes
+        self.groups = {name: group for name, group in groups.items() if name in self} or None
 
 
 def read_series(
@@ -44,6 +45,7 @@ def read_series(
     skip: int = 0,
     empty_rows: str | None = None,
     layout: str | None = None,
+    groups: str | Sequence[str] | None = None,
 ) -> ReadSeries:
     """Read one file or several: text, .xlsx, .npy or .npz. Returns {name: pandas.Series}, indexed by time.
 
@@ -60,6 +62,7 @@ def read_series(
     header:      whether the first row holds names; `skip` passes over lines before it.
     empty_rows:  "gap" or "skip", where no time column says which.
     layout:      "wrapped" if one series runs along the rows, or "columns".
+    groups:      for a long table, the columns that say which group each series is in.
     """
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
     marks = MISSING | {str(mark).strip().lower() for mark in _listed(missing)}
@@ -76,17 +79,28 @@ def read_series(
 
     found: list[list[Observed]] = []
     notes = []
+    labels: dict[str, str] = {}
     for one in paths:
         table = table_in(one.expanduser(), of_file)
         chosen = _names(series, table.names) if len(paths) == 1 else None
         options = TableOptions(
-            chosen, time, id, _names(value, table.names), marks, decimal, date_format, empty_rows, layout
+            chosen,
+            time,
+            id,
+            _names(value, table.names),
+            marks,
+            decimal,
+            date_format,
+            empty_rows,
+            layout,
+            _names(groups, table.names),
         )
         reading = Reading(table, options)
         if chosen is None:
             check_size(len(reading.groups) * len(reading.value_columns()), 0)
         found.append(reading.series())
         notes += reading.notes()
+        labels |= reading.labels()
         if len(paths) > 1 and len(found[-1]) == 1 and not any(table.names):
             found[-1] = [replace(found[-1][0], name=one.stem)]
 
@@ -96,7 +110,7 @@ def read_series(
         observed = [by_name[one_of("series", name, by_name)] for name in _names(series, by_name) or []]
     check_size(len(observed), sum(len(one.values) for one in observed))
     check_names([one.name for one in observed])
-    return ReadSeries(observed, notes)
+    return ReadSeries(observed, notes, labels)
 
 
 def _listed(given: Any) -> list[Any]:

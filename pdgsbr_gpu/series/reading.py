@@ -30,6 +30,7 @@ class TableOptions:
     date_format: str | None = None
     empty_rows: str | None = None
     layout: str | None = None
+    groups: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,12 @@ class Reading:
         self.decimal = options.decimal or self._decimal_mark()
         self.parsed = [self._parse(c) for c in range(len(table.columns))]
         self.groups = self._groups()
+        self.labelling = {table.find(name) for name in options.groups or []}
 
-        spared = {table.find(name) for name in self.chosen or [] if name in table.names or name.isdigit()} | {self.id}
+        spared = {table.find(name) for name in self.chosen or [] if name in table.names or name.isdigit()} | {
+            self.id,
+            *self.labelling,
+        }
         candidates = {c: one.dates if one.numbers is None else one.numbers for c, one in enumerate(self.parsed)}
         usable = {c: values for c, values in candidates.items() if values is not None and c not in spared}
         named = None if options.time in (None, "none") else table.find(str(options.time))
@@ -117,12 +122,15 @@ class Reading:
                 f"Correct it, or {fix}."
             )
 
+    def _texts(self, c: int, rows: Ints) -> pd.Series:
+        cells = self.table.columns[c].iloc[rows]
+        return pd.Series([f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells], dtype=object)
+
     def _groups(self) -> dict[str, Ints]:
         """The rows of each id, in order of first appearance."""
         if self.id is None:
             return {"": self.rows}
-        ids = self.table.columns[self.id].iloc[self.rows]
-        labels = pd.Series([f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in ids], dtype=object)
+        labels = self._texts(self.id, self.rows)
         if (nameless := labels.isin(["", "nan"]).to_numpy()).any():
             where = self.table.where(int(self.rows[nameless.argmax()]))
             raise InputError(f"{where} has nothing in {self.table.title(self.id)!r}. Give every row its series' name.")
@@ -131,7 +139,7 @@ class Reading:
 
     def value_columns(self) -> dict[str, int]:
         """The columns that hold series, by the name of each."""
-        table, taken = self.table, {self.id, *self.time_columns}
+        table, taken = self.table, {self.id, *self.time_columns, *self.labelling}
         numeric = [c for c, one in enumerate(self.parsed) if one.numbers is not None and c not in taken]
         names = [table.names[c] or f"x{j + 1}" for j, c in enumerate(numeric)]
         if self.chosen is not None:
@@ -171,6 +179,26 @@ class Reading:
                     raise InputError(f"{self.table.label}: {unknown('series', name, wanted)}")
             wanted = {name: wanted[name] for name in self.options.series}
         return [self._one(name, c, rows) for name, (c, rows) in wanted.items()]
+
+    def labels(self) -> dict[str, str]:
+        """For each series of a long table, what the columns of `groups` say of it."""
+        if not (columns := self.options.groups):
+            return {}
+        if self.id is None:
+            raise InputError("Groups are read from columns only in a long table. Name its series' column with --id.")
+        names = self.value_columns()
+        found: dict[str, str] = {}
+        for label, rows in self.groups.items():
+            cells = {name: self._texts(self.table.find(name), rows).unique() for name in columns}
+            for name, distinct in cells.items():
+                if len(distinct) > 1 or distinct[0] in ("", "nan"):
+                    raise InputError(
+                        f"{self.table.label}: series {label!r} has {listing(distinct, 3)} in column {name!r}. "
+                        "To name a group, a column must say the same in every row of a series."
+                    )
+            text = " ".join(f"{name}={cell}" if len(columns) > 1 else cell for name, [cell] in cells.items())
+            found |= {label if len(names) == 1 else f"{label} {name}": text for name in names}
+        return found
 
     def _one(self, name: str, c: int, rows: Ints) -> Observed:
         values: Any = self.parsed[c].numbers
@@ -233,7 +261,7 @@ class Reading:
             )
 
     def notes(self) -> list[str]:
-        table, used = self.table, {self.id, *self.value_columns().values()}
+        table, used = self.table, {self.id, *self.value_columns().values(), *self.labelling}
         notes = list(table.notes)
         if self.times is not None:
             used.add(self.time_columns[0])

@@ -1,6 +1,6 @@
 """Evenly spaced time: finding the step of a set of times, and labelling positions on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +44,14 @@ class TimeAxis:
     def shifted(self, positions: int) -> "TimeAxis":
         start = self.at(np.array([positions]))[0]
         return TimeAxis(str(start) if isinstance(self.start, str) else start.item(), self.step, self.unit)
+
+
+def time_table(axes: Sequence[TimeAxis], starts: Sequence[int], count: int) -> Array:
+    """(axis, count), from these positions on: numbers, or ISO text if any axis has dates."""
+    labels = [axis.labels(start + np.arange(count)) for axis, start in zip(axes, starts, strict=True)]
+    if any(row.dtype == object for row in labels):
+        return np.array([row.astype(str) for row in labels], object)
+    return np.array(labels)
 
 
 def _tidy(times: Floats, step: float) -> Floats:

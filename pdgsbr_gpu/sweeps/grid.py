@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, true_or_false, unknown, whole_number
 from ..model.prior import EditedAlpha, Prior, numbers, positive
 
-PRIOR_AXES = ("alpha_own", "alpha_shared", "lam_a", "lam_b", "tau_shape", "tau_rate")
+PRIOR_AXES = ("alpha_own", "alpha_shared", "lam_a", "lam_b", "tau_shape", "tau_rate", "shrink")
 _ENTRY = re.compile(r"alpha\[(.+,.+)\]")
 
 
@@ -42,7 +42,7 @@ def grid(prior: Prior, axes: Mapping[str, Any]) -> Grid:
     """`prior`, changed at every combination of the axes' values. The last axis varies fastest.
 
     The axes are alpha_own, alpha_shared, "alpha[B,A]" (series B's weight on what it shares with A),
-    lam_a, lam_b, tau_shape and tau_rate. Each takes a list, or {"start", "stop", "num", "scale"}.
+    lam_a, lam_b, tau_shape, tau_rate and shrink. Each takes a list, or {"start", "stop", "num", "scale"}.
     """
     if not isinstance(prior, Prior) or not isinstance(axes, Mapping) or not axes:
         raise InputError("pg.grid takes a pg.Prior and a dict of axes, such as {'alpha_own': [1, 3, 10]}.")
@@ -56,7 +56,14 @@ def prior_axes(prior: Prior, axes: Mapping[str, Any], others: Sequence[str] = ()
             raise unknown("axis", axis, [*PRIOR_AXES, "alpha[B,A]", *others])
     if prior.tau is None and ("tau_shape" in axes) != ("tau_rate" in axes):
         raise InputError("The default tau has no shape or rate to keep. Give the prior a tau, or sweep both.")
-    return {axis: positive(axis, axis_values(axis, given), ndim=1).tolist() for axis, given in axes.items()}
+    return {
+        axis: switches(axis, given) if axis == "shrink" else positive(axis, axis_values(axis, given), ndim=1).tolist()
+        for axis, given in axes.items()
+    }
+
+
+def switches(axis: str, given: Any) -> list[bool]:
+    return [true_or_false(f"Each value of the axis {axis}", value) for value in axis_values(axis, given)]
 
 
 def axis_values(axis: str, given: Any) -> list[Any]:
@@ -100,7 +107,8 @@ def prior_at(prior: Prior, point: Mapping[str, Any]) -> Prior:
     shape, rate = (None, None) if prior.tau is None else prior.tau
     tau = point.get("tau_shape", shape), point.get("tau_rate", rate)
     lam = point.get("lam_a", prior.lam[0]), point.get("lam_b", prior.lam[1])
-    return replace(prior, alpha=_edited(prior.alpha, edits), lam=lam, tau=None if tau[0] is None else tau)
+    alpha, shrink = _edited(prior.alpha, edits), point.get("shrink", prior.shrink)
+    return replace(prior, alpha=alpha, lam=lam, tau=None if tau[0] is None else tau, shrink=shrink)
 
 
 def _edited(alpha: Any, edits: list[tuple[str, float]]) -> Any:

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.settings import Settings
-from ..errors import InputError, notify, unknown, whole_number
+from ..errors import InputError, notify, one_of, unknown, whole_number
+from ..model.auto import Auto
 from ..model.examples import EXAMPLES
+from ..model.groups import POOLINGS
 from ..model.maps import Map
 from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.noise import NOISES
@@ -20,15 +22,16 @@ from ..model.simulate import simulate
 from ..model.structure import MODEL_OPTIONS, structure_of
 from ..run.scenarios import Scenarios
 from ..series.read import read_series
-from .grid import axis_values, point_name, points, prior_at, prior_axes
+from .grid import axis_values, point_name, points, prior_at, prior_axes, switches
 from .sweep import settings_from
 
-_MODEL_AXES = ("degree", "lag", "noise", "length", "replicate")
+_OPTION_AXES = ("degree", "lag", "clip", "noise", "pooling", "standardize")
+_MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
 _RUN_OPTIONS = ("store", "keep", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
-    "model": [*MAP_OPTIONS, *MODEL_OPTIONS, "maps"],
+    "model": [*MAP_OPTIONS, *MODEL_OPTIONS, "maps", "map"],
     "prior": _PRIOR_FIELDS,
     "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
     "grid": None,
@@ -58,16 +61,27 @@ def read_simulation(path: Path) -> dict[str, Any]:
     _check_keys(path.name, "key", given, [*MAP_OPTIONS, "maps", "theta", "p", "measures", "lengths", "x0", "noise"])
     if not isinstance(given.get("theta"), dict):
         raise InputError(f"{path} needs a table [theta], with each series' coefficients under its name.")
-    maps = _maps(given, list(given["theta"]))
+    maps = maps_from(*_map_options(given, list(given["theta"])), list(given["theta"]))
     return {key: value for key, value in given.items() if key not in MAP_OPTIONS} | {"maps": maps}
 
 
-def _maps(options: Mapping[str, Any], names: list[str]) -> dict[str, Map]:
+def _map_options(options: Mapping[str, Any], names: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that all the series share, and each one's own."""
     own = options.get("maps", {})
     _check_keys("maps", "series", own, names)
     for name, section in own.items():
         _check_keys(f"the map of {name}", "key", section, MAP_OPTIONS)
-    return maps_from({key: options[key] for key in MAP_OPTIONS if key in options}, own, names)
+    return {key: options[key] for key in MAP_OPTIONS if key in options}, own
+
+
+def _maps(options: Mapping[str, Any], names: list[str]) -> dict[str, Map] | Auto:
+    """The preset is named as on the command line, by `map`, or as in Python, by `maps`."""
+    options = dict(options)
+    preset = options.pop("maps") if isinstance(options.get("maps"), str) else options.get("map")
+    if preset is None:
+        return maps_from(*_map_options(options, names), names)
+    one_of("preset of maps", preset, ["auto"])
+    return Auto(*_map_options(options, names))
 
 
 def read_spec(path: Path, overrides: Mapping[str, Any]) -> Spec:
@@ -137,11 +151,10 @@ def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
 
 def _model_axis(axis: str, given: Any) -> list[Any]:
     values = axis_values(axis, given)
-    if axis == "noise":
-        for value in values:
-            if value not in NOISES:
-                raise unknown("noise", value, NOISES)
-        return values
+    if axis in ("noise", "pooling"):
+        return [one_of(axis, value, NOISES if axis == "noise" else POOLINGS) for value in values]
+    if axis in ("clip", "standardize"):
+        return switches(axis, given)
     return [whole_number(axis, int(v) if isinstance(v, float) and v.is_integer() else v, 0) for v in values]
 
 
@@ -166,7 +179,7 @@ class _StructureMaker:
 
     def structure(self, point: Mapping[str, Any]) -> Structure:
         """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
-        options = self._model | {axis: point[axis] for axis in ("degree", "lag", "noise") if axis in point}
+        options = self._model | {axis: point[axis] for axis in _OPTION_AXES if axis in point}
         if self._simulated:
             seed = whole_number("The seed of [data]", self._data.get("seed", 0), 0) + point.get("replicate", 0)
             lengths = self._data.get("lengths") or list(
@@ -185,6 +198,10 @@ class _StructureMaker:
                     )
                 data[shortest] = data[shortest].iloc[: point["length"]]
         chosen = {key: options[key] for key in MODEL_OPTIONS if key in options}
+        if not self._simulated:
+            chosen.setdefault("groups", self._read.groups)
+        if point.get("pooling") == "none":  # the groups are for the axis' other values
+            chosen.pop("groups", None)
         structure = structure_of(data, _maps(options, list(data)), **chosen)
         for remark in structure.remarks():
             notify(remark)

@@ -1,8 +1,5 @@
 """What a worker runs: one batch, straight into the store. No draw goes back to the client."""
 
-import tempfile
-from pathlib import Path
-
 from ..engine.backends import Machine
 from ..errors import BackendError
 from ..run.job import Job
@@ -18,12 +15,7 @@ def run_batch(url: str, batch: int, token: str, version: str, device: int, funct
     location = Location(url)
     # A task takes one of the worker's threads, and so uses one core.
     job = Job(StoredRun(location), batch, Machine(1, device), lambda: must_stop(location, token), functions)
-    if job.stored.keeps_draws:
-        job.run()
-        return
-    with tempfile.TemporaryDirectory(prefix="pdgsbr-", dir=_scratch_folder()) as folder:
-        job.stored.keep_draws_at(Location(Path(folder)))
-        job.run()
+    job.run(_scratch_folder())
 
 
 def _scratch_folder() -> str | None:

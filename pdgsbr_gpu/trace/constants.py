@@ -10,6 +10,7 @@ from ..engine.variables import Dims
 from ..model.recipe import recipe_of
 from ..model.resolved import ResolvedModel, Structure
 from ..model.simulation import Truth
+from ..series.timeaxis import time_table
 from .schema import FUTURE, GIVEN
 
 _TERMS = ("series", "term")
@@ -62,12 +63,7 @@ def forecast_times(model: Structure, horizon: int) -> Array:
 
 
 def _times(model: Structure, starts: list[int], count: int) -> Array:
-    """(series, count): numbers, or ISO text if any series has dates."""
-    axes = [design.series.axis for design in model.designs]
-    labels = [axis.labels(start + np.arange(count)) for axis, start in zip(axes, starts, strict=True)]
-    if any(row.dtype == object for row in labels):
-        return np.array([row.astype(str) for row in labels], object)
-    return np.array(labels)
+    return time_table([design.series.axis for design in model.designs], starts, count)
 
 
 def _ragged(rows: list[Floats], width: int = 0) -> Floats:

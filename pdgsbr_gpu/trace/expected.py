@@ -11,7 +11,7 @@ from ..engine.variables import VARIABLES
 from ..model.recipe import model_from
 from ..store.root import VERSION_KEY
 from ..store.store import Store
-from .frame import SUBSETS
+from .frame import plain_path
 from .results import RESULTS
 from .schema import path_of
 from .status import COMPLETE, FAILED
@@ -74,7 +74,7 @@ class _Expected:
             return bool((status == FAILED).any())
         if path == "run/draws_done":
             return self.version > 1 or bool((status == COMPLETE).any())
-        if path.removesuffix(SUBSETS).startswith(self.may_be_blank):
+        if plain_path(path).startswith(self.may_be_blank):
             return False
         if "draw" in first:
             return bool((done > first["draw"]).any())

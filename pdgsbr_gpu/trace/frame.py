@@ -14,12 +14,18 @@ from .constants import constants_of
 from .results import result_variables
 from .schema import coordinates_of, path_of
 
-# In a sweep with both pairwise and subset noise, what is shaped like p for subsets gets this suffix.
-SUBSETS = "_subsets"
+# The dimensions of p, alpha and shared depend on the noise. In a sweep that has several forms of one, the first
+# structure here keeps the plain name, and each other one's has its name as a suffix.
+_SUFFIXES = {"pairwise": "", "subsets": "_subsets", "common": "_common"}
+
+
+def plain_path(path: str) -> str:
+    return path.removesuffix("_subsets").removesuffix("_common")
 
 
 def stored_path(path: str, model: Structure, stored: Container[str]) -> str:
-    return path + SUBSETS if model.noise == "subsets" and path + SUBSETS in stored else path
+    suffixed = path + _SUFFIXES.get(model.noise, "")
+    return suffixed if suffixed in stored else path
 
 
 class Form(NamedTuple):
@@ -41,14 +47,13 @@ class Frame:
     @classmethod
     def around(cls, models: Sequence[Structure], horizon: int) -> "Frame":
         frame = cls(_merged_coordinates(models, horizon), {}, {}, {})
-        mixed = {"pairwise", "subsets"} <= {model.noise for model in models}
 
         def add(forms: dict[str, Form], path: str, dims: Dims, dtype: Any) -> None:
-            if mixed and dims == ("series", "measure"):
-                path += SUBSETS
+            if path in forms and forms[path].dims != dims:
+                path += _SUFFIXES[model.noise]
             forms[path] = Form(dims, np.result_type(dtype, forms[path].dtype if path in forms else dtype))
 
-        for model in models:
+        for model in sorted(models, key=lambda model: [*_SUFFIXES, model.noise].index(model.noise)):
             for variable in variables_of(model, horizon):
                 add(frame.draws, path_of(variable), variable.dims_in(model), float)
             for path, constant in constants_of(model, horizon).items():

@@ -21,6 +21,7 @@ from .status import PENDING
 
 _CONSTANT_CHUNK_BYTES = 2**22
 _DRAW_LABELS_IN_A_CHUNK = 2**16
+SERIES_IN_A_CHUNK = 64  # of draws, so that one series is read without all the others
 _TEXT = np.dtype(object)
 
 
@@ -102,7 +103,10 @@ class Plan:
         if time in self.frame.constants and path != time and form.dims[-1] in ("step", "index"):
             coordinates.insert(0, "time")
         sizes = {plain_dim(dim): len(self._by_dim[dim]) for dim in (*self._lead, *form.dims)}
-        return array_node(sizes, {"scenario": scenarios_in_a_chunk, "draw": self.block}, form.dtype, coordinates)
+        chunks = {"scenario": scenarios_in_a_chunk, "draw": self.block}
+        if "draw" in sizes and sizes.get("series", 0) > SERIES_IN_A_CHUNK:
+            chunks["series"] = SERIES_IN_A_CHUNK
+        return array_node(sizes, chunks, form.dtype, coordinates)
 
     @cached_property
     def _coordinates(self) -> dict[str, tuple[str, Sequence[Any]]]:

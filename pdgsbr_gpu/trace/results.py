@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from ..engine.variables import BY_NAME, JUDGED, Dims, features_of
+from ..engine.variables import BY_NAME, JUDGED, Dims, dims_under, features_of
 from ..model.resolved import Structure
+from .schema import HELD_OUT
 
 PROB = 0.95  # of the intervals
 VERDICT = {"converged": bool, "r_hat": float, "ess_bulk": float}
+SCORES = ("crps", "rmse", "coverage")  # of the values held out
 
 
 class Result(NamedTuple):
@@ -31,18 +33,26 @@ RESULTS = (
     Result("boi_prior", ("series",), ("borrowing",)),
     _estimate("shared", "mean", has_interval=False),
     Result("pare", ("series",), ("truth",)),
+    *(Result(name, ("series",), ("holdout",)) for name in SCORES),
+    _estimate("leaning", "mean", has_interval=False),
     _estimate("forecast", "median"),
     _estimate("theta", "mean"),
+    _estimate("theta_population", "mean"),
+    _estimate("theta_spread", "median", has_interval=False),
 )
-RESULT_NAMES = {*VERDICT, *(column for result in RESULTS for column in result.columns)}
+# Not in the table: a backtest is scored from it.
+QUANTILES = Result("held_out_quantile", ("series", HELD_OUT, "level"), ("holdout",))
+RESULT_NAMES = {*VERDICT, QUANTILES.name, *(column for result in RESULTS for column in result.columns)}
 # The variables whose draws the results come from.
-ASSESSED = {*JUDGED, *(result.name for result in RESULTS if result.centre)}
+ASSESSED = {*JUDGED, "held_out_forecast", *(result.name for result in RESULTS if result.centre)}
 
 
 def result_variables(model: Structure, horizon: int) -> dict[str, tuple[Dims, type]]:
     """By path."""
     features = features_of(model, horizon)
-    present = [result for result in RESULTS if features.issuperset(result.needs)]
-    found: dict[str, tuple[Dims, type]] = {column: (one.dims, float) for one in present for column in one.columns}
+    present = [result for result in (*RESULTS, QUANTILES) if features.issuperset(result.needs)]
+    found: dict[str, tuple[Dims, type]] = {
+        column: (dims_under(model, one.dims), float) for one in present for column in one.columns
+    }
     found |= {name: ((), kind) for name, kind in VERDICT.items()}
     return {f"results/{name}": variable for name, variable in found.items()}

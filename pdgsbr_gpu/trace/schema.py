@@ -9,7 +9,10 @@ from ..model.resolved import Structure
 FUTURE = "truth:step"
 GIVEN = "constant_data:index"
 # On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
-REORDERED = ("term", "measure")
+REORDERED = ("term", "measure", "group")
+HELD_OUT = "held_out"
+# The quantiles that a sweep keeps of the forecast of a held-out value: the percentiles, then the ends of 95%.
+LEVELS = [*(percent / 100 for percent in range(1, 100)), 0.025, 0.975]
 
 
 def plain_dim(dim: str) -> str:
@@ -31,6 +34,10 @@ def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | rang
         "series": list(model.names),
         "partner": list(model.names),
         "term": model.terms,
+        "group": list(model.groups),
+        "link": model.table.link_labels,
+        HELD_OUT: range(1, model.holdout + 1),
+        "level": LEVELS,
         "measure": model.table.labels(model.names),
         "atom": range(RECORDED_ATOMS),
         "lag": range(1, model.longest_lag + 1),

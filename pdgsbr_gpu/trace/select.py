@@ -9,9 +9,10 @@ import xarray as xr
 from ..engine.variables import variables_of
 from ..errors import InputError, unknown
 from ..model.recipe import model_from
+from ..model.resolved import Structure
 from .constants import constants_of
 from .facts import axes_of, has_scenarios, settings_of
-from .frame import SUBSETS, positions_in
+from .frame import plain_path, positions_in, stored_path
 from .opening import Trace
 from .schema import GIVEN, coordinates_of, path_of, stored_axis
 from .status import FAILED
@@ -37,10 +38,9 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
     paths = {*map(path_of, variables_of(model, horizon)), *constants_of(model, horizon)}
     selected = {"/": result.to_dataset().assign_attrs(kind="fit", axes="[]"), "run": run.drop_vars("error")}
     for name, group in groups.items():
-        if model.noise == "subsets":
-            group = _with_subsets_renamed(group)
+        group = _with_plain_names(group, model)
         if name == "truth":  # a restored model does not know its truth, so what is blank tells what it lacked
-            members = [str(one) for one in group if not str(one).endswith(SUBSETS) and group[one].notnull().any()]
+            members = [str(one) for one in group if group[one].notnull().any()]
             own = {dim: labels[dim] for dim in labels if dim not in ("step", "component")}
         else:
             members = [str(one) for one in group if f"{name}/{one}" in paths]
@@ -58,9 +58,11 @@ def usable_scenarios(trace: Trace) -> list[str]:
     return [str(name) for name in run["scenario"].values[run["status"].values != FAILED]]
 
 
-def _with_subsets_renamed(group: xr.Dataset) -> xr.Dataset:
-    renamed = {name: name.removesuffix(SUBSETS) for name in map(str, group) if name.endswith(SUBSETS)}
-    return group.drop_vars(list(renamed.values()), errors="ignore").rename(renamed)
+def _with_plain_names(group: xr.Dataset, model: Structure) -> xr.Dataset:
+    """Of the forms that a variable has under several noise structures, only this model's."""
+    stored = [str(name) for name in group]
+    own = {stored_path(name, model, stored): name for name in map(plain_path, stored)}
+    return group.drop_vars([name for name in group if name not in own]).rename(own)
 
 
 def _cropped(group: xr.Dataset, labels: Mapping[str, Any], draws: int) -> xr.Dataset:

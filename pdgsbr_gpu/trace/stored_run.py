@@ -2,8 +2,10 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,7 +21,7 @@ from ..store.location import Location
 from ..store.store import Store
 from .constants import constant_values
 from .expected import expect_chunks, label_names
-from .frame import SUBSETS, positions_in, stored_path
+from .frame import plain_path, positions_in, stored_path
 from .opening import dataset_of
 from .results import ASSESSED, RESULT_NAMES
 from .schema import REORDERED, coordinates_of, path_of
@@ -108,12 +110,18 @@ class StoredRun:
         given = zip(scenarios, self.recipes(scenarios), self.store.read("constant_data/given", scenarios), strict=True)
         return {s: model_from(recipe, values, functions.get(s)) for s, recipe, values in given}
 
-    def keep_draws_at(self, scratch: Location) -> None:
-        """For a sweep that keeps only results: from now on, the draws that those need go to `scratch`."""
+    @contextmanager
+    def keeping_draws_at(self, scratch: Location) -> Iterator[None]:
+        """For a sweep that keeps only results: meanwhile, the draws that those need go to `scratch`."""
+        own = dict(self.store.arrays)
         for path, node in json.loads(self.store.attributes["scratch"]).items():
             if _is_assessed(path):
                 node["shape"][node["dimension_names"].index("draw")] = self.settings.most_draws
                 self.store.add_array(scratch, path, node)
+        try:
+            yield
+        finally:
+            self.store.arrays = own
 
     def draws_of(self, scenarios: Sequence[int], count: int) -> xr.Dataset:
         """The first draws of the variables that convergence and results come from, with no labels."""
@@ -126,7 +134,7 @@ class StoredRun:
     def write_results(self, scenarios: Sequence[int], results: Mapping[str, Array]) -> None:
         for path, stored in self.store.arrays.items():
             group, _, name = path.partition("/")
-            if group == "results" and name in RESULT_NAMES:
+            if group == "results" and plain_path(name) in RESULT_NAMES:
                 blank = stored.blank((len(scenarios), *stored.shape[1:]))
                 self.store.write(path, scenarios, results.get(name, blank))
 
@@ -181,10 +189,12 @@ class StoredRun:
         dims, shape = stored.dims[1 + len(index) :], stored.shape[1 + len(index) :]
         merged = stored.blank((len(labels), *(part.stop - part.start for part in index), *shape))
         for i, array in arrays.items():
-            places = [
+            places: list[Any] = [
                 positions_in(labels[i][dim], self._labels[dim]) if dim in REORDERED else slice(size)
                 for dim, size in zip(dims, array.shape[len(index) :], strict=True)
             ]
+            if sum(isinstance(place, list) for place in places) > 1:  # lists would be paired, and not crossed
+                places = list(np.ix_(*(np.arange(size)[place] for size, place in zip(shape, places, strict=True))))
             merged[i : i + 1][(..., *places)] = array.astype(stored.dtype, copy=False)
         return merged
 
@@ -194,8 +204,8 @@ class StoredRun:
 
 
 def _is_assessed(path: str) -> bool:
-    return path.partition("/")[2].removesuffix(SUBSETS) in ASSESSED
+    return plain_path(path).partition("/")[2] in ASSESSED
 
 
 def _is_drawn(path: str) -> bool:
-    return path.removesuffix(SUBSETS) in map(path_of, BY_NAME.values())
+    return plain_path(path) in map(path_of, BY_NAME.values())

@@ -6,7 +6,7 @@ import pdgsbr_gpu as pg
 from pdgsbr_gpu.analysis import diagnostics, slabs
 from pdgsbr_gpu.analysis.accuracy import pare
 from pdgsbr_gpu.analysis.draws import parts_of
-from pdgsbr_gpu.analysis.holdout import crps
+from pdgsbr_gpu.analysis.holdout import Scores, levels_for
 from pdgsbr_gpu.analysis.modes import modes_of
 from pdgsbr_gpu.analysis.psis import leave_one_out
 from pdgsbr_gpu.analysis.study import by_length
@@ -187,7 +187,7 @@ def test_held_out_values_are_scored():
 def test_crps_of_a_normal():
     draws, z = stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000).reshape(1, -1, 1), 0.7
     exact = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
-    assert crps(draws, np.array([z])) == pytest.approx(exact, rel=2e-3)
+    assert Scores.of(np.quantile(draws, levels_for(0.95)), np.array(z)).crps == pytest.approx(exact, rel=2e-3)
 
 
 def test_modes_and_pare():

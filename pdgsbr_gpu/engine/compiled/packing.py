@@ -7,13 +7,13 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ..batch import Batch, Saved
-from ..problem import WINDOW, Effort, Problem, SeriesProblem
+from ..problem import WINDOW, Effort, PoolProblem, Problem, SeriesProblem
 from ..record import Record
 from ..variables import RECORDED_ATOMS
 from .layout import Bytes, Packed, Room, aligned_zeros, dtype_of
 
 STRIP = 16  # as in kernels/core/simd.h
-BINS, RUNGS = 32, 16  # as in kernels/core/layout.h
+BINS, RUNGS, SCALES = 32, 16, 4  # as in kernels/core/layout.h
 TRIALS = 3  # as in kernels/noise/tempering/rungs.h
 MOST_GROUPS = 256  # occupied at once by one series, beyond the window's
 
@@ -92,7 +92,13 @@ def _degree(series: SeriesProblem) -> int:
     return int(series.exponent[:, -1:].max(initial=0))  # in the oldest lag
 
 
-def _series(problem: Problem, j: int) -> dict[str, Any]:
+def _pooled_size(problem: Problem, series: SeriesProblem) -> int:
+    """As `PoolMember` in kernels/map/pool/member.h divides it."""
+    terms = series.terms
+    return terms * (terms + 1) + (2 * terms + 1) ** 2 if problem.pools else 0
+
+
+def _series(problem: Problem, j: int, start: int, kept: int) -> dict[str, Any]:
     series = problem.series[j]
     padded = _padded(series)
     design, target = np.zeros((series.parameters, padded)), np.zeros(padded)
@@ -106,7 +112,12 @@ def _series(problem: Problem, j: int) -> dict[str, Any]:
         "body": series.body,
         "initial": len(series.first),
         "padded": padded,
-        "start": sum(map(_padded, problem.series[:j])),
+        "start": start,
+        "pool": problem.pool_of.get(j, -1),
+        "kept": kept,
+        "jitter": series.jitter,
+        "clip_low": series.clip_low,
+        "clip_high": series.clip_high,
         "lag": series.lag,
         "terms": series.terms,
         "parameters": series.parameters,
@@ -134,6 +145,20 @@ def _series(problem: Problem, j: int) -> dict[str, Any]:
     }
 
 
+def _pool(pool: PoolProblem) -> dict[str, Any]:
+    return {
+        "members": len(pool.members),
+        "terms": pool.terms,
+        "prior_rows": len(pool.prior_rows),
+        "is_partial": pool.is_partial,
+        "member": pool.members,
+        "kind": pool.kind,
+        "spread": pool.spread,
+        "shrinkage": pool.shrinkage,
+        "prior_row": pool.prior_rows,
+    }
+
+
 def _problem(problem: Problem, scratch: Packed) -> Packed:
     table, record = problem.table, Record(problem)
     link_of = {(j, m): l for j, measures in enumerate(table.measure.tolist()) for l, m in enumerate(measures)}
@@ -142,10 +167,16 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         for m, (members, (a, b)) in enumerate(zip(table.members, problem.model.prior.lam, strict=True))
     ]
     rungs = zip(*problem.ladder, problem.ladder.log_mass(), strict=True)
+    starts = _starts([_padded(one) for one in problem.series])
+    kept = _starts([_pooled_size(problem, one) for one in problem.series])
     values = {
         "series_count": len(problem.series),
         "measure_count": len(measures),
+        "pool_count": len(problem.pools),
         "width": table.width,
+        "crowd": -1 if table.crowd is None else table.crowd,
+        "partners": problem.partners,
+        "records_pools": bool(problem.model.groups),
         "replicas": problem.replicas,
         "mixture": table.mixture,
         "paper": problem.paper,
@@ -153,8 +184,9 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "adapts": problem.effort is None and not problem.paper,
         "recorded_atoms": RECORDED_ATOMS,
         "record": {**record.starts, "size": record.size},
-        "series": [_series(problem, j) for j in range(len(problem.series))],
+        "series": [_series(problem, j, starts[j], kept[j]) for j in range(len(problem.series))],
         "measure": measures,
+        "pool": [_pool(pool) for pool in problem.pools],
         "ladder": np.array(list(rungs), dtype_of("BaseMeasure")),
         "scratch_header": scratch.header.view(np.int64),
     }
@@ -173,7 +205,12 @@ def _chain(problem: Problem) -> Packed:
         }
         for one in problem.series
     ]
-    replica = {"series": series, "measure": Room(len(problem.table.members))}
+    replica = {
+        "series": series,
+        "measure": Room(len(problem.table.members)),
+        "pool": [{"mean": Room(pool.terms), "scale": Room(SCALES)} for pool in problem.pools],
+        "tally": Room(0 if problem.table.crowd is None else WINDOW + 1),
+    }
     effort = problem.effort or Effort()
     chain = {
         "tuning": [
@@ -229,5 +266,6 @@ def _scratch(problem: Problem) -> Packed:
         "polynomial": max(map(_degree, series)) + 1,
         "x0": max(one.lag for one in series),
         "potential": RUNGS,
+        "pooled": sum(_pooled_size(problem, one) for one in series),
     }
     return Packed("Scratch", {name: Room(size) for name, size in sizes.items()})

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from ... import limits
 from ...arrays import Bools, Floats, Ints
 from ...model.noise import NoiseTable
 from ...streams import Stream
@@ -34,7 +35,7 @@ def move_group(moves: Moves, j: int, random: Stream) -> Bools:
     return moves.consider(groups, allowed, log_ratio, random.uniform())
 
 
-@functools.cache
+@functools.lru_cache(maxsize=limits.PAIRWISE_SERIES)
 def _partners(table: NoiseTable, j: int) -> Ints:
     """Rows of (j's link, another series on that measure, that series' link)."""
     return np.array(

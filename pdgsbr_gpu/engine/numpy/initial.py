@@ -29,11 +29,12 @@ def _regrouping(
 
 
 def draw_initial(
-    stack: Stack, state: State, j: int, log_weight: Floats, precision: Floats, body: Factor, random: Stream
+    stack: Stack, state: State, j: int, log_weight: Floats, precision: Floats, body: Factor | None, random: Stream
 ) -> None:
     """A jump between modes, then random-walk steps.
 
-    `log_weight` and `precision` are those of each slot's atom.
+    `log_weight` and `precision` are those of each slot's atom. Without the `body`'s regression, theta is taken as
+    given: it is where it will not be redrawn whole.
     """
     series, theta = stack.series[j], state.theta[j]
     terms, lag, first = series.shape.terms, series.shape.lag, slice(series.shape.body, None)
@@ -47,7 +48,7 @@ def draw_initial(
 
     def log_density(x0: Floats, label: Ints) -> Floats:
         rows = rows_at(x0, label)
-        if stack.paper:  # theta is never redrawn whole, so it cannot be integrated out
+        if body is None:
             density = -((rows[..., -1] - (rows[..., :-1] @ theta[:, :terms, None])[..., 0]) ** 2).sum(1) / 2
         else:
             factor = Factor.of(body.triangle, np.nan_to_num(rows))
@@ -62,7 +63,7 @@ def draw_initial(
         state.note(INITIAL, accepted)
         return np.where(accepted, density, current)
 
-    predicted = theta if stack.paper else np.hstack([body.solve(body.pull), theta[:, terms:]])
+    predicted = theta if body is None else np.hstack([body.solve(body.pull), theta[:, terms:]])
     coefficients = (series.to_scaled @ predicted[..., None])[..., 0] + (np.arange(series.to_scaled.shape[1]) == terms)
     # A jump in one coordinate moves the modes of the older ones, so it redraws those too.
     x0, proposed, newest = state.x0[j], state.x0[j].copy(), random.below(lag)

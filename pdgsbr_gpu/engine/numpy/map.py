@@ -13,6 +13,8 @@ def monomials(series: StackedSeries, x0: Floats, lags: int) -> Floats:
     values = np.ones((len(x0), len(shape.first), len(shape.exponent)))
     for l in range(lags):
         lagged = history[:, shape.lag - 1 - l :][:, : len(shape.first), None]
+        held = np.clip(lagged, series.clip_low[:, None, None], series.clip_high[:, None, None])
+        lagged = np.where(shape.exponent.sum(1) > 1, held, lagged)
         for power in range(shape.exponent[:, l].max()):
             values *= np.where(shape.exponent[:, l] > power, lagged, 1)
     return values

@@ -6,6 +6,7 @@ from ...arrays import Floats
 from ..record import Record
 from ..variables import RECORDED_ATOMS
 from .collapsed import Census
+from .population import spread_of
 from .stack import Stack
 from .state import CAP, REPLICA, State
 from .weights import Weights
@@ -18,7 +19,11 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
     out = record.fields(records)
     out["theta"][:], out["x0"][:] = np.hstack(state.theta), np.hstack(state.x0)
     out["p"][:], out["lam"][:] = np.exp(weights.log_p), np.exp(weights.log_lam)
-    out["shared"][:] = _shared(stack, state, census)
+    if stack.table.borrows:
+        out["shared"][:] = (_shared_with_any if stack.table.kind == "common" else _shared)(stack, state, census)
+    if out["leaning"].size:
+        out["theta_population"][:], out["leaning"][:] = np.hstack(state.population), state.leaning
+        out["theta_spread"][:] = np.hstack(list(map(spread_of, stack.pools, state.scale)))
 
     log_tau = np.empty(len(census.row))
     log_tau[census.atom_of_slot] = log_precision.take(census.slots)
@@ -47,3 +52,9 @@ def _shared(stack: Stack, state: State, census: Census) -> Floats:
     shared = np.zeros((len(stack.rows), series, series))
     np.add.at(shared, (row, j), occupies[census.atom_of_slot] * state.groups.count.take(census.slots)[:, None])
     return shared / census.on_link.sum(2, keepdims=True)
+
+
+def _shared_with_any(stack: Stack, state: State, census: Census) -> Floats:
+    count, shared = state.groups.count.take(census.slots), np.zeros(stack.alpha.shape[:2])
+    np.add.at(shared, census.owners, count * (census.count[census.atom_of_slot] > count))
+    return (shared / census.on_link.sum(2))[..., None]

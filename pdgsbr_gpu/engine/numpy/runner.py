@@ -51,7 +51,7 @@ class NumpyRunner(Runner):
             random = streams.child(n)
             if stack.replicas > 1:
                 state = exchange_replicas(stack, state, n % 2, random.child(REPLICAS))
-            drawn = sweep(stack, state, random)
+            drawn = sweep(stack, state, n, random)
             kept = schedule.draws_after(n + 1) > schedule.draws_after(n)
             if kept:
                 records[:, schedule.draws_after(n) - first_draw] = record_draw(stack, state, *drawn, record)

@@ -1,13 +1,14 @@
 """Problems of one shape, stacked so that each replica of each chain is a row of every array."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...arrays import Array, Floats, Ints
 from ...model.base_measure import BaseMeasure
-from ..problem import Problem, SeriesProblem
+from ..problem import PoolProblem, Problem, SeriesProblem
 
 
 def shape_of(problem: Problem) -> tuple[object, ...]:
@@ -16,7 +17,11 @@ def shape_of(problem: Problem) -> tuple[object, ...]:
         (s.design.shape, s.terms, s.prior_rows.shape, s.first.shape, s.influential.shape, s.exponent.tobytes())
         for s in problem.series
     ]
-    return problem.table.kind, problem.replicas, problem.paper, *series
+    pools = [
+        (p.members.tobytes(), p.is_partial, p.kind.tobytes(), p.shrinkage.any(), p.prior_rows.shape)
+        for p in problem.pools
+    ]
+    return problem.table.kind, problem.replicas, problem.paper, problem.model.pooling, *series, *pools
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,7 @@ class StackedSeries:
     blur: Floats
     prior_rows: Floats
     pilot: Floats
+    jitter: Floats
     to_scaled: Floats
     direction: Floats
     influential: Floats
@@ -37,6 +43,26 @@ class StackedSeries:
     high: Floats
     near_low: Floats
     near_high: Floats
+    clip_low: Floats
+    clip_high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StackedPool:
+    """The same, of a `PoolProblem`."""
+
+    shape: PoolProblem
+    spread: Floats
+    shrinkage: Floats
+    prior_rows: Floats
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether several series have the very same coefficients."""
+        return not self.shape.is_partial and len(self.shape.members) > 1
+
+
+Stacked = TypeVar("Stacked", StackedSeries, StackedPool)
 
 
 class Stack:
@@ -52,11 +78,14 @@ class Stack:
         self.lam = self._by_row([problem.model.prior.lam for problem in problems])  # (row, measure, 2)
         self.base = BaseMeasure(*np.concatenate([np.tile(problem.ladder, chains) for problem in problems], axis=1))
         self.base_log_mass = self.base.log_mass()
-        fields = [name for name in StackedSeries.__dataclass_fields__ if name != "shape"]
-        self.series = [
-            StackedSeries(one, *(self._by_row([getattr(p.series[j], name) for p in problems]) for name in fields))
-            for j, one in enumerate(first.series)
-        ]
+        self.series = [self._stacked(StackedSeries, like) for like in zip(*(p.series for p in problems), strict=True)]
+        self.pools = [self._stacked(StackedPool, like) for like in zip(*(p.pools for p in problems), strict=True)]
+        self.pool_of = first.pool_of
+
+    def _stacked(self, kind: type[Stacked], like: Sequence[object]) -> Stacked:
+        shape: Any = like[0]
+        names = [field.name for field in fields(kind)[1:]]
+        return kind(shape, *(self._by_row([getattr(one, name) for one in like]) for name in names))
 
     def _by_row(self, values: list[Array]) -> Floats:
         stacked = np.ascontiguousarray(values, float)

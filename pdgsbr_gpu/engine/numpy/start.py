@@ -1,4 +1,4 @@
-"""A dispersed start: theta three standard errors around the pilot fit, x0 anywhere near the data,
+"""A dispersed start: theta a few standard errors around the pilot fit, x0 anywhere near the data,
 and the observations dealt at random to a few atoms of random measures."""
 
 import numpy as np
@@ -6,6 +6,7 @@ import numpy as np
 from ...streams import Stream
 from .map import divided, initial_design
 from .residuals import update_residuals
+from .scales import SHRINKAGE
 from .stack import Stack
 from .state import CAP, Groups, State
 
@@ -16,12 +17,12 @@ def start(stack: Stack, random: Stream) -> State:
     slots = 3 if stack.table.mixture else 1
     link = random.child(0).spread(len(stack.series)).spread(slots).below(stack.table.width)
     groups = Groups(link, np.ones(link.shape).cumsum(2), np.zeros(link.shape), np.zeros(link.shape))
-    state = State(groups, [], [], [], [], np.zeros((len(link), CAP + 1, 2)))
+    state = State(groups, [], [], [], [], [], [], np.ones(link.shape[:2]), np.zeros((len(link), CAP + 1, 2)))
 
     for j, series in enumerate(stack.series):
         shape, streams = series.shape, random.child(1 + j)
         linear = np.arange(shape.parameters) < shape.terms
-        theta = series.pilot + 3 * linear * streams.child(0).spread(shape.parameters).normal()
+        theta = series.pilot + series.jitter[:, None] * linear * streams.child(0).spread(shape.parameters).normal()
         x0 = (
             series.near_low[:, None]
             + (series.near_high - series.near_low)[:, None] * streams.child(1).spread(shape.lag).uniform()
@@ -34,5 +35,11 @@ def start(stack: Stack, random: Stream) -> State:
         state.label.append(streams.child(2).spread(len(shape.target)).below(slots))
         state.label[j][:, DEALT:] = 0
         state.squared.append(np.empty(0))
+    for p, pool in enumerate(stack.pools):
+        state.population.append(state.theta[pool.shape.members[0]])
+        state.scale.append(np.exp(random.child(1 + len(stack.series) + p).spread(SHRINKAGE + 1).normal()))
+        for j in pool.shape.members if pool.is_tied else []:
+            state.theta[j] = state.population[p]
+    for j, series in enumerate(stack.series):
         update_residuals(series, state, j)
     return state

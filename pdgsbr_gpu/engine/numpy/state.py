@@ -55,6 +55,9 @@ def choose(take: Bools, new: Array, old: Array) -> Array:
     return np.where(take.reshape(-1, *[1] * (new.ndim - 1)), new, old)
 
 
+_LISTS = ("label", "squared", "theta", "x0", "population", "scale")
+
+
 @dataclass(eq=False)
 class State:
     groups: Groups
@@ -62,18 +65,24 @@ class State:
     squared: list[Floats]  # (series)(row, observation): each residual, squared
     theta: list[Floats]  # (series)(row, parameter)
     x0: list[Floats]  # (series)(row, lag)
+    population: list[Floats]  # (pool)(row, term)
+    scale: list[Floats]  # (pool)(row, scale)
+    leaning: Floats  # (row, series)
     counters: Floats  # (row, move + 1, 2): tried and accepted since the last draw; last, the hits of a cap
 
     def arrays(self) -> dict[str, Array]:
-        lists = {name: getattr(self, name) for name in ("label", "squared", "theta", "x0")}
+        lists = {name: getattr(self, name) for name in _LISTS}
         by_series = {f"{name}{j}": array for name, arrays in lists.items() for j, array in enumerate(arrays)}
-        return {**self.groups._asdict(), **by_series, "counters": self.counters}
+        return {**self.groups._asdict(), **by_series, "leaning": self.leaning, "counters": self.counters}
 
     @classmethod
     def of_arrays(cls, arrays: dict[str, Array]) -> "State":
-        series = range(arrays["link"].shape[1])
-        lists = {name: [arrays[f"{name}{j}"] for j in series] for name in ("label", "squared", "theta", "x0")}
-        return cls(Groups(*(arrays[name] for name in Groups._fields)), **lists, counters=arrays["counters"])
+        lists: dict[str, list[Array]] = {name: [] for name in _LISTS}
+        for name, items in lists.items():
+            while (key := f"{name}{len(items)}") in arrays:
+                items.append(arrays[key])
+        groups = Groups(*(arrays[name] for name in Groups._fields))
+        return cls(groups, **lists, leaning=arrays["leaning"], counters=arrays["counters"])
 
     def note(self, move: int, accepted: Bools, tried: Bools | bool = True) -> None:
         self.counters[:, move, 0] += tried

@@ -9,9 +9,10 @@ from .categorical import draw_categorical
 from .collapsed import Census, Moves
 from .denominator import draw_denominator
 from .exchange import exchange_groups
-from .factor import Factor
+from .factor import Factor, weighted_rows
 from .initial import draw_initial
 from .map import divided, whole_design
+from .population import draw_pool, member_prior
 from .precisions import draw_precisions
 from .regroup import regroup_observation
 from .reindex import reindex_atoms
@@ -25,28 +26,37 @@ from .weights import Weights, draw_weights
 
 # Each step has its own stream.
 MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REGROUP, THETA, DENOMINATOR, REPLICAS = range(11)
+POPULATION = 11
+
+_MOST_MOVERS = 16  # series that make moves in a sweep. Each move evaluates the density of all
 
 
-def sweep(stack: Stack, state: State, random: Stream) -> tuple[Weights, Floats]:
-    """Updates the state. Returns what it does not keep: the weights, and ln tau of each slot."""
+def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, Floats]:
+    """Sweep n updates the state. Returns what it does not keep: the weights, and ln tau of each slot."""
     if stack.table.mixture:
-        weights, log_precision = _update_noise(stack, state, random)
+        weights, log_precision = _update_noise(stack, state, n, random)
     else:
         weights = Weights(np.zeros(stack.alpha.shape), *np.zeros((2, len(stack.rows), 1)))
         tops = np.zeros(stack.alpha.shape[:2], int)
         log_precision = draw_precisions(stack, state.groups, tops, random.child(PRECISIONS)).of_slot
+    precisions = [np.exp(log_precision[:, j].copy()) for j in range(len(stack.series))]
+    for j, precision in enumerate(precisions):
+        _update_map(stack, state, j, weights, precision, random)
+    for p, pool in enumerate(stack.pools):
+        data = np.stack([_data_alone(stack, state, j, precisions[j]) for j in pool.shape.members], axis=1)
+        draw_pool(pool, state, p, data, random.child(POPULATION).child(p))
     for j, series in enumerate(stack.series):
-        _update_map(stack, state, j, weights, np.exp(log_precision[:, j].copy()), random)
         update_residuals(series, state, j)
     return weights, log_precision
 
 
-def _update_noise(stack: Stack, state: State, random: Stream) -> tuple[Weights, Floats]:
+def _update_noise(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, Floats]:
     everyone = range(len(stack.series))
     if not stack.paper:
         # One round of moves. The kernels make several, but here each costs as much as the rest of a sweep.
         moves = Moves(stack, state)
-        for j in everyone:
+        turns = -(-len(everyone) // _MOST_MOVERS)
+        for j in everyone[n % turns :: turns]:
             streams = random.child(MOVES).child(j)
             exchange_groups(moves, j, streams)
             split_or_merge(moves, j, streams)
@@ -63,26 +73,41 @@ def _update_noise(stack: Stack, state: State, random: Stream) -> tuple[Weights, 
     return weights, draw_categorical(stack, state, weights, precisions, bounds, random.child(CATEGORICAL))
 
 
+def _data_alone(stack: Stack, state: State, j: int, precision: Floats) -> Floats:
+    """The regression of a pooled series on its observations, as rows [R, z]."""
+    series, weight = stack.series[j], by_observation(precision, state.label[j])
+    terms, rows = series.shape.terms, weighted_rows(whole_design(series, state.x0[j]), series.target, weight)
+    return Factor.of(rows, np.zeros((len(rows), max(terms - rows.shape[1], 0), terms + 1))).triangle
+
+
 def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision: Floats, random: Stream) -> None:
-    series, theta = stack.series[j], state.theta[j]
+    """Steps 6 to 8. The theta of a pooled series waits for step 9."""
+    series, theta, p = stack.series[j], state.theta[j], stack.pool_of.get(j)
+    prior_rows = series.prior_rows if p is None else member_prior(stack.pools[p], state, p)
+    holds_theta = stack.paper or (p is not None and stack.pools[p].is_tied)
+    regroups = series.influential.size > 0 and not holds_theta
     terms, log_weight = series.shape.terms, weights.of_slots(stack, state.groups, j)
 
     def regression(columns: Floats, rows: Ints | slice = slice(None)) -> Factor:
         count = columns.shape[1]
         weight = by_observation(precision[rows], state.label[j][rows, :count])
-        return Factor.of_regression(columns[rows], series.target[rows, :count], weight, series.prior_rows[rows])
+        return Factor.of_regression(columns[rows], series.target[rows, :count], weight, prior_rows[rows])
 
     if series.shape.lag:
-        body = regression(divided(series, series.design, theta)[..., :terms])
+        body = None if holds_theta else regression(divided(series, series.design, theta)[..., :terms])
         draw_initial(stack, state, j, log_weight, precision, body, random.child(INITIAL).child(j))
+    if p is not None and not regroups:
+        return
     columns = divided(series, whole_design(series, state.x0[j]), theta)[..., :terms]
     factor = regression(columns)
-    if series.influential.size and not stack.paper:
+    if regroups:
         moved = regroup_observation(
             stack, state, j, log_weight, precision, columns, factor, random.child(REGROUP).child(j)
         )
         if moved.size:
             factor.triangle[moved] = regression(columns, moved).triangle
+    if p is not None:
+        return
     streams = random.child(THETA).child(j)
     drawn = (
         draw_theta_singly(factor, theta[:, :terms], series.direction, streams)

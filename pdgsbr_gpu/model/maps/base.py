@@ -10,10 +10,12 @@ from ...arrays import Floats
 
 
 class Scaling(NamedTuple):
-    """`theta_scaled` multiplies the terms of (x - centre) / scale."""
+    """`theta_scaled` multiplies the terms of (x - centre) / scale. Nonlinear ones see x held from `low` to `high`."""
 
     centre: float = 0.0
     scale: float = 1.0
+    low: float = -np.inf
+    high: float = np.inf
 
 
 class Map(ABC):
@@ -21,6 +23,7 @@ class Map(ABC):
 
     lag: int
     terms: tuple[str, ...]
+    clip = False
     has_functions = True  # whether `columns` can be evaluated
 
     @abstractmethod

@@ -9,7 +9,7 @@ from .polynomial import Polynomial
 from .rational import Rational
 
 DEFAULT_DEGREE = 5  # the paper's
-MAP_OPTIONS = ("degree", "lag", "terms", "denominator")
+MAP_OPTIONS = ("degree", "lag", "terms", "denominator", "clip")
 
 
 def maps_from(shared: Mapping[str, Any], own: Mapping[str, Mapping[str, Any]], names: Sequence[str]) -> dict[str, Map]:
@@ -17,7 +17,8 @@ def maps_from(shared: Mapping[str, Any], own: Mapping[str, Mapping[str, Any]], n
     for name in own:
         if name not in names:
             raise InputError(f"In the maps: {unknown('series', name, names)}")
-    return {name: _map_of(dict(shared), own.get(name, {})) for name in names}
+    usual = _map_of(dict(shared), {}) if len(own) < len(names) else None
+    return {name: usual if usual and name not in own else _map_of(dict(shared), own[name]) for name in names}
 
 
 def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
@@ -32,7 +33,7 @@ def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
     terms, lag, below = options.get("terms"), options.get("lag"), options.get("denominator")
     if terms is None:
         options.setdefault("degree", DEFAULT_DEGREE if below is None else 1)
-    above = Polynomial(options.get("degree"), lag, terms=terms)
+    above = Polynomial(options.get("degree"), lag, terms=terms, clip=options.get("clip", False))
     if below is None:
         return above
     return Rational(above, Polynomial(terms=below) if isinstance(below, str | list) else Polynomial(below, above.lag))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import limits
 from ...arrays import Floats, Ints
-from ...errors import InputError, whole_number
+from ...errors import InputError, true_or_false, whole_number
 from .base import Map, Scaling
 
 _FACTOR = re.compile(r"x\[t-([1-9]\d{0,5})\](?:\^([1-9]\d{0,5}))?")
@@ -19,6 +19,8 @@ _FACTOR = re.compile(r"x\[t-([1-9]\d{0,5})\](?:\^([1-9]\d{0,5}))?")
 class Polynomial(Map):
     """Every monomial of the last `lag` values up to a total `degree`, or only the chosen `terms`.
 
+    With `clip`, nonlinear terms see their inputs held to the fitted range. Beyond it the map goes on as a line.
+
     >>> Polynomial(degree=2).terms
     ('1', 'x[t-1]', 'x[t-1]^2')
     >>> Polynomial(terms=["1", "x[t-1]^2", "x[t-2]"]).lag
@@ -26,7 +28,12 @@ class Polynomial(Map):
     """
 
     def __init__(
-        self, degree: int | None = None, lag: int | None = None, *, terms: Sequence[str] | str | None = None
+        self,
+        degree: int | None = None,
+        lag: int | None = None,
+        *,
+        terms: Sequence[str] | str | None = None,
+        clip: bool = False,
     ) -> None:
         if (degree is None) == (terms is None):
             raise InputError("A Polynomial takes a degree or a list of terms. Give one of the two.")
@@ -42,6 +49,7 @@ class Polynomial(Map):
         self.exponents: Ints = np.array([np.bincount(np.array(term, int), minlength=self.lag) for term in factors])
         self.terms = tuple(_label(powers) for powers in self.exponents)
         self._factors = factors
+        self.clip = true_or_false("clip", clip)
 
     @property
     def centrable(self) -> bool:
@@ -53,13 +61,15 @@ class Polynomial(Map):
         return scaling_of(values, self.centrable)
 
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
-        scaled = [(values - scaling.centre) / scaling.scale for values in lagged]
+        scaled = held = [(values - scaling.centre) / scaling.scale for values in lagged]
+        if self.clip:
+            held = [(np.clip(values, scaling.low, scaling.high) - scaling.centre) / scaling.scale for values in lagged]
         products: dict[tuple[int, ...], Floats] = {(): np.ones_like(scaled[0])}
         for term in self._factors:
             for size in range(1, len(term) + 1):
                 if term[:size] not in products:
-                    products[term[:size]] = products[term[: size - 1]] * scaled[term[size - 1]]
-        return [products[term] for term in self._factors]
+                    products[term[:size]] = products[term[: size - 1]] * held[term[size - 1]]
+        return [scaled[term[0]] if len(term) == 1 else products[term] for term in self._factors]
 
     def unscaling(self, scaling: Scaling) -> Floats:
         """The binomial expansion of each scaled term."""
@@ -72,18 +82,29 @@ class Polynomial(Map):
         return matrix * scaling.scale ** -self.exponents.sum(1, keepdims=True).astype(float)
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "polynomial", "lag": self.lag, "terms": list(self.terms)}
+        return {"kind": "polynomial", "lag": self.lag, "terms": list(self.terms)} | (
+            {"clip": True} if self.clip else {}
+        )
 
     def __repr__(self) -> str:
+        clip = ", clip=True" if self.clip else ""
         if len(self.terms) == math.comb(self.degree + self.lag, self.lag):
-            return f"Polynomial(degree={self.degree}, lag={self.lag})"
-        return f"Polynomial(terms={list(self.terms)})"
+            return f"Polynomial(degree={self.degree}, lag={self.lag}{clip})"
+        return f"Polynomial(terms={list(self.terms)}{clip})"
 
 
 def scaling_of(values: Floats, centred: bool) -> Scaling:
     """A scaling that takes the values into [-1, 1]."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     return Scaling((low + high) / 2, (high - low) / 2) if centred else Scaling(0.0, max(abs(low), abs(high)))
+
+
+def standard_scaling(values: Floats, centred: bool, otherwise: float) -> Scaling:
+    """By the mean and standard deviation, or else the root mean square. `otherwise` is the scale where that is 0."""
+    if not centred:
+        return Scaling(0.0, float(np.sqrt(np.nanmean(values**2))) or otherwise)
+    is_level = np.nanmin(values) == np.nanmax(values)
+    return Scaling(float(np.nanmean(values)), otherwise if is_level else float(np.nanstd(values, ddof=1)))
 
 
 def _all_terms(degree: int, lag: int) -> list[tuple[int, ...]]:

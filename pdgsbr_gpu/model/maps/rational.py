@@ -23,6 +23,8 @@ class Rational(Map):
 
     def __init__(self, numerator: Polynomial | int, denominator: Polynomial | int, lag: int | None = None) -> None:
         above, below = (p if isinstance(p, Polynomial) else Polynomial(p, lag) for p in (numerator, denominator))
+        if above.clip or below.clip:
+            raise InputError("A Rational cannot be clipped: its denominator has to grow with its numerator. Drop clip.")
         varying = [term for term in below.terms if term != "1"]
         if not varying:
             raise InputError("The denominator of a Rational is constant. Raise its degree, or use a Polynomial.")

@@ -1,0 +1,103 @@
+"""Predictions of each value from the observed ones before it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+import xarray as xr
+
+from ..errors import InputError, unknown
+from ..model.design import lagged_values, transformed
+from ..model.model import Model
+from ..model.resolved import ResolvedModel
+from ..series.coerce import as_observed
+from ..series.observed import Observed
+from ..series.timeaxis import TimeAxis, time_table
+from ..series.transforms import to_original
+from ..streams import ONE_STEP, draw_streams
+from ..trace.facts import fitted_model, settings_of
+from ..trace.opening import Trace
+from .diagnostics import check_prob, quantiles
+from .draws import parts_of
+
+
+def predict(trace: Trace, data: Any = None, *, model: Model | None = None) -> xr.Dataset:
+    """Predict each value one step ahead, from the observed values before it, with no refit.
+
+    `data` holds series that were fitted, by name. By default they are the model's own, held-out values included.
+    Returns `fitted`, the map's value, and `value`, with a shock. Each is (chain, draw, series, index), in the
+    transformed units, and NaN where an input is missing. `observed` is what they predict. Under a transform,
+    `value_original` is in the data's units. `model` is needed only for a `Basis`.
+    """
+    fitted, posterior = fitted_model(trace, model), trace["posterior"]
+    series = [design.series for design in fitted.designs] if data is None else _checked(as_observed(data), fitted)
+    chains, longest = posterior["chain"].values, max(len(one.values) for one in series)
+    shape = len(chains), posterior.sizes["draw"], len(series), longest
+    _check_room(shape)
+    observed, (means, values) = np.full(shape[2:], np.nan), np.full((2, *shape), np.nan)
+    for i, one in enumerate(series):
+        observed[i, : len(one.values)] = transformed(one, fitted.transform)
+
+    for part in parts_of(trace, fitted, 8 * longest):
+        random = draw_streams(settings_of(trace).seed, ONE_STEP, chains, part.draws)
+        for i, one in enumerate(series):
+            j = fitted.position[one.name]
+            design = fitted.designs[j]
+            lagged = np.array(lagged_values(observed[i], np.arange(len(one.values)), design.map.lag))
+            known = np.flatnonzero(~np.isnan(lagged).any(0))
+            mean = design.map.evaluate(part.theta_scaled[j][..., None], list(lagged[:, known]), design.scaling)
+            shocks = design.noise_scale * part.noise.mixture(j).draw(random.child(j)[:, None].child(known))
+            by_chain = len(chains), len(part.draws), len(known)
+            means[:, :, i][:, part.at, known] = mean.reshape(by_chain)
+            values[:, :, i][:, part.at, known] = (mean + shocks).reshape(by_chain)
+
+    dims = "chain", "draw", "series", "index"
+    variables = {"fitted": (dims, means), "value": (dims, values), "observed": (dims[2:], observed)}
+    if fitted.transform:
+        variables["value_original"] = dims, to_original(fitted.transform, values)
+    coordinates = {
+        "chain": chains,
+        "draw": posterior["draw"].values,
+        "series": [one.name for one in series],
+        "index": np.arange(longest),
+        "time": (dims[2:], time_table([one.axis for one in series], [0] * len(series), longest)),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def _checked(series: list[Observed], fitted: ResolvedModel) -> list[Observed]:
+    for one in series:
+        if one.name not in fitted.position:
+            raise InputError(f"Only a fitted series can be predicted. {unknown('series', one.name, fitted.names)}")
+        new, old = one.axis, fitted.designs[fitted.position[one.name]].series.axis
+        are_timed = TimeAxis() not in (new, old) and len(one.values) > 1
+        if are_timed and (new.unit != old.unit or not np.isclose(new.step, old.step, rtol=0.01)):
+            raise InputError(
+                f"Series {one.name!r} now has another step in time than it was fitted with, and a map holds for one "
+                "step only. Resample it, or pass its values without times."
+            )
+    return series
+
+
+def _check_room(shape: tuple[int, ...]) -> None:
+    size = 3 * 8 * np.prod(shape, dtype=float)
+    if size > psutil.virtual_memory().total:
+        raise InputError(
+            f"These predictions need {size / 2**30:,.0f} GiB, more than this machine has. Pass a part of the data, or "
+            "fewer draws: trace.isel(draw=slice(None, None, 10), missing_dims='ignore')."
+        )
+
+
+def prediction_table(predictions: xr.Dataset, transform: str | None, prob: float) -> pd.DataFrame:
+    """Each value that has a prediction, with its median and central interval, in the data's units."""
+    check_prob(prob)
+    tables = []
+    for j, name in enumerate(predictions["series"].values):
+        draws = predictions["value"].values[:, :, j]
+        known = ~np.isnan(draws[0, 0])
+        found = quantiles(draws[..., known], [0.5, (1 - prob) / 2, (1 + prob) / 2], (0, 1))
+        columns = to_original(transform, np.vstack([predictions["observed"].values[j, known], found]))
+        table = {"series": str(name), "time": predictions["time"].values[j, known].tolist()}
+        tables.append(pd.DataFrame(table | dict(zip(("observed", "median", "low", "high"), columns, strict=True))))
+    return pd.concat(tables, ignore_index=True)

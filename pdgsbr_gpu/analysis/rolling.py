@@ -1,0 +1,76 @@
+"""The table of a backtest, from the forecasts that were made at each origin."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..arrays import Floats
+from ..model.design import Design
+from ..trace.results import PROB
+from .compare import ALL
+from .holdout import Scores, levels_for
+
+RANDOM_WALK = "random walk"
+
+
+def random_walk(design: Design) -> Floats:
+    """(step, level): quantiles for the held-out values. Its steps are normal, as large as the fitted ones were."""
+    known = np.flatnonzero(~np.isnan(design.values))
+    size = np.sqrt(np.mean(np.diff(design.values[known]) ** 2 / np.diff(known)))
+    steps = len(design.values) - known[-1] + np.arange(len(design.held_out))
+    return design.values[known[-1]] + size * np.sqrt(steps)[:, None] * ndtri(levels_for(PROB))
+
+
+def backtest_table(quantiles: Mapping[str, Floats], truth: Floats, series: list[str]) -> pd.DataFrame:
+    """Each model's `quantiles` are (origin, series, step, level), the random walk's among them."""
+    with np.errstate(invalid="ignore"):
+        scores = {name: np.array(Scores.of(found, truth)) for name, found in quantiles.items()}
+    is_common = ~np.isnan(np.sum([own[0] for own in scores.values()], axis=0))  # all are judged on the same values
+    scores = {name: np.where(is_common, own, np.nan) for name, own in scores.items()}
+
+    rows: dict[tuple[str, str, int], dict[str, float]] = {}
+    for label, chosen in [(ALL, slice(None)), *((name, slice(j, j + 1)) for j, name in enumerate(series))]:
+        for step in range(truth.shape[2]):
+            if is_common[:, chosen, step].any():
+                parts = {name: Scores(*own[:, :, chosen, step]) for name, own in scores.items()}
+                rows |= {(name, label, step + 1): row for name, row in _rows(parts, step + 1).items()}
+    index = pd.MultiIndex.from_tuples(list(rows), names=["model", "series", "step"])
+    return pd.DataFrame(list(rows.values()), index)
+
+
+def _rows(scores: Mapping[str, Scores], step: int) -> dict[str, dict[str, float]]:
+    """The best first. Each score is (origin, series)."""
+    order = sorted(scores, key=lambda name: np.nanmean(scores[name].crps))
+    walk, best, rows = scores[RANDOM_WALK].crps, scores[order[0]].crps, {}
+    for name in order:
+        crps = scores[name].crps
+        scored = ~np.isnan(crps).all(0) & (np.nansum(walk, 0) > 0)
+        ratios = np.nanmean(crps[:, scored], 0) / np.nanmean(walk[:, scored], 0)
+        rows[name] = {
+            "forecasts": int((~np.isnan(crps)).sum()),
+            **scores[name].overall(),
+            "crps_ratio": np.exp(np.log(ratios).mean()) if scored.any() else np.nan,
+            **dict(zip(("crps_diff", "crps_diff_se"), _paired(crps, walk, step), strict=True)),
+            **dict(zip(("behind_best", "behind_best_se"), _paired(crps, best, step), strict=True)),
+        }
+    return rows
+
+
+def _paired(one: Floats, other: Floats, step: int) -> tuple[float, float]:
+    """The mean difference, and its standard error.
+
+    The series of one origin may share their shocks, so they count as one. Forecasts from origins less than `step`
+    apart overlap, which Newey and West's weights allow for.
+    """
+    with np.errstate(invalid="ignore"):
+        known = ~np.isnan(one)
+        difference = np.where(known, one - other, 0)
+        mean, origins = difference.sum() / known.sum(), int(known.any(1).sum())
+        if origins < 2 or not np.isfinite(mean):
+            return mean, np.nan
+    excess = (difference - mean * known).sum(1)
+    apart = abs(np.subtract.outer(np.arange(len(excess)), np.arange(len(excess))))
+    variance = excess @ np.maximum(1 - apart / step, 0) @ excess * origins / (origins - 1)
+    return mean, np.sqrt(max(variance, 0)) / known.sum()

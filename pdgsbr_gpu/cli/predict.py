@@ -1,0 +1,39 @@
+"""Predict each value one step ahead, from a store: its own series, or newer files of them."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+from . import options
+from .output import print_json, print_sections, warn, write_csv
+
+_MOST_DRAWS = 4000
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_store(parser)
+    options.add_data(parser, required=False)
+    options.add_output(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..analysis.draws import thinned
+    from ..analysis.one_step import predict, prediction_table
+    from ..analysis.summary import judged_table
+    from ..analysis.verdict import fit_verdict
+    from ..report.score_tables import prediction_section
+    from ..trace.facts import fitted_model
+    from .models import data_from, trace_from
+
+    trace = trace_from(arguments)
+    model, data = fitted_model(trace), data_from(arguments) if arguments.files else None
+    table = prediction_table(predict(thinned(trace, _MOST_DRAWS), data), model.transform, arguments.prob)
+    verdict = fit_verdict(trace, judged_table(trace))
+    if not verdict.converged:
+        warn(verdict.message)
+    if arguments.json:
+        names = [f"value[{series}, {time}]" for series, time in zip(table["series"], table["time"], strict=True)]
+        print_json(trace, verdict.converged, table.set_axis(names))
+    elif arguments.csv:
+        write_csv(table, sys.stdout)
+    else:
+        print_sections([prediction_section(table, arguments.prob)])

@@ -1,0 +1,52 @@
+"""The prior of pooled and of shrunk coefficients, in standard units. docs/pooling.md gives the reasons."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .design import Design
+from .maps import Polynomial
+from .standard import standard_units
+
+# The kinds of term. Each has its own learned scale of the spread.
+CONSTANT, LINEAR, NONLINEAR = range(3)
+
+# By kind, for a term of the first lag, and if it is nonlinear, of degree 2.
+POPULATION_SD = np.array([1, 0.4, 0.033])  # the last is times a learned scale
+SPREAD_SD = np.array([0.3, 0.2, 0.02])  # each is times a learned scale
+LAST_VALUE = 1.0, 0.5  # the mean and sd of the population's coefficient of x[t-1], which leans to a random walk
+_BASIS_SIZE = 10  # a function of a Basis may well be the map's main term
+
+
+class Pool(NamedTuple):
+    """Series whose coefficients come from one population. One that is only shrunk is a pool of its own."""
+
+    members: tuple[int, ...]
+    kind: Ints  # (term)
+    spread: Floats  # (term): the sd of a member's coefficient about the population's, at a scale of 1
+
+
+class Sizes(NamedTuple):
+    """What is expected of each term of a map."""
+
+    kind: Ints
+    mean: Floats
+    population_sd: Floats
+    spread_sd: Floats
+
+
+def sizes_of(designs: Sequence[Design]) -> Sizes:
+    """Terms matter less the further back they reach, and the higher their degree."""
+    law = designs[0].map
+    if isinstance(law, Polynomial):
+        degree, lags = law.exponents.sum(1), np.prod(np.arange(1.0, law.lag + 1) ** law.exponents, axis=1)
+        kind, is_last = np.minimum(degree, NONLINEAR), (degree == 1) & (lags == 1)
+        size = np.where(degree > 1, 0.5 ** (degree - 2.0) / lags, 1 / np.sqrt(lags))
+    else:
+        is_constant = np.arange(len(law.terms)) == standard_units(designs).constant
+        kind, is_last = np.where(is_constant, CONSTANT, NONLINEAR), np.zeros(len(law.terms), bool)
+        size = np.where(is_constant, 1.0, _BASIS_SIZE)
+    mean, sd = np.where(is_last, np.array(LAST_VALUE)[:, None], [np.zeros(len(kind)), POPULATION_SD[kind] * size])
+    return Sizes(kind, mean, sd, SPREAD_SD[kind] * size)
