@@ -1,4 +1,4 @@
-// What tuning remembers of a stage: in which sweeps each entry of p and of theta lay above its median.
+// What tuning remembers of a stage: in which sweeps each entry of p, of theta and of a pool lay above its median.
 //
 // Like the ranks that convergence is judged on, this pays no special heed to a rare leap.
 #pragma once
@@ -25,11 +25,24 @@ INLINE void watch(Watched& one, double value, Moment moment) {
   one.median += (value > one.median ? one.spread : -one.spread) / 16;
 }
 
+INLINE int watched_of_pools(const Problem& problem) {
+  int count = 0;
+  for (int p = 0; p < problem.pool_count; ++p) count += problem.pool[p].terms + SHRINKAGE + 1;
+  return count;
+}
+
 INLINE void watch(const Problem& problem, const Replica& replica, Chain& chain, Moment moment) {
   team::each(problem.series_count, [&](int j) {
     const SeriesState& state = replica.series[j];
     for (int l = 0; l < problem.width; ++l) watch(chain.tuning[j].p[l], state.link[l].log_p, moment);
     for (int a = 0; a < problem.series[j].parameters; ++a) watch(chain.tuning[j].theta[a], state.theta[a], moment);
+  });
+  team::one([&] {
+    Watched* next = chain.population.data();
+    for (int p = 0; p < problem.pool_count; ++p) {
+      for (int k = 0; k < problem.pool[p].terms; ++k) watch(*next++, replica.pool[p].mean[k], moment);
+      for (int kind = 0; kind <= SHRINKAGE; ++kind) watch(*next++, log(replica.pool[p].scale[kind]), moment);
+    }
   });
 }
 

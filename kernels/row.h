@@ -41,6 +41,8 @@ INLINE void sweep(const Problem& problem, Chain& chain, Scratch& scratch, const 
     advance_replicas(problem, chain, scratch, n / REPLICAS_EVERY, random.child(0));
   const Noise cold = on_rung(problem, chain, scratch, 0);
   visit_series(cold, chain, n, random.child(1));
+  for (int turn = 0; turn < share_of(chain.pool_passes, n); ++turn)
+    make_pass(cold, {everyone(problem), 1, Allocation::DIRECT, false, true}, random.child(3).child(turn));
 
   Pass pass = {everyone(problem), ROUNDS, allocation_at(problem, n), problem.paper || n % 2 == 0, true};
   pass.is_recorded = stages.are_over(n);

@@ -1,5 +1,6 @@
-// Tuning sets how much a sweep does, from the row's own history: the visits to each series, and the cycles of
-// tempering. The aim is that a few sweeps make an independent draw. All is fixed before the first draw.
+// Tuning sets how much a sweep does, from the row's own history: the visits to each series, the passes for
+// the pools, and the cycles of tempering. The aim is that a few sweeps make an independent draw. All is fixed before
+// the first draw.
 #pragma once
 #include "history.h"
 #include "noise/tempering/temper.h"
@@ -12,6 +13,8 @@ constexpr int MOST_VISITS = 7, FEWEST_CYCLES = 3, MOST_CYCLES = 320;
 constexpr double AIM = 4;
 constexpr double AIM_OF_CYCLES = 3.5; // since a mode that is seldom visited hardly shows in a stage
 constexpr double AIM_OF_THETA = 2.5;  // since brief visits cost little
+
+constexpr double AIM_OF_POOLS = 5.5; // since a pass for them costs most of a sweep
 
 constexpr int LONG_SERIES = 300; // observations
 
@@ -82,7 +85,9 @@ STEP double unevenness(const Noise& noise) {
 // quick. Under a Gamma prior it is for replicas to guard short series. `slowness` is what p's would be without visits.
 INLINE bool needs_tempering(const Noise& noise, double slowness) {
   if (longest_series(noise.problem) >= LONG_SERIES) return true;
-  if (unevenness(noise) < 120) return slowness > 20 * AIM;
+  // A crowd's many observations show up the least unevenness, but only scales far apart give it modes.
+  const double enough = noise.problem.crowd < 0 ? 120 : 0.4 * all_observations(noise.problem);
+  if (unevenness(noise) < enough) return slowness > 20 * AIM;
   return noise.prior.live < 1 || slowness > 1.5 * AIM;
 }
 
@@ -131,12 +136,15 @@ INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int s
     tempering.cycles = next_cycles(noise, tempering, slowest, stage);
     tempering.handovers = tempering.descents = {};
   }
+  const double of_pools = slowness(chain.population, watched_of_pools(problem), moment);
+  if (stage > 0) chain.pool_passes = visits_for(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
   for (int j = 0; j < problem.series_count && can_visit(problem) && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
     const double passes = 1 + tuning.visits, all_passes = passes + tuning.brief_visits;
     const double of_theta = slowness(tuning.theta, problem.series[j].parameters, moment);
     tuning.visits = visits_for(tempering.cycles > 0 ? 1 : adjusted(passes, slowness_of_p(j), AIM));
-    tuning.brief_visits = larger(visits_for(adjusted(all_passes, of_theta, AIM_OF_THETA)) - tuning.visits, 0.0);
+    const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // no visit speeds a pool
+    tuning.brief_visits = larger(visits_for(adjusted(all_passes, of_theta, aim)) - tuning.visits, 0.0);
   }
 }
 

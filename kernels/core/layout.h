@@ -283,6 +283,8 @@ struct Chain {
   Array<Replica> replica;
   Array<SeriesTuning> tuning; // (series)
   Tempering tempering;
+  double pool_passes;        // in a sweep, on average, before its last pass
+  Array<Watched> population; // each pool's coefficients, and then its scales
 };
 
 // ---- Working memory: nothing in it outlives a sweep ----

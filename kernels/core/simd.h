@@ -49,6 +49,16 @@ using Mask = Words<Pack>::Signed; // what comparing Packs gives
 
 INLINE Pack all(float x) { return x - Pack{}; }
 
+// `work(i)` for i from `first` up to `last`, none of which depends on another. Whole fours are counted from the end:
+// as `first` rises, each then loads just what an earlier one stored, which a processor passes on without a stall.
+template <class Work> INLINE void each_to_end(int first, int last, Work work) {
+  int64 i = first;
+  for (; ((last - i) & 3) != 0; ++i) work(i);
+  for (; i < last; i += 4) {
+    SIMD_HALF for (int v = 0; v < 4; ++v) work(i + v);
+  }
+}
+
 // `wanted ? x : 0`. Given that, a compiler branches around the work for x, and cannot vectorise.
 INLINE float only_if(bool wanted, float x) { return bit_cast<float>(bit_cast<int>(x) & -int(wanted)); }
 

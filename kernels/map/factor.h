@@ -29,7 +29,8 @@ struct Factor {
       const double inverse = 1 / at(a, a);
       for (int b = a + 1; b < terms; ++b) {
         const double ratio = at(a, b) * inverse;
-        for (int c = b; c <= terms; ++c) at(b, c) -= ratio * at(a, c);
+        double *from = &at(a, 0), *into = &at(b, 0);
+        each_to_end(b, terms + 1, [=](int64 c) { into[c] -= ratio * from[c]; });
         at(a, b) = ratio;
       }
       at(a, terms) *= inverse;
@@ -47,11 +48,12 @@ struct Factor {
       const double keep = at(a, a) / grown, gain = weight * x / grown;
       at(a, a) = grown;
       weight *= keep;
-      for (int b = a + 1; b <= terms; ++b) {
-        const double entry = row[b];
-        row[b] = entry - x * at(a, b);
-        at(a, b) = keep * at(a, b) + gain * entry;
-      }
+      double* line = &at(a, 0);
+      each_to_end(a + 1, terms + 1, [=](int64 b) {
+        const double entry = row[b], held = line[b];
+        row[b] = entry - x * held;
+        line[b] = keep * held + gain * entry;
+      });
     }
     return weight;
   }

@@ -88,6 +88,12 @@ template <class Visit> INLINE void each_atom_of(const Noise& noise, int measure,
 
 INLINE int observations(const Series& series) { return series.body + series.initial; }
 
+INLINE double all_observations(const Problem& problem) {
+  double total = 0;
+  for (int j = 0; j < problem.series_count; ++j) total += observations(problem.series[j]);
+  return total;
+}
+
 INLINE int longest_series(const Problem& problem) {
   int longest = 0;
   for (int j = 0; j < problem.series_count; ++j) longest = larger(longest, observations(problem.series[j]));

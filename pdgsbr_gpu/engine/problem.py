@@ -23,6 +23,7 @@ class Effort(NamedTuple):
     visits: float = 0  # to each series
     brief_visits: float = 0
     cycles: int = 0  # of tempering, which needs 128 sweeps of tuning for its histogram
+    pool_passes: float = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,11 @@ CONSTANT, LINEAR, NONLINEAR = range(3)
 
 # By kind, for a term of the first lag, and if it is nonlinear, of degree 2.
 POPULATION_SD = np.array([1, 0.4, 0.033])  # the last is times a learned scale
-SPREAD_SD = np.array([0.3, 0.2, 0.02])  # each is times a learned scale
+SPREAD_SD = np.array([0.6, 0.2, 0.01])  # each is times a learned scale
 LAST_VALUE = 1.0, 0.5  # the mean and sd of the population's coefficient of x[t-1], which leans to a random walk
-_BASIS_SIZE = 10  # a function of a Basis may well be the map's main term
+PULL = 0.2  # for each series that is centred on its own mean, which makes it seem less persistent than it is
+_DECAY = 0.25  # of a nonlinear term, for each further degree, and if it lacks x[t-1]
+_BASIS_SIZE = 15  # a function of a Basis may well be the map's main term
 
 
 class Pool(NamedTuple):
@@ -26,6 +28,7 @@ class Pool(NamedTuple):
     members: tuple[int, ...]
     kind: Ints  # (term)
     spread: Floats  # (term): the sd of a member's coefficient about the population's, at a scale of 1
+    pull: float = 0  # the precision of a normal about 1, on the sum of the population's linear coefficients
 
 
 class Sizes(NamedTuple):
@@ -43,7 +46,7 @@ def sizes_of(designs: Sequence[Design]) -> Sizes:
     if isinstance(law, Polynomial):
         degree, lags = law.exponents.sum(1), np.prod(np.arange(1.0, law.lag + 1) ** law.exponents, axis=1)
         kind, is_last = np.minimum(degree, NONLINEAR), (degree == 1) & (lags == 1)
-        size = np.where(degree > 1, 0.5 ** (degree - 2.0) / lags, 1 / np.sqrt(lags))
+        size = np.where(degree > 1, _DECAY ** (degree - 2.0 + (law.exponents[:, 0] == 0)) / lags, 1 / np.sqrt(lags))
     else:
         is_constant = np.arange(len(law.terms)) == standard_units(designs).constant
         kind, is_last = np.where(is_constant, CONSTANT, NONLINEAR), np.zeros(len(law.terms), bool)

@@ -46,7 +46,7 @@ def recipe_of(model: ResolvedModel) -> str:
         }
         for j, design in enumerate(model.designs)
     ]
-    pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist()] for pool in prior.pools]
+    pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist(), pool.pull] for pool in prior.pools]
     shared = {"lam": prior.lam.tolist(), "tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
     return json.dumps({**options_of(model), "series": series, **shared})
 
@@ -86,7 +86,10 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
         x0_bounds=np.array([one["x0_bounds"] for one in series]),
         ties=[Ties(*one["ties"]) if one.get("ties") else None for one in series],  # format 1 has none
         shrink=stored.get("shrink", False),
-        pools=[Pool(tuple(members), *map(np.array, parts)) for members, *parts in stored.get("pools", [])],
+        pools=[
+            Pool(tuple(members), np.array(kind), np.array(spread), pull)
+            for members, kind, spread, pull in stored.get("pools", [])
+        ],
     )
     return replace(structure, designs=designs).under(prior)
 

@@ -222,6 +222,8 @@ def _chain(problem: Problem) -> Packed:
             }
             for one in problem.series
         ],
+        "pool_passes": effort.pool_passes,
+        "population": Room(sum(pool.terms + SCALES for pool in problem.pools)),
         "on_rung": np.arange(problem.replicas),
         "replica": [replica] * problem.replicas,
         "tempering": _tempering(problem, effort.cycles) if problem.tempered_atoms else {},

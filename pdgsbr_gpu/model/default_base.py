@@ -1,0 +1,49 @@
+"""The default prior of an atom's precision, which scales with the data. docs/priors.md gives the reasons."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .base_measure import BaseMeasure
+from .coefficients import Transitions, transitions_of
+from .design import Design
+from .pools import Pool
+from .resolved import Structure
+
+DEFAULT_SHAPE, LIVE = -0.4, 0.2
+CEILING = 9  # times the largest variance of a series
+LOWEST_FLOOR, HIGHEST_FLOOR = 1e-12, 1e-4  # of the smallest variance of a series
+
+# Where the coefficients are shrunk.
+SHRUNK_SHAPE, SHRUNK_LIVE = 0.15, 0.4
+SHRUNK_FLOOR = 0.05  # of the variance that least squares leaves in a pool
+_ALONE = 10  # ... or of this many times what it leaves in one series, if that is less
+_SPARE = 8  # the degrees of freedom that one series needs for that
+
+
+def default_base(designs: Sequence[Design]) -> BaseMeasure:
+    """Noise of any size between the data's rounding error and their whole spread."""
+    variances = [(design.spread / design.noise_scale) ** 2 for design in designs]
+    rounding = [(design.resolution / design.noise_scale) ** 2 / 12 for design in designs if design.resolution]
+    floor = np.clip(min(rounding, default=0), LOWEST_FLOOR * min(variances), HIGHEST_FLOOR * min(variances))
+    return BaseMeasure(DEFAULT_SHAPE, float(floor), CEILING * max(variances), LIVE)
+
+
+def shrunk_base(structure: Structure, pools: Sequence[Pool]) -> BaseMeasure:
+    """Close to even in the logarithm of the noise's size, down to well below what least squares leaves."""
+    default = default_base(structure.designs)
+    variances = [_variance_left(transitions_of(structure, pool.members), 2) for pool in pools]
+    variances += [
+        _ALONE * _variance_left(transitions_of(structure, [j]), _SPARE) for j in range(len(structure.designs))
+    ]
+    floor = float(f"{SHRUNK_FLOOR * min(variances):.3g}")  # the last digits depend on the threads that BLAS has
+    floor = min(max(floor, default.rate), SHRUNK_FLOOR * default.ceiling / CEILING)
+    return BaseMeasure(SHRUNK_SHAPE, floor, default.ceiling, SHRUNK_LIVE)
+
+
+def _variance_left(transitions: Transitions, least_spare: int) -> float:
+    """Infinite if the transitions are too few to tell."""
+    columns, response, scale = transitions
+    fit, _, rank, _ = np.linalg.lstsq(columns, response)
+    spare = len(response) - rank
+    return float(np.sum(((response - columns @ fit) * scale) ** 2) / spare) if spare >= least_spare else np.inf
