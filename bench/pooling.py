@@ -12,6 +12,7 @@ import numpy as np
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
+from pdgsbr_gpu.model.maps import Scaling
 
 from .table import heading, row
 
@@ -19,17 +20,24 @@ CENTRE = np.array([1.0, 0.0, -1.6])  # x[t] = 1 - 1.6 x[t-1]^2 is chaotic
 
 
 def quadratics(
-    series: int, length: int, related: bool, seed: int, noise: float = 0.05
+    series: int, length: int, spread: float | None, seed: int, noise: float = 0.05
 ) -> tuple[dict[str, Floats], Floats]:
-    """The series, and their coefficients. An orbit that runs off is drawn again."""
+    """The series, and their coefficients, which have this `spread`. An orbit that runs off is drawn again.
+
+    With no spread the maps are unrelated: each has a curvature, a sign and a centre of its own.
+    """
     rng = np.random.default_rng(seed)
     data: dict[str, Floats] = {}
     theta = []
     while len(data) < series:
-        own = CENTRE + rng.normal(0, 0.02, 3) if related else rng.uniform([-1, -1, -1.5], [1, 1, 1.5])
-        orbit = [rng.uniform(-0.6, 0.9)]
+        own, start = CENTRE + rng.normal(0, spread or 0, 3), rng.uniform(-0.6, 0.9)
+        if spread is None:
+            bend, size, centre = rng.uniform(1.2, 1.9), rng.choice([-1, 1]) * rng.uniform(0.7, 1.5), rng.uniform(-1, 1)
+            own = np.array([centre + size, 0, 0]) - bend / size * np.array([centre**2, -2 * centre, 1])
+            start = centre + size * start
+        orbit = [start]
         while len(orbit) < length and abs(orbit[-1]) < 3:
-            orbit.append(own @ orbit[-1] ** np.arange(3) + noise * rng.normal())
+            orbit.append(float(own @ orbit[-1] ** np.arange(3)) + noise * rng.normal())
         if abs(orbit[-1]) < 3:
             data[f"s{len(data)}"] = np.array(orbit)
             theta.append(own)
@@ -55,17 +63,17 @@ def _fit(data: Any, maps: Any, seed: int, **options: Any) -> Any:
 
 def replicates(count: int) -> None:
     heading("maps", "noise", "error alone", "error pooled", "ratio", "pooled 95% bands cover")
-    for related in (True, False):
+    for spread in (0.005, 0.02, None):
         for noise in ("pairwise", "common"):
-            found = []
+            found: list[list[Any]] = []
             for seed in range(count):
-                data, theta = quadratics(12, 12, related, seed)
+                data, theta = quadratics(12, 12, spread, seed)
                 truth = [np.polyval(own[::-1], values[:-1]) for own, values in zip(theta, data.values(), strict=True)]
                 fits = [_fit(data, pg.Polynomial(2), seed, noise=noise, pooling=how) for how in ("none", "partial")]
                 (alone, _), (pooled, covered) = (map_errors(trace, truth) for trace in fits)
                 found.append([np.mean(alone**2), np.mean(pooled**2), covered])
             alone, pooled, covered = np.mean(found, axis=0)
-            kind = "slightly different" if related else "unrelated"
+            kind = f"coefficients differ by {spread}" if spread else "unrelated"
             row(kind, noise, np.sqrt(alone), np.sqrt(pooled), np.sqrt(pooled / alone), f"{covered:.1%}")
 
 
@@ -91,12 +99,13 @@ def paper(count: int) -> None:
 
 
 def _true_map(theta: dict[str, float], values: Floats) -> Floats:
-    return np.polyval([theta.get(term, 0.0) for term in pg.Polynomial(5).terms][::-1], values[:-1])
+    law = pg.Polynomial(5)
+    return law.evaluate(np.array([theta.get(term, 0.0) for term in law.terms]), [values[:-1]], Scaling())
 
 
 def cost_of(series: int) -> None:
     """Prints the CPU seconds of a default fit with its summary, and the peak memory."""
-    data, began = quadratics(series, 12, True, 0)[0], time.process_time()
+    data, began = quadratics(series, 12, 0.02, 0)[0], time.process_time()
     trace = pg.sample(pg.Model(data, "auto"), progress=False)
     sampled = time.process_time()
     table = pg.summary(trace)

@@ -8,9 +8,11 @@ from ..arrays import Floats, Ints, triangle_of
 from ..model.base_measure import BaseMeasure
 from ..model.design import Design
 from ..model.maps import Polynomial, Rational
-from ..model.pools import sizes_of
+from ..model.pools import NONLINEAR, sizes_of
 from ..model.standard import Standard
 from .pilot import fit_rational
+
+_PILOT_SCALE = 10  # stands in for the learned scale of nonlinear terms
 
 
 class CoefficientBasis(NamedTuple):
@@ -68,7 +70,10 @@ def standard_basis(design: Design, standard: Standard, unit: float, base: BaseMe
     """For a series in a pool, which may be too short for least squares. Its pilot fit has a prior."""
     to_scaled, terms = standard.matrix / unit, len(design.map.terms)
     columns, response = design.columns @ to_scaled, (design.values[design.positions] - standard.centre) / unit
-    ridge = np.column_stack([np.diag(1 / sizes_of([design]).population_sd), np.zeros(terms)])
+    sizes = sizes_of([design])
+    ridge = (
+        np.eye(terms, terms + 1) / (sizes.population_sd * np.where(sizes.kind == NONLINEAR, _PILOT_SCALE, 1))[:, None]
+    )
     whitening, fit, variance = numerator_basis(columns, response, ridge, base)
     return CoefficientBasis(
         design=columns,

@@ -17,8 +17,8 @@ LOWEST_FLOOR, HIGHEST_FLOOR = 1e-12, 1e-4  # of the smallest variance of a serie
 # Where the coefficients are shrunk.
 SHRUNK_SHAPE, SHRUNK_LIVE = 0.15, 0.4
 SHRUNK_FLOOR = 0.05  # of the variance that least squares leaves in a pool
-_ALONE = 10  # ... or of this many times what it leaves in one series, if that is less
-_SPARE = 8  # the degrees of freedom that one series needs for that
+_TRIMMED = 100  # ... or of this many times what it leaves in a pool or a series without its outliers, if that is less
+_SPARE = 8  # the degrees of freedom that least squares needs for that
 
 
 def default_base(designs: Sequence[Design]) -> BaseMeasure:
@@ -32,13 +32,22 @@ def default_base(designs: Sequence[Design]) -> BaseMeasure:
 def shrunk_base(structure: Structure, pools: Sequence[Pool]) -> BaseMeasure:
     """Close to even in the logarithm of the noise's size, down to well below what least squares leaves."""
     default = default_base(structure.designs)
-    variances = [_variance_left(transitions_of(structure, pool.members), 2) for pool in pools]
-    variances += [
-        _ALONE * _variance_left(transitions_of(structure, [j]), _SPARE) for j in range(len(structure.designs))
-    ]
+    pooled = [transitions_of(structure, pool.members) for pool in pools]
+    alone = [transitions_of(structure, [j]) for j in range(len(structure.designs))]
+    variances = [_variance_left(one, 2) for one in pooled]
+    variances += [_TRIMMED * _variance_left(_without_outliers(one), _SPARE) for one in (*pooled, *alone)]
     floor = float(f"{SHRUNK_FLOOR * min(variances):.3g}")  # the last digits depend on the threads that BLAS has
     floor = min(max(floor, default.rate), SHRUNK_FLOOR * default.ceiling / CEILING)
     return BaseMeasure(SHRUNK_SHAPE, floor, default.ceiling, SHRUNK_LIVE)
+
+
+def _without_outliers(transitions: Transitions) -> Transitions:
+    """The three quarters that least squares fits best, after a few rounds of refitting to those."""
+    (columns, response, scale), kept = transitions, np.arange(len(transitions.response))
+    for _ in range(3):
+        misses = abs(response - columns @ np.linalg.lstsq(columns[kept], response[kept])[0])
+        kept = np.argsort(misses)[: len(response) - len(response) // 4]
+    return Transitions(columns[kept], response[kept], scale[kept])
 
 
 def _variance_left(transitions: Transitions, least_spare: int) -> float:

@@ -73,11 +73,20 @@ public:
   INLINE Population(const Problem& whole, const Replica& of, const Scratch& working, int p)
       : problem(whole), replica(of), scratch(working), pool(whole.pool[p]), state(of.pool[p]) {}
 
-  // Scales around 1, and the mean at a member's start.
+  // The mean at a member's start, and scales wide enough for every member's. A scale falls more readily than it
+  // rises, since the noise can widen to hide what too small a one leaves out.
   STEP void start(Stream random) const {
     team::one([&] {
-      for (int kind = 0; kind <= SHRINKAGE; ++kind) state.scale[kind] = exp(random.normal());
-      for (int k = 0; k < pool.terms; ++k) state.mean[k] = member(0).theta[k];
+      for (int kind = 0; kind <= SHRINKAGE; ++kind) state.scale[kind] = 1;
+      for (int k = 0; k < pool.terms; ++k) {
+        state.mean[k] = member(0).theta[k];
+        if (pool.shrinkage[k] > 0)
+          state.scale[SHRINKAGE] = larger(state.scale[SHRINKAGE], fabs(state.mean[k]) / pool.shrinkage[k]);
+        double& scale = state.scale[pool.kind[k]];
+        for (int i = 1; i < pool.members; ++i)
+          scale = larger(scale, fabs(member(i).theta[k] - state.mean[k]) / pool.spread[k]);
+      }
+      for (int kind = 0; kind <= SHRINKAGE; ++kind) state.scale[kind] *= exp(random.normal());
     });
     if (!pool.is_partial) share_mean();
   }

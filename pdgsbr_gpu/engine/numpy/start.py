@@ -3,11 +3,12 @@ and the observations dealt at random to a few atoms of random measures."""
 
 import numpy as np
 
+from ...arrays import Floats
 from ...streams import Stream
 from .map import divided, initial_design
 from .residuals import update_residuals
 from .scales import SHRINKAGE
-from .stack import Stack
+from .stack import Stack, StackedPool
 from .state import CAP, Groups, State
 
 DEALT = 256  # the rest begin on the first atom; see kernels/start.h
@@ -36,10 +37,20 @@ def start(stack: Stack, random: Stream) -> State:
         state.label[j][:, DEALT:] = 0
         state.squared.append(np.empty(0))
     for p, pool in enumerate(stack.pools):
-        state.population.append(state.theta[pool.shape.members[0]])
-        state.scale.append(np.exp(random.child(1 + len(stack.series) + p).spread(SHRINKAGE + 1).normal()))
+        theta = np.stack([state.theta[j] for j in pool.shape.members], axis=1)
+        state.population.append(theta[:, 0])
+        dispersal = np.exp(random.child(1 + len(stack.series) + p).spread(SHRINKAGE + 1).normal())
+        state.scale.append(_wide_scales(pool, theta) * dispersal)
         for j in pool.shape.members if pool.is_tied else []:
             state.theta[j] = state.population[p]
     for j, series in enumerate(stack.series):
         update_residuals(series, state, j)
     return state
+
+
+def _wide_scales(pool: StackedPool, theta: Floats) -> Floats:
+    """Wide enough for every member's theta (row, member, term), about the first one's."""
+    departures = abs(theta - theta[:, :1]).max(1) / pool.spread
+    sizes = [np.where(pool.shape.kind == kind, departures, 0) for kind in range(SHRINKAGE)]
+    sizes.append(abs(theta[:, 0]) / np.where(pool.shrinkage > 0, pool.shrinkage, np.inf))
+    return np.max(sizes, axis=2, initial=1).T
