@@ -146,6 +146,14 @@ def varied_problems():
             "paper's sampler": problem_for(pg.Model(data, pg.Polynomial(2)), sampler="paper"),
             "stiff weights": problem_for(pg.Model([stiff], pg.Polynomial(1), initial="condition"), 1),
             "counts": problem_for(pg.Model([rng.poisson(0.7, 30) + 9 * (np.arange(30) == 5)], pg.Polynomial(2)), 1),
+            "auto": problem_for(pg.Model(gapped, "auto", groups={"A": "one", "B": "two", "C": "two"}), 2),
+            "tied and clipped": problem_for(
+                pg.Model(
+                    gapped, pg.Polynomial(2, clip=True), noise="common", pooling="complete", prior=pg.Prior(lam=(1, 40))
+                ),
+                1,
+            ),
+            "shrunk alone": problem_for(pg.Model(data, pg.Polynomial(2, 2), prior=pg.Prior(shrink=True)), 1),
             "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }
 

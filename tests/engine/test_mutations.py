@@ -12,6 +12,7 @@ from pdgsbr_gpu.engine.compiled import compiler, sources
 from tests.engine import test_effort as effort
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
+from tests.engine import test_pooled as pooled
 from tests.engine import test_steps as steps
 from tests.helpers import needs_compiler
 
@@ -37,6 +38,7 @@ def case(name):
 
 IDLE = partial(effort.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, options=effort.TEMPERED)
 ALIKE = effort.test_tempering_keeps_the_prior_of_the_weights_when_all_atoms_are_alike
+POOLED = partial(pooled.test_shrunk_coefficients_against_quadrature, pooling="partial", standardize=False)
 
 MISTAKES = {
     "replicas: only the cold one's gain": Mistake(
@@ -185,6 +187,30 @@ MISTAKES = {
         THETA,
         ("map/coefficient_prior.h", "factor.add(row, 1)", "factor.add(row, 0.5)"),
         ("factor", "products += ", "products += 0.5 * "),
+    ),
+    "population: drawn without its prior": Mistake(
+        partial(POOLED, pooling="complete"),
+        ("map/pool/population.h", "add_population_prior(pool, state, posterior, scratch.row.data());", ""),
+        ("population", "Factor.of(_population_prior(pool, scale), likelihood)", "Factor.of(likelihood)"),
+    ),
+    "member: too narrow": Mistake(
+        POOLED,
+        ("map/pool/member.h", "random.normal() / sqrt(joint", "0.7 * random.normal() / sqrt(joint"),
+        ("population", "pull + normals", "pull + 0.7 * normals"),
+    ),
+    "scale: miscounts its coefficients": Mistake(
+        POOLED,
+        ("map/pool/scales.h", "(count + 1) / 2", "(count + 2) / 2"),
+        ("scales", "(count + 1) / 2", "(count + 2) / 2"),
+    ),
+    "stretch: a wrong prior": Mistake(
+        POOLED,
+        ("map/pool/scales.h", "w * square(scale)", "w"),
+        ("scales", "* scale**2 / (1", "/ (1"),
+    ),
+    "crowd: its totals miss a move": Mistake(
+        pooled.test_common_noise_of_two_series_is_pairwise,
+        ("noise/collapsed.h", "atom[i].place, atom[i].gain);", "atom[i].place, {0, 0});"),
     ),
     "denominator: without the likelihood": Mistake(
         joint.test_joint_distribution_of_a_rational_map_with_mixture_noise,
