@@ -18,7 +18,7 @@ constexpr double AIM_OF_POOLS = 5.5; // since a pass for them costs most of a sw
 
 constexpr int LONG_SERIES = 300; // observations
 
-constexpr int LARGEST_VISITED_CROWD = 64; // series
+constexpr int MANY_SERIES = 64; // beyond this, the cost of a sweep is kept in proportion to the series
 
 constexpr int LAST_STAGE = 4;
 
@@ -117,7 +117,7 @@ INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double sl
 
 // A visit redraws the series' shared measures, which costs as much as they have members.
 INLINE bool can_visit(const Problem& problem) {
-  return problem.mixture && (problem.crowd < 0 || problem.series_count <= LARGEST_VISITED_CROWD);
+  return problem.mixture && (problem.crowd < 0 || problem.series_count <= MANY_SERIES);
 }
 
 INLINE double visits_for(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_VISITS)); }
@@ -137,7 +137,8 @@ INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int s
     tempering.handovers = tempering.descents = {};
   }
   const double of_pools = slowness(chain.population, watched_of_pools(problem), moment);
-  if (stage > 0) chain.pool_passes = visits_for(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
+  if (problem.series_count > MANY_SERIES) chain.pool_passes = problem.pool_count > 0;
+  else if (stage > 0) chain.pool_passes = visits_for(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
   for (int j = 0; j < problem.series_count && can_visit(problem) && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
     const double passes = 1 + tuning.visits, all_passes = passes + tuning.brief_visits;

@@ -50,7 +50,7 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
 
 def _show_fit(trace: Trace, table: pd.DataFrame, prob: float) -> None:
     for title, note, maps in fitted_maps(model_of(trace), table):
-        print(f"{title}. {note}".strip())
+        print(textwrap.fill(f"{title}. {note}".strip(), _WIDTH))
         for name, equation in maps.items():
             print(textwrap.fill(f"{name}: {equation}", _WIDTH, initial_indent="  ", subsequent_indent="      "))
     print_sections(fit_sections(trace, table, prob))

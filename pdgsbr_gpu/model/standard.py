@@ -31,7 +31,8 @@ def standard_units(designs: Sequence[Design]) -> Standard:
     relative = Scaling((centre - scaling.centre) / scaling.scale, scale / scaling.scale)
     constant = law.terms.index("1") if "1" in law.terms else None
     shift = centre * (np.arange(len(law.terms)) == constant)
-    return Standard(scale * law.unscaling(relative), shift, centre, scale, constant)
+    matrix = np.eye(len(law.terms)) if relative == Scaling() else law.unscaling(relative)
+    return Standard(scale * matrix, shift, centre, scale, constant)
 
 
 def population_units(designs: Sequence[Design], standardize: bool) -> tuple[Floats, Floats]:

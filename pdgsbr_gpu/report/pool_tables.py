@@ -3,22 +3,47 @@
 import pandas as pd
 
 from ..analysis.slabs import row_names
+from ..model.maps import Polynomial
+from ..model.maps.base import sum_text
+from ..model.pools import NONLINEAR
 from ..model.resolved import ResolvedModel
-from .text import Section, estimate_cells, fixed, mixing_cells, number
+from .text import MOST_SERIES, Section, estimate_cells, fixed, mixing_cells, number
 
 
 def population_equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
     """At the posterior mean, by group."""
-    rows, x, found = row_names("theta_population", list(model.groups), model.terms), _symbol(model), {}
-    for group, members in model.groups.items():
-        law = model.designs[members[0]].map
-        equation = law.equation([table.at[rows[group, term], "mean"] for term in law.terms])
-        found[group] = f"x[t] = {equation} + noise".replace("x[t", f"{x}[t")
+    found = {}
+    for group in list(model.groups)[:MOST_SERIES]:
+        rows = _shown_terms(model, table, group)
+        equation = sum_text([row["mean"] for row in rows.values()], list(rows))
+        found[group] = f"x[t] = {equation} + noise".replace("x[t", f"{_symbol(model)}[t")
     return found
 
 
 def population_note(model: ResolvedModel) -> str:
-    return "z is each series less its mean, over its standard deviation." if model.standardize else ""
+    units = "z is each series less its mean, over its standard deviation." if model.standardize else ""
+    hidden = "Nonlinear terms within one sd of 0 are not shown." if _hides_terms(model) else ""
+    cut = f"These are the first {MOST_SERIES} groups; --csv has all." if len(model.groups) > MOST_SERIES else ""
+    return "\n".join(filter(None, [units, hidden, cut]))
+
+
+def _hides_terms(model: ResolvedModel) -> bool:
+    """In standard units, a term that was shrunk to nothing can be left out without changing the map."""
+    return model.prior.shrink and model.standardize and all(isinstance(law, Polynomial) for law in model.maps.values())
+
+
+def _shown_terms(model: ResolvedModel, table: pd.DataFrame, group: str) -> dict[str, pd.Series]:
+    """Their rows of the summary."""
+    terms, names = model.designs[model.groups[group][0]].map.terms, _rows_of("theta_population", model)
+    rows = {term: table.loc[names[group, term]] for term in terms}
+    if not _hides_terms(model):
+        return rows
+    kinds = dict(zip(terms, model.prior.pools[list(model.groups).index(group)].kind, strict=True))
+    return {term: row for term, row in rows.items() if kinds[term] != NONLINEAR or abs(row["mean"]) > row["sd"]} or rows
+
+
+def _rows_of(name: str, model: ResolvedModel) -> dict[tuple[str, ...], str]:
+    return row_names(name, list(model.groups), model.terms)
 
 
 def _symbol(model: ResolvedModel) -> str:
@@ -32,11 +57,10 @@ def pool_sections(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> list[S
 
 
 def _population(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
-    means, spreads = (row_names(name, list(model.groups), model.terms) for name in ("theta_population", "theta_spread"))
-    rows = []
-    for group, members in model.groups.items():
-        for term in model.designs[members[0]].map.terms:
-            row, spread = table.loc[means[group, term]], number(table.at[spreads[group, term], "median"], 2)
+    rows, spreads = [], _rows_of("theta_spread", model)
+    for group in list(model.groups)[:MOST_SERIES]:
+        for term, row in _shown_terms(model, table, group).items():
+            spread = number(table.at[spreads[group, term], "median"], 2)
             labels = {"group": group, "term": term.replace("x[t", f"{_symbol(model)}[t")}
             rows.append(labels | estimate_cells(row, hpd) | {"spread": spread} | mixing_cells(row))
     if model.pooling == "complete":

@@ -60,6 +60,14 @@ def _regression_case() -> tuple[Model, dict[str, Floats]]:
     return model, {"theta": theta[None], "precision": (1e-3 + (59 - 4) / 2) / (1e-3 + misfit[0] / 2)}
 
 
+def _pooled_case() -> tuple[Model, dict[str, Floats]]:
+    """Under complete pooling, E[theta] is least squares on all the series' transitions."""
+    series = simulate(2, lengths=60)["C1"].to_numpy().reshape(6, 10)
+    theta = np.linalg.lstsq(np.vander(series[:, :-1].ravel(), 4, increasing=True), series[:, 1:].ravel())[0]
+    model = Model(list(series), Polynomial(3), noise="gaussian", pooling="complete", initial="condition")
+    return model, {"theta_population": theta}
+
+
 def _example(number: int, initial: str = "condition") -> Model:
     return Model(simulate(number), prior=Prior.paper(ALPHAS[number]["weak"]), initial=initial)
 
@@ -91,7 +99,11 @@ def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bo
     """Lines to print, each with whether it is free of failure."""
     if only:
         choose_backend(only, 1, 1, partial(why_not, device=machine.device))
-    exact = {"E[p] by enumeration": _mixture_case(), "E[theta] and E[tau] in closed form": _regression_case()}
+    exact = {
+        "E[p] by enumeration": _mixture_case(),
+        "E[theta] and E[tau] in closed form": _regression_case(),
+        "the pooled E[theta] in closed form": _pooled_case(),
+    }
     # Two short, noisy series mix within the burn-in on every backend, and use every step.
     data = simulate(
         maps=Polynomial(1),
@@ -100,8 +112,19 @@ def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bo
         lengths=[40, 15],
     )
     shared = Model(data, Polynomial(1), prior=Prior(tau=(1, 0.05), lam=(3, 1), alpha=8))
-    names = ["theta", "p", "x0", "lam"]
-    reference, _ = _chain_means("numpy", shared, names, machine)
+    pooled = Model(
+        data,
+        Polynomial(2),
+        noise="common",
+        pooling="partial",
+        initial="condition",
+        prior=Prior(tau=(1, 0.05), lam=(3, 1), alpha=8, shrink=True),
+    )
+    compared = {
+        "theta, p, x0 and lambda": (shared, ["theta", "p", "x0", "lam"]),
+        "pooled theta, leaning and p": (pooled, ["theta", "leaning", "p"]),
+    }
+    references = {what: _chain_means("numpy", *case, machine)[0] for what, case in compared.items() if only != "numpy"}
 
     for backend in [only] if only else ["numpy", "native", "cuda"]:
         if reason := why_not(backend, machine.device):
@@ -111,11 +134,9 @@ def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bo
         for what, (model, answers) in exact.items():
             means, _ = _chain_means(backend, model, list(answers), machine)
             yield _line(what, means.mean(0) - np.hstack([np.ravel(answer) for answer in answers.values()]), means)
-        if backend != "numpy":
-            means, _ = _chain_means(backend, shared, names, machine)
-            yield _line(
-                "agreement with numpy on theta, p, x0 and lambda", means.mean(0) - reference.mean(0), means, reference
-            )
+        for what, reference in references.items() if backend != "numpy" else []:
+            means, _ = _chain_means(backend, *compared[what], machine)
+            yield _line(f"agreement with numpy on {what}", means.mean(0) - reference.mean(0), means, reference)
         _, speed = _chain_means(backend, _example(2), ["p"], machine)
         yield f"  {speed:,.0f} sweeps a second on the paper's example 2, over {_RUNS[backend][0]:,} chains", True
 

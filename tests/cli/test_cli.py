@@ -133,13 +133,13 @@ def test_the_demo_shows_a_gain_and_warns_only_of_rough_rows(cli):
     for seed in range(5):
         status, out, err = cli("demo", "--seed", seed)
         assert status == 0
-        gains.append(int(out.partition("coefficients is ")[2].partition("%")[0]))
-        r_hats = dict(re.findall(r"^  (alone|\w+ borrowing) .* ([\d.]+)$", out, re.MULTILINE))
+        gains.append(int(out.partition("fitted maps is ")[2].partition("%")[0]))
+        r_hats = dict(re.findall(r"^  (each alone|sharing noise|and pooling maps) .* ([\d.]+)$", out, re.MULTILINE))
         warned = dict(re.findall(r"^warning: .*not converged for '(.*)' \(R-hat ([\d.]+)\)", err, re.MULTILINE))
         assert (len(r_hats), len(warned)) == (3, len(err.splitlines()))
         assert warned.items() <= r_hats.items()
         assert {name for name, r_hat in r_hats.items() if float(r_hat) > 1.01} <= warned.keys()
-    assert np.median(gains) < 80
+    assert max(gains) < 70
 
 
 @pytest.mark.slow

@@ -139,6 +139,7 @@ def test_common_noise_of_two_series_is_pairwise(backend):
     assert_mean(found["p"][..., 0].mean(1), np.diagonal(case["mean"]["p"]), 5e-6)
 
 
+@pytest.mark.slow
 def test_far_atoms_of_the_common_measure_keep_the_prior(backend):
     """With all atoms alike the data say nothing of the weights. A small lambda takes them past those that are kept."""
     prior = pg.Prior(tau=(1e9, 1e9), lam=(3, 40), theta_sd=1e-9, alpha={"own": 1, "shared": 3})
@@ -206,7 +207,8 @@ def statistics(series, values):
     return np.hstack([*parts, np.log(abs(flat["theta_population"][:, 2:]))]).mean(0)
 
 
-@pytest.mark.parametrize("pooling", ["partial", pytest.param("complete", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("pooling", POOLINGS)
 def test_joint_distribution(backend, pooling, options=None):
     first, second = fixed_units()
     with first, second:

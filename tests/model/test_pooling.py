@@ -102,7 +102,9 @@ def test_a_clipped_map_goes_on_as_a_line_and_never_escapes():
     assert np.isfinite(clipped["predictions"]["forecast"]).all()
     fitted = pg.predict(clipped, [[100.0, 200, 300, values[3], 0]])["fitted"].values[:, :, 0]
     np.testing.assert_allclose(fitted[..., 3] - fitted[..., 2], fitted[..., 2] - fitted[..., 1], atol=1e-9)
-    np.testing.assert_allclose(fitted[..., 4], clipped["posterior"]["theta"].values[:, :, 0] @ values[3] ** np.arange(4))
+    np.testing.assert_allclose(
+        fitted[..., 4], clipped["posterior"]["theta"].values[:, :, 0] @ values[3] ** np.arange(4)
+    )
 
 
 @needs_compiler

@@ -144,10 +144,11 @@ def test_overwrite_spares_a_users_files(tmp_path, name):
     assert (tmp_path / "s" / name).read_text() == "mine"
 
 
+@pytest.mark.parametrize("format", [2])
 @pytest.mark.parametrize("name", ["fit", "sweep"])
-def test_stores_of_format_2_open_whole(name, tmp_path):
-    """Written by version 0.3.0. They are never to be written again."""
-    with zipfile.ZipFile(ROOT / "tests/fixtures/format-2.zip") as archive:
+def test_stores_of_later_formats_open_whole(name, format, tmp_path):
+    """Written by versions 0.3.0 and 0.4.0. They are never to be written again."""
+    with zipfile.ZipFile(ROOT / f"tests/fixtures/format-{format}.zip") as archive:
         archive.extractall(tmp_path)
     trace = pg.open_trace(tmp_path / f"{name}.zarr").load()
     for path, total in json.loads((tmp_path / "expected.json").read_text())[name].items():
