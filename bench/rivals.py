@@ -87,5 +87,5 @@ def _s_map_of(values: Floats, library: int, lag: int, locality: float) -> Floats
     if first < len(table):
         rows = {"lib": [1, known], "pred": [min(first + 1, len(table) - 1), len(table)]}
         result = pyEDM.SMap(table, list(lagged), "next", E=lag, Tp=0, theta=locality, embedded=True, **rows)
-        predictions[result["predictions"]["time"].to_numpy(int)] = result["predictions"]["Predictions"]
+        predictions[result["predictions"]["Time"].to_numpy(int)] = result["predictions"]["Predictions"]
     return predictions

@@ -27,7 +27,7 @@ INLINE void watch(Watched& one, double value, Moment moment) {
 
 INLINE int watched_of_pools(const Problem& problem) {
   int count = 0;
-  for (int p = 0; p < problem.pool_count; ++p) count += problem.pool[p].terms + SHRINKAGE + 1;
+  for (int p = 0; p < problem.pool_count; ++p) count += problem.pool[p].terms + SCALES;
   return count;
 }
 
@@ -41,7 +41,7 @@ INLINE void watch(const Problem& problem, const Replica& replica, Chain& chain, 
     Watched* next = chain.population.data();
     for (int p = 0; p < problem.pool_count; ++p) {
       for (int k = 0; k < problem.pool[p].terms; ++k) watch(*next++, replica.pool[p].mean[k], moment);
-      for (int kind = 0; kind <= SHRINKAGE; ++kind) watch(*next++, log(replica.pool[p].scale[kind]), moment);
+      for (int kind = 0; kind < SCALES; ++kind) watch(*next++, log(replica.pool[p].scale[kind]), moment);
     }
   });
 }

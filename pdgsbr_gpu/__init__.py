@@ -10,11 +10,13 @@ from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from . import plots as plots
+    from .analysis.checks.check import check as check
     from .analysis.compare import compare as compare
     from .analysis.forecast import forecast as forecast
     from .analysis.holdout import score as score
     from .analysis.likelihood import log_likelihood as log_likelihood
     from .analysis.one_step import predict as predict
+    from .analysis.stability.dynamics import dynamics as dynamics
     from .analysis.summary import summary as summary
     from .errors import BackendError as BackendError
     from .errors import InputError as InputError
@@ -44,7 +46,9 @@ _HOMES = {
     "Prior": "model.prior",
     "Rational": "model.maps",
     "backtest": "sweeps.backtest",
+    "check": "analysis.checks.check",
     "compare": "analysis.compare",
+    "dynamics": "analysis.stability.dynamics",
     "forecast": "analysis.forecast",
     "grid": "sweeps.grid",
     "log_likelihood": "analysis.likelihood",

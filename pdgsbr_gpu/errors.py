@@ -4,6 +4,7 @@ import difflib
 import numbers
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
@@ -29,6 +30,27 @@ def notify(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, Notice, stacklevel=level)
+
+
+# Messages name options as their reader would write them.
+on_command_line = ContextVar("on_command_line", default=False)
+
+
+def option(name: str, value: object = None) -> str:
+    """An argument, with a value if there is one: target_ess=400 in Python, and --target-ess 400 in a shell."""
+    if not on_command_line.get():
+        return f"{name}=" if value is None else f"{name}={value!r}"
+    flag = "map" if name == "maps" else name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}"
+    return f"--{flag}" if value is None else f"--{flag} {value}"
+
+
+def resuming(store: object = None, draws: int | None = None) -> str:
+    """How to continue a store."""
+    if on_command_line.get():
+        return f"`pdgsbr resume {store or 'STORE'}{f' --draws {draws}' if draws else ''}`"
+    return f"pg.resume({repr(str(store)) if store else 'store'}{f', draws={draws}' if draws else ''})"
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

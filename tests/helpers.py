@@ -160,7 +160,9 @@ def varied_problems():
 
 def assert_same_draws(one, other, groups=("posterior", "predictions", "sample_stats")):
     for group in groups:
-        assert set(one[group].data_vars) == set(other[group].data_vars)
-        for name, variable in one[group].data_vars.items():
+        drawn = [{name for name, each in own[group].variables.items() if "draw" in each.dims} for own in (one, other)]
+        assert drawn[0] == drawn[1]
+        for name in drawn[0] - {"draw"}:
+            variable = one[group][name]
             assert variable.dims == other[group][name].dims
             np.testing.assert_array_equal(variable.values, other[group][name].values, err_msg=name)

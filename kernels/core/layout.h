@@ -29,8 +29,8 @@ constexpr int NEAR = 16;
 // Tempering's histogram and ladder; see noise/tempering/.
 constexpr int BINS = 32, RUNGS = 16;
 
-// A pool has a scale for the spread of each kind of term, and this last one for the population's coefficients.
-constexpr int SHRINKAGE = 3;
+// A pool has a scale for the spread of each kind of term, and then one for the population's coefficients.
+constexpr int KINDS = 4, SCALES = 2 * KINDS;
 
 // ---- The problem: read only, and shared by the chains of one scenario ----
 
@@ -87,7 +87,7 @@ struct Pool {
   int prior_rows;
   int is_partial; // 0 if the members have the population's very coefficients
   Array<int> member;
-  Array<int> kind;         // (term): which scale its spread has
+  Array<int> kind;         // (term): which scales it has
   Array<double> spread;    // (term): the sd of a member's coefficient about the population's, at a scale of 1
   Array<double> shrinkage; // (term): the same, of the population's about 0; or 0 where the rows below hold its prior
   Array<double> prior_row; // (prior_rows, terms + 1)
@@ -206,7 +206,7 @@ struct MeasureState {
 
 struct PoolState {
   Array<double> mean;  // (term): the population's coefficients
-  Array<double> scale; // (SHRINKAGE + 1)
+  Array<double> scale; // (SCALES)
 };
 
 struct Replica {

@@ -26,7 +26,7 @@ INLINE void add_normal(Factor factor, int k, double mean, double sd, double* row
 INLINE void add_population_prior(const Pool& pool, const PoolState& state, Factor factor, double* row) {
   add_fixed_rows(pool.prior_row, pool.prior_rows, factor, row);
   for (int k = 0; k < pool.terms; ++k)
-    if (pool.shrinkage[k] > 0) add_normal(factor, k, 0, pool.shrinkage[k] * state.scale[SHRINKAGE], row);
+    if (pool.shrinkage[k] > 0) add_normal(factor, k, 0, pool.shrinkage[k] * state.scale[KINDS + pool.kind[k]], row);
 }
 
 // The standard deviation of a member's coefficient about the population's.

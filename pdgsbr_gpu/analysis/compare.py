@@ -16,6 +16,7 @@ from ..series.transforms import TRANSFORMS
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
 from ..trace.select import select, usable_scenarios
+from .draws import parts_of
 from .likelihood import SeriesDraws, draws_by_series
 from .psis import Loo, leave_one_out
 from .threads import in_threads
@@ -55,7 +56,10 @@ def compare(
     def each_loo() -> Iterator[tuple[str, str, Loo]]:
         for name, trace in traces.items():
             _check_length(trace)
-            draws, transform = draws_by_series(trace, fitted[name], names), fitted[name].transform
+            draws, transform = (
+                draws_by_series(parts_of(trace, fitted[name]), fitted[name], names),
+                fitted[name].transform,
+            )
             work = [(draws[series], common[series][name], transform if original_units else None) for series in names]
             yield from zip(repeat(name), names, in_threads(_loo, work))
 

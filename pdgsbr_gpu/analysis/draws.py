@@ -20,6 +20,7 @@ class Part(NamedTuple):
     draws: Ints  # their labels
     theta_scaled: list[Floats]  # (series)(term, draw)
     noise: NoiseDraws
+    population: Floats | None  # (draw, group, term)
 
 
 def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most: int | None = None) -> Iterator[Part]:
@@ -35,7 +36,7 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
         at = slice(first, first + length, stride)
         part = {
             name: posterior[name].variable[:, at].values.reshape(-1, *posterior[name].shape[2:])
-            for name in ("theta_scaled", "p", "atom_weight", "atom_precision", "precision")
+            for name in ("theta_scaled", "p", "atom_weight", "atom_precision", "precision", "theta_population")
             if name in posterior
         }
         scaled = part["theta_scaled"]
@@ -45,7 +46,13 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
         p = np.ascontiguousarray(table.to_links(part["p"])) if table.borrows else np.ones((len(scaled), len(theta), 1))
         precision = part["atom_precision"] if table.mixture else part["precision"][:, None, None]
         weight = part.get("atom_weight", np.ones_like(precision))
-        yield Part(at, posterior["draw"].values[at], theta, NoiseDraws(table, model.prior.base, p, weight, precision))
+        yield Part(
+            at,
+            posterior["draw"].values[at],
+            theta,
+            NoiseDraws(table, model.prior.base, p, weight, precision),
+            part.get("theta_population"),
+        )
 
 
 def thinned(trace: Trace, most: int) -> Trace:

@@ -1,5 +1,7 @@
 """Forecasts from a trace, and their table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,6 +11,7 @@ from ..errors import notify, whole_number
 from ..model.model import Model
 from ..model.predict import predict
 from ..model.resolved import ResolvedModel
+from ..model.structure import with_covariates
 from ..series.transforms import to_original
 from ..streams import PREDICTIONS, draw_streams
 from ..trace.constants import forecast_times
@@ -16,20 +19,26 @@ from ..trace.facts import fitted_model, settings_of
 from ..trace.opening import Trace
 from .diagnostics import check_prob, quantiles
 from .draws import parts_of
-from .remarks import sign_remarks
+from .remarks import remarks_on_forecast
 from .slabs import SLAB_BYTES
 
 
-def forecast(trace: Trace, horizon: int = 1, *, seed: int | None = None, model: Model | None = None) -> xr.Dataset:
-    """Iterate each draw's map and noise `horizon` steps past the end of each series.
+def forecast(
+    trace: Trace, horizon: int = 1, covariates: Any = None, *, seed: int | None = None, model: Model | None = None
+) -> xr.Dataset:
+    """Iterate each draw's maps and noise `horizon` steps past the end of each series, all together.
+
+    `covariates` holds their future values. Without those, a forecast stops where they do, and is NaN from there.
 
     Returns `forecast` (chain, draw, series, step), with a `time` coordinate, and `forecast_original`
     under a transform. An orbit that has escaped is infinite. With the default seed, the trace's own,
     the first steps are those of its `predictions`. `model` is needed only for a `Basis`.
     """
     fitted = fitted_model(trace, model)
+    if covariates is not None:
+        fitted = with_covariates(fitted, covariates)
     predictions = forecast_of(trace, fitted, horizon, seed)
-    for remark in sign_remarks(fitted, predictions):
+    for remark in remarks_on_forecast(fitted, predictions):
         notify(remark)
     return predictions
 
@@ -42,7 +51,7 @@ def forecast_of(trace: Trace, fitted: ResolvedModel, horizon: int, seed: int | N
     values = np.empty((len(chains), posterior.sizes["draw"], series, horizon))
     for part in parts_of(trace, fitted, series * horizon):
         random = draw_streams(seed, PREDICTIONS, chains, part.draws)
-        _, orbits = predict(fitted.designs, part.theta_scaled, part.noise, random, horizon)
+        _, orbits = predict(fitted, part.theta_scaled, part.noise, random, horizon)
         values[:, part.at] = orbits.reshape(len(chains), -1, series, horizon)
 
     dims = "chain", "draw", "series", "step"
@@ -80,6 +89,6 @@ def forecast_table(predictions: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
                     predictions[variable].variable[:, :, j].values, [0.5, (1 - prob) / 2, (1 + prob) / 2], (0, 1)
                 )
                 table |= {column + suffix: row for column, row in zip(("median", "low", "high"), found, strict=True)}
-        tables.append(pd.DataFrame(table | {"escaped": np.isinf(draws).mean((0, 1))}))
+        tables.append(pd.DataFrame(table | {"escaped": np.isinf(draws).mean((0, 1))})[~np.isnan(draws).all((0, 1))])
     empty = pd.DataFrame(columns=["series", "step", "time", "median", "low", "high", "escaped"])
     return pd.concat(tables, ignore_index=True) if tables else empty

@@ -63,11 +63,13 @@ def score(trace: Trace, prob: float = PROB, *, model: Model | None = None) -> pd
     for j, design in enumerate(fitted.designs):
         steps = np.flatnonzero(~np.isnan(design.held_out))
         draws, truth = forecasts.variable[:, :, j].values[..., steps], design.held_out[steps]
-        if np.isnan(draws).any():
+        made = ~np.isnan(draws).any((0, 1))  # a forecast stops where an input does
+        draws, truth = draws[..., made], truth[made]
+        if not made.any():
             continue
         last = design.values[~np.isnan(design.values)][-1]
         rows[design.name] = {
-            "values": len(steps),
+            "values": len(truth),
             **Scores.of(quantiles(draws, levels_for(prob), (0, 1)).T, truth).overall(),
             "rmse_persistence": np.sqrt(np.mean((last - truth) ** 2)),
             "crps_persistence": np.mean(abs(last - truth)),

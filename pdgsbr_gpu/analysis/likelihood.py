@@ -1,6 +1,6 @@
 """The one-step density of each observation, with the allocations summed out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +36,10 @@ class SeriesDraws(NamedTuple):
         return density - np.log(design.noise_scale)
 
 
-def draws_by_series(trace: Trace, model: ResolvedModel, names: Sequence[str]) -> dict[str, SeriesDraws]:
-    """From one pass over the trace. The draws of all chains are in no particular order."""
+def draws_by_series(parts: Iterable[Part], model: ResolvedModel, names: Sequence[str]) -> dict[str, SeriesDraws]:
+    """From one pass over the parts. The draws of all chains are in no particular order."""
     pieces: dict[str, list[SeriesDraws]] = {name: [] for name in names}
-    for part in parts_of(trace, model):
+    for part in parts:
         for name in names:
             pieces[name].append(SeriesDraws.of(part, model, model.position[name]))
     return {

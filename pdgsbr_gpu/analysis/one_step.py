@@ -1,5 +1,7 @@
 """Predictions of each value from the observed ones before it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,10 @@ import pandas as pd
 import psutil
 import xarray as xr
 
+from ..arrays import Floats, Ints
 from ..errors import InputError, unknown
-from ..model.design import lagged_values, transformed
+from ..model.design import predictable, transformed
+from ..model.inputs import Catalogue, updated
 from ..model.model import Model
 from ..model.resolved import ResolvedModel
 from ..series.coerce import as_observed
@@ -22,10 +26,11 @@ from .diagnostics import check_prob, quantiles
 from .draws import parts_of
 
 
-def predict(trace: Trace, data: Any = None, *, model: Model | None = None) -> xr.Dataset:
+def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Model | None = None) -> xr.Dataset:
     """Predict each value one step ahead, from the observed values before it, with no refit.
 
-    `data` holds series that were fitted, by name. By default they are the model's own, held-out values included.
+    `data` holds series that were fitted, by name. By default they are the model's own, held-out values included,
+    and the trace then gains the group `posterior_predictive`, for ArviZ. `covariates` adds to the model's own.
     Returns `fitted`, the map's value, and `value`, with a shock. Each is (chain, draw, series, index), in the
     transformed units, and NaN where an input is missing. `observed` is what they predict. Under a transform,
     `value_original` is in the data's units. `model` is needed only for a `Basis`.
@@ -38,15 +43,15 @@ def predict(trace: Trace, data: Any = None, *, model: Model | None = None) -> xr
     observed, (means, values) = np.full(shape[2:], np.nan), np.full((2, *shape), np.nan)
     for i, one in enumerate(series):
         observed[i, : len(one.values)] = transformed(one, fitted.transform)
+    arguments = _arguments(fitted, series, _covariates(fitted, series, data is not None, covariates))
 
     for part in parts_of(trace, fitted, 8 * longest):
         random = draw_streams(settings_of(trace).seed, ONE_STEP, chains, part.draws)
         for i, one in enumerate(series):
             j = fitted.position[one.name]
             design = fitted.designs[j]
-            lagged = np.array(lagged_values(observed[i], np.arange(len(one.values)), design.map.lag))
-            known = np.flatnonzero(~np.isnan(lagged).any(0))
-            mean = design.map.evaluate(part.theta_scaled[j][..., None], list(lagged[:, known]), design.scaling)
+            known, lagged = arguments[i]
+            mean = design.map.evaluate(part.theta_scaled[j][..., None], lagged, design.scaling)
             shocks = design.noise_scale * part.noise.mixture(j).draw(random.child(j)[:, None].child(known))
             by_chain = len(chains), len(part.draws), len(known)
             means[:, :, i][:, part.at, known] = mean.reshape(by_chain)
@@ -63,7 +68,37 @@ def predict(trace: Trace, data: Any = None, *, model: Model | None = None) -> xr
         "index": np.arange(longest),
         "time": (dims[2:], time_table([one.axis for one in series], [0] * len(series), longest)),
     }
-    return xr.Dataset(variables, coordinates)
+    predictions = xr.Dataset(variables, coordinates)
+    if data is None and covariates is None:
+        trace["posterior_predictive"] = predictions[["value"]].isel(index=slice(trace["observed_data"].sizes["index"]))
+    return predictions
+
+
+def _covariates(fitted: ResolvedModel, series: list[Observed], are_new: bool, given: Any) -> Sequence[Observed]:
+    if given is None:
+        if are_new and fitted.covariates and any(one.axis == TimeAxis() for one in series):
+            raise InputError("These data have no times to match the covariates by. Pass their covariates too.")
+        return fitted.covariates
+    newer = as_observed(given)
+    if are_new and all(one.axis == TimeAxis() for one in series):  # then positions in the old ones mean nothing
+        return newer
+    return updated(fitted.covariates, newer)
+
+
+def _arguments(
+    fitted: ResolvedModel, series: list[Observed], covariates: Sequence[Observed]
+) -> list[tuple[Ints, list[Floats]]]:
+    """For each series, the positions that can be predicted, and its map's arguments there."""
+    catalogue, found = Catalogue(series, covariates), []
+    values = {one.name: transformed(one, fitted.transform) for one in series}
+    for one in series:
+        design = fitted.designs[fitted.position[one.name]]
+        if absent := [source.name for source in design.sources if source.is_series and source.name not in values]:
+            raise InputError(f"The map of {one.name!r} takes in {absent[0]!r}. Pass that series too.")
+        sources = catalogue.sources(one, design.map, values)
+        known = np.flatnonzero(predictable(values[one.name], design.map, sources))
+        found.append((known, replace(design, values=values[one.name], sources=sources).lagged(known)))
+    return found
 
 
 def _checked(series: list[Observed], fitted: ResolvedModel) -> list[Observed]:
@@ -72,12 +107,12 @@ def _checked(series: list[Observed], fitted: ResolvedModel) -> list[Observed]:
             raise InputError(f"Only a fitted series can be predicted. {unknown('series', one.name, fitted.names)}")
         new, old = one.axis, fitted.designs[fitted.position[one.name]].series.axis
         are_timed = TimeAxis() not in (new, old) and len(one.values) > 1
-        if are_timed and (new.unit != old.unit or not np.isclose(new.step, old.step, rtol=0.01)):
+        if are_timed and not new.has_step_of(old):
             raise InputError(
                 f"Series {one.name!r} now has another step in time than it was fitted with, and a map holds for one "
                 "step only. Resample it, or pass its values without times."
             )
-    return series
+    return [replace(one, variable=fitted.designs[fitted.position[one.name]].series.variable) for one in series]
 
 
 def _check_room(shape: tuple[int, ...]) -> None:

@@ -3,14 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from ..errors import listing
+from ..errors import listing, option
+from ..model.remarks import forecast_remarks
 from ..model.resolved import ResolvedModel
 from .diagnostics import quantiles
 
 _WELL_BELOW = 0.25  # standard deviations of the series
 
 
-def sign_remarks(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
+def remarks_on_forecast(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
+    stopped = forecast_remarks(model, predictions.sizes.get("step", 0)) if model.has_inputs else []
+    return [*stopped, *_sign_remarks(model, predictions)]
+
+
+def _sign_remarks(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
     """On series that are never negative, but whose 95% interval reaches well below zero."""
     if model.transform or "forecast" not in predictions:
         return []
@@ -23,7 +29,8 @@ def sign_remarks(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
     if not strayed:
         return []
     has_zeros = any(design.range[0] == 0 for design in model.designs)
+    advice = f"{option('transform', 'log1p')} or sqrt" if has_zeros else option("transform", "log")
     return [
         f"The forecast of {listing(strayed)} reaches well below zero, where the data never go. If these are counts "
-        f"or amounts, fit them with a transform: --transform {'log1p or sqrt' if has_zeros else 'log'}."
+        f"or amounts, fit them with a transform: {advice}."
     ]

@@ -20,7 +20,7 @@ from ..trace.opening import Trace
 from ..trace.results import PROB, RESULTS, VERDICT
 from .convergence import as_judged
 from .diagnostics import Scalars, check_prob
-from .remarks import sign_remarks
+from .remarks import remarks_on_forecast
 from .slabs import batch_size, row_names, scalars
 from .threads import in_threads
 from .verdict import Verdict, fit_verdict, sweep_verdict
@@ -29,7 +29,7 @@ COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail"
 
 
 def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
-    """A row for each quantity of a fit, or of what `forecast` returned; for a sweep, a row for each scenario.
+    """A row for each quantity of a fit, or of what `forecast`, `predict` or `dynamics` gave; or for each scenario.
 
     `hdi_low` and `hdi_high` bound the narrowest interval of probability `prob`. A forecast with
     escaped orbits has no mean or sd. Warns if the run has not converged.
@@ -55,7 +55,7 @@ def table_and_verdict(trace: Trace, prob: float = 0.95) -> tuple[pd.DataFrame, V
 
 
 def remarks_on(trace: Trace) -> list[str]:
-    return [] if has_scenarios(trace) else sign_remarks(fitted_model(trace), trace["predictions"].to_dataset())
+    return [] if has_scenarios(trace) else remarks_on_forecast(fitted_model(trace), trace["predictions"].to_dataset())
 
 
 def summarised(trace: Trace) -> list[xr.DataArray]:
@@ -115,7 +115,10 @@ def _rows(
     mixing = figures.mixing(superchains)
     r_hat, ess = np.where(judged, as_judged(mixing, draws), mixing)
     columns = [*moments, figures.median(), *figures.interval(prob), ess, figures.tail_ess(), r_hat]
-    return list(zip(names, np.transpose(columns), strict=True))
+    table, absent = np.transpose(columns), np.isnan(draws)
+    for i in np.flatnonzero(absent.any((1, 2)) & ~absent.all((1, 2)) & ~judged):  # as an equilibrium of some draws only
+        table[i, :5] = _rows(prob, None, [""], draws[i][~absent[i]][None, None], judged[i : i + 1])[0][1][:5]
+    return list(zip(names, table, strict=True))
 
 
 def check_sweep_prob(prob: float) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.variables import JUDGED
+from ..errors import option, resuming
 from ..trace.facts import settings_of
 from ..trace.opening import Trace
 from ..trace.status import COMPLETE, FAILED
@@ -27,7 +28,8 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
     found = judge(rows["r_hat"].to_numpy(), rows["ess_bulk"].to_numpy(), settings.target_ess)
     if np.isnan(found.r_hat):
         return Verdict(
-            False, f"{draws} draws of each chain are too few to judge convergence. Take 1,000 or more (--draws)."
+            False,
+            f"{draws} draws of each chain are too few to judge convergence. Take 1,000 or more ({option('draws')}).",
         )
     if found.is_broken:
         return Verdict(
@@ -61,8 +63,8 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
             "another lag, other terms, or a Basis. The report's figure of the maps shows what was missed."
         )
     else:
-        more = "raise --max-draws" if settings.target_ess else f"pass --target-ess {LEAST_ESS}"
-        remedy = f"Sample longer: {more}, or continue a store with `pdgsbr resume STORE --draws {4 * draws}`."
+        more = f"raise {option('max_draws')}" if settings.target_ess else f"pass {option('target_ess', LEAST_ESS)}"
+        remedy = f"Sample longer: {more}, or continue a store with {resuming(draws=4 * draws)}."
     return Verdict(False, f"Not converged, so do not trust these results yet: {', and '.join(faults)}. {remedy}")
 
 
@@ -77,11 +79,13 @@ def sweep_verdict(table: pd.DataFrame) -> Verdict:
     complete, failed = table["status"] == COMPLETE, table["status"] == FAILED
     faults = []
     if (count := int((complete & ~table["converged"]).sum())) > 0:
-        faults.append(f"{count:,} did not converge (see the column `converged`; sample longer, or set target_ess)")
+        faults.append(
+            f"{count:,} did not converge (see the column `converged`; sample longer, or set {option('target_ess')})"
+        )
     if failed.any():
         faults.append(f"{failed.sum():,} failed (the first: {table['error'][failed].iloc[0].rstrip('.')})")
     if (count := int((~complete & ~failed).sum())) > 0:
-        faults.append(f"{count:,} have not finished (`pdgsbr resume` continues them)")
+        faults.append(f"{count:,} have not finished ({resuming()} continues them)")
     if faults:
         return Verdict(False, f"Of {len(table):,} scenarios, {'; '.join(faults)}.")
     return Verdict(True, f"All {len(table):,} scenarios converged: the largest R-hat is {table['r_hat'].max():.3f}.")

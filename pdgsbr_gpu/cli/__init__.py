@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import BackendError, InputError, Notice
+from ..errors import BackendError, InputError, Notice, on_command_line
 from ..version import VERSION
 from .output import warn
 
@@ -17,6 +17,8 @@ COMMANDS = (
     "summary",
     "forecast",
     "predict",
+    "check",
+    "dynamics",
     "backtest",
     "compare",
     "export",
@@ -55,6 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", Notice)
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         warn.forget()
+        token = on_command_line.set(True)
         try:
             return int(arguments.run(arguments) or 0)
         except BrokenPipeError:  # the reader, such as `head`, has had enough
@@ -67,6 +70,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("pdgsbr: interrupted", file=sys.stderr)
             return 130
+        finally:
+            on_command_line.reset(token)
 
 
 def _joined(argv: Sequence[str]) -> list[str]:

@@ -11,25 +11,30 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_store(parser)
     parser.add_argument("--horizon", type=int, help="steps to forecast (default: as many as the fit did)")
     parser.add_argument("--seed", type=int, help="of the future shocks (default: the fit's)")
+    options.add_covariates(parser.add_argument)
     options.add_output(parser)
 
 
 def run(arguments: Namespace) -> None:
     from ..analysis.forecast import forecast, forecast_table
-    from ..analysis.remarks import sign_remarks
+    from ..analysis.remarks import remarks_on_forecast
     from ..analysis.summary import judged_table
     from ..analysis.verdict import fit_verdict
+    from ..model.remarks import forecast_remarks
     from ..report.fit_tables import forecast_section
     from ..trace.facts import fitted_model
-    from .models import trace_from
+    from .models import covariates_from, trace_from
 
     trace = trace_from(arguments)
     model, predictions = fitted_model(trace), trace["predictions"].to_dataset()
-    if arguments.horizon is not None or arguments.seed is not None or "forecast" not in predictions:
+    remarks = [] if model.has_inputs else forecast_remarks(model, 1)
+    if options.given(arguments, ["horizon", "seed", "covariates"]) or "forecast" not in predictions:
         horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
-        predictions = forecast(trace, horizon, seed=arguments.seed)
+        predictions = forecast(trace, horizon, covariates_from(arguments), seed=arguments.seed)
+    else:
+        remarks += remarks_on_forecast(model, predictions)
     table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))
-    for remark in [*model.forecast_remarks(), *sign_remarks(model, predictions)]:
+    for remark in remarks:
         warn(remark)
     if not verdict.converged:
         warn(verdict.message)

@@ -6,8 +6,9 @@ from argparse import Namespace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from ..errors import InputError
-from ..model.auto import HINT, Auto
+from ..errors import InputError, listing
+from ..model.auto import Auto, hint
+from ..model.inputs import by_own_name
 from ..model.maps import Map
 from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.model import Model
@@ -15,6 +16,7 @@ from ..model.prior import Prior
 from ..model.structure import MODEL_OPTIONS
 from ..report.text import MOST_SERIES
 from ..series.coerce import as_observed
+from ..series.observed import Observed
 from ..series.read import ReadSeries, read_series
 from ..trace.opening import Trace, open_trace
 from ..trace.select import select
@@ -35,15 +37,25 @@ def data_from(arguments: Namespace, groups: str | None = None) -> ReadSeries:
     return data
 
 
+def covariates_from(arguments: Namespace) -> ReadSeries | None:
+    """Their files may have another layout than the series', so only the marks of gaps carry over."""
+    if not arguments.covariates:
+        return None
+    covariates = read_series(arguments.covariates, **given(arguments, ["missing"]))
+    lines = [f"Read the covariates {listing(covariates)}:", *(f"  {note}" for note in covariates.notes)]
+    print("\n".join(lines), file=sys.stderr)
+    return covariates
+
+
 def model_from(arguments: Namespace) -> Model:
     prior, names_columns = _prior(arguments), "=" not in (arguments.groups or "=")
     data, options = data_from(arguments, arguments.groups if names_columns else None), given(arguments, MODEL_OPTIONS)
     if arguments.groups is not None:
         options["groups"] = data.groups if names_columns else _groups(arguments.groups, list(data))
-    maps = _maps(arguments, list(data))
+    maps = _maps(arguments, as_observed(data))
     if maps is None and not arguments.progress:  # with it, `sample` says so
-        print(HINT, file=sys.stderr)
-    return Model(data, maps, prior=prior, **options)
+        print(hint(), file=sys.stderr)
+    return Model(data, maps, covariates=covariates_from(arguments), prior=prior, **options)
 
 
 def _groups(text: str, names: list[str]) -> dict[str, str]:
@@ -58,17 +70,17 @@ def _groups(text: str, names: list[str]) -> dict[str, str]:
     return groups
 
 
-def _maps(arguments: Namespace, names: list[str]) -> dict[str, Map] | Auto | None:
+def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto | None:
     shared = given(arguments, ["clip"])
     own: dict[str, dict[str, Any]] = {}
     for option, texts in given(arguments, [name for name in MAP_OPTIONS if name != "clip"]).items():
         for text in texts:
             name, _, value = text.rpartition("=")
-            is_number = value.strip().removeprefix("-").isdecimal() and option != "terms"
+            is_number = value.strip().removeprefix("-").isdecimal() and option not in ("terms", "inputs")
             (own.setdefault(name, {}) if name else shared)[option] = int(value) if is_number else value
     if arguments.map:
         return Auto(shared, own)
-    return maps_from(shared, own, names) if shared or own else None
+    return maps_from(shared, by_own_name(own, series), [one.name for one in series]) if shared or own else None
 
 
 def _prior(arguments: Namespace) -> Prior:

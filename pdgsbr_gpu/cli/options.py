@@ -69,11 +69,15 @@ def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("model", "The first four also take SERIES=VALUE, and may be repeated.").add_argument
-    add("--degree", action="append", help="of the polynomial (default: 5, as in the paper; 1 over a denominator)")
+    add = parser.add_argument_group("model", "The first five also take SERIES=VALUE, and may be repeated.").add_argument
+    add(
+        "--degree", action="append", help="of the polynomial (default: 5, as in the paper; 2 with inputs; 1 in a ratio)"
+    )
     add("--lag", action="append", help="how many earlier values the map takes (default: 1)")
     add("--terms", action="append", help="only these, such as '1,x[t-1]^2,x[t-2]'")
     add("--denominator", action="append", metavar="DEGREE|TERMS", help="make the map a ratio of polynomials")
+    add("--inputs", action="append", metavar="A,B|all", help="other series and covariates that the map takes in")
+    add_covariates(add)
     add("--map", choices=["auto"], help="for field data: choose the map, and the default of every other option")
     add("--clip", action=argparse.BooleanOptionalAction, help="hold the inputs of nonlinear terms to the fitted range")
     add("--pooling", help="of the coefficients: none (default), partial or complete")
@@ -95,6 +99,10 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--theta-sd", type=float, metavar="SD", help="of that prior (default: flat)")
     add("--shrink", action=argparse.BooleanOptionalAction, help="draw later lags and higher degrees towards 0")
     add("--x0-bounds", metavar="LOW,HIGH", help="the support of the initial values")
+
+
+def add_covariates(add: Any) -> None:
+    add("--covariates", action="append", metavar="FILE", help="inputs that are not modelled; may be repeated")
 
 
 def add_sampling(parser: argparse.ArgumentParser, chains: int = 4, draws: int = 2000, tune: int = 1000) -> None:

@@ -54,6 +54,11 @@ def print_sections(sections: Iterable["Section"]) -> None:
             print(("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))).rstrip())
 
 
+def print_lines(paragraphs: Iterable[str]) -> None:
+    for paragraph in paragraphs:
+        print(f"\n{textwrap.fill(paragraph, 120, break_on_hyphens=False)}")
+
+
 def _plain(value: Any) -> Any:
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -106,14 +111,21 @@ def output_file(path: str | None, overwrite: bool = True) -> Iterator[Any]:
         with target.open("w", encoding="utf-8", newline="") as stream:
             yield stream
         return
+    with output_path(path, overwrite) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+        yield stream
+
+
+@contextmanager
+def output_path(path: str, overwrite: bool = True) -> Iterator[Path]:
+    """Where to write a file that then takes this path's place."""
+    target = Path(path)
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"{path} cannot be written: name a file in a folder that exists.")
     if target.exists() and not overwrite:
         raise InputError(f"{path} exists. Replace it with --overwrite, or choose another name.")
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
     try:
-        with partial.open("w", encoding="utf-8", newline="") as stream:
-            yield stream
+        yield partial
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)

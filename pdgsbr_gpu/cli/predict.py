@@ -12,6 +12,7 @@ _MOST_DRAWS = 4000
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_store(parser)
     options.add_data(parser, required=False)
+    options.add_covariates(parser.add_argument)
     options.add_output(parser)
 
 
@@ -22,11 +23,13 @@ def run(arguments: Namespace) -> None:
     from ..analysis.verdict import fit_verdict
     from ..report.score_tables import prediction_section
     from ..trace.facts import fitted_model
-    from .models import data_from, trace_from
+    from .models import covariates_from, data_from, trace_from
 
     trace = trace_from(arguments)
     model, data = fitted_model(trace), data_from(arguments) if arguments.files else None
-    table = prediction_table(predict(thinned(trace, _MOST_DRAWS), data), model.transform, arguments.prob)
+    table = prediction_table(
+        predict(thinned(trace, _MOST_DRAWS), data, covariates_from(arguments)), model.transform, arguments.prob
+    )
     verdict = fit_verdict(trace, judged_table(trace))
     if not verdict.converged:
         warn(verdict.message)

@@ -7,22 +7,24 @@ from argparse import Namespace
 
 import pandas as pd
 
+from ..analysis.checks.check import checks_of, failures
 from ..analysis.study import by_length
 from ..analysis.summary import remarks_on, table_and_verdict
+from ..report.finding_tables import check_verdict
 from ..report.fit_tables import fit_sections, fitted_maps
 from ..report.run_tables import study_sections, sweep_section
 from ..run.signals import Interruption
 from ..trace.facts import axes_of, has_scenarios, model_of
 from ..trace.opening import Trace
 from ..trace.status import all_ended
-from .output import print_json, print_sections, warn, write_csv
+from .output import print_json, print_lines, print_sections, warn, write_csv
 
 _WIDTH = 160  # characters
 
 
 def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
     table, verdict = table_and_verdict(trace, arguments.prob)
-    lengths = by_length(trace) if study else None
+    lengths, checks = by_length(trace) if study else None, None if study else checks_of(trace)
     if arguments.csv:
         write_csv(
             (table.rename_axis(table.index.name or "quantity") if lengths is None else lengths).reset_index(),
@@ -35,6 +37,7 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
             print_sections(study_sections(lengths))
         else:
             _show_fit(trace, table, arguments.prob)
+            print_lines([] if checks is None else check_verdict(checks))
         print(
             f"\n{verdict.message if verdict.converged else verdict.message.partition(': ')[0].rstrip('.') + '.'}",
             flush=True,
@@ -43,8 +46,12 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
         warn(verdict.message)
     for remark in remarks_on(trace):
         warn(remark)
+    if arguments.json or arguments.csv:
+        for failure in [] if checks is None else failures(checks):
+            warn(failure)
     if arguments.json:
         more = {} if lengths is None else {"by_length": json.loads(lengths.reset_index().to_json(orient="records"))}
+        more |= {} if checks is None else {"checks": json.loads(checks.to_json(orient="records"))}
         print_json(trace, verdict.converged, table, **more)
 
 

@@ -72,7 +72,7 @@ def standard_basis(design: Design, standard: Standard, unit: float, base: BaseMe
     columns, response = design.columns @ to_scaled, (design.values[design.positions] - standard.centre) / unit
     sizes = sizes_of([design])
     ridge = (
-        np.eye(terms, terms + 1) / (sizes.population_sd * np.where(sizes.kind == NONLINEAR, _PILOT_SCALE, 1))[:, None]
+        np.eye(terms, terms + 1) / (sizes.population_sd * np.where(sizes.kind >= NONLINEAR, _PILOT_SCALE, 1))[:, None]
     )
     whitening, fit, variance = numerator_basis(columns, response, ridge, base)
     return CoefficientBasis(

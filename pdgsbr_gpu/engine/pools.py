@@ -12,7 +12,7 @@ def pool_problem(model: ResolvedModel, pool: Pool) -> PoolProblem:
     prior, first = model.prior, pool.members[0]
     mean, sd = prior.theta_mean[first], prior.theta_sd[first]
     to_reported, shift = population_units([model.designs[j] for j in pool.members], model.standardize)
-    is_learned = prior.shrink & (pool.kind == NONLINEAR)
+    is_learned = prior.shrink & (pool.kind >= NONLINEAR)
     rows = np.column_stack([np.eye(len(sd)), mean] if prior.shrink else [to_reported, mean - shift])
     rows = (rows / sd[:, None])[np.isfinite(sd) & ~is_learned]
     if pool.pull:

@@ -40,7 +40,7 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
 
 def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standard: Standard | None) -> SeriesProblem:
     design, prior, ties = model.designs[j], model.prior, model.prior.ties[j]
-    law, (centre, scale, clip_low, clip_high), unit = design.map, design.scaling, unit * design.noise_scale
+    law, (centre, scale, clip_low, clip_high), unit = design.map, design.scaling[:4], unit * design.noise_scale
     if standard is None:
         basis = whitened_basis(design, prior.theta_mean[j], prior.theta_sd[j], unit, base)
     else:

@@ -98,7 +98,7 @@ class Draws:
     @cached_property
     def _predictions(self) -> tuple[Floats, Floats]:
         model = self.problem.model
-        return predict(model.designs, self._scaled, self._noise, self.random, max(self.horizon, model.holdout))
+        return predict(model, self._scaled, self._noise, self.random, max(self.horizon, model.holdout))
 
     def shock(self) -> Floats:
         return self._predictions[0]

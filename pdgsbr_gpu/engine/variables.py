@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
 from ..arrays import Floats
+from ..model.orbits import reach_of
 from ..model.resolved import Structure
 from .units import Draws
 
@@ -77,7 +78,10 @@ def _lacks_lag(model: Structure, labels: tuple[str, ...]) -> bool:
 
 
 def _has_no_forecast(model: Structure, labels: tuple[str, ...]) -> bool:
-    return model.designs[model.position[labels[0]]].ends_in_a_gap
+    step = int(labels[1])
+    return bool(
+        reach_of(model, 2 ** step.bit_length())[model.position[labels[0]]] < step
+    )  # few horizons are worked out
 
 
 _TERMS, _PAIRS, _ATOMS, _STEPS = ("series", "term"), ("series", "partner"), ("measure", "atom"), ("series", "step")

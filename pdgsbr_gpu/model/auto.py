@@ -1,18 +1,23 @@
 """maps="auto": the model for field data that needs no choices. docs/pooling.md gives the reasons."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .. import limits
+from ..errors import option, whole_number
 from ..series.observed import Observed
 from .design import transitions
+from .inputs import Catalogue, by_own_name
 from .maps import Map, Polynomial
 from .maps.options import maps_from
+from .maps.polynomial import names_of_inputs
+from .maps.terms import Factor
 
 LAG = 4
-HINT = "No map was named, so this is the paper's quintic. For field data, --map auto (maps='auto') suits better."
 
 
 @dataclass(frozen=True)
@@ -22,19 +27,40 @@ class Auto:
     shared: Mapping[str, Any] = field(default_factory=dict)
     own: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    def maps(self, observed: Sequence[Observed], holdout: int) -> dict[str, Map]:
-        shared = {"clip": True, **self.shared}
+    def maps(self, catalogue: Catalogue, holdout: int) -> dict[str, Map]:
+        """Unless inputs are named, they are the covariates."""
+        observed, shared = list(catalogue.series.values()), {"clip": True, **self.shared}
+        own, inputs = by_own_name(self.own, observed), shared.pop("inputs", None)
         if "terms" not in shared:
-            lag = shared.setdefault("lag", _lag_for(observed, holdout))
-            if "degree" not in shared:
-                shared["terms"] = [*Polynomial(2, lag).terms, "x[t-1]^3"]
-        return maps_from(shared, self.own, [series.name for series in observed])
+            shared.setdefault("lag", _lag_for(observed, holdout))
+        for series in observed:
+            options = own[series.name] = dict(own.get(series.name, {}))
+            if "terms" in shared | options:
+                continue
+            named = options.pop("inputs", inputs)
+            names = catalogue.covariates_for(series) if named is None else names_of_inputs(named)
+            if "degree" in shared | options:
+                options["inputs"] = names
+            else:
+                lag = whole_number("lag", (shared | options)["lag"], 1, limits.LAG)
+                options["terms"] = _terms(lag, tuple(catalogue.factors(series, names, lag)))
+        return maps_from(shared, own, list(catalogue.series))
 
 
-def options_for(series: int) -> dict[str, Any]:
-    """What the preset takes where the user says nothing."""
-    pooling = "partial" if series > 1 else "none"
-    return {"noise": "common", "initial": "condition", "standardize": True, "pooling": pooling}
+@functools.lru_cache(maxsize=64)
+def _terms(lag: int, inputs: tuple[Factor, ...]) -> list[str]:
+    """Each input enters linearly, and at its latest also squared and times x[t-1]."""
+    latest = [factor for factor in inputs if factor.lag <= 1]
+    of_inputs = [*map(str, inputs), *(f"x[t-1]*{factor}" for factor in latest), *(f"{factor}^2" for factor in latest)]
+    return [*Polynomial(2, lag).terms, "x[t-1]^3", *of_inputs]
+
+
+# What the preset takes where the user says nothing. It also pools whichever series have one map.
+OPTIONS = {"noise": "common", "initial": "condition", "standardize": True}
+
+
+def hint() -> str:
+    return f"No map was named, so this is the paper's quintic. For field data, {option('maps', 'auto')} suits better."
 
 
 def _lag_for(observed: Sequence[Observed], holdout: int) -> int:

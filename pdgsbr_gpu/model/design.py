@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listing
 from ..series.observed import Observed
 from ..series.transforms import TRANSFORMS
+from .inputs import Source
 from .maps import Map, Polynomial, Scaling
 from .maps.polynomial import standard_scaling
 
@@ -25,11 +26,6 @@ def lagged_values(values: Floats, positions: Ints, lag: int) -> list[Floats]:
     return [np.where(positions > l, values[np.maximum(positions - 1 - l, 0)], np.nan) for l in range(lag)]
 
 
-def last_values(values: Floats, lag: int) -> Floats:
-    """What a forecast starts from, most recent first. It holds NaN if the last run is too short."""
-    return np.concatenate([values[::-1][:lag], np.full(max(lag - len(values), 0), np.nan)])
-
-
 @dataclass(frozen=True, eq=False)
 class Design:
     series: Observed
@@ -43,20 +39,24 @@ class Design:
     resolution: float
     scaling: Scaling
     bridges: bool  # whether missing lagged values are made up for, as under maps="auto"
+    sources: tuple[Source, ...]  # of each of the map's slots
+    left_out: int  # the transitions that lack only an input
 
     @property
     def name(self) -> str:
         return self.series.name
 
-    @property
-    def ends_in_a_gap(self) -> bool:
-        """Whether a forecast lacks a value to start from."""
-        return not self.bridges and bool(np.isnan(last_values(self.values, self.map.lag)).any())
-
     def lagged(self, positions: Ints) -> list[Floats]:
-        """A series that is fitted without any whole transition takes its centre for what it lacks."""
-        lagged = lagged_values(self.values, positions, self.map.lag)
-        return [np.nan_to_num(values, nan=self.scaling.centre) for values in lagged] if self.bridges else lagged
+        """The map's arguments. A series that is fitted without any whole transition takes its centre for its gaps."""
+        own = lagged_values(self.values, positions, self.map.lag)
+        if self.bridges or self.sources:  # with inputs, the gaps are in lags that no term has
+            own = [np.nan_to_num(values, nan=self.scaling.centre) for values in own]
+        return own + [source.at(positions) for source in self.sources]
+
+    @property
+    def spreads(self) -> list[float]:
+        """Of each of the map's arguments."""
+        return [self.spread] * self.map.lag + [own.scale for own in self.scaling.inputs]
 
     @cached_property
     def unscaling(self) -> Floats:
@@ -85,17 +85,36 @@ class Design:
         return columns
 
 
-def design_of(series: Observed, map: Map, transform: str | None, holdout: int, bridges: bool) -> Design:
+def predictable(values: Floats, map: Map, sources: Sequence[Source]) -> Bools:
+    """For each position, whether all that the map takes in is there."""
+    positions = np.arange(len(values))
+    own = lagged_values(values, positions, map.lag)
+    needed = [own[l - 1] for l in map.own_lags] + [source.at(positions) for source in sources]
+    return ~np.isnan(np.sum(np.abs(needed), axis=0)) if needed else np.ones(len(values), bool)
+
+
+def design_of(
+    series: Observed, map: Map, transform: str | None, holdout: int, bridges: bool, sources: tuple[Source, ...]
+) -> Design:
     """Its units are yet to be settled, by `in_own_units` or `in_shared_units`."""
     whole = transformed(series, transform)
     kept = max(len(whole) - holdout, 0)
     values, held_out = whole[:kept], whole[kept:]
-    positions = transitions(values, map.lag)
-    if bridges and not positions.size:
-        positions = transitions(values, 1)
-    if not positions.size:
+    candidates = (
+        np.flatnonzero(predictable(values, map, ()) & ~np.isnan(values)) if sources else transitions(values, map.lag)
+    )
+    if bridges and not candidates.size:
+        candidates = transitions(values, 1)
+    if not candidates.size:
         remedy = "Lower the lag" if map.lag > 1 and not bridges else "Give it two values in a row"
         raise too_short(series.name, map, 0, len(held_out), 1, remedy)
+    positions = candidates
+    for source in sources:
+        if not (positions := positions[~np.isnan(source.at(positions))]).size:
+            raise InputError(
+                f"No transition of series {series.name!r}, from {series.time_of(0)} to {series.time_of(kept - 1)}, has "
+                f"all its inputs: {source.name!r} is missing at those times. Inputs are matched by time, so check both."
+            )
 
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     if low < high and not 1e-100 < high - low < 1e100:
@@ -112,6 +131,8 @@ def design_of(series: Observed, map: Map, transform: str | None, holdout: int, b
         resolution=_resolution(series.values[:kept], transform),
         scaling=Scaling(),
         bridges=bridges,
+        sources=sources,
+        left_out=len(candidates) - len(positions),
     )
 
 
@@ -119,7 +140,7 @@ def in_own_units(design: Design, standardize: bool) -> Design:
     """For a series that is not pooled."""
     if not design.spread:
         raise InputError(f"Series {design.name!r} is constant, so it shows nothing of a map. Leave it out.")
-    if design.map.clip or design.bridges:
+    if design.map.clip or design.bridges or design.sources:
         return in_shared_units([design], standardize)[0]
     scaling = design.map.scaling(_scaled_on(design.values, design.positions, design.map.lag))
     return replace(design, scaling=scaling, noise_scale=design.spread if standardize else 1.0)
@@ -142,11 +163,22 @@ def in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]:
         scaling = standard_scaling(values, law.centrable, usual) if isinstance(law, Polynomial) else Scaling()
         if law.clip:
             scaling = scaling._replace(low=reach[0], high=reach[1])
+        if isinstance(law, Polynomial):
+            scaling = scaling._replace(inputs=tuple(_input_scaling(sharers, law, one.name) for one in law.slots))
         for design in sharers:
             spread = design.spread or usual
             noise_scale = spread if standardize else 1.0
             settled.append(replace(design, range=reach, spread=spread, noise_scale=noise_scale, scaling=scaling))
     return settled
+
+
+def _input_scaling(sharers: Sequence[Design], law: Polynomial, name: str | None) -> Scaling:
+    """One for all the lags of a variable, from the values that the transitions take in."""
+    values = np.concatenate(
+        [one.at(design.positions) for design in sharers for one in design.sources if one.factor.name == name]
+    )
+    scaling = standard_scaling(values, law.can_centre(name), 1.0)
+    return scaling._replace(low=float(values.min()), high=float(values.max())) if law.clip else scaling
 
 
 def _scaled_on(values: Floats, positions: Ints, lag: int) -> Floats:

@@ -48,6 +48,11 @@ def check_pool_identified(designs: Sequence[Design], columns: Floats, flat: Bool
 def _check_rank(design: Design, flat: Bools, remedy: str) -> None:
     law = design.map
     leverage = _largest_leverage(law, design.columns, design.unscaling, flat)
+    if leverage is None and design.sources:
+        raise InputError(
+            f"The terms of the map are collinear on series {design.name!r}: an input is constant, repeats another, or "
+            f"takes too few values for its powers. Leave it out, or choose the terms. Or else: {remedy.lower()}."
+        )
     if leverage is None:
         raise InputError(
             f"The terms of the map are collinear on series {design.name!r}, which takes "
@@ -56,7 +61,7 @@ def _check_rank(design: Design, flat: Bools, remedy: str) -> None:
     for row in np.flatnonzero(leverage > 1 - 1e-6):
         # The rest are scaled anew: beside one far value, they would only seem to be collinear.
         lagged = design.lagged(np.delete(design.positions, row))
-        scaling = law.scaling(np.array(lagged)) if np.ptp(lagged) else design.scaling
+        scaling = law.scaling(np.array(lagged)) if np.ptp(lagged) and not design.sources else design.scaling
         if _largest_leverage(law, np.array(law.columns(lagged, scaling)).T, law.unscaling(scaling), flat) is None:
             raise InputError(
                 f"The terms of the map are collinear on series {design.name!r} but for the one transition at time "

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtr, softmax
 
 from ..arrays import Floats
 from ..streams import Stream
@@ -40,6 +40,24 @@ class Mixture(NamedTuple):
             sd = 1 / np.sqrt(precision)
             sd[fresh] = np.exp(-self.base._replace(live=1.0).draw_log(random[fresh].child(0)) / 2)
         return sd * random.normal()
+
+    def quantile_of(self, residual: Floats, random: Stream) -> Floats:
+        """(draw, point): the chance of a smaller shock. One live atom from the prior stands for all the empty ones."""
+        rest = np.maximum(1 - self.mass.sum(1), 0) * self.base.live
+        fresh = np.exp(self.base._replace(live=1.0).draw_log(random.spread(len(rest))[0]))
+        below = np.zeros(residual.shape)
+        for mass, precision in zip([*self.mass.T, rest], [*self.precision.T, fresh], strict=True):
+            held = np.flatnonzero(mass)
+            below[held] += mass[held, None] * ndtr(residual[held] * np.sqrt(precision[held, None]))
+        return below / (self.mass.sum(1) + rest)[:, None]
+
+    def mean_precision(self, residual: Floats) -> Floats:
+        """(draw, point): of the occupied atom that a residual is from."""
+        precision = self.precision.T[..., None]
+        with np.errstate(divide="ignore"):
+            height = np.maximum(np.log(self.mass.T[..., None] * np.sqrt(precision)), -1e300)
+        chance = softmax(height - precision / 2 * residual**2, axis=0)
+        return (chance * precision).sum(0)
 
     def log_density(self, residual: Floats) -> Floats:
         """(draw, point). `residual` has that shape, or one row for all the draws."""

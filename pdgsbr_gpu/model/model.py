@@ -1,12 +1,13 @@
 """The public `Model`: series, their maps, a noise structure and a prior, validated once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, notify
 from .auto import Auto
 from .maps import Map
 from .prior import Prior
+from .remarks import remarks_on_model
 from .resolve import resolve
 from .resolved import ResolvedModel
 from .structure import structure_of
@@ -21,8 +22,10 @@ class Model:
     noise:       "pairwise" (the default), "common", "independent", "gaussian" or "subsets".
     pooling:     of the coefficients: "none" (the default), "partial" or "complete".
     groups:      {series: group}, to pool within each. By default there is one.
+    covariates:  whatever `data` may be. They are matched by time, and never modelled or transformed.
+    inputs:      for maps="auto": the other series and covariates to take in, or "all". By default, the covariates.
     initial:     "estimate" the values before each series, or "condition" on its first `lag` values.
-                 The default is to estimate them, unless a map is a `Basis`.
+                 The default is to estimate them, unless a map is a `Basis` or has inputs.
     transform:   "log", "log10", "log1p" or "sqrt".
     standardize: share noise, and pool, in units of each series' standard deviation. Off by default.
     holdout:     keep back this many last values of each series, to score forecasts.
@@ -36,15 +39,22 @@ class Model:
         noise: str | None = None,
         pooling: str | None = None,
         groups: Mapping[Any, Any] | None = None,
+        covariates: Any = None,
+        inputs: Sequence[str] | str | None = None,
         prior: Prior | None = None,
         initial: str | None = None,
         transform: str | None = None,
         standardize: bool | None = None,
         holdout: int = 0,
     ) -> None:
+        if inputs is not None:
+            if maps != "auto":
+                raise InputError("inputs= is for maps='auto'. Give any other map its own: Polynomial(2, inputs=...).")
+            maps = Auto({"inputs": inputs})
         structure = structure_of(
             data,
             maps,
+            covariates,
             noise=noise,
             pooling=pooling,
             groups=groups,
@@ -59,7 +69,7 @@ class Model:
         self.noise, self.initial, self.transform = structure.noise, structure.initial, structure.transform
         self.standardize, self.holdout = structure.standardize, structure.holdout
         self.pooling, self.groups = structure.pooling, dict(structure.group_of)
-        for remark in structure.remarks():
+        for remark in remarks_on_model(structure):
             notify(remark)
 
     def __repr__(self) -> str:

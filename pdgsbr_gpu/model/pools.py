@@ -10,15 +10,15 @@ from .design import Design
 from .maps import Polynomial
 from .standard import standard_units
 
-# The kinds of term. Each has its own learned scale of the spread.
-CONSTANT, LINEAR, NONLINEAR = range(3)
+# The kinds of term. Each has its own learned scale of the spread. INPUT is linear in another series or a covariate.
+CONSTANT, LINEAR, NONLINEAR, INPUT = range(4)
 
 # By kind, for a term of the first lag, and if it is nonlinear, of degree 2.
-POPULATION_SD = np.array([1, 0.4, 0.033])  # the last is times a learned scale
-SPREAD_SD = np.array([0.6, 0.2, 0.01])  # each is times a learned scale
+POPULATION_SD = np.array([1, 0.4, 0.033, 0.1])  # the last two are each times a learned scale
+SPREAD_SD = np.array([0.6, 0.2, 0.01, 0.05])  # each is times a learned scale
 LAST_VALUE = 1.0, 0.5  # the mean and sd of the population's coefficient of x[t-1], which leans to a random walk
 PULL = 0.2  # for each series that is centred on its own mean, which makes it seem less persistent than it is
-_DECAY = 0.25  # of a nonlinear term, for each further degree, and if it lacks x[t-1]
+_DECAY = 0.25  # of a nonlinear term, for each further degree, and if none of its factors is of the last step
 _BASIS_SIZE = 15  # a function of a Basis may well be the map's main term
 
 
@@ -44,9 +44,12 @@ def sizes_of(designs: Sequence[Design]) -> Sizes:
     """Terms matter less the further back they reach, and the higher their degree."""
     law = designs[0].map
     if isinstance(law, Polynomial):
-        degree, lags = law.exponents.sum(1), np.prod(np.arange(1.0, law.lag + 1) ** law.exponents, axis=1)
-        kind, is_last = np.minimum(degree, NONLINEAR), (degree == 1) & (lags == 1)
-        size = np.where(degree > 1, _DECAY ** (degree - 2.0 + (law.exponents[:, 0] == 0)) / lags, 1 / np.sqrt(lags))
+        lags = np.array([*range(1, law.lag + 1), *(max(slot.lag, 1) for slot in law.slots)], float)
+        degree, reach = law.exponents.sum(1), np.prod(lags**law.exponents, axis=1)
+        is_input = (degree == 1) & law.exponents[:, law.lag :].any(1)
+        kind, is_last = np.where(is_input, INPUT, np.minimum(degree, NONLINEAR)), np.array(law.terms) == "x[t-1]"
+        is_remote = ~law.exponents[:, lags == 1].any(1)
+        size = np.where(degree > 1, _DECAY ** (degree - 2.0 + is_remote) / reach, 1 / np.sqrt(reach))
     else:
         is_constant = np.arange(len(law.terms)) == standard_units(designs).constant
         kind, is_last = np.where(is_constant, CONSTANT, NONLINEAR), np.zeros(len(law.terms), bool)

@@ -9,11 +9,10 @@ from .. import limits
 from ..arrays import Floats, Ints
 from ..streams import Stream
 from .base_measure import BaseMeasure
-from .design import Design, last_values
 from .mixture import Mixture
 from .noise import NoiseTable
-
-_LONGEST_BRIDGE = 32  # steps
+from .orbits import Orbits, escaped_to_infinity
+from .resolved import Structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,51 +69,27 @@ class NoiseDraws:
 
 
 def predict(
-    designs: Sequence[Design], theta_scaled: Sequence[Floats], noise: NoiseDraws, random: Stream, horizon: int
+    model: Structure, theta_scaled: Sequence[Floats], noise: NoiseDraws, random: Stream, horizon: int
 ) -> tuple[Floats, Floats]:
-    """Each draw's first shock (draw, series) and forecast (draw, series, step).
+    """Each draw's first shock (draw, series) and forecast (draw, series, step), which is NaN where it has stopped.
 
-    `theta_scaled[j]` is (term, draw). An orbit that has escaped stays at the infinity that it reached.
+    `theta_scaled[j]` is (term, draw).
     """
-    first = np.empty((len(noise.p), len(designs)))
-    forecast = np.full((*first.shape, horizon), np.nan)
+    designs = model.designs
+
+    def shock(j: int, past_end: int) -> Floats:
+        branch = past_end if past_end >= 0 else limits.HORIZON - past_end  # a gap that is bridged lies before the end
+        return designs[j].noise_scale * noise.shocks(j, random.child(j).child(branch))
+
+    def step(j: int, position: int, arguments: list[Floats]) -> Floats:
+        design, past_end = designs[j], position - len(designs[j].values)
+        value = design.map.evaluate(theta_scaled[j], arguments, design.scaling)
+        return escaped_to_infinity(value + (shock(j, past_end) if past_end else first[:, j]), arguments[0], design)
+
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        for j, design in enumerate(designs):
-            streams = random.child(j)
-            first[:, j] = shock = design.noise_scale * noise.shocks(j, streams.child(0))
-            lagged = _start_of_forecast(design, theta_scaled[j], noise, j, streams)
-            for step in range(0 if design.ends_in_a_gap else horizon):
-                if step:
-                    shock = design.noise_scale * noise.shocks(j, streams.child(step))
-                value = design.map.evaluate(theta_scaled[j], lagged, design.scaling) + shock
-                forecast[:, j, step] = value = _escaped_to_infinity(value, lagged[0], design)
-                lagged = [value, *lagged[:-1]]
+        first = np.column_stack([shock(j, 0) for j in range(len(designs))])
+        forecast, orbits = np.full((*first.shape, horizon), np.nan), Orbits(model, step)
+        for j in range(len(designs)):
+            for k, value in enumerate(orbits.forecast(j, horizon)):
+                forecast[:, j, k] = value
     return first, forecast
-
-
-def _start_of_forecast(
-    design: Design, theta_scaled: Floats, noise: NoiseDraws, j: int, streams: Stream
-) -> list[Floats]:
-    """The last values, the most recent first. A gap among them may be bridged, by forecasts from before it."""
-    values, lag = design.values, design.map.lag
-    first, earliest = len(values), max(len(values) - _LONGEST_BRIDGE, 1)
-    while design.bridges and first > earliest and np.isnan(last_values(values[:first], lag)).any():
-        first -= 1
-    start = last_values(values[:first], lag)
-    lagged = list((np.nan_to_num(start, nan=design.scaling.centre) if design.bridges else start)[:, None])
-    for t in range(first, len(values)):
-        value = values[t : t + 1]
-        if np.isnan(values[t]):
-            shock = design.noise_scale * noise.shocks(j, streams.child(limits.HORIZON + t))
-            value = design.map.evaluate(theta_scaled, lagged, design.scaling) + shock
-        lagged = [value, *lagged[:-1]]
-    return list(np.broadcast_arrays(*lagged))
-
-
-ESCAPE = 1e6  # an orbit this many ranges of the data away from them has escaped
-
-
-def _escaped_to_infinity(value: Floats, previous: Floats, design: Design) -> Floats:
-    low, high = design.range
-    offset = np.where(np.isnan(value) | np.isinf(previous), previous, value) - (low + high) / 2
-    return np.where(np.isnan(value) | (abs(offset) > ESCAPE * (high - low)), np.copysign(np.inf, offset), value)

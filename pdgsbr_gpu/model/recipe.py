@@ -28,6 +28,16 @@ def _infinite(values: list[float | None]) -> Floats:
     return np.array([np.inf if value is None else value for value in values])
 
 
+def _scaling_as_list(scaling: Scaling) -> list[Any]:
+    limits = list(scaling[2:4]) if np.isfinite(scaling.low) else None
+    return [scaling.centre, scaling.scale, limits, [_scaling_as_list(one) for one in scaling.inputs]]
+
+
+def _scaling_from(centre: float, scale: float, limits: Any = None, inputs: Any = ()) -> Scaling:
+    low, high = limits or (-np.inf, np.inf)
+    return Scaling(centre, scale, low, high, tuple(_scaling_from(*one) for one in inputs))
+
+
 def recipe_of(model: ResolvedModel) -> str:
     prior = model.prior
     series = [
@@ -36,7 +46,8 @@ def recipe_of(model: ResolvedModel) -> str:
             "length": len(design.series.values),
             "time": asdict(design.series.axis),
             "map": design.map.describe(),
-            "scaling": design.scaling if design.map.clip else design.scaling[:2],
+            "scaling": _scaling_as_list(design.scaling),
+            "variable": design.series.variable,
             "noise_scale": design.noise_scale,
             "theta_mean": prior.theta_mean[j].tolist(),
             "theta_sd": _finite(prior.theta_sd[j]),
@@ -48,7 +59,15 @@ def recipe_of(model: ResolvedModel) -> str:
     ]
     pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist(), pool.pull] for pool in prior.pools]
     shared = {"lam": prior.lam.tolist(), "tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
-    return json.dumps({**options_of(model), "series": series, **shared})
+    covariates = [
+        {"name": one.name, "values": _finite(one.values), "time": asdict(one.axis), "variable": one.variable}
+        for one in model.covariates
+    ]
+    return json.dumps({**options_of(model), "covariates": covariates, "series": series, **shared})
+
+
+def _observed(stored: dict[str, Any], values: Floats) -> Observed:
+    return Observed(stored["name"], values, TimeAxis(**stored["time"]), stored.get("variable"))
 
 
 def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
@@ -58,9 +77,8 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
     """
     stored = json.loads(recipe)
     series = stored["series"]
-    observed = [
-        Observed(one["name"], values[j, : one["length"]], TimeAxis(**one["time"])) for j, one in enumerate(series)
-    ]
+    observed = [_observed(one, values[j, : one["length"]]) for j, one in enumerate(series)]
+    stored["covariates"] = [_observed(one, np.array(one["values"], float)) for one in stored.get("covariates", [])]
     laws = {text: map_from(json.loads(text)) for text in {json.dumps(one["map"]) for one in series}}  # each built once
     maps = {one["name"]: laws[json.dumps(one["map"])] for one in series}
     for name, stand_in in (functions or {}).items():
@@ -69,12 +87,12 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
                 raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
             maps[name] = stand_in
 
-    # Formats 1 and 2 have nothing on pooling or shrinkage.
+    # Formats 1 and 2 have nothing on pooling, shrinkage or inputs.
     structure = structure_on(
-        observed, maps, **{name: stored[name] for name in (*MODEL_OPTIONS, "auto") if name in stored}
+        observed, maps, **{name: stored[name] for name in (*MODEL_OPTIONS, "covariates", "auto") if name in stored}
     )
     designs = [
-        replace(design, scaling=Scaling(*one["scaling"]), noise_scale=one["noise_scale"])
+        replace(design, scaling=_scaling_from(*one["scaling"]), noise_scale=one["noise_scale"])
         for design, one in zip(structure.designs, series, strict=True)
     ]
     prior = ResolvedPrior(

@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
-import numpy as np
-
 from ..arrays import Floats
-from ..errors import listing
+from ..series.observed import Observed
 from .base_measure import BaseMeasure
 from .design import Design
 from .groups import Groups
@@ -16,9 +14,6 @@ from .noise import NoiseTable
 from .pools import Pool
 from .simulation import Truth
 from .ties import Ties
-
-UNLIKE_SPREADS = 3  # from this ratio on, series should be standardised
-FEW_VALUES = 5  # fewer say little of a series' spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +49,7 @@ class Structure:
     truth: Truth | None
     pooling: str
     groups: Groups
+    covariates: Sequence[Observed]  # those that some map takes in
     auto: bool  # whether the model is maps="auto"
     is_default: bool  # whether no map was named
 
@@ -77,6 +73,10 @@ class Structure:
     @property
     def longest_lag(self) -> int:
         return max(design.map.lag for design in self.designs)
+
+    @cached_property
+    def has_inputs(self) -> bool:
+        return any(design.sources for design in self.designs)
 
     @property
     def can_forecast(self) -> bool:
@@ -103,36 +103,6 @@ class Structure:
 
     def under(self, prior: ResolvedPrior) -> "ResolvedModel":
         return ResolvedModel(**{field.name: getattr(self, field.name) for field in fields(Structure)}, prior=prior)
-
-    def forecast_remarks(self) -> list[str]:
-        return [
-            f"Series {design.name!r} has a gap among its last {design.map.lag} values, so it gets no forecast."
-            for design in self.designs
-            if design.ends_in_a_gap
-        ]
-
-    def remarks(self) -> list[str]:
-        """What the user who builds this model should know."""
-        remarks = self.forecast_remarks()
-        brief = [
-            design.name for design in self.designs if self.groups and np.isfinite(design.values).sum() < FEW_VALUES
-        ]
-        if brief and self.standardize:
-            remarks.append(
-                f"The series {listing(brief, 4)} have fewer than {FEW_VALUES} values to be standardised by, so their "
-                "forecasts are rough. If all the series are in the same units, pass --no-standardize "
-                "(standardize=False)."
-            )
-        telling = [design for design in self.designs if design.name not in brief] or self.designs[:1]
-        narrow = min(telling, key=lambda design: design.spread)
-        wide = max(telling, key=lambda design: design.spread)
-        if wide.spread >= UNLIKE_SPREADS * narrow.spread and not self.standardize and self.noise != "independent":
-            remarks.append(
-                f"Series {wide.name!r} varies {wide.spread / narrow.spread:,.0f} times as much as {narrow.name!r}. "
-                "They share their noise, so the smaller may be forecast too widely, and the larger too narrowly. "
-                "Unless their shocks really are of one size, standardize them (--standardize)."
-            )
-        return remarks
 
 
 @dataclass(frozen=True, eq=False)

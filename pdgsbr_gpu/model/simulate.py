@@ -58,6 +58,8 @@ def simulate(
     check_size(len(names), sum(sizes))
     whole_number("horizon", horizon, 0, limits.HORIZON)
     by_name = maps_by_series(given["maps"], names)
+    if any(law.slots or law.clip or getattr(law, "inputs", None) for law in by_name.values()):
+        raise InputError("Only maps of a series' own values are simulated, unclipped. Leave out inputs and clip.")
     table = noise_table(noise, len(names))
     weights = _link_weights(given["p"], table)
     mixtures = _mixtures(given["measures"], table.labels(names))

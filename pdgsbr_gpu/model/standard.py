@@ -29,9 +29,10 @@ def standard_units(designs: Sequence[Design]) -> Standard:
         return _of_columns(np.vstack([design.columns for design in designs]), values, designs[0].spread)
     centre, scale = standard_scaling(values, law.centrable, designs[0].spread)[:2]
     relative = Scaling((centre - scaling.centre) / scaling.scale, scale / scaling.scale)
+    relative = relative._replace(inputs=(Scaling(),) * len(law.slots))  # which are in standard units already
     constant = law.terms.index("1") if "1" in law.terms else None
     shift = centre * (np.arange(len(law.terms)) == constant)
-    matrix = np.eye(len(law.terms)) if relative == Scaling() else law.unscaling(relative)
+    matrix = np.eye(len(law.terms)) if relative[:2] == (0, 1) else law.unscaling(relative)
     return Standard(scale * matrix, shift, centre, scale, constant)
 
 

@@ -1,20 +1,22 @@
 """From series, maps and options to a checked `Structure`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import limits
-from ..errors import InputError, one_of, true_or_false, whole_number
+from ..errors import InputError, notify, one_of, option, true_or_false, whole_number
 from ..series.coerce import as_observed
 from ..series.observed import Observed
 from ..series.transforms import TRANSFORMS
-from .auto import Auto, options_for
+from .auto import OPTIONS, Auto
 from .by_series import for_each_series
-from .design import Design, design_of, in_own_units, in_shared_units, transitions
-from .groups import POOLINGS, Groups, groups_of
+from .design import Design, design_of, in_own_units, in_shared_units, transformed, transitions
+from .groups import POOLINGS, Groups, can_pool, groups_of
+from .inputs import Catalogue, by_own_name, updated, with_variables
 from .maps import Map, Polynomial, StoredBasis
 from .maps.options import DEFAULT_DEGREE
+from .maps.polynomial import names_of_inputs
 from .noise import EVERYONE, noise_table
 from .resolved import Structure
 from .simulation import Simulation, Truth
@@ -23,20 +25,38 @@ from .simulation import Simulation, Truth
 MODEL_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout", "pooling", "groups")
 
 Maps = Map | Mapping[str, Map]
+Kind = TypeVar("Kind", bound=Structure)
 
 
-def structure_of(data: Any, maps: Maps | Auto | str | None, **options: Any) -> Structure:
+def structure_of(data: Any, maps: Maps | Auto | str | None, covariates: Any = None, **options: Any) -> Structure:
     """From the arguments of `Model`. An option that is None takes its default."""
     has_truth = isinstance(data, Simulation) and options.get("transform") is None
-    observed, given = as_observed(data), {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in options.items() if value is not None}
+    observed = with_variables(as_observed(data), _names_in(maps))
+    given["covariates"] = [] if covariates is None else as_observed(covariates)
     if isinstance(maps, str):
         one_of("preset of maps", maps, ["auto"])
         maps = Auto()
     if isinstance(maps, Auto):
-        preset = options_for(len(observed)) | ({"pooling": "partial"} if "groups" in given else {})
-        maps = maps.maps(observed, whole_number("holdout", given.get("holdout", 0), 0))
-        given = preset | given | {"auto": True}
-    return structure_on(observed, maps, truth=data.truth if has_truth else None, **given)
+        catalogue = Catalogue(observed, given["covariates"])
+        maps = maps.maps(catalogue, whole_number("holdout", given.get("holdout", 0), 0))
+        maps = {one.name: catalogue.bound(one, maps[one.name]) for one in observed}
+        pooling = "partial" if "groups" in given or can_pool(observed, maps) else "none"
+        given = OPTIONS | {"pooling": pooling} | given | {"auto": True}
+    structure = structure_on(observed, maps, truth=data.truth if has_truth else None, **given)
+    if given["covariates"] and not structure.covariates:
+        notify(f"No map takes in a covariate, so they are left out. Name them, or say {option('inputs', 'all')}.")
+    return structure
+
+
+def _names_in(maps: Any) -> list[str]:
+    """Of the series and variables that the maps mention."""
+    if isinstance(maps, Auto):
+        return [*maps.own, *names_of_inputs(maps.shared.get("inputs"))]
+    laws = [law for law in (maps.values() if isinstance(maps, Mapping) else [maps]) if isinstance(law, Polynomial)]
+    named = [name for law in laws for name in ([] if law.inputs == "all" else law.inputs)]
+    keys = list(maps) if isinstance(maps, Mapping) else []
+    return [str(name) for name in (*keys, *named, *(slot.name for law in laws for slot in law.slots))]
 
 
 def structure_on(
@@ -50,17 +70,23 @@ def structure_on(
     holdout: int = 0,
     pooling: str = "none",
     groups: Any = None,
+    covariates: Sequence[Observed] = (),
     auto: bool = False,
     truth: Truth | None = None,
 ) -> Structure:
     names = tuple(series.name for series in observed)
-    by_name = maps_by_series(Polynomial(DEFAULT_DEGREE) if maps is None else maps, names)
+    catalogue, given = (
+        Catalogue(observed, covariates),
+        by_own_name(maps, observed) if isinstance(maps, Mapping) else maps,
+    )
+    by_name = maps_by_series(Polynomial(DEFAULT_DEGREE) if maps is None else given, names)
+    by_name = {one.name: catalogue.bound(one, by_name[one.name]) for one in observed}
     initial = _initial(initial, by_name)
     if transform is not None:
         one_of("transform", transform, TRANSFORMS)
     standardize = true_or_false("standardize", standardize)
     holdout = whole_number("holdout", holdout, 0, limits.HORIZON)
-    groups = groups_of(one_of("pooling", pooling, POOLINGS), groups, by_name)
+    groups = groups_of(one_of("pooling", pooling, POOLINGS), groups, observed, by_name)
 
     cells = sum(len(series.values) * len(by_name[series.name].terms) for series in observed)
     if cells > limits.DESIGN_CELLS:
@@ -74,18 +100,34 @@ def structure_on(
         raise InputError(
             f"Measures are named by joining series with '+', or {EVERYONE}, and two would be alike. Rename a series."
         )
-    designs = [design_of(series, by_name[series.name], transform, holdout, auto) for series in observed]
+    fitted = {one.name: transformed(one, transform)[: max(len(one.values) - holdout, 0)] for one in observed}
+    designs = [
+        design_of(one, law, transform, holdout, auto, catalogue.sources(one, law, fitted))
+        for one, law in zip(observed, by_name.values(), strict=True)
+    ]
+    used = {source.name for design in designs for source in design.sources}
     designs = _with_units(designs, groups, standardize)
     if initial == "estimate":
         _check_whole_transitions(designs)
     return Structure(
-        designs, table, initial, transform, standardize, holdout, truth, pooling, groups, auto, is_default=maps is None
+        designs,
+        table,
+        initial,
+        transform,
+        standardize,
+        holdout,
+        truth,
+        pooling,
+        groups,
+        [one for one in covariates if one.name in used],
+        auto,
+        is_default=maps is None,
     )
 
 
 def options_of(structure: Structure) -> dict[str, Any]:
     """Those of `structure_on` that give this structure again."""
-    options = {name: getattr(structure, name) for name in (*MODEL_OPTIONS, "auto")}
+    options = {name: getattr(structure, name) for name in (*MODEL_OPTIONS, "covariates", "auto")}
     return options | {"groups": structure.group_of or None}
 
 
@@ -97,6 +139,15 @@ def shortened(structure: Structure, dropped: int, holdout: int) -> Structure:
     ]
     options: dict[str, Any] = options_of(structure) | {"holdout": holdout}
     return structure_on(observed, structure.maps, **options)
+
+
+def with_covariates(structure: Kind, newer: Any) -> Kind:
+    """The same fit, knowing more of its covariates."""
+    covariates = updated(structure.covariates, as_observed(newer))
+    catalogue = Catalogue([design.series for design in structure.designs], covariates)
+    fitted = {design.name: design.values for design in structure.designs}
+    designs = [replace(one, sources=catalogue.sources(one.series, one.map, fitted)) for one in structure.designs]
+    return replace(structure, designs=designs, covariates=covariates)
 
 
 def _with_units(designs: list[Design], groups: Groups, standardize: bool) -> list[Design]:
@@ -127,8 +178,14 @@ def maps_by_series(maps: Any, names: tuple[str, ...]) -> dict[str, Map]:
 
 def _initial(initial: str | None, maps: dict[str, Map]) -> str:
     with_basis = [name for name, map in maps.items() if isinstance(map, StoredBasis)]
+    with_inputs = [name for name, map in maps.items() if map.slots]
     if initial is None:
-        return "condition" if with_basis else "estimate"
+        return "condition" if with_basis or with_inputs else "estimate"
+    if initial == "estimate" and with_inputs:
+        raise InputError(
+            f"The map of series {with_inputs[0]!r} has inputs, which are not known before they begin. "
+            "Use initial='condition'."
+        )
     if one_of("initial", initial, ["estimate", "condition"]) == "estimate" and with_basis:
         raise InputError(
             f"Series {with_basis[0]!r} has a Basis, whose functions are evaluated only at the data. "

@@ -48,7 +48,10 @@ def _find_ties(design: Design) -> Ties | None:
 def blur_of(design: Design, ties: Ties, transform: str | None) -> Floats:
     """(transition): the variance to add to each squared residual."""
     original = _original(design)
-    values, changes = original[design.positions], original[design.positions] - original[design.positions - 1]
+    values, changes = (
+        original[design.positions],
+        original[design.positions] - original[np.maximum(design.positions - 1, 0)],
+    )
     step = (
         ties.step
         if transform is None or not ties.step
@@ -65,7 +68,7 @@ def _original(design: Design) -> Floats:
 
 def _tied_share(values: Floats) -> Floats:
     """For each, the share of the others that equal it."""
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True, equal_nan=False)
     return (counts[which] - 1) / len(values)
 
 

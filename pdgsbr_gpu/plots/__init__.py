@@ -6,6 +6,7 @@ Those that take `traces` also take {name: trace}, or a sweep, and overlay the sc
 from .convergence import ergodic_averages, ranks, run_length
 from .densities import future_density, initial_density, measure_densities, noise_density
 from .dynamics import fitted_map, forecast_fan, series
+from .effects import input_effect
 from .matrices import borrowing, heat_map
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "future_density",
     "heat_map",
     "initial_density",
+    "input_effect",
     "measure_densities",
     "noise_density",
     "ranks",

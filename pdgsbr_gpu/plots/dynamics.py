@@ -54,14 +54,14 @@ def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Ax
 
 
 def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, model: Model | None = None) -> Axes:
-    """The map and its 95% band over the return plot. With several lags, each value against its prediction."""
+    """The map and its 95% band over the return plot. With several lags or inputs, each value against its prediction."""
     ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
     design = fitted.designs[j]
     positions = design.positions[:: -(-len(design.positions) // _MOST_POINTS)]
     lagged, values = design.lagged(positions), design.values[positions]
     theta = np.hstack([part.theta_scaled[j] for part in parts_of(trace, fitted, most=MOST_DRAWS)])[..., None]
 
-    if design.map.lag > 1:
+    if len(lagged) > 1:
         low, middle, high = quantiles(design.map.evaluate(theta, lagged, design.scaling), [0.025, 0.5, 0.975], 0)
         ax.hlines(values, low, high, color=COLOURS[0], alpha=0.35, linewidth=1, label="95% band of the map")
         ax.plot(middle, values, ".", color=DATA, markersize=3)
@@ -88,11 +88,13 @@ def forecast_fan(
     *,
     ax: Axes | None = None,
     original: bool = False,
+    history: int | None = None,
     model: Model | None = None,
 ) -> Axes:
     """The last values, then the forecast's median and its 50%, 80% and 95% bands.
 
-    `horizon` defaults to the stored forecast's. `original` undoes the transform.
+    `horizon` defaults to the stored forecast's. `original` undoes the transform. `history` is how many of the last
+    values to show.
     """
     ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
     stored = trace["predictions"].to_dataset()
@@ -100,7 +102,7 @@ def forecast_fan(
     if horizon > stored.sizes.get("step", 0):
         stored = forecast_of(thinned(trace, FORECAST_DRAWS), fitted, horizon)
     design, draws = fitted.designs[j], stored["forecast"].variable[:, :, j, :horizon].values
-    end, start = len(design.values), max(len(design.values) - max(25, 2 * horizon), 0)
+    end, start = len(design.values), max(len(design.values) - (history or max(25, 2 * horizon)), 0)
 
     def shown(values: Floats) -> Floats:
         return to_original(fitted.transform, values) if original else values
@@ -114,7 +116,7 @@ def forecast_fan(
     runs_off = bands[0] < limits[0], bands[-1] > limits[1]
     bands = np.clip(bands, *padded(*design.range, 3.0))
     bands = shown(np.column_stack([np.full(7, design.values[-1]), bands]))
-    ax.plot(time[: end - start], shown(design.values[start:]), marker=".", color=DATA, linewidth=0.8, markersize=4)
+    ax.plot(time[: end - start], shown(design.values[start:]), marker=".", color=DATA, linewidth=0.8, markersize=3)
     for i in range(3):
         ax.fill_between(ahead, bands[i], bands[-1 - i], color=COLOURS[0], alpha=0.18, linewidth=0)
     ax.plot(ahead, bands[3], color=COLOURS[0], linewidth=1.4)
@@ -147,6 +149,6 @@ def forecast_fan(
 
 def _remark_on(forecasts: Floats) -> str:
     if np.isnan(forecasts).all():
-        return "\nno forecast: a gap at the end"
-    escaped = np.isinf(forecasts[..., -1]).mean()
+        return "\nno forecast: an input is missing"
+    escaped = np.isinf(forecasts).any(-1).mean()
     return f"\n{escaped:.0%} of orbits escape" if escaped >= 0.005 else ""

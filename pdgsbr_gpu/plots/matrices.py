@@ -6,11 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 
 from ..analysis.summary import sweep_table
+from ..arrays import Floats
 from ..errors import InputError, one_of
 from ..trace.facts import axes_of, fitted_model, has_scenarios
 from ..trace.opening import Trace
 from ..trace.schema import stored_axis
 from .common import axes, plain
+
+_ERRORS_IN_THE_SCALE = 40  # Monte Carlo standard errors, at the least
 
 
 def _label(value: object) -> str:
@@ -18,7 +21,7 @@ def _label(value: object) -> str:
     return plain(text if len(text) <= 24 else f"{text[:22]}...")
 
 
-def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, float] | tuple[None, None]) -> None:
+def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, float]) -> None:
     values = table.to_numpy(float)
     image = ax.imshow(
         np.ma.masked_invalid(values),
@@ -37,7 +40,7 @@ def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, floa
             tick.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")
     for (row, column), value in np.ndenumerate(values) if max(values.shape) <= 10 else []:
         if np.isfinite(value):
-            text = f"{value:.2f}" if limits[0] is not None else f"{value:.3g}"
+            text = f"{value:.2f}" if limits == (0, 1) else f"{value:.3g}"
             ax.text(
                 column,
                 row,
@@ -75,6 +78,23 @@ def varying_axes(result: Trace) -> list[str]:
     return [axis for axis in axes_of(result) if len(set(result["run"][axis].values.tolist())) > 1]
 
 
+def _colour_limits(table: pd.DataFrame, column: str, values: Floats) -> tuple[float, float]:
+    """Wide enough that a difference within Monte Carlo error stays close to one colour."""
+    name, bracket, labels = column.partition("[")
+    if name.startswith(("boi", "shared", "leaning", "coverage")) or not np.isfinite(values).any():
+        return 0, 1
+    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    if name == "r_hat":
+        return 1, max(high, 1.05)
+    ends = [f"{name.removesuffix('_low').removesuffix('_high')}_{end}{bracket}{labels}" for end in ("low", "high")]
+    if ends[0] not in table:  # a size, whose error is not known
+        return min(low, 0), max(high, 1e-300)
+    errors = (table[ends[1]] - table[ends[0]]) / 4 / np.sqrt(table["ess_bulk"].fillna(1).clip(lower=1))
+    least = _ERRORS_IN_THE_SCALE * np.nan_to_num(errors[np.isfinite(errors)].median())
+    margin = max(least - (high - low), 0) / 2
+    return low - margin, high + margin
+
+
 def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A column of a sweep's `summary`, such as "boi[B]", over two axes: by default, the last two.
 
@@ -95,7 +115,7 @@ def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = N
         one.unstack().reindex(rows[::-1], columns=columns)
         for one in (cells[column].median(), ~cells["converged"].all())
     )
-    _matrix(ax, values, "", (0, 1) if column.startswith(("boi", "shared")) else (None, None))
+    _matrix(ax, values, "", _colour_limits(table, column, values.to_numpy(float)))
     marked = np.argwhere(doubtful.to_numpy() == 1)
     offset = 0.35 if max(values.shape) <= 10 else 0  # clear of the cell's number
     ax.plot(marked[:, 1] + offset, marked[:, 0] - offset, "x", color="red", markersize=4)

@@ -1,15 +1,19 @@
-"""Draws as a table in the layout of R's `posterior` package."""
+"""Draws for other programs: tables for R's `posterior` and `loo`, and NetCDF for ArviZ."""
 
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from ..analysis.likelihood import log_likelihood
+from ..analysis.one_step import predict
 from ..analysis.slabs import SLAB_BYTES
 from ..analysis.summary import summarised
 from ..engine.variables import BY_NAME
-from ..trace.facts import fitted_model
+from ..trace.facts import fitted_model, has_scenarios
 from ..trace.opening import Trace
 
 _BRACKETS = str.maketrans("[],", "();")
@@ -38,6 +42,34 @@ def draw_tables(trace: Trace) -> Iterator[pd.DataFrame]:
             )
             counts = pd.DataFrame({".chain": chain + 1, ".iteration": iteration, ".draw": chain * draws + iteration})
             yield pd.concat([counts, pd.DataFrame(values, columns=names).loc[:, present]], axis=1)
+
+
+def likelihood_tables(trace: Trace) -> Iterator[pd.DataFrame]:
+    """Parts of the pointwise log likelihood: a row for each draw, chain by chain, and a column for each value."""
+    chains, draws = (trace["posterior"].sizes[dim] for dim in ("chain", "draw"))
+    length = max(SLAB_BYTES // (8 * sum(len(design.positions) for design in fitted_model(trace).designs)), 1)
+    for chain, first in itertools.product(range(chains), range(0, draws, length)):
+        part = trace.isel(chain=[chain], draw=slice(first, first + length), missing_dims="ignore")
+        values = log_likelihood(part)["log_likelihood"]["value"]
+        iteration = first + 1 + np.arange(values.sizes["draw"])
+        counts = pd.DataFrame({".chain": chain + 1, ".iteration": iteration, ".draw": chain * draws + iteration})
+        names = [f"log_lik[{i + 1}]" for i in range(values.sizes["observation"])]
+        yield pd.concat([counts, pd.DataFrame(values.values[0], columns=names)], axis=1)
+
+
+def write_netcdf(trace: Trace, path: Path) -> None:
+    """The whole trace. A fit's also gets the groups that ArviZ's `loo` and predictive checks read."""
+    if not has_scenarios(trace) and fitted_model(trace).can_forecast:
+        predict(log_likelihood(trace))
+    Trace.from_dict({node.path: _with_plain_text(node.to_dataset()) for node in trace.subtree}).to_netcdf(
+        path, engine="h5netcdf"
+    )
+
+
+def _with_plain_text(group: xr.Dataset) -> xr.Dataset:
+    """NetCDF's writers do not know NumPy's newer type of strings."""
+    texts = {name: one.astype(object) for name, one in group.variables.items() if one.dtype.kind == "T"}
+    return group.assign(texts)
 
 
 def _for_r(labels: list[str]) -> list[str]:

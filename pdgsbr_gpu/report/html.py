@@ -1,107 +1,132 @@
-"""One page on a fit, a study or a sweep: the verdict, then equations, tables and figures."""
+"""One page on a fit, a study or a sweep: the verdict, the data and the maps, and then the details."""
 
+from collections.abc import Sequence
 from functools import partial
 from html import escape
 
 import pandas as pd
 
+from ..analysis.checks.check import checks_of
 from ..analysis.draws import thinned
 from ..analysis.forecast import forecast_of
+from ..analysis.stability.dynamics import dynamics as dynamics_of
 from ..analysis.study import by_length
 from ..analysis.summary import remarks_on, table_and_verdict
 from ..analysis.verdict import Verdict, judged_rows
-from ..plots import convergence, densities, dynamics, matrices, pooling
+from ..model.maps.terms import Factor
+from ..model.resolved import ResolvedModel
+from ..plots import convergence, densities, dynamics, effects, matrices, pooling
 from ..plots.common import COLOURS, MOST_DRAWS, Traces
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.select import select
 from ..trace.status import COMPLETE
 from . import page
+from .finding_tables import check_section, check_verdict, dynamics_sections, prior_section
 from .fit_tables import fit_sections, fitted_maps
 from .run_tables import study_sections, sweep_section
 
-_MOST_SERIES = 12  # in figures; the tables hold them all
+_MOST_SERIES = 12  # in figures
+_MOST_EFFECTS = 24
+_HISTORY = 150  # steps before a forecast
+_DYNAMICS_DRAWS = 400
 _STUDY_CHAINS = 16  # a fit with this many is reported as a study
 
 
 def report(trace: Trace) -> str:
     table, verdict = table_and_verdict(trace)
-    kind, body = ("Sweep", _sweep(trace, table)) if has_scenarios(trace) else ("Fit", _fit(trace, table))
+    checks = checks_of(trace)
+    kind, body = ("Sweep", _sweep(trace, table)) if has_scenarios(trace) else ("Fit", _fit(trace, table, checks))
     names = [str(name) for name in trace["constant_data"]["series"].values]
     subject = ", ".join(names) if len(", ".join(names)) < 70 else f"{len(names)} series"
-    return page.page(f"{kind} of {subject}", [*_opening(trace, verdict), *body])
+    return page.page(f"{kind} of {subject}", [*_opening(trace, verdict, checks), *body])
 
 
-def _opening(trace: Trace, verdict: Verdict) -> list[str]:
+def _opening(trace: Trace, verdict: Verdict, checks: pd.DataFrame | None) -> list[str]:
     settings, done = settings_of(trace), int(trace["run"]["draws_done"].max())
     run = (
         f"{settings.chains:,} chains of {done:,} draws after {settings.tune:,} tuning sweeps; "
         f"{settings.sampler} sampler, "
         f"{settings.backend} backend, seed {settings.seed}, pdgsbr {trace.attrs['package_version']}."
     )
+    of_checks, is_sound = ([], True) if checks is None else (check_verdict(checks), checks["passed"].all())
     return [
         page.paragraph(verdict.message, "verdict" if verdict.converged else "verdict doubt"),
-        *(page.paragraph(remark, "verdict doubt") for remark in remarks_on(trace)),
+        *(page.paragraph(line, "verdict remark" if is_sound else "verdict doubt remark") for line in of_checks),
+        *(page.paragraph(remark, "verdict doubt remark") for remark in remarks_on(trace)),
         page.paragraph(run),
     ]
 
 
-def _fit(trace: Trace, table: pd.DataFrame) -> list[page.Piece]:
-    model = fitted_model(trace)
-    shown = range(min(len(model.names), _MOST_SERIES))
-    body: list[page.Piece] = []
-    few = _few_draws(trace)
+def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None) -> list[page.Piece]:
+    model, few = fitted_model(trace), _few_draws(trace)
     is_study = trace["posterior"].sizes["chain"] >= _STUDY_CHAINS or bool(settings_of(trace).superchains)
-    if is_study:
-        lengths = by_length(trace)
-        panels = [partial(convergence.run_length, lengths, statistic) for statistic in ("r_hat", "ess", "mcse")]
-        body += [
-            page.Panels("Convergence", "The worst figure of any quantity.", panels),
-            *map(page.table, study_sections(lengths)),
-            _ranks(trace, table),
-        ]
+    body = _study(trace, table) if is_study else []
+    body += [_data(trace, model), *_maps(few, model, table)]
+    if checks is not None:
+        found = dynamics_of(thinned(few, _DYNAMICS_DRAWS))
+        body += map(page.table, [*dynamics_sections(found, model, 0.95), check_section(checks)])
+    body += map(page.table, [*fit_sections(trace, table, 0.95), prior_section(model)])
+    body += [*_borrowing(trace, few, model), *_densities(trace, few, trace)]
+    return body if is_study else [*body, _ranks(trace, table)]
 
+
+def _shown(model: ResolvedModel) -> range:
+    return range(min(len(model.names), _MOST_SERIES))
+
+
+def _study(trace: Trace, table: pd.DataFrame) -> list[page.Piece]:
+    lengths = by_length(trace)
+    panels = [partial(convergence.run_length, lengths, statistic) for statistic in ("r_hat", "ess", "mcse")]
+    return [
+        page.Panels("Convergence", "The worst figure of any quantity.", panels),
+        *map(page.table, study_sections(lengths)),
+        _ranks(trace, table),
+    ]
+
+
+def _data(trace: Trace, model: ResolvedModel) -> page.Panels:
+    cut = f"Figures show the first {_MOST_SERIES} series." if len(model.names) > _MOST_SERIES else ""
+    if not model.can_forecast:
+        return page.Panels("The series", cut, [partial(dynamics.series, trace, j) for j in _shown(model)])
+    horizon = max(settings_of(trace).horizon, model.holdout, 5)
+    ahead, history = _with_forecast(trace, horizon), max(_HISTORY, 2 * horizon)
+    note = f"The median, and the 50%, 80% and 95% bands. {cut}"
+    if any(len(model.designs[j].values) > history for j in _shown(model)):
+        note += f" A longer series is shown for its last {history} steps."
+    panels = [partial(dynamics.forecast_fan, ahead, j, horizon, history=history) for j in _shown(model)]
+    return page.Panels("The series and their forecasts", note, panels, columns=1 if len(panels) == 1 else None)
+
+
+def _maps(few: Trace, model: ResolvedModel, table: pd.DataFrame) -> list[page.Piece]:
+    panels = [partial(dynamics.fitted_map, few, j) for j in _shown(model) if model.can_forecast]
+    body: list[page.Piece] = [page.Panels("The maps", "Dots are observed transitions.", panels)]
     for title, note, maps in fitted_maps(model, table):
         body.append(page.heading(title, f"With {model.noise} noise. {note}"))
         body += [f"<p><b>{escape(name)}</b>: <code>{escape(text)}</code></p>" for name, text in maps.items()]
-    body += map(page.table, fit_sections(trace, table, 0.95))
-    cut = f"Figures show the first {_MOST_SERIES} series." if len(model.names) > _MOST_SERIES else ""
-    body.append(page.Panels("The series", cut, [partial(dynamics.series, trace, j) for j in shown]))
-    if model.can_forecast:
-        horizon = max(settings_of(trace).horizon, model.holdout, 5)
-        note = "The median, and the 50%, 80% and 95% bands."
-        body.append(
-            page.Panels(
-                "The maps", "Dots are observed transitions.", [partial(dynamics.fitted_map, few, j) for j in shown]
-            )
-        )
-        ahead = _with_forecast(trace, horizon)
-        body.append(page.Panels("Forecasts", note, [partial(dynamics.forecast_fan, ahead, j, horizon) for j in shown]))
+    inputs = [(j, str(slot)) for j in _shown(model) for slot in _latest(model.designs[j].map.slots)]
+    note = "The map against each input at its latest lag, with its 95% band. All else is held at its mean."
+    if len(inputs) > _MOST_EFFECTS:
+        note += f" These are the first {_MOST_EFFECTS} of {len(inputs)}."
+    panels = [partial(effects.input_effect, few, *one) for one in inputs[:_MOST_EFFECTS]]
+    return [*body, page.Panels("The effect of each input", note, panels)]
+
+
+def _latest(slots: Sequence[Factor]) -> list[Factor]:
+    return [slot for slot in slots if slot.lag == min(other.lag for other in slots if other.name == slot.name)]
+
+
+def _borrowing(trace: Trace, few: Trace, model: ResolvedModel) -> list[page.Piece]:
+    body: list[page.Piece] = []
     if model.pooling == "partial":
-        note = "Each dot is a series."
-        body.append(page.Panels("Leaning on the others", note, [partial(pooling.leaning, few)]))
+        body.append(page.Panels("Leaning on the others", "Each dot is a series.", [partial(pooling.leaning, few)]))
     if model.table.borrows and len(model.names) > 1:
-        height = min(3 + len(model.names) / 5, 7)
-        body.append(
-            page.Panels(
-                "Who borrows from whom",
-                "",
-                [partial(matrices.borrowing, trace, name) for name in ("p", "shared")],
-                height=height,
-            )
-        )
+        panels = [partial(matrices.borrowing, trace, name) for name in ("p", "shared")]
+        body.append(page.Panels("Who borrows from whom", "", panels, height=min(3 + len(model.names) / 5, 7)))
         note = "The density of each measure that a series draws from, with its weight."
-        body.append(
-            page.Panels(
-                "The measures",
-                note,
-                [partial(densities.measure_densities, few, j, log=True) for j in shown],
-                height=3.5,
-                legend_height=0.8,
-            )
-        )
-    body += _densities(trace, few, trace)
-    return body if is_study else [*body, _ranks(trace, table)]
+        panels = [partial(densities.measure_densities, few, j, log=True) for j in _shown(model)]
+        body.append(page.Panels("The measures", note, panels, height=3.5, legend_height=0.8))
+    return body
 
 
 def _few_draws(trace: Trace) -> Trace:
@@ -123,7 +148,7 @@ def _with_forecast(trace: Trace, horizon: int) -> Trace:
 
 def _densities(traces: Traces, few: Traces, first: Trace) -> list[page.Piece]:
     model = fitted_model(first)
-    shown = range(min(len(model.names), _MOST_SERIES))
+    shown = _shown(model)
     # The series with the fewest values is the one that borrowing is meant to help.
     short = min(shown, key=lambda j: len(model.designs[j].positions))
     figures = {

@@ -10,7 +10,7 @@ import numpy as np
 from ..engine.prepare import problem_of
 from ..engine.problem import Problem
 from ..engine.settings import Settings
-from ..errors import InputError, notify, one_of, whole_number
+from ..errors import InputError, notify, one_of, resuming, whole_number
 from ..model.model import Model
 from ..progress import say
 from ..store.claim import Claim, refuse_if_held
@@ -142,7 +142,7 @@ def _check_checkpoints(stored: StoredRun, scenarios: list[int], settings: Settin
 def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Settings | None = None) -> None:
     """Holds the claim while the workers run. The draw axis is then cut to a finished run's length."""
     stored, location = work.stored, work.stored.location
-    remedy = f" Continue with `pdgsbr resume {location}`." if resumable else ""
+    remedy = f" Continue with {resuming(location)}." if resumable else ""
     work.claim.keep(location)
     try:
         if new_settings is not None:

@@ -3,7 +3,7 @@
 from ..engine.backends import Machine
 from ..engine.settings import Settings
 from ..errors import InputError
-from ..model.auto import HINT
+from ..model.auto import hint
 from ..model.model import Model, resolved
 from ..progress import say
 from ..store.location import StoreLike
@@ -65,6 +65,6 @@ def sample(
         superchains=superchains,
     ).checked()
     if resolved(model).is_default:
-        say(progress, HINT)
+        say(progress, hint())
     workers = ThisProcess(Machine.checked(cores, device))
     return start(Scenarios.single(resolved(model)), settings, workers, store, overwrite=overwrite, progress=progress)

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,11 @@ def _one(name: str, values: Any) -> Observed:
     def where(row: int) -> str:
         return f"Series {name!r}, at position {row},"
 
-    return Observed.at_times(name, numbers, _times_of(values.index, name), where, _FIX)
+    series, variable = (
+        Observed.at_times(name, numbers, _times_of(values.index, name), where, _FIX),
+        values.attrs.get("variable"),
+    )
+    return replace(series, variable=variable) if variable and name.endswith(f" {variable}") else series
 
 
 def _times_of(index: pd.Index, name: str) -> pd.Index:

@@ -1,11 +1,12 @@
 """One series on an even time axis."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from .timeaxis import TimeAxis, regularise
@@ -18,6 +19,11 @@ class Observed:
     name: str
     values: Floats
     axis: TimeAxis
+    variable: str | None = None  # where it is one of several that a unit has. Its name is then "unit variable"
+
+    @property
+    def unit(self) -> str:
+        return self.name.removesuffix(f" {self.variable}") if self.variable else self.name
 
     @classmethod
     def trimmed(cls, name: str, values: Floats, axis: TimeAxis) -> "Observed":
@@ -37,11 +43,37 @@ class Observed:
         filled[positions] = values[rows]
         return cls.trimmed(name, filled, axis)
 
+    def position_of_first(self, other: "Observed") -> int:
+        """Where the other's first time lies on this one's axis. One value alone has no step, and takes the other's."""
+        if len(self.values) == 1 < len(other.values):
+            return -other.position_of_first(self)
+        steps = self.axis.steps_to(other.axis)
+        if steps is None or not (len(other.values) == 1 or self.axis.has_step_of(other.axis)):
+            first, second = (f"{one.name!r} has {one.time_of(0)}, {one.time_of(1)}, ..." for one in (other, self))
+            raise InputError(f"The times cannot be matched: {first} and {second} Resample one to the other's times.")
+        return steps
+
+    def overlaid(self, newer: "Observed") -> "Observed":
+        """With the newer one's values, where it has any."""
+        at = self.position_of_first(newer)
+        first, last = min(at, 0), max(at + len(newer.values), len(self.values))
+        if last - first > limits.POINTS:
+            raise InputError(f"The new times of {self.name!r} are too far from its old ones. Check them.")
+        values, known = np.full(last - first, np.nan), np.flatnonzero(~np.isnan(newer.values))
+        values[-first : len(self.values) - first] = self.values
+        values[at - first + known] = newer.values[known]
+        return replace(self, values=values, axis=self.axis.shifted(first))
+
     def time_of(self, position: int) -> str:
         return str(self.axis.labels(np.array([position]))[0])
 
     def to_pandas(self) -> pd.Series:
-        return pd.Series(self.values, pd.Index(self.axis.at(np.arange(len(self.values))), name="time"), name=self.name)
+        series = pd.Series(
+            self.values, pd.Index(self.axis.at(np.arange(len(self.values))), name="time"), name=self.name
+        )
+        if self.variable:
+            series.attrs["variable"] = self.variable
+        return series
 
     def describe(self) -> str:
         gaps = np.isnan(self.values)

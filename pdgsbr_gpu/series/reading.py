@@ -1,7 +1,7 @@
 """From a table's columns to series: which is time, which hold values, and which are left out."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -169,7 +169,7 @@ class Reading:
         if self.times is None and self.id is None:
             self._check_untimed(columns)
         wanted = {
-            (name if self.id is None else label if len(columns) == 1 else f"{label} {name}"): (c, rows)
+            (name if self.id is None else label if len(columns) == 1 else f"{label} {name}"): (c, rows, name)
             for label, rows in self.groups.items()
             for name, c in columns.items()
         }
@@ -178,7 +178,11 @@ class Reading:
                 if name not in wanted:
                     raise InputError(f"{self.table.label}: {unknown('series', name, wanted)}")
             wanted = {name: wanted[name] for name in self.options.series}
-        return [self._one(name, c, rows) for name, (c, rows) in wanted.items()]
+        has_units = self.id is not None and len(columns) > 1
+        return [
+            replace(self._one(name, c, rows), variable=variable if has_units else None)
+            for name, (c, rows, variable) in wanted.items()
+        ]
 
     def labels(self) -> dict[str, str]:
         """For each series of a long table, what the columns of `groups` say of it."""

@@ -41,6 +41,21 @@ class TimeAxis:
         unit = next(u for u in ("D", "m", "s", "us") if (sample == sample.astype(f"datetime64[{u}]")).all())
         return times.astype(f"datetime64[{unit}]").astype(str).astype(object)
 
+    def steps_to(self, other: "TimeAxis") -> int | None:
+        """The position here of the other's start; None if it falls between two, or is another kind of time."""
+        if isinstance(self.start, str) != isinstance(other.start, str):
+            return None
+        if not isinstance(self.start, str):
+            exact = (float(other.start) - self.start) / self.step
+            return round(exact) if abs(exact - round(exact)) < (0.15 if self.step % 1 else 1e-6) else None
+        starts = np.array([self.start, other.start], "datetime64[us]")
+        counts = starts.astype("datetime64[us]" if self.unit == "microseconds" else "datetime64[M]").astype(np.int64)
+        steps = int(counts[1] - counts[0]) // int(self.step)
+        return steps if self.at(np.array([steps]))[0] == starts[1] else None
+
+    def has_step_of(self, other: "TimeAxis") -> bool:
+        return self.unit == other.unit and bool(np.isclose(self.step, other.step, rtol=1e-3 if self.step % 1 else 0))
+
     def shifted(self, positions: int) -> "TimeAxis":
         start = self.at(np.array([positions]))[0]
         return TimeAxis(str(start) if isinstance(self.start, str) else start.item(), self.step, self.unit)

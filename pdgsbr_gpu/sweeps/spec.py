@@ -12,26 +12,30 @@ from ..errors import InputError, notify, one_of, unknown, whole_number
 from ..model.auto import Auto
 from ..model.examples import EXAMPLES
 from ..model.groups import POOLINGS
+from ..model.inputs import by_own_name
 from ..model.maps import Map
 from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.noise import NOISES
 from ..model.prior import Prior
+from ..model.remarks import remarks_on_model
 from ..model.resolve import resolve
 from ..model.resolved import ResolvedModel, Structure
 from ..model.simulate import simulate
 from ..model.structure import MODEL_OPTIONS, structure_of
 from ..run.scenarios import Scenarios
+from ..series.coerce import as_observed
+from ..series.observed import Observed
 from ..series.read import read_series
 from .grid import axis_values, point_name, points, prior_at, prior_axes, switches
 from .sweep import settings_from
 
-_OPTION_AXES = ("degree", "lag", "clip", "noise", "pooling", "standardize")
+_OPTION_AXES = ("degree", "lag", "inputs", "clip", "noise", "pooling", "standardize")
 _MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
 _RUN_OPTIONS = ("store", "keep", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
-    "model": [*MAP_OPTIONS, *MODEL_OPTIONS, "maps", "map"],
+    "model": [*MAP_OPTIONS, *MODEL_OPTIONS, "maps", "map", "covariates"],
     "prior": _PRIOR_FIELDS,
     "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
     "grid": None,
@@ -74,9 +78,11 @@ def _map_options(options: Mapping[str, Any], names: list[str]) -> tuple[dict[str
     return {key: options[key] for key in MAP_OPTIONS if key in options}, own
 
 
-def _maps(options: Mapping[str, Any], names: list[str]) -> dict[str, Map] | Auto:
+def _maps(options: Mapping[str, Any], series: list[Observed]) -> dict[str, Map] | Auto:
     """The preset is named as on the command line, by `map`, or as in Python, by `maps`."""
-    options = dict(options)
+    options, names = dict(options), [one.name for one in series]
+    if isinstance(options.get("maps"), dict):
+        options["maps"] = by_own_name(options["maps"], series)
     preset = options.pop("maps") if isinstance(options.get("maps"), str) else options.get("map")
     if preset is None:
         return maps_from(*_map_options(options, names), names)
@@ -153,9 +159,15 @@ def _model_axis(axis: str, given: Any) -> list[Any]:
     values = axis_values(axis, given)
     if axis in ("noise", "pooling"):
         return [one_of(axis, value, NOISES if axis == "noise" else POOLINGS) for value in values]
+    if axis == "inputs":  # as text, which a coordinate can hold
+        return [value if isinstance(value, str) else ",".join(map(str, value)) for value in values]
     if axis in ("clip", "standardize"):
         return switches(axis, given)
     return [whole_number(axis, int(v) if isinstance(v, float) and v.is_integer() else v, 0) for v in values]
+
+
+def _paths(folder: Path, given: Any) -> list[Path]:
+    return [folder / str(path) for path in (given if isinstance(given, list) else [given])]
 
 
 class _StructureMaker:
@@ -172,10 +184,9 @@ class _StructureMaker:
         if not self._simulated:
             if "replicate" in spec.get("grid", {}):
                 raise InputError("The axis replicate draws new data, so it needs an example in [data].")
-            paths = self._data.pop("path")
-            self._read = read_series(
-                [folder / str(p) for p in (paths if isinstance(paths, list) else [paths])], **self._data
-            )
+            self._read = read_series(_paths(folder, self._data.pop("path")), **self._data)
+        covariates = self._model.get("covariates")
+        self._covariates = None if covariates is None else read_series(_paths(folder, covariates))
 
     def structure(self, point: Mapping[str, Any]) -> Structure:
         """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
@@ -202,7 +213,7 @@ class _StructureMaker:
             chosen.setdefault("groups", self._read.groups)
         if point.get("pooling") == "none":  # the groups are for the axis' other values
             chosen.pop("groups", None)
-        structure = structure_of(data, _maps(options, list(data)), **chosen)
-        for remark in structure.remarks():
+        structure = structure_of(data, _maps(options, as_observed(data)), self._covariates, **chosen)
+        for remark in remarks_on_model(structure):
             notify(remark)
         return structure

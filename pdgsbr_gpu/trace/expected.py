@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, Ints
 from ..engine.settings import Settings
 from ..engine.variables import VARIABLES
+from ..model.orbits import reach_of
 from ..model.recipe import model_from
 from ..store.root import VERSION_KEY
 from ..store.store import Store
@@ -90,6 +91,6 @@ def _blank_in_format_1(store: Store, scenarios: range, status: Array) -> tuple[s
         blank += ["results/", "truth/"]
     for s in np.array(scenarios)[status != FAILED][:1].tolist():
         [recipe], [given] = store.read("constant_data/model", [s]), store.read("constant_data/given", [s])
-        if recipe and all(design.ends_in_a_gap for design in model_from(str(recipe), given).designs):
+        if recipe and not reach_of(model_from(str(recipe), given), 1).any():
             blank.append("predictions/forecast")
     return tuple(blank)

@@ -12,8 +12,10 @@ from xarray.core import indexing
 from ..arrays import Array
 from ..store.chunks import CheckedStore
 from ..store.location import Location, StoreLike
+from ..store.root import VERSION_KEY
 from ..store.store import Store, StoredArray
 from .expected import expect_chunks
+from .schema import with_atoms_as_coordinates
 
 if TYPE_CHECKING:
 
@@ -44,7 +46,7 @@ def trace_of(store: Store, labels: Mapping[str, Array] | None = None) -> Trace:
         group = group.set_coords([axis for axis in axes if axis in group]).isel(draw=slice(done), missing_dims="ignore")
         if "draw" in group.dims and "draw" not in group.coords:
             group = group.assign_coords(draw=np.arange(group.sizes["draw"]))
-        nodes[name] = group
+        nodes[name] = with_atoms_as_coordinates(group, store.attributes[VERSION_KEY])
     return Trace.from_dict(nodes)
 
 

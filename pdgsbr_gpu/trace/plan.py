@@ -16,7 +16,7 @@ from ..store.location import Location
 from ..store.metadata import Node, array_node
 from ..version import VERSION
 from .frame import Form, Frame
-from .schema import REORDERED, plain_dim, stored_axis
+from .schema import ATOMS, REORDERED, plain_dim, stored_axis
 from .status import PENDING
 
 _CONSTANT_CHUNK_BYTES = 2**22
@@ -102,6 +102,8 @@ class Plan:
         time = f"{path.partition('/')[0]}/time"
         if time in self.frame.constants and path != time and form.dims[-1] in ("step", "index"):
             coordinates.insert(0, "time")
+        if path == "posterior/lam":
+            coordinates += ATOMS
         sizes = {plain_dim(dim): len(self._by_dim[dim]) for dim in (*self._lead, *form.dims)}
         chunks = {"scenario": scenarios_in_a_chunk, "draw": self.block}
         if "draw" in sizes and sizes.get("series", 0) > SERIES_IN_A_CHUNK:

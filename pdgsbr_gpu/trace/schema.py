@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import xarray as xr
+
 from ..engine.variables import MOVES, RECORDED_ATOMS, Variable
 from ..model.resolved import Structure
 
@@ -10,9 +12,15 @@ FUTURE = "truth:step"
 GIVEN = "constant_data:index"
 # On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
 REORDERED = ("term", "measure", "group")
+# From format 3 on these are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
+ATOMS = ("atom_weight", "atom_precision")
 HELD_OUT = "held_out"
 # The quantiles that a sweep keeps of the forecast of a held-out value: the percentiles, then the ends of 95%.
 LEVELS = [*(percent / 100 for percent in range(1, 100)), 0.025, 0.975]
+
+
+def with_atoms_as_coordinates(group: xr.Dataset, version: int) -> xr.Dataset:
+    return group.set_coords([name for name in ATOMS if name in group]) if version >= 3 else group
 
 
 def plain_dim(dim: str) -> str:

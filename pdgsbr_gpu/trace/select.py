@@ -10,11 +10,12 @@ from ..engine.variables import variables_of
 from ..errors import InputError, unknown
 from ..model.recipe import model_from
 from ..model.resolved import Structure
+from ..store.root import VERSION_KEY
 from .constants import constants_of
 from .facts import axes_of, has_scenarios, settings_of
 from .frame import plain_path, positions_in, stored_path
 from .opening import Trace
-from .schema import GIVEN, coordinates_of, path_of, stored_axis
+from .schema import ATOMS, GIVEN, coordinates_of, path_of, stored_axis, with_atoms_as_coordinates
 from .status import FAILED
 
 
@@ -38,7 +39,7 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
     paths = {*map(path_of, variables_of(model, horizon)), *constants_of(model, horizon)}
     selected = {"/": result.to_dataset().assign_attrs(kind="fit", axes="[]"), "run": run.drop_vars("error")}
     for name, group in groups.items():
-        group = _with_plain_names(group, model)
+        group = _with_plain_names(group.reset_coords([name for name in ATOMS if name in group.coords]), model)
         if name == "truth":  # a restored model does not know its truth, so what is blank tells what it lacked
             members = [str(one) for one in group if group[one].notnull().any()]
             own = {dim: labels[dim] for dim in labels if dim not in ("step", "component")}
@@ -46,7 +47,8 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
             members = [str(one) for one in group if f"{name}/{one}" in paths]
             own = labels | {"index": labels[GIVEN]} if name == "constant_data" else labels
         if members:
-            selected[name] = _cropped(group[members], own, int(run["draws_done"]))
+            cropped = _cropped(group[members], own, int(run["draws_done"]))
+            selected[name] = with_atoms_as_coordinates(cropped, result.attrs[VERSION_KEY])
     return Trace.from_dict(selected)
 
 

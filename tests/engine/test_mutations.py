@@ -180,7 +180,7 @@ MISTAKES = {
     ),
     "theta, one at a time: too narrow": Mistake(
         partial(THETA, sampler="paper"),
-        ("map/theta.h", "+ random.normal()", "+ 0.9 * random.normal()"),
+        ("map/theta.h", "step = pull / precision + ", "step = pull / precision + 0.9 * "),
         ("theta", "+ random.normal()", "+ 0.9 * random.normal()"),
     ),
     "theta's prior: half the weight": Mistake(

@@ -1,3 +1,4 @@
+import io
 import json
 import pickle
 import shutil
@@ -5,10 +6,12 @@ import subprocess
 import sys
 import time
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib import pyplot
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.store import claim
@@ -106,6 +109,38 @@ def test_arviz_opens_it(store):
         arviz.from_datatree(tree) if arviz.__version__ < "1" else tree, var_names=["p"], round_to="none"
     )
     assert table.loc["p[A, B]", "mean"] == pytest.approx(float(tree["posterior"]["p"][:, :, 0, 1].mean()))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("source", ["trace", "zarr", "netcdf"])
+def test_arvizs_default_calls_work(source, tmp_path, cli):
+    arviz = pytest.importorskip("arviz")
+    matplotlib.use("agg")
+    tree = pg.sample(small_model(), store=tmp_path / "s", chains=2, draws=60, tune=20, progress=False)
+    if source == "netcdf":
+        assert cli("export", "s", "-o", "s.nc").status == 0
+        np.testing.assert_array_equal(xr.open_datatree("s.nc")["posterior"]["theta"], tree["posterior"]["theta"])
+        tree = xr.open_datatree("s.nc")
+    else:
+        tree = pg.log_likelihood(tree if source == "trace" else xr.open_datatree(tmp_path / "s", engine="zarr"))
+        pg.predict(tree)
+    is_old = arviz.__version__ < "1"
+    data = arviz.from_datatree(tree) if is_old else tree
+    assert arviz.summary(data)["mean"].notna().all()
+    assert np.isfinite(arviz.loo(data).elpd_loo if is_old else arviz.loo(data).elpd)
+    for name in (
+        ("plot_posterior", "plot_trace", "plot_ppc") if is_old else ("plot_dist", "plot_trace", "plot_ppc_dist")
+    ):
+        getattr(arviz, name)(data)
+        pyplot.close("all")
+
+
+def test_the_log_likelihood_is_exported_for_r(store, cli):
+    table = pd.read_csv(io.StringIO(cli("export", store, "--log-likelihood").out))
+    values = pg.log_likelihood(pg.open_trace(store))["log_likelihood"]["value"].values
+    np.testing.assert_allclose(table.filter(like="log_lik"), values.reshape(-1, values.shape[2]))
+    assert table[".chain"].is_monotonic_increasing
 
 
 def test_nothing_is_replaced_unasked(store, tmp_path):
@@ -248,7 +283,7 @@ def test_target_ess_doubles_until_it_is_met_or_the_budget_ends(tmp_path):
     assert_same_draws(met, pg.sample(small_model(noise="gaussian"), **(options | {"draws": length})))
     spent = pg.sample(small_model(), target_ess=10**6, max_draws=130, **options)
     assert spent["posterior"].sizes["draw"] == 130
-    with pytest.warns(pg.Notice, match="--max-draws"):
+    with pytest.warns(pg.Notice, match="max_draws="):
         pg.summary(spent)
 
 

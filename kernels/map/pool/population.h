@@ -18,11 +18,11 @@ class Population {
 
   INLINE PoolMember member(int i) const { return {problem, replica, scratch, pool.member[i]}; }
 
-  // The scale of the population's own coefficients. `likelihood` is theirs.
-  STEP void draw_shrinkage(Factor likelihood, Stream random) const {
-    double &scale = state.scale[SHRINKAGE], *part = scratch.vector.data(), count = 0, squares = 0;
+  // The scale of the population's own coefficients of one kind. `likelihood` is theirs.
+  STEP void draw_shrinkage(int kind, Factor likelihood, Stream random) const {
+    double &scale = state.scale[KINDS + kind], *part = scratch.vector.data(), count = 0, squares = 0;
     for (int k = 0; k < pool.terms; ++k) {
-      const bool is_shrunk = pool.shrinkage[k] > 0;
+      const bool is_shrunk = pool.kind[k] == kind && pool.shrinkage[k] > 0;
       part[k] = is_shrunk ? state.mean[k] : 0;
       if (is_shrunk) count += 1, squares += square(part[k] / pool.shrinkage[k]);
     }
@@ -41,7 +41,7 @@ class Population {
     posterior.copy(likelihood);
     add_population_prior(pool, state, posterior, scratch.row.data());
     posterior.draw(state.mean.data(), random);
-    draw_shrinkage(likelihood, random.child(0));
+    for (int kind = 0; kind < KINDS; ++kind) draw_shrinkage(kind, likelihood, random.child(kind));
   }
 
   // The scale of the members' departures from the population, in the terms of one kind.
@@ -77,16 +77,16 @@ public:
   // rises, since the noise can widen to hide what too small a one leaves out.
   STEP void start(Stream random) const {
     team::one([&] {
-      for (int kind = 0; kind <= SHRINKAGE; ++kind) state.scale[kind] = 1;
+      for (int kind = 0; kind < SCALES; ++kind) state.scale[kind] = 1;
       for (int k = 0; k < pool.terms; ++k) {
         state.mean[k] = member(0).theta[k];
-        if (pool.shrinkage[k] > 0)
-          state.scale[SHRINKAGE] = larger(state.scale[SHRINKAGE], fabs(state.mean[k]) / pool.shrinkage[k]);
+        double& own = state.scale[KINDS + pool.kind[k]];
+        if (pool.shrinkage[k] > 0) own = larger(own, fabs(state.mean[k]) / pool.shrinkage[k]);
         double& scale = state.scale[pool.kind[k]];
         for (int i = 1; i < pool.members; ++i)
           scale = larger(scale, fabs(member(i).theta[k] - state.mean[k]) / pool.spread[k]);
       }
-      for (int kind = 0; kind <= SHRINKAGE; ++kind) state.scale[kind] *= exp(random.normal());
+      for (int kind = 0; kind < SCALES; ++kind) state.scale[kind] *= exp(random.normal());
     });
     if (!pool.is_partial) share_mean();
   }
@@ -108,7 +108,7 @@ public:
       member(i).draw(state, random.child(1).child(i));
     });
     team::one([&] {
-      for (int kind = 0; kind < SHRINKAGE; ++kind) draw_spread(kind, random.child(2).child(kind));
+      for (int kind = 0; kind < KINDS; ++kind) draw_spread(kind, random.child(2).child(kind));
     });
   }
 };

@@ -13,7 +13,7 @@ from ..variables import RECORDED_ATOMS
 from .layout import Bytes, Packed, Room, aligned_zeros, dtype_of
 
 STRIP = 16  # as in kernels/core/simd.h
-BINS, RUNGS, SCALES = 32, 16, 4  # as in kernels/core/layout.h
+BINS, RUNGS, SCALES = 32, 16, 8  # as in kernels/core/layout.h
 TRIALS = 3  # as in kernels/noise/tempering/rungs.h
 MOST_GROUPS = 256  # occupied at once by one series, beyond the window's
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, triangle_of
 from ...streams import Stream
 from .factor import Factor
-from .scales import SHRINKAGE, interweave
+from .scales import KINDS, interweave
 from .stack import StackedPool
 from .state import State
 from .theta import draw_theta
@@ -26,7 +26,7 @@ def _normal_rows(mean: Floats, precision_root: Floats) -> Floats:
 
 
 def _population_prior(pool: StackedPool, scale: Floats) -> Floats:
-    root = np.where(pool.shrinkage > 0, 1 / (pool.shrinkage * scale[:, SHRINKAGE, None]), 0)
+    root = np.where(pool.shrinkage > 0, 1 / (pool.shrinkage * scale[:, KINDS + pool.shape.kind]), 0)
     return np.hstack([pool.prior_rows, _normal_rows(np.zeros(root.shape), root)])
 
 
@@ -44,16 +44,17 @@ def draw_pool(pool: StackedPool, state: State, p: int, data: Floats, random: Str
     joint = _joined(data, spread) if pool.shape.is_partial else data
     likelihood = joint[:, :, -terms:, -terms - 1 :].reshape(rows, -1, terms + 1)
     mean = draw_theta(Factor.of(_population_prior(pool, scale), likelihood), random.child(0))
-    scale[:, SHRINKAGE], change = interweave(
-        scale[:, SHRINKAGE], mean[:, None], mean[:, None], pool.shrinkage, likelihood[:, None], random.child(1)
-    )
-    mean = mean + change[:, 0]
+    for kind in range(KINDS):
+        sd, own = np.where(pool.shape.kind == kind, pool.shrinkage, 0), mean[:, None]
+        streams = random.child(1).child(kind)
+        scale[:, KINDS + kind], change = interweave(scale[:, KINDS + kind], own, own, sd, likelihood[:, None], streams)
+        mean = mean + change[:, 0]
 
     theta, leaning = np.repeat(mean[:, None], members, axis=1), np.ones((rows, members))
     if pool.shape.is_partial:
         departures, leaning = _draw_departures(joint[:, :, :terms], mean, random.child(2)), _leaning(data, spread)
         theta += departures
-        for kind in range(SHRINKAGE):
+        for kind in range(KINDS):
             sd = np.where(pool.shape.kind == kind, pool.spread, 0)
             scale[:, kind], change = interweave(scale[:, kind], departures, theta, sd, data, random.child(3 + kind))
             theta += change

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Floats
 from ...streams import Stream
 
-SHRINKAGE = 3  # the last of a pool's scales, after those of each kind of term's spread
+KINDS = 4  # of term. A pool has a scale for the spread of each, and then one for the population's coefficients
 
 
 def interweave(

@@ -7,7 +7,7 @@ from ...arrays import Floats
 from ...streams import Stream
 from .map import divided, initial_design
 from .residuals import update_residuals
-from .scales import SHRINKAGE
+from .scales import KINDS
 from .stack import Stack, StackedPool
 from .state import CAP, Groups, State
 
@@ -39,7 +39,7 @@ def start(stack: Stack, random: Stream) -> State:
     for p, pool in enumerate(stack.pools):
         theta = np.stack([state.theta[j] for j in pool.shape.members], axis=1)
         state.population.append(theta[:, 0])
-        dispersal = np.exp(random.child(1 + len(stack.series) + p).spread(SHRINKAGE + 1).normal())
+        dispersal = np.exp(random.child(1 + len(stack.series) + p).spread(2 * KINDS).normal())
         state.scale.append(_wide_scales(pool, theta) * dispersal)
         for j in pool.shape.members if pool.is_tied else []:
             state.theta[j] = state.population[p]
@@ -51,6 +51,6 @@ def start(stack: Stack, random: Stream) -> State:
 def _wide_scales(pool: StackedPool, theta: Floats) -> Floats:
     """Wide enough for every member's theta (row, member, term), about the first one's."""
     departures = abs(theta - theta[:, :1]).max(1) / pool.spread
-    sizes = [np.where(pool.shape.kind == kind, departures, 0) for kind in range(SHRINKAGE)]
-    sizes.append(abs(theta[:, 0]) / np.where(pool.shrinkage > 0, pool.shrinkage, np.inf))
+    own = abs(theta[:, 0]) / np.where(pool.shrinkage > 0, pool.shrinkage, np.inf)
+    sizes = [np.where(pool.shape.kind == kind, size, 0) for size in (departures, own) for kind in range(KINDS)]
     return np.max(sizes, axis=2, initial=1).T

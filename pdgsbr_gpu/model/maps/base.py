@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from .terms import Factor
 
 
 class Scaling(NamedTuple):
@@ -16,13 +17,21 @@ class Scaling(NamedTuple):
     scale: float = 1.0
     low: float = -np.inf
     high: float = np.inf
+    inputs: tuple["Scaling", ...] = ()  # of each of the map's `slots`
+
+    def of_arguments(self, lag: int) -> list["Scaling"]:
+        return [self] * lag + list(self.inputs)
 
 
 class Map(ABC):
-    """The law that takes a series' last `lag` values to its next. `lagged[l]` is x[t-1-l]."""
+    """The law that takes a series' last `lag` values to its next.
+
+    Its arguments, `lagged`, are x[t-1] to x[t-lag], and then the value of each of its `slots`.
+    """
 
     lag: int
     terms: tuple[str, ...]
+    slots: tuple[Factor, ...] = ()  # the other series and the covariates that it takes in, each at one lag
     clip = False
     has_functions = True  # whether `columns` can be evaluated
 
@@ -33,6 +42,11 @@ class Map(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The map as JSON."""
+
+    @property
+    def own_lags(self) -> Sequence[int]:
+        """Those at which the series itself must be known."""
+        return range(1, self.lag + 1)
 
     @property
     def linear_terms(self) -> int:
@@ -59,6 +73,17 @@ class Map(ABC):
         """The next value, without noise. Terms are the first axis of `theta_scaled`."""
         return weighted_sum(theta_scaled, self.columns(lagged, scaling))
 
+    def gradient(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
+        """The derivative by each coefficient."""
+        return self.columns(lagged, scaling)
+
+    def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
+        """The derivative by one argument, from differences over `step`. Shaped as `evaluate` is."""
+        above, below = (self.columns(moved(lagged, slot, by), scaling) for by in (step, -step))
+        changes = [(up - down) / (2 * step) for up, down in zip(above, below, strict=True)]
+        moving = [t for t, change in enumerate(changes) if change.any()] or [0]
+        return weighted_sum(theta_scaled[moving], [changes[t] for t in moving])
+
     def equation(self, theta: Sequence[float]) -> str:
         return sum_text(theta, self.terms)
 
@@ -67,6 +92,10 @@ class Map(ABC):
 
     def __hash__(self) -> int:
         return hash((self.lag, self.terms))
+
+
+def moved(lagged: Sequence[Floats], slot: int, by: float) -> list[Floats]:
+    return [values + by if i == slot else values for i, values in enumerate(lagged)]
 
 
 def weighted_sum(weights: Floats, columns: Sequence[Floats]) -> Floats:

@@ -9,16 +9,18 @@ from .polynomial import Polynomial
 from .rational import Rational
 
 DEFAULT_DEGREE = 5  # the paper's
-MAP_OPTIONS = ("degree", "lag", "terms", "denominator", "clip")
+MAP_OPTIONS = ("degree", "lag", "terms", "denominator", "inputs", "clip")
 
 
 def maps_from(shared: Mapping[str, Any], own: Mapping[str, Mapping[str, Any]], names: Sequence[str]) -> dict[str, Map]:
     """Each series' map, from the `shared` options under its `own`."""
-    for name in own:
-        if name not in names:
-            raise InputError(f"In the maps: {unknown('series', name, names)}")
-    usual = _map_of(dict(shared), {}) if len(own) < len(names) else None
-    return {name: usual if usual and name not in own else _map_of(dict(shared), own[name]) for name in names}
+    for name in own.keys() - set(names):
+        raise InputError(f"In the maps: {unknown('series', name, names)}")
+    built: dict[str, Map] = {}  # once for all the series with the same options
+    for name in names:
+        if (key := repr(own.get(name, {}))) not in built:
+            built[key] = _map_of(dict(shared), own.get(name, {}))
+    return {name: built[repr(own.get(name, {}))] for name in names}
 
 
 def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
@@ -29,11 +31,14 @@ def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
         options.pop("degree", None)
     if "terms" in own:
         options.pop("lag", None)
+        options.pop("inputs", None)
     options |= own
     terms, lag, below = options.get("terms"), options.get("lag"), options.get("denominator")
     if terms is None:
-        options.setdefault("degree", DEFAULT_DEGREE if below is None else 1)
-    above = Polynomial(options.get("degree"), lag, terms=terms, clip=options.get("clip", False))
+        options.setdefault("degree", 1 if below is not None else 2 if "inputs" in options else DEFAULT_DEGREE)
+    above = Polynomial(
+        options.get("degree"), lag, terms=terms, inputs=options.get("inputs"), clip=options.get("clip", False)
+    )
     if below is None:
         return above
     return Rational(above, Polynomial(terms=below) if isinstance(below, str | list) else Polynomial(below, above.lag))

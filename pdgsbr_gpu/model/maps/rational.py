@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from .base import Map, Scaling, combine, weighted_sum
+from .base import Map, Scaling, combine, moved, weighted_sum
 from .polynomial import Polynomial, scaling_of
 
 
@@ -25,6 +25,10 @@ class Rational(Map):
         above, below = (p if isinstance(p, Polynomial) else Polynomial(p, lag) for p in (numerator, denominator))
         if above.clip or below.clip:
             raise InputError("A Rational cannot be clipped: its denominator has to grow with its numerator. Drop clip.")
+        if any(part.slots or part.inputs for part in (above, below)):
+            raise InputError(
+                "A Rational takes only its own series. For inputs, use a Polynomial, perhaps of logarithms."
+            )
         varying = [term for term in below.terms if term != "1"]
         if not varying:
             raise InputError("The denominator of a Rational is constant. Raise its degree, or use a Polynomial.")
@@ -63,6 +67,15 @@ class Rational(Map):
         above = weighted_sum(theta_scaled[:split], columns[:split])
         below = weighted_sum(theta_scaled[split:], columns[split:])
         return np.where(below > 0, above / np.where(below > 0, below, 1), np.copysign(np.inf, above))
+
+    def gradient(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
+        columns, split = self.columns(lagged, scaling), self.linear_terms
+        value, below = self.evaluate(theta_scaled, lagged, scaling), weighted_sum(theta_scaled[split:], columns[split:])
+        return [(1 if t < split else -value) * column / below for t, column in enumerate(columns)]
+
+    def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
+        above, below = (self.evaluate(theta_scaled, moved(lagged, slot, by), scaling) for by in (step, -step))
+        return (above - below) / (2 * step)
 
     def equation(self, theta: Sequence[float]) -> str:
         split = self.linear_terms

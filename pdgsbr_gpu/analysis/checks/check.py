@@ -1,0 +1,149 @@
+"""The checks of a fit, as a table, with what to try where one fails."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, stdtr
+
+from ...arrays import Floats
+from ...errors import listing
+from ...model.design import lagged_values
+from ...model.model import Model
+from ...streams import CHECKS, Stream
+from ...trace.facts import fitted_model, has_scenarios
+from ...trace.opening import Trace
+from ..compare import ALL
+from ..draws import parts_of, thinned
+from ..likelihood import draws_by_series
+from . import advice, residuals
+from .out_of_sample import errors_out_of_sample
+from .residuals import Residuals, Sums
+
+_DRAWS = 200
+_FALSE_ALARM = 0.012  # of each check: half for all the series together, and half among the single ones
+_LEAST_EFFECT = 0.08  # a smaller correlation or departure does no harm, however sure it is
+_WORSE_THAN_A_WALK = 1.1
+
+_OF_SUMS: dict[str, Callable[[Residuals], Sums]] = {
+    "uniform quantiles": residuals.unevenness,
+    "serial correlation": residuals.serial_correlation,
+    "skew": residuals.skew,
+    "growth with level": residuals.growth_with_level,
+}
+
+
+class Finding(NamedTuple):
+    check: str
+    series: int | None  # None for all together
+    value: float
+    chance: float  # of a value so far off, if the model is true
+    matters: bool
+
+
+def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
+    """Test the model against its data: a row for each check, for all the series together and for each.
+
+    The checks ask whether the fit beats a random walk out of sample, whether its predictive quantiles are uniform,
+    and whether its residuals are correlated over time or between series, skewed, or growing with the level. Where
+    one has not `passed`, `advice` names the likely cause and what to try. `model` is needed only for a `Basis`.
+    """
+    fitted = fitted_model(trace, model)
+    parts = list(parts_of(trace, fitted, most=_DRAWS))
+    draws = list(draws_by_series(parts, fitted, fitted.names).values())
+    populations = [part.population for part in parts if part.population is not None]
+    streams = Stream.root(0, CHECKS)
+    found = [Residuals.of(own, streams.child(j)) for j, own in enumerate(draws)]
+    errors = errors_out_of_sample(fitted, draws, found, np.concatenate(populations) if populations else None)
+    findings = [*_against_a_walk(found, errors), *_of_sums(found), *_between_series(found)]
+
+    rows, count = [], len(fitted.names)
+    for one in findings:
+        if one.series is None and count == 1:
+            continue
+        level = _FALSE_ALARM / min(count, 2) / (1 if one.series is None else count)
+        passed = not (one.matters and one.chance < level)
+        label = ALL if one.series is None else fitted.names[one.series]
+        rows.append((one.check, label, one.value, passed, "" if passed else advice.on(one.check, one.value, fitted)))
+    return pd.DataFrame(rows, columns=["check", "series", "value", "passed", "advice"])
+
+
+def checks_of(trace: Trace) -> pd.DataFrame | None:
+    """For a verdict. A sweep has none, nor has a `Basis` without its functions, nor a run with draws that are void."""
+    if has_scenarios(trace) or not fitted_model(trace).can_forecast:
+        return None
+    theta = thinned(trace, _DRAWS)["posterior"]["theta_scaled"].values
+    terms = sum(len(law.terms) for law in fitted_model(trace).maps.values())
+    return check(trace) if (np.isfinite(theta).sum((2, 3)) == terms).all() else None
+
+
+def _of_sums(found: Sequence[Residuals]) -> Iterator[Finding]:
+    for name, statistic in _OF_SUMS.items():
+        sums = [statistic(one) for one in found]
+        for series, own in [(None, Sums.over(sums)), *enumerate(sums)]:
+            value, chance = own.strongest()
+            yield Finding(name, series, value, chance, abs(value) > _LEAST_EFFECT)
+
+
+def _against_a_walk(found: Sequence[Residuals], errors: Sequence[Floats]) -> Iterator[Finding]:
+    """The value is the ratio of mean absolute errors. Only a fit that is surely worse fails."""
+    ratios, differences = {}, {}
+    for j, (one, own) in enumerate(zip(found, errors, strict=True)):
+        values = one.design.values
+        steps = abs(values[one.positions] - lagged_values(values, one.positions, 1)[0])
+        known = ~np.isnan(own + steps)
+        if known.any() and (usual := steps[known].mean()) > 0:
+            ratios[j] = abs(own[known]).mean() / usual
+            differences[j] = np.log((abs(own[known]) + usual) / (steps[known] + usual))  # which tames a wild error
+    if not ratios:
+        return
+    together = float(np.exp(np.mean(np.log(np.maximum(list(ratios.values()), 1e-300)))))
+    yield Finding(
+        "beats a random walk",
+        None,
+        together,
+        _chance_above_0(np.concatenate(list(differences.values()))),
+        together > _WORSE_THAN_A_WALK,
+    )
+    for j, ratio in ratios.items():
+        yield Finding("beats a random walk", j, ratio, _chance_above_0(differences[j]), ratio > _WORSE_THAN_A_WALK)
+
+
+def _chance_above_0(values: Floats) -> float:
+    if len(values) < 3 or not values.std():
+        return 1.0
+    return float(stdtr(len(values) - 1, -values.mean() / values.std(ddof=1) * np.sqrt(len(values))))
+
+
+def _between_series(found: Sequence[Residuals]) -> Iterator[Finding]:
+    """For all together, the mean correlation of a pair; for one series, its strongest with another."""
+    name, pairs, singles = "correlation between series", [], []
+    for members, scores in residuals.aligned_scores(found):
+        correlation, z = residuals.cross_correlation(scores)
+        usable = np.triu(z != 0)
+        pairs.append(np.column_stack([correlation[usable], z[usable]]))
+        for i, j in enumerate(members):
+            if partners := np.count_nonzero(z[i]):
+                other = abs(z[i]).argmax()
+                chance = 2 * partners * ndtr(-abs(z[i, other]))
+                singles.append(
+                    Finding(name, j, correlation[i, other], chance, abs(correlation[i, other]) > _LEAST_EFFECT)
+                )
+    if singles:
+        (value, _), z = np.vstack(pairs).mean(0), np.vstack(pairs)[:, 1]
+        # The sum over pairs is skewed, as a chi-square is whose degrees of freedom are about the times of a series.
+        times = np.median([len(one.positions) for one in found])
+        chance = chdtrc(times, max(times + np.sqrt(2 * times) * z.sum() / np.sqrt(len(z)), 0))
+        yield Finding(name, None, value, chance, value > _LEAST_EFFECT)
+    yield from singles
+
+
+def failures(table: pd.DataFrame) -> list[str]:
+    """A sentence or two for each check that failed."""
+    found = []
+    for (name, text), rows in table[~table["passed"]].groupby(["check", "advice"], sort=False):
+        single = rows["series"][rows["series"] != ALL]
+        where = "the series together" if len(single) < len(rows) else listing(single, 4)
+        found.append(f"The check '{name}' fails for {where} ({rows['value'].iloc[0]:.2f}). {text}")
+    return found

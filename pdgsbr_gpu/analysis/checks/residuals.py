@@ -1,0 +1,128 @@
+"""Tests on the residuals.
+
+If the model is true, then under any one posterior draw the residuals' quantiles in that draw's noise are independent
+and uniform. So each statistic here is standard normal under each draw. Its mean over the draws varies less than
+that, by just its variance between them, and is scaled up to make that good.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import Legendre
+from scipy.special import ndtr, ndtri
+
+from ...arrays import Floats, Ints
+from ...model.design import Design
+from ...streams import Stream
+from ..likelihood import SeriesDraws
+
+MOST_TRANSITIONS = 3000  # the last of a series. More would show only faults too small to matter
+_LAGS = (1, 2, 3)
+_LEAST_VARIANCE = 0.2  # of a statistic's mean. Below this, its estimate from the draws is too rough
+
+
+class Sums(NamedTuple):
+    """Statistics that are sums of terms of mean 0 and variance 1."""
+
+    total: Floats  # (statistic, draw)
+    terms: Floats  # (statistic): how many
+
+    @classmethod
+    def over(cls, series: Sequence["Sums"]) -> "Sums":
+        return cls(np.sum([one.total for one in series], axis=0), np.sum([one.terms for one in series], axis=0))
+
+    def strongest(self) -> tuple[float, float]:
+        """The mean term of the statistic that is furthest from 0, and the chance that one would be so far."""
+        z = self.total / np.sqrt(np.maximum(self.terms, 1))[:, None]
+        scaled = z.mean(1) / np.sqrt(np.maximum(1 - z.var(1), _LEAST_VARIANCE))
+        worst = int(abs(scaled).argmax())
+        return self.total[worst].mean() / max(self.terms[worst], 1), min(2 * len(z) * ndtr(-abs(scaled[worst])), 1)
+
+
+class Residuals(NamedTuple):
+    """Of one series. Arrays are (draw, transition), or (transition)."""
+
+    design: Design
+    positions: Ints
+    raw: Floats
+    quantile: Floats
+
+    @classmethod
+    def of(cls, draws: SeriesDraws, random: Stream) -> "Residuals":
+        design, positions = draws.design, draws.design.positions[-MOST_TRANSITIONS:]
+        fitted = design.map.evaluate(draws.theta_scaled[..., None], design.lagged(positions), design.scaling)
+        raw = design.values[positions] - fitted
+        return cls(design, positions, raw, draws.noise.quantile_of(raw / design.noise_scale, random))
+
+    def shape(self, degree: int) -> Floats:
+        """Legendre's polynomial of each quantile, with mean 0 and variance 1 if that is uniform."""
+        return np.sqrt(2 * degree + 1) * Legendre.basis(degree)(2 * self.quantile - 1)
+
+    @property
+    def score(self) -> Floats:
+        """The standard normal of each quantile, held to where no single one decides a test."""
+        return ndtri(np.clip(self.quantile, 0.002, 0.998))
+
+
+def _sums(*terms: Floats) -> Sums:
+    return Sums(np.array([one.sum(1) for one in terms]), np.array([one.shape[1] for one in terms], float))
+
+
+def unevenness(residuals: Residuals) -> Sums:
+    """Too many quantiles at the ends, or on the shoulders."""
+    return _sums(residuals.shape(2), residuals.shape(4))
+
+
+def skew(residuals: Residuals) -> Sums:
+    """Positive for a long upper tail."""
+    return _sums(residuals.shape(3), residuals.shape(5), -residuals.shape(1))
+
+
+def serial_correlation(residuals: Residuals) -> Sums:
+    score, products = residuals.score, []
+    for lag in _LAGS:
+        _, later, earlier = np.intersect1d(residuals.positions, residuals.positions + lag, return_indices=True)
+        products.append(score[:, later] * score[:, earlier])
+    return _sums(*products)
+
+
+def growth_with_level(residuals: Residuals) -> Sums:
+    """The level is the map's value, or the last value. Each is known before the shock."""
+    size, design = residuals.shape(2), residuals.design
+    levels = design.values[residuals.positions] - residuals.raw.mean(0), design.lagged(residuals.positions)[0]
+    return _sums(*(size * _standard_ranks(level) for level in levels))
+
+
+def _standard_ranks(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    ranks = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
+    return (ranks - ranks.mean()) / (ranks.std() or 1)
+
+
+def aligned_scores(residuals: Sequence[Residuals]) -> Iterator[tuple[list[int], Floats]]:
+    """Sets of series whose times can be matched, each with its mean scores as (series, time); NaN where it has none."""
+    sets: list[list[tuple[int, Ints]]] = []
+    for j, one in enumerate(residuals):
+        for members in sets:
+            axis, own = residuals[members[0][0]].design.series.axis, one.design.series.axis
+            if axis.has_step_of(own) and (offset := axis.steps_to(own)) is not None:
+                members.append((j, one.positions + offset))
+                break
+        else:
+            sets.append([(j, one.positions)])
+    for members in sets:
+        times = np.unique(np.concatenate([own for _, own in members]))
+        table = np.full((len(members), len(times)), np.nan)
+        for i, (j, own_times) in enumerate(members):
+            table[i, np.searchsorted(times, own_times)] = residuals[j].score.mean(0)
+        yield [j for j, _ in members], table
+
+
+def cross_correlation(scores: Floats) -> tuple[Floats, Floats]:
+    """(series, series): each pair's correlation at equal times, and Fisher's standard normal of it. 0 if too few."""
+    known, values = (~np.isnan(scores)).astype(float), np.nan_to_num(scores)
+    counts, squares = known @ known.T, values**2 @ known.T
+    is_usable = (counts > 4) & (squares * squares.T > 0) & ~np.eye(len(scores), dtype=bool)
+    correlation = np.where(is_usable, values @ values.T / np.sqrt(np.where(is_usable, squares * squares.T, 1)), 0)
+    return correlation, np.arctanh(np.clip(correlation, -0.999, 0.999)) * np.sqrt(np.maximum(counts - 2, 0))

@@ -1,0 +1,1 @@
+"""What the fitted maps do: chaos, equilibria and their stability."""

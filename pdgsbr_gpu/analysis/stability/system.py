@@ -1,0 +1,72 @@
+"""Series that feed each other, as one dynamical system."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ...arrays import Floats
+from ...model.design import Design
+from ...model.resolved import Structure
+
+_STEP = 1e-5  # of the differences that give slopes, in spreads
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Its state is each member's last values, as far back as any member looks. All else drives it from outside."""
+
+    model: Structure
+    members: list[int]
+
+    @cached_property
+    def designs(self) -> list[Design]:
+        """Unclipped, since all that is asked of them lies within the data's range."""
+        found = []
+        for design in (self.model.designs[j] for j in self.members):
+            inputs = tuple(one._replace(low=-np.inf, high=np.inf) for one in design.scaling.inputs)
+            found.append(replace(design, scaling=design.scaling._replace(low=-np.inf, high=np.inf, inputs=inputs)))
+        return found
+
+    @cached_property
+    def links(self) -> list[dict[int, tuple[int, int]]]:
+        """For each member, by the slot of its map: the member that fills it, and the lag."""
+        place, found = {design.name: i for i, design in enumerate(self.designs)}, []
+        for i, design in enumerate(self.designs):
+            own = {l - 1: (i, l) for l in design.map.own_lags}
+            sources = enumerate(design.sources, design.map.lag)
+            found.append(own | {slot: (place[one.name], one.factor.lag) for slot, one in sources if one.name in place})
+        return found
+
+    @cached_property
+    def depths(self) -> list[int]:
+        links = [link for own in self.links for link in own.values()]
+        return [max((lag for other, lag in links if other == i), default=1) for i in range(len(self.members))]
+
+    @cached_property
+    def spreads(self) -> Floats:
+        return np.array([design.spread for design in self.designs])
+
+    def slopes(self, i: int, theta_scaled: Floats, arguments: list[Floats]) -> dict[tuple[int, int], Floats]:
+        """Of member i's map, by (member, lag), with every series in units of its spread."""
+        design, found = self.designs[i], {}
+        for slot, (other, lag) in self.links[i].items():
+            slope = design.map.slope(theta_scaled, arguments, design.scaling, slot, _STEP * self.spreads[other])
+            found[other, lag] = slope * self.spreads[other] / self.spreads[i]
+        return found
+
+
+def systems_of(model: Structure) -> list[System]:
+    """A series that takes in another without feeding it, even through others, is a system apart."""
+    feeds = [
+        (model.position[one.name], j)
+        for j, design in enumerate(model.designs)
+        for one in design.sources
+        if one.is_series
+    ]
+    size = len(model.designs)
+    graph = coo_array((np.ones(len(feeds)), tuple(np.array(feeds, np.int32).reshape(-1, 2).T)), (size, size))
+    labels = connected_components(graph, connection="strong")[1]
+    return [System(model, np.flatnonzero(labels == label).tolist()) for label in dict.fromkeys(labels)]

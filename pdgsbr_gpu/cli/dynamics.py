@@ -1,0 +1,36 @@
+"""Say whether a stored fit's maps are chaotic, and where they come to rest."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+from . import options
+from .output import print_json, print_sections, warn, write_csv
+
+_MOST_DRAWS = 2000
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_store(parser)
+    options.add_output(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..analysis.draws import thinned
+    from ..analysis.stability.dynamics import dynamics
+    from ..analysis.summary import judged_table, summary
+    from ..analysis.verdict import fit_verdict
+    from ..report.finding_tables import dynamics_sections
+    from ..trace.facts import fitted_model
+    from .models import trace_from
+
+    trace = trace_from(arguments)
+    model, found = fitted_model(trace), dynamics(thinned(trace, _MOST_DRAWS))
+    table, verdict = summary(found, arguments.prob), fit_verdict(trace, judged_table(trace))
+    if not verdict.converged:
+        warn(verdict.message)
+    if arguments.json:
+        print_json(trace, verdict.converged, table, findings=found["finding"].to_series().to_dict())
+    elif arguments.csv:
+        write_csv(table.rename_axis("quantity").reset_index(), sys.stdout)
+    else:
+        print_sections(dynamics_sections(found, model, arguments.prob))

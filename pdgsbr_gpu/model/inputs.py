@@ -1,0 +1,127 @@
+"""What a map may take in beside its own series: other series and covariates, found by name and matched by time."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError, unknown
+from ..series.observed import Observed
+from .maps import Map, Polynomial
+from .maps.terms import Factor
+
+
+class Source(NamedTuple):
+    """One input of one series, at one lag."""
+
+    factor: Factor
+    name: str  # of the series or covariate that it stands for
+    is_series: bool
+    values: Floats
+    offset: int  # where in `values` the input lies, for the series' first position
+
+    def at(self, positions: Ints) -> Floats:
+        index = positions + self.offset
+        inside = (index >= 0) & (index < len(self.values))
+        return np.where(inside, np.append(self.values, np.nan)[np.where(inside, index, -1)], np.nan)
+
+
+class Catalogue:
+    """A model's series and covariates."""
+
+    def __init__(self, series: Sequence[Observed], covariates: Sequence[Observed]) -> None:
+        self.series = {one.name: one for one in series}
+        self.covariates = {one.name: one for one in covariates}
+        for name in self.series.keys() & self.covariates.keys():
+            raise InputError(f"{name!r} is both a series and a covariate. Rename one, or leave it out.")
+        for one in covariates:
+            if np.isinf(one.values).any():
+                time = one.time_of(int(np.isinf(one.values).argmax()))
+                raise InputError(f"Covariate {one.name!r} is infinite at time {time}. Correct it, or make it a gap.")
+
+    def find(self, owner: Observed, name: str) -> Observed:
+        """A variable's name means the one in the owner's unit."""
+        for known in (self.series, self.covariates):
+            if found := known.get(f"{owner.unit} {name}") or known.get(name):
+                return found
+        choices = dict.fromkeys([*self._all_for(owner), *self.series, *self.covariates])
+        raise InputError(f"In the map of {owner.name!r}: {unknown('series or covariate', name, choices)}")
+
+    def _all_for(self, owner: Observed) -> list[str]:
+        others = [
+            one for one in self.series.values() if one is not owner and (not owner.variable or one.unit == owner.unit)
+        ]
+        return [one.variable or one.name for one in others] + self.covariates_for(owner)
+
+    def covariates_for(self, owner: Observed) -> list[str]:
+        """Those of its unit, and those of no unit."""
+        return [
+            one.variable or name for name, one in self.covariates.items() if not one.variable or one.unit == owner.unit
+        ]
+
+    def factors(self, owner: Observed, inputs: str | Sequence[str], lag: int) -> list[Factor]:
+        """Another series enters at lags 1 to `lag`, and a covariate at lag 0."""
+        found = []
+        for name in dict.fromkeys(self._all_for(owner) if inputs == "all" else inputs):
+            other = self.find(owner, name)
+            if other is not owner:
+                found += [Factor(name, l) for l in (range(1, lag + 1) if other.name in self.series else [0])]
+        return found
+
+    def bound(self, owner: Observed, law: Map) -> Map:
+        """The map with its `inputs` spelt out as terms, and the owner's own name as x."""
+        if not isinstance(law, Polynomial):
+            return law
+        if law.inputs:
+            return law.over(tuple(self.factors(owner, law.inputs, law.lag)))
+        for factor in law.slots:
+            if self.find(owner, str(factor.name)).name in self.series and not factor.lag:
+                raise InputError(
+                    f"The map of {owner.name!r} takes {factor}, but another series is known only from lag 1 on. "
+                    f"Write {factor._replace(lag=1)}, or make it a covariate."
+                )
+        return law.as_own({factor.name for factor in law.slots if self.find(owner, str(factor.name)) is owner})
+
+    def sources(self, owner: Observed, law: Map, values: Mapping[str, Floats]) -> tuple[Source, ...]:
+        """`values` are those of each series that its readers are to see."""
+        found = []
+        for factor in law.slots:
+            other = self.find(owner, str(factor.name))
+            offset, is_series = other.position_of_first(owner) - factor.lag, other.name in self.series
+            found.append(
+                Source(factor, other.name, is_series, values[other.name] if is_series else other.values, offset)
+            )
+        return tuple(found)
+
+
+def with_variables(series: list[Observed], named: Iterable[str]) -> list[Observed]:
+    """Series called "A L", "A P", "B L" and so on are units with variables, if a map names one such as L."""
+    loose = set(named) - {one.name for one in series}
+    endings = [one.name.rpartition(" ")[2] for one in series if " " in one.name and not one.variable]
+    if len(endings) < len(series) or loose.isdisjoint(endings):
+        return series
+    return [replace(one, variable=ending) for one, ending in zip(series, endings, strict=True)]
+
+
+def by_own_name(given: Mapping[Any, Any], series: Sequence[Observed]) -> dict[str, Any]:
+    """A dict by series, whose keys may also be variables or units. A series' own entry comes first."""
+    entries, names = {str(key): value for key, value in given.items()}, {one.name for one in series}
+    inherited, general = {}, set()
+    for one in series:
+        for key in (one.unit, one.variable) if one.variable else ():
+            if key in entries and key not in names:
+                inherited[one.name] = entries[key]
+                general.add(key)
+    return inherited | {key: value for key, value in entries.items() if key not in general}
+
+
+def updated(covariates: Sequence[Observed], newer: Sequence[Observed]) -> list[Observed]:
+    """Each with the values of the newer one of its name, where that has any."""
+    by_name = {one.name: one for one in newer}
+    if not by_name.keys() & {one.name for one in covariates}:
+        if not covariates:
+            raise InputError("The model has no covariates, so it cannot use new ones. Leave them out.")
+        raise unknown("covariate", newer[0].name, [one.name for one in covariates])
+    return [one.overlaid(by_name[one.name]) if one.name in by_name else one for one in covariates]

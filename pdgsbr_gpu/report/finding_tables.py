@@ -1,0 +1,100 @@
+"""The checks, the dynamics and the priors of a fit, for the terminal and the report alike."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..analysis.checks.check import failures
+from ..analysis.diagnostics import quantiles
+from ..analysis.stability.dynamics import equilibrium_table
+from ..arrays import Floats
+from ..model.resolved import ResolvedModel
+from ..series.transforms import to_original
+from .text import Section, first_series, fixed, number, span
+
+_RARE = 0.05  # an equilibrium that fewer of the draws have is not shown
+
+
+def check_verdict(table: pd.DataFrame) -> list[str]:
+    return failures(table) or ["The model passes every check against its data."]
+
+
+def check_section(table: pd.DataFrame) -> Section:
+    cells = table.assign(cell=table["value"].map(fixed, places=2) + np.where(table["passed"], "", " FAILS"))
+    wide = cells.pivot(index="series", columns="check", values="cell").reindex(table["series"].unique())
+    wide = wide[list(table["check"].unique())].fillna("-").rename_axis(columns=None)
+    note = (
+        "Against a random walk, the value is the ratio of errors out of sample, and lower is better.\n"
+        "The others are correlations, or like them: near 0 if the model suits the data."
+    )
+    return first_series(Section("Checks", note, wide.reset_index()), "`pdgsbr check --csv` has all")
+
+
+def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> list[Section]:
+    central, rest = f"{100 * prob:g}% interval", "`pdgsbr dynamics --csv` has all"
+    median, low, high = quantiles(found["lyapunov"].values, [0.5, (1 - prob) / 2, (1 + prob) / 2], (0, 1))
+    cells = {
+        "series": list(model.names),
+        "Lyapunov exponent": [number(value, 3) for value in median],
+        central: [span(*ends, 3) for ends in zip(low, high, strict=True)],
+        "finding": found["finding"].values,
+    }
+    note = "A positive exponent is chaos. It is for each step, along the observed states; gaps are passed over."
+    sections = [first_series(Section("Dynamics", note, pd.DataFrame(cells)), rest)]
+
+    table = equilibrium_table(found, prob).reset_index()
+    table = table[table["exists"] >= _RARE]
+    if len(table):
+        median, low, high = (
+            to_original(model.transform, table[name].to_numpy(float)) for name in ("median", "low", "high")
+        )
+        cells = {
+            "series": table["series"].to_list(),
+            "value": list(map(number, median)),
+            central: list(map(span, low, high)),
+            "P(exists)": table["exists"].map(fixed, places=2).to_list(),
+            "eigenvalue": table["eigenvalue"].map(number, digits=3).to_list(),
+            "P(stable)": table["stable"].map(fixed, places=2).to_list(),
+            "period": ["none" if np.isinf(period) else number(period, 3) for period in table["period"]],
+        }
+        note = "Those within the data's range, in the data's units. The eigenvalue is the leading one's modulus."
+        if model.has_inputs:
+            note += "\nCovariates, and series that drive another without being fed by it, are held at their means."
+        sections.append(first_series(Section("Equilibria", note, pd.DataFrame(cells)), rest))
+    return sections
+
+
+def prior_section(model: ResolvedModel) -> Section:
+    prior, base, rows = model.prior, model.prior.base, {}
+    whose = "population's coefficients" if model.groups else "coefficients"
+    sds = np.concatenate(prior.theta_sd)
+    if prior.shrink:
+        rows[whose] = "shrunk: later lags and higher degrees towards 0, by scales that are learned"
+    elif np.isinf(sds).all():
+        rows[whose] = "flat"
+    else:
+        means = np.concatenate(prior.theta_mean)[np.isfinite(sds)]
+        rest = ", and flat for the other terms" if np.isinf(sds).any() else ""
+        rows[whose] = f"normal, with mean {_values(means)} and sd {_values(sds[np.isfinite(sds)])}{rest}"
+    if model.groups:
+        spread = "none" if model.pooling == "complete" else "normal, with a half-Cauchy scale for each kind of term"
+        rows["spread about the population"] = spread
+    if np.isinf(base.ceiling):
+        rows["precisions"] = f"Gamma({number(base.shape)}, {number(base.rate)})"
+    else:
+        units = " of each series' spread" if model.standardize else ""
+        rows["precisions"] = (
+            f"of noise with an sd from about {span(np.sqrt(base.rate), np.sqrt(base.ceiling), 2)}{units}"
+        )
+    if model.table.mixture:
+        rows["lambda"] = f"Beta({_values(prior.lam[:, 0])}, {_values(prior.lam[:, 1])})"
+    if model.table.width > 1:
+        own, shared = _values(prior.alpha[:, 0]), _values(prior.alpha[:, 1:])
+        rows["p"] = f"Dirichlet, with {own} on the own measure and {shared} on each shared one"
+    if model.initial == "estimate":
+        rows["initial values"] = f"uniform, within {span(prior.x0_bounds.min(), prior.x0_bounds.max())} at the widest"
+    return Section("Priors", "", pd.DataFrame({"of": list(rows), "prior": list(rows.values())}))
+
+
+def _values(values: Floats) -> str:
+    return number(values.min(), 3) if values.min() == values.max() else span(values.min(), values.max(), 3)
