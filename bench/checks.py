@@ -46,8 +46,8 @@ def autoregressions(series: int, length: int, fault: str | None, seed: int) -> l
     return list(values[:, 30:])
 
 
-def _sample(model: Any, seed: int, **options: Any) -> Any:
-    return pg.sample(model, **{"chains": 2, "draws": 300, "tune": 200, "seed": seed, "progress": False} | options)
+def _sample(model: Any, seed: int, draws: int = 300, horizon: int = 1) -> Any:
+    return pg.sample(model, chains=2, draws=draws, tune=200, horizon=horizon, seed=seed, progress=False)
 
 
 def failed_checks(series: int, length: int, fault: str | None, seed: int, maps: Any = None) -> set[str]:

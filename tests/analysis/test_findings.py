@@ -80,7 +80,7 @@ def test_several_equilibria_and_a_covariate_at_its_mean():
     for t in range(1, 400):
         values.append(1.3 * values[-1] - 0.3 * values[-1] ** 3 + push[t] + 1e-3 * rng.normal())
     law = pg.Polynomial(terms=["1", "x[t-1]", "x[t-1]^3", "push[t]"])
-    found = dynamics_of([values], law, covariates={"push": push}).drop_vars("finding").median(("chain", "draw"))
+    found = dynamics_of([values], law, covariates={"push": push}).median(("chain", "draw"))
     np.testing.assert_allclose(found["equilibrium"][0], [-1, 0, 1], atol=0.01)
     np.testing.assert_allclose(found["eigenvalue"][0], [0.4, 1.3, 0.4], atol=0.01)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri, stdtr
 
 from ...arrays import Floats, Ints
 from ...model.design import Design
@@ -19,6 +19,7 @@ from ..likelihood import SeriesDraws
 
 MOST_TRANSITIONS = 3000  # the last of a series. More would show only faults too small to matter
 _LAGS = (1, 2, 3)
+_SERIAL_BIAS = 2.0  # over the length: about how much a fit understates persistence, which the residuals then show
 _LEAST_VARIANCE = 0.2  # of a statistic's mean. Below this, its estimate from the draws is too rough
 
 
@@ -27,17 +28,21 @@ class Sums(NamedTuple):
 
     total: Floats  # (statistic, draw)
     terms: Floats  # (statistic): how many
+    bias: float = 0  # how far from 0 a total may lie because the series is short
 
     @classmethod
     def over(cls, series: Sequence["Sums"]) -> "Sums":
-        return cls(np.sum([one.total for one in series], axis=0), np.sum([one.terms for one in series], axis=0))
+        total, terms, bias = (np.sum(parts, axis=0) for parts in zip(*series, strict=True))
+        return cls(total, terms, bias)
 
     def strongest(self) -> tuple[float, float]:
         """The mean term of the statistic that is furthest from 0, and the chance that one would be so far."""
-        z = self.total / np.sqrt(np.maximum(self.terms, 1))[:, None]
-        scaled = z.mean(1) / np.sqrt(np.maximum(1 - z.var(1), _LEAST_VARIANCE))
-        worst = int(abs(scaled).argmax())
-        return self.total[worst].mean() / max(self.terms[worst], 1), min(2 * len(z) * ndtr(-abs(scaled[worst])), 1)
+        mean, terms = self.total.mean(1), np.maximum(self.terms, 1)
+        variance = np.maximum(terms - self.total.var(1), _LEAST_VARIANCE * terms)
+        distance = np.maximum(abs(mean) - self.bias, 0) / np.sqrt(variance)
+        worst = int(distance.argmax() if distance.any() else abs(mean).argmax())
+        # Sums of few terms have longer tails than a normal.
+        return mean[worst] / terms[worst], min(2 * len(mean) * stdtr(terms[worst], -distance[worst]), 1)
 
 
 class Residuals(NamedTuple):
@@ -84,7 +89,7 @@ def serial_correlation(residuals: Residuals) -> Sums:
     for lag in _LAGS:
         _, later, earlier = np.intersect1d(residuals.positions, residuals.positions + lag, return_indices=True)
         products.append(score[:, later] * score[:, earlier])
-    return _sums(*products)
+    return _sums(*products)._replace(bias=_SERIAL_BIAS)
 
 
 def growth_with_level(residuals: Residuals) -> Sums:

@@ -27,7 +27,7 @@ def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
     equilibrium: (chain, draw, series, point), in the transformed units; NaN in a draw that lacks it.
     eigenvalue:  the modulus of the leading one there. Below 1 the equilibrium is stable.
     period:      of the oscillation about it, in steps; infinite where there is none.
-    finding:     (series), all that in words.
+    finding:     a coordinate along the series: all that in words.
 
     Series that feed each other are one system, and have the same exponent and eigenvalues. At an equilibrium,
     covariates and other series that drive the system are held at their means. `model` is needed only for a `Basis`.
@@ -48,7 +48,7 @@ def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
     points = variables["period"].sizes["point"]
     coordinates = {dim: posterior[dim].values for dim in ("chain", "draw", "series")} | {"point": np.arange(points) + 1}
     result = xr.Dataset(variables, coordinates)
-    return result.assign(finding=("series", [_in_words(result.isel(series=j)) for j in range(len(theta))]))
+    return result.assign_coords(finding=("series", [_in_words(result.isel(series=j)) for j in range(len(theta))]))
 
 
 def _by_series(parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
