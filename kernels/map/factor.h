@@ -41,14 +41,22 @@ struct Factor {
   // Takes in one row, its target last, by Givens rotations without square roots. Returns the row's
   // predictive precision given the earlier rows, and leaves its predictive error in the target's place.
   STEP double add(double* row, double weight) const {
+    // The row's variance only grows by sums, so that no rotation waits for the last one's division.
+    double variance = 1 / weight;
     for (int a = 0; a < terms && weight > 0; ++a) {
-      if (row[a] == 0) continue;
-      const double x = row[a], grown = at(a, a) + weight * x * x;
-      if (grown == 0) continue;
-      const double keep = at(a, a) / grown, gain = weight * x / grown;
-      at(a, a) = grown;
-      weight *= keep;
+      const double x = row[a];
+      if (x == 0) continue;
       double* line = &at(a, 0);
+      if (!(line[a] > 1e-200)) { // nothing was known of this coefficient, so the row is spent on it
+        line[a] = weight * x * x;
+        for (int b = a + 1; b <= terms; ++b) line[b] = row[b] / x;
+        return 0;
+      }
+      const double ratio = x / line[a], grown = variance + x * ratio, lighter = 1 / grown;
+      const double keep = variance * lighter, gain = ratio * lighter;
+      line[a] += weight * x * x;
+      variance = grown;
+      weight = lighter;
       each_to_end(a + 1, terms + 1, [=](int64 b) {
         const double entry = row[b], held = line[b];
         row[b] = entry - x * held;

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..arrays import Floats
 from ..errors import option, whole_number
-from ..series.observed import Observed
 from .design import transitions
 from .inputs import Catalogue, by_own_name
 from .maps import Map, Polynomial
@@ -18,6 +18,7 @@ from .maps.polynomial import names_of_inputs
 from .maps.terms import Factor
 
 LAG = 4
+TREND = 0.8  # the correlation of a series' ranks with time
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,10 @@ class Auto:
         """Unless inputs are named, they are the covariates."""
         observed, shared = list(catalogue.series.values()), {"clip": True, **self.shared}
         own, inputs = by_own_name(self.own, observed), shared.pop("inputs", None)
+        fitted = [series.values[: max(len(series.values) - holdout, 0)] for series in observed]
         if "terms" not in shared:
-            shared.setdefault("lag", _lag_for(observed, holdout))
+            shared.setdefault("lag", _lag_for(fitted))
+        is_linear = _mostly_trend(fitted)
         for series in observed:
             options = own[series.name] = dict(own.get(series.name, {}))
             if "terms" in shared | options:
@@ -43,13 +46,15 @@ class Auto:
                 options["inputs"] = names
             else:
                 lag = whole_number("lag", (shared | options)["lag"], 1, limits.LAG)
-                options["terms"] = _terms(lag, tuple(catalogue.factors(series, names, lag)))
+                options["terms"] = _terms(lag, tuple(catalogue.factors(series, names, lag)), is_linear)
         return maps_from(shared, own, list(catalogue.series))
 
 
 @functools.lru_cache(maxsize=64)
-def _terms(lag: int, inputs: tuple[Factor, ...]) -> list[str]:
+def _terms(lag: int, inputs: tuple[Factor, ...], is_linear: bool) -> list[str]:
     """Each input enters linearly, and at its latest also squared and times x[t-1]."""
+    if is_linear:
+        return [*Polynomial(1, lag).terms, *map(str, inputs)]
     latest = [factor for factor in inputs if factor.lag <= 1]
     of_inputs = [*map(str, inputs), *(f"x[t-1]*{factor}" for factor in latest), *(f"{factor}^2" for factor in latest)]
     return [*Polynomial(2, lag).terms, "x[t-1]^3", *of_inputs]
@@ -63,10 +68,17 @@ def hint() -> str:
     return f"No map was named, so this is the paper's quintic. For field data, {option('maps', 'auto')} suits better."
 
 
-def _lag_for(observed: Sequence[Observed], holdout: int) -> int:
+def _lag_for(fitted: Sequence[Floats]) -> int:
     """The longest that leaves the median series two transitions."""
-    fitted = [series.values[: max(len(series.values) - holdout, 0)] for series in observed]
     for lag in range(LAG, 1, -1):
         if np.median([len(transitions(values, lag)) for values in fitted]) >= 2:
             return lag
     return 1
+
+
+def _mostly_trend(fitted: Sequence[Floats]) -> bool:
+    """A series that trends never returns to a state. Nonlinear terms could then only learn its past shocks by heart."""
+    known = [values[~np.isnan(values)] for values in fitted]
+    ranks = [np.unique(values, return_inverse=True)[1] for values in known]
+    trends = [abs(np.corrcoef(own, np.arange(len(own)))[0, 1]) for own in ranks if len(own) > LAG and own.any()]
+    return bool(trends) and bool(np.median(trends) > TREND)

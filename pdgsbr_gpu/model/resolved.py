@@ -1,11 +1,12 @@
 """A model once its input has been checked. Everything after `model/` works from these."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 from ..arrays import Floats
 from ..series.observed import Observed
+from .auto import Auto
 from .base_measure import BaseMeasure
 from .design import Design
 from .groups import Groups
@@ -51,7 +52,9 @@ class Structure:
     groups: Groups
     covariates: Sequence[Observed]  # those that some map takes in
     auto: bool  # whether the model is maps="auto"
-    is_default: bool  # whether no map was named
+    # A store keeps neither of these.
+    is_default: bool = field(default=False, kw_only=True)  # whether no map was named
+    preset: Auto | None = field(default=None, kw_only=True)  # which chose the maps
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -102,7 +105,7 @@ class Structure:
         return [[design] for design in designs] if self.standardize else [designs]
 
     def under(self, prior: ResolvedPrior) -> "ResolvedModel":
-        return ResolvedModel(**{field.name: getattr(self, field.name) for field in fields(Structure)}, prior=prior)
+        return ResolvedModel(**{one.name: getattr(self, one.name) for one in fields(Structure)}, prior=prior)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ def structure_of(data: Any, maps: Maps | Auto | str | None, covariates: Any = No
     if isinstance(maps, str):
         one_of("preset of maps", maps, ["auto"])
         maps = Auto()
+    preset = maps if isinstance(maps, Auto) else None
     if isinstance(maps, Auto):
         catalogue = Catalogue(observed, given["covariates"])
         maps = maps.maps(catalogue, whole_number("holdout", given.get("holdout", 0), 0))
@@ -46,7 +47,7 @@ def structure_of(data: Any, maps: Maps | Auto | str | None, covariates: Any = No
     structure = structure_on(observed, maps, truth=data.truth if has_truth else None, **given)
     if given["covariates"] and not structure.covariates:
         notify(f"No map takes in a covariate, so they are left out. Name them, or say {option('inputs', 'all')}.")
-    return structure
+    return replace(structure, preset=preset)
 
 
 def _names_in(maps: Any) -> list[str]:
@@ -138,7 +139,12 @@ def shortened(structure: Structure, dropped: int, holdout: int) -> Structure:
         for design in structure.designs
     ]
     options: dict[str, Any] = options_of(structure) | {"holdout": holdout}
-    return structure_on(observed, structure.maps, **options)
+    maps = (
+        structure.preset.maps(Catalogue(observed, structure.covariates), holdout)
+        if structure.preset
+        else structure.maps
+    )
+    return structure_on(observed, maps, **options)
 
 
 def with_covariates(structure: Kind, newer: Any) -> Kind:

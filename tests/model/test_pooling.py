@@ -72,6 +72,11 @@ def test_with_standardize_a_series_units_change_nothing(maps):
     np.testing.assert_allclose(scaled["predictions"]["forecast"], expected, rtol=1e-6)
 
 
+def test_the_preset_is_linear_for_series_that_trend():
+    drifting = np.random.default_rng(0).normal(1, 1, (3, 20)).cumsum(1)
+    assert pg.Model(list(drifting), "auto").maps["x1"].terms == pg.Polynomial(1, 4).terms
+
+
 def test_the_preset_forecasts_every_series(backend):
     data = replicates(6, 20)
     data["s1"][-2], data["s2"][1::3] = np.nan, np.nan

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import pdgsbr_gpu as pg
+from bench.pooling import quadratics
 from pdgsbr_gpu.analysis.study import by_length
 from pdgsbr_gpu.report.html import report
 from tests.helpers import noisy_pair, small_model
@@ -161,11 +162,18 @@ def test_the_report_is_self_contained_and_leads_with_the_verdict(page):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_the_report_in_a_browser(page, tmp_path):
+@pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
+@pytest.mark.parametrize("series", [None, 1, 3, 100])
+def test_the_report_in_a_browser(page, series, tmp_path):
+    if series:
+        data, rain = quadratics(series, 20, 0.02, seed=0)[0], np.cos(np.arange(25))
+        model = pg.Model(data, "auto", covariates={"rain": rain})
+        page = report(pg.sample(model, chains=2, draws=50, tune=30, progress=False))
     probe = (
         "<script>onload = () => { document.body.dataset.seen = [document.images.length, "
         "[...document.images].every(i => i.naturalWidth),"
-        " document.documentElement.scrollWidth <= innerWidth, document.title.startsWith('Fit of')] }</script></body>"
+        " document.documentElement.scrollWidth <= innerWidth, document.title.startsWith('Fit of'),"
+        " document.images[0].offsetTop < 700] }</script></body>"
     )
     (tmp_path / "report.html").write_text(page.replace("</body>", probe))
     offline = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
@@ -179,4 +187,13 @@ def test_the_report_in_a_browser(page, tmp_path):
         (tmp_path / "report.html").as_uri(),
     ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    assert f'data-seen="{page.count("<img")},true,true,true"' in dom
+    assert f'data-seen="{page.count("<img")},true,true,true,true"' in dom
+
+
+def test_a_heat_map_does_not_magnify_monte_carlo_error(client):
+    """These priors hardly differ."""
+    priors = pg.grid(pg.Prior(tau=(1, 1)), {"tau_rate": [1, 1.001, 1.002]})
+    result = pg.sweep(small_model(noise="gaussian"), priors, client=client, draws=100, tune=10, progress=False)
+    for column in ("theta[A, 1]", "forecast[A, 1]", "ess_bulk", "r_hat"):
+        [image] = pg.plots.heat_map(result, column).images
+        assert np.ptp(image.norm(image.get_array())) < 0.1

@@ -22,7 +22,7 @@ from .out_of_sample import errors_out_of_sample
 from .residuals import Residuals, Sums
 
 _DRAWS = 200
-_FALSE_ALARM = 0.01  # of each check: half for all the series together, and half among the single ones
+_FALSE_ALARM = 0.008  # of each check: half for all the series together, and half among the single ones
 _LEAST_EFFECT = 0.08  # a smaller correlation or departure does no harm, however sure it is
 _WORSE_THAN_A_WALK = 1.1
 

@@ -19,7 +19,8 @@ from ..likelihood import SeriesDraws
 
 MOST_TRANSITIONS = 3000  # the last of a series. More would show only faults too small to matter
 _LAGS = (1, 2, 3)
-_SERIAL_BIAS = 2.0  # over the length: about how much a fit understates persistence, which the residuals then show
+# Over the length: about how much a fit understates persistence, which the residuals then show.
+_SERIAL_BIAS = np.array([3.2, 2.6, 1.0, 1.5])
 _LEAST_VARIANCE = 0.2  # of a statistic's mean. Below this, its estimate from the draws is too rough
 
 
@@ -28,7 +29,7 @@ class Sums(NamedTuple):
 
     total: Floats  # (statistic, draw)
     terms: Floats  # (statistic): how many
-    bias: float = 0  # how far from 0 a total may lie because the series is short
+    bias: Floats  # (statistic): how far above 0 a total may lie because the series is short; a quarter of it below
 
     @classmethod
     def over(cls, series: Sequence["Sums"]) -> "Sums":
@@ -39,7 +40,7 @@ class Sums(NamedTuple):
         """The mean term of the statistic that is furthest from 0, and the chance that one would be so far."""
         mean, terms = self.total.mean(1), np.maximum(self.terms, 1)
         variance = np.maximum(terms - self.total.var(1), _LEAST_VARIANCE * terms)
-        distance = np.maximum(abs(mean) - self.bias, 0) / np.sqrt(variance)
+        distance = np.maximum(np.maximum(mean - self.bias, -mean - self.bias / 4), 0) / np.sqrt(variance)
         worst = int(distance.argmax() if distance.any() else abs(mean).argmax())
         # Sums of few terms have longer tails than a normal.
         return mean[worst] / terms[worst], min(2 * len(mean) * stdtr(terms[worst], -distance[worst]), 1)
@@ -71,7 +72,9 @@ class Residuals(NamedTuple):
 
 
 def _sums(*terms: Floats) -> Sums:
-    return Sums(np.array([one.sum(1) for one in terms]), np.array([one.shape[1] for one in terms], float))
+    return Sums(
+        np.array([one.sum(1) for one in terms]), np.array([one.shape[1] for one in terms], float), np.zeros(len(terms))
+    )
 
 
 def unevenness(residuals: Residuals) -> Sums:
@@ -85,11 +88,13 @@ def skew(residuals: Residuals) -> Sums:
 
 
 def serial_correlation(residuals: Residuals) -> Sums:
+    """At each lag, and in the pattern that observation error leaves: negative at the first, and then positive."""
     score, products = residuals.score, []
     for lag in _LAGS:
         _, later, earlier = np.intersect1d(residuals.positions, residuals.positions + lag, return_indices=True)
         products.append(score[:, later] * score[:, earlier])
-    return _sums(*products)._replace(bias=_SERIAL_BIAS)
+    like_observation_error = np.hstack([-products[0], *products[1:]])
+    return _sums(*products, like_observation_error)._replace(bias=_SERIAL_BIAS)
 
 
 def growth_with_level(residuals: Residuals) -> Sums:

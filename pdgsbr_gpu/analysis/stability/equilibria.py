@@ -46,8 +46,7 @@ def _starts(system: System) -> Floats:
 
 def _arguments(system: System, i: int, state: Floats) -> list[Floats]:
     """Of member i's map, where `state` (point, member) has always held. What drives it is held at its mean."""
-    design, links = system.designs[i], system.links[i]
-    means = [values.mean() for values in design.lagged(design.positions)]
+    links, means = system.links[i], system.means[i]
     return [state[:, links[slot][0]] if slot in links else np.full(len(state), mean) for slot, mean in enumerate(means)]
 
 
@@ -57,7 +56,7 @@ def _newton_step(system: System, theta_scaled: list[Floats], state: Floats) -> F
     excess, slopes = np.empty((points, members)), np.tile(-np.eye(members), (points, 1, 1))
     for i, (design, theta) in enumerate(zip(system.designs, theta_scaled, strict=True)):
         arguments = _arguments(system, i, state)
-        excess[:, i] = (design.map.evaluate(theta, arguments, design.scaling) - state[:, i]) / design.spread
+        excess[:, i] = (design.map.evaluate(theta, arguments, design.scaling.unclipped()) - state[:, i]) / design.spread
         for (other, _), slope in system.slopes(i, theta, arguments).items():
             slopes[:, i, other] += slope
     step, solvable = (

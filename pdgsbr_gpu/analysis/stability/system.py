@@ -1,6 +1,6 @@
 """Series that feed each other, as one dynamical system."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -23,12 +23,7 @@ class System:
 
     @cached_property
     def designs(self) -> list[Design]:
-        """Unclipped, since all that is asked of them lies within the data's range."""
-        found = []
-        for design in (self.model.designs[j] for j in self.members):
-            inputs = tuple(one._replace(low=-np.inf, high=np.inf) for one in design.scaling.inputs)
-            found.append(replace(design, scaling=design.scaling._replace(low=-np.inf, high=np.inf, inputs=inputs)))
-        return found
+        return [self.model.designs[j] for j in self.members]
 
     @cached_property
     def links(self) -> list[dict[int, tuple[int, int]]]:
@@ -48,6 +43,11 @@ class System:
     @cached_property
     def spreads(self) -> Floats:
         return np.array([design.spread for design in self.designs])
+
+    @cached_property
+    def means(self) -> list[list[float]]:
+        """(member)(slot): of each argument of its map, over its transitions."""
+        return [[values.mean() for values in design.lagged(design.positions)] for design in self.designs]
 
     def slopes(self, i: int, theta_scaled: Floats, arguments: list[Floats]) -> dict[tuple[int, int], Floats]:
         """Of member i's map, by (member, lag), with every series in units of its spread."""

@@ -19,6 +19,9 @@ class Scaling(NamedTuple):
     high: float = np.inf
     inputs: tuple["Scaling", ...] = ()  # of each of the map's `slots`
 
+    def unclipped(self) -> "Scaling":
+        return Scaling(self.centre, self.scale, inputs=tuple(one.unclipped() for one in self.inputs))
+
     def of_arguments(self, lag: int) -> list["Scaling"]:
         return [self] * lag + list(self.inputs)
 
@@ -79,10 +82,8 @@ class Map(ABC):
 
     def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
         """The derivative by one argument, from differences over `step`. Shaped as `evaluate` is."""
-        above, below = (self.columns(moved(lagged, slot, by), scaling) for by in (step, -step))
-        changes = [(up - down) / (2 * step) for up, down in zip(above, below, strict=True)]
-        moving = [t for t, change in enumerate(changes) if change.any()] or [0]
-        return weighted_sum(theta_scaled[moving], [changes[t] for t in moving])
+        above, below = (self.evaluate(theta_scaled, _moved(lagged, slot, by), scaling) for by in (step, -step))
+        return (above - below) / (2 * step)
 
     def equation(self, theta: Sequence[float]) -> str:
         return sum_text(theta, self.terms)
@@ -94,7 +95,7 @@ class Map(ABC):
         return hash((self.lag, self.terms))
 
 
-def moved(lagged: Sequence[Floats], slot: int, by: float) -> list[Floats]:
+def _moved(lagged: Sequence[Floats], slot: int, by: float) -> list[Floats]:
     return [values + by if i == slot else values for i, values in enumerate(lagged)]
 
 

@@ -110,6 +110,16 @@ class Polynomial(Map):
                     products[term[:size]] = products[term[: size - 1]] * held[term[size - 1]]
         return [scaled[term[0]] if len(term) == 1 else products[term] for term in self._factors]
 
+    def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
+        """Exact, within the fitted range."""
+        units, total = scaling.of_arguments(self.lag), 0 * theta_scaled[0] * lagged[slot]
+        for t in np.flatnonzero(self.exponents[:, slot]):
+            others = list(self._factors[t])
+            others.remove(slot)
+            product = math.prod((lagged[i] - units[i].centre) / units[i].scale for i in others)
+            total = total + theta_scaled[t] * (self.exponents[t, slot] / units[slot].scale * product)
+        return total
+
     def unscaling(self, scaling: Scaling) -> Floats:
         """The binomial expansion of each scaled term."""
         from scipy.special import comb

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from .base import Map, Scaling, combine, moved, weighted_sum
+from .base import Map, Scaling, combine, weighted_sum
 from .polynomial import Polynomial, scaling_of
 
 
@@ -72,10 +72,6 @@ class Rational(Map):
         columns, split = self.columns(lagged, scaling), self.linear_terms
         value, below = self.evaluate(theta_scaled, lagged, scaling), weighted_sum(theta_scaled[split:], columns[split:])
         return [(1 if t < split else -value) * column / below for t, column in enumerate(columns)]
-
-    def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
-        above, below = (self.evaluate(theta_scaled, moved(lagged, slot, by), scaling) for by in (step, -step))
-        return (above - below) / (2 * step)
 
     def equation(self, theta: Sequence[float]) -> str:
         split = self.linear_terms
