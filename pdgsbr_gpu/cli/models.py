@@ -14,7 +14,7 @@ from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.model import Model
 from ..model.prior import Prior
 from ..model.structure import MODEL_OPTIONS
-from ..report.text import MOST_SERIES
+from ..report.text import number_shown
 from ..series.coerce import as_observed
 from ..series.observed import Observed
 from ..series.read import ReadSeries, read_series
@@ -27,10 +27,11 @@ def data_from(arguments: Namespace, groups: str | None = None) -> ReadSeries:
     """Says what it read, since that may explain an error that follows."""
     data = read_series(arguments.files, groups=groups, **given(arguments, READER))
     observed = as_observed(data)
+    shown = number_shown(len(observed))
     lines = [
         f"Read {len(observed)} series:",
-        *(f"  {one.describe()}" for one in observed[:MOST_SERIES]),
-        *([f"  and {len(observed) - MOST_SERIES:,} more"] if len(observed) > MOST_SERIES else []),
+        *(f"  {one.describe()}" for one in observed[:shown]),
+        *([f"  and {len(observed) - shown:,} more"] if len(observed) > shown else []),
         *(f"  {note}" for note in data.notes),
     ]
     print("\n".join(lines), file=sys.stderr)

@@ -11,7 +11,7 @@ from ..model.resolved import ResolvedModel
 from ..trace.facts import model_of
 from ..trace.opening import Trace
 from .pool_tables import pool_sections, population_equations, population_note
-from .text import MOST_SERIES, Section, estimate_cells, first_series, fixed, mixing_cells, number, span
+from .text import MOST_SERIES, Section, estimate_cells, first_series, fixed, mixing_cells, number, number_shown, span
 
 _MOST_COEFFICIENTS = 64  # of pooled series, in a table that is to be read
 
@@ -23,7 +23,7 @@ def fitted_maps(model: ResolvedModel, table: pd.DataFrame) -> list[tuple[str, st
         title = "Population maps" if len(model.groups) > 1 else "Population map"
         found.append((title, f"{units} {population_note(model)}".strip(), population_equations(model, table)))
     if _shows_each_map(model):
-        cut = f" These are the first {MOST_SERIES}." if len(model.names) > MOST_SERIES else ""
+        cut = f" These are the first {MOST_SERIES}." if number_shown(len(model.names)) < len(model.names) else ""
         found.append(("Fitted maps", (units + cut).strip(), _equations(model, table)))
     return found
 
@@ -35,7 +35,7 @@ def _shows_each_map(model: ResolvedModel) -> bool:
 def _equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
     """Each series' map at the posterior mean. A ratio's coefficients have long tails, so it takes their medians."""
     found, theta = {}, row_names("theta", model.names, model.terms)
-    for name, law in list(model.maps.items())[:MOST_SERIES]:
+    for name, law in list(model.maps.items())[: number_shown(len(model.names))]:
         column = "mean" if law.linear_terms == len(law.terms) else "median"
         found[name] = f"x[t] = {law.equation([table.at[theta[name, term], column] for term in law.terms])} + noise"
     return found

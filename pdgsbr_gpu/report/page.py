@@ -42,6 +42,7 @@ p { margin: .3rem 0 } .note { color: #555 }
 .scroll { overflow: auto; max-height: 34rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th, td { padding: .15rem .9rem .15rem .3rem; text-align: left; white-space: nowrap }
+td:last-child { white-space: normal }
 th { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #999 }
 tbody tr:nth-child(even) { background: #f5f5f5 }
 code { overflow-wrap: anywhere } img { max-width: 100%; height: auto }

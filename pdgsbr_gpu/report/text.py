@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-MOST_SERIES = 24  # in a table that is to be read
+MOST_SERIES = 24  # that a table shows of a model with more than _ALL_SHOWN
+_ALL_SHOWN = 64
 
 
 class Section(NamedTuple):
@@ -40,10 +41,14 @@ def mixing_cells(row: pd.Series) -> dict[str, str]:
     return {"R-hat": fixed(row["r_hat"]), "ESS": fixed(row["ess_bulk"], 0)}
 
 
+def number_shown(series: int) -> int:
+    return series if series <= _ALL_SHOWN else MOST_SERIES
+
+
 def first_series(section: Section, rest: str) -> Section:
     """Only the rows of the first series, if there are too many to read. `rest` says where the others are."""
     names = section.table["series"].unique() if "series" in section.table else []
-    if len(names) <= MOST_SERIES:
+    if len(names) == number_shown(len(names)):
         return section
     note = f"{section.note}\nThese are the first {MOST_SERIES} of {len(names):,} series; {rest}.".strip()
     return Section(section.title, note, section.table[section.table["series"].isin(names[:MOST_SERIES])])

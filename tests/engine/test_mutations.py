@@ -205,7 +205,7 @@ MISTAKES = {
     ),
     "stretch: a wrong prior": Mistake(
         POOLED,
-        ("map/pool/scales.h", "w * square(scale)", "w"),
+        ("map/pool/scales.h", "+= w * square(scale)", "+= w"),
         ("scales", "* scale**2 / (1", "/ (1"),
     ),
     "crowd: its totals miss a move": Mistake(

@@ -28,9 +28,10 @@ struct PoolMember {
   // The last rows of `joint` are then the likelihood of the population's coefficients, with its own integrated out.
   STEP void join(const Pool& pool, const PoolState& state) const {
     const int terms = data.terms;
-    joint.clear();
-    for (int a = 0; a < terms; ++a) {
+    for (int a = 0; a < terms; ++a) { // only the upper triangle, since many members outgrow a cache
       for (int b = a; b < terms; ++b) joint.at(a, b) = data.at(a, b);
+      for (int b = terms; b < 2 * terms; ++b) joint.at(a, b) = 0;
+      for (int b = terms + a; b <= 2 * terms; ++b) joint.at(terms + a, b) = 0;
       joint.at(a, 2 * terms) = data.at(a, terms);
     }
     for (int k = terms - 1; k >= 0; --k) { // in this order each row leaves the most zeros

@@ -18,55 +18,59 @@ class Population {
 
   INLINE PoolMember member(int i) const { return {problem, replica, scratch, pool.member[i]}; }
 
-  // The scale of the population's own coefficients of one kind. `likelihood` is theirs.
-  STEP void draw_shrinkage(int kind, Factor likelihood, Stream random) const {
-    double &scale = state.scale[KINDS + kind], *part = scratch.vector.data(), count = 0, squares = 0;
-    for (int k = 0; k < pool.terms; ++k) {
-      const bool is_shrunk = pool.kind[k] == kind && pool.shrinkage[k] > 0;
-      part[k] = is_shrunk ? state.mean[k] : 0;
-      if (is_shrunk) count += 1, squares += square(part[k] / pool.shrinkage[k]);
+  // The members come a few at a time, which the team shares out and a cache holds.
+  template <class Each, class Gather> INLINE void each_member(Each each, Gather gather) const {
+    constexpr int TILE = 32;
+    for (int first = 0; first < pool.members; first += TILE) {
+      const int last = smaller(first + TILE, pool.members);
+      team::each(last - first, [&](int i) { each(first + i); });
+      team::one([&] {
+        for (int i = first; i < last; ++i) gather(member(i));
+      });
     }
-    if (count == 0) return;
-    scale = draw_scale(scale, count, squares, random);
-    const double stretch = draw_stretch(scale, stretch_of(likelihood, state.mean.data(), part), random);
-    scale *= fabs(stretch);
-    for (int k = 0; k < pool.terms; ++k) state.mean[k] += (stretch - 1) * part[k];
   }
 
+  // The population's coefficients, and their scales.
   STEP void draw_mean(Stream random) const {
     const Factor likelihood = {scratch.trial.data(), pool.terms}, posterior = {scratch.factor.data(), pool.terms};
-    likelihood.clear();
-    for (int i = 0; i < pool.members; ++i)
-      absorb(likelihood, pool.is_partial ? member(i).joint : member(i).data, scratch.row.data());
-    posterior.copy(likelihood);
-    add_population_prior(pool, state, posterior, scratch.row.data());
-    posterior.draw(state.mean.data(), random);
-    for (int kind = 0; kind < KINDS; ++kind) draw_shrinkage(kind, likelihood, random.child(kind));
+    double* mean = state.mean.data();
+    team::one([&] { likelihood.clear(); });
+    each_member(
+        [&](int i) {
+          if (pool.is_partial) member(i).join(pool, state);
+        },
+        [&](const PoolMember& one) { absorb(likelihood, pool.is_partial ? one.joint : one.data, scratch.row.data()); });
+    team::one([&] {
+      posterior.copy(likelihood);
+      add_population_prior(pool, state, posterior, scratch.row.data());
+      posterior.draw(mean, random);
+      Evidence evidence(pool, pool.shrinkage);
+      evidence.add(likelihood, mean, mean);
+      evidence.draw(&state.scale[KINDS], random.child(0));
+      for (int k = 0; k < pool.terms; ++k) mean[k] *= evidence.stretch[pool.kind[k]];
+    });
   }
 
-  // The scale of the members' departures from the population, in the terms of one kind.
-  STEP void draw_spread(int kind, Stream random) const {
-    double &scale = state.scale[kind], count = 0, squares = 0;
-    Stretch all = {0, 0};
-    for (int i = 0; i < pool.members; ++i) {
-      const PoolMember one = member(i);
-      double* part = one.row;
-      for (int k = 0; k < pool.terms; ++k) {
-        part[k] = pool.kind[k] == kind ? one.theta[k] - state.mean[k] : 0;
-        count += pool.kind[k] == kind;
-        squares += square(part[k] / pool.spread[k]);
+  // The members' coefficients, and the scales of their spread.
+  STEP void draw_members(bool is_recorded, Stream random) const {
+    Evidence evidence(pool, pool.spread); // only the first member of the team fills it in
+    each_member(
+        [&](int i) {
+          if (is_recorded) replica.series[pool.member[i]].leaning = member(i).leaning(pool, state);
+          member(i).draw(state, random.child(1 + i));
+        },
+        [&](const PoolMember& one) {
+          for (int k = 0; k < pool.terms; ++k) one.row[k] = one.theta[k] - state.mean[k];
+          evidence.add(one.data, one.theta, one.row);
+        });
+    team::one([&] {
+      evidence.draw(state.scale.data(), random.child(0));
+      for (int i = 0; i < pool.members; ++i) {
+        double* theta = member(i).theta;
+        for (int k = 0; k < pool.terms; ++k)
+          theta[k] += (evidence.stretch[pool.kind[k]] - 1) * (theta[k] - state.mean[k]);
       }
-      if (count == 0) return;
-      const Stretch own = stretch_of(one.data, one.theta, part);
-      all = {all.precision + own.precision, all.pull + own.pull};
-    }
-    scale = draw_scale(scale, count, squares, random);
-    const double stretch = draw_stretch(scale, all, random);
-    scale *= fabs(stretch);
-    for (int i = 0; i < pool.members; ++i) {
-      const PoolMember one = member(i);
-      for (int k = 0; k < pool.terms; ++k) one.theta[k] += (stretch - 1) * one.row[k];
-    }
+    });
   }
 
 public:
@@ -100,16 +104,9 @@ public:
 
   // Each member's `data` is up to date.
   STEP void draw(bool is_recorded, Stream random) const {
-    if (pool.is_partial) team::each(pool.members, [&](int i) { member(i).join(pool, state); });
-    team::one([&] { draw_mean(random.child(0)); });
-    if (!pool.is_partial) return share_mean();
-    team::each(pool.members, [&](int i) {
-      if (is_recorded) replica.series[pool.member[i]].leaning = member(i).leaning(pool, state);
-      member(i).draw(state, random.child(1).child(i));
-    });
-    team::one([&] {
-      for (int kind = 0; kind < KINDS; ++kind) draw_spread(kind, random.child(2).child(kind));
-    });
+    draw_mean(random.child(0));
+    if (pool.is_partial) draw_members(is_recorded, random.child(1));
+    else share_mean();
   }
 };
 

@@ -39,7 +39,8 @@ class Sums(NamedTuple):
     def strongest(self) -> tuple[float, float]:
         """The mean term of the statistic that is furthest from 0, and the chance that one would be so far."""
         mean, terms = self.total.mean(1), np.maximum(self.terms, 1)
-        variance = np.maximum(terms - self.total.var(1), _LEAST_VARIANCE * terms)
+        least = np.clip(4 / np.sqrt(terms), _LEAST_VARIANCE, 1)  # with few terms, the variance differs by data set
+        variance = np.maximum(terms - self.total.var(1), least * terms)
         distance = np.maximum(np.maximum(mean - self.bias, -mean - self.bias / 4), 0) / np.sqrt(variance)
         worst = int(distance.argmax() if distance.any() else abs(mean).argmax())
         # Sums of few terms have longer tails than a normal.
