@@ -19,7 +19,7 @@ ALLOWED = {
     "run": {"model", "engine", "store", "trace", "analysis"},
     "sweeps": {"series", "model", "engine", "store", "trace", "analysis", "run"},
     "plots": {"series", "model", "trace", "analysis"},
-    "report": {"model", "engine", "trace", "analysis", "plots"},
+    "report": {"series", "model", "engine", "trace", "analysis", "plots"},
     "cli": {"series", "model", "engine", "store", "trace", "analysis", "run", "sweeps", "report"},
 }
 PACKAGE = ROOT / "pdgsbr_gpu"

@@ -51,7 +51,6 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
             warn(failure)
     if arguments.json:
         more = {} if lengths is None else {"by_length": json.loads(lengths.reset_index().to_json(orient="records"))}
-        more |= {} if checks is None else {"checks": json.loads(checks.to_json(orient="records"))}
         print_json(trace, verdict.converged, table, **more)
 
 

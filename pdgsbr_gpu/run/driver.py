@@ -142,7 +142,6 @@ def _check_checkpoints(stored: StoredRun, scenarios: list[int], settings: Settin
 def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Settings | None = None) -> None:
     """Holds the claim while the workers run. The draw axis is then cut to a finished run's length."""
     stored, location = work.stored, work.stored.location
-    remedy = f" Continue with {resuming(location)}." if resumable else ""
     work.claim.keep(location)
     try:
         if new_settings is not None:
@@ -158,11 +157,13 @@ def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Setting
         cause = (
             f"Writing to {location} failed: {error.strerror or error}. What it holds is intact, once that is mended."
         )
+        remedy = f" Continue with `pdgsbr resume {location}`." if resumable else ""
         raise OSError(error.errno, cause + remedy) from error
     finally:
         work.claim.release()
 
     if not finished:
+        remedy = f" Continue with {resuming(location)}." if resumable else ""
         notify(f"The run was interrupted after {done.min():,} draws of each chain.{remedy}")
     elif not stored.keeps_results:
         _warn_of_caps(stored)

@@ -73,7 +73,7 @@ def test_an_alpha_given_in_part_keeps_its_meaning(alpha, own, shared):
 
 def test_the_flour_beetles_unlike_scales_are_named():
     data = pg.read_series(public_data("FlourBeetle_LPA.csv"), id="Replicate", value="L,P,A", time="Week")
-    with pytest.warns(pg.Notice, match="--standardize"):
+    with pytest.warns(pg.Notice, match="standardize=True"):
         pg.Model(data, pg.Polynomial(1))
 
 
@@ -129,7 +129,7 @@ def test_a_forecast_of_counts_below_zero_suggests_a_transform(recwarn):
     pg.forecast(rooted)
     assert not recwarn
     for use in (pg.forecast, pg.summary):
-        with pytest.warns(pg.Notice, match="well below zero.*--transform log1p"):
+        with pytest.warns(pg.Notice, match="well below zero.*transform='log1p'"):
             use(plain)
 
 

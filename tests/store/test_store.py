@@ -28,7 +28,7 @@ def store(tmp_path):
 
 
 def test_the_layout(fit):
-    assert {name: variable.dims[2:] for name, variable in fit["posterior"].data_vars.items()} == {
+    assert {name: variable.dims[2:] for name, variable in fit["posterior"].to_dataset().reset_coords().items()} == {
         "theta": ("series", "term"),
         "theta_scaled": ("series", "term"),
         "p": ("series", "partner"),
