@@ -1,7 +1,5 @@
 """How often `check` raises an alarm, on data from the model and with a fault planted; and how coupled fits cover."""
 
-import argparse
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ from scipy.signal import lfilter
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 
+from .studies import run_studies
 from .table import heading, row
 
 # Each fault, and the check that should catch it.
@@ -108,16 +107,5 @@ def coupled(count: int) -> None:
     row(*(f"{share:.1%}" for share in np.mean([coupled_coverage(seed) for seed in range(count)], axis=0)))
 
 
-def main() -> None:
-    studies = {study.__name__: study for study in (alarms, coupled)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="+", choices=list(studies))
-    parser.add_argument("--data-sets", type=int, default=200, help="a planted fault gets a quarter of them")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.studies:
-        studies[name](arguments.data_sets)
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(__doc__, [alarms, coupled], 200)

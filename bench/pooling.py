@@ -1,11 +1,9 @@
 """What pooling does for the maps of short series, over many simulated data sets, and how its cost grows."""
 
-import argparse
 import resource
 import subprocess
 import sys
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.model.maps import Scaling
 
+from .studies import run_studies
 from .table import heading, row
 
 CENTRE = np.array([1.0, 0.0, -1.6])  # x[t] = 1 - 1.6 x[t-1]^2 is chaotic
@@ -121,16 +120,5 @@ def scaling(_: int) -> None:
         row(f"{series:,}", *costs, f"{r_hat:.3f}")
 
 
-def main() -> None:
-    studies = {study.__name__: study for study in (replicates, paper, scaling)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="+", choices=list(studies))
-    parser.add_argument("--data-sets", type=int, default=40)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.studies:
-        studies[name](arguments.data_sets)
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(__doc__, [replicates, paper, scaling], 40)

@@ -11,7 +11,7 @@ from ..errors import notify, whole_number
 from ..model.model import Model
 from ..model.predict import predict
 from ..model.resolved import ResolvedModel
-from ..model.structure import with_covariates
+from ..model.variants import with_covariates
 from ..series.transforms import to_original
 from ..streams import PREDICTIONS, draw_streams
 from ..trace.constants import forecast_times

@@ -1,4 +1,4 @@
-"""Refit at rolling origins, and score the forecasts beside a random walk's."""
+"""Refit at rolling origins, and score the forecasts beside a random walk's, and the model's without inputs."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -18,8 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..report.score_tables import backtest_section
     from ..sweeps.backtest import backtest
-    from .models import model_from
+    from .models import models_to_backtest
 
     names = [*options.SETTINGS, *options.MACHINE, "origins", "store", "overwrite", "progress"]
-    table = backtest(model_from(arguments), client=arguments.scheduler, **options.given(arguments, names))
+    table = backtest(models_to_backtest(arguments), client=arguments.scheduler, **options.given(arguments, names))
     print_table(table, backtest_section(table), arguments)

@@ -1,10 +1,9 @@
 """Forecast from a store, to any horizon."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 
 from . import options
-from .output import print_json, print_sections, warn, write_csv
+from .output import print_by_time, warn
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,10 +37,5 @@ def run(arguments: Namespace) -> None:
         warn(remark)
     if not verdict.converged:
         warn(verdict.message)
-    if arguments.json:
-        names = [f"forecast[{series}, {step}]" for series, step in zip(table["series"], table["step"], strict=True)]
-        print_json(trace, verdict.converged, table.set_axis(names))
-    elif arguments.csv:
-        write_csv(table, sys.stdout)
-    else:
-        print_sections([forecast_section(table, model, arguments.prob)])
+    names = [f"forecast[{series}, {step}]" for series, step in zip(table["series"], table["step"], strict=True)]
+    print_by_time(trace, verdict.converged, table, names, forecast_section(table, model, arguments.prob), arguments)

@@ -3,6 +3,7 @@
 import csv
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..model.auto import Auto, hint
 from ..model.inputs import by_own_name
 from ..model.maps import Map
 from ..model.maps.options import MAP_OPTIONS, maps_from
-from ..model.model import Model
+from ..model.model import Model, resolved
 from ..model.prior import Prior
 from ..model.structure import MODEL_OPTIONS
 from ..report.text import number_shown
@@ -49,14 +50,33 @@ def covariates_from(arguments: Namespace) -> ReadSeries | None:
 
 
 def model_from(arguments: Namespace) -> Model:
+    return _maker(arguments)(arguments)
+
+
+def models_to_backtest(arguments: Namespace) -> Model | dict[str, Model]:
+    """One that takes inputs stands beside the same without them."""
+    make = _maker(arguments)
+    model = make(arguments)
+    if arguments.terms or not resolved(model).has_inputs:
+        return model
+    plain = {"inputs": None if arguments.map else [""], "covariates": None}
+    return {"with inputs": model, "without inputs": make(Namespace(**vars(arguments) | plain))}
+
+
+def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:
+    """Reads the series once, for any models of them."""
     prior, names_columns = _prior(arguments), "=" not in (arguments.groups or "=")
     data, options = data_from(arguments, arguments.groups if names_columns else None), given(arguments, MODEL_OPTIONS)
     if arguments.groups is not None:
         options["groups"] = data.groups if names_columns else _groups(arguments.groups, list(data))
-    maps = _maps(arguments, as_observed(data))
-    if maps is None and not arguments.progress:  # with it, `sample` says so
-        print(hint(), file=sys.stderr)
-    return Model(data, maps, covariates=covariates_from(arguments), prior=prior, **options)
+
+    def make(flags: Namespace) -> Model:
+        maps = _maps(flags, as_observed(data))
+        if maps is None and not flags.progress:  # with it, `sample` says so
+            print(hint(), file=sys.stderr)
+        return Model(data, maps, covariates=covariates_from(flags), prior=prior, **options)
+
+    return make
 
 
 def _groups(text: str, names: list[str]) -> dict[str, str]:

@@ -78,6 +78,18 @@ def print_json(trace: Any, converged: bool | None, table: "pd.DataFrame", **more
     print(json.dumps(head | {"warnings": warn.given, "summary": rows, **more}, indent=1, allow_nan=False))
 
 
+def print_by_time(
+    trace: Any, converged: bool, table: "pd.DataFrame", names: list[str], section: "Section", arguments: Namespace
+) -> None:
+    """Forecasts or predictions, in the form that the flags ask for. `names` are of the rows, for JSON."""
+    if arguments.json:
+        print_json(trace, converged, table.set_axis(names))
+    elif arguments.csv:
+        write_csv(table, sys.stdout)
+    else:
+        print_sections([section])
+
+
 def print_table(table: "pd.DataFrame", section: "Section", arguments: Namespace) -> None:
     """A result that is of no single run, in the form that the flags ask for."""
     if arguments.json:

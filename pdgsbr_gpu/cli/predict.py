@@ -1,10 +1,9 @@
 """Predict each value one step ahead, from a store: its own series, or newer files of them."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 
 from . import options
-from .output import print_json, print_sections, warn, write_csv
+from .output import print_by_time, warn
 
 _MOST_DRAWS = 4000
 
@@ -33,10 +32,5 @@ def run(arguments: Namespace) -> None:
     verdict = fit_verdict(trace, judged_table(trace))
     if not verdict.converged:
         warn(verdict.message)
-    if arguments.json:
-        names = [f"value[{series}, {time}]" for series, time in zip(table["series"], table["time"], strict=True)]
-        print_json(trace, verdict.converged, table.set_axis(names))
-    elif arguments.csv:
-        write_csv(table, sys.stdout)
-    else:
-        print_sections([prediction_section(table, arguments.prob)])
+    names = [f"value[{series}, {time}]" for series, time in zip(table["series"], table["time"], strict=True)]
+    print_by_time(trace, verdict.converged, table, names, prediction_section(table, arguments.prob), arguments)

@@ -1,18 +1,17 @@
 """One series prepared for its map: transformed, and cut into transitions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..series.observed import Observed
 from ..series.transforms import TRANSFORMS
 from .inputs import Source
-from .maps import Map, Polynomial, Scaling
-from .maps.polynomial import standard_scaling
+from .maps import Map, Scaling
 
 
 def transitions(values: Floats, lag: int) -> Ints:
@@ -96,7 +95,7 @@ def predictable(values: Floats, map: Map, sources: Sequence[Source]) -> Bools:
 def design_of(
     series: Observed, map: Map, transform: str | None, holdout: int, bridges: bool, sources: tuple[Source, ...]
 ) -> Design:
-    """Its units are yet to be settled, by `in_own_units` or `in_shared_units`."""
+    """Its units are yet to be settled, by scalings.py."""
     whole = transformed(series, transform)
     kept = max(len(whole) - holdout, 0)
     values, held_out = whole[:kept], whole[kept:]
@@ -134,60 +133,6 @@ def design_of(
         sources=sources,
         left_out=len(candidates) - len(positions),
     )
-
-
-def in_own_units(design: Design, standardize: bool) -> Design:
-    """For a series that is not pooled."""
-    if not design.spread:
-        raise InputError(f"Series {design.name!r} is constant, so it shows nothing of a map. Leave it out.")
-    if design.map.clip or design.bridges or design.sources:
-        return in_shared_units([design], standardize)[0]
-    scaling = design.map.scaling(_scaled_on(design.values, design.positions, design.map.lag))
-    return replace(design, scaling=scaling, noise_scale=design.spread if standardize else 1.0)
-
-
-def in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]:
-    """Pooled series have one scaling and one range, or with `standardize` each its own standard ones.
-
-    One whose few values are all equal takes the usual spread of the others.
-    """
-    spreads = [design.spread for design in group if design.spread]
-    if not spreads:
-        names = listing(design.name for design in group)
-        raise InputError(f"Every series of the group {names} is constant, so it shows nothing of a map. Leave it out.")
-    usual, settled = float(np.median(spreads)), []
-    for sharers in [[design] for design in group] if standardize else [group]:
-        values, law = np.concatenate([design.values for design in sharers]), sharers[0].map
-        low, high = float(np.nanmin(values)), float(np.nanmax(values))
-        reach = (low, high) if low < high else (low - usual, high + usual)
-        scaling = standard_scaling(values, law.centrable, usual) if isinstance(law, Polynomial) else Scaling()
-        if law.clip:
-            scaling = scaling._replace(low=reach[0], high=reach[1])
-        if isinstance(law, Polynomial):
-            scaling = scaling._replace(inputs=tuple(_input_scaling(sharers, law, one.name) for one in law.slots))
-        for design in sharers:
-            spread = design.spread or usual
-            noise_scale = spread if standardize else 1.0
-            settled.append(replace(design, range=reach, spread=spread, noise_scale=noise_scale, scaling=scaling))
-    return settled
-
-
-def _input_scaling(sharers: Sequence[Design], law: Polynomial, name: str | None) -> Scaling:
-    """One for all the lags of a variable, from the values that the transitions take in."""
-    values = np.concatenate(
-        [one.at(design.positions) for design in sharers for one in design.sources if one.factor.name == name]
-    )
-    scaling = standard_scaling(values, law.can_centre(name), 1.0)
-    return scaling._replace(low=float(values.min()), high=float(values.max())) if law.clip else scaling
-
-
-def _scaled_on(values: Floats, positions: Ints, lag: int) -> Floats:
-    """All the values, unless one that the map never takes in, such as the last, would squeeze the rest together."""
-    is_input = np.zeros(len(values), bool)
-    for l in range(lag):
-        is_input[positions - 1 - l] = True
-    inputs = values[is_input]
-    return inputs if 0 < 4 * np.ptp(inputs) < np.nanmax(values) - np.nanmin(values) else values
 
 
 def too_short(name: str, map: Map, found: int, held_out: int, needed: int, remedy: str) -> InputError:

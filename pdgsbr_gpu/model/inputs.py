@@ -43,9 +43,11 @@ class Catalogue:
 
     def find(self, owner: Observed, name: str) -> Observed:
         """A variable's name means the one in the owner's unit."""
-        for known in (self.series, self.covariates):
-            if found := known.get(f"{owner.unit} {name}") or known.get(name):
-                return found
+        in_unit = f"{owner.unit} {name}"
+        if in_unit in self.series and self.series[in_unit].variable == name:
+            return self.series[in_unit]
+        if found := self.series.get(name) or self.covariates.get(in_unit) or self.covariates.get(name):
+            return found
         choices = dict.fromkeys([*self._all_for(owner), *self.series, *self.covariates])
         raise InputError(f"In the map of {owner.name!r}: {unknown('series or covariate', name, choices)}")
 

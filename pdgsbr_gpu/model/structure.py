@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from .. import limits
 from ..errors import InputError, notify, one_of, option, true_or_false, whole_number
@@ -11,21 +11,21 @@ from ..series.observed import Observed
 from ..series.transforms import TRANSFORMS
 from .auto import OPTIONS, Auto
 from .by_series import for_each_series
-from .design import Design, design_of, in_own_units, in_shared_units, transformed, transitions
-from .groups import POOLINGS, Groups, can_pool, groups_of
-from .inputs import Catalogue, by_own_name, updated, with_variables
+from .design import Design, design_of, transformed, transitions
+from .groups import POOLINGS, can_pool, groups_of
+from .inputs import Catalogue, by_own_name, with_variables
 from .maps import Map, Polynomial, StoredBasis
 from .maps.options import DEFAULT_DEGREE
 from .maps.polynomial import names_of_inputs
 from .noise import EVERYONE, noise_table
 from .resolved import Structure
+from .scalings import with_units
 from .simulation import Simulation, Truth
 
 # A model's options beside its data, maps and prior.
 MODEL_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout", "pooling", "groups")
 
 Maps = Map | Mapping[str, Map]
-Kind = TypeVar("Kind", bound=Structure)
 
 
 def structure_of(data: Any, maps: Maps | Auto | str | None, covariates: Any = None, **options: Any) -> Structure:
@@ -76,11 +76,8 @@ def structure_on(
     truth: Truth | None = None,
 ) -> Structure:
     names = tuple(series.name for series in observed)
-    catalogue, given = (
-        Catalogue(observed, covariates),
-        by_own_name(maps, observed) if isinstance(maps, Mapping) else maps,
-    )
-    by_name = maps_by_series(Polynomial(DEFAULT_DEGREE) if maps is None else given, names)
+    catalogue, given = Catalogue(observed, covariates), Polynomial(DEFAULT_DEGREE) if maps is None else maps
+    by_name = maps_by_series(by_own_name(given, observed) if isinstance(given, Mapping) else given, names)
     by_name = {one.name: catalogue.bound(one, by_name[one.name]) for one in observed}
     initial = _initial(initial, by_name)
     if transform is not None:
@@ -107,7 +104,7 @@ def structure_on(
         for one, law in zip(observed, by_name.values(), strict=True)
     ]
     used = {source.name for design in designs for source in design.sources}
-    designs = _with_units(designs, groups, standardize)
+    designs = with_units(designs, groups, standardize)
     if initial == "estimate":
         _check_whole_transitions(designs)
     return Structure(
@@ -130,39 +127,6 @@ def options_of(structure: Structure) -> dict[str, Any]:
     """Those of `structure_on` that give this structure again."""
     options = {name: getattr(structure, name) for name in (*MODEL_OPTIONS, "covariates", "auto")}
     return options | {"groups": structure.group_of or None}
-
-
-def shortened(structure: Structure, dropped: int, holdout: int) -> Structure:
-    """Without the last `dropped` of each series' fitted values, and with the `holdout` before them held out."""
-    observed = [
-        replace(design.series, values=design.series.values[: max(len(design.values) - dropped, 0)])
-        for design in structure.designs
-    ]
-    options: dict[str, Any] = options_of(structure) | {"holdout": holdout}
-    maps = (
-        structure.preset.maps(Catalogue(observed, structure.covariates), holdout)
-        if structure.preset
-        else structure.maps
-    )
-    return structure_on(observed, maps, **options)
-
-
-def with_covariates(structure: Kind, newer: Any) -> Kind:
-    """The same fit, knowing more of its covariates."""
-    covariates = updated(structure.covariates, as_observed(newer))
-    catalogue = Catalogue([design.series for design in structure.designs], covariates)
-    fitted = {design.name: design.values for design in structure.designs}
-    designs = [replace(one, sources=catalogue.sources(one.series, one.map, fitted)) for one in structure.designs]
-    return replace(structure, designs=designs, covariates=covariates)
-
-
-def _with_units(designs: list[Design], groups: Groups, standardize: bool) -> list[Design]:
-    if not groups:
-        return [in_own_units(design, standardize) for design in designs]
-    settled: dict[int, Design] = {}
-    for members in groups.values():
-        settled.update(zip(members, in_shared_units([designs[j] for j in members], standardize), strict=True))
-    return [settled[j] for j in range(len(designs))]
 
 
 def _check_whole_transitions(designs: list[Design]) -> None:

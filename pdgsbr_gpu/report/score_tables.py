@@ -23,6 +23,7 @@ def backtest_section(table: pd.DataFrame) -> Section:
         "CRPS": rows["crps"].map(number),
         "ratio": rows["crps_ratio"].map(fixed, places=2),
         "difference": list(map(_with_error, rows["crps_diff"], rows["crps_diff_se"])),
+        "behind the best": list(map(_with_error, rows["behind_best"], rows["behind_best_se"])),
         "RMSE": rows["rmse"].map(number),
         "95% covers": rows["coverage"].map("{:.0%}".format),
     }

@@ -14,7 +14,7 @@ from ..errors import InputError, notify, whole_number
 from ..model.model import Model, resolved
 from ..model.resolve import resolve
 from ..model.resolved import ResolvedModel
-from ..model.structure import shortened
+from ..model.variants import shortened
 from ..run.driver import start
 from ..run.scenarios import Scenarios
 from ..run.workers import ThisProcess

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.engine.problem import Effort
-from pdgsbr_gpu.model import design, standard
+from pdgsbr_gpu.model import scalings, standard
 from pdgsbr_gpu.model.base_measure import BaseMeasure
 from pdgsbr_gpu.model.maps import Scaling
 from tests.helpers import EXACT, SIZES, assert_mean, draws_of, under_base
@@ -178,7 +178,7 @@ def draw_world(pooling, rng):
 
 def fixed_units():
     """A prior that took its units from the data could not be drawn from."""
-    return [mock.patch.object(module, "standard_scaling", lambda *_: Scaling()) for module in (design, standard)]
+    return [mock.patch.object(module, "standard_scaling", lambda *_: Scaling()) for module in (scalings, standard)]
 
 
 @functools.cache

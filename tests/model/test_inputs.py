@@ -1,11 +1,14 @@
 """Maps that take in other series and covariates."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
 from bench.checks import PAIR, coupled_coverage, coupled_pair
+from pdgsbr_gpu.model.model import resolved
 from tests.helpers import SIZES, assert_mean, assert_same_draws, draws_of, needs_compiler, public_data
 
 SHORT = {"chains": 2, "draws": 30, "tune": 10, "progress": False}
@@ -117,6 +120,9 @@ def test_names():
     model = pg.Model(frame, pg.Polynomial(1, inputs="all"))
     assert model.maps["rain"].terms == ("1", "x[t-1]", "'x'[t-1]", "sea temp^2[t-1]")
     assert np.isfinite(pg.forecast(pg.sample(model, **SHORT), 2)["forecast"]).all()
+    regions = table().set_axis(["West", "Central", "West Central"], axis=1)
+    [source] = resolved(pg.Model(regions, pg.Polynomial(1, inputs=["Central"]))).designs[0].sources
+    assert source.name == "Central"
     own = pg.Model(table(), pg.Polynomial(terms=["1", "x[t-1]", "prey[t-1]"])).maps
     assert (own["prey"].terms, own["rain"].terms) == (("1", "x[t-1]"), ("1", "x[t-1]", "prey[t-1]"))
 
@@ -133,6 +139,14 @@ def test_replicates_of_a_system_share_its_maps(maps, backend, tmp_path):
     assert_same_draws(pg.resume(tmp_path / "s", draws=6, progress=False), trace)
     moved = pg.predict(trace, data | {"B predator": data["B predator"] + 1})["fitted"] - pg.predict(trace)["fitted"]
     assert moved.series[abs(moved).max(("chain", "draw", "index")) > 0].values.tolist() == ["B prey", "B predator"]
+
+
+def test_the_command_backtests_a_model_beside_the_same_without_inputs(cli):
+    table().rename_axis("year").to_csv("all.csv")
+    words = ["all.csv", "--degree", 1, "--inputs", "all", "--series", "prey,predator", "--draws", 50, "--tune", 10]
+    scores = pd.read_csv(io.StringIO(cli("backtest", *words, "--csv").out))
+    assert scores["model"][scores["series"] == "predator"].tolist()[0] == "with inputs"
+    assert "without inputs" in cli("backtest", *words, "--origins", 2).out
 
 
 @pytest.mark.slow
