@@ -193,7 +193,7 @@ class Reading:
         names = self.value_columns()
         found: dict[str, str] = {}
         for label, rows in self.groups.items():
-            cells = {name: self._texts(self.table.find(name), rows).unique() for name in columns}
+            cells = {name: self._texts(self.table.find(name), rows).str.normalize("NFC").unique() for name in columns}
             for name, distinct in cells.items():
                 if len(distinct) > 1 or distinct[0] in ("", "nan"):
                     raise InputError(
