@@ -52,11 +52,6 @@ class Design:
             own = [np.nan_to_num(values, nan=self.scaling.centre) for values in own]
         return own + [source.at(positions) for source in self.sources]
 
-    @property
-    def spreads(self) -> list[float]:
-        """Of each of the map's arguments."""
-        return [self.spread] * self.map.lag + [own.scale for own in self.scaling.inputs]
-
     @cached_property
     def unscaling(self) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
