@@ -24,7 +24,7 @@ template <class T, class Combine> INLINE T reduce(T value, Combine combine) {
   return value;
 }
 
-template <class T> INLINE T of_first(T value) { return __shfl_sync(0xffffffffu, value, 0); }
+template <class T> INLINE T of_member(T value, int source) { return __shfl_sync(0xffffffffu, value, source); }
 
 template <int COUNT, class Term> INLINE void sums(int first, int last, double (&total)[COUNT], Term term) {
   for (int k = 0; k < COUNT; ++k) total[k] = 0;
@@ -42,7 +42,7 @@ INLINE int member() { return 0; }
 INLINE void barrier() {}
 
 template <class T, class Combine> INLINE T reduce(T value, Combine) { return value; }
-template <class T> INLINE T of_first(T value) { return value; }
+template <class T> INLINE T of_member(T value, int) { return value; }
 
 template <int COUNT, class Term> INLINE void sums(int first, int last, double (&total)[COUNT], Term term) {
   constexpr int WIDTH = COUNT > 4 ? REGISTER : STRIP; // so that the parts fit in the registers
@@ -68,6 +68,13 @@ template <class Term> INLINE double sum(int first, int last, Term term) {
   return total[0];
 }
 
+// The sum of a few dear terms, which the members work out side by side.
+template <class Term> INLINE double total(int count, Term term) {
+  double part = 0;
+  for (int i = member(); i < count; i += SIZE) part += term(i);
+  return reduce(part, [](double a, double b) { return a + b; });
+}
+
 template <class Work> INLINE void one(Work work) {
   barrier();
   if (member() == 0) work();
@@ -78,7 +85,7 @@ template <class Work> INLINE void one(Work work) {
 template <class Work> INLINE auto from_one(Work work) {
   decltype(work()) result = {};
   one([&] { result = work(); });
-  return of_first(result);
+  return of_member(result, 0);
 }
 
 // Items in any order: series, measures or groups.

@@ -29,8 +29,10 @@ INLINE double initial_log_density(const Map& map, const double* x0, Factor body)
   for (int l = 0; l < series.lag; ++l)
     if (!(x0[l] >= series.low && x0[l] <= series.high)) return -infinity();
   const Factor trial = {map.scratch.trial.data(), body.terms};
-  trial.copy(body);
-  return add_initial_rows(map, x0, trial);
+  return team::from_one([&] {
+    trial.copy(body);
+    return add_initial_rows(map, x0, trial);
+  });
 }
 
 // Puts the map that the body predicts into Scratch::coefficient, as scaled monomials.
@@ -59,8 +61,11 @@ class InitialValues {
 
   INLINE bool consider(double log_proposal_ratio, Stream& random) {
     const double density = initial_log_density(map, proposed, body);
-    const bool accepted = note(map.counters.initial, random.accepts(density - log_density + log_proposal_ratio));
-    for (int l = 0; l < map.series.lag; ++l) map.x0[l] = proposed[l] = accepted ? proposed[l] : map.x0[l];
+    const bool accepted = random.accepts(density - log_density + log_proposal_ratio);
+    team::one([&] {
+      note(map.counters.initial, accepted);
+      for (int l = 0; l < map.series.lag; ++l) map.x0[l] = proposed[l] = accepted ? proposed[l] : map.x0[l];
+    });
     if (accepted) log_density = density;
     return accepted;
   }
@@ -69,27 +74,28 @@ public:
   INLINE InitialValues(const Map& whole, Factor regression)
       : map(whole), body(regression), proposed(map.scratch.x0.data()),
         log_density(initial_log_density(map, map.x0, body)) {
-    for (int l = 0; l < map.series.lag; ++l) proposed[l] = map.x0[l];
+    team::each(map.series.lag, [&](int l) { proposed[l] = map.x0[l]; });
   }
 
   // A jump between the modes of x0[newest]. That moves the modes of the older coordinates, so it
   // redraws those too. A mode may need another noise scale, so the offer stands or falls with it.
   INLINE bool jump(int newest, const Offer& offer, Stream& random) {
     const int lag = map.series.lag;
-    predict_map(map, body);
+    team::one([&] { predict_map(map, body); });
     RootProposal proposal = roots_for(map, newest, map.x0);
     double log_ratio = offer.log_ratio + proposal.log_density(map.x0[newest]);
     for (int l = newest + 1; l < lag; ++l) log_ratio += roots_for(map, l, map.x0).log_density(map.x0[l]);
 
     const double old_precision = map.precision[offer.observation];
-    map.precision[offer.observation] = offer.precision;
+    team::one([&] { map.precision[offer.observation] = offer.precision; });
     for (int l = newest; l < lag; ++l) {
       if (l > newest || offer.differs) proposal = roots_for(map, l, proposed);
-      proposed[l] = proposal.draw(random);
-      log_ratio -= proposal.log_density(proposed[l]);
+      const double drawn = proposal.draw(random);
+      team::one([&] { proposed[l] = drawn; });
+      log_ratio -= proposal.log_density(drawn);
     }
     const bool accepted = consider(log_ratio, random);
-    if (!accepted) map.precision[offer.observation] = old_precision;
+    if (!accepted) team::one([&] { map.precision[offer.observation] = old_precision; });
     return accepted;
   }
 
@@ -98,20 +104,19 @@ public:
     const Series& series = map.series;
     const int l = random.below(series.lag);
     const double size = (series.near_high - series.near_low) * exp(-1 - 6 * square(random.uniform()));
-    proposed[l] += size * random.normal();
+    const double step = size * random.normal();
+    team::one([&] { proposed[l] += step; });
     consider(0, random);
   }
 };
 
 // Returns whether the offer was accepted. Adds the initial observations to `factor`.
 STEP bool draw_initial(const Map& map, Factor factor, int newest, const Offer& offer, Stream random) {
-  return team::from_one([&] {
-    InitialValues values(map, factor);
-    const bool jumped = values.jump(newest, offer, random);
-    for (int step = 0; step < smaller(map.series.lag, 4); ++step) values.walk(random);
-    add_initial_rows(map, map.x0, factor);
-    return int(jumped);
-  });
+  InitialValues values(map, factor);
+  const bool jumped = values.jump(newest, offer, random);
+  for (int step = 0; step < smaller(map.series.lag, 4); ++step) values.walk(random);
+  team::one([&] { add_initial_rows(map, map.x0, factor); });
+  return jumped;
 }
 
 } // namespace pdgsbr

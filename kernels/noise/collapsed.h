@@ -56,11 +56,11 @@ STEP void count_allocations(const Noise& noise, Scope scope) {
 class Change {
   struct OnLink {
     int series, link;
-    double count, term;
+    double count;
   };
   struct OnMeasure {
     int measure;
-    double count, depth, term;
+    double count, depth;
   };
   struct OnAtom {
     Place place;
@@ -78,11 +78,19 @@ class Change {
     while (m < measures && measure[m].measure != place.measure) ++m;
     while (a < atoms && !(atom[a].place == place)) ++a;
     const MeasureState& now = noise.replica.measure[place.measure];
-    if (m == measures) measure[measures++] = {place.measure, now.count, now.depth, 0};
+    if (m == measures) measure[measures++] = {place.measure, now.count, now.depth};
     if (a == atoms) atom[atoms++] = {place, {0, 0}};
     measure[m].count += gain.count;
     measure[m].depth += law::depth_of(gain.count, place.atom);
     atom[a].gain = atom[a].gain + gain;
+  }
+
+  INLINE double term_of(const OnLink& on) const {
+    return link_term(noise.problem.series[on.series].link[on.link], on.count);
+  }
+
+  INLINE double term_of(const OnMeasure& on) const {
+    return law::measure_term(noise.problem.measure[on.measure], on.count, on.depth);
   }
 
 public:
@@ -94,46 +102,40 @@ public:
     add(to, moved);
     if (from.link == to.link) return;
     const Array<LinkState>& now = noise.replica.series[j].link;
-    link[links++] = {j, from.link, now[from.link].count - moved.count, 0};
-    link[links++] = {j, to.link, now[to.link].count + moved.count, 0};
+    link[links++] = {j, from.link, now[from.link].count - moved.count};
+    link[links++] = {j, to.link, now[to.link].count + moved.count};
   }
 
-  STEP double log_ratio() {
-    double ratio = 0;
-    for (int i = 0; i < links; ++i) {
-      OnLink& on = link[i];
-      on.term = link_term(noise.problem.series[on.series].link[on.link], on.count);
-      ratio += on.term - noise.replica.series[on.series].link[on.link].term;
-    }
-    for (int i = 0; i < measures; ++i) {
-      OnMeasure& on = measure[i];
-      on.term = law::measure_term(noise.problem.measure[on.measure], on.count, on.depth);
-      ratio += on.term - noise.replica.measure[on.measure].term;
-    }
-    Totals before[4], after[4];
+  // For the whole team.
+  STEP double log_ratio() const {
+    Totals held[8]; // by each atom before, and then after
     for (int i = 0; i < atoms; ++i) {
-      before[i] = totals_at(noise, atom[i].place);
-      after[i] = before[i] + atom[i].gain;
+      held[i] = totals_at(noise, atom[i].place);
+      held[atoms + i] = held[i] + atom[i].gain;
     }
     for (int i = 0; i < atoms; ++i) // contents that only change places keep their term
-      for (int k = 0; k < atoms; ++k)
-        if (before[i] == after[k]) before[i] = after[k] = {0, 0};
-    for (int i = 0; i < atoms; ++i) ratio += atom_term(noise.prior, after[i]) - atom_term(noise.prior, before[i]);
-    return ratio;
+      for (int k = atoms; k < 2 * atoms; ++k)
+        if (held[i] == held[k]) held[i] = held[k] = {0, 0};
+
+    const Replica& now = noise.replica;
+    const auto of_link = [&](int i) { return term_of(link[i]) - now.series[link[i].series].link[link[i].link].term; };
+    const auto of_measure = [&](int i) { return term_of(measure[i]) - now.measure[measure[i].measure].term; };
+    const auto of_atom = [&](int i) { return (i < atoms ? -1 : 1) * atom_term(noise.prior, held[i]); };
+    return team::total(links, of_link) + team::total(measures, of_measure) + team::total(2 * atoms, of_atom);
   }
 
-  // After log_ratio. The caller moves the groups themselves.
+  // For one member. The caller moves the groups themselves.
   INLINE void commit() const {
     for (int i = 0; i < links; ++i) {
       LinkState& now = noise.replica.series[link[i].series].link[link[i].link];
       now.count = link[i].count;
-      now.term = link[i].term;
+      now.term = term_of(link[i]);
     }
     for (int i = 0; i < measures; ++i) {
       MeasureState& now = noise.replica.measure[measure[i].measure];
       now.count = measure[i].count;
       now.depth = measure[i].depth;
-      now.term = measure[i].term;
+      now.term = term_of(measure[i]);
     }
     for (int i = 0; i < atoms; ++i) add_to_tally(noise.problem, noise.replica, atom[i].place, atom[i].gain);
   }

@@ -37,8 +37,10 @@ STEP bool move_group(const Noise& noise, int j, Stream& random) {
   Change change(noise);
   const Exchange exchange(noise, change, j, g, to);
   if (!random.accepts(change.log_ratio(), place_chance(series, from) / place_chance(series, to))) return false;
-  change.commit();
-  exchange.commit();
+  team::one([&] {
+    change.commit();
+    exchange.commit();
+  });
   return true;
 }
 
@@ -89,9 +91,11 @@ STEP bool move_pair(const Noise& noise, int j, Stream& random) {
   Change change(noise);
   const Exchange first(noise, change, j, g, to[0]), second(noise, change, partner.series, h, to[1]);
   if (!random.accepts(change.log_ratio(), chance(from) / chance(to))) return false;
-  change.commit();
-  first.commit();
-  second.commit();
+  team::one([&] {
+    change.commit();
+    first.commit();
+    second.commit();
+  });
   return true;
 }
 
@@ -118,9 +122,11 @@ STEP bool swap_atoms(const Noise& noise, int j, Stream& random) {
 }
 
 STEP void exchange_groups(const Noise& noise, int j, Stream random) {
+  const bool has_pairs = noise.problem.width > 1;
+  const bool moved = move_group(noise, j, random), paired = has_pairs && move_pair(noise, j, random);
   team::one([&] {
-    note(noise.counters.exchange, move_group(noise, j, random));
-    if (noise.problem.width > 1) note(noise.counters.exchange, move_pair(noise, j, random));
+    note(noise.counters.exchange, moved);
+    if (has_pairs) note(noise.counters.exchange, paired);
     if (random.below(4) == 0) note(noise.counters.exchange, swap_atoms(noise, j, random));
   });
 }

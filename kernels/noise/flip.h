@@ -39,14 +39,15 @@ public:
 
   // The terms of the collapsed density that the move touches.
   INLINE double terms() const {
-    double total = terms_of_measure(noise, shared);
-    for (const Member* member = first; member <= last; ++member) {
-      const Array<Link>& link = noise.problem.series[member->series].link;
-      const Array<LinkState>& state = noise.replica.series[member->series].link;
-      total += terms_of_measure(noise, own_measure(member));
-      total += link_term(link[0], state[0].count) + link_term(link[member->link], state[member->link].count);
-    }
-    return total;
+    const int members = int(last - first) + 1;
+    const auto of_measure = [&](int i) {
+      return terms_of_measure(noise, i < members ? own_measure(first + i) : shared);
+    };
+    const auto of_link = [&](int i) {
+      const int j = first[i / 2].series, l = i % 2 ? first[i / 2].link : 0;
+      return link_term(noise.problem.series[j].link[l], noise.replica.series[j].link[l].count);
+    };
+    return team::total(members + 1, of_measure) + team::total(2 * members, of_link);
   }
 
   INLINE void apply() const {
@@ -71,11 +72,12 @@ public:
 };
 
 STEP void flip(const Noise& noise, int j, Stream random) {
+  const Flip move(noise, j, random);
+  const double before = move.terms();
+  team::one([&] { move.apply(); });
+  const bool accepted = random.accepts(move.terms() - before);
   team::one([&] {
-    const Flip move(noise, j, random);
-    const double before = move.terms();
-    move.apply();
-    if (note(noise.counters.exchange, random.accepts(move.terms() - before))) move.commit();
+    if (note(noise.counters.exchange, accepted)) move.commit();
     else move.apply();
   });
 }

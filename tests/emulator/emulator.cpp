@@ -37,7 +37,8 @@ struct Fiber {
 Fiber fibers[WARP], scheduler;
 alignas(64) char stacks[WARP][STACK_BYTES];
 void** arguments;
-int order; // 0 forwards, 1 backwards, or else a seed for shuffling it at every barrier
+int order;   // 0 forwards, 1 backwards, or else a seed for shuffling it at every barrier
+long rounds; // from one barrier to the next
 
 void switch_to(Fiber& from, Fiber& to) {
 #ifdef __SANITIZE_ADDRESS__
@@ -60,7 +61,7 @@ struct Index {
 
 __attribute__((noinline)) void __syncwarp() { emulator::switch_to(emulator::fibers[threadIdx.x], emulator::scheduler); }
 
-template <class T> T __shfl_sync(unsigned mask, T value, int source) {
+template <class T> __attribute__((noinline)) T __shfl_sync(unsigned mask, T value, int source) {
   static T offered[2][emulator::WARP]; // two sets, so a quick thread cannot overwrite a slow one's
   static int turn[emulator::WARP];
   if (mask != 0xffffffffu || source >= emulator::WARP) abort();
@@ -132,6 +133,7 @@ bool run_block(std::mt19937& shuffler) {
   if (order == 1) std::reverse(turns, turns + WARP);
   for (;;) {
     if (order > 1) std::shuffle(turns, turns + WARP, shuffler);
+    ++rounds;
     int finished = 0;
     for (int t : turns) {
       threadIdx.x = t;

@@ -107,7 +107,7 @@ MISTAKES = {
         ("categorical", "2 * weights.log_lam[at]", "0"),
     ),
     "flip: without the links": Mistake(
-        case("moderate priors"), ("noise/flip.h", "total += link_term(link[0], state[0].count) + ", "total += ")
+        case("moderate priors"), ("noise/flip.h", " + team::total(2 * members, of_link)", "")
     ),
     "direct allocation: without the atoms' weights": Mistake(
         LARGE_LAMBDA, ("noise/categorical.h", "direct ? law::log_weight(measure, place.atom)", "direct ? 0")
@@ -150,7 +150,7 @@ MISTAKES = {
     ),
     "x0's jump: without the proposal's density": Mistake(
         case("three-mode initial condition"),
-        ("map/initial.h", "log_ratio -= proposal.log_density(proposed[l]);", ""),
+        ("map/initial.h", "log_ratio -= proposal.log_density(drawn);", ""),
         ("initial", " - forward.log_density(proposed[:, l])", ""),
     ),
     "x0's jump: no regrouping ratio": Mistake(
