@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import tempfile
 import time
 import warnings
 
@@ -14,7 +15,7 @@ from pdgsbr_gpu.model.model import resolved
 from .cases import example, hardware
 from .table import heading, row
 
-TUNE, DRAWS = 100, 100
+TUNE, DRAWS = 128, 250
 _SECONDS = 0.25  # the least that a timing of the kernels lasts
 
 
@@ -41,10 +42,19 @@ def fit_seconds(model: pg.Model, replicas: int | str, backend: str, chains: int,
     return time.perf_counter() - began
 
 
+def sweep_seconds(backend: str, reweight: bool = False) -> float:
+    """The whole of `pg.sweep` on a 16 x 16 grid, with every draw kept."""
+    model, axis = example(2), {"start": 0.1, "stop": 100, "num": 16, "scale": "log"}
+    grid, began = pg.grid(model.prior, {"alpha[C1,C2]": axis, "alpha[C2,C1]": axis}), time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        pg.sweep(model, grid, backend=backend, reweight=reweight, store=f"{folder}/s", progress=False)
+    return time.perf_counter() - began
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", type=int, default=0)
-    parser.add_argument("--chains", type=int, nargs="+", default=[64, 512, 2048, 8192])
+    parser.add_argument("--chains", type=int, nargs="+", default=[64, 512, 2048])
     arguments = parser.parse_args()
     if reason := why_not("cuda", arguments.device):
         sys.exit(f"The cuda backend cannot run: {reason}.")
@@ -63,6 +73,8 @@ def main() -> None:
             rate = kernel_rate(model, replicas, "cuda", chains, Machine(device=arguments.device))
             fits = [fit_seconds(model, replicas, backend, chains, arguments.device) for backend in ("cuda", "native")]
             row(name, f"{chains:,}", rate, rate / core, *fits)
+    heading("`pg.sweep` on cuda, s", "on all cores, s", "reweighted, on all cores, s")
+    row(sweep_seconds("cuda"), sweep_seconds("native"), sweep_seconds("native", reweight=True))
 
 
 if __name__ == "__main__":

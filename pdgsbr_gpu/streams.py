@@ -1,4 +1,4 @@
-"""Counter-based random numbers over arrays: the generator of kernels/random.h.
+"""Counter-based random numbers over arrays: the generator of kernels/core/random.h.
 
 A `Stream` holds an array of keys, and draws one value for each. What an element draws depends on
 its own key alone, and so not on the batch around it.
@@ -17,7 +17,7 @@ Keys = NDArray[np.uint64]
 _GOLDEN = 0x9E3779B97F4A7C15
 
 # The branches at the root of a seed's tree of streams.
-SWEEPS, STARTS, PREDICTIONS, ONE_STEP, CHECKS = range(5)
+SWEEPS, STARTS, PREDICTIONS, ONE_STEP, CHECKS, RESAMPLED_P = range(6)
 
 
 def _mix(z: Keys) -> Keys:

@@ -126,6 +126,7 @@ struct RecordLayout {
   int lam;
   int atom_weight;
   int atom_precision;
+  int link_count;
   int log_likelihood_total;
   int occupied_atoms;
   int atom_overflow;

@@ -51,7 +51,10 @@ INLINE void record_noise(const Noise& noise, double* out) {
   double log_likelihood = 0;
   for (int j = 0; j < problem.series_count; ++j) {
     const SeriesState& state = noise.replica.series[j];
-    for (int l = 0; l < problem.width; ++l) out[at.p + j * problem.width + l] = exp(state.link[l].log_p);
+    for (int l = 0; l < problem.width; ++l) {
+      out[at.p + j * problem.width + l] = exp(state.link[l].log_p);
+      out[at.link_count + j * problem.width + l] = state.link[l].count;
+    }
     if (problem.crowd >= 0) out[at.shared + j] = shared_with_crowd(noise, j);
     else if (problem.partners > 0) record_shared(noise, j, out + at.shared + j * problem.partners);
     for (int g = 0; g < state.groups; ++g) {

@@ -45,7 +45,7 @@ class Scalars:
         return ordered
 
     def _where_varied(self, figures: Floats) -> Floats:
-        return np.where(self._ordered[:, 0] < self._ordered[:, -1], figures, np.nan)
+        return np.where(self._draws.min((1, 2)) < self._draws.max((1, 2)), figures, np.nan)
 
     def _quantile(self, share: float) -> Floats:
         last = self._ordered.shape[1] - 1

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import Floats, Ints
-from ..model.predict import NoiseDraws
+from ..model.predict import NoiseDraws, laws_in
 from ..model.resolved import ResolvedModel
 from ..trace.opening import Trace
 from ..trace.plan import SERIES_IN_A_CHUNK
@@ -25,7 +23,7 @@ class Part(NamedTuple):
 
 def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most: int | None = None) -> Iterator[Part]:
     """`values_per_draw` is how many numbers the caller makes of each. `most` thins them evenly, to about that many."""
-    posterior, table = trace["posterior"].to_dataset(), model.table
+    posterior = trace["posterior"].to_dataset()
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     stride = 1 if most is None else -(-chains * draws // most)
     width = values_per_draw + 2 * posterior.sizes.get("measure", 0) * posterior.sizes.get("atom", 0) + 100
@@ -39,20 +37,7 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
             for name in ("theta_scaled", "p", "atom_weight", "atom_precision", "precision", "theta_population")
             if name in posterior
         }
-        scaled = part["theta_scaled"]
-        theta = [
-            scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model.designs)
-        ]
-        p = np.ascontiguousarray(table.to_links(part["p"])) if table.borrows else np.ones((len(scaled), len(theta), 1))
-        precision = part["atom_precision"] if table.mixture else part["precision"][:, None, None]
-        weight = part.get("atom_weight", np.ones_like(precision))
-        yield Part(
-            at,
-            posterior["draw"].values[at],
-            theta,
-            NoiseDraws(table, model.prior.base, p, weight, precision),
-            part.get("theta_population"),
-        )
+        yield Part(at, posterior["draw"].values[at], *laws_in(model, part, terms), part.get("theta_population"))
 
 
 def thinned(trace: Trace, most: int) -> Trace:

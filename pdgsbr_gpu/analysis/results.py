@@ -1,6 +1,7 @@
 """The convergence and the results of some scenarios, from their draws. The worker that made them does this."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,18 +16,17 @@ from ..trace.results import PROB, QUANTILES, RESULTS, SCORES, Result
 from ..trace.schema import LEVELS
 from .accuracy import pare
 from .convergence import BROKEN, Convergence, as_judged, judge
-from .diagnostics import Scalars, interval, quantiles
+from .diagnostics import Scalars, quantiles
 from .holdout import Scores
-from .slabs import each_scalar
+from .slabs import SLAB_BYTES, batches_of
 
 
 def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> list[Convergence]:
     """Of each scenario. The draws of a fit have no such axis."""
 
-    def figures(values: Floats) -> tuple[float, ...]:
+    def figures(values: Floats) -> Floats:
         """R-hat, ESS, and 1 to show that the scalar is there."""
-        one = values[None]
-        return *as_judged(Scalars(one).mixing(settings.superchains), one)[:, 0], 1
+        return np.vstack([as_judged(Scalars(values).mixing(settings.superchains), values), np.ones(len(values))])
 
     found = {
         name: _by_scalar(variable, figures, 3).reshape(len(models), -1, 3)
@@ -43,6 +43,8 @@ def results_of(
     draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel], true_theta: Floats | None
 ) -> dict[str, Array]:
     """By name, each with a first axis of scenarios. NaN stands where a scenario lacks something."""
+    if draws.nbytes < 2 * SLAB_BYTES:
+        draws = draws.compute()  # theta is then read once, and not twice
     judged = convergence_of(draws, settings, models)
     results: dict[str, Array] = {
         "converged": np.array([one.converged for one in judged]),
@@ -65,8 +67,13 @@ def results_of(
     return results
 
 
+def joined(results: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    """Those of several sets of scenarios."""
+    return {name: np.concatenate([some[name] for some in results]) for name in results[0]}
+
+
 def _held_out_results(forecasts: xr.DataArray, models: Sequence[ResolvedModel]) -> dict[str, Array]:
-    found = _by_scalar(forecasts, lambda draws: tuple(quantiles(draws, LEVELS)), len(LEVELS))
+    found = _by_scalar(forecasts, lambda draws: quantiles(draws, LEVELS, (1, 2)), len(LEVELS))
     scores = [
         [Scores.of(own[j, : len(design.held_out)], design.held_out).overall() for j, design in enumerate(model.designs)]
         for own, model in zip(found, models, strict=True)
@@ -74,16 +81,20 @@ def _held_out_results(forecasts: xr.DataArray, models: Sequence[ResolvedModel]) 
     return {QUANTILES.name: found} | {name: np.array([[one[name] for one in own] for own in scores]) for name in SCORES}
 
 
-def _estimate(result: Result, draws: Floats) -> tuple[float, ...]:
-    centre = draws.mean() if result.centre == "mean" else float(quantiles(draws, 0.5))
-    return (centre, *interval(draws, PROB)) if result.has_interval else (centre,)
+def _estimate(result: Result, draws: Floats) -> Floats:
+    scalars = Scalars(draws)
+    centre = draws.mean((1, 2)) if result.centre == "mean" else scalars.median()
+    return np.vstack([centre, scalars.interval(PROB)]) if result.has_interval else centre[None]
 
 
-def _by_scalar(variable: xr.DataArray, statistic: Callable[[Floats], tuple[float, ...]], size: int) -> Floats:
-    """(..., size): a statistic in place of the chains and draws."""
+def _by_scalar(variable: xr.DataArray, statistic: Callable[[Floats], Floats], size: int) -> Floats:
+    """(..., size): a statistic in place of the chains and draws. It takes (scalar, chain, draw) to (size, scalar)."""
     shape = [length for dim, length in variable.sizes.items() if dim not in ("chain", "draw")]
     table = np.full((*shape, size), np.nan)
-    for at, draws in each_scalar(variable):
-        if not np.isnan(draws).all():
-            table[at] = statistic(draws)
+    for positions, draws in batches_of(variable):
+        is_there = np.array(~np.isnan(draws).all((1, 2)))
+        if is_there.any():
+            found = statistic(draws if is_there.all() else draws[is_there]).T
+            for at, figures in zip(itertools.compress(positions, is_there), found, strict=True):
+                table[at] = figures
     return table

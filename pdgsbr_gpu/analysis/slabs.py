@@ -34,6 +34,12 @@ def batch_size(draws: int) -> int:
 
 def each_scalar(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Floats]]:
     """The position and the (chain, draw) values of each scalar. Padding is all NaN."""
+    for positions, values in batches_of(variable):
+        yield from zip(positions, values, strict=True)
+
+
+def batches_of(variable: xr.DataArray) -> Iterator[tuple[list[tuple[int, ...]], Floats]]:
+    """The same, some scalars at a time."""
     dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
     shape, chains, draws = tuple(variable.sizes[dim] for dim in dims), variable.sizes["chain"], variable.sizes["draw"]
     budget = SLAB_BYTES * (_MOST_SLABS if "scenario" not in dims and math.prod(shape) > 1000 else 1)
@@ -44,7 +50,7 @@ def each_scalar(variable: xr.DataArray) -> Iterator[tuple[tuple[int, ...], Float
         values = slab.values.reshape(len(positions), chains, draws)
         for first in range(0, len(positions), size):  # neighbours share cache lines, so they are gathered together
             gathered = np.ascontiguousarray(values[first : first + size].copy(order="K"))
-            yield from zip(positions[first : first + size], gathered, strict=True)
+            yield positions[first : first + size], gathered
 
 
 def scalars(variable: xr.DataArray) -> Iterator[tuple[tuple[str, ...], str, Floats]]:

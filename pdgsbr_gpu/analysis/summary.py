@@ -17,7 +17,7 @@ from ..progress import shown_if_slow
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.frame import plain_path
 from ..trace.opening import Trace
-from ..trace.results import PROB, RESULTS, VERDICT
+from ..trace.results import OF_REWEIGHTING, PROB, RESULTS, VERDICT
 from .convergence import as_judged
 from .diagnostics import Scalars, check_prob
 from .remarks import remarks_on_forecast
@@ -55,7 +55,10 @@ def table_and_verdict(trace: Trace, prob: float = 0.95) -> tuple[pd.DataFrame, V
 
 
 def remarks_on(trace: Trace) -> list[str]:
-    return [] if has_scenarios(trace) else remarks_on_forecast(fitted_model(trace), trace["predictions"].to_dataset())
+    if has_scenarios(trace):
+        return []
+    origin = [f"These draws are resampled {trace.attrs['resampled']}."] if "resampled" in trace.attrs else []
+    return origin + remarks_on_forecast(fitted_model(trace), trace["predictions"].to_dataset())
 
 
 def summarised(trace: Trace) -> list[xr.DataArray]:
@@ -131,12 +134,12 @@ def sweep_table(result: Trace, prob: float = PROB) -> pd.DataFrame:
     run, results = result["run"], result["results"]
     columns = {name: run[name].values for name in (*axes_of(result), "status", "draws_done")}
     columns |= {name: results[name].values for name in VERDICT}
-    listed = [column for one in RESULTS for column in one.columns]
+    listed = [*OF_REWEIGHTING, *(column for one in RESULTS for column in one.columns)]
     for name in [str(name) for column in listed for name in results if plain_path(str(name)) == column]:
         axes = [[str(label) for label in results[dim].values] for dim in results[name].dims[1:]]
         values = results[name].values.reshape(run.sizes["scenario"], -1).T
         for (labels, heading), column in zip(row_names(plain_path(name), *axes).items(), values, strict=True):
-            if not (np.isnan(column).all() or _is_trivial(name, labels)):
+            if not (pd.isna(column).all() or _is_trivial(name, labels)):
                 columns[heading] = column
     columns["error"] = run["error"].values
     plain = {name: values.astype(object) if values.dtype.kind == "T" else values for name, values in columns.items()}

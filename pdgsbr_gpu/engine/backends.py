@@ -20,13 +20,17 @@ class Machine:
 
     cores: int = 1
     device: int = 0
+    is_device_chosen: bool = False  # if not, a sweep takes every GPU
 
     @classmethod
     def checked(cls, cores: int | None, device: int | None) -> "Machine":
-        if cores is None:
-            me = psutil.Process()
-            cores = len(me.cpu_affinity()) if hasattr(me, "cpu_affinity") else psutil.cpu_count() or 1
-        return cls(whole_number("cores", cores, 1), whole_number("device", device or 0, 0))
+        cores = len(usable_cores()) if cores is None else cores
+        return cls(whole_number("cores", cores, 1), whole_number("device", device or 0, 0), device is not None)
+
+
+def usable_cores() -> frozenset[int]:
+    me = psutil.Process()
+    return frozenset(me.cpu_affinity() if hasattr(me, "cpu_affinity") else range(psutil.cpu_count() or 1))
 
 
 def why_not(backend: str, device: int = 0) -> str | None:
@@ -64,6 +68,13 @@ def choose_backend(asked: str, rows: int, cores: int, obstacle: Callable[[str], 
     if backend == "numpy":
         notify(f"Sampling with numpy, which is many times slower than the compiled kernels: {passed['native']}.")
     return backend, note
+
+
+def wave_of(backend: str, device: int) -> int:
+    """The rows that fill a GPU; 0 for a backend that uses none."""
+    from .compiled.cuda.device import open_gpu
+
+    return open_gpu(device).wave if backend == "cuda" else 0
 
 
 def chain_bytes(backend: str, problem: Problem) -> int:

@@ -76,11 +76,14 @@ class Draws:
     @cached_property
     def _noise(self) -> NoiseDraws:
         model, recorded = self.problem.model, self.recorded
-        p, weight = np.ascontiguousarray(recorded["p"]), np.ascontiguousarray(recorded["atom_weight"])
+        p, weight = np.ascontiguousarray(recorded["p"]), recorded["atom_weight"]
         return NoiseDraws(model.table, model.prior.base, p, weight, recorded["atom_precision"] * self.problem.unit**-2)
 
     def p(self) -> Floats:
         return self.problem.table.to_matrix(self._noise.p)
+
+    def link_count(self) -> Floats:
+        return self.problem.table.to_matrix(self.recorded["link_count"])
 
     def shared(self) -> Floats:
         return self.recorded["shared"][..., 0] if self.problem.table.kind == "common" else self.recorded["shared"]

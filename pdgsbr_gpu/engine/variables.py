@@ -173,6 +173,14 @@ VARIABLES = (
         "predictions", "held_out_forecast", ("series", "held_out"), needs=("holdout",), convert=Draws.held_out_forecast
     ),
     Variable("predictions", "noise", ("series",), convert=Draws.shock, summarised=True),
+    Variable(
+        "sample_stats",
+        "link_count",
+        LIKE_P,
+        needs=("borrowing",),
+        recorded=("series", "link"),
+        convert=Draws.link_count,
+    ),
     Variable("sample_stats", "log_likelihood_total", (), recorded=(), convert=Draws.log_likelihood),
     Variable("sample_stats", "occupied_atoms", (), recorded=()),
     Variable("sample_stats", "atom_overflow", (), recorded=()),

@@ -1,6 +1,6 @@
 """Predictions from posterior draws: shocks from the fitted noise, and orbits of the fitted maps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +12,12 @@ from .base_measure import BaseMeasure
 from .mixture import Mixture
 from .noise import NoiseTable
 from .orbits import Orbits, escaped_to_infinity
-from .resolved import Structure
+from .resolved import ResolvedModel, Structure
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseDraws:
-    """The noise law of each draw. An atom's slot holds NaN if it is empty. Arrays are best contiguous."""
+    """The noise law of each draw. An atom's slot holds NaN if it is empty."""
 
     table: NoiseTable
     base: BaseMeasure
@@ -35,22 +35,21 @@ class NoiseDraws:
 
     def _pick_sd(self, j: int, draws: Ints, random: Stream) -> Floats:
         """The standard deviation of a random atom. What the occupied atoms leave goes to the prior."""
-        (_, series, width), (_, measures, atoms) = self.p.shape, self.weight.shape
-        share, link, first = random.uniform(), np.zeros(len(draws), int), (draws * series + j) * width
-        for l in range(width - 1):
-            share -= self.p.take(first + l)
+        share, link = random.uniform(), np.zeros(len(draws), int)
+        for l in range(self.table.width - 1):
+            share -= self.p[draws, j, l]
             link += share > 0
 
         # Each draw walks along its measure's atoms, until its share is used up or it meets an empty slot.
-        first = (draws * measures + self.table.measure[j].take(link)) * atoms
-        share = random.uniform() - self.weight.take(first)
-        slot, waiting = first.copy(), np.flatnonzero(share > 0)
-        for _ in range(1, atoms):
-            slot[waiting] += 1
-            share[waiting] -= self.weight.take(slot[waiting])
+        measure, slot = self.table.measure[j].take(link), np.zeros(len(draws), int)
+        share = random.uniform() - self.weight[draws, measure, 0]
+        waiting = np.flatnonzero(share > 0)
+        for atom in range(1, self.weight.shape[2]):
+            slot[waiting] = atom
+            share[waiting] -= self.weight[draws[waiting], measure[waiting], atom]
             if not (waiting := waiting[share[waiting] > 0]).size:
                 break
-        precision = np.where(share <= 0, self.precision.take(slot), np.nan)
+        precision = np.where(share <= 0, self.precision[draws, measure, slot], np.nan)
         sd, empty = 1 / np.sqrt(precision), np.flatnonzero(np.isnan(precision))
         sd[empty] = np.exp(-self.base.draw_log(random[empty].child(0)) / 2)
         return sd
@@ -66,6 +65,18 @@ class NoiseDraws:
         mass[draw, normal] = self.p[draw, j, link] * self.weight[draw, measures[link], atom]
         precision[draw, normal] = self.precision[draw, measures[link], atom]
         return Mixture(self.base, mass, precision)
+
+
+def laws_in(
+    model: ResolvedModel, variables: Mapping[str, Floats], terms: Sequence[str] | None = None
+) -> tuple[list[Floats], NoiseDraws]:
+    """The arguments of `predict`, from a trace's variables with one axis of draws. `terms` label theta's."""
+    table, scaled, terms = model.table, variables["theta_scaled"], terms or model.terms
+    theta = [scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model.designs)]
+    p = table.to_links(variables["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
+    precision = variables["atom_precision"] if table.mixture else variables["precision"][:, None, None]
+    weight = variables["atom_weight"] if table.mixture else np.ones_like(precision)
+    return theta, NoiseDraws(table, model.prior.base, p, weight, precision)
 
 
 def predict(

@@ -25,7 +25,20 @@ def sweep_section(table: pd.DataFrame, axes: list[str], most_series: int = 4) ->
         status if status != "complete" else "converged" if converged else "NOT CONVERGED"
         for status, converged in zip(table["status"], table["converged"], strict=True)
     ]
-    return Section("Scenarios", "BoI is the posterior mean, with its 95% HPD interval.", pd.DataFrame(cells))
+    note = "BoI is the posterior mean, with its 95% HPD interval."
+    if "source" in table:
+        cells |= _reweighting_cells(table)
+        note += "\nMCSE is its largest Monte Carlo error. Log ML is the log marginal likelihood, less the best cell's."
+    return Section("Scenarios", note, pd.DataFrame(cells))
+
+
+def _reweighting_cells(table: pd.DataFrame) -> dict[str, list[str]]:
+    likelihoods = zip(table["log_marginal_likelihood"], table["log_marginal_likelihood_mcse"], strict=True)
+    return {
+        "MCSE": [fixed(value) for value in table.filter(regex=r"^boi_mcse\[").max(axis=1)],
+        "log ML": [f"{value:.2f} ± {error:.2f}" for value, error in likelihoods],
+        "source": list(table["source"]),
+    }
 
 
 def study_sections(by_length: pd.DataFrame) -> list[Section]:

@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import Floats
 from ..engine.batch import Fetch, Runner, Saved
 from ..engine.settings import Schedule
@@ -23,9 +21,9 @@ class Block(NamedTuple):
     is_counted: bool  # whether the store's count of draws is to advance to this point
     states: list[Saved] | None  # of each problem at this point, if it is counted and they were asked for
 
-    def records(self) -> list[Floats]:
-        steps = [fetch() for fetch in self.fetches]
-        return steps[0] if len(steps) == 1 else [np.concatenate(parts, axis=1) for parts in zip(*steps, strict=True)]
+    def records(self) -> list[tuple[Floats, ...]]:
+        """For each problem, the (chain, draw, field) of each step."""
+        return list(zip(*(fetch() for fetch in self.fetches), strict=True))
 
 
 def blocks_of(
@@ -37,9 +35,10 @@ def blocks_of(
     with_states: bool,
     should_stop: Callable[[], bool],
     report: Callable[[int, int], None] | None = None,
+    state_bytes: int = 0,
 ) -> Iterator[Block]:
     """From `sweeps` sweeps to `goal` draws. Blocks end at multiples of `length`, at the goal, or on a stop."""
-    step, last, save_at = 8, schedule.sweeps_for(goal), time.monotonic() + CHECKPOINT_SECONDS
+    step, last, save_at = 8, schedule.sweeps_for(goal), _next_checkpoint(state_bytes if with_states else 0)
     first_draw, fetches = schedule.draws_after(sweeps), []
     while sweeps < last:
         end = min(schedule.sweeps_for((first_draw // length + 1) * length), last)
@@ -60,10 +59,13 @@ def blocks_of(
             yield Block(slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, due, states)
             first_draw, fetches = schedule.draws_after(sweeps), []
             if due:
-                size = sum(array.nbytes for state in states or [] for array in state.values())
-                save_at = time.monotonic() + CHECKPOINT_SECONDS * max(size / CHECKPOINT_BYTES, 1)
+                save_at = _next_checkpoint(sum(array.nbytes for state in states or [] for array in state.values()))
         if stopping:
             return
+
+
+def _next_checkpoint(size: int) -> float:
+    return time.monotonic() + CHECKPOINT_SECONDS * max(size / CHECKPOINT_BYTES, 1)
 
 
 def _next_step(step: int, sweeps_a_second: float) -> int:

@@ -25,7 +25,7 @@ from .models import lend_functions, store_models
 from .room import check_chains_fit, check_draws_fit, warn_if_disk_is_short
 from .scenarios import Scenarios
 from .signals import Interruption
-from .sizes import batch_size, block_length
+from .sizes import batch_size, block_length, part_size
 from .workers import Work, Workers
 from .writer import progress_of
 
@@ -41,10 +41,13 @@ def start(
     keep: str = "draws",
     overwrite: bool = False,
     progress: bool = True,
+    is_final: bool = True,
 ) -> Trace:
+    """A run that is not final only serves another: it has no results, and a seed for each scenario."""
     one_of("choice of keep", keep, KEEPS)
     first, model = scenarios.first_valid()
     frame, location = Frame.around(scenarios.structures, settings.horizon), Location(store)
+    frame = frame if is_final else replace(frame, results={})
     check_free(location, overwrite)
     if keep == "draws":
         planned = frame.draw_bytes * settings.chains * settings.draws * len(scenarios)
@@ -57,8 +60,9 @@ def start(
         with workers:
             workers.check(location)
             backend, note = workers.backend(settings.backend, len(scenarios) * settings.chains)
-            say(progress, note)
-            plan = plan_for(scenarios, frame, problem, replace(settings, backend=backend), workers.slots(backend))
+            say(progress and is_final, note)
+            chosen = replace(settings, backend=backend)
+            plan = plan_for(scenarios, frame, problem, chosen, workers.slots(backend), workers.wave(backend))
             check_chains_fit(problem, plan, workers.memory())
             plan, claim = replace(plan, keep=keep, note=note), Claim()
             with Interruption() as interruption:
@@ -71,17 +75,18 @@ def start(
                 return trace_of(work.stored.store, plan.labels)
 
     if store is not None or workers.share_memory:
-        return run_at(location, resumable=store is not None)
+        return run_at(location, resumable=is_final and store is not None)
     with tempfile.TemporaryDirectory(prefix="pdgsbr-") as folder:  # other processes need a store all the same
         return run_at(Location(Path(folder) / "sweep.zarr"), resumable=False).load()
 
 
-def plan_for(scenarios: Scenarios, frame: Frame, first: Problem, settings: Settings, slots: int) -> Plan:
-    size = batch_size(settings, len(scenarios), slots)
+def plan_for(scenarios: Scenarios, frame: Frame, first: Problem, settings: Settings, slots: int, wave: int) -> Plan:
+    size = batch_size(settings, len(scenarios), slots, wave)
     block = block_length(
         settings, frame.draw_bytes, first.work, len(first.series), None if scenarios.names is None else size
     )
-    return Plan(frame, settings, block, size, scenarios.names, scenarios.axes)
+    part = part_size(settings, size, block, frame.draw_bytes)
+    return Plan(frame, settings, block, size, part, scenarios.names, scenarios.axes)
 
 
 def go_on(
@@ -91,6 +96,8 @@ def go_on(
     location = stored.location
     refuse_if_held(location)
     stored.expect_chunks()
+    if stored.is_reweighted and (draws is not None or not stored.has_finished()):
+        raise InputError(f"{location} is a reweighted sweep, which has no chains to go on with. Run the sweep again.")
     settings = stored.settings if draws is None else _lengthened(stored, draws)
     todo = stored.unfinished(settings.draws)
     if not todo:

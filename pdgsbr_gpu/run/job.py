@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.results import convergence_of, results_of
-from ..engine.backends import Machine, start_runner
+from ..analysis.results import convergence_of, joined, results_of
+from ..arrays import Array
+from ..engine.backends import Machine, chain_bytes, start_runner
 from ..engine.batch import Batch
 from ..engine.prepare import problem_of
 from ..engine.problem import Problem
@@ -36,7 +37,12 @@ class Job:
 
     @cached_property
     def _writer(self) -> Writer:
-        return Writer(self.stored, self.batch)
+        return Writer(self.stored, self.batch, self._helpers)
+
+    @cached_property
+    def _helpers(self) -> ThreadPoolExecutor:
+        """They do what they can of all but the sampling, so that a GPU does not wait for one core."""
+        return ThreadPoolExecutor(self.machine.cores, "pdgsbr-helper")
 
     def run(self, scratch: str | None = None) -> None:
         """A run that keeps only its results holds its draws under `scratch` meanwhile, or else the system's folder."""
@@ -52,7 +58,7 @@ class Job:
         todo = stored.unfinished(settings.draws, stored.scenarios_of(self.batch))
         if not todo or self.should_stop():
             return
-        with one_blas_thread():
+        with one_blas_thread(), self._helpers:
             problems = self._problems(todo)
             stored.mark(list(problems), RUNNING)
             goals = {s: settings.goal_from(settings.schedule.draws_after(self._sweeps(s))) for s in problems}
@@ -109,9 +115,9 @@ class Job:
 
     def _blocks(self, cohort: Cohort, start: int, goal: int) -> Iterator[Block]:
         settings = self.stored.settings
-        batch = Batch(
-            list(cohort.values()), settings.chains, settings.seed, settings.tune, settings.thin, settings.same_start
-        )
+        own_seeds, problems = self.stored.has_own_seeds, list(cohort.values())
+        seed = settings.seed + own_seeds * min(cohort)
+        batch = Batch(problems, settings.chains, seed, settings.tune, settings.thin, settings.same_start, own_seeds)
         states = [state for s in cohort if (state := self._writer.progress(s).saved) is not None]
         runner = start_runner(settings.backend, batch, states or None, self.machine)
         if start and not states:
@@ -123,20 +129,25 @@ class Job:
                 return iter([])
         # The state of thousands of chains is dear to copy, so it is not unless something may go on from it.
         with_states = self._writer.checkpoints or goal < settings.most_draws
+        size = chain_bytes(settings.backend, batch.problems[0]) * settings.chains * len(cohort)
         return blocks_of(
-            runner, batch.schedule, start, goal, self.stored.block, with_states, self.should_stop, self.report
+            runner, batch.schedule, start, goal, self.stored.block, with_states, self.should_stop, self.report, size
         )
 
     def _assess(self, cohort: Cohort, draws: int) -> list[int]:
         """Writes the results, if the store keeps them. Returns the scenarios that have come to their end."""
         stored, settings, scenarios = self.stored, self.stored.settings, list(cohort)
-        models, at_limit = [problem.model for problem in cohort.values()], draws == settings.most_draws
-        if stored.keeps_results:
-            results = results_of(stored.draws_of(scenarios, draws), settings, models, stored.true_theta(scenarios))
-            stored.write_results(scenarios, results)
-            converged = list(results["converged"])
-        elif at_limit:  # a fit that cannot go on is judged by whoever reads it
+        at_limit, parts = draws == settings.most_draws, stored.by_part(scenarios)
+        if at_limit and not stored.keeps_results:  # a fit that cannot go on is judged by whoever reads it
             return scenarios
-        else:
-            converged = [one.converged for one in convergence_of(stored.draws_of(scenarios, draws), settings, models)]
-        return [s for s, done in zip(scenarios, converged, strict=True) if done or at_limit]
+
+        def assess(part: list[int]) -> dict[str, Array]:
+            drawn, models = stored.draws_of(part, draws), [cohort[s].model for s in part]
+            if stored.keeps_results:
+                return results_of(drawn, settings, models, stored.true_theta(part))
+            return {"converged": np.array([one.converged for one in convergence_of(drawn, settings, models)])}
+
+        results = joined(list(self._helpers.map(assess, parts)))
+        if stored.keeps_results:
+            stored.write_results(scenarios, results)
+        return [s for s, done in zip(scenarios, results["converged"], strict=True) if done or at_limit]

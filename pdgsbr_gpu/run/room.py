@@ -11,7 +11,8 @@ from ..store.location import Location
 from ..trace.plan import Plan
 
 _STATE_COPIES = 3  # the backend's, the saved one, and the checkpoint's file
-_BLOCK_COPIES = 5  # records, variables, chunks and their compressed forms
+_BLOCK_COPIES = 2  # the records that are being written, and the next
+_PART_COPIES = 3  # variables, chunks and their compressed forms
 _BEST_COMPRESSION = 4  # of the draws of a few series; most of it is their padding
 
 
@@ -32,7 +33,8 @@ def check_draws_fit(size: int) -> None:
 def job_bytes(problem: Problem, plan: Plan) -> int:
     """The memory of one job, if its scenarios are like this one."""
     chain = _STATE_COPIES * chain_bytes(plan.settings.backend, problem)
-    return plan.batch_size * plan.settings.chains * (chain + _BLOCK_COPIES * plan.frame.draw_bytes * plan.block)
+    draws = plan.block * (_BLOCK_COPIES * plan.batch_size + _PART_COPIES * plan.part_size)
+    return plan.settings.chains * (plan.batch_size * chain + draws * plan.frame.draw_bytes)
 
 
 def check_chains_fit(problem: Problem, plan: Plan, memory: int) -> None:

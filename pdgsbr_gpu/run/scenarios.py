@@ -27,6 +27,10 @@ class Scenarios:
     def name_of(self, index: int) -> str:
         return "" if self.names is None else self.names[index]
 
+    def only(self, indices: Sequence[int]) -> "Scenarios":
+        names = [self.name_of(index) for index in indices]
+        return Scenarios(names, {}, self.structures, lambda i: self.build(indices[i]))
+
     def first_valid(self) -> tuple[int, ResolvedModel]:
         """If there is none, the first one's error is the run's."""
         errors: list[InputError] = []

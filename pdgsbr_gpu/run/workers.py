@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
 
-from ..engine.backends import Machine, choose_backend, why_not
+from ..engine.backends import Machine, choose_backend, wave_of, why_not
 from ..engine.problem import Problem
 from ..progress import progress_bar
 from ..store.claim import Claim, must_stop
@@ -47,6 +47,10 @@ class Workers(AbstractContextManager["Workers"], ABC):
         """How many jobs run at once."""
 
     @abstractmethod
+    def wave(self, backend: str) -> int:
+        """The rows that fill the smallest GPU."""
+
+    @abstractmethod
     def memory(self) -> int:
         """The bytes of the smallest machine."""
 
@@ -73,6 +77,9 @@ class ThisProcess(Workers):
 
     def slots(self, backend: str) -> int:
         return 1
+
+    def wave(self, backend: str) -> int:
+        return wave_of(backend, self.machine.device)
 
     def memory(self) -> int:
         return machine_memory()

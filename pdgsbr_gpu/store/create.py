@@ -4,7 +4,7 @@ import math
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,8 +16,8 @@ from .metadata import Node, group_node, write_node
 from .root import FORMAT_VERSION, VERSION_KEY, root_at, write_root
 from .store import Store
 
-# A store in memory holds an array of up to this many values whole. A larger one is mostly padding, or
-# room for draws that may never be made, so it stays in compressed chunks.
+# A store in memory holds an array of up to this many values whole. A larger one may be mostly padding, or
+# room for draws that are never made, and then stays in compressed chunks.
 _MOST_WHOLE = 2**22
 # Files of a store beside its metadata and chunks: its private ones, those of a killed writer, and a desktop's.
 _OTHER_FILES = re.compile(
@@ -86,8 +86,10 @@ def building(location: Location, overwrite: bool) -> Iterator[Location]:
             shutil.rmtree(old, ignore_errors=True)
 
 
-def create_store(location: Location, attributes: Mapping[str, Any], arrays: Mapping[str, Node]) -> Store:
-    """`arrays` are by path. They hold nothing yet."""
+def create_store(
+    location: Location, attributes: Mapping[str, Any], arrays: Mapping[str, Node], dense: Container[str] = ()
+) -> Store:
+    """`arrays` are by path. They hold nothing yet. The `dense` ones will be filled, and would not compress."""
     nodes = {}
     for group in dict.fromkeys(path.partition("/")[0] for path in arrays):  # Zarr needs a group's members together
         nodes[group] = group_node({})
@@ -98,6 +100,6 @@ def create_store(location: Location, attributes: Mapping[str, Any], arrays: Mapp
     write_root(location, group_node({VERSION_KEY: FORMAT_VERSION, **attributes}, nodes))
     store = Store(location)
     for path, array in store.arrays.items():
-        if location.in_memory and math.prod(array.shape) <= _MOST_WHOLE:
+        if location.in_memory and (path in dense or math.prod(array.shape) <= _MOST_WHOLE):
             location.whole[path] = array.blank(array.shape)
     return store

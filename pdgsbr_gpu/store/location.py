@@ -105,8 +105,9 @@ class Location:
         return [name.removeprefix(f"{root}/") for name in files.find(root)]
 
     def clear(self) -> None:
-        """Remove a remote store and everything in it."""
-        self._remote[0].rm(self._remote[1], recursive=True)
+        """Remove a store and everything in it."""
+        if not self.is_vacant():
+            self._remote[0].rm(self._remote[1], recursive=True)
 
     def sweep_up(self) -> None:
         """Remove the halves of files that a killed writer left."""

@@ -8,7 +8,7 @@ from ..errors import InputError
 from .location import Location
 from .metadata import Node
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 VERSION_KEY = "pdgsbr_format"
 CHECKSUM_KEY = "pdgsbr_checksum"
 

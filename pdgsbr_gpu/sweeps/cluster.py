@@ -13,6 +13,7 @@ from ..errors import BackendError, InputError
 from ..progress import say
 from ..store.location import Location
 from ..version import VERSION
+from .gpus import Gpus
 
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 20.0  # how long a sweep waits, with no worker left, for another
@@ -115,22 +116,24 @@ def check_versions(client: Any) -> None:
             )
 
 
-def cluster_backend(client: Any, asked: str, rows: int, device: int) -> tuple[str, str]:
+def cluster_backend(client: Any, asked: str, rows: int, gpus: Gpus) -> tuple[str, str]:
     """The one backend that every worker can run."""
 
     def obstacle(backend: str) -> str | None:
-        reasons = client.run(_why_not_off_loop, backend, device)
+        if backend == "cuda":
+            return gpus.obstacle()
+        reasons = client.run(_why_not_off_loop, backend)
         return next((f"on worker {worker}, {reason}" for worker, reason in reasons.items() if reason), None)
 
     threads = client.nthreads()
     return choose_backend(asked, rows // len(threads), max(threads.values()), obstacle)
 
 
-async def _why_not_off_loop(backend: str, device: int) -> str | None:
+async def _why_not_off_loop(backend: str) -> str | None:
     """A compile takes seconds, and the worker's event loop must keep answering meanwhile."""
     import asyncio
 
-    return await asyncio.to_thread(why_not, backend, device)
+    return await asyncio.to_thread(why_not, backend)
 
 
 def check_visible(client: Any, location: Location) -> None:

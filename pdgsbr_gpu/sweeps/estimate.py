@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..engine.backends import Machine, choose_backend, start_runner, why_not
+from ..engine.backends import Machine, choose_backend, start_runner, wave_of, why_not
 from ..engine.batch import Batch
 from ..engine.prepare import problem_of
 from ..engine.settings import Settings
@@ -14,6 +14,9 @@ from ..run.driver import KEEPS, plan_for
 from ..run.room import job_bytes
 from ..run.scenarios import Scenarios
 from ..trace.frame import Frame
+from .reweighting.cells import alphas_of, first_anchors
+from .reweighting.run import ANCHOR_THINNING, with_fixed_length
+from .reweighting.search import MOST_ANCHORS, ROUND
 
 _TRIAL_SECONDS = 0.5
 _WORKER_BYTES = 250 * 2**20  # Python and its libraries
@@ -35,7 +38,9 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
     )
     slots = 1 if backend == "cuda" else min(machine.cores, count)
     frame = Frame.around(scenarios.structures, settings.horizon)
-    plan = plan_for(scenarios, frame, problem, replace(settings, backend=backend), slots)
+    plan = plan_for(
+        scenarios, frame, problem, replace(settings, backend=backend), slots, wave_of(backend, machine.device)
+    )
 
     copies = 1 if backend == "native" else plan.batch_size
     batch = Batch([problem] * copies, settings.chains, settings.seed, 10**9)
@@ -52,7 +57,9 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
     return Estimate(backend, -(-count // plan.batch_size), disk, memory, each * count / slots)
 
 
-def describe_plan(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine) -> list[str]:
+def describe_plan(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine, reweight: bool) -> list[str]:
+    if reweight:
+        return _describe_reweighting(scenarios, settings, machine)
     needs, lines = estimate(scenarios, settings, one_of("choice of keep", keep, KEEPS), machine), []
     for index in range(len(scenarios)):
         name = scenarios.name_of(index)
@@ -75,4 +82,15 @@ def describe_plan(scenarios: Scenarios, settings: Settings, keep: str, machine: 
             f"time:    about {needs.seconds:,.0f} s of sampling on this machine ({needs.backend}), from a "
             "trial of the first scenario"
         ),
+    ]
+
+
+def _describe_reweighting(scenarios: Scenarios, settings: Settings, machine: Machine) -> list[str]:
+    anchors = first_anchors(alphas_of(scenarios))
+    longer = replace(with_fixed_length(settings), thin=settings.thin * ANCHOR_THINNING)
+    lines = describe_plan(scenarios.only(anchors), longer, "draws", machine, reweight=False)
+    return [
+        f"The first anchors of {len(scenarios):,} reweighted scenarios:",
+        *lines,
+        f"Checks then add at least {min(ROUND, len(scenarios) - len(anchors))} more, up to {MOST_ANCHORS} in all.",
     ]

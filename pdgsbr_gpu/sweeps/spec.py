@@ -31,7 +31,7 @@ from .sweep import settings_from
 
 _OPTION_AXES = ("degree", "lag", "inputs", "clip", "noise", "pooling", "standardize")
 _MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
-_RUN_OPTIONS = ("store", "keep", "cores", "device")
+_RUN_OPTIONS = ("store", "keep", "reweight", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],

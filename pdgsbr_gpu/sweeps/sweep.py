@@ -3,18 +3,22 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from ..engine.backends import Machine
 from ..engine.settings import Settings
-from ..errors import unknown
+from ..errors import true_or_false, unknown
 from ..model.model import Model
 from ..model.prior import Prior
 from ..run.driver import start
 from ..run.sample import sample
+from ..run.scenarios import Scenarios
+from ..run.workers import ThisProcess
 from ..store.location import StoreLike
 from ..trace.opening import Trace
 from .crossing import cross
+from .reweighting.run import reweighted_sweep
 from .workers import Cluster
 
 
@@ -25,6 +29,7 @@ def sweep(
     client: Any = None,
     store: StoreLike | None = None,
     keep: str = "draws",
+    reweight: bool = False,
     cores: int | None = None,
     device: int | None = None,
     overwrite: bool = False,
@@ -33,15 +38,28 @@ def sweep(
 ) -> Trace:
     """Fit each model under each prior. Every scenario gets the draws that `sample` would give it alone.
 
-    model:   a Model, or {name: Model} with the same series names.
-    priors:  the result of `grid`, or {name: Prior}. With none, each model keeps its own.
-    client:  a `distributed.Client`, or a scheduler's address. By default `cores` local workers start.
-    keep:    "results" stores the table of results without the draws.
-    options: those of `sample`: chains, draws, seed, and so on.
+    model:    a Model, or {name: Model} with the same series names.
+    priors:   the result of `grid`, or {name: Prior}. With none, each model keeps its own.
+    client:   a `distributed.Client`, or a scheduler's address. By default `cores` local workers start.
+    keep:     "results" stores the table of results without the draws.
+    reweight: for priors that differ only in alpha: sample a few of them, and reweight their draws to the rest.
+    options:  those of `sample`: chains, draws, seed, and so on.
     """
     scenarios, settings = cross(model, priors), settings_from(options)
-    workers = Cluster(client, Machine.checked(cores, device), len(scenarios), progress)
-    return start(scenarios, settings, workers, store, keep=keep, overwrite=overwrite, progress=progress)
+    choices = {"store": store, "keep": keep, "reweight": reweight, "overwrite": overwrite, "progress": progress}
+    return run_sweep(scenarios, settings, client, Machine.checked(cores, device), **choices)
+
+
+def run_sweep(
+    scenarios: Scenarios, settings: Settings, client: Any, machine: Machine, *, reweight: Any, **choices: Any
+) -> Trace:
+    """`choices` are those of `start`."""
+    cluster = partial(Cluster, client, machine, len(scenarios), choices["progress"])
+    if not true_or_false("reweight", reweight):
+        return start(scenarios, settings, cluster(), **choices)
+    # A few cells do not repay the start of a local cluster.
+    workers = partial(ThisProcess, machine) if client is None else cluster
+    return reweighted_sweep(scenarios, settings, workers, **choices)
 
 
 def settings_from(options: Mapping[str, Any]) -> Settings:

@@ -9,12 +9,11 @@ from ..trace.stored_run import Functions, StoredRun
 from ..version import VERSION
 
 
-def run_batch(url: str, batch: int, token: str, version: str, device: int, functions: Functions) -> None:
+def run_batch(url: str, batch: int, token: str, version: str, machine: Machine, functions: Functions) -> None:
     if version != VERSION:  # a worker may have joined after the others were checked
         raise BackendError(f"A worker has pdgsbr {VERSION}, and the client has {version}. Install the same on both.")
     location = Location(url)
-    # A task takes one of the worker's threads, and so uses one core.
-    job = Job(StoredRun(location), batch, Machine(1, device), lambda: must_stop(location, token), functions)
+    job = Job(StoredRun(location), batch, machine, lambda: must_stop(location, token), functions)
     job.run(_scratch_folder())
 
 

@@ -1,7 +1,6 @@
 """A Dask cluster as a run's workers: one task for each batch of scenarios."""
 
 import time
-from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,9 +11,9 @@ from ..run.room import machine_memory
 from ..run.workers import Work, Workers
 from ..store.location import Location
 from ..trace.status import FAILED
-from ..version import VERSION
 from .cluster import announced, check_versions, check_visible, cluster_backend, connected
-from .task import run_batch
+from .dispatch import Dispatcher
+from .gpus import Gpus
 
 _ROLL_CALL_SECONDS = 1.0
 
@@ -26,10 +25,12 @@ class Cluster(Workers):
 
     def __init__(self, client: Any, machine: Machine, scenarios: int, progress: bool) -> None:
         self._connection = connected(client, min(machine.cores, scenarios), progress)
-        self._device, self._stack = machine.device, ExitStack()
+        self._only = machine.device if machine.is_device_chosen else None
+        self._most_cores, self._stack = machine.cores if client is None else None, ExitStack()
 
     def __enter__(self) -> "Cluster":
         self._client = self._stack.enter_context(self._connection)
+        self._gpus = Gpus(self._client, self._only, self._most_cores)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -40,40 +41,52 @@ class Cluster(Workers):
         check_visible(self._client, location)
 
     def backend(self, asked: str, rows: int) -> tuple[str, str]:
-        return cluster_backend(self._client, asked, rows, self._device)
+        return cluster_backend(self._client, asked, rows, self._gpus)
 
     def slots(self, backend: str) -> int:
         threads = self._client.nthreads()
         coming = max(announced(self._client)[0] - len(threads), 0)
-        return coming + (len(threads) if backend == "cuda" else sum(threads.values()))
+        if backend != "cuda":
+            return coming + sum(threads.values())
+        return len(self._gpus.stations()) * (coming + len(threads)) // len(threads)  # if those to come are alike
+
+    def wave(self, backend: str) -> int:
+        return self._gpus.wave
 
     def memory(self) -> int:
         return min(self._client.run(machine_memory).values())
 
     def do(self, work: Work) -> None:
         """A task that raises does not stop the rest; its error is raised at the end."""
-        patience, running = announced(self._client)[1], self._submit(work)
+        patience, on_gpus = announced(self._client)[1], work.stored.settings.backend == "cuda"
+        tasks = Dispatcher(self._client, work, self._gpus if on_gpus else None)
         errors, stopping, total = [], False, int((work.stored.status() != FAILED).sum())
         last_staffed = time.monotonic()
-        with progress_bar(work.progress, total, "scenarios", total - sum(running.values())) as bar:
-            while running:
+        with progress_bar(work.progress, total, "scenarios", total - tasks.scenarios_left) as bar:
+            while tasks.scenarios_left:
+                tasks.submit_more()
                 time.sleep(0.05)
                 if work.interruption.requested and not stopping:
                     work.claim.ask_to_stop()
+                    tasks.drop_waiting()
                     stopping = True
-                for future in [future for future in running if future.done() and future.status != "lost"]:
-                    count = running.pop(future)
+                for future, count in tasks.ended():
                     try:
                         future.result()
                         bar.update(0 if stopping else count)
                     except Exception as error:
                         errors.append(error)
-                if not running or time.monotonic() < last_staffed + _ROLL_CALL_SECONDS:
+                if not tasks.scenarios_left or time.monotonic() < last_staffed + _ROLL_CALL_SECONDS:
                     continue
-                if self._has_workers():
+                if self._has_workers() and tasks.renew_stations():
                     last_staffed = time.monotonic()
                 elif stopping or time.monotonic() > last_staffed + patience:
-                    self._abandon(running, stopping)
+                    tasks.abandon()
+                    if not stopping:
+                        notify(
+                            "The cluster's workers are gone, and no other came. "
+                            "The sweep has stopped at its last checkpoints."
+                        )
                     return
         if errors and self._client.status != "running":
             notify("The cluster's scheduler is gone. The sweep has stopped at its last checkpoints.")
@@ -87,20 +100,3 @@ class Cluster(Workers):
             return self._client.status == "running" and bool(self._client.nthreads())
         except OSError:  # the scheduler is gone too
             return False
-
-    def _abandon(self, futures: Iterable[Any], expected: bool) -> None:
-        """Each task has left its last checkpoint."""
-        for future in futures:
-            future.release()
-        if not expected:
-            notify("The cluster's workers are gone, and no other came. The sweep has stopped at its last checkpoints.")
-
-    def _submit(self, work: Work) -> dict[Any, int]:
-        """Each task's future, with the number of its scenarios."""
-        stored, token, futures = work.stored, work.claim.token, {}
-        for batch, todo in stored.by_batch(stored.unfinished(stored.settings.draws)).items():
-            functions = {s: work.functions[s] for s in todo if s in work.functions}
-            arguments = stored.location.url, batch, token, VERSION, self._device, functions
-            key = f"pdgsbr-{token[:8]}-{batch}"
-            futures[self._client.submit(run_batch, *arguments, key=key, retries=1, priority=-batch)] = len(todo)
-        return futures

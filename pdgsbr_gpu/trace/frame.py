@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from ..engine.variables import Dims, variables_of
 from ..errors import InputError, listing
 from ..model.resolved import Structure
+from .anchors import ANCHORS, LOG_MIXTURE, REDRAWN
 from .constants import constants_of
-from .results import result_variables
+from .results import OF_REWEIGHTING, result_variables
 from .schema import coordinates_of, path_of
 
 # The dimensions of p, alpha and shared depend on the noise. In a sweep that has several forms of one, the first
@@ -61,6 +62,14 @@ class Frame:
             for path, (dims, dtype) in result_variables(model, horizon).items():
                 add(frame.results, path, dims, dtype)
         return frame
+
+    def reweighted(self) -> "Frame":
+        """Only the anchors have draws, and the results say how each cell was obtained."""
+        by_name = {path.partition("/")[2]: form for path, form in self.draws.items()}
+        by_name[LOG_MIXTURE] = Form((), np.dtype(float))
+        draws = {f"{ANCHORS}/{name}": form for name, form in by_name.items() if name not in REDRAWN}
+        more = {f"results/{name}": Form(dims, np.dtype(kind)) for name, (dims, kind) in OF_REWEIGHTING.items()}
+        return replace(self, draws=draws, results=self.results | more)
 
     def bytes_of(self, form: Form) -> int:
         return 8 * math.prod(len(self.coordinates[dim]) for dim in form.dims)

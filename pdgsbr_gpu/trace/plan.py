@@ -15,6 +15,7 @@ from ..store.create import create_store
 from ..store.location import Location
 from ..store.metadata import Node, array_node
 from ..version import VERSION
+from .anchors import ANCHORS
 from .frame import Form, Frame
 from .schema import ATOMS, REORDERED, plain_dim, stored_axis
 from .status import PENDING
@@ -23,6 +24,7 @@ _CONSTANT_CHUNK_BYTES = 2**22
 _DRAW_LABELS_IN_A_CHUNK = 2**16
 SERIES_IN_A_CHUNK = 64  # of draws, so that one series is read without all the others
 _TEXT = np.dtype(object)
+_DENSE = ("posterior/theta", "posterior/theta_scaled", "posterior/p", "posterior/boi", "predictions/forecast")
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,13 @@ class Plan:
     frame: Frame
     settings: Settings
     block: int  # the draws in a chunk
-    batch_size: int  # the scenarios in a chunk
+    batch_size: int  # the scenarios of one job
+    part_size: int  # those in a chunk of draws. It divides the other
     scenarios: Sequence[str] | None  # a fit's one scenario has no name, and its store no such axis
     axes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     keep: str = "draws"
     note: str = ""  # on the choice of backend
+    anchors: Sequence[str] = ()  # the scenarios that a reweighted sweep sampled
 
     @property
     def constant_batch(self) -> int:
@@ -50,14 +54,17 @@ class Plan:
     def create(self, location: Location) -> None:
         """Every array, with its labels. Each scenario is pending."""
         nodes = {path: self._node(path, form, self.constant_batch) for path, form in self.frame.constants.items()}
-        nodes |= {path: self._node(path, form, self.batch_size) for path, form in self._written.items()}
+        for path, form in self._written.items():
+            nodes[path] = self._node(path, form, self.part_size if "draw" in form.dims else self.batch_size)
         copies: dict[tuple[str, str], list[str]] = {}  # the paths of each coordinate, in the groups that have it
         for path, (dim, labels) in self._coordinates.items():
             dtype = np.dtype(np.int64) if dim == "draw" else self.labels[path].dtype
             nodes[path] = array_node({plain_dim(dim): len(labels)}, {"draw": _DRAW_LABELS_IN_A_CHUNK}, dtype)
             copies.setdefault((dim, path.partition("/")[2]), []).append(path)
 
-        arrays = create_store(location, self._attributes(), nodes).arrays
+        arrays = create_store(
+            location, self._attributes(), nodes, _DENSE if self.settings.max_draws is None else ()
+        ).arrays
         arrays["run/status"].values[...] = PENDING
         arrays["run/draws_done"].values[...] = 0
         for (dim, _), (first, *others) in copies.items():
@@ -68,14 +75,15 @@ class Plan:
             for path in others:
                 arrays[path].copy_first_chunk(arrays[first])
 
-    @property
-    def _lead(self) -> tuple[str, ...]:
+    def _lead(self, path: str) -> tuple[str, ...]:
+        if path.startswith(f"{ANCHORS}/"):
+            return ("anchor",)
         return () if self.scenarios is None else ("scenario",)
 
     @cached_property
     def _by_dim(self) -> dict[str, Any]:
         counted = {"chain": range(self.settings.chains), "draw": range(self.settings.most_draws)}
-        return self.frame.coordinates | counted | {"scenario": self.scenarios}
+        return self.frame.coordinates | counted | {"scenario": self.scenarios, "anchor": self.anchors}
 
     @property
     def _axes(self) -> dict[str, Sequence[Any]]:
@@ -98,14 +106,14 @@ class Plan:
 
     def _node(self, path: str, form: Form, scenarios_in_a_chunk: int) -> Node:
         # A blank separates the names in this attribute, so opening a trace adds the axes that hold one.
-        coordinates = [axis for axis in self._axes if len(axis.split()) == 1]
+        coordinates = [axis for axis in self._axes if len(axis.split()) == 1 and "scenario" in self._lead(path)]
         time = f"{path.partition('/')[0]}/time"
         if time in self.frame.constants and path != time and form.dims[-1] in ("step", "index"):
             coordinates.insert(0, "time")
         if path == "posterior/lam":
             coordinates += ATOMS
-        sizes = {plain_dim(dim): len(self._by_dim[dim]) for dim in (*self._lead, *form.dims)}
-        chunks = {"scenario": scenarios_in_a_chunk, "draw": self.block}
+        sizes = {plain_dim(dim): len(self._by_dim[dim]) for dim in (*self._lead(path), *form.dims)}
+        chunks = {"scenario": scenarios_in_a_chunk, "anchor": 1, "draw": self.block}
         if "draw" in sizes and sizes.get("series", 0) > SERIES_IN_A_CHUNK:
             chunks["series"] = SERIES_IN_A_CHUNK
         return array_node(sizes, chunks, form.dtype, coordinates)
@@ -116,8 +124,9 @@ class Plan:
         found: dict[str, tuple[str, Sequence[Any]]] = {}
         for path, form in (self.frame.constants | self._written).items():
             group = path.partition("/")[0]
-            found |= {f"{group}/{plain_dim(dim)}": (dim, self._by_dim[dim]) for dim in (*self._lead, *form.dims)}
-            found |= {f"{group}/{axis}": ("scenario", values) for axis, values in self._axes.items()}
+            found |= {f"{group}/{plain_dim(dim)}": (dim, self._by_dim[dim]) for dim in (*self._lead(path), *form.dims)}
+            if group != ANCHORS:
+                found |= {f"{group}/{axis}": ("scenario", values) for axis, values in self._axes.items()}
         return found
 
     def _attributes(self) -> dict[str, Any]:
@@ -132,8 +141,10 @@ class Plan:
             "axes": json.dumps(list(self._axes)),
             "labels": json.dumps({dim: self._by_dim[dim] for dim in REORDERED}),
         }
-        if self.keep == "results":  # the arrays that a worker makes for itself, and drops once it has the results
-            scratch = {path: self._node(path, form, self.batch_size) for path, form in self._draws.items()}
+        if (
+            self.keep == "results" and not self.anchors
+        ):  # the arrays that a worker makes for itself, and drops once it has the results
+            scratch = {path: self._node(path, form, self.part_size) for path, form in self._draws.items()}
             attributes["scratch"] = json.dumps(scratch)
         return attributes
 

@@ -42,7 +42,15 @@ RESULTS = (
 )
 # Not in the table: a backtest is scored from it.
 QUANTILES = Result("held_out_quantile", ("series", HELD_OUT, "level"), ("holdout",))
-RESULT_NAMES = {*VERDICT, QUANTILES.name, *(column for result in RESULTS for column in result.columns)}
+# How a reweighted sweep came by a cell. A check is an anchor whose BoI had been rightly foretold.
+REWEIGHTED, ANCHOR, CHECK = "reweighted", "anchor", "check"
+OF_REWEIGHTING: dict[str, tuple[Dims, type]] = {
+    "source": ((), object),
+    "log_marginal_likelihood": ((), float),
+    "log_marginal_likelihood_mcse": ((), float),
+    "boi_mcse": (("series",), float),
+}
+RESULT_NAMES = {*VERDICT, *OF_REWEIGHTING, QUANTILES.name, *(column for result in RESULTS for column in result.columns)}
 # The variables whose draws the results come from.
 ASSESSED = {*JUDGED, "held_out_forecast", *(result.name for result in RESULTS if result.centre)}
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..engine.variables import variables_of
+from ..engine.settings import Settings
+from ..engine.variables import BY_NAME, variables_of
 from ..errors import InputError, unknown
 from ..model.recipe import model_from
-from ..model.resolved import Structure
+from ..model.resolved import ResolvedModel, Structure
 from ..store.root import VERSION_KEY
+from .anchors import ANCHORS, Anchors
 from .constants import constants_of
 from .facts import axes_of, has_scenarios, settings_of
 from .frame import plain_path, positions_in, stored_path
@@ -20,15 +22,21 @@ from .status import FAILED
 
 
 def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
-    """One scenario of a sweep, as an ordinary trace: by position, by name, or by {axis: value}."""
+    """One scenario of a sweep, as an ordinary trace: by position, by name, or by {axis: value}.
+
+    The draws of a reweighted sweep's cell are resampled from its anchors, as the attribute `resampled` says.
+    """
     if not has_scenarios(result):
         raise InputError("This trace is a single fit, so it has no scenarios to select.")
     index = _index_of(result, scenario)
-    groups = {name: node.to_dataset().isel(scenario=index, drop=True) for name, node in result.children.items()}
+    groups = {
+        name: node.to_dataset().isel(scenario=index, drop=True, missing_dims="ignore")
+        for name, node in result.children.items()
+    }
     run = groups.pop("run")
     if error := str(run["error"].values[()]):
         raise InputError(f"Scenario {index} failed, so it has no draws: {error}")
-    if "posterior" not in groups:
+    if not groups.keys() & {"posterior", ANCHORS}:
         raise InputError(
             "This sweep kept only its results. Run it with keep='draws', or fit the scenario with pg.sample."
         )
@@ -38,6 +46,11 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
     labels = coordinates_of(model, horizon)
     paths = {*map(path_of, variables_of(model, horizon)), *constants_of(model, horizon)}
     selected = {"/": result.to_dataset().assign_attrs(kind="fit", axes="[]"), "run": run.drop_vars("error")}
+    if ANCHORS in groups:
+        groups |= _resampled(groups, model, settings_of(result))
+        selected["/"].attrs["resampled"] = (
+            f"from the {groups.pop(ANCHORS).sizes['anchor']} anchors of a reweighted sweep"
+        )
     for name, group in groups.items():
         group = _with_plain_names(group.reset_coords([name for name in ATOMS if name in group.coords]), model)
         if name == "truth":  # a restored model does not know its truth, so what is blank tells what it lacked
@@ -46,10 +59,24 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
         else:
             members = [str(one) for one in group if f"{name}/{one}" in paths]
             own = labels | {"index": labels[GIVEN]} if name == "constant_data" else labels
-        if members:
+        if members or name == "predictions":
             cropped = _cropped(group[members], own, int(run["draws_done"]))
             selected[name] = with_atoms_as_coordinates(cropped, result.attrs[VERSION_KEY])
     return Trace.from_dict(selected)
+
+
+def _resampled(groups: Mapping[str, xr.Dataset], model: ResolvedModel, settings: Settings) -> dict[str, xr.Dataset]:
+    """The groups that hold draws."""
+    stored = groups[ANCHORS]
+    anchors = Anchors(model, {str(name): variable.values for name, variable in stored.reset_coords().items()})
+    labels = coordinates_of(model, settings.horizon) | {dim: stored[dim].values for dim in ("chain", "draw")}
+    found = {"predictions": groups.get("predictions", xr.Dataset())}
+    for name, values in anchors.resampled(model, settings, settings.draws).items():
+        group, dims = BY_NAME[name].group, ("chain", "draw", *BY_NAME[name].dims_in(model))
+        found.setdefault(group, xr.Dataset())[name] = xr.DataArray(
+            values, {dim: list(labels[dim]) for dim in dims}, dims
+        )
+    return found
 
 
 def usable_scenarios(trace: Trace) -> list[str]:

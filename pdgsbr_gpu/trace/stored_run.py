@@ -1,5 +1,6 @@
 """A run in its store: its settings, its models, where each scenario stands, and the writing of values."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,6 +29,7 @@ from .schema import REORDERED, coordinates_of, path_of
 from .status import COMPLETE, FAILED, all_ended
 
 Functions = Mapping[int, Mapping[str, Map]]  # by scenario, the maps that a store cannot hold
+_DRAWN = frozenset(map(path_of, BY_NAME.values()))
 
 
 class StoredRun:
@@ -36,6 +38,9 @@ class StoredRun:
         self.settings = Settings.from_text(self.store.attributes["settings"])
         self.keeps_draws = self.store.attributes["keep"] == "draws"
         self.keeps_results = "results/converged" in self.store.arrays
+        # Such a sweep only serves another run, which needs its scenarios to be independent.
+        self.has_own_seeds = self.store.attributes["kind"] == "sweep" and not self.keeps_results
+        self.is_reweighted = "results/source" in self.store.arrays
         status = self.store.arrays["run/status"]
         self.scenarios = range(status.shape[0] if status.dims else 1)
         self.batch_size = status.chunks[0] if status.dims else 1
@@ -52,6 +57,12 @@ class StoredRun:
             batches.setdefault(s // self.batch_size, []).append(s)
         return batches
 
+    def by_part(self, scenarios: Sequence[int]) -> list[list[int]]:
+        """Those of each chunk of draws."""
+        theta = self.store.arrays["posterior/theta"]
+        size = theta.chunks[0] if "scenario" in theta.dims else 1
+        return [list(part) for _, part in itertools.groupby(scenarios, lambda s: s // size)]
+
     @property
     def block(self) -> int:
         """The draws in a chunk."""
@@ -61,7 +72,7 @@ class StoredRun:
     @property
     def draw_bytes(self) -> int:
         """Of one draw of one chain of one scenario, before compression."""
-        drawn = [array for path, array in self.store.arrays.items() if _is_drawn(path)]
+        drawn = [self.store.arrays[path] for path in self.drawn_paths]
         return sum(8 * math.prod(array.shape[array.dims.index("draw") + 1 :]) for array in drawn)
 
     def status(self, scenarios: Sequence[int] | None = None) -> Array:
@@ -148,55 +159,42 @@ class StoredRun:
             for path, array in self.store.arrays.items()
             if not (path.startswith(("run/", "results/")) or "draw" in array.dims or path.partition("/")[2] in labels)
         ]
-        self._write(paths, models, values)
+        by_path = [
+            {stored_path(path, model, self.store.arrays): array for path, array in own.items()}
+            for model, own in zip(models.values(), values, strict=True)
+        ]
+        for path in paths:
+            stored = self.store.arrays[path]
+            merged = np.empty((len(models), *stored.shape["scenario" in stored.dims :]), stored.dtype)
+            for i, model in enumerate(models.values()):
+                self.place(path, model, by_path[i].get(path), merged[i, ...])
+            self.store.write(path, list(models), merged)
 
-    def write_draws(self, models: Mapping[int, Structure], values: Sequence[Mapping[str, Array]], draws: slice) -> None:
-        """`values` are each scenario's, by the variable's name."""
-        by_path = [{path_of(BY_NAME[name]): array for name, array in own.items()} for own in values]
-        paths = [path for path in self.store.arrays if _is_drawn(path)]
-        self._write(paths, models, by_path, slice(0, self.settings.chains), draws)
+    @property
+    def drawn_paths(self) -> list[str]:
+        return [path for path in self.store.arrays if plain_path(path) in _DRAWN]
+
+    def number_draws(self, draws: slice) -> None:
         for labels in self.store.labels_of("draw"):  # not all at the start: those of a long plan could fill a disk
             length = labels.chunks[0]
             labels.number(range(-(-max(draws.start, 1) // length) * length, draws.stop))
 
-    def _write(
-        self,
-        paths: Sequence[str],
-        models: Mapping[int, Structure],
-        values: Sequence[Mapping[str, Array]],
-        *index: slice,
-    ) -> None:
-        """A scenario gets blanks where it lacks a variable or a label that others have."""
-        labels = [coordinates_of(model, self.settings.horizon) for model in models.values()]
-        by_path: dict[str, dict[int, Array]] = {}
-        for i, (model, own) in enumerate(zip(models.values(), values, strict=True)):
-            for path, array in own.items():
-                by_path.setdefault(stored_path(path, model, self.store.arrays), {})[i] = array
-        for path in paths:
-            self.store.write(path, list(models), self._merged(path, by_path.get(path, {}), labels, index), *index)
-
-    def _merged(
-        self,
-        path: str,
-        arrays: Mapping[int, Array],
-        labels: Sequence[Mapping[str, Sequence[object]]],
-        index: Sequence[slice],
-    ) -> Array:
-        """(scenario, ...), with the store's labels."""
+    def place(self, path: str, model: Structure, values: Array | None, room: Array) -> None:
+        """Copies one scenario's values to the store's labels. It gets blanks where it lacks what others have."""
         stored = self.store.arrays[path]
-        if "scenario" not in stored.dims:
-            return arrays[0][None]
-        dims, shape = stored.dims[1 + len(index) :], stored.shape[1 + len(index) :]
-        merged = stored.blank((len(labels), *(part.stop - part.start for part in index), *shape))
-        for i, array in arrays.items():
-            places: list[Any] = [
-                positions_in(labels[i][dim], self._labels[dim]) if dim in REORDERED else slice(size)
-                for dim, size in zip(dims, array.shape[len(index) :], strict=True)
-            ]
-            if sum(isinstance(place, list) for place in places) > 1:  # lists would be paired, and not crossed
-                places = list(np.ix_(*(np.arange(size)[place] for size, place in zip(shape, places, strict=True))))
-            merged[i : i + 1][(..., *places)] = array.astype(stored.dtype, copy=False)
-        return merged
+        if values is None or values.shape != room.shape:
+            room[...] = stored.blank(())
+        if values is None:
+            return
+        dims = stored.dims[len(stored.dims) - values.ndim :]
+        labels = coordinates_of(model, self.settings.horizon) if set(dims) & set(REORDERED) else {}
+        places: list[Any] = [
+            positions_in(labels[dim], self._labels[dim]) if dim in REORDERED else slice(size)
+            for dim, size in zip(dims, values.shape, strict=True)
+        ]
+        if sum(isinstance(place, list) for place in places) > 1:  # lists would be paired, and not crossed
+            places = list(np.ix_(*(np.arange(size)[place] for size, place in zip(room.shape, places, strict=True))))
+        room[(..., *places)] = values.astype(stored.dtype, copy=False)
 
     @cached_property
     def _labels(self) -> dict[str, list[str]]:
@@ -205,7 +203,3 @@ class StoredRun:
 
 def _is_assessed(path: str) -> bool:
     return plain_path(path).partition("/")[2] in ASSESSED
-
-
-def _is_drawn(path: str) -> bool:
-    return plain_path(path) in map(path_of, BY_NAME.values())

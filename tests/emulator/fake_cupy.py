@@ -107,7 +107,7 @@ class FakeGpu:
     def __init__(self, library, memory=2**30, order=0, devices=1, watchdog=False):
         self.library, self.memory, self.order, self.devices, self.watchdog = library, memory, order, devices, watchdog
         self.used, self.uploads, self.launches, self.shared_gaps = 0, 0, [], []
-        self._local = threading.local()
+        self._local, self._one_launch = threading.local(), threading.Lock()
 
     def current(self):
         return getattr(self._local, "device", 0)
@@ -145,7 +145,11 @@ class FakeGpu:
         def run():
             pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
             gaps = (ctypes.c_longlong * (2 * len(self.shared_gaps)))(*np.ravel(self.shared_gaps).tolist())
-            if self.library.launch(max(grid[0], 1), pointers, shared_mem, self.order, gaps, len(self.shared_gaps)):
+            with self._one_launch:  # the emulator has one set of fibers
+                failed = self.library.launch(
+                    max(grid[0], 1), pointers, shared_mem, self.order, gaps, len(self.shared_gaps)
+                )
+            if failed:
                 raise DriverError(719, "CUDA_ERROR_LAUNCH_FAILED: the threads of a block disagree about a barrier")
 
         stream.queue.append(run)
@@ -176,10 +180,13 @@ class FakeGpu:
             return gpu.kernel
 
         runtime = SimpleNamespace(
-            getDeviceCount=lambda: gpu.devices, driverGetVersion=lambda: 13000, CUDARuntimeError=DriverError
+            getDeviceCount=lambda: gpu.devices,
+            deviceGetPCIBusId=lambda index: f"0000:{index:02x}:00.0",
+            driverGetVersion=lambda: 13000,
+            CUDARuntimeError=DriverError,
         )
         return SimpleNamespace(
-            cuda=SimpleNamespace(Device=Device, Stream=Stream, runtime=runtime),
+            cuda=SimpleNamespace(Device=Device, Stream=Stream, alloc_pinned_memory=bytearray, runtime=runtime),
             RawModule=lambda *, path: SimpleNamespace(get_function=get_function),
             empty=lambda size, dtype: DeviceArray(gpu, size, dtype),
             get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),

@@ -6,7 +6,7 @@ import pytest
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.run import driver
 from pdgsbr_gpu.store.location import Location
-from pdgsbr_gpu.sweeps import cluster, task, workers
+from pdgsbr_gpu.sweeps import cluster, dispatch, task, workers
 from pdgsbr_gpu.sweeps.spec import read_spec
 from tests.helpers import ROOT, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
 
@@ -106,7 +106,7 @@ def test_a_task_may_run_twice_at_once_and_again_after(client, result, pairs, mon
         twin.join()
         task.run_batch(*arguments)
 
-    monkeypatch.setattr(workers, "run_batch", thrice)
+    monkeypatch.setattr(dispatch, "run_batch", thrice)
     assert_same_draws(
         pg.sweep(small_model(), GRID, client=client, **SHORT), result, ["posterior", "predictions", "results", "run"]
     )

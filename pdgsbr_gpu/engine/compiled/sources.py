@@ -16,7 +16,7 @@ from filelock import FileLock
 from ...errors import BackendError
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
-_LOCK_SECONDS = 60  # longer than a build takes
+_LOCK_SECONDS = 120  # longer than a build takes
 
 
 def kernel_folder() -> Path:

@@ -19,6 +19,7 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
     out = record.fields(records)
     out["theta"][:], out["x0"][:] = np.hstack(state.theta), np.hstack(state.x0)
     out["p"][:], out["lam"][:] = np.exp(weights.log_p), np.exp(weights.log_lam)
+    out["link_count"][:] = census.on_link
     if stack.table.borrows:
         out["shared"][:] = (_shared_with_any if stack.table.kind == "common" else _shared)(stack, state, census)
     if out["leaning"].size:

@@ -21,7 +21,8 @@ class Gpu:
 
     def __init__(self, index: int) -> None:
         self._cupy = cupy = import_cupy()
-        _check_present(cupy, index)
+        if index >= (count := _count_gpus(cupy)):
+            raise BackendError(f"there is no GPU {index}. Choose a device from 0 to {count - 1}")
         try:
             self._device = cupy.cuda.Device(index)
             with self._device:
@@ -51,6 +52,11 @@ class Gpu:
     def empty(self, size: int) -> Buffer:
         with self._device:
             return self._cupy.empty(max(int(size), 1), np.uint8)
+
+    def pinned(self, size: int) -> Bytes:
+        """Host memory that the GPU copies into directly. CuPy's pool takes it back once it is dropped."""
+        with self._device:
+            return np.frombuffer(self._cupy.cuda.alloc_pinned_memory(max(int(size), 1)), np.uint8, int(size))
 
     def upload(self, host: Array) -> Buffer:
         buffer = self.empty(host.nbytes)
@@ -84,7 +90,13 @@ class Gpu:
             self._compute.synchronize()
 
 
-def _check_present(cupy: Any, index: int) -> None:
+def visible_gpus() -> list[str]:
+    """The bus id of each, which is the same in every process of a machine."""
+    cupy = import_cupy()
+    return [cupy.cuda.runtime.deviceGetPCIBusId(index) for index in range(_count_gpus(cupy))]
+
+
+def _count_gpus(cupy: Any) -> int:
     runtime = cupy.cuda.runtime
     try:
         count = runtime.getDeviceCount()
@@ -98,8 +110,7 @@ def _check_present(cupy: Any, index: int) -> None:
         count = 0
     if count == 0:
         raise BackendError("the NVIDIA driver finds no GPU. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES")
-    if index >= count:
-        raise BackendError(f"there is no GPU {index}. Choose a device from 0 to {count - 1}")
+    return int(count)
 
 
 @functools.cache

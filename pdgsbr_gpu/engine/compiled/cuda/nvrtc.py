@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ....errors import BackendError, InputError
+from ....progress import say
 from ..sources import cached, source_of
 
 OPTIONS = ("--std=c++17", "--ptxas-options=-v")
@@ -70,6 +71,7 @@ def compile_for(architecture: str) -> Compiled:
         options.append("--no-cache")  # a hit in NVRTC's own cache would leave the log empty
 
     def build(path: Path) -> None:
+        say(True, f"Compiling the CUDA kernels for {architecture}. This takes about half a minute, and is done once.")
         program = nvrtc.createProgram(source, "cuda.cu", [], [])
         try:
             nvrtc.compileProgram(program, options)

@@ -88,13 +88,15 @@ class CudaRunner(Runner):
             stop = min(end, schedule.sweeps_for(schedule.draws_after(first_sweep) + self._most_draws))
             parts.append(self._advance(first_sweep, stop))
             first_sweep = stop
+        if len(parts) == 1:
+            return parts[0]
         return lambda: [np.concatenate(each, axis=1) for each in zip(*(part() for part in parts), strict=True)]
 
     def _advance(self, first_sweep: int, end: int) -> Fetch:
         packed, gpu = self._packed, self._gpu
         first_draw = packed.batch.schedule.draws_after(first_sweep)
         draws = packed.batch.schedule.draws_after(end) - first_draw
-        all_rows, host = packed.rows(draws), np.empty(packed.record_bytes.sum() * draws, np.uint8)
+        all_rows, host = packed.rows(draws), gpu.pinned(packed.record_bytes.sum() * draws)
         downloads = []
         for piece in self._pieces:
             rows = all_rows[piece.rows].copy()

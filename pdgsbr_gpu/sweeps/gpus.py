@@ -1,0 +1,91 @@
+"""The distinct GPUs of a cluster. Each is driven by one worker, with a share of its machine's cores."""
+
+import asyncio
+import socket
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ..engine.backends import Machine, usable_cores, why_not
+from ..engine.compiled.cuda import device
+from ..errors import BackendError
+
+
+class View(NamedTuple):
+    """What one worker can see."""
+
+    host: str
+    cores: frozenset[int]
+    gpus: list[str]  # their bus ids, in the order of its device numbers
+    obstacle: str | None = None  # why it sees none
+
+
+class Station(NamedTuple):
+    worker: str
+    machine: Machine
+
+
+def look_around() -> View:
+    """It opens no GPU, which would take memory there."""
+    try:
+        return View(socket.gethostname(), usable_cores(), device.visible_gpus())
+    except BackendError as error:
+        return View(socket.gethostname(), usable_cores(), [], str(error))
+
+
+def stations_of(
+    views: Mapping[str, View], threads: Mapping[str, int], only: int | None, most_cores: int | None
+) -> list[Station]:
+    """`only` is the one device number to use. A worker drives no more GPUs than it has threads."""
+    drivers: dict[tuple[str, str], tuple[str, int]] = {}  # by host and bus id: a worker, and its number for the GPU
+    for turn in range(max(threads.values(), default=0)):
+        for worker in [worker for worker in views if threads[worker] > turn]:
+            host, _, gpus, _ = views[worker]
+            free = [index for index, gpu in enumerate(gpus) if only in (None, index) and (host, gpu) not in drivers]
+            if free:
+                drivers[host, gpus[free[0]]] = worker, free[0]
+
+    on_host, stations = Counter(host for host, _ in drivers), []
+    for (host, _), (worker, index) in drivers.items():
+        cores = len(frozenset[int]().union(*(view.cores for view in views.values() if view.host == host)))
+        stations.append(Station(worker, Machine(max((most_cores or cores) // on_host[host], 1), index)))
+    return stations
+
+
+class Gpus:
+    """`most_cores` is given for a local cluster, which was asked to use that many."""
+
+    def __init__(self, client: Any, only: int | None, most_cores: int | None) -> None:
+        self._client, self._only, self._most_cores = client, only, most_cores
+        self._views: dict[str, View] = {}
+        self.wave = 0  # the rows that fill the smallest
+
+    def stations(self) -> list[Station]:
+        """As the cluster stands now. The workers that came first are chosen first, so a newcomer displaces none."""
+        threads = self._client.nthreads()
+        if new := sorted(threads.keys() - self._views.keys()):
+            self._views |= self._client.run(look_around, workers=new, on_error="ignore")
+        views = {worker: view for worker, view in self._views.items() if worker in threads}
+        return stations_of(views, threads, self._only, self._most_cores)
+
+    def obstacle(self) -> str | None:
+        """Why the cuda backend cannot run, or None. Each GPU gets a trial launch."""
+        stations = self.stations()
+        for worker, view in self._views.items():
+            if view.obstacle:
+                return f"on worker {worker}, {view.obstacle}"
+        if not stations:
+            return f"no worker has a GPU {self._only}. Choose another device, or leave it out to use them all"
+        waves = []
+        for worker, machine in stations:
+            [found] = self._client.run(_wave_or_obstacle, machine.device, workers=[worker]).values()
+            if isinstance(found, str):
+                return f"on worker {worker}, {found}"
+            waves.append(found)
+        self.wave = min(waves)
+        return None
+
+
+async def _wave_or_obstacle(index: int) -> int | str:
+    """A compile takes long, and the worker's event loop must keep answering meanwhile."""
+    return await asyncio.to_thread(why_not, "cuda", index) or device.open_gpu(index).wave

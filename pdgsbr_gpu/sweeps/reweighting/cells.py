@@ -1,0 +1,58 @@
+"""The cells of a grid over alpha: whether a sweep is one, and which of its cells to sample."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, listing, option
+from ...model.recipe import recipe_of
+from ...model.resolved import ResolvedModel
+from ...run.scenarios import Scenarios
+
+_MOST_CORNERS = 8
+
+
+def alphas_of(scenarios: Scenarios) -> Floats:
+    """(cell, series, link). Any other kind of sweep is refused."""
+    first, alphas = scenarios.build(0), []
+    if not first.table.borrows or first.table.width == 1:
+        raise _refusal(f"alpha has no part in a model of {len(first.names)} series with {first.noise} noise")
+    recipe = recipe_of(first)
+    for cell in range(len(scenarios)):
+        model = scenarios.build(cell)
+        if model.designs is not first.designs or recipe_of(with_alpha(model, first.prior.alpha)) != recipe:
+            axes = [axis for axis, values in scenarios.axes.items() if values[cell] != values[0]]
+            raise _refusal(f"this one varies more than that, along {listing(axes)}")
+        alphas.append(model.prior.alpha)
+    return np.array(alphas)
+
+
+def _refusal(reason: str) -> InputError:
+    return InputError(
+        f"Reweighting serves a sweep that varies only alpha, and {reason}. Leave out {option('reweight', True)}."
+    )
+
+
+def with_alpha(model: ResolvedModel, alpha: Floats) -> ResolvedModel:
+    return model.under(replace(model.prior, alpha=alpha))
+
+
+def first_anchors(alphas: Floats) -> list[int]:
+    """The grid's corners. A posterior there shows modes that one in the middle may never visit."""
+    flat = alphas.reshape(len(alphas), -1)
+    is_corner = ((flat == flat.min(0)) | (flat == flat.max(0))).all(1)
+    if is_corner.sum() < 2:  # as named priors may be
+        is_corner[:] = True
+    first = int(is_corner.argmax())
+    return [first, *spread_out(alphas, [first], is_corner.astype(float), _MOST_CORNERS - 1)]
+
+
+def spread_out(alphas: Floats, taken: list[int], need: Floats, most: int) -> list[int]:
+    """Cells, one after another: each has the largest product of its need and its distance from those taken."""
+    points, chosen = np.log(alphas).reshape(len(alphas), -1), list[int]()
+    distance = np.min([np.linalg.norm(points - points[cell], axis=1) for cell in taken], axis=0)
+    while len(chosen) < most and (need * distance).max() > 0:
+        chosen.append(int((need * distance).argmax()))
+        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return chosen

@@ -1,0 +1,142 @@
+"""A reweighted sweep, from its scenarios to its store."""
+
+import contextlib
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ...analysis.results import joined, results_of
+from ...analysis.threads import in_threads
+from ...arrays import Array
+from ...engine.settings import Settings
+from ...engine.threads import one_blas_thread
+from ...engine.variables import BY_NAME, variables_of
+from ...errors import one_of
+from ...model.resolved import ResolvedModel
+from ...progress import say, shown_if_slow
+from ...run.driver import KEEPS, start
+from ...run.models import store_models
+from ...run.scenarios import Scenarios
+from ...run.workers import Workers
+from ...store.create import building, check_free
+from ...store.location import Location, StoreLike
+from ...trace.anchors import ANCHORS, LOG_MIXTURE, REDRAWN, Anchors
+from ...trace.frame import Frame
+from ...trace.opening import Trace, trace_of
+from ...trace.plan import Plan
+from ...trace.results import ANCHOR, ASSESSED, CHECK, REWEIGHTED
+from ...trace.status import COMPLETE, all_ended
+from ...trace.stored_run import StoredRun
+from .cells import alphas_of, with_alpha
+from .search import Found, Variables, search
+
+ANCHOR_THINNING = 3  # an anchor runs this many times as long as a cell of a direct sweep
+_CELLS_IN_A_CHUNK = 256
+_ROW_DRAWS = 2000  # resampled for a cell's row of results. They are nearly independent
+_LEAST_DRAWS = 500  # of each chain, for R-hat
+_CELLS_AT_ONCE = 8
+
+
+def reweighted_sweep(
+    scenarios: Scenarios,
+    settings: Settings,
+    workers: Callable[[], Workers],
+    store: StoreLike | None,
+    *,
+    keep: str = "draws",
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Trace:
+    """Like `start`. The store appears only once it is complete."""
+    one_of("choice of keep", keep, KEEPS)
+    alphas, model, location = alphas_of(scenarios), scenarios.build(0), Location(store)
+    check_free(location, overwrite)
+    sampler = _AnchorSampler(scenarios, with_fixed_length(settings), workers, location, progress)
+    with one_blas_thread():
+        found = search(alphas, model.table, sampler.fit)
+
+    say(progress, sampler.note)
+    frame = Frame.around(scenarios.structures, settings.horizon).reweighted()
+    names = [scenarios.name_of(cell) for cell in found.anchors]
+    settings, size = sampler.settings, min(len(scenarios), _CELLS_IN_A_CHUNK)
+    plan = Plan(frame, settings, settings.draws, size, 1, scenarios.names, scenarios.axes, keep, sampler.note, names)
+    anchors = Anchors(model, found.variables | {LOG_MIXTURE: found.log_mixture})
+    with building(location, overwrite) as site:
+        plan.create(site)
+        stored = StoredRun(site)
+        store_models(stored, scenarios, plan.constant_batch)
+        for name, values in anchors.variables.items() if keep == "draws" else []:
+            stored.store.arrays[f"{ANCHORS}/{name}"].values[...] = values
+        with one_blas_thread():
+            _write_results(stored, anchors, [with_alpha(model, alpha) for alpha in alphas], found, progress)
+    return trace_of(StoredRun(location).store, plan.labels)
+
+
+def with_fixed_length(settings: Settings) -> Settings:
+    """All the anchors need the same number of draws, so `target_ess` sets that beforehand."""
+    if settings.target_ess is None:
+        return settings
+    draws = min(max(settings.draws, -(-3 * settings.target_ess // settings.chains)), settings.most_draws)
+    return replace(settings, draws=draws, max_draws=draws)
+
+
+class _AnchorSampler:
+    def __init__(
+        self, scenarios: Scenarios, settings: Settings, workers: Callable[[], Workers], beside: Location, progress: bool
+    ) -> None:
+        self._scenarios, self._workers, self._beside, self._progress = scenarios, workers, beside, progress
+        self.settings, self.note, self._sampled = settings, "", 0
+
+    def fit(self, cells: list[int]) -> Variables:
+        say(self._progress, f"Sampling {len(cells)} cell(s) directly, {'as a check' if self.note else 'as anchors'}.")
+        some, workers = self._scenarios.only(cells), self._workers()
+        longer = replace(
+            self.settings, thin=self.settings.thin * ANCHOR_THINNING, seed=self.settings.seed + self._sampled
+        )
+        self._sampled += len(cells)
+        with contextlib.ExitStack() as stack:
+            scratch = None
+            if not (workers.share_memory or self._beside.in_memory):  # other machines see only where the store lies
+                scratch = f"{self._beside.url}.{uuid.uuid4().hex[:8]}.anchors"
+                stack.callback(Location(scratch).clear)
+            trace = start(some, longer, workers, scratch, progress=self._progress, is_final=False)
+            if not all_ended(trace["run"]["status"].values):
+                raise KeyboardInterrupt
+            self.settings = replace(self.settings, backend=trace.attrs["backend"])  # the later rounds keep to it
+            self.note = self.note or trace.attrs["backend_note"]
+            kept = [one for one in variables_of(some.structures[0], longer.horizon) if one.name not in REDRAWN]
+            return {one.name: trace[one.group][one.name].values for one in kept}
+
+
+def _write_results(
+    stored: StoredRun, anchors: Anchors, models: list[ResolvedModel], found: Found, progress: bool
+) -> None:
+    true_theta, estimates = stored.true_theta([0]), found.estimates._asdict()
+    source = np.full(len(models), REWEIGHTED, object)
+    source[found.anchors], source[found.confirmed] = ANCHOR, CHECK
+    sets = [(models[first : first + _CELLS_AT_ONCE],) for first in range(0, len(models), _CELLS_AT_ONCE)]
+    rows = in_threads(partial(_rows, anchors, stored.settings, true_theta), sets)
+    results = joined(list(shown_if_slow(rows, len(sets), "Reweighting", "sets of cells") if progress else rows))
+    results |= estimates | {"source": source, "converged": results["converged"] & found.is_reliable}
+    cells = list(stored.scenarios)
+    stored.write_results(cells, results)
+    stored.count(cells, stored.settings.draws)
+    stored.mark(cells, COMPLETE)
+
+
+def _rows(
+    anchors: Anchors, settings: Settings, true_theta: Array | None, models: list[ResolvedModel]
+) -> dict[str, Array]:
+    """The results that a direct sweep would find from these cells' resampled draws."""
+    count = min(max(max(_ROW_DRAWS, 3 * (settings.target_ess or 0)) // settings.chains, _LEAST_DRAWS), settings.draws)
+    drawn = [anchors.resampled(model, settings, count, ASSESSED) for model in models]
+    draws = {
+        name: (("scenario", "chain", "draw", *BY_NAME[name].dims_in(models[0])), np.stack([one[name] for one in drawn]))
+        for name in drawn[0]
+        if name in ASSESSED
+    }
+    return results_of(xr.Dataset(draws), settings, models, true_theta)
