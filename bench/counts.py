@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pdgsbr_gpu.arrays import Floats
-from pdgsbr_gpu.series.transforms import TRANSFORMS
+from pdgsbr_gpu.model.transforms import TRANSFORMS
 
 Simulator = Callable[[int, np.random.Generator], Floats]
 _BURN_IN = 50

@@ -11,8 +11,8 @@ from ..arrays import Ints
 from ..errors import InputError, listing, notify
 from ..model.design import Design
 from ..model.model import Model
+from ..model.transforms import TRANSFORMS
 from ..progress import shown_if_slow
-from ..series.transforms import TRANSFORMS
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
 from ..trace.select import select, usable_scenarios

@@ -11,8 +11,8 @@ from ..errors import notify, whole_number
 from ..model.model import Model
 from ..model.predict import predict
 from ..model.resolved import ResolvedModel
+from ..model.transforms import to_original
 from ..model.variants import with_covariates
-from ..series.transforms import to_original
 from ..streams import PREDICTIONS, draw_streams
 from ..trace.constants import forecast_times
 from ..trace.facts import fitted_model, settings_of

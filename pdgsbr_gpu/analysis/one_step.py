@@ -11,14 +11,14 @@ import xarray as xr
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, unknown
+from ..model.data import as_observed
 from ..model.design import predictable, transformed
 from ..model.inputs import Catalogue, updated
 from ..model.model import Model
 from ..model.resolved import ResolvedModel
-from ..series.coerce import as_observed
+from ..model.transforms import to_original
 from ..series.observed import Observed
 from ..series.timeaxis import TimeAxis, time_table
-from ..series.transforms import to_original
 from ..streams import ONE_STEP, draw_streams
 from ..trace.facts import fitted_model, settings_of
 from ..trace.opening import Trace

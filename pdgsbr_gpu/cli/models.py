@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError, listing
 from ..model.auto import Auto, hint
+from ..model.data import as_observed
 from ..model.inputs import by_own_name
 from ..model.maps import Map
 from ..model.maps.options import MAP_OPTIONS, maps_from
@@ -16,7 +17,6 @@ from ..model.model import Model, resolved
 from ..model.prior import Prior
 from ..model.structure import MODEL_OPTIONS
 from ..report.text import number_shown
-from ..series.coerce import as_observed
 from ..series.observed import Observed
 from ..series.read import ReadSeries, read_series
 from ..trace.opening import Trace, open_trace

@@ -51,9 +51,13 @@ def _whole_or(word: str) -> Any:
 
 def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument("files", nargs="+" if required else "*", metavar="FILE", help="text, .xlsx, .npy or .npz")
-    add = parser.add_argument_group("reading").add_argument
+    add_reading(parser)
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading", "A COLUMN is a name, or a position from 1.").add_argument
     add("--series", metavar="A,B", help="which series to fit (default: all)")
-    add("--time", metavar="COLUMN", help="the column of times, or none to take the rows in order")
+    add("--time", metavar="COLUMN", help="the column of times; YEAR,MONTH for two; or none to take the rows in order")
     add("--id", metavar="COLUMN", help="in a long table, the column that names each row's series")
     add("--value", metavar="COLUMN", help="in a long table, the column of values")
     add("--sheet", help="of a spreadsheet")
@@ -65,7 +69,11 @@ def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
     add("--skip", type=int, metavar="LINES", help="pass over the first lines")
     add("--empty-rows", choices=["gap", "skip"], help="what an empty row is, where no time column says")
-    add("--layout", choices=["wrapped", "columns"], help="whether one series runs along the rows")
+    add(
+        "--layout",
+        choices=["columns", "rows", "calendar", "wrapped"],
+        help="a series in each column or row; a row for each year; or one series along the rows",
+    )
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:

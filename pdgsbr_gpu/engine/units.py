@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..model.maps.base import combine
 from ..model.predict import NoiseDraws, predict
-from ..series.transforms import to_original
+from ..model.transforms import to_original
 from ..streams import Stream
 from .problem import PoolProblem, Problem
 

@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..series.observed import Observed
-from ..series.transforms import TRANSFORMS
 from .inputs import Source
 from .maps import Map, Scaling
+from .transforms import TRANSFORMS
 
 
 def transitions(values: Floats, lag: int) -> Ints:

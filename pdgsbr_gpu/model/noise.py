@@ -86,7 +86,7 @@ def noise_table(kind: str, series: int) -> NoiseTable:
         raise InputError(
             f"There are {series:,} series, and with a measure for each pair the limit is {limits.PAIRWISE_SERIES}. "
             "Use --noise common or --map auto, or choose some with --series. "
-            "If each row is a series, transpose the table: a series is a column."
+            "If each row of a file is a series, pass --layout rows."
         )
     return _build(kind, series)
 

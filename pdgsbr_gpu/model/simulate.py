@@ -9,7 +9,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Bools, Floats
 from ..errors import InputError, unknown, whole_number
-from ..series.coerce import check_size
+from ..series.observed import check_size
 from .by_series import for_each_series
 from .examples import EXAMPLES
 from .maps import Map, Scaling

@@ -6,11 +6,10 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, notify, one_of, option, true_or_false, whole_number
-from ..series.coerce import as_observed
 from ..series.observed import Observed
-from ..series.transforms import TRANSFORMS
 from .auto import OPTIONS, Auto
 from .by_series import for_each_series
+from .data import as_observed
 from .design import Design, design_of, transformed, transitions
 from .groups import POOLINGS, can_pool, groups_of
 from .inputs import Catalogue, by_own_name, with_variables
@@ -21,6 +20,7 @@ from .noise import EVERYONE, noise_table
 from .resolved import Structure
 from .scalings import with_units
 from .simulation import Simulation, Truth
+from .transforms import TRANSFORMS
 
 # A model's options beside its data, maps and prior.
 MODEL_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout", "pooling", "groups")

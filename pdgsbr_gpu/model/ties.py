@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..arrays import Floats
-from ..series.transforms import TRANSFORMS
 from .design import Design
+from .transforms import TRANSFORMS
 
 _MOST_DECIMALS = 8
 _TIE_WIDTH = 1.25  # in standard deviations of the noise, for a tie that holds every value

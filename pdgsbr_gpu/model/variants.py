@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from ..series.coerce import as_observed
+from .data import as_observed
 from .inputs import Catalogue, updated
 from .resolved import Structure
 from .structure import options_of, structure_on

@@ -13,7 +13,7 @@ from ..model.design import Design
 from ..model.maps import Scaling
 from ..model.model import Model
 from ..model.resolved import Structure
-from ..series.transforms import to_original
+from ..model.transforms import to_original
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
 from .common import COLOURS, DATA, MOST_DRAWS, TRUTH, axes, legend, padded, plain, series_index, truth_of

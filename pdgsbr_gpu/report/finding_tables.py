@@ -9,7 +9,7 @@ from ..analysis.diagnostics import quantiles
 from ..analysis.stability.dynamics import equilibrium_table
 from ..arrays import Floats
 from ..model.resolved import ResolvedModel
-from ..series.transforms import to_original
+from ..model.transforms import to_original
 from .text import Section, first_series, fixed, number, span
 
 _RARE = 0.05  # an equilibrium that fewer of the draws have is not shown

@@ -1,144 +1,154 @@
-"""What the text of a cell means: a number, a date, a gap, or just text."""
+"""What cells mean: numbers, dates, gaps or text. pandas parses them; this finds where they could mean two things."""
 
+import calendar
 import re
-from collections.abc import Callable, Iterable
+import warnings
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 
-from ..arrays import Bools, Floats
-from ..errors import InputError
+from .table import Options, Table, ask, flag
 
-MISSING = frozenset(["", "na", "n/a", "nan", "-nan", "-", "\u2013", "\u2014", "#n/a", "<na>", "nat", "null", "none"])
-
-_SPACES = " \u00a0\u202f\u2009'\u2019"  # these only ever group thousands
-_EXPONENT = r"(?:[eE][+-]?\d+)?"
-_SPACED = re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{_SPACES}]\d{{3}})+(?:[.,]\d+)?")
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+_MONTHS = {name.lower(): m for names in (calendar.month_abbr, calendar.month_name) for m, name in enumerate(names) if m}
+_THOUSANDS = " \u00a0\u202f\u2009'\u2019"  # and the mark that is not the decimal one
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{other}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+){_EXPONENT}|[+-]?inf(?:inity)?",
+        rf"[-+\u2212]?(?:(?:\d+|[1-9]\d?\d?(?:[{other}{_THOUSANDS}]\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
         re.IGNORECASE | re.ASCII,
     )
     for mark, other in (".,", ",.")
 }
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(
-    r"(?:\d{4}-\d\d|\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}/\d{4}|\d{4}/\d{1,2}|\d{4}[- ]?Q[1-4]"
-    rf"|(?:\d{{1,2}}[- ])?{_MONTH}[- ](?:\d{{1,2}},? )?\d{{2,4}})(?:[T ]\d{{1,2}}:\d\d.*)?",
-    re.IGNORECASE,
-)
-_DAYS = [
-    *(
-        f"{first}{mark}{second}{mark}{year}"
-        for first, second in [("%d", "%m"), ("%m", "%d")]
-        for mark in "/.-"
-        for year in ("%Y", "%y")
-    ),
-    *("%Y/%m/%d", "%Y.%m.%d", "%m/%Y", "%Y/%m", "%d-%b-%y", "%b-%y"),
-    *(
-        form.replace("%b", month)
-        for form in ("%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%b %d %Y", "%b %Y", "%b-%Y")
-        for month in ("%b", "%B")
-    ),
-]
-_DATE_FORMATS = [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")]
+_MONTH = "|".join(_MONTHS)
+_TIME = re.compile(rf"(?=.*\d\d)(?:\d+|{_MONTH})(?:(?:[-/.:+, TQM]+)(?:\d++|{_MONTH}))+ ?(?:Z|[AP]M)?", re.IGNORECASE)
 
 
-def _plain(cell: str) -> str:
-    cell = cell.replace("\u2212", "-")
-    return re.sub(f"[{_SPACES}]", "", cell) if _SPACED.fullmatch(cell) else cell
+def is_number(cell: object) -> bool:
+    return any(pattern.fullmatch(str(cell)) for pattern in _NUMBER.values())
 
 
-def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(_plain(cell)) for pattern in _NUMBER.values())
+def is_value(cell: object) -> bool:
+    """A number, or what looks like a date or a time of day."""
+    return is_number(cell) or _TIME.fullmatch(str(cell)) is not None
 
 
-def is_value(cell: str) -> bool:
-    """A number or a date."""
-    return is_number(cell) or _DATE.fullmatch(cell) is not None
+def month_of(cell: object) -> int | None:
+    """From its name, or from that of a quarter, which stands for its first month."""
+    name = str(cell).strip().lower()
+    return 3 * int(name[-1]) - 2 if re.fullmatch("q(tr)?[1-4]", name) else _MONTHS.get(name)
 
 
-def are_missing(cells: pd.Series, missing: frozenset[str]) -> Bools:
-    return np.fromiter((cell.lower() in missing for cell in cells), bool, len(cells))
+def texts_of(cells: pd.Series) -> pd.Series:
+    codes, distinct = pd.factorize(cells)
+    texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in distinct]
+    return pd.Series(np.array([*texts, ""], object)[codes], cells.index, object)
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], where: Callable[[int], str], doubt_points: bool) -> str:
-    """The decimal mark that the numbers among (row, cell) use. One cell that settles it settles all.
+def are_gaps(cells: pd.Series, options: Options) -> pd.Series:
+    """The mark -999 also hides -999.0."""
+    codes = pd.to_numeric(pd.Series(list(options.missing)), errors="coerce").dropna()
+    if cells.dtype == float:
+        return cells.isna() | np.isin(cells, codes)
+    return texts_of(cells).str.lower().isin(options.missing) | cells.isin(codes)
 
-    1,234 is doubtful. So is 1.234 beside whole numbers, if `doubt_points` says that the file's
-    layout is one of the countries that group thousands so.
+
+def typed(table: Table, c: int, options: Options, is_time: bool) -> pd.Series:
+    """A column as numbers, dates or times of day; or else as it is. Text among numbers is noted in `table.strays`."""
+    cells, has_format = table.cells[c], is_time and options.date_format is not None
+    if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
+        return cells
+    if cells.dtype.kind in "iuf" and not has_format:
+        numbers = cells.astype(float)
+    else:
+        texts = texts_of(cells)
+        is_there = ~texts.isin(marks_of(options))
+        sample = texts[is_there].iloc[:20]
+        if 2 * sum(has_format or (is_value(text) and not is_number(text)) for text in sample) > len(sample):
+            dates = dates_in(texts[is_there], table, options)
+            return dates.set_axis(np.flatnonzero(is_there)).reindex(range(len(cells))).set_axis(cells.index)
+        numbers = numbers_in(cells, table.decimal)
+        strays = texts[numbers.isna() & is_there]
+        strays = strays[~are_gaps(strays, options)]
+        if len(strays) > 9 * numbers.count():
+            return texts
+        if len(strays):
+            table.strays[c] = strays.index[0], strays.iloc[0]
+    return numbers.mask(are_gaps(numbers, options)) if numbers.count() else texts_of(cells)
+
+
+def marks_of(options: Options) -> list[str]:
+    """The usual spellings of the marks of a gap."""
+    return [form for mark in options.missing for form in (mark, mark.upper(), mark.title(), "NaN", "NaT")]
+
+
+def numbers_in(cells: pd.Series, decimal: str) -> pd.Series:
+    """NaN wherever a cell is no number. One that a spreadsheet holds as a number is taken as it is."""
+    plain = str.maketrans(f"\u2212{decimal}", "-.", _THOUSANDS + ",.".replace(decimal, ""))
+
+    def number(cell: object) -> float:
+        if isinstance(cell, str):
+            return float(cell.translate(plain)) if _NUMBER[decimal].fullmatch(cell.strip()) else np.nan
+        return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else np.nan
+
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(np.array([*map(number, distinct.tolist()), np.nan])[codes], cells.index)
+
+
+def decimal_mark(cells: pd.Series, label: str, doubt_points: bool) -> str:
+    """The one that these texts use. They are indexed by line, and one that settles it settles all.
+
+    1,234 is doubtful. So is 1.234 beside small whole numbers, if the delimiter is of a country that groups so.
     """
-    doubtful: dict[str, tuple[int, str]] = {}
-    whole_numbers = False
-    for row, text in cells:
-        cell = _plain(text)
-        readings = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-        if len(readings) == 1:
-            return readings[0]
-        if readings and (mark := "," if "," in cell else "." if "." in cell else ""):
-            doubtful.setdefault(mark, (row, text))
-        elif readings:
-            whole_numbers |= len(cell.lstrip("+-")) <= 3
-    mark = "," if "," in doubtful else "." if "." in doubtful and doubt_points and whole_numbers else ""
-    if mark:
-        row, text = doubtful[mark]
-        other = ",."[mark == ","]
-        raise InputError(
-            f"{where(row)} holds {text!r}, where {mark!r} may be a decimal mark or may group thousands. "
-            f"Pass --decimal '{mark}' for the first, or --decimal '{other}' for the second."
-        )
+    by_point, by_comma = numbers_in(cells, "."), numbers_in(cells, ",")
+    if (settles := by_point.isna() != by_comma.isna()).any():
+        return "," if np.isnan(by_point[settles].iloc[0]) else "."
+    doubt_points &= bool(((by_point == by_comma) & (by_point.abs() < 1000)).any())
+    for line, cell in cells[by_point.notna() & (by_point != by_comma)].items():
+        if "," in cell or doubt_points:
+            mark, other = ",." if "," in cell else ".,"
+            doubt = f"{label}, line {line}, holds {cell!r}, where {mark!r} may be a decimal mark or group thousands."
+            raise ask(doubt, f"--decimal '{mark}' for the first", f"--decimal '{other}' for the second")
     return "."
 
 
-def parse_numbers(cells: pd.Series, decimal: str) -> Floats:
-    """NaN wherever a cell is not a number."""
-    texts = cells.tolist()
-    joined = "".join(texts)
-    if decimal == "." and joined.isascii() and "_" not in joined:
+def dates_in(texts: pd.Series, table: Table, options: Options) -> pd.Series:
+    """A time of day alone becomes the time since midnight."""
+    if re.match(r"\d\d?:\d\d", texts.iloc[0]):
+        times = pd.to_datetime(texts, format="mixed", errors="coerce")
+        return times - times.dt.normalize()
+    if re.fullmatch(period := r"(?i)(\d{4})[- ]?(?:(Q[1-4])|M(\d\d))", texts.iloc[0]):
+        texts = texts.str.replace(period, lambda match: f"{match[1]}-{match[3] or month_of(match[2]):0>2}", regex=True)
+    is_zoned = re.search(r":\d\d(\.\d+)? ?(Z|[+-]\d\d:?\d\d)$", texts.iloc[0]) is not None
+    readings = {}
+    for form in [options.date_format] if options.date_format else _formats_of(texts):
         try:
-            return np.array([float(cell or "nan") for cell in texts])
-        except ValueError:
-            pass
-    pattern, other = _NUMBER[decimal], ",."[decimal == ","]
-    plain = map(_plain, texts)
-    return np.array(
-        [float(c.replace(other, "").replace(decimal, ".")) if pattern.fullmatch(c) else np.nan for c in plain]
-    )
-
-
-def parse_times(cells: pd.Series, date_format: str | None, where: Callable[[int], str]) -> pd.Index | None:
-    """The dates in a column, with NaT for an empty cell, or None if it does not hold dates."""
-    present = cells != ""
-    sample = cells[present].iloc[:20]
-    if date_format is None and sum(bool(_DATE.fullmatch(cell)) for cell in sample) * 2 <= len(sample):
-        return None
-    if date_format is None and "Q" in sample.iloc[0].upper():
-        quarter = r"(?i)^(\d{4})[- ]?Q([1-4])$"
-        cells = cells.str.replace(quarter, lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02}", regex=True)
-
-    formats = [date_format] if date_format else ["ISO8601", *_DATE_FORMATS]
-    tried = {form: _dates(cells, form) for form in formats if _dates(cells[present].iloc[:3], form).notna().any()}
-    failures = {form: np.flatnonzero(times.isna() & present.to_numpy()) for form, times in tried.items()}
-    whole = [form for form in tried if not failures[form].size]
-    if not whole:
-        row = int(min(failures.values(), key=len)[0] if failures else present.to_numpy().argmax())
-        raise InputError(
-            f"{where(row)} holds {cells.iloc[row]!r}, which is no date like the others. "
-            "Correct it, or give the form with --date-format, such as %d/%m/%Y."
-        )
-    for form in whole[1:] if whole[0] != "ISO8601" else []:
-        if (differ := np.flatnonzero((tried[form] != tried[whole[0]]) & present.to_numpy())).size:
-            raise InputError(
-                f"{where(int(differ[0]))} holds {cells.iloc[differ[0]]!r}, which has the day first or the month "
-                f"first. Pass --date-format '{whole[0]}' or --date-format '{form}'."
+            readings[form] = pd.to_datetime(texts, format=form, errors="coerce", utc=is_zoned)
+        except ValueError as error:
+            raise ask(
+                f"{table.label}: the dates cannot be read as {form!r}: {error}.", "another --date-format"
+            ) from None
+    best, *others = sorted(readings, key=lambda form: readings[form].isna().sum())
+    if (failed := readings[best].isna()).any():
+        doubt = f"{table.where(failed.idxmax())} holds {texts[failed].iloc[0]!r}, which is no date like the others."
+        raise ask(f"{doubt} Correct it, if it is wrong.", "its form as --date-format, in the codes of strptime")
+    for form in others:
+        if readings[form].notna().all() and (differs := readings[form] != readings[best]).any():
+            doubt = (
+                f"{table.where(differs.idxmax())} holds {texts[differs].iloc[0]!r}, with the day or the month first."
             )
-    return tried[whole[0]]
+            raise ask(doubt, flag("date-format", best), flag("date-format", form))
+    return readings[best]
 
 
-def _dates(cells: pd.Series, form: str) -> pd.DatetimeIndex:
-    zoned = form == "ISO8601" and cells.iloc[:5].str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$").any()
-    try:
-        return pd.DatetimeIndex(pd.to_datetime(cells, format=form, errors="coerce", utc=bool(zoned)))
-    except ValueError as error:
-        raise InputError(f"The dates cannot be read with the form {form!r}: {error}. Check --date-format.") from None
+def _formats_of(texts: pd.Series) -> list[str]:
+    """Those that pandas sees in the first cells. It needs four digits to see a year."""
+    if re.match(r"\d{4}-\d\d", texts.iloc[0]):
+        return ["ISO8601"]
+    formats = []
+    for text in texts.iloc[:40]:
+        longer = text if re.search(r"\d{4}", text) else re.sub(r"(?<=[-/. ])\d\d(?=$| \d+:)", r"20\g<0>", text)
+        for day_first in [False] if text[:4].isdigit() else [True, False]:
+            with warnings.catch_warnings(action="ignore"):  # that the day is not where it was said to be
+                form = guess_datetime_format(longer, dayfirst=day_first)
+            formats += [] if form is None else [form if longer == text else form.replace("%Y", "%y")]
+    return list(dict.fromkeys(formats)) or ["mixed"]

@@ -1,5 +1,6 @@
 """One series on an even time axis."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -33,7 +34,9 @@ class Observed:
         return cls(name, values[present[0] : present[-1] + 1].copy(), axis.shifted(int(present[0])))
 
     @classmethod
-    def at_times(cls, name: str, values: Floats, times: pd.Index, where: Callable[[int], str], fix: str) -> "Observed":
+    def at_times(
+        cls, name: str, values: Floats, times: pd.Index, where: Callable[[int], str], fix: Callable[[], str]
+    ) -> "Observed":
         """In time order, with a gap for each step that `times` skips."""
         rows = np.flatnonzero(~(np.isnan(values) & times.isna()))
         if not rows.size:
@@ -81,3 +84,21 @@ class Observed:
         missing = f"{gaps.sum():,} missing in {runs:,} gap{'s' * (runs > 1)}" if runs else "no gaps"
         span = f"{self.time_of(0)} to {self.time_of(len(gaps) - 1)}"
         return f"{self.name}: {(~gaps).sum():,} values, {span}, {missing}"
+
+
+def check_size(series: int, points: int) -> None:
+    if series == 0:
+        raise InputError("There are no series. Give at least one.")
+    if series > limits.SERIES:
+        raise InputError(
+            f"There are {series:,} series, and the limit is {limits.SERIES}. Choose some with --series. "
+            "If each row of a file is a series, pass --layout rows."
+        )
+    if points > limits.POINTS:
+        raise InputError(f"The series hold {points:,} points, and the limit is {limits.POINTS:,}. Use a part of them.")
+
+
+def check_names(names: list[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"Two series are named {name!r}. Rename one.")

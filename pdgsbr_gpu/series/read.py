@@ -1,20 +1,21 @@
 """Reading series from files."""
 
-import csv
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import one_of, whole_number
-from .cells import MISSING
-from .coerce import check_names, check_size
-from .files import FileOptions, table_in
-from .observed import Observed
-from .reading import Reading, TableOptions
+from .columns import Columns
+from .files import table_in
+from .layouts import LAYOUTS, plain_table
+from .observed import Observed, check_names, check_size
+from .table import MISSING, Options, names_in
 
 PathLike = str | os.PathLike[str]
 
@@ -50,9 +51,10 @@ def read_series(
     """Read one file or several: text, .xlsx, .npy or .npz. Returns {name: pandas.Series}, indexed by time.
 
     NaN marks a gap. Whatever is ambiguous raises an error that names the option to settle it.
+    A column is given by its name, or by its position from 1.
 
     series:      which series to keep, in this order.
-    time:        the column of times, or "none" to take the rows in order.
+    time:        the column of times, "YEAR,MONTH" for two, or "none" to take the rows in order.
     id, value:   for a long table, the columns that hold each row's series and its value.
     sheet:       a spreadsheet's sheet, by name or by number from 1.
     missing:     more marks of a gap, such as -999.
@@ -61,76 +63,52 @@ def read_series(
     date_format: as for strptime, such as "%d/%m/%Y".
     header:      whether the first row holds names; `skip` passes over lines before it.
     empty_rows:  "gap" or "skip", where no time column says which.
-    layout:      "wrapped" if one series runs along the rows, or "columns".
+    layout:      "columns" or "rows", one for each series; "calendar", a row for each year; or "wrapped".
     groups:      for a long table, the columns that say which group each series is in.
     """
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
-    marks = MISSING | {str(mark).strip().lower() for mark in _listed(missing)}
-    for name, given, choices in [
-        ("decimal", decimal, ".,"),
-        ("empty_rows", empty_rows, ("gap", "skip")),
-        ("layout", layout, ("wrapped", "columns")),
-    ]:
+    choices = {"decimal": (decimal, ".,"), "empty_rows": (empty_rows, ("gap", "skip")), "layout": (layout, LAYOUTS)}
+    for name, (given, known) in choices.items():
         if given is not None:
-            one_of(f"choice of {name}", given, choices)
-    wrapped = None if layout is None else layout == "wrapped"
-    of_file = FileOptions(marks, sheet, delimiter, decimal, encoding, header, whole_number("skip", skip, 0), wrapped)
-    time, id = (None if name is None else str(name) for name in (time, id))
+            one_of(f"choice of {name}", given, known)
+    marks = MISSING | {mark.strip().lower() for mark in _texts([missing] if np.isscalar(missing) else missing)}
+    names = {"series": series if len(paths) == 1 else None, "time": time, "id": id, "value": value, "groups": groups}
+    options = Options(sheet, marks, decimal, delimiter, encoding, date_format, header, skip, empty_rows, layout)
+    options = replace(options, skip=whole_number("skip", skip, 0), **{key: _texts(own) for key, own in names.items()})
 
-    found: list[list[Observed]] = []
-    notes = []
-    labels: dict[str, str] = {}
+    found, notes, labels = [], [], dict[str, str]()
     for one in paths:
-        table = table_in(one.expanduser(), of_file)
-        chosen = _names(series, table.names) if len(paths) == 1 else None
-        options = TableOptions(
-            chosen,
-            time,
-            id,
-            _names(value, table.names),
-            marks,
-            decimal,
-            date_format,
-            empty_rows,
-            layout,
-            _names(groups, table.names),
-        )
-        reading = Reading(table, options)
-        if chosen is None:
-            check_size(len(reading.groups) * len(reading.value_columns()), 0)
-        found.append(reading.series())
-        notes += reading.notes()
-        labels |= reading.labels()
-        if len(paths) > 1 and len(found[-1]) == 1 and not any(table.names):
+        columns = Columns(*plain_table(table_in(one.expanduser(), options), options))
+        if series is None:
+            check_size(len(columns.groups) * len(columns.values), 0)
+        found.append(columns.series())
+        columns.warn_of_other_layouts()
+        notes += columns.notes()
+        labels |= columns.group_of_series()
+        if len(paths) > 1 and [own.name for own in found[-1]] == ["x1"] and "x1" not in columns.table.names:
             found[-1] = [replace(found[-1][0], name=one.stem)]
 
     observed = _named_apart(paths, found)
     if len(paths) > 1 and series is not None:
         by_name = {one.name: one for one in observed}
-        observed = [by_name[one_of("series", name, by_name)] for name in _names(series, by_name) or []]
+        observed = [by_name[one_of("series", name, by_name)] for name in names_in(_texts(series), list(by_name))]
     check_size(len(observed), sum(len(one.values) for one in observed))
     check_names([one.name for one in observed])
     return ReadSeries(observed, notes, labels)
 
 
-def _listed(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str | int | float) else list(given)
-
-
-def _names(given: str | Sequence[str] | None, known: Iterable[str]) -> list[str] | None:
-    """One string holds names between commas, unless it is a name itself."""
-    if isinstance(given, str) and given not in known:
-        return [name.strip() for name in next(csv.reader([given], skipinitialspace=True), [])]
-    return None if given is None else [str(name) for name in _listed(given)]
+def _texts(given: Any) -> Any:
+    """A name, or a list of names, may have been given as numbers."""
+    if given is None:
+        return None
+    return str(given) if isinstance(given, str | int | float) else [str(name) for name in given]
 
 
 def _named_apart(paths: list[Path], found: list[list[Observed]]) -> list[Observed]:
     """Where files use the same name, the file's own name tells the series apart."""
-    names = [one.name for in_file in found for one in in_file]
+    uses = Counter(one.name for in_file in found for one in in_file)
     return [
-        one
-        if names.count(one.name) == 1
-        else replace(one, name=path.stem if len(in_file) == 1 else f"{path.stem} {one.name}")
+        one if uses[one.name] == 1 else replace(one, name=path.stem if len(in_file) == 1 else f"{path.stem} {one.name}")
         for path, in_file in zip(paths, found, strict=True)
         for one in in_file
     ]

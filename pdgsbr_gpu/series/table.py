@@ -1,57 +1,97 @@
-"""A table of cells, whatever it came from."""
+"""A table of cells, whatever it came from, and the options that say how to read it."""
 
+import csv
+import re
+import shlex
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Ints
-from ..errors import InputError, unknown
+from ..errors import InputError, listing, unknown
+
+# Marks of a gap, in any case.
+MISSING = frozenset("na n/a nan -nan - \u2013 \u2014 .. *** **** #n/a <na> nat null none".split()) | {""}  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `read_series`."""
+
+    sheet: str | int | None = None
+    missing: frozenset[str] = MISSING
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    date_format: str | None = None
+    header: bool | None = None
+    skip: int = 0
+    empty_rows: str | None = None
+    layout: str | None = None
+    series: str | list[str] | None = None
+    time: str | None = None
+    id: str | None = None
+    value: str | list[str] | None = None
+    groups: str | list[str] | None = None
 
 
 @dataclass(eq=False)
 class Table:
     label: str
     names: list[str]  # "" where the header has none
-    columns: list[pd.Series]  # text, or already numbers or dates
-    lines: Ints  # (row)
-    headed: bool = True
-    empty: Bools | None = None  # (row): no cell holds anything
-    blank: Bools | None = None  # (row): not even a delimiter
-    doubt_points: bool = False
+    cells: pd.DataFrame  # by line and position. A column holds numbers, dates, or anything with "" for nothing
+    decimal: str = "."
+    empty: list[int] = field(default_factory=list)  # lines that may be gaps, or only spacing. `cells` lacks them
+    passed_over: list[int] = field(default_factory=list)  # the lines of titles and footnotes
+    short: list[int] = field(default_factory=list)  # lines with too few cells
+    by_spaces: bool = False
     notes: list[str] = field(default_factory=list)
+    strays: dict[int, tuple[int, str]] = field(default_factory=dict)  # by column of numbers: a line, and its text
     row_word: str = "line"
 
     @classmethod
-    def of_frame(cls, frame: pd.DataFrame, label: str = "The DataFrame") -> "Table":
-        numbered = isinstance(frame.columns, pd.RangeIndex)
-        names = ["" if numbered else str(name) for name in frame.columns]
-        columns = [_typed(frame.iloc[:, c].reset_index(drop=True)) for c in range(len(names))]
-        return cls(label, names, columns, np.arange(len(frame)), row_word="row")
+    def of_frame(cls, frame: pd.DataFrame, label: str) -> "Table":
+        names = ["" if isinstance(frame.columns, pd.RangeIndex) else str(name) for name in frame.columns]
+        return cls(label, names, frame.set_axis(range(len(names)), axis=1).reset_index(drop=True), row_word="row")
 
-    def where(self, row: int) -> str:
-        return f"{self.label}, {self.row_word} {self.lines[row]},"
+    def where(self, line: object) -> str:
+        return f"{self.label}, {self.row_word} {line},"
 
-    def title(self, c: int) -> str:
-        return self.names[c] or f"column {c + 1}"
+    def titles(self, columns: list[int]) -> str:
+        return ", ".join(listing([self.names[c]]) if self.names[c] else f"column {c + 1}" for c in columns[:12])
+
+    def flag(self, name: str, *columns: int) -> str:
+        """The flag that names these columns."""
+        words = [self.names[c] if self.names[c] and self.names.count(self.names[c]) == 1 else c + 1 for c in columns]
+        return flag(name, ",".join(map(str, words)))
+
+    def find_all(self, given: str | list[str] | None) -> list[int]:
+        return [self.find(name) for name in names_in(given, self.names)]
 
     def find(self, name: str) -> int:
-        """A column by its name, or else by its number from 1."""
+        """A column by its name, or else by its position, from 1."""
+        folded = [known.casefold() for known in self.names]
         if self.names.count(name) > 1:
             raise InputError(f"{self.label} has two columns named {name!r}. Rename one.")
         if name in self.names:
             return self.names.index(name)
-        folded = [known.casefold() for known in self.names]
         if folded.count(name.casefold()) == 1:
             return folded.index(name.casefold())
-        if name.isdigit() and 1 <= int(name) <= len(self.names):
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise InputError(f"{self.label}: {unknown('column', name, [n or c + 1 for c, n in enumerate(self.names)])}")
 
 
-def _typed(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "iuf":
-        return pd.Series(column.to_numpy(float, na_value=np.nan))
-    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
-        return column
-    return pd.Series(["" if pd.isna(cell) else str(cell).strip() for cell in column], dtype=object)
+def flag(name: str, value: object) -> str:
+    """As it is typed in a shell."""
+    return f"--{name}{'=' if re.match(r'-[^0-9.]', str(value)) else ' '}{shlex.quote(str(value))}"
+
+
+def ask(doubt: str, *choices: str) -> InputError:
+    return InputError(f"{doubt} Pass {'; or '.join(choices)}.")
+
+
+def names_in(given: str | list[str] | None, known: list[str]) -> list[str]:
+    """One string holds names between commas, unless it is a name itself."""
+    if isinstance(given, str) and given not in known:
+        return [name.strip() for name in next(csv.reader([given], skipinitialspace=True), [])]
+    return [given] if isinstance(given, str) else given or []

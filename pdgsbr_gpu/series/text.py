@@ -1,111 +1,154 @@
-"""From the bytes of a text file to rows of cells."""
+"""A text file as a table. Libraries find its encoding and its delimiter, and parse its body."""
 
-import codecs
+import contextlib
 import csv
+import io
 import re
+import warnings
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+
+import charset_normalizer
+import pandas as pd
 
 from ..errors import InputError
-from .cells import is_value
+from .cells import decimal_mark, is_number, is_value, marks_of, numbers_in
+from .framing import Frame, Row, frame_of, with_row_names
+from .table import Options, Table, ask
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": "\0"}  # by the names that are easier to type
-_COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL)|//|%(?=[ %]))", re.IGNORECASE)
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # none for a blank line
-    comment: bool = False
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": "\x1f"}  # by the names that are easier to type
+_COMMENT = re.compile(r"\n[ \t]*(#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL)|//|%(?=[ %])).*")
+_REMOVED = " " * 9  # takes the place of a comment, which unlike an empty line is never a gap
+# Before 3.1, pandas' quickest parser may miss a number's last bit, and the excess of a row that is too long.
+_EXACT = {"float_precision": "round_trip", "low_memory": False} if pd.__version__.split(".")[:2] < ["3", "1"] else {}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")  # pandas is far quicker with these as it reads
+_ENDS = 2**13  # characters at each end of a file, in which its frame is looked for
 
 
-def decode(raw: bytes, label: str, encoding: str | None) -> str:
-    marked = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    head = raw[:2000]
-    if not marked and head.count(0) > len(head) // 4:
-        marked = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for name in [encoding] if encoding else marked or ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(name)
-        except (UnicodeDecodeError, LookupError):
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(
-        f"{label} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. "
-        "Save it as CSV or .xlsx, or name its encoding with --encoding."
-    )
-
-
-def split_rows(
-    text: str, label: str, delimiter: str | None, skip: int, missing: frozenset[str]
-) -> tuple[list[Row], str]:
-    """The rows after the first `skip` lines, and the delimiter between their cells."""
-    lines = re.split(r"\r\r\n|\r\n|\r|\n", text)
-    if len(lines) > skip and (declared := re.fullmatch(r'"?sep=(.)"?', lines[skip], re.IGNORECASE)):
-        delimiter, skip = delimiter or declared[1], skip + 1  # Excel's own hint
-    numbered = list(enumerate(lines, 1))[skip:]
-    comments = {number: line for number, line in numbered if _COMMENT.match(line)}
-    content = [(number, line) for number, line in numbered if number not in comments]
-
-    if delimiter is None:
-        delimiter = _sniff([line for _, line in content if line.strip()], missing)
-    delimiter = DELIMITERS.get(delimiter, delimiter)
+def text_table(raw: bytes, label: str, options: Options, ends: int = _ENDS) -> Table:
+    encodings = [options.encoding] if options.encoding else _ENCODINGS
+    decoded = charset_normalizer.from_bytes(raw, cp_isolation=encodings, threshold=1).best()
+    if decoded is None or "\0" in str(decoded):
+        raise ask(f"{label} is not text in {options.encoding or 'UTF-8, UTF-16 or Windows-1252'}.", "its --encoding")
+    whole = "\n" + str(decoded).rstrip("\x1a")  # so that lines count from 1
+    whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in whole else whole
+    text = _COMMENT.sub(f"\n{_REMOVED}", whole) if any(mark in whole for mark in "#%/") else whole
+    count, head, tail = text.count("\n"), text[:ends].split("\n")[:-1], text[-ends:].split("\n")[1:]
+    seen = dict(enumerate(head)) | dict(enumerate(tail, count + 1 - len(tail)))
+    has_middle, lines = len(seen) <= count, {n: line for n, line in seen.items() if n > options.skip}
+    if has_middle and sum(bool(line.strip(" ,;\t")) for line in lines.values()) < 20:
+        return text_table(raw, label, options, 10 * ends)
+    if hint := re.fullmatch(r'"?sep=(.)"?', lines.get(options.skip + 1, ""), re.IGNORECASE):  # Excel's
+        options, lines[options.skip + 1] = replace(options, delimiter=options.delimiter or hint[1]), ""
+    delimiter = _DELIMITERS.get(options.delimiter or "", options.delimiter) or _delimiter(list(lines.values()))
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"The delimiter must be one character, or tab, space or none; not {delimiter!r}.")
-    rows = list(_rows(content, delimiter, label))
-    for number, line in comments.items():  # one of them may be the header
-        rows.append(Row(number, _cells(line.lstrip(" #%/"), delimiter), comment=True))
-    return sorted(rows) if comments else rows, delimiter
+
+    frame = frame_of(_rows(lines, delimiter, label), label, options, delimiter == " ")
+    if has_middle and not frame.body[0].line <= count - len(tail) < frame.body[-1].line:
+        return text_table(raw, label, options, 10 * ends)  # the table begins or ends in the middle
+    if not frame.names and options.header is None:  # numpy.savetxt writes the names in a comment just above
+        above = whole.split("\n", frame.body[0].line)[-2].lstrip(" #%/")
+        names = [name for row in _rows({0: above}, delimiter, label) for name in row.cells]
+        if len(names) == frame.width and all(re.fullmatch("[^ :]+", name) and not is_value(name) for name in names):
+            frame = frame if frame.body[0].line - 1 in frame.passed_over else frame._replace(names=names)
+    if options.delimiter is None and _splits_numbers(frame, delimiter, label, options):
+        return text_table(raw, label, replace(options, delimiter="none"))
+    start = sum(len(line) + 1 for n, line in seen.items() if n < frame.body[0].line)
+    body = text[start : len(text) - sum(len(line) + 1 for n, line in seen.items() if n > frame.body[-1].line)]
+    return _parsed(body, with_row_names(frame, options), delimiter, label, options)
 
 
-def _reader(lines: list[str], delimiter: str) -> Any:
-    if delimiter == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    return csv.reader(lines, delimiter=delimiter.replace("\0", "\x1f"), skipinitialspace=True)
+def _delimiter(lines: list[str]) -> str:
+    """The one that the csv module sees in most lines of numbers. It fails on ragged rows, so it gets one at a time."""
+    lines, sniffer, votes = [line.strip() for line in lines if re.search(r"\d", line)], csv.Sniffer(), Counter[str]()
+    for line in lines[:: len(lines) // 40 + 1]:
+        words = [word for word in line.split(" ") if re.search(r"\d", word)]
+        has_inner_commas = len(words) > 1 and all(is_number(word) and word[-1] != "," for word in words)
+        sniffer.preferred = list("\t;| ," if has_inner_commas else "\t;|, ")
+        with contextlib.suppress(csv.Error):  # a lone cell
+            votes[sniffer.sniff(re.sub('"[^"]*"', "0", line).replace("'", ""), "\t;|, ").delimiter] += 1
+    return votes.most_common(1)[0][0] if votes else _DELIMITERS["none"]
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(_reader([line[:100_000]], delimiter), [])]
-
-
-def _rows(content: list[tuple[int, str]], delimiter: str, label: str) -> Iterator[Row]:
-    reader, used = _reader([line + " " * (line.count('"') % 2) for _, line in content], delimiter), 0
+def _rows(lines: dict[int, str], delimiter: str, label: str) -> list[Row]:
+    chosen = [line.replace("\t", " ").strip(" ") if delimiter == " " else line for line in lines.values()]
+    numbers = list(lines)
+    reader, rows, used = csv.reader(chosen, delimiter=delimiter, skipinitialspace=True), [], 0
     try:
         for cells in reader:
-            number, line = content[used]
-            if reader.line_num > used + 1 and sum(text.count('"') for _, text in content[used : reader.line_num]) % 2:
+            if reader.line_num > used + 1 and "".join(chosen[used : reader.line_num]).count('"') % 2:
                 raise csv.Error("a quotation mark is never closed")
+            rows.append(Row(numbers[used], [cell.strip() for cell in cells]))
             used = reader.line_num
-            yield Row(number, [cell.strip() for cell in cells] if line.strip(" ") else [])
     except csv.Error as error:
-        raise InputError(
-            f"{label}, line {content[used][0]}, cannot be split into cells: {error}. Correct it."
-        ) from None
+        raise InputError(f"{label}, line {numbers[used]}, cannot be split into cells: {error}. Correct it.") from None
+    return [row for row in rows if any(row.cells)]
 
 
-def _sniff(lines: list[str], missing: frozenset[str]) -> str:
-    """The delimiter under which the most cells are values, in rows of equal length."""
-    sample = lines[-200:] if len(lines) < 400 else lines[len(lines) // 2 :][:200]
+def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) -> bool:
+    """Whether the commas that were taken for delimiters lie inside the numbers of a single column."""
+    rows = [row for row in frame.body if row.cells[0].lower() not in options.missing]
+    split = [row for row in rows if len(row.cells) > 1]
+    if delimiter != "," or len(frame.names) > 1 or not split or not all(is_number(",".join(row.cells)) for row in rows):
+        return False
+    firsts = [float(row.cells[0]) for row in split if len(row.cells) == 2 and row.cells[0].isdecimal()]
+    if max(len(row.cells) for row in split) > 3 or (len(firsts) == len(rows) and firsts == sorted(set(firsts))):
+        return False  # many columns, or times and values
+    if len(frame.names) == 1 or options.decimal == ",":
+        return True
+    doubt = f"{label}, line {split[0].line}, holds {','.join(split[0].cells)!r}, which is one number or two."
+    choices = ["--delimiter , for columns", "--decimal , for decimals", "--delimiter none --decimal . for thousands"]
+    raise ask(doubt, *choices[: 2 + numbers_in(pd.Series([",".join(row.cells) for row in split]), ".").notna().all()])
 
-    def score(delimiter: str) -> float:
-        rows = [_cells(line, delimiter) for line in sample]
-        widths = Counter(map(len, rows))
-        if not rows or (delimiter != "\0" and widths[1] > max(0.8 * len(rows), len(rows) - 2 + 0.5 * (len(rows) < 3))):
-            return -1
-        values = sum(sum(is_value(cell) or cell.lower() in missing for cell in row) / max(len(row), 1) for row in rows)
-        return values / len(rows) + 0.01 * widths.most_common(1)[0][1] / len(rows)
 
-    scores = {delimiter: score(delimiter) for delimiter in ("\t", ";", "|", ",", " ", "\0")}
-    for certain in "\t;":  # no number holds these
-        if scores[certain] > 0.02 and sum(certain in line.strip() for line in sample) > len(sample) / 2:
-            return certain
-    return max(scores, key=lambda delimiter: round(scores[delimiter], 6))
+def _parsed(body: str, frame: Frame, delimiter: str, label: str, options: Options) -> Table:
+    names, first = frame.names, frame.body[0].line
+    width = max(len(names), frame.width, *(len(row.cells) for row in frame.body))
+    table = Table(label, names or [""] * frame.width, pd.DataFrame(), passed_over=frame.passed_over)
+    sample = pd.Series(
+        [cell for row in frame.body for cell in row.cells], [r.line for r in frame.body for _ in r.cells]
+    )
+    table.decimal = options.decimal or decimal_mark(sample, label, delimiter in ";\t")
+    if options.delimiter is None and delimiter == "\t" and len(spaced := sample[sample.str.fullmatch(r"\d+ \d\d\d.*")]):
+        doubt = f"{table.where(spaced.index[0])} holds {spaced.iloc[0]!r}, which is one number or two."
+        raise ask(doubt, "--delimiter tab for one", "--delimiter space for two")
+
+    labels = table.find_all(options.id) + table.find_all(options.groups)
+    # Where an empty cell must be told from the mark of a gap, it stays as it is.
+    marks = [mark for mark in marks_of(options) if (mark or delimiter != " ") and options.layout in (None, "columns")]
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):  # `typed` finds the text
+            cells = pd.read_csv(
+                io.BytesIO(body.encode()),
+                sep=r"\s+" if delimiter == " " else delimiter,
+                names=range(width),
+                dtype=dict.fromkeys(labels, object),
+                na_values={c: marks for c in range(width) if c not in labels},
+                keep_default_na=False,
+                parse_dates=[
+                    c for c, cell in enumerate(frame.body[0].cells) if _ISO.fullmatch(cell) and c not in labels
+                ],
+                date_format=options.date_format or "ISO8601",
+                decimal=table.decimal if table.decimal != delimiter else ".",
+                skipinitialspace=delimiter != " ",
+                skip_blank_lines=False,
+                **_EXACT,
+            )
+    except pd.errors.ParserError as error:
+        cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + first - 1), str(error).strip())
+        raise InputError(f"{label} has a row that does not fit the table. {cause}. Correct it.") from None
+    cells.index += first
+    doubtful = cells.index[cells[0].isna() | (cells[0] == "")]
+    lines = dict(enumerate(body.split("\n"), first)) if len(doubtful) else {}
+    blank = [n for n in doubtful if not lines[n].strip(f" \t{delimiter}")]
+    table.cells, table.by_spaces = cells.drop(blank), delimiter == " "
+    table.short = [row.line for row in frame.body if len(row.cells) < len(table.names)]
+    if table.by_spaces:
+        table.short = list(table.cells.index[table.cells[len(table.names) - 1] == ""])
+    if blank != list(range(first + 1, cells.index[-1], 2)) or len(blank) < 2:  # or else the file is double-spaced
+        table.empty = [
+            n for n in blank if lines[n] != _REMOVED and (width == 1 or lines[n].strip() or options.empty_rows)
+        ]
+    return table

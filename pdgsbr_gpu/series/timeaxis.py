@@ -78,9 +78,11 @@ def _as_numbers(times: pd.Index) -> tuple[Array, str]:
     """Times as counts of their natural unit."""
     if not isinstance(times, pd.DatetimeIndex):
         values = np.asarray(times, float)
-        return (values.astype(np.int64) if (values % 1 == 0).all() and abs(values).max() < 2**53 else values), "number"
-    months = np.asarray(times.year * 12 + times.month, np.int64)
-    if (times - times.normalize()).nunique() == 1:
+        return (
+            values.astype(np.int64) if (values == np.floor(values)).all() and abs(values).max() < 2**53 else values
+        ), "number"
+    if (clock := times - times.normalize()).min() == clock.max():
+        months = np.asarray(times.year * 12 + times.month, np.int64)
         if times.is_month_end.all():
             return months, "month ends"
         if times.day.nunique() == 1 and times.day[0] <= 28:
@@ -111,19 +113,23 @@ def usual_step(ordered: Array) -> float:
     return float(f"{gaps.sum() / max(np.round(gaps / typical).sum(), 1):.12g}")
 
 
-def regularise(times: pd.Index, where: Callable[[int], str], fix: str) -> tuple[TimeAxis, Ints]:
-    """The axis that `times` lie on, and the position of each. `where(i)` names a row in a message."""
+def regularise(times: pd.Index, where: Callable[[int], str], fix: Callable[[], str]) -> tuple[TimeAxis, Ints]:
+    """The axis that `times` lie on, and the position of each. `where(i)` names a row, and `fix()` a remedy."""
     times = _plain(times)
     absent = np.asarray(times.isna() if isinstance(times, pd.DatetimeIndex) else ~np.isfinite(np.asarray(times, float)))
     if absent.any():
-        raise InputError(f"{where(int(absent.argmax()))} has a value but no time. Fill the time in, or {fix}.")
+        raise InputError(f"{where(int(absent.argmax()))} has a value but no time. Fill the time in, or {fix()}.")
     numbers, unit = _as_numbers(times)
+    gaps = np.diff(numbers)
+    if gaps.dtype.kind == "i" and gaps.size and gaps.min() == gaps.max() > 0:  # as most are, and far quicker
+        start = numbers[0].item() if unit == "number" else times[0].isoformat()
+        return TimeAxis(start, gaps[0].item(), unit), np.arange(len(numbers))
     order = np.argsort(numbers, kind="stable")
     ordered = numbers[order]
     repeats = np.flatnonzero(np.diff(ordered) == 0)
     if repeats.size:
         row = int(order[repeats + 1].min())
-        raise InputError(f"{where(row)} repeats the time {_shown(times, row)}. Remove the duplicate row, or {fix}.")
+        raise InputError(f"{where(row)} repeats the time {_shown(times, row)}. Remove the duplicate row, or {fix()}.")
 
     step = usual_step(ordered) if len(ordered) > 1 else 1
     exact = (ordered - ordered[0]) / step
@@ -134,13 +140,13 @@ def regularise(times: pd.Index, where: Callable[[int], str], fix: str) -> tuple[
         row = int(order[astray[0]])
         raise InputError(
             f"{where(row)} has the time {_shown(times, row)}, which is not a whole number of steps after "
-            f"{_shown(times, int(order[0]))}. A map needs evenly spaced times: resample the series, or {fix}."
+            f"{_shown(times, int(order[0]))}. A map needs evenly spaced times: resample the series, or {fix()}."
         )
     if exact[-1] >= limits.POINTS:
         row = int(order[np.diff(exact).argmax() + 1])
         raise InputError(
             f"{where(row)} has the time {_shown(times, row)}, so the series spans {exact[-1]:,.0f} steps. "
-            f"The limit is {limits.POINTS:,}. Check that time, or {fix}."
+            f"The limit is {limits.POINTS:,}. Check that time, or {fix()}."
         )
     positions = np.empty(len(order), np.int64)
     positions[order] = np.round(exact)

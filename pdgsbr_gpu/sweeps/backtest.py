@@ -14,11 +14,11 @@ from ..errors import InputError, notify, whole_number
 from ..model.model import Model, resolved
 from ..model.resolve import resolve
 from ..model.resolved import ResolvedModel
+from ..model.transforms import to_original
 from ..model.variants import shortened
 from ..run.driver import start
 from ..run.scenarios import Scenarios
 from ..run.workers import ThisProcess
-from ..series.transforms import to_original
 from ..store.location import StoreLike
 from ..trace.results import QUANTILES
 from ..trace.status import all_ended

@@ -10,6 +10,7 @@ from typing import Any
 from ..engine.settings import Settings
 from ..errors import InputError, notify, one_of, unknown, whole_number
 from ..model.auto import Auto
+from ..model.data import as_observed
 from ..model.examples import EXAMPLES
 from ..model.groups import POOLINGS
 from ..model.inputs import by_own_name
@@ -23,7 +24,6 @@ from ..model.resolved import ResolvedModel, Structure
 from ..model.simulate import simulate
 from ..model.structure import MODEL_OPTIONS, structure_of
 from ..run.scenarios import Scenarios
-from ..series.coerce import as_observed
 from ..series.observed import Observed
 from ..series.read import read_series
 from .grid import axis_values, point_name, points, prior_at, prior_axes, switches

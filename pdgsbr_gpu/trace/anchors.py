@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..engine.settings import Settings
 from ..model.predict import laws_in, predict
 from ..model.resolved import ResolvedModel
-from ..series.transforms import to_original
+from ..model.transforms import to_original
 from ..streams import PREDICTIONS, RESAMPLED_P, draw_streams
 
 ANCHORS = "anchors"  # their group in a store

@@ -78,7 +78,7 @@ REFUSED = [
         {"date_format": "%d/%m/%Y"},
         {"a": [5, 1, 7]},
     ),
-    ("site,n\nA,5\nA,1\nA,7\nB,2\nB,9\nB,3\n", "--id 'site'", {"id": "site"}, {"A": [5, 1, 7], "B": [2, 9, 3]}),
+    ("site,n\nA,5\nA,1\nA,7\nB,2\nB,9\nB,3\n", "--id site", {"id": "site"}, {"A": [5, 1, 7], "B": [2, 9, 3]}),
     ("year,a\n1,5\n2,1,234\n3,8\n", "line 3, has 3 cells", None, None),
     ("year,a,a\n1,5,3\n2,1,4\n3,7,1\n", "two columns named 'a'", None, None),
     ('year,a\n1,"5\n2,6\n3,7\n', "line 2.*quotation", None, None),
@@ -96,13 +96,13 @@ def test_doubt_is_refused_until_an_option_settles_it(read, content, message, set
         assert_series(read(content, **settling), expected)
 
 
-def test_one_series_wrapped_over_full_rows_is_noticed_but_separate_ones_are_not(read):
+def test_unnamed_columns_are_series_with_a_warning(read):
     series = pg.simulate(2, lengths=120)
     wrapped = "\n".join(" ".join(map(repr, row)) for row in series["C1"].to_numpy().reshape(-1, 6).tolist())
-    with pytest.raises(pg.InputError, match="--layout wrapped"):
-        read(wrapped)
+    with pytest.warns(pg.Notice, match="6 series.*--layout wrapped"):
+        assert len(read(wrapped)) == 6
     assert_series(read(wrapped, layout="wrapped"), {"x1": series["C1"].to_numpy()})
-    assert len(read(pd.DataFrame(series).to_csv(header=False, index=False))) == 2
+    assert len(read(pd.DataFrame(series).to_csv(header=False, index=False), layout="columns")) == 2
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
-"""Series from whatever holds them in Python."""
+"""The data of a `Model`: series, from whatever holds them in Python."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..errors import InputError, listing, notify
-from .cells import parse_times
-from .observed import Observed
-from .reading import Reading, TableOptions
-from .table import Table
-from .timeaxis import TimeAxis
+from ..errors import InputError, notify
+from ..series.cells import decimal_mark, is_number, typed
+from ..series.columns import Columns
+from ..series.observed import Observed, check_names, check_size
+from ..series.table import Options, Table
+from ..series.timeaxis import TimeAxis
 
 _FIX = "pass its values alone (.to_numpy()) to take them in order"
 
@@ -31,24 +30,6 @@ def as_observed(data: Any) -> list[Observed]:
     found = [_one(name, values) for name, values in named]
     check_names([series.name for series in found])
     return found
-
-
-def check_size(series: int, points: int) -> None:
-    if series == 0:
-        raise InputError("There are no series. Give at least one.")
-    if series > limits.SERIES:
-        raise InputError(
-            f"There are {series:,} series, and the limit is {limits.SERIES}. Choose some with --series. "
-            "If each row is a series, transpose the table: a series is a column."
-        )
-    if points > limits.POINTS:
-        raise InputError(f"The series hold {points:,} points, and the limit is {limits.POINTS:,}. Use a part of them.")
-
-
-def check_names(names: list[str]) -> None:
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise InputError(f"Two series are named {name!r}. Rename one.")
 
 
 def _is_sequence(value: Any) -> bool:
@@ -91,7 +72,7 @@ def _one(name: str, values: Any) -> Observed:
         return f"Series {name!r}, at position {row},"
 
     series, variable = (
-        Observed.at_times(name, numbers, _times_of(values.index, name), where, _FIX),
+        Observed.at_times(name, numbers, _times_of(values.index, name), where, lambda: _FIX),
         values.attrs.get("variable"),
     )
     return replace(series, variable=variable) if variable and name.endswith(f" {variable}") else series
@@ -100,27 +81,29 @@ def _one(name: str, values: Any) -> Observed:
 def _times_of(index: pd.Index, name: str) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or pd.api.types.is_numeric_dtype(index):
         return index
-    cells = pd.Series([str(label) for label in index], dtype=object)
-    times = parse_times(cells, None, lambda row: f"Series {name!r}, at position {row},")
-    if times is None:
+    times = typed(Table.of_frame(pd.DataFrame(list(map(str, index))), f"Series {name!r}"), 0, Options(), is_time=True)
+    if times.dtype.kind not in "mM":
         raise InputError(f"The index of series {name!r} holds neither numbers nor dates. Index it by time, or {_FIX}.")
-    return times
+    return pd.Index(times)
 
 
 def _from_frame(frame: pd.DataFrame) -> list[Observed]:
     """The time axis is a column that holds times, or else the index."""
     if frame.shape[1] > 4 * limits.SERIES or frame.size > limits.POINTS or frame.empty:
         check_size(0 if frame.empty else frame.shape[1], frame.size)
-    table = Table.of_frame(frame)
+    table = Table.of_frame(frame, "The DataFrame")
+    texts = [
+        column[column.map(is_number)].astype(str) for _, column in table.cells.items() if column.dtype.kind in "OT"
+    ]
+    table.decimal = decimal_mark(pd.concat([pd.Series(dtype=object), *texts]), table.label, doubt_points=False)
     numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
-    reading = Reading(table, TableOptions(time=None if numbered else "none"))
-    columns = reading.value_columns()
-    check_size(len(columns), 0)
-    timed = reading.time_columns[: reading.times is not None]
-    if left_out := [table.title(c) for c in range(frame.shape[1]) if c not in (*columns.values(), *timed)]:
+    columns = Columns(table, Options(time=None if numbered else "none"))
+    check_size(len(columns.values), 0)
+    if left_out := columns.left_out():
         notify(
-            f"Left out the DataFrame's {listing(left_out)}, as text, times or row numbers. A dict keeps every series."
+            f"Left out the DataFrame's {table.titles(left_out)}, as text, times or row numbers. "
+            "A dict keeps every series."
         )
-    if reading.times is not None or (isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0):
-        return reading.series()
-    return [_one(name, pd.Series(reading.parsed[c].numbers, frame.index)) for name, c in columns.items()]
+    if columns.time.times is not None or (isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0):
+        return columns.series()
+    return [_one(name, columns.typed[c].set_axis(frame.index)) for name, c in columns.values.items()]

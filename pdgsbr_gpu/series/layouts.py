@@ -1,0 +1,135 @@
+"""Brings each layout to the plain one, in which time runs down the rows."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing, notify
+from .cells import are_gaps, is_value, month_of, numbers_in, texts_of
+from .table import Options, Table, ask, flag
+from .times import are_years, counts_up
+
+LAYOUTS = ("columns", "rows", "calendar", "wrapped")
+CALENDAR = "--layout calendar if each row is a year of one series"
+WRAPPED = "--layout wrapped if one series runs along the rows"
+
+
+def plain_table(table: Table, options: Options) -> tuple[Table, Options]:
+    """With the options that read it."""
+    if options.layout == "wrapped":
+        return _unwrapped(table, options), replace(options, time=None)
+    if options.layout == "calendar":
+        return _from_calendar(table, options), replace(options, time="time")
+    _check_widths(table, options)
+    if options.layout == "rows":
+        return _from_rows(table, options), replace(options, time="time", id="series", value="value")
+    return table, options
+
+
+def _begins_with_years(table: Table) -> bool:
+    first = numbers_in(table.cells[0], table.decimal).dropna().to_numpy()
+    return table.cells.shape[1] > 2 and counts_up(first[first > 0], lenient=True) and are_years(first[first > 0])
+
+
+def _check_widths(table: Table, options: Options) -> None:
+    """Spaces leave no mark where a cell is empty, so a short row does not say which one is."""
+    width, lines = len(table.names), table.cells.index
+    beyond = table.cells.iloc[:, width:].stack().dropna()
+    beyond = beyond[beyond != ""]
+    has_remarks = len(beyond) > 0 and not is_value(beyond.iloc[0])
+    misfits = [] if has_remarks and options.header is False else [line for line, _ in beyond.index[:1]]
+    if table.by_spaces or not (any(table.names) or options.layout):
+        misfits += table.short
+    if misfits:
+        choices = [WRAPPED] * (not has_remarks) + [CALENDAR] * _begins_with_years(table)
+        if min(misfits) == lines[0]:
+            choices.append(f"--skip {lines[0]} if it is a title")
+        if has_remarks and not any(table.names):
+            choices.append(f"--no-header --skip {lines[0] - 1} if it is data with a remark")
+        if table.by_spaces and width <= 2:
+            choices.append("--delimiter none if spaces group thousands")
+        count = table.cells.loc[min(misfits)].astype(object).fillna("NA" if table.by_spaces else "").ne("").sum()
+        doubt = f"{table.where(min(misfits))} has {count} cells where the table has {width}."
+        raise ask(f"{doubt} A gap needs a mark such as NA, and a comma in a cell needs quotes.", *choices or [WRAPPED])
+    if table.names[-1] and lines[0] in table.short and are_gaps(table.cells[width - 1], options).all():
+        doubt = f"{table.label} has more names than its rows have cells."
+        notify(str(ask(doubt, f"--skip {lines[0] - 1} if they are the words of a title")))
+    table.notes += [f"{table.label}: left out the remarks after column {width}"] * has_remarks
+    table.cells = table.cells.iloc[:, :width]
+
+
+def _unwrapped(table: Table, options: Options) -> Table:
+    if options.time is None and _begins_with_years(table):
+        doubt = f"{table.where(table.cells.index[0])} begins with what looks like a year, as do the rows after it."
+        raise ask(doubt, "--layout calendar", "--time 1 to leave those out", "--time none if they are values")
+    is_filled = (table.cells != "").to_numpy()
+    is_taken = is_filled[:, ::-1].cumsum(1)[:, ::-1] > 0  # up to each row's last cell
+    if not table.by_spaces:  # there an empty cell at the end of a whole row is a gap
+        is_taken[~table.cells.index.isin(table.short), : is_taken.sum(1).max()] = True
+    if options.time not in (None, "none"):
+        is_taken[:, table.find(str(options.time))] = False
+    cells = pd.DataFrame(table.cells.to_numpy(object)[is_taken], table.cells.index.repeat(is_taken.sum(1)))
+    return replace(table, names=[""], cells=cells, empty=[])
+
+
+def _from_calendar(table: Table, options: Options) -> Table:
+    names, cells = [name.lower() for name in table.names], table.cells
+    year = table.find(options.time) if options.time else names.index("year") if "year" in names else 0
+    months, years = _months_of_columns(table, year), numbers_in(cells[year], table.decimal)
+    is_year = years.between(1, 9999) & (years % 1 == 0)
+    is_kept = is_year & (~cells.index.isin(table.short) | (years > years.shift().cummax()) & (years == years.max()))
+    is_inside = is_kept.cummax() & is_kept[::-1].cummax()[::-1]
+    is_broken = is_inside & ~is_kept & (cells[year] != table.names[year])  # NASA repeats the header
+    if is_broken.any() or not is_kept.any():
+        raise InputError(f"{table.where(is_broken.idxmax())} is not a year and its {len(months)} values. Correct it.")
+
+    values = cells.loc[is_kept, list(months)].stack()
+    marks = years[~is_inside & ~is_year].dropna()  # NOAA puts its mark of a gap under the table
+    for line, mark in marks[marks.isin(numbers_in(values, table.decimal)) & ~are_gaps(marks, options)].items():
+        raise ask(f"{table.where(line)} holds {mark:g}, which is also among the values.", flag("missing", f"{mark:g}"))
+    if not is_inside.all():
+        notify(f"{table.label}: left out the lines {listing(cells.index[~is_inside])}. They hold no year of values.")
+    if left_out := [c for c in range(len(names)) if c != year and c not in months]:
+        table.notes.append(f"{table.label}: left out {table.titles(left_out)}")
+    since_1970 = np.add.outer(12 * (years[is_kept].to_numpy(int) - 1970), list(months.values())).ravel() - 1
+    plain = {0: since_1970.astype("datetime64[M]").astype("datetime64[s]"), 1: values.to_numpy(object)}
+    return replace(table, names=["time", ""], cells=pd.DataFrame(plain, values.index.get_level_values(0)), empty=[])
+
+
+def _months_of_columns(table: Table, year: int) -> dict[int, int]:
+    """Those that the header names, or else the 12 or the 4 after the year. One more may hold the year's mean."""
+    named = {c: month for c, name in enumerate(table.names) if (month := month_of(name))}
+    if len(named) in (4, 12):
+        return named
+    count = {4: 4, 5: 4, 12: 12, 13: 12}.get((table.cells.iloc[:, year + 1 : len(table.names)] != "").any().sum())
+    if count is None:
+        raise InputError(f"{table.label} has neither 12 months nor 4 quarters. Name them Jan to Dec, or Q1 to Q4.")
+    return {year + 1 + k: 1 + k * 12 // count for k in range(count)}
+
+
+def _from_rows(table: Table, options: Options) -> Table:
+    """A row's name is in the column `id`, or else in the first that tells the rows apart, by text if one does."""
+    cells, headings = table.cells, [re.sub(r"^X(?=\d)| \[YR\d+\]$", "", name) for name in table.names]
+    times = {c: heading for c, heading in enumerate(headings) if is_value(heading)}
+    if not any(headings):
+        times = {c: str(c) for c in cells if cells[c].map(is_value).any() and str(c + 1) != options.id}
+    if not times:
+        raise ask(f"The header of {table.label} holds no times.", "--layout columns if each column is a series")
+    others = [c for c in cells if c not in times]
+    distinct = sorted((c for c in others if cells[c].is_unique), key=lambda c: is_value(cells[c].iloc[0]))
+    naming = [table.find(options.id)] if options.id else distinct[:1]
+    names = texts_of(cells[naming[0]]) if naming else pd.Series([f"x{j + 1}" for j in range(len(cells))], cells.index)
+    if (is_repeated := names.duplicated()).any():
+        raise InputError(f"{table.where(is_repeated.idxmax())} repeats an earlier row's name. Choose another --id.")
+    has_values = ~cells[list(times)].apply(are_gaps, options=options).all(axis=1)
+    if not has_values.all():
+        notify(f"{table.label}: left out {listing(names[~has_values])}, which have no values.")
+
+    values = cells.loc[has_values, list(times)].stack()
+    lines, columns = (values.index.get_level_values(level) for level in (0, 1))
+    others = [c for c in others if c not in naming and table.names[c]]
+    plain = [names[lines], columns.map(times), values, *(cells.loc[lines, c] for c in others)]
+    long = pd.DataFrame({c: np.asarray(column, object) for c, column in enumerate(plain)}, lines)
+    return replace(table, names=["series", "time", "value", *(table.names[c] for c in others)], cells=long, empty=[])
