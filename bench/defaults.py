@@ -104,6 +104,7 @@ def main() -> None:
     parser.add_argument("--lynx", type=Path, metavar="FILE", help="lynx_1942_utsData.csv, from the R package utsData")
     parser.add_argument("--only", default="", metavar="PATTERN", help="the cases whose name matches")
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--weights", choices=["dirichlet"], help="in place of geometric ones")
     parser.add_argument("--against", type=Path, metavar="FOLDER", help="another checkout, which fits each case in turn")
     arguments = parser.parse_args()
 
@@ -112,7 +113,8 @@ def main() -> None:
     heading("case", "CPU seconds", "θ ESS/s", "p ESS/s", "R-hat", "converged", *ratios)
     for name, case in [*short_cases(arguments.lynx), *long_cases()]:
         if re.search(arguments.only, name):
-            ours, compared = fits(HERE, case, arguments.seeds), []
+            options = case.options | ({"weights": arguments.weights} if arguments.weights else {})
+            ours, compared = fits(HERE, case._replace(options=options), arguments.seeds), []
             if arguments.against:
                 theirs = fits(arguments.against, case, arguments.seeds)
                 compared = [*rates(ours) / rates(theirs), converged(theirs)]

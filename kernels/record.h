@@ -31,11 +31,11 @@ INLINE void record_counters(const Problem& problem, const Chain& chain, double* 
   out[problem.record.cap_hits] = cold.cap_hits + chain.hot.cap_hits;
 }
 
-STEP void record_draw(const Noise& cold, const Chain& chain, double* out) {
+STEP void record_draw(const Noise& cold, const Chain& chain, double* out, Stream random) {
   team::one([&] {
     record_maps(cold.problem, cold.replica, out);
     if (cold.problem.records_pools) record_pools(cold.problem, cold.replica, out);
-    record_noise(cold, out);
+    record_noise(cold, out, random);
     record_counters(cold.problem, chain, out);
   });
 }

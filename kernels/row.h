@@ -12,6 +12,7 @@ constexpr int SLICE_EVERY = 4;    // sweeps. The others allocate directly
 constexpr int REPLICAS_EVERY = 8; // sweeps. The hot ones only feed the cold one
 
 INLINE Allocation allocation_at(const Problem& problem, int64 turn) {
+  if (problem.dirichlet) return Allocation::DIRECT;
   return problem.paper || turn % SLICE_EVERY == SLICE_EVERY - 1 ? Allocation::SLICED : Allocation::DIRECT;
 }
 
@@ -73,14 +74,15 @@ INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, 
 
   const Stages stages(plan.tune);
   for (int64 n = plan.first_sweep; n < plan.first_sweep + plan.sweeps; ++n) {
-    sweep(problem, chain, scratch, stages, n, Stream{row.key}.child(n));
+    const Stream random = Stream{row.key}.child(n);
+    sweep(problem, chain, scratch, stages, n, random);
 
     const int64 past_tuning = n + 1 - plan.tune;
     if (past_tuning > 0 && past_tuning % plan.thin != 0) continue;
     if (past_tuning <= 0) tune(on_rung(problem, chain, scratch, 0), chain, stages, n);
     else
       record_draw(on_rung(problem, chain, scratch, 0), chain,
-                  record + (past_tuning / plan.thin - 1 - plan.first_draw) * problem.record.size);
+                  record + (past_tuning / plan.thin - 1 - plan.first_draw) * problem.record.size, random.child(4));
     team::one([&] { chain.counters = chain.hot = {}; });
   }
 }

@@ -109,10 +109,11 @@ INLINE void update_mixture(const Noise& noise, const Pass& pass, Stream random) 
   const auto [first, last] = pass.scope;
   if (!problem.paper && pass.rounds > 0) move_groups(noise, pass, random);
   if (problem.width > 1) draw_p(noise, pass.scope, random.child(P));
-  draw_atom_weights(noise, pass.scope, random.child(WEIGHTS));
-  if (!problem.paper) reindex_atoms(noise, pass.scope, random.child(REINDEX));
+  const int tempered = pass.tempering ? problem.tempered_atoms : 0;
+  draw_atom_weights(noise, pass.scope, tempered, random.child(WEIGHTS));
+  if (!problem.paper && !problem.dirichlet) reindex_atoms(noise, pass.scope, random.child(REINDEX));
   for (int j = first; j < last; ++j) {
-    if (pass.allocation == Allocation::DIRECT) open_near_atoms(noise, j, pass.tempering ? problem.tempered_atoms : 0);
+    if (pass.allocation == Allocation::DIRECT) open_near_atoms(noise, j, tempered);
     else draw_slice(noise, j, random.child(SLICE).child(j));
   }
   draw_precisions(noise, pass.scope, random.child(PRECISIONS));

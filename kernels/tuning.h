@@ -82,13 +82,14 @@ STEP double unevenness(const Noise& noise) {
 }
 
 // On long series, and where the noise has several scales, p has modes, and a chain that is caught in one may look
-// quick. Under a Gamma prior it is for replicas to guard short series. `slowness` is what p's would be without visits.
+// quick. Under a Gamma prior it is for replicas to guard short series of geometric weights. `slowness` is what p's
+// would be without visits.
 INLINE bool needs_tempering(const Noise& noise, double slowness) {
   if (longest_series(noise.problem) >= LONG_SERIES) return true;
   // A crowd's many observations show up the least unevenness, but only scales far apart give it modes.
   const double enough = noise.problem.crowd < 0 ? 120 : 0.4 * all_observations(noise.problem);
   if (unevenness(noise) < enough) return slowness > 20 * AIM;
-  return noise.prior.live < 1 || slowness > 1.5 * AIM;
+  return noise.prior.live < 1 || noise.problem.dirichlet || slowness > 1.5 * AIM;
 }
 
 // In a sweep with tempering. Each descent from the hottest rung may bring another mode. Short series also find theirs

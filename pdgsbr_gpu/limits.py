@@ -14,3 +14,4 @@ HORIZON = 10_000
 CHAINS = 65_536
 REPLICAS = 32
 SCENARIOS = 1_000_000
+CONCENTRATION = 10_000  # or its prior mean. Beyond it, atoms would lie where no move reaches

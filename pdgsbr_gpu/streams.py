@@ -91,6 +91,12 @@ class Stream:
             waiting, attempt = waiting[refused], attempt + 1
         return drawn.reshape(self.keys.shape)
 
+    def log_beta(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+        """The logarithms of a Beta draw and of its complement, since either may underflow."""
+        draws = self.spread(2).log_gamma(np.stack([a, b], axis=-1))
+        log_odds = draws[..., 0] - draws[..., 1]
+        return -np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds)
+
 
 def draw_streams(seed: int, branch: int, chains: Ints, draws: Ints) -> Stream:
     """One stream for each (chain, draw), flattened."""

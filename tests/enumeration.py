@@ -1,5 +1,6 @@
 """Exact posteriors of tiny series whose map is 0, by a sum over every partition of their values."""
 
+import functools
 import itertools
 from collections import defaultdict
 from typing import NamedTuple
@@ -47,6 +48,18 @@ def geometric_law(a, b):
         return total
 
     return lambda sizes: integrate.quad(lambda lam: stats.beta.pdf(lam, a, b) * given(lam, sizes), 0, 1)[0]
+
+
+def dirichlet_law(concentration, power=0):
+    """Ewens' formula, at a number or over a Gamma (shape, rate). With a `power`, it is weighted by that of c."""
+
+    def given(c, sizes):
+        return np.exp((len(sizes) + power) * np.log(c) + gammaln(c) - gammaln(c + sum(sizes)) + gammaln(sizes).sum())
+
+    if np.isscalar(concentration):
+        return lambda sizes: given(concentration, sizes)
+    prior = stats.gamma(concentration[0], scale=1 / concentration[1])
+    return functools.cache(lambda sizes: integrate.quad(lambda c: prior.pdf(c) * given(c, sizes), 0, np.inf)[0])
 
 
 def atom_likelihood(values):

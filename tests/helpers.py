@@ -154,6 +154,17 @@ def varied_problems():
                 1,
             ),
             "shrunk alone": problem_for(pg.Model(data, pg.Polynomial(2, 2), prior=pg.Prior(shrink=True)), 1),
+            "Dirichlet weights": problem_for(pg.Model(gapped, pg.Polynomial(2), weights="dirichlet"), 2),
+            "a crowd of far Dirichlet atoms": problem_for(
+                pg.Model(
+                    data,
+                    pg.Polynomial(0),
+                    noise="common",
+                    weights="dirichlet",
+                    prior=pg.Prior(tau=(2, 0.05), concentration=30),
+                ),
+                1,
+            ),
             "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }
 

@@ -89,7 +89,9 @@ def test_the_kernels_noise_and_map_meet_only_in_the_core(folder):
     assert set(re.findall(r'#include "\.\./([^/"]*)', text)) == ({"core"} - {folder})
 
 
-@pytest.mark.parametrize(("words", "home"), [("log_lam|log_rest", "geometric.h"), ("prior_row", "coefficient_prior.h")])
-def test_the_weight_law_and_the_coefficient_prior_have_one_header_each(words, home):
+@pytest.mark.parametrize(
+    ("words", "home"), [("log_lam|log_rest", {"geometric.h", "dirichlet.h"}), ("prior_row", {"coefficient_prior.h"})]
+)
+def test_the_weight_laws_and_the_coefficient_prior_have_one_header_each(words, home):
     users = {path.name for path in (ROOT / "kernels").rglob("*.h") if re.search(words, path.read_text())}
-    assert users == {home, "layout.h"}
+    assert users == {*home, "layout.h"}

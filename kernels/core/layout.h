@@ -23,7 +23,7 @@ public:
 // The categorical draw chooses among each measure's first WINDOW atoms. Moves reach the rest.
 constexpr int WINDOW = 32;
 
-// Direct allocation and tempering see at most each measure's first NEAR atoms.
+// Tempering, and direct allocation under geometric weights, see at most each measure's first NEAR atoms.
 constexpr int NEAR = 16;
 
 // Tempering's histogram and ladder; see noise/tempering/.
@@ -99,7 +99,7 @@ struct Member {
 };
 
 struct Measure {
-  double a; // the Beta prior of lambda
+  double a; // the Beta prior of lambda; or the Gamma prior of the concentration, which a `b` of 0 fixes at `a`
   double b;
   int members;
   Array<Member> member;
@@ -124,6 +124,7 @@ struct RecordLayout {
   int p;
   int shared;
   int lam;
+  int concentration;
   int atom_weight;
   int atom_precision;
   int link_count;
@@ -145,6 +146,7 @@ struct Problem {
   int records_pools; // 0 if there are none, or they only serve to shrink single series
   int replicas;
   int mixture;        // 0 for Gaussian noise: one atom holds every observation
+  int dirichlet;      // 0 for geometric weights
   int paper;          // 1 for the paper's scheme: no moves, and theta one coefficient at a time
   int tempered_atoms; // of each measure: a multiple of 4, or 0 where tempering is never tried
   int adapts;         // 1 unless the effort that a chain starts with is to be kept
@@ -199,9 +201,9 @@ struct SeriesState {
 
 struct MeasureState {
   double count;
-  double depth; // the sum over observations of atom - 1
-  double term;  // of the collapsed density
-  double log_lam;
+  double depth;    // the sum over observations of atom - 1
+  double term;     // of the collapsed density, under geometric weights
+  double log_lam;  // or ln of the concentration
   double log_rest; // ln(1 - lambda)
 };
 
@@ -255,8 +257,8 @@ struct Tempering {
   Array<int> lane_on;         // (rung)
   Array<float> beta;          // (lane)
   Array<float> p;             // (series, link, lane)
-  Array<float> lam;           // (measure, lane)
-  Array<float> rest;          // (measure, lane): 1 - lambda
+  Array<float> lam;           // (measure, lane); or the concentration
+  Array<float> rest;          // (measure, lane): 1 - lambda; or (measure, tempered atom, lane): the sticks
   Array<float> log_precision; // (measure, tempered atom, lane)
 };
 
@@ -306,6 +308,8 @@ struct Scratch {
   Array<double> precision;     // (padded): of each observation of the series whose map is being drawn
   Array<double> tangent;       // (parameter + 1, padded), for rational maps
   Array<double> log_precision; // (measure, WINDOW)
+  Array<double> log_weight;    // the same, under Dirichlet weights
+  Array<double> stick;         // the same; see noise/dirichlet.h
   Array<Candidate> candidate;  // (width * WINDOW)
   Array<double> factor;        // (parameter, parameter + 1)
   Array<double> trial;         // the same

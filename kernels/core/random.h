@@ -1,7 +1,7 @@
 // Counter-based random numbers: the n-th value of a stream is SplitMix64's hash of (key, n).
 // Streams form a tree (chain, sweep, rung, step, item), so no draw depends on who computes it.
 #pragma once
-#include "simd.h"
+#include "special.h"
 #include "ziggurat.h"
 
 namespace pdgsbr {
@@ -18,6 +18,11 @@ struct Gamma {
 
   INLINE double whole() const { return log_boost == 0 ? value : value * exp(log_boost); }
   INLINE double log_over(double divisor) const { return log(value / divisor) + log_boost; }
+};
+
+// A Beta draw and its complement, as logarithms, since either may underflow.
+struct Beta {
+  double log_share, log_other;
 };
 
 struct Stream {
@@ -83,6 +88,13 @@ struct Stream {
       if (v <= 0) continue;
       if (u < 1 - 0.0331 * square(x * x) || !(log(u) >= x * x / 2 + d * (1 - v + log(v)))) return {d * v, log_boost};
     }
+  }
+
+  INLINE Beta beta(double a, double b) {
+    const Gamma share = gamma(a), other = gamma(b);
+    const double log_odds = share.log_over(other.value) - other.log_boost;
+    const double spill = log_one_plus(exp(-fabs(log_odds)));
+    return {smaller(log_odds, 0.0) - spill, smaller(-log_odds, 0.0) - spill};
   }
 
   static constexpr uint64 GOLDEN = 0x9e3779b97f4a7c15ULL;

@@ -8,8 +8,7 @@
 // elsewhere stay. Which atoms are open does not depend on the allocations, so this is still Gibbs.
 #pragma once
 #include "base_measure.h"
-#include "geometric.h"
-#include "groups.h"
+#include "law.h"
 
 namespace pdgsbr {
 
@@ -55,8 +54,8 @@ INLINE void list_candidates(const Noise& noise, int j, Allocation allocation) {
         state.group[g] = {place, {0, 0}, log_precision, exp(log_precision)};
       }
       const MeasureState& measure = noise.replica.measure[place.measure];
-      const double weight = direct ? law::log_weight(measure, place.atom) : law::slice_level(measure);
-      const double decay = direct ? 0 : law::slice_decay(measure);
+      const double weight = direct ? law::log_weight(noise, place) : geometric::slice_level(measure);
+      const double decay = direct ? 0 : geometric::slice_decay(measure);
       noise.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2), float(decay),
                                            float(state.group[g].precision / 2), k + 1.0f, g};
     }

@@ -1,14 +1,13 @@
-// The density of the allocations given theta and x0, with p, lambda, tau and N integrated out:
+// The density of the allocations given theta and x0, with p, the weights, tau and N integrated out:
 //
 //     sum over links     ln Gamma(alpha + count)
-//   + sum over measures  law::measure_term(count, depth)
+//   + sum over measures  law::measure_term
 //   + sum over atoms     atom_term(count, squares)
 //
 // A move describes itself as a Change, which evaluates only the terms that it touches.
 #pragma once
 #include "base_measure.h"
-#include "geometric.h"
-#include "groups.h"
+#include "law.h"
 
 namespace pdgsbr {
 
@@ -23,7 +22,7 @@ INLINE Load load_on(const Noise& noise, int m) {
   Load load = {0, 0};
   each_group_on(noise, m, [&](int, const Group& group) {
     load.count += group.totals.count;
-    load.depth += law::depth_of(group.totals.count, group.place.atom);
+    load.depth += geometric::depth_of(group.totals.count, group.place.atom);
   });
   return load;
 }
@@ -36,7 +35,7 @@ INLINE void count_measure(const Noise& noise, int m) {
   if (state.term != 0 && load.count == state.count && load.depth == state.depth) return; // as it mostly is
   state.count = load.count;
   state.depth = load.depth;
-  state.term = law::measure_term(noise.problem.measure[m], load.count, load.depth);
+  state.term = geometric::measure_term(noise.problem.measure[m], load.count, load.depth);
 }
 
 INLINE void count_links(const Noise& noise, int j) {
@@ -81,7 +80,7 @@ class Change {
     if (m == measures) measure[measures++] = {place.measure, now.count, now.depth};
     if (a == atoms) atom[atoms++] = {place, {0, 0}};
     measure[m].count += gain.count;
-    measure[m].depth += law::depth_of(gain.count, place.atom);
+    measure[m].depth += geometric::depth_of(gain.count, place.atom);
     atom[a].gain = atom[a].gain + gain;
   }
 
@@ -90,7 +89,16 @@ class Change {
   }
 
   INLINE double term_of(const OnMeasure& on) const {
-    return law::measure_term(noise.problem.measure[on.measure], on.count, on.depth);
+    return geometric::measure_term(noise.problem.measure[on.measure], on.count, on.depth);
+  }
+
+  INLINE double change_in(const OnMeasure& on) const {
+    if (!noise.problem.dirichlet) return term_of(on) - noise.replica.measure[on.measure].term;
+    dirichlet::Block gain[4];
+    int gains = 0;
+    for (int i = 0; i < atoms; ++i)
+      if (atom[i].place.measure == on.measure) gain[gains++] = {atom[i].place.atom, atom[i].gain.count};
+    return dirichlet::change_in_term(noise, on.measure, gain, gains);
   }
 
 public:
@@ -119,7 +127,7 @@ public:
 
     const Replica& now = noise.replica;
     const auto of_link = [&](int i) { return term_of(link[i]) - now.series[link[i].series].link[link[i].link].term; };
-    const auto of_measure = [&](int i) { return term_of(measure[i]) - now.measure[measure[i].measure].term; };
+    const auto of_measure = [&](int i) { return change_in(measure[i]); };
     const auto of_atom = [&](int i) { return (i < atoms ? -1 : 1) * atom_term(noise.prior, held[i]); };
     return team::total(links, of_link) + team::total(measures, of_measure) + team::total(2 * atoms, of_atom);
   }

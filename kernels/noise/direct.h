@@ -2,8 +2,7 @@
 //
 // The slice's factor differs so much between measures that observations seldom cross from one to another.
 #pragma once
-#include "geometric.h"
-#include "groups.h"
+#include "law.h"
 
 namespace pdgsbr {
 
@@ -13,12 +12,11 @@ STEP void open_near_atoms(const Noise& noise, int j, int atoms) {
   const SeriesState& state = noise.replica.series[j];
   const int* label = state.label.data();
   float* bound = &noise.scratch.bound[series.start];
-  team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] >= 0, NEAR); });
+  team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] >= 0, WINDOW); });
 
   const double least = log(0.2 / observations(series)); // the weight that draws a fifth of an observation
   team::each(noise.problem.width, [&](int l) {
-    const MeasureState& measure = noise.replica.measure[series.link[l].measure];
-    state.link[l].top = atoms ? atoms : law::atoms_above(measure, least - state.link[l].log_p, NEAR);
+    state.link[l].top = atoms ? atoms : law::last_above(noise, series.link[l].measure, least - state.link[l].log_p);
   });
 }
 

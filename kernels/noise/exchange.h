@@ -99,7 +99,8 @@ STEP bool move_pair(const Noise& noise, int j, Stream& random) {
   return true;
 }
 
-// A measure swaps two atoms, for every series on them. Only its depth changes.
+// A measure swaps two atoms, for every series on them. Only its depth changes. Dirichlet weights redraw all the indices
+// instead.
 STEP bool swap_atoms(const Noise& noise, int j, Stream& random) {
   const SeriesState& state = noise.replica.series[j];
   const Place from = state.group[random.below(state.groups)].place;
@@ -108,8 +109,8 @@ STEP bool swap_atoms(const Noise& noise, int j, Stream& random) {
 
   MeasureState& now = noise.replica.measure[from.measure];
   const double moved = totals_at(noise, from).count - totals_at(noise, to).count;
-  const double depth = now.depth + law::deepening(moved, from.atom, to.atom);
-  const double term = law::measure_term(noise.problem.measure[from.measure], now.count, depth);
+  const double depth = now.depth + geometric::deepening(moved, from.atom, to.atom);
+  const double term = geometric::measure_term(noise.problem.measure[from.measure], now.count, depth);
   if (!random.accepts(term - now.term, atom_odds(to.atom) / atom_odds(from.atom))) return false;
   now.depth = depth;
   now.term = term;
@@ -127,7 +128,7 @@ STEP void exchange_groups(const Noise& noise, int j, Stream random) {
   team::one([&] {
     note(noise.counters.exchange, moved);
     if (has_pairs) note(noise.counters.exchange, paired);
-    if (random.below(4) == 0) note(noise.counters.exchange, swap_atoms(noise, j, random));
+    if (!noise.problem.dirichlet && random.below(4) == 0) note(noise.counters.exchange, swap_atoms(noise, j, random));
   });
 }
 

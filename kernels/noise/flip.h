@@ -13,7 +13,7 @@ INLINE bool can_flip(const Problem& problem) { return problem.width > 1 && probl
 // A measure's own terms of the collapsed density, and those of its atoms.
 STEP double terms_of_measure(const Noise& noise, int m) {
   const Load load = load_on(noise, m);
-  double total = law::measure_term(noise.problem.measure[m], load.count, load.depth);
+  double total = law::measure_term(noise, m, load.count, load.depth);
   each_atom_of(noise, m, [&](const Group& first) { total += atom_term(noise.prior, totals_at(noise, first.place)); });
   return total;
 }

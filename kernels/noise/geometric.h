@@ -1,14 +1,14 @@
-// The weight law. Atom k of a measure has the weight lambda (1 - lambda)^(k - 1), and lambda ~ Beta(a, b).
+// Geometric weights. Atom k of a measure has the weight lambda (1 - lambda)^(k - 1), and lambda ~ Beta(a, b).
 //
 // The allocations enter only through a measure's count and its depth, the sum over its observations
-// of k - 1. No other header knows the form of the weights.
+// of k - 1.
 #pragma once
 #include "../core/layout.h"
 #include "../core/random.h"
 #include "../core/special.h"
 
 namespace pdgsbr {
-namespace law {
+namespace geometric {
 
 // What `count` observations on an atom add to its measure's depth.
 INLINE double depth_of(double count, double atom) { return count * (atom - 1); }
@@ -21,14 +21,10 @@ INLINE double measure_term(const Measure& measure, double count, double depth) {
   return log_beta(measure.a + count, measure.b + depth);
 }
 
-// lambda ~ Beta(a + count, b + depth), kept as logarithms, since it or its complement may underflow.
 INLINE void draw_weights(const Measure& measure, MeasureState& state, Stream random) {
-  const Gamma stop = random.gamma(measure.a + state.count);
-  const Gamma go_on = random.gamma(measure.b + state.depth);
-  const double log_odds = stop.log_over(go_on.value) - go_on.log_boost;
-  const double spill = log_one_plus(exp(-fabs(log_odds)));
-  state.log_lam = smaller(log_odds, 0.0) - spill;
-  state.log_rest = smaller(-log_odds, 0.0) - spill;
+  const Beta lambda = random.beta(measure.a + state.count, measure.b + state.depth);
+  state.log_lam = lambda.log_share;
+  state.log_rest = lambda.log_other;
 }
 
 INLINE double log_weight(const MeasureState& state, double atom) { return state.log_lam + (atom - 1) * state.log_rest; }
@@ -81,5 +77,5 @@ public:
 INLINE double slice_level(const MeasureState& state) { return 2 * state.log_lam; }
 INLINE double slice_decay(const MeasureState& state) { return state.log_rest; }
 
-} // namespace law
+} // namespace geometric
 } // namespace pdgsbr

@@ -24,12 +24,17 @@ struct Scope {
 
 INLINE Scope everyone(const Problem& problem) { return {0, problem.series_count}; }
 
+INLINE int measures_in(const Noise& noise, Scope scope) {
+  return scope.last - scope.first == 1 ? noise.problem.width : noise.problem.measure_count;
+}
+
+INLINE int measure_in(const Noise& noise, Scope scope, int i) {
+  return scope.last - scope.first == 1 ? noise.problem.series[scope.first].link[i].measure : i;
+}
+
 // Shares the measures of a scope out among the team.
 template <class Work> INLINE void each_measure(const Noise& noise, Scope scope, Work work) {
-  const bool is_one = scope.last - scope.first == 1;
-  const Array<Link>& link = noise.problem.series[scope.first].link;
-  team::each(is_one ? noise.problem.width : noise.problem.measure_count,
-             [&](int i) { work(is_one ? link[i].measure : i); });
+  team::each(measures_in(noise, scope), [&](int i) { work(measure_in(noise, scope, i)); });
 }
 
 INLINE Totals operator+(Totals a, Totals b) { return {a.count + b.count, a.squares + b.squares}; }

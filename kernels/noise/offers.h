@@ -1,7 +1,6 @@
 // The noise's side of step 6: offers of another group for one observation. See core/meeting.h.
 #pragma once
-#include "geometric.h"
-#include "groups.h"
+#include "law.h"
 
 namespace pdgsbr {
 
@@ -9,7 +8,7 @@ namespace pdgsbr {
 INLINE double log_weight_of(const Noise& noise, int j, int g) {
   const SeriesState& state = noise.replica.series[j];
   const Place place = state.group[g].place;
-  return state.link[place.link].log_p + law::log_weight(noise.replica.measure[place.measure], place.atom);
+  return state.link[place.link].log_p + law::log_weight(noise, place);
 }
 
 // How many of the first `count` observations a group holds.

@@ -1,23 +1,33 @@
 // The noise's part of a draw's record.
 #pragma once
-#include "geometric.h"
-#include "groups.h"
+#include "law.h"
 
 namespace pdgsbr {
 
 // A measure's occupied atoms, heaviest first. Returns how many there are.
-INLINE int record_atoms(const Noise& noise, int m, double* weight, double* precision) {
+//
+// The last place stands for all that do not fit. It has their whole weight, and the precision of one, drawn by weight.
+// Dirichlet weights are drawn afresh, since the sweep has only the near ones: with the rest, they are Dirichlet(counts,
+// c).
+INLINE int record_atoms(const Noise& noise, int m, double* weight, double* precision, Stream random) {
   const MeasureState& state = noise.replica.measure[m];
-  const int room = noise.problem.recorded_atoms;
+  const bool is_dirichlet = noise.problem.dirichlet;
+  const int last = noise.problem.recorded_atoms - 1;
+  double total = is_dirichlet ? random.gamma(dirichlet::Concentration(state).value).whole() : 1;
   int found = 0;
-  for (int a = 0; a < room; ++a) weight[a] = precision[a] = not_a_number();
+  for (int a = 0; a <= last; ++a) weight[a] = precision[a] = not_a_number();
   each_atom_of(noise, m, [&](const Group& group) {
-    const double mass = exp(law::log_weight(state, group.place.atom));
-    int a = smaller(found++, room);
-    for (; a > 0 && weight[a - 1] < mass; --a)
-      if (a < room) weight[a] = weight[a - 1], precision[a] = precision[a - 1];
-    if (a < room) weight[a] = mass, precision[a] = group.precision;
+    double mass = is_dirichlet ? random.gamma(totals_at(noise, group.place).count).whole()
+                               : exp(law::log_weight(noise, group.place));
+    double tau = group.precision;
+    if (is_dirichlet) total += mass;
+    const int place = smaller(found++, last);
+    for (int a = 0; a < place; ++a)
+      if (weight[a] < mass) trade(weight[a], mass), trade(precision[a], tau);
+    weight[place] = found > last + 1 ? weight[place] + mass : mass;
+    if (found <= last + 1 || random.uniform() * weight[place] < mass) precision[place] = tau;
   });
+  for (int a = 0; a <= last && a < found; ++a) weight[a] /= total;
   return found;
 }
 
@@ -45,7 +55,7 @@ INLINE double shared_with_crowd(const Noise& noise, int j) {
   return shared / observations(noise.problem.series[j]);
 }
 
-INLINE void record_noise(const Noise& noise, double* out) {
+INLINE void record_noise(const Noise& noise, double* out, Stream random) {
   const Problem& problem = noise.problem;
   const RecordLayout& at = problem.record;
   double log_likelihood = 0;
@@ -67,10 +77,12 @@ INLINE void record_noise(const Noise& noise, double* out) {
   int occupied = 0, overflow = 0;
   for (int m = 0; m < problem.measure_count; ++m) {
     const int first = m * problem.recorded_atoms;
-    const int found = record_atoms(noise, m, out + at.atom_weight + first, out + at.atom_precision + first);
+    const int found =
+        record_atoms(noise, m, out + at.atom_weight + first, out + at.atom_precision + first, random.child(m));
     occupied += found;
     overflow += larger(found - problem.recorded_atoms, 0);
-    out[at.lam + m] = law::reported(noise.replica.measure[m]);
+    if (problem.dirichlet) out[at.concentration + m] = dirichlet::Concentration(noise.replica.measure[m]).value;
+    else out[at.lam + m] = geometric::reported(noise.replica.measure[m]);
   }
   out[at.log_likelihood_total] = log_likelihood;
   out[at.occupied_atoms] = occupied;

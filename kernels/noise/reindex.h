@@ -15,8 +15,9 @@ STEP void reindex_atoms(const Noise& noise, Scope scope, Stream random) {
       for (int turn = 0; turn < state.groups; ++turn) {
         const Place from = state.group[random.below(state.groups)].place;
         const MeasureState& measure = noise.replica.measure[from.measure];
-        if (!law::is_diffuse(measure)) continue;
-        const Place to = {law::draw_index(measure, totals_at(noise, from).count, random), from.link, from.measure};
+        if (!geometric::is_diffuse(measure)) continue;
+        const Place to = {geometric::draw_index(measure, totals_at(noise, from).count, random), from.link,
+                          from.measure};
         if (!(to.atom < 1e200) || totals_at(noise, to).count > 0) continue;
         each_group_on(noise, from.measure, [&](int, Group& group) {
           if (group.place == from) group.place.atom = to.atom;

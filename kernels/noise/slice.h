@@ -16,7 +16,7 @@ STEP void draw_slice(const Noise& noise, int j, Stream random) {
     team::each_uniform(first, last, random, [=](int64 i, float u) { bound[i] = quick_log(u); });
     for (int g = 0; g < state.groups; ++g) {
       const Place place = state.group[g].place;
-      const law::Slice slice(noise.replica.measure[place.measure], place.atom);
+      const geometric::Slice slice(noise.replica.measure[place.measure], place.atom);
       team::each_observation(first, last,
                              [=](int64 i) { bound[i] = label[i] == g ? slice.bound(bound[i]) : bound[i]; });
     }

@@ -1,8 +1,7 @@
 // Step 2: p ~ Dirichlet(alpha + count) for each series, kept as logarithms, since any may underflow.
 // Then the weights of each measure's atoms, given its allocations.
 #pragma once
-#include "geometric.h"
-#include "groups.h"
+#include "law.h"
 
 namespace pdgsbr {
 
@@ -22,9 +21,12 @@ STEP void draw_p(const Noise& noise, Scope scope, Stream streams) {
   team::each(scope.last - scope.first, [&](int i) { draw_p(noise, scope.first + i, streams.child(scope.first + i)); });
 }
 
-STEP void draw_atom_weights(const Noise& noise, Scope scope, Stream streams) {
-  each_measure(noise, scope,
-               [&](int m) { law::draw_weights(noise.problem.measure[m], noise.replica.measure[m], streams.child(m)); });
+// `tempered` atoms of each measure are about to be tempered.
+STEP void draw_atom_weights(const Noise& noise, Scope scope, int tempered, Stream streams) {
+  if (noise.problem.dirichlet) return dirichlet::draw_weights(noise, scope, tempered, streams);
+  each_measure(noise, scope, [&](int m) {
+    geometric::draw_weights(noise.problem.measure[m], noise.replica.measure[m], streams.child(m));
+  });
 }
 
 } // namespace pdgsbr

@@ -108,6 +108,9 @@ def _prior(arguments: Namespace) -> Prior:
     fields = given(arguments, ["theta_mean", "theta_sd", "shrink"])
     for name, text in given(arguments, ["lam", "tau", "x0_bounds"]).items():
         fields[name] = Prior.paper().tau if (name, text) == ("tau", "paper") else _numbers(name, text)
+    if arguments.concentration is not None:
+        values = _numbers("concentration", arguments.concentration)
+        fields["concentration"] = values[0] if len(values) == 1 else values
     if (text := arguments.alpha) is not None:
         if "=" in text:
             pairs = [part.partition("=") for part in text.split(",")]

@@ -91,6 +91,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--pooling", help="of the coefficients: none (default), partial or complete")
     add("--groups", metavar="COLUMNS|SERIES=GROUP,...", help="pool within groups; a series may be a pattern, like A*")
     add("--noise", help="pairwise (default), common, independent, gaussian or subsets")
+    add("--weights", help="of a measure's atoms: geometric (default), or dirichlet for a Dirichlet process")
     add("--initial", help="estimate (default) the values before each series, or condition on its first")
     add("--transform", help="log, log10, log1p or sqrt")
     add(
@@ -102,6 +103,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("prior").add_argument
     add("--alpha", help="Dirichlet weights: 1, or own=10,shared=1, or a matrix '1,10;10,1'")
     add("--lam", metavar="A,B", help="the Beta prior of each lambda (default: 0.5,0.5)")
+    add("--concentration", metavar="C|SHAPE,RATE", help="of Dirichlet weights, or its Gamma prior (default: 1,1)")
     add("--tau", metavar="SHAPE,RATE", help="a Gamma prior of each precision, or paper (default: scaled to the data)")
     add("--theta-mean", type=float, metavar="MEAN", help="of a normal prior on each coefficient (default: 0)")
     add("--theta-sd", type=float, metavar="SD", help="of that prior (default: flat)")

@@ -35,6 +35,8 @@ def tempered_atoms(model: ResolvedModel, longest: int) -> int:
     table, prior = model.table, model.prior
     if table.width == 1 or len(table.members) > (36 if longest >= _LONG else 15):
         return 0
-    if max(prior.base.shape, prior.alpha.max(), prior.lam.max()) > _SHARPEST:
+    if max(prior.base.shape, prior.alpha.max(), prior.of_weights.max()) > _SHARPEST:
+        return 0
+    if model.weights == "dirichlet" and prior.of_weights[:, 0].min() < 1 / _SHARPEST:
         return 0
     return 8 if longest < _LONG else 12 if longest < 1500 else 16

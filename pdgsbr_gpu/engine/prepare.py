@@ -26,6 +26,8 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
     paper = sampler == "paper"
     if paper and prior.pools:
         raise InputError("The paper's sampler has no step for pooled or shrunk coefficients. Use the default sampler.")
+    if paper and model.weights == "dirichlet":
+        raise InputError("The paper's sampler is for geometric weights. Use the default sampler with Dirichlet ones.")
     standards: dict[str, Standard] = {}
     for pool in prior.pools:
         for sharers in model.sharing_units(pool.members):

@@ -11,6 +11,7 @@ class Record:
     """Where each field lies along a record's last axis."""
 
     def __init__(self, problem: Problem) -> None:
+        measures, weights = len(problem.table.members), problem.model.weights
         sizes = {
             "parameter": sum(one.parameters for one in problem.series),
             "initial": sum(one.lag for one in problem.series),
@@ -19,7 +20,9 @@ class Record:
             "population": sum(pool.terms for pool in problem.pools) if problem.model.groups else 0,
             "member": len(problem.series) if problem.model.groups else 0,
             "link": problem.table.width,
-            "measure": len(problem.table.members),
+            "measure": measures,
+            "lambda": measures if weights == "geometric" else 0,
+            "concentration": measures if weights == "dirichlet" else 0,
             "atom": RECORDED_ATOMS,
             "move": len(MOVES),
         }

@@ -31,6 +31,8 @@ def features_of(model: Structure, horizon: int) -> set[str]:
     features = {
         "borrowing": model.table.borrows,
         "mixture": model.table.mixture,
+        "geometric weights": model.table.mixture and model.weights == "geometric",
+        "Dirichlet weights": model.weights == "dirichlet",
         "one normal": not model.table.mixture,
         "initial values": model.initial == "estimate",
         "transform": model.transform is not None,
@@ -135,7 +137,15 @@ VARIABLES = (
     Variable(
         "posterior", "shared", LIKE_SHARED, needs=("borrowing",), recorded=_PAIRS, convert=Draws.shared, summarised=True
     ),
-    Variable("posterior", "lam", ("measure",), needs=("mixture",), recorded=("measure",), summarised=True),
+    Variable("posterior", "lam", ("measure",), needs=("geometric weights",), recorded=("lambda",), summarised=True),
+    Variable(
+        "posterior",
+        "concentration",
+        ("measure",),
+        needs=("Dirichlet weights",),
+        recorded=("concentration",),
+        summarised=True,
+    ),
     Variable("posterior", "atom_weight", _ATOMS, needs=("mixture",), recorded=_ATOMS),
     Variable("posterior", "atom_precision", _ATOMS, needs=("mixture",), recorded=_ATOMS, convert=Draws.atom_precision),
     Variable(

@@ -20,6 +20,7 @@ class Model:
     maps:        one map for all the series, or {series: map}. The default is the paper's quintic.
                  "auto" suits field data: it chooses the map, and the default of every other option.
     noise:       "pairwise" (the default), "common", "independent", "gaussian" or "subsets".
+    weights:     of a measure's atoms: "geometric" (the default), or "dirichlet" for a Dirichlet process.
     pooling:     of the coefficients: "none" (the default), "partial" or "complete".
     groups:      {series: group}, to pool within each. By default there is one.
     covariates:  whatever `data` may be. They are matched by time, and never modelled or transformed.
@@ -37,6 +38,7 @@ class Model:
         maps: Map | Mapping[str, Map] | str | Auto | None = None,
         *,
         noise: str | None = None,
+        weights: str | None = None,
         pooling: str | None = None,
         groups: Mapping[Any, Any] | None = None,
         covariates: Any = None,
@@ -56,6 +58,7 @@ class Model:
             maps,
             covariates,
             noise=noise,
+            weights=weights,
             pooling=pooling,
             groups=groups,
             initial=initial,
@@ -68,14 +71,15 @@ class Model:
         self.names, self.maps = structure.names, dict(structure.maps)
         self.noise, self.initial, self.transform = structure.noise, structure.initial, structure.transform
         self.standardize, self.holdout = structure.standardize, structure.holdout
-        self.pooling, self.groups = structure.pooling, dict(structure.group_of)
+        self.weights, self.pooling, self.groups = structure.weights, structure.pooling, dict(structure.group_of)
         for remark in remarks_on_model(structure):
             notify(remark)
 
     def __repr__(self) -> str:
         lines = [f"  {design.series.describe()}; {design.map!r}" for design in self._resolved.designs]
         pooled = f" and {self.pooling} pooling" if self.groups else ""
-        return "\n".join([f"Model with {self.noise} noise{pooled}", *lines])
+        weighted = " of Dirichlet weights" if self.weights == "dirichlet" else ""
+        return "\n".join([f"Model with {self.noise} noise{weighted}{pooled}", *lines])
 
 
 def resolved(model: Model) -> ResolvedModel:

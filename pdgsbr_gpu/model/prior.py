@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats
 from ..errors import InputError, true_or_false, unknown
 
@@ -18,12 +19,18 @@ class EditedAlpha:
     weights: tuple[tuple[str, float], ...]  # by "own", "shared" or an entry such as "B,A"
 
 
+class Unstated(tuple[float, float]):
+    """The default of `Prior.lam`, which Dirichlet weights must tell from the same numbers when a user gives them."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Prior:
     """The priors of a model. Whatever is left out is resolved from the data; see docs/priors.md.
 
     alpha:      Dirichlet weights: a number, {"own": 10, "shared": 1}, or a matrix shaped like p.
     lam:        Beta (a, b) of each lambda; each a number, or one for each measure.
+    concentration: in place of lam, under weights="dirichlet": a number, or the (shape, rate) of a Gamma prior.
+                The default is (1, 1).
     tau:        Gamma (shape, rate) of each precision, or None for a prior that scales with the data.
     theta_mean: the mean of a normal on each coefficient: a number, or {series: {term: value}}.
     theta_sd:   its standard deviation, in the same form. None is flat.
@@ -33,7 +40,8 @@ class Prior:
     """
 
     alpha: Any = None
-    lam: Any = (0.5, 0.5)
+    lam: Any = Unstated((0.5, 0.5))  # noqa: RUF009
+    concentration: Any = None
     tau: Any = None
     theta_mean: Any = 0.0
     theta_sd: Any = None
@@ -55,6 +63,7 @@ class Prior:
             positive("alpha", self.alpha)
         for part in pair("lam", self.lam, "(a, b)"):
             positive("lam", part)
+        concentration_prior(self.concentration)
         if self.tau is not None:
             for part in pair("tau", self.tau, "(shape, rate)"):
                 positive("tau", part, ndim=0)
@@ -68,6 +77,17 @@ class Prior:
     @property
     def _states_theta(self) -> bool:
         return self.theta_sd is not None or bool(self.theta_mean)
+
+
+def concentration_prior(given: Any) -> tuple[float, float]:
+    """The Gamma's shape and rate. A number that is fixed comes with a rate of 0."""
+    values = positive("concentration", (1, 1) if given is None else given)
+    if values.shape not in ((), (2,)):
+        raise InputError(f"concentration must be a number, or a pair (shape, rate), not {given!r}.")
+    shape, rate = values.tolist() if values.ndim else (float(values), 0.0)
+    if shape > limits.CONCENTRATION * (rate or 1):
+        raise InputError(f"concentration, or its prior mean, is at most {limits.CONCENTRATION:,}. Lower {given!r}.")
+    return shape, rate
 
 
 def numbers(name: str, value: Any, ndim: int | None = None) -> Floats:

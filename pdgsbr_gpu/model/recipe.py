@@ -58,7 +58,8 @@ def recipe_of(model: ResolvedModel) -> str:
         for j, design in enumerate(model.designs)
     ]
     pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist(), pool.pull] for pool in prior.pools]
-    shared = {"lam": prior.lam.tolist(), "tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
+    shared = {"tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
+    shared[model.weights_parameter] = prior.of_weights.tolist()
     covariates = [
         {"name": one.name, "values": _finite(one.values), "time": asdict(one.axis), "variable": one.variable}
         for one in model.covariates
@@ -87,7 +88,7 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
                 raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
             maps[name] = stand_in
 
-    # Formats 1 and 2 have nothing on pooling, shrinkage or inputs.
+    # Formats 1 and 2 have nothing on pooling, shrinkage or inputs, and format 3 nothing on weights.
     structure = structure_on(
         observed, maps, **{name: stored[name] for name in (*MODEL_OPTIONS, "covariates", "auto") if name in stored}
     )
@@ -97,7 +98,7 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
     ]
     prior = ResolvedPrior(
         alpha=np.array([one["alpha"] for one in series]),
-        lam=np.array(stored["lam"]),
+        of_weights=np.array(stored[structure.weights_parameter]),
         base=BaseMeasure(*_infinite(stored["tau"]).tolist()),
         theta_mean=[np.array(one["theta_mean"]) for one in series],
         theta_sd=[_infinite(one["theta_sd"]) for one in series],

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, listing
+from ..errors import InputError, listing, option
 from .alpha import resolve_alpha
 from .base_measure import BaseMeasure
 from .by_series import for_each_series
@@ -14,7 +14,7 @@ from .default_base import default_base, shrunk_base
 from .design import Design
 from .groups import check_pooled_size
 from .noise import NoiseTable
-from .prior import Prior, numbers, pair, positive
+from .prior import Prior, Unstated, concentration_prior, numbers, pair, positive
 from .resolved import ResolvedModel, ResolvedPrior, Structure
 from .ties import ties_of
 
@@ -31,10 +31,23 @@ def resolve(structure: Structure, prior: Prior) -> ResolvedModel:
         base = BaseMeasure(float(prior.tau[0]), float(prior.tau[1]), np.inf)
     else:
         base = shrunk_base(structure, pools) if shrink else default_base(designs)
-    alpha, lam = resolve_alpha(prior.alpha, names, table, shrink), _lam(prior, names, table)
+    alpha, of_weights = resolve_alpha(prior.alpha, names, table, shrink), _of_weights(prior, structure)
     may_spike = prior.tau is None and table.mixture  # a tau that was given means just what it says
     ties = [ties_of(design) if may_spike else None for design in designs]
-    return structure.under(ResolvedPrior(alpha, lam, base, means, sds, _bounds(prior, designs), ties, shrink, pools))
+    bounds = _bounds(prior, designs)
+    return structure.under(ResolvedPrior(alpha, of_weights, base, means, sds, bounds, ties, shrink, pools))
+
+
+def _of_weights(prior: Prior, structure: Structure) -> Floats:
+    if structure.weights == "geometric":
+        if prior.concentration is not None:
+            raise InputError(
+                f"concentration belongs to Dirichlet weights. Say {option('weights', 'dirichlet')}, or leave it out."
+            )
+        return _lam(prior, structure.names, structure.table)
+    if not isinstance(prior.lam, Unstated):
+        raise InputError("lam belongs to geometric weights. Leave it out: Dirichlet ones take concentration.")
+    return np.tile(concentration_prior(prior.concentration), (len(structure.table.members), 1))
 
 
 def _lam(prior: Prior, names: Sequence[str], table: NoiseTable) -> Floats:

@@ -16,11 +16,13 @@ from .pools import Pool
 from .simulation import Truth
 from .ties import Ties
 
+WEIGHTS = {"geometric": "lam", "dirichlet": "concentration"}  # each law, and its parameter
+
 
 @dataclass(frozen=True, eq=False)
 class ResolvedPrior:
     alpha: Floats  # (series, link)
-    lam: Floats  # (measure, 2)
+    of_weights: Floats  # (measure, 2): lambda's Beta prior, or what `concentration_prior` gives
     base: BaseMeasure
     # Under pooling these two are the population's. With `shrink` they are in standard units, and a learned scale
     # multiplies the sd of nonlinear terms.
@@ -43,6 +45,7 @@ class Structure:
 
     designs: Sequence[Design]
     table: NoiseTable
+    weights: str
     initial: str
     transform: str | None
     standardize: bool
@@ -72,6 +75,11 @@ class Structure:
     @property
     def noise(self) -> str:
         return self.table.kind
+
+    @property
+    def weights_parameter(self) -> str:
+        """Its name in a prior, and in a trace."""
+        return WEIGHTS[self.weights]
 
     @property
     def longest_lag(self) -> int:

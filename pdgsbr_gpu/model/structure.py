@@ -17,13 +17,13 @@ from .maps import Map, Polynomial, StoredBasis
 from .maps.options import DEFAULT_DEGREE
 from .maps.polynomial import names_of_inputs
 from .noise import EVERYONE, noise_table
-from .resolved import Structure
+from .resolved import WEIGHTS, Structure
 from .scalings import with_units
 from .simulation import Simulation, Truth
 from .transforms import TRANSFORMS
 
 # A model's options beside its data, maps and prior.
-MODEL_OPTIONS = ("noise", "initial", "transform", "standardize", "holdout", "pooling", "groups")
+MODEL_OPTIONS = ("noise", "weights", "initial", "transform", "standardize", "holdout", "pooling", "groups")
 
 Maps = Map | Mapping[str, Map]
 
@@ -65,6 +65,7 @@ def structure_on(
     maps: Maps | None,
     *,
     noise: str = "pairwise",
+    weights: str = "geometric",
     initial: str | None = None,
     transform: str | None = None,
     standardize: bool = False,
@@ -93,6 +94,8 @@ def structure_on(
             "Lower the degree or the lag, or use a part of the data."
         )
     table = noise_table(noise, len(observed))
+    if one_of("kind of weights", weights, WEIGHTS) == "dirichlet" and not table.mixture:
+        raise InputError("Gaussian noise is one normal, so it has no Dirichlet weights. Change noise, or weights.")
     labels = table.labels(names)
     if len(set(labels)) < len(labels):
         raise InputError(
@@ -110,6 +113,7 @@ def structure_on(
     return Structure(
         designs,
         table,
+        weights,
         initial,
         transform,
         standardize,

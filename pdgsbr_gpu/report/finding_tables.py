@@ -86,8 +86,11 @@ def prior_section(model: ResolvedModel) -> Section:
         rows["precisions"] = (
             f"of noise with an sd from about {span(np.sqrt(base.rate), np.sqrt(base.ceiling), 2)}{units}"
         )
-    if model.table.mixture:
-        rows["lambda"] = f"Beta({_values(prior.lam[:, 0])}, {_values(prior.lam[:, 1])})"
+    first, second = map(_values, prior.of_weights.T)
+    if model.weights == "dirichlet":
+        rows["concentrations"] = f"Gamma({first}, {second})" if prior.of_weights[0, 1] else f"fixed at {first}"
+    elif model.table.mixture:
+        rows["lambda"] = f"Beta({first}, {second})"
     if model.table.width > 1:
         own, shared = _values(prior.alpha[:, 0]), _values(prior.alpha[:, 1:])
         rows["p"] = f"Dirichlet, with {own} on the own measure and {shared} on each shared one"

@@ -180,5 +180,5 @@ def _warn_of_caps(stored: StoredRun) -> None:
     if hits := int(np.nansum(stored.store.read("sample_stats/cap_hits", stored.scenarios))):
         notify(
             f"The sampler reached its limit on atoms {hits:,} times, which biases p and lambda. Only sampler='paper' "
-            "does so in ordinary use; otherwise give lam a prior with less weight near 0."
+            "does so in ordinary use; otherwise give lam a prior with less weight near 0, or lower the concentration."
         )

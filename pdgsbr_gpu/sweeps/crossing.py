@@ -10,7 +10,7 @@ from ..model.prior import Prior
 from ..model.resolve import resolve
 from ..model.resolved import ResolvedModel
 from ..run.scenarios import Scenarios
-from .grid import Grid
+from .grid import COORDINATE_OF, Grid
 
 
 def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | None) -> Scenarios:
@@ -28,7 +28,7 @@ def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | Non
     whole_number("The number of scenarios", len(listed) * len(keys), 1, limits.SCENARIOS)
     axes: dict[str, list[Any]] = {"model_name": [name for name in by_name for _ in keys]} if several else {}
     if isinstance(priors, Grid):
-        axes |= {axis: values * len(listed) for axis, values in priors.axes.items()}
+        axes |= {COORDINATE_OF.get(axis, axis): values * len(listed) for axis, values in priors.axes.items()}
     elif priors is not None:
         axes["prior"] = [str(key) for key in keys] * len(listed)
 

@@ -13,7 +13,9 @@ from .. import limits
 from ..errors import InputError, true_or_false, unknown, whole_number
 from ..model.prior import EditedAlpha, Prior, numbers, positive
 
-PRIOR_AXES = ("alpha_own", "alpha_shared", "lam_a", "lam_b", "tau_shape", "tau_rate", "shrink")
+PRIOR_AXES = ("alpha_own", "alpha_shared", "lam_a", "lam_b", "concentration", "tau_shape", "tau_rate", "shrink")
+# These name a variable or a dimension of the trace, so as coordinates they need other names.
+COORDINATE_OF = {"noise": "noise_model", "lag": "map_lag", "concentration": "fixed_concentration"}
 _ENTRY = re.compile(r"alpha\[(.+,.+)\]")
 
 
@@ -42,7 +44,8 @@ def grid(prior: Prior, axes: Mapping[str, Any]) -> Grid:
     """`prior`, changed at every combination of the axes' values. The last axis varies fastest.
 
     The axes are alpha_own, alpha_shared, "alpha[B,A]" (series B's weight on what it shares with A),
-    lam_a, lam_b, tau_shape, tau_rate and shrink. Each takes a list, or {"start", "stop", "num", "scale"}.
+    lam_a, lam_b, concentration (which fixes it), tau_shape, tau_rate and shrink.
+    Each takes a list, or {"start", "stop", "num", "scale"}.
     """
     if not isinstance(prior, Prior) or not isinstance(axes, Mapping) or not axes:
         raise InputError("pg.grid takes a pg.Prior and a dict of axes, such as {'alpha_own': [1, 3, 10]}.")
@@ -106,9 +109,10 @@ def prior_at(prior: Prior, point: Mapping[str, Any]) -> Prior:
     edits += [(entry[1], value) for axis, value in point.items() if (entry := _ENTRY.fullmatch(axis))]
     shape, rate = (None, None) if prior.tau is None else prior.tau
     tau = point.get("tau_shape", shape), point.get("tau_rate", rate)
-    lam = point.get("lam_a", prior.lam[0]), point.get("lam_b", prior.lam[1])
-    alpha, shrink = _edited(prior.alpha, edits), point.get("shrink", prior.shrink)
-    return replace(prior, alpha=alpha, lam=lam, tau=None if tau[0] is None else tau, shrink=shrink)
+    if "lam_a" in point or "lam_b" in point:
+        prior = replace(prior, lam=(point.get("lam_a", prior.lam[0]), point.get("lam_b", prior.lam[1])))
+    plain = {name: point[name] for name in ("concentration", "shrink") if name in point}
+    return replace(prior, alpha=_edited(prior.alpha, edits), tau=None if tau[0] is None else tau, **plain)
 
 
 def _edited(alpha: Any, edits: list[tuple[str, float]]) -> Any:

@@ -3,7 +3,7 @@
 import inspect
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +20,17 @@ from ..model.noise import NOISES
 from ..model.prior import Prior
 from ..model.remarks import remarks_on_model
 from ..model.resolve import resolve
-from ..model.resolved import ResolvedModel, Structure
+from ..model.resolved import WEIGHTS, ResolvedModel, Structure
 from ..model.simulate import simulate
 from ..model.structure import MODEL_OPTIONS, structure_of
 from ..run.scenarios import Scenarios
 from ..series.observed import Observed
 from ..series.read import read_series
-from .grid import axis_values, point_name, points, prior_at, prior_axes, switches
+from .grid import COORDINATE_OF, axis_values, point_name, points, prior_at, prior_axes, switches
 from .sweep import settings_from
 
-_OPTION_AXES = ("degree", "lag", "inputs", "clip", "noise", "pooling", "standardize")
+_OPTION_AXES = ("degree", "lag", "inputs", "clip", "noise", "weights", "pooling", "standardize")
+_CHOICES: dict[str, Iterable[str]] = {"noise": NOISES, "weights": WEIGHTS, "pooling": POOLINGS}
 _MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
 _RUN_OPTIONS = ("store", "keep", "reweight", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
@@ -140,15 +141,13 @@ def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
         structure = structures[_structure_key(point)]
         if isinstance(structure, InputError):
             raise structure
-        return resolve(structure, prior_at(priors[point.get("prior", "")], point))
+        prior = prior_at(priors[point.get("prior", "")], point)
+        others = [WEIGHTS[law] for law in axes.get("weights", []) if law != structure.weights]  # not for this scenario
+        return resolve(structure, replace(prior, **{name: getattr(Prior, name) for name in others}))
 
     names = [point["prior"] if list(point) == ["prior"] else point_name(point) for point in listed]
-    values = {_AXIS_NAMES.get(axis, axis): [point[axis] for point in listed] for axis in listed[0]}
+    values = {COORDINATE_OF.get(axis, axis): [point[axis] for point in listed] for axis in listed[0]}
     return Scenarios(names, values, [one for one in structures.values() if isinstance(one, Structure)], build)
-
-
-# These name a variable or a dimension of the trace, so as coordinates they need other names.
-_AXIS_NAMES = {"noise": "noise_model", "lag": "map_lag"}
 
 
 def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -157,8 +156,8 @@ def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
 
 def _model_axis(axis: str, given: Any) -> list[Any]:
     values = axis_values(axis, given)
-    if axis in ("noise", "pooling"):
-        return [one_of(axis, value, NOISES if axis == "noise" else POOLINGS) for value in values]
+    if axis in _CHOICES:
+        return [one_of(axis, value, _CHOICES[axis]) for value in values]
     if axis == "inputs":  # as text, which a coordinate can hold
         return [value if isinstance(value, str) else ",".join(map(str, value)) for value in values]
     if axis in ("clip", "standardize"):

@@ -42,7 +42,8 @@ def constants_of(model: Structure, horizon: int) -> dict[str, Constant]:
         "constant_data/x0_bounds": Constant(("series", "bound"), lambda whole: whole.prior.x0_bounds),
     }
     if table.mixture:
-        constants["constant_data/lam"] = Constant(("measure", "beta"), lambda whole: whole.prior.lam)
+        dims = "measure", "beta" if model.weights == "geometric" else "shape_rate"
+        constants[f"constant_data/{model.weights_parameter}"] = Constant(dims, lambda whole: whole.prior.of_weights)
     if table.borrows:
         constants["constant_data/alpha"] = Constant(
             ("series", table.p_dimension), lambda whole: table.to_matrix(whole.prior.alpha)

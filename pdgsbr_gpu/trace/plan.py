@@ -110,7 +110,7 @@ class Plan:
         time = f"{path.partition('/')[0]}/time"
         if time in self.frame.constants and path != time and form.dims[-1] in ("step", "index"):
             coordinates.insert(0, "time")
-        if path == "posterior/lam":
+        if path in ("posterior/lam", "posterior/concentration"):
             coordinates += ATOMS
         sizes = {plain_dim(dim): len(self._by_dim[dim]) for dim in (*self._lead(path), *form.dims)}
         chunks = {"scenario": scenarios_in_a_chunk, "anchor": 1, "draw": self.block}

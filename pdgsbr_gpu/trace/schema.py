@@ -56,6 +56,7 @@ def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | rang
         FUTURE: range(1, 1 + (model.holdout + max(map(len, truth.future.values())) if truth else 0)),
         "component": range(max(map(len, truth.noise.values())) if truth else 0),
         "beta": ["a", "b"],
+        "shape_rate": ["shape", "rate"],
         "gamma": ["shape", "rate", "ceiling", "live"],
         "bound": ["low", "high"],
     }

@@ -18,15 +18,17 @@ from tests.helpers import assert_mean, draws_of, under_base
 
 ALPHA, LAM, THETA_SD, BOUND, LENGTHS = np.array([[1.0, 2.0], [1.5, 1.0]]), (2.0, 1.5), 0.5, 1.5, (6, 4)
 CASES = {
-    "quadratic, Gamma": (pg.Polynomial(2), BaseMeasure(0.7, 0.01, np.inf), 1),
+    "quadratic, Gamma": (pg.Polynomial(2), BaseMeasure(0.7, 0.01, np.inf), 1, "geometric"),
     "two lags, bounded noise, replicas": (
         pg.Polynomial(terms=["1", "x[t-1]^2", "x[t-2]"]),
         BaseMeasure(-0.4, 1e-3, 0.3, 0.5),
         2,
+        "geometric",
     ),
+    "Dirichlet weights": (pg.Polynomial(2), BaseMeasure(0.7, 0.01, np.inf), 1, "dirichlet"),
 }
-
-FIRST, SECOND = CASES
+FIRST, SECOND, DIRICHLET = CASES
+OF_WEIGHTS = {"geometric": {"lam": LAM}, "dirichlet": {"concentration": (1.5, 0.8)}}
 
 
 def terms_at(law, history):
@@ -45,15 +47,25 @@ def draw_precision(base, rng):
     return tau[rng.uniform(size=1000) < density][0] * (rng.uniform() < base.live)
 
 
-def draw_world(law, base, rng):
-    p, lam, atoms = np.array([rng.dirichlet(row) for row in ALPHA]), rng.beta(*LAM, 3), {}
+def seat(measure, concentration, seated, rng):
+    """The Chinese restaurant: join an earlier observation of the measure, or else open an atom."""
+    earlier = [atom for atom in seated if atom[0] == measure]
+    pick = int(rng.uniform() * (len(earlier) + concentration))
+    return earlier[pick] if pick < len(earlier) else (measure, len(earlier))
+
+
+def draw_world(law, base, weights, rng):
+    [(name, (a, b))], atoms, seated = OF_WEIGHTS[weights].items(), {}, []
+    p = np.array([rng.dirichlet(row) for row in ALPHA])
+    own = rng.beta(a, b, 3) if name == "lam" else rng.gamma(a, 1 / b, 3)
     theta, x0 = rng.normal(0, THETA_SD, (2, len(law.terms))), rng.uniform(-BOUND, BOUND, (2, law.lag))
     series = []
     for j, length in enumerate(LENGTHS):
         history = list(x0[j, ::-1])
         for _ in range(length):
             measure = j if rng.choice(2, p=p[j]) == j else 2
-            atom = measure, rng.geometric(lam[measure])
+            atom = (measure, rng.geometric(own[measure])) if name == "lam" else seat(measure, own[measure], seated, rng)
+            seated.append(atom)
             if atom not in atoms:
                 atoms[atom] = draw_precision(base, rng)
             if not atoms[atom]:
@@ -64,18 +76,18 @@ def draw_world(law, base, rng):
             if abs(history[-1]) > 5:
                 return None
         series.append(np.array(history[law.lag :]))
-    return series, {"p": p, "lam": lam, "theta": theta, "x0": x0, "occupied_atoms": np.array(len(atoms))}
+    return series, {"p": p, name: own, "theta": theta, "x0": x0, "occupied_atoms": np.array(len(atoms))}
 
 
 @functools.cache
 def worlds(case, count):
-    (law, base, _), rng, found = CASES[case], np.random.default_rng(0), []
-    prior = pg.Prior(alpha=ALPHA, lam=LAM, theta_sd=THETA_SD, x0_bounds=(-BOUND, BOUND))
+    (law, base, _, weights), rng, found = CASES[case], np.random.default_rng(0), []
+    prior = pg.Prior(alpha=ALPHA, theta_sd=THETA_SD, x0_bounds=(-BOUND, BOUND), **OF_WEIGHTS[weights])
     while len(found) < count:
-        if (world := draw_world(law, base, rng)) is not None:
+        if (world := draw_world(law, base, weights, rng)) is not None:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pg.Notice)
-                model = pg.Model(world[0], law, prior=prior)
+                model = pg.Model(world[0], law, weights=weights, prior=prior)
             found.append((under_base(model, base), *world))
     return found
 
@@ -83,11 +95,7 @@ def worlds(case, count):
 def statistics(law, series, values):
     """Means over the first axis of `values`."""
     count = len(values["p"])
-    parts = [
-        values[name].reshape(count, -1) ** power
-        for name in ("p", "lam", "theta", "x0", "occupied_atoms")
-        for power in (1, 2)
-    ]
+    parts = [values[name].reshape(count, -1) ** power for name in values for power in (1, 2)]
     for j, data in enumerate(series):
         history = np.hstack([values["x0"][:, j, ::-1], np.tile(data, (count, 1))])
         residuals = data - (terms_at(law, history) * values["theta"][:, j, None]).sum(-1)
@@ -99,9 +107,9 @@ def statistics(law, series, values):
     return np.hstack(parts).mean(0)
 
 
-@pytest.mark.parametrize("case", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("case", [FIRST, *(pytest.param(one, marks=pytest.mark.slow) for one in (SECOND, DIRICHLET))])
 def test_joint_distribution(backend, case, options=None):
-    (law, _, replicas), found = CASES[case], worlds(case, 300 if backend == "numpy" else 1200)
+    (law, _, replicas, _), found = CASES[case], worlds(case, 300 if backend == "numpy" else 1200)
     options = {"burn_in": 120, "replicas": replicas} | (options or {})
     runs = draws_of(backend, [model for model, _, _ in found], chains=1, draws=15, thin=4, **options)
     differences = [
@@ -115,9 +123,8 @@ def test_joint_distribution(backend, case, options=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_joint_distribution_with_visits_and_tempering(compiled, case):
-    test_joint_distribution(
-        compiled, case, {"effort": Effort(visits=0.5, brief_visits=0.7, cycles=1), "tune": 128, "burn_in": 60}
-    )
+    effort = Effort(visits=0.5, brief_visits=0.7, cycles=1)
+    test_joint_distribution(compiled, case, {"effort": effort, "tune": 128, "burn_in": 60})
 
 
 LAGGED = np.array([0.5, 0.9, 1.4, 2.0, 2.6, 3.5])

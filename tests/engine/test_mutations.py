@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pytest
 
 from pdgsbr_gpu.engine.compiled import compiler, sources
+from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_effort as effort
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
@@ -39,6 +40,9 @@ def case(name):
 IDLE = partial(effort.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, options=effort.TEMPERED)
 ALIKE = effort.test_tempering_keeps_the_prior_of_the_weights_when_all_atoms_are_alike
 POOLED = partial(pooled.test_shrunk_coefficients_against_quadrature, pooling="partial", standardize=False)
+
+ENUMERATED = dirichlet.test_against_a_sum_over_partitions
+ONE_DIRICHLET, TWO_DIRICHLET = partial(ENUMERATED, name="one series"), partial(ENUMERATED, name="two series")
 
 MISTAKES = {
     "replicas: only the cold one's gain": Mistake(
@@ -79,7 +83,7 @@ MISTAKES = {
     "lambda: the depth counts from atom 0": Mistake(
         LARGE_LAMBDA,
         ("noise/geometric.h", "measure.b + state.depth", "measure.b + state.depth + state.count"),
-        ("weights", "census.depth]", "census.depth + census.on_measure]"),
+        ("weights", "+ census.depth", "+ census.depth + census.on_measure"),
     ),
     "reindex: without the count": Mistake(
         SMALL_LAMBDA,
@@ -103,14 +107,58 @@ MISTAKES = {
     ),
     "categorical: no lambda factor": Mistake(
         steps.test_p_keeps_its_prior_when_all_atoms_are_alike,
-        ("noise/categorical.h", "law::slice_level(measure);", "0;"),
-        ("categorical", "2 * weights.log_lam[at]", "0"),
+        ("noise/categorical.h", "geometric::slice_level(measure);", "0;"),
+        ("categorical", "2 * law.log_lam[at]", "0"),
+    ),
+    "Dirichlet moves: without the empty atoms' factors": Mistake(
+        ONE_DIRICHLET,
+        ("noise/dirichlet.h", "total -= (block.atom - atom) * ", "total -= "),
+        ("dirichlet", "+ steps * _log", "+ _log"),
+    ),
+    "Dirichlet flip: without the counts' factorials": Mistake(
+        TWO_DIRICHLET, ("noise/dirichlet.h", "log_gamma(1 + block.count) - (block.atom", "-(block.atom")
+    ),
+    "tempering's stick: without the Jacobian": Mistake(
+        dirichlet.test_tempering_keeps_the_prior_of_the_sticks,
+        ("noise/tempering/steps.h", "walks ? step - c * (s - old)", "walks ? -c * (s - old)"),
+    ),
+    "tempering's concentration: miscounts the sticks": Mistake(
+        dirichlet.test_tempering_keeps_the_prior_of_the_sticks,
+        ("noise/tempering/steps.h", "float(prior.a + k)", "float(prior.a + k + 1)"),
+    ),
+    "tempering's handover: without the far Dirichlet atoms": Mistake(
+        dirichlet.test_tempering_keeps_the_prior_of_the_sticks,
+        (
+            "noise/tempering/handover.h",
+            "total += dirichlet::log_chance_beyond",
+            "total += 0 * dirichlet::log_chance_beyond",
+        ),
+    ),
+    "concentration: never the lower shape": Mistake(
+        ONE_DIRICHLET,
+        ("noise/dirichlet.h", "shape -= random", "shape -= 0 > random.uniform() && random"),
+        ("dirichlet", " - lowered", ""),
+    ),
+    "Dirichlet indices: leave no atom empty": Mistake(
+        ONE_DIRICHLET,
+        ("noise/dirichlet.h", "atom += 1 + floor(", "atom += 1 + 0 * floor("),
+        ("dirichlet", "(1 + skipped)", "(1 + 0 * skipped)"),
+    ),
+    "sticks: without the later observations": Mistake(
+        ONE_DIRICHLET,
+        ("noise/dirichlet.h", "1 + count, c + left", "1 + count, c"),
+        ("dirichlet", " + later)", " + 0 * later)"),
+    ),
+    "recorded Dirichlet weights: none for the empty atoms": Mistake(
+        dirichlet.test_the_record_keeps_the_weight_of_atoms_that_it_has_no_room_for,
+        ("noise/record.h", "is_dirichlet ? random.gamma(dirichlet", "is_dirichlet ? 0 * random.gamma(dirichlet"),
+        ("dirichlet", "totals = np.exp(", "totals = 0 * np.exp("),
     ),
     "flip: without the links": Mistake(
         case("moderate priors"), ("noise/flip.h", " + team::total(2 * members, of_link)", "")
     ),
     "direct allocation: without the atoms' weights": Mistake(
-        LARGE_LAMBDA, ("noise/categorical.h", "direct ? law::log_weight(measure, place.atom)", "direct ? 0")
+        LARGE_LAMBDA, ("noise/categorical.h", "direct ? law::log_weight(noise, place)", "direct ? 0")
     ),
     "direct allocation: opens the atoms that are occupied": Mistake(
         effort.test_direct_allocation_keeps_the_weights_of_faint_atoms,

@@ -18,8 +18,7 @@ INLINE void list_near_atoms(const Noise& noise, int j) {
       const int m = noise.problem.series[j].link[l].measure;
       const double t = noise.scratch.log_precision[m * WINDOW + k];
       if (!is_in_range(t)) continue;
-      const double level =
-          noise.replica.series[j].link[l].log_p + law::log_weight(noise.replica.measure[m], k + 1) + t / 2;
+      const double level = noise.replica.series[j].link[l].log_p + law::log_weight(noise, {k + 1.0, l, m}) + t / 2;
       noise.scratch.candidate[listed++] = {float(level), 0, float(exp(t) / 2), 1, -1};
     }
   noise.scratch.candidates = listed;
@@ -54,16 +53,35 @@ STEP double exact_fit(const Noise& noise, int j) {
     SIMD for (int v = 0; v < LANES; ++v) each[first + v] = only_if(bound[first + v] > 0, top[v] + quick_log(mass[v]));
   });
   double total = team::sum(0, series.padded, [=](int64 i) { return each[i]; });
-  for (int g = 0; g < state.groups; ++g)
-    if (state.group[g].place.atom > noise.problem.tempered_atoms)
-      total += state.group[g].totals.count * log_weight_of(noise, j, g);
+  for (int g = 0; g < state.groups; ++g) {
+    const Group& far = state.group[g];
+    if (far.place.atom <= noise.problem.tempered_atoms) continue;
+    if (noise.problem.dirichlet)
+      total += far.totals.count * state.link[far.place.link].log_p; // the measures add the rest
+    else total += far.totals.count * log_weight_of(noise, j, g);
+  }
   return total;
 }
 
 INLINE double exact_fit(const Noise& noise) {
   double total = 0;
   for (int j = 0; j < noise.problem.series_count; ++j) total += exact_fit(noise, j);
+  for (int m = 0; m < noise.problem.measure_count && noise.problem.dirichlet; ++m)
+    total += dirichlet::log_chance_beyond(noise, m, noise.problem.tempered_atoms);
   return total;
+}
+
+INLINE float held(double x) { return float(smaller(larger(x, double(SHORTEST)), 1.0 / SHORTEST)); }
+
+INLINE bool weights_fit_a_rung(const Noise& noise, int m) {
+  if (!noise.problem.dirichlet) {
+    const geometric::Plain weights = geometric::plain(noise.replica.measure[m]);
+    return smaller(weights.lam, weights.rest) > LEAST;
+  }
+  const auto is_held = [](double x) { return x > SHORTEST && x < 1 / SHORTEST; };
+  bool fits = is_held(dirichlet::Concentration(noise.replica.measure[m]).value);
+  for (int k = 0; k < noise.problem.tempered_atoms; ++k) fits &= is_held(noise.scratch.stick[m * WINDOW + k]);
+  return fits;
 }
 
 // Whether a rung could be in the chain's state, with every observation on a near atom free to move.
@@ -76,12 +94,36 @@ STEP bool fits_a_rung(const Noise& noise) {
       fits &= state.group[g].place.atom > noise.problem.tempered_atoms || is_in_range(state.group[g].log_precision);
   }
   for (int m = 0; m < noise.problem.measure_count; ++m) {
-    const law::Plain weights = law::plain(noise.replica.measure[m]);
-    fits &= smaller(weights.lam, weights.rest) > LEAST;
+    fits &= weights_fit_a_rung(noise, m);
     for (int k = 0; k < noise.problem.tempered_atoms; ++k)
       fits &= noise.scratch.log_precision[m * WINDOW + k] < HIGHEST_LOG_PRECISION;
   }
   return fits;
+}
+
+INLINE void put_lambda(const Noise& noise, Tempering& tempering, int m, int lane, bool takes) {
+  float &lam = tempering.lam[m * RUNGS + lane], &rest = tempering.rest[m * RUNGS + lane];
+  const geometric::Plain given = geometric::plain(noise.replica.measure[m]);
+  if (takes) geometric::set_weights(noise.replica.measure[m], {lam, rest});
+  lam = larger(given.lam, LEAST);
+  rest = larger(given.rest, LEAST);
+}
+
+INLINE void put_sticks(const Noise& noise, Tempering& tempering, int m, int lane, bool takes) {
+  const int atoms = noise.problem.tempered_atoms;
+  float& c = tempering.lam[m * RUNGS + lane];
+  const float given = held(dirichlet::Concentration(noise.replica.measure[m]).value);
+  if (takes && noise.problem.measure[m].b > 0)
+    dirichlet::set_log_concentration(noise.replica.measure[m], log(double(c)));
+  c = given;
+  for (int k = 0; k < atoms; ++k) {
+    double& mine = noise.scratch.stick[m * WINDOW + k];
+    float& theirs = tempering.rest[(m * atoms + k) * RUNGS + lane];
+    const float stick = held(mine);
+    if (takes) mine = theirs;
+    theirs = stick;
+  }
+  dirichlet::weigh_sticks(noise, m, atoms);
 }
 
 // Puts the chain's state into a lane. If `takes`, the chain gets the one that was there.
@@ -99,11 +141,8 @@ STEP void put_in_lane(const Noise& noise, Tempering& tempering, int lane, bool t
     }
   });
   team::each(problem.measure_count, [&](int m) {
-    float &lam = tempering.lam[m * RUNGS + lane], &rest = tempering.rest[m * RUNGS + lane];
-    const law::Plain given = law::plain(noise.replica.measure[m]);
-    if (takes) law::set_weights(noise.replica.measure[m], {lam, rest});
-    lam = larger(given.lam, LEAST);
-    rest = larger(given.rest, LEAST);
+    if (problem.dirichlet) put_sticks(noise, tempering, m, lane, takes);
+    else put_lambda(noise, tempering, m, lane, takes);
     for (int k = 0; k < problem.tempered_atoms; ++k) {
       double& mine = noise.scratch.log_precision[m * WINDOW + k];
       float& theirs = tempering.log_precision[(m * problem.tempered_atoms + k) * RUNGS + lane];

@@ -1,4 +1,4 @@
-// What the rungs of tempering sample: p, lambda and each near atom's t = ln tau, with the allocations summed out.
+// What the rungs of tempering sample: p, the weights and each near atom's t = ln tau, with the allocations summed out.
 // A rung's log target is
 //
 //     ln prior + beta * (the histogram's log likelihood) + (1 - beta) * (the atoms' bonuses).
@@ -14,6 +14,8 @@ namespace pdgsbr {
 constexpr float IDLE = -100;      // the t of an atom that is idle, or below the range of the categorical draw
 constexpr float LEAST = 1e-25f;   // no p, lambda or 1 - lambda of a rung is smaller
 constexpr float REFUSED = -1e30f; // a log ratio
+
+constexpr float SHORTEST = 1e-15f; // a rung's sticks and concentrations lie between this and its inverse
 
 constexpr int TRIALS = 3; // tables for proposals: two measures, and an atom
 
@@ -75,6 +77,13 @@ struct AtomBins {
   Bins of[NEAR];
 };
 
+// ... and their weights. The floor keeps every product clear of subnormal numbers, which are slow.
+struct AtomWeights {
+  Pack of[NEAR];
+
+  INLINE void set(int k, Pack weight) { of[k] = weight > 1e-10f ? weight : Pack{}; }
+};
+
 // The rungs in the lanes from `lane` on, with the tables that follow from their states.
 struct Rungs {
   const Problem& problem;
@@ -89,6 +98,8 @@ struct Rungs {
   INLINE Packs p(int j) const { return lanes_of(state.p).from(j * problem.width); }
   INLINE Pack& lam(int m) const { return lanes_of(state.lam)[m]; }
   INLINE Pack& rest(int m) const { return lanes_of(state.rest)[m]; }
+  INLINE Pack& concentration(int m) const { return lam(m); }
+  INLINE Pack& stick(int m, int k) const { return lanes_of(state.rest)[m * atoms() + k]; }
   INLINE Pack& t(int m, int k) const { return lanes_of(state.log_precision)[m * atoms() + k]; }
   INLINE Bins atom_bins(int m, int k) const { return table(m * atoms() + k); }
   INLINE Bins measure_bins(int m) const { return table(problem.measure_count * atoms() + m); }
@@ -105,6 +116,20 @@ struct Rungs {
     AtomBins bins;
     for (int k = 0; k < atoms(); ++k) bins.of[k] = atom_bins(m, k);
     return bins;
+  }
+
+  INLINE AtomWeights weights_of(int m) const {
+    AtomWeights weights;
+    Pack length = {}; // of the sticks so far
+    for (int k = 0; k < atoms(); ++k) {
+      if (!problem.dirichlet) {
+        weights.set(k, k ? weights.of[k - 1] * rest(m) : lam(m));
+        continue;
+      }
+      weights.set(k, quick_exp(-length) * (1 - quick_exp(-smaller(stick(m, k), all(30)))));
+      length = smaller(length + stick(m, k), all(30));
+    }
+    return weights;
   }
 
   // The part of a rung's log target that an atom with this t has for itself, as atom k + 1 of its measure.
@@ -128,16 +153,14 @@ struct Rungs {
     }
   }
 
-  // The same under a measure. The floors keep every product clear of subnormal numbers, which are slow.
-  STEP void bin_measure(const AtomBins& bins, const Pack& lam, const Pack& rest, Bins out) const {
-    Pack next = lam;
+  // The same under a measure.
+  STEP void bin_measure(const AtomBins& bins, const AtomWeights& weights, Bins out) const {
     for (int first = 0; first < atoms(); first += 4) {
       Pack weight[4];
       Bins four[4];
       UNROLL for (int k = 0; k < 4; ++k) {
         four[k] = bins.of[first + k];
-        weight[k] = next > 1e-10f ? next : Pack{};
-        next = weight[k] * rest;
+        weight[k] = weights.of[first + k];
       }
       for (int b = 0; b < BINS; ++b) {
         Pack total = first ? out[b] : all(1e-20f);
@@ -172,7 +195,7 @@ struct Rungs {
   INLINE void fill_tables() const {
     for (int m = 0; m < problem.measure_count; ++m) {
       for (int k = 0; k < atoms(); ++k) bin_normal(t(m, k), atom_bins(m, k));
-      bin_measure(atoms_of(m), lam(m), rest(m), measure_bins(m));
+      bin_measure(atoms_of(m), weights_of(m), measure_bins(m));
     }
     for (int j = 0; j < problem.series_count; ++j) fit_series(j, fit(j));
   }

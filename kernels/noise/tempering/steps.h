@@ -80,11 +80,19 @@ class RungStep {
     AtomBins atoms = rungs.atoms_of(m);
     atoms.of[k] = rungs.trial_bins(2);
     rungs.bin_normal(t, atoms.of[k]);
-    rungs.bin_measure(atoms, rungs.lam(m), rungs.rest(m), rungs.trial_bins(0));
+    rungs.bin_measure(atoms, rungs.weights_of(m), rungs.trial_bins(0));
     const Mask accepted = consider(rungs.atom_target(t, k) - rungs.atom_target(old, k) + log_proposal_ratio);
     take(accepted, atoms.of[k], rungs.atom_bins(m, k));
     rungs.t(m, k) = accepted ? t : old;
   }
+
+  // Judges the weights that m has been given.
+  INLINE Mask consider_weights(Pack log_ratio) {
+    rungs.bin_measure(rungs.atoms_of(m), rungs.weights_of(m), rungs.trial_bins(0));
+    return consider(log_ratio);
+  }
+
+  static INLINE Mask is_held(Pack x) { return (x > SHORTEST) & (x < 1 / SHORTEST); }
 
   static INLINE Mask is_live(Pack t) { return (t > float(LOWEST_LOG_PRECISION)) & (t < float(HIGHEST_LOG_PRECISION)); }
 
@@ -107,8 +115,7 @@ public:
 
   INLINE void walk_precision() {
     const int k = pick_atom(rungs.atoms());
-    Pack seen = seen_on_measure() * rungs.lam(m);
-    for (int before = 0; before < k; ++before) seen = larger(seen, all(1e-6f)) * rungs.rest(m);
+    const Pack seen = seen_on_measure() * rungs.weights_of(m).of[k];
     const Pack old = rungs.t(m, k), t = old + 7 * hop() / square_root(2 + seen);
     const Mask possible = is_live(old) & is_live(t);
     consider_precision(k, t, possible ? Pack{} : all(REFUSED));
@@ -132,12 +139,53 @@ public:
   }
 
   INLINE void walk_lambda() {
-    Pack lam = rungs.lam(m), rest = rungs.rest(m);
-    const Pack log_ratio = turn(lam, rest, seen_on_measure(), problem.measure[m].a, problem.measure[m].b);
-    rungs.bin_measure(rungs.atoms_of(m), lam, rest, rungs.trial_bins(0));
-    const Mask accepted = consider(log_ratio);
-    trade_where(accepted, rungs.lam(m), lam);
-    trade_where(accepted, rungs.rest(m), rest);
+    Pack &lam = rungs.lam(m), &rest = rungs.rest(m);
+    const Pack old_lam = lam, old_rest = rest;
+    const Mask accepted =
+        consider_weights(turn(lam, rest, seen_on_measure(), problem.measure[m].a, problem.measure[m].b));
+    lam = accepted ? lam : old_lam;
+    rest = accepted ? rest : old_rest;
+  }
+
+  // One stick takes a step in its logarithm, or else is drawn from its prior.
+  INLINE void change_stick(bool walks) {
+    const int k = pick_atom(rungs.atoms());
+    Pack before = {};
+    for (int i = 0; i < k; ++i) before += rungs.stick(m, i);
+    const Pack seen = seen_on_measure() * quick_exp(-smaller(before, all(30))) * float(square(random.uniform()));
+    const Pack old = rungs.stick(m, k), c = rungs.concentration(m), step = 5 * hop() / square_root(2 + seen);
+    const Pack s = walks ? old * quick_exp(step) : -quick_log(uniforms()) / c;
+    const Pack log_ratio = walks ? step - c * (s - old) : Pack{};
+    rungs.stick(m, k) = s;
+    const Mask accepted = consider_weights(is_held(s) ? log_ratio : all(REFUSED));
+    rungs.stick(m, k) = accepted ? s : old;
+  }
+
+  // The concentration takes a step in its logarithm. The sticks after the first k shrink with it, which leaves their
+  // prior as it was.
+  INLINE void walk_concentration() {
+    const Measure& prior = problem.measure[m];
+    const int k = pick_atom(rungs.atoms());
+    const Pack step = 3 * hop() / sqrtf(float(prior.a) + k + 0.5f), old = rungs.concentration(m),
+               c = old * quick_exp(step);
+    Pack rate = all(float(prior.b)), was[NEAR];
+    Mask possible = is_held(c);
+    for (int i = 0; i < k; ++i) rate += rungs.stick(m, i);
+    for (int i = k; i < rungs.atoms(); ++i) {
+      was[i] = rungs.stick(m, i);
+      rungs.stick(m, i) *= old / c;
+      possible &= is_held(rungs.stick(m, i));
+    }
+    const Mask accepted = consider_weights(possible ? float(prior.a + k) * step - rate * (c - old) : all(REFUSED));
+    rungs.concentration(m) = accepted ? c : old;
+    for (int i = k; i < rungs.atoms(); ++i) rungs.stick(m, i) = accepted ? rungs.stick(m, i) : was[i];
+  }
+
+  INLINE void change_weights() {
+    if (!problem.dirichlet) return walk_lambda();
+    const double kind = random.uniform();
+    if (kind < 0.2 && problem.measure[m].b > 0) walk_concentration();
+    else change_stick(kind > 0.5);
   }
 
   // Two links of one series share their p anew.
@@ -159,8 +207,8 @@ public:
   INLINE void trade_atoms(int k, int other, int h) {
     AtomBins mine = rungs.atoms_of(m), theirs = rungs.atoms_of(other);
     trade(mine.of[k], other == m ? mine.of[h] : theirs.of[h]);
-    rungs.bin_measure(mine, rungs.lam(m), rungs.rest(m), rungs.trial_bins(0));
-    if (other != m) rungs.bin_measure(theirs, rungs.lam(other), rungs.rest(other), rungs.trial_bins(1));
+    rungs.bin_measure(mine, rungs.weights_of(m), rungs.trial_bins(0));
+    if (other != m) rungs.bin_measure(theirs, rungs.weights_of(other), rungs.trial_bins(1));
     Pack &first = rungs.t(m, k), &second = rungs.t(other, h);
     const Pack before = rungs.atom_target(first, k) + rungs.atom_target(second, h);
     const Pack after = rungs.atom_target(first, h) + rungs.atom_target(second, k);
@@ -188,7 +236,7 @@ STEP void step_rungs(const Rungs& rungs, Stream random) {
   RungStep step(rungs, random);
   if (kind < 0.3) step.walk_precision();
   else if (kind < 0.55) step.replace_precision();
-  else if (kind < 0.7) step.walk_lambda();
+  else if (kind < 0.7) step.change_weights();
   else if (kind < 0.85) step.walk_p();
   else if (kind < 0.95) step.trade_neighbours();
   else step.trade_across();

@@ -164,7 +164,7 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
     link_of = {(j, m): l for j, measures in enumerate(table.measure.tolist()) for l, m in enumerate(measures)}
     measures = [
         {"a": a, "b": b, "members": len(members), "member": [{"series": j, "link": link_of[j, m]} for j in members]}
-        for m, (members, (a, b)) in enumerate(zip(table.members, problem.model.prior.lam, strict=True))
+        for m, (members, (a, b)) in enumerate(zip(table.members, problem.model.prior.of_weights, strict=True))
     ]
     rungs = zip(*problem.ladder, problem.ladder.log_mass(), strict=True)
     starts = _starts([_padded(one) for one in problem.series])
@@ -179,6 +179,7 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "records_pools": bool(problem.model.groups),
         "replicas": problem.replicas,
         "mixture": table.mixture,
+        "dirichlet": problem.model.weights == "dirichlet",
         "paper": problem.paper,
         "tempered_atoms": problem.tempered_atoms,
         "adapts": problem.effort is None and not problem.paper,
@@ -240,7 +241,7 @@ def _tempering(problem: Problem, cycles: int) -> dict[str, Any]:
         "beta": Room(RUNGS),
         "p": Room(problem.table.measure.size * RUNGS),
         "lam": Room(measures * RUNGS),
-        "rest": Room(measures * RUNGS),
+        "rest": Room(measures * RUNGS * (problem.tempered_atoms if problem.model.weights == "dirichlet" else 1)),
         "log_precision": Room(measures * problem.tempered_atoms * RUNGS),
     }
 
@@ -253,12 +254,15 @@ def _table_bytes(problem: Problem) -> int:
 def _scratch(problem: Problem) -> Packed:
     series = problem.series
     longest, parameters = max(map(_padded, series)), max(one.parameters for one in series)
+    sticks = len(problem.table.members) * WINDOW if problem.model.weights == "dirichlet" else 0
     sizes = {
         "bound": sum(map(_padded, series)),
         "proposed": longest,
         "precision": longest,
         "tangent": max(one.rational * (one.parameters + 1) * _padded(one) for one in series),
         "log_precision": len(problem.table.members) * WINDOW,
+        "log_weight": sticks,
+        "stick": sticks,
         "candidate": problem.table.width * WINDOW,
         "factor": parameters * (parameters + 1),
         "trial": parameters * (parameters + 1),

@@ -2,6 +2,8 @@
 
     P(measure, k)  is proportional to  p lambda^2 (1 - lambda)^(N - 1) sqrt(tau) exp(-tau r^2 / 2).
 
+Dirichlet weights have no slice: the factor in lambda is the atom's weight, and all observations have one bound.
+
 The draw is confined to the open atoms: those in the window whose tau is in range. Observations
 elsewhere stay. Which atoms are open does not depend on the allocations, so this is still Gibbs.
 """
@@ -16,9 +18,9 @@ from ..problem import WINDOW
 from .precisions import Precisions
 from .stack import Stack
 from .state import Groups, State, add_up, by_observation
-from .weights import Weights
+from .weights import Geometric, Weights
 
-LOWEST_LOG_PRECISION, HIGHEST_LOG_PRECISION = -60, 80  # as in kernels/base_measure.h
+LOWEST_LOG_PRECISION, HIGHEST_LOG_PRECISION = -60, 80  # as in kernels/noise/base_measure.h
 
 
 class Atoms(NamedTuple):
@@ -51,8 +53,13 @@ def _choose(
     rows = np.argsort(-number)
     link, atom, log_precision = candidates.link[rows], candidates.atom[rows], candidates.log_precision[rows]
     at, bound, squared = (rows[:, None], stack.table.measure[j, link]), bound[rows], squared[rows]
-    decay, half_precision = weights.log_rest[at], np.exp(log_precision) / 2
-    level = weights.log_p[rows[:, None], j, link] + 2 * weights.log_lam[at] - decay + log_precision / 2
+    level, half_precision = weights.log_p[rows[:, None], j, link] + log_precision / 2, np.exp(log_precision) / 2
+    if isinstance(law := weights.law, Geometric):
+        decay = law.log_rest[at]
+        level += 2 * law.log_lam[at] - decay
+    else:
+        decay = np.zeros(level.shape)
+        level += law.log_weight(*at, atom)
 
     top, log_weights = np.full(bound.shape, -np.inf), []
     for c in range(number.max()):
@@ -80,7 +87,7 @@ def draw_categorical(
         candidates = _candidates(stack, precisions.in_window, j)
         choice = _choose(stack, weights, j, candidates, bound, state.squared[j], random.child(j))
         old = Atoms(state.groups.link[:, j], state.groups.atom[:, j], precisions.of_slot[:, j])
-        if not (is_open := old.is_open()).all():
+        if not (is_open := old.is_open() & (old.atom <= bound.max(1, keepdims=True))).all():
             label = state.label[j]
             choice = np.where(by_observation(is_open, label), choice, candidates.link.shape[1] + label)
         atoms = Atoms(*(np.hstack(both) for both in zip(candidates, old, strict=True)))

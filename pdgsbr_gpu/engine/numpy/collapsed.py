@@ -1,66 +1,23 @@
-"""The density of the allocations given theta and x0, with p, lambda, tau and N integrated out."""
+"""The density of the allocations given theta and x0, with p, the weights, tau and N integrated out."""
 
 import numpy as np
 from scipy.special import betaln, gammaln
 
-from ...arrays import Array, Bools, Floats, Ints
-from ...model.base_measure import BaseMeasure
+from ...arrays import Bools, Floats
+from .census import Census
+from .dirichlet import measure_terms
 from .stack import Stack
 from .state import Groups, State
 
 
-class Census:
-    """The totals of every link, measure and occupied atom.
-
-    The atoms of all rows form one list, ordered by row, measure and index.
-    """
-
-    def __init__(self, stack: Stack, groups: Groups) -> None:
-        rows, measures, series = len(stack.rows), len(stack.table.members), len(stack.series)
-        width, self.slots = stack.table.width, np.flatnonzero(groups.count > 0)  # positions in the groups' arrays
-        link, atom, count, squares = (array.take(self.slots) for array in groups)
-        self.owners = row, j = np.divmod(self.slots // groups.count.shape[2], series)
-        cell = row * measures + stack.table.measure.take(j * width + link)
-
-        self.on_link = np.bincount((row * series + j) * width + link, count, stack.alpha.size).reshape(
-            rows, series, width
-        )
-        self.on_measure = np.bincount(cell, count, rows * measures).reshape(rows, measures)
-        self.depth = np.bincount(cell, count * (atom - 1), rows * measures).reshape(rows, measures)
-
-        order = np.lexsort((atom, cell))
-        cell, atom, opens = cell[order], atom[order], np.ones(len(order), bool)
-        opens[1:] = (cell[1:] != cell[:-1]) | (atom[1:] != atom[:-1])
-        self.atom_of_slot = np.empty(len(order), int)
-        self.atom_of_slot[order] = opens.cumsum() - 1
-        self.row, self.measure = np.divmod(cell[opens], measures)
-        self.atom = atom[opens]
-        self.count: Array = np.bincount(self.atom_of_slot, count)
-        self.squares: Array = np.bincount(self.atom_of_slot, squares)
-
-    def atom_terms(self, base: BaseMeasure, log_mass: Floats) -> Floats:
-        """(row): the log likelihood of the residuals with tau integrated out, less their 2 pi."""
-        terms = base.take(self.row).given(self.count, self.squares).log_mass() - log_mass[self.row]
-        return np.asarray(np.bincount(self.row, terms), float)
-
-    def by_slot(self, by_atom: Floats, shape: tuple[int, ...]) -> Floats:
-        values = np.zeros(shape)
-        values.put(self.slots, by_atom[self.atom_of_slot])
-        return values
-
-    def rank(self) -> Ints:
-        """How many occupied atoms of its measure come before each."""
-        first = np.ones(len(self.row), bool)
-        first[1:] = (self.row[1:] != self.row[:-1]) | (self.measure[1:] != self.measure[:-1])
-        position = np.arange(len(first))
-        return position - np.maximum.accumulate(position * first)
-
-
-def log_density(stack: Stack, groups: Groups) -> Floats:
+def log_density(stack: Stack, groups: Groups, log_concentration: Floats | None) -> Floats:
     census = Census(stack, groups)
     links = gammaln(stack.alpha + census.on_link).reshape(len(stack.rows), -1).sum(1)
-    measures = betaln(stack.lam[..., 0] + census.on_measure, stack.lam[..., 1] + census.depth).sum(1)
-    return links + measures + census.atom_terms(stack.base, stack.base_log_mass)
+    if log_concentration is None:
+        measures = betaln(stack.of_weights[..., 0] + census.on_measure, stack.of_weights[..., 1] + census.depth)
+    else:
+        measures = measure_terms(census, log_concentration)
+    return links + measures.sum(1) + census.atom_terms(stack.base, stack.base_log_mass)
 
 
 class Moves:
@@ -68,10 +25,10 @@ class Moves:
 
     def __init__(self, stack: Stack, state: State) -> None:
         self.stack, self.state = stack, state
-        self._density = log_density(stack, state.groups)
+        self._density = log_density(stack, state.groups, state.log_concentration)
 
     def consider(self, proposed: Groups, allowed: Bools, log_proposal_ratio: Floats, uniform: Floats) -> Bools:
-        density = log_density(self.stack, proposed)
+        density = log_density(self.stack, proposed, self.state.log_concentration)
         accepted = allowed & (np.log(uniform) < density - self._density + log_proposal_ratio)
         self._density = np.where(accepted, density, self._density)
         moved = np.flatnonzero(accepted)

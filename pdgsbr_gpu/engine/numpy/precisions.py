@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...streams import Stream
-from .collapsed import Census
+from .census import Census
 from .stack import Stack
 from .state import Groups
 

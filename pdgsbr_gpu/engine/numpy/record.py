@@ -3,23 +3,26 @@
 import numpy as np
 
 from ...arrays import Floats
+from ...streams import Stream
 from ..record import Record
 from ..variables import RECORDED_ATOMS
-from .collapsed import Census
+from .census import Census
+from .dirichlet import draw_masses
 from .population import spread_of
 from .stack import Stack
 from .state import CAP, REPLICA, State
-from .weights import Weights
+from .weights import Geometric, Weights
 
 
-def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Floats, record: Record) -> Floats:
+def record_draw(
+    stack: Stack, state: State, weights: Weights, log_precision: Floats, record: Record, random: Stream
+) -> Floats:
     """(chain, field). `log_precision` is that of each slot."""
     rows, census = len(stack.rows), Census(stack, state.groups)
     records = np.full((rows, record.size), np.nan)
     out = record.fields(records)
     out["theta"][:], out["x0"][:] = np.hstack(state.theta), np.hstack(state.x0)
-    out["p"][:], out["lam"][:] = np.exp(weights.log_p), np.exp(weights.log_lam)
-    out["link_count"][:] = census.on_link
+    out["p"][:], out["link_count"][:] = np.exp(weights.log_p), census.on_link
     if stack.table.borrows:
         out["shared"][:] = (_shared_with_any if stack.table.kind == "common" else _shared)(stack, state, census)
     if out["leaning"].size:
@@ -28,14 +31,16 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
 
     log_tau = np.empty(len(census.row))
     log_tau[census.atom_of_slot] = log_precision.take(census.slots)
-    tau, rank, at = np.exp(log_tau), census.rank(), (census.row, census.measure)
-    mass, kept = np.exp(weights.log_lam[at] + (census.atom - 1) * weights.log_rest[at]), rank < RECORDED_ATOMS
-    for name, values in (("atom_weight", mass), ("atom_precision", tau)):
-        out[name][census.row[kept], census.measure[kept], rank[kept]] = values[kept]
+    tau = np.exp(log_tau)
+    if isinstance(law := weights.law, Geometric):
+        out["lam"][:], mass = np.exp(law.log_lam), np.exp(law.log_weight(census.row, census.measure, census.atom))
+    else:
+        out["concentration"][:] = np.exp(law.log_concentration)
+        mass = draw_masses(census, law.log_concentration, random.child(0))
+    _record_atoms(census, mass, tau, out, random.child(1))
     out["log_likelihood_total"][:] = (
         np.bincount(census.row, census.count * (log_tau - np.log(2 * np.pi)) - tau * census.squares) / 2
     )
-    out["occupied_atoms"][:], out["atom_overflow"][:] = np.bincount(census.row), np.bincount(census.row, ~kept)
 
     counters = state.counters.reshape(-1, stack.replicas, CAP + 1, 2).sum(1)
     counters[:, :REPLICA] = state.counters[:: stack.replicas, :REPLICA]  # those of the coldest rung
@@ -43,6 +48,19 @@ def record_draw(stack: Stack, state: State, weights: Weights, log_precision: Flo
     out = record.fields(cold)
     out["acceptance"][:], out["cap_hits"][:] = counters[:, :CAP, 1] / counters[:, :CAP, 0], counters[:, CAP, 1]
     return cold
+
+
+def _record_atoms(census: Census, mass: Floats, tau: Floats, out: dict[str, Floats], random: Stream) -> None:
+    """Heaviest first. The last place has the weight of all the rest, and the precision of one, drawn by weight."""
+    row, measure, rank = census.row, census.measure, census.rank()
+    heaviest = np.lexsort((-mass, measure, row))
+    mass, tau, place = mass[heaviest], tau[heaviest], np.minimum(rank, RECORDED_ATOMS - 1)
+    wait = -np.log(random[row].child(measure).child(rank).uniform()) / mass
+    starts = np.flatnonzero(rank == place)
+    at = row[starts], measure[starts], place[starts]
+    out["atom_weight"][at] = np.add.reduceat(mass, starts)
+    out["atom_precision"][at] = tau[np.lexsort((wait, place, measure, row))[starts]]
+    out["occupied_atoms"][:], out["atom_overflow"][:] = np.bincount(row), np.bincount(row, rank > place)
 
 
 def _shared(stack: Stack, state: State, census: Census) -> Floats:

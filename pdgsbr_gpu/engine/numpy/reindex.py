@@ -4,14 +4,14 @@ proportional to (1 - lambda)^(c (k - 1)). Draw k from that, and keep it if the a
 import numpy as np
 
 from ...streams import Stream
-from .collapsed import Census
+from .census import Census
 from .state import Groups
-from .weights import Weights
+from .weights import Geometric
 
 SMALL_LOG_LAM = -1.2  # above this, the other steps mix the indices well enough
 
 
-def reindex_atoms(groups: Groups, census: Census, weights: Weights, random: Stream) -> Groups:
+def reindex_atoms(groups: Groups, census: Census, weights: Geometric, random: Stream) -> Groups:
     chosen = np.flatnonzero(weights.log_lam[census.row, census.measure] <= SMALL_LOG_LAM)
     if not chosen.size:
         return groups

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...streams import Stream
-from .collapsed import Census
+from .census import Census
 from .stack import Stack
 from .state import REPLICA, State
 

@@ -13,7 +13,7 @@ from .replicas import exchange_replicas
 from .stack import Stack, shape_of
 from .start import start
 from .state import Groups, State
-from .sweep import REPLICAS, sweep
+from .sweep import RECORD, REPLICAS, sweep
 
 
 class NumpyRunner(Runner):
@@ -54,7 +54,9 @@ class NumpyRunner(Runner):
             drawn = sweep(stack, state, n, random)
             kept = schedule.draws_after(n + 1) > schedule.draws_after(n)
             if kept:
-                records[:, schedule.draws_after(n) - first_draw] = record_draw(stack, state, *drawn, record)
+                records[:, schedule.draws_after(n) - first_draw] = record_draw(
+                    stack, state, *drawn, record, random.child(RECORD)
+                )
             if kept or n < batch.tune:
                 state.counters[:] = 0
         self._states[i] = state

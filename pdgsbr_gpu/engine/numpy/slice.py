@@ -6,10 +6,10 @@ from ...arrays import Floats
 from ...streams import Stream
 from .stack import Stack
 from .state import State, by_observation
-from .weights import Weights
+from .weights import Geometric
 
 
-def draw_slice(stack: Stack, state: State, weights: Weights, j: int, random: Stream) -> Floats:
+def draw_slice(stack: Stack, state: State, weights: Geometric, j: int, random: Stream) -> Floats:
     label = state.label[j]
     log_rest = weights.log_rest[stack.rows[:, None], stack.table.measure[j, state.groups.link[:, j]]]
     stride = by_observation(1 / np.minimum(log_rest, -1e-200), label)

@@ -21,7 +21,8 @@ def shape_of(problem: Problem) -> tuple[object, ...]:
         (p.members.tobytes(), p.is_partial, p.kind.tobytes(), p.shrinkage.any(), p.prior_rows.shape)
         for p in problem.pools
     ]
-    return problem.table.kind, problem.replicas, problem.paper, problem.model.pooling, *series, *pools
+    model = problem.model
+    return model.noise, model.weights, model.pooling, problem.replicas, problem.paper, *series, *pools
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,8 @@ class Stack:
         self.rows: Ints = np.arange(len(problems) * self._copies)
         self.alpha = self._by_row([problem.model.prior.alpha for problem in problems])  # (row, series, link)
         self.link_chance = self._by_row([problem.link_chance for problem in problems])  # (row, series, link)
-        self.lam = self._by_row([problem.model.prior.lam for problem in problems])  # (row, measure, 2)
+        self.dirichlet = first.model.weights == "dirichlet"
+        self.of_weights = self._by_row([problem.model.prior.of_weights for problem in problems])  # (row, measure, 2)
         self.base = BaseMeasure(*np.concatenate([np.tile(problem.ladder, chains) for problem in problems], axis=1))
         self.base_log_mass = self.base.log_mass()
         self.series = [self._stacked(StackedSeries, like) for like in zip(*(p.series for p in problems), strict=True)]

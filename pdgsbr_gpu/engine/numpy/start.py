@@ -11,7 +11,7 @@ from .scales import KINDS
 from .stack import Stack, StackedPool
 from .state import CAP, Groups, State
 
-DEALT = 256  # the rest begin on the first atom; see kernels/start.h
+DEALT = 256  # the rest begin on the first atom; see kernels/noise/start.h
 
 
 def start(stack: Stack, random: Stream) -> State:
@@ -19,6 +19,8 @@ def start(stack: Stack, random: Stream) -> State:
     link = random.child(0).spread(len(stack.series)).spread(slots).below(stack.table.width)
     groups = Groups(link, np.ones(link.shape).cumsum(2), np.zeros(link.shape), np.zeros(link.shape))
     state = State(groups, [], [], [], [], [], [], np.ones(link.shape[:2]), np.zeros((len(link), CAP + 1, 2)))
+    if stack.dirichlet:
+        state.log_concentration = np.zeros(stack.of_weights.shape[:2])
 
     for j, series in enumerate(stack.series):
         shape, streams = series.shape, random.child(1 + j)

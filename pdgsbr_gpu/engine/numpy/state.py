@@ -56,6 +56,7 @@ def choose(take: Bools, new: Array, old: Array) -> Array:
 
 
 _LISTS = ("label", "squared", "theta", "x0", "population", "scale")
+_WHOLE = ("leaning", "counters", "log_concentration")
 
 
 @dataclass(eq=False)
@@ -69,11 +70,13 @@ class State:
     scale: list[Floats]  # (pool)(row, scale)
     leaning: Floats  # (row, series)
     counters: Floats  # (row, move + 1, 2): tried and accepted since the last draw; last, the hits of a cap
+    log_concentration: Floats | None = None  # (row, measure), under Dirichlet weights
 
     def arrays(self) -> dict[str, Array]:
         lists = {name: getattr(self, name) for name in _LISTS}
         by_series = {f"{name}{j}": array for name, arrays in lists.items() for j, array in enumerate(arrays)}
-        return {**self.groups._asdict(), **by_series, "leaning": self.leaning, "counters": self.counters}
+        whole = {name: getattr(self, name) for name in _WHOLE if getattr(self, name) is not None}
+        return {**self.groups._asdict(), **by_series, **whole}
 
     @classmethod
     def of_arrays(cls, arrays: dict[str, Array]) -> "State":
@@ -82,7 +85,13 @@ class State:
             while (key := f"{name}{len(items)}") in arrays:
                 items.append(arrays[key])
         groups = Groups(*(arrays[name] for name in Groups._fields))
-        return cls(groups, **lists, leaning=arrays["leaning"], counters=arrays["counters"])
+        return cls(
+            groups,
+            **lists,
+            leaning=arrays["leaning"],
+            counters=arrays["counters"],
+            log_concentration=arrays.get("log_concentration"),
+        )
 
     def note(self, move: int, accepted: Bools, tried: Bools | bool = True) -> None:
         self.counters[:, move, 0] += tried

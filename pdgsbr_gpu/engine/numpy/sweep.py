@@ -6,8 +6,10 @@ from ...arrays import Floats, Ints
 from ...streams import Stream
 from ..problem import WINDOW
 from .categorical import draw_categorical
-from .collapsed import Census, Moves
+from .census import Census
+from .collapsed import Moves
 from .denominator import draw_denominator
+from .dirichlet import bounds_of
 from .exchange import exchange_groups
 from .factor import Factor, weighted_rows
 from .initial import draw_initial
@@ -22,11 +24,11 @@ from .split import split_or_merge
 from .stack import Stack
 from .state import CAP, State, by_observation
 from .theta import draw_theta, draw_theta_singly
-from .weights import Weights, draw_weights
+from .weights import Geometric, Weights, draw_weights
 
 # Each step has its own stream.
 MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REGROUP, THETA, DENOMINATOR, REPLICAS = range(11)
-POPULATION = 11
+POPULATION, RECORD = 11, 12
 
 _MOST_MOVERS = 16  # series that make moves in a sweep. Each move evaluates the density of all
 
@@ -36,7 +38,7 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
     if stack.table.mixture:
         weights, log_precision = _update_noise(stack, state, n, random)
     else:
-        weights = Weights(np.zeros(stack.alpha.shape), *np.zeros((2, len(stack.rows), 1)))
+        weights = Weights(np.zeros(stack.alpha.shape), Geometric(*np.zeros((2, len(stack.rows), 1))))
         tops = np.zeros(stack.alpha.shape[:2], int)
         log_precision = draw_precisions(stack, state.groups, tops, random.child(PRECISIONS)).of_slot
     precisions = [np.exp(log_precision[:, j].copy()) for j in range(len(stack.series))]
@@ -61,11 +63,13 @@ def _update_noise(stack: Stack, state: State, n: int, random: Stream) -> tuple[W
             exchange_groups(moves, j, streams)
             split_or_merge(moves, j, streams)
     census = Census(stack, state.groups)
-    weights = draw_weights(stack, census, random.child(WEIGHTS))
-    if not stack.paper:
-        state.groups = reindex_atoms(state.groups, census, weights, random.child(REINDEX))
-
-    bounds = [draw_slice(stack, state, weights, j, random.child(SLICE).child(j)) for j in everyone]
+    weights = draw_weights(stack, state, census, random.child(WEIGHTS))
+    if isinstance(law := weights.law, Geometric):
+        if not stack.paper:
+            state.groups = reindex_atoms(state.groups, census, law, random.child(REINDEX))
+        bounds = [draw_slice(stack, state, law, j, random.child(SLICE).child(j)) for j in everyone]
+    else:
+        bounds = [bounds_of(stack, law, weights.log_p, j) for j in everyone]
     tops = np.stack([bound.max(1) for bound in bounds], axis=1)
     if stack.paper:  # without moves nothing reaches past the window, so there it truncates the model
         state.counters[:, CAP, 1] += (tops > WINDOW).sum(1)
