@@ -39,7 +39,7 @@ class Mixture(NamedTuple):
         with np.errstate(divide="ignore", over="ignore"):
             sd = 1 / np.sqrt(precision)
             sd[fresh] = np.exp(-self.base._replace(live=1.0).draw_log(random[fresh].child(0)) / 2)
-        return sd * random.normal()
+            return sd * random.normal()
 
     def quantile_of(self, residual: Floats, random: Stream) -> Floats:
         """(draw, point): the chance of a smaller shock. One live atom from the prior stands for all the empty ones."""

@@ -120,9 +120,11 @@ def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bo
         initial="condition",
         prior=Prior(tau=(1, 0.05), lam=(3, 1), alpha=8, shrink=True),
     )
+    dirichlet = Model(data, Polynomial(1), weights="dirichlet", prior=Prior(tau=(1, 0.05), alpha=8))
     compared = {
         "theta, p, x0 and lambda": (shared, ["theta", "p", "x0", "lam"]),
         "pooled theta, leaning and p": (pooled, ["theta", "leaning", "p"]),
+        "Dirichlet weights": (dirichlet, ["theta", "p", "concentration"]),
     }
     references = {what: _chain_means("numpy", *case, machine)[0] for what, case in compared.items() if only != "numpy"}
 

@@ -111,16 +111,16 @@ MISTAKES = {
         ("categorical", "2 * law.log_lam[at]", "0"),
     ),
     "Dirichlet moves: without the empty atoms' factors": Mistake(
-        ONE_DIRICHLET,
+        partial(ENUMERATED, name="a crowd on far atoms"),
         ("noise/dirichlet.h", "total -= (block.atom - atom) * ", "total -= "),
         ("dirichlet", "+ steps * _log", "+ _log"),
     ),
     "Dirichlet flip: without the counts' factorials": Mistake(
         TWO_DIRICHLET, ("noise/dirichlet.h", "log_gamma(1 + block.count) - (block.atom", "-(block.atom")
     ),
-    "tempering's stick: without the Jacobian": Mistake(
+    "tempering's stick: without its prior": Mistake(
         dirichlet.test_tempering_keeps_the_prior_of_the_sticks,
-        ("noise/tempering/steps.h", "walks ? step - c * (s - old)", "walks ? -c * (s - old)"),
+        ("noise/tempering/steps.h", "walks ? step - c * (s - old)", "walks ? step"),
     ),
     "tempering's concentration: miscounts the sticks": Mistake(
         dirichlet.test_tempering_keeps_the_prior_of_the_sticks,
