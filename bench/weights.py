@@ -22,6 +22,7 @@ from .table import figure, heading, row
 
 LAWS = ("geometric", "dirichlet")
 LEVELS = np.arange(0.005, 1, 0.01)[:, None]
+MOST_DRAWS = 16_000
 FUTURE = 20  # values of the short series, each predicted from the one before
 
 
@@ -29,7 +30,7 @@ def figures_of(data: Simulation, prior: pg.Prior, weights: str) -> list[float]:
     """The short series' PARE, CRPS and BoI; the ESS of theta and of p a CPU second; and whether it converged."""
     model = pg.Model(data, pg.Polynomial(5), weights=weights, prior=prior, initial="condition", holdout=FUTURE)
     began = time.process_time()
-    trace = pg.sample(model, target_ess=LEAST_ESS, cores=1, progress=False)
+    trace = pg.sample(model, target_ess=LEAST_ESS, max_draws=MOST_DRAWS, cores=1, progress=False)
     seconds, posterior, name = time.process_time() - began, trace["posterior"], model.names[SHORT]
 
     truth = np.array([data.truth.theta[name].get(term, 0) for term in model.maps[name].terms])
@@ -70,10 +71,11 @@ def main() -> None:
     heading("example", "prior", "weights", "PARE", "CRPS", "BoI", "θ ESS/s", "p ESS/s", "converged")
     for example, name, prior, data in cases(parser.parse_args().replicates):
         found = np.array([[figures_of(one, prior, law) for law in LAWS] for one in data])
+        sound = found[found[..., 5].all(1)]  # where both converged
         for i, law in enumerate(LAWS):
-            medians = map(figure, np.median(found[:, i, :5], axis=0))
+            medians = map(figure, np.median(sound[:, i, :5], axis=0))
             row(*([example, name] if i == 0 else ["", ""]), law, *medians, f"{found[:, i, 5].mean():.0%}")
-        row("", "", "*ratio*", *("" if k == 2 else ratio(found[..., k]) for k in range(5)), "")
+        row("", "", "*ratio*", *("" if k == 2 else ratio(sound[..., k]) for k in range(5)), "")
 
 
 if __name__ == "__main__":

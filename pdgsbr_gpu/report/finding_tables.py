@@ -20,7 +20,7 @@ def check_verdict(table: pd.DataFrame) -> list[str]:
 
 
 def check_section(table: pd.DataFrame) -> Section:
-    cells = table.assign(cell=table["value"].map(fixed, places=2) + np.where(table["passed"], "", " FAILS"))
+    cells = table.assign(cell=table["value"].apply(fixed, places=2) + np.where(table["passed"], "", " FAILS"))
     wide = cells.pivot(index="series", columns="check", values="cell").reindex(table["series"].unique())
     wide = wide[list(table["check"].unique())].fillna("-").rename_axis(columns=None)
     note = (
@@ -52,9 +52,9 @@ def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> l
             "series": table["series"].to_list(),
             "value": list(map(number, median)),
             central: list(map(span, low, high)),
-            "P(exists)": table["exists"].map(fixed, places=2).to_list(),
-            "eigenvalue": table["eigenvalue"].map(number, digits=3).to_list(),
-            "P(stable)": table["stable"].map(fixed, places=2).to_list(),
+            "P(exists)": table["exists"].apply(fixed, places=2).to_list(),
+            "eigenvalue": table["eigenvalue"].apply(number, digits=3).to_list(),
+            "P(stable)": table["stable"].apply(fixed, places=2).to_list(),
             "period": ["none" if np.isinf(period) else number(period, 3) for period in table["period"]],
         }
         note = "Those within the data's range, in the data's units. The eigenvalue is the leading one's modulus."

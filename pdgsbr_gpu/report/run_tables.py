@@ -47,12 +47,12 @@ def study_sections(by_length: pd.DataFrame) -> list[Section]:
 
     def shown(table: pd.DataFrame) -> pd.DataFrame:
         cells = {
-            new: table[old].map(fixed, places=3 if "hat" in old else 0)
+            new: table[old].apply(fixed, places=3 if "hat" in old else 0)
             for old, new in headings.items()
             if table[old].notna().any()
         }
         return pd.DataFrame(
-            cells | {"MCSE": table["mcse"].map(number, digits=2), "stuck chains": table["stuck"].map(str)}
+            cells | {"MCSE": table["mcse"].apply(number, digits=2), "stuck chains": table["stuck"].map(str)}
         )
 
     whole = by_length.loc[by_length.index[-1][0]]

@@ -21,7 +21,7 @@ def backtest_section(table: pd.DataFrame) -> Section:
     cells = {
         **{name: rows[name].map(str) for name in ("series", "step", "model", "forecasts")},
         "CRPS": rows["crps"].map(number),
-        "ratio": rows["crps_ratio"].map(fixed, places=2),
+        "ratio": rows["crps_ratio"].apply(fixed, places=2),
         "difference": list(map(_with_error, rows["crps_diff"], rows["crps_diff_se"])),
         "behind the best": list(map(_with_error, rows["behind_best"], rows["behind_best_se"])),
         "RMSE": rows["rmse"].map(number),
@@ -36,10 +36,10 @@ def comparison_section(table: pd.DataFrame) -> Section:
     cells = {
         "series": rows["series"],
         "fit": rows["fit"],
-        "elpd": rows["elpd"].map(fixed, places=1),
+        "elpd": rows["elpd"].apply(fixed, places=1),
         "behind the best": list(map(_with_error, rows["elpd_diff"], rows["dse"])),
         "clearly": rows["clear"].map({True: "yes", False: ""}),
-        "p_loo": rows["p_loo"].map(fixed, places=1),
+        "p_loo": rows["p_loo"].apply(fixed, places=1),
         "observations": rows["observations"].map(str),
     }
     note = "elpd is the log predictive density of each value when it is left out, summed. Higher is better."

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -16,7 +17,7 @@ from ..engine.compiled.cuda.runner import shared_bytes_for
 from ..engine.compiled.packing import PackedBatch
 from ..engine.draws import draws_in_memory
 from ..engine.prepare import problem_of
-from ..errors import BackendError
+from ..errors import BackendError, Notice
 from ..model.examples import ALPHAS, EXAMPLES
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
@@ -64,7 +65,8 @@ def _pooled_case() -> tuple[Model, dict[str, Floats]]:
     """Under complete pooling, E[theta] is least squares on all the series' transitions."""
     series = simulate(2, lengths=60)["C1"].to_numpy().reshape(6, 10)
     theta = np.linalg.lstsq(np.vander(series[:, :-1].ravel(), 4, increasing=True), series[:, 1:].ravel())[0]
-    model = Model(list(series), Polynomial(3), noise="gaussian", pooling="complete", initial="condition")
+    with warnings.catch_warnings(action="ignore", category=Notice):  # that the pieces' spreads differ
+        model = Model(list(series), Polynomial(3), noise="gaussian", pooling="complete", initial="condition")
     return model, {"theta_population": theta}
 
 

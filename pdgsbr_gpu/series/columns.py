@@ -58,8 +58,11 @@ class Columns:
         if c in self.table.strays:
             line, cell = self.table.strays[c]
             doubt = f"{self.table.where(line)} holds {cell!r} among the numbers of {self.table.titles([c])}."
-            other_mark = flag("decimal", ",.".replace(self.table.decimal, "")) + " if that is the decimal mark"
-            raise ask(doubt, *[other_mark] * is_value(cell), f"{flag('missing', cell)} if it marks a gap")
+            choices = [f"{flag('missing', cell)} if it marks a gap"]
+            if is_value(cell):
+                other_mark = "," if self.table.decimal == "." else "."
+                choices.insert(0, f"{flag('decimal', other_mark)} if that is the decimal mark")
+            raise ask(doubt, *choices)
 
     def _label_columns(self) -> list[int]:
         """Those that hold a few labels, in blocks or in turns, as the id of a long table does."""
@@ -119,8 +122,12 @@ class Columns:
         is_bare |= table.by_spaces and self.time.times is None  # the names may be the words of a title
         if len(columns) > 1 and (are_months or is_bare) and not (self.chosen or self.options.layout):
             is_by_year = are_months or (self.time.times is not None and len(columns) in (4, 5, 12, 13))
-            choices = [CALENDAR] * is_by_year + [WRAPPED] * (not are_months) + ["--layout columns to confirm it"]
-            notify(str(ask(f"{table.label} is read as {len(columns)} series.", *choices)))
+            choices = [CALENDAR] if is_by_year else []
+            if not are_months:
+                choices.append(WRAPPED)
+            notify(
+                str(ask(f"{table.label} is read as {len(columns)} series.", *choices, "--layout columns to confirm it"))
+            )
 
     def series(self) -> list[Observed]:
         several = self.id is not None and len(self.values) > 1
@@ -184,8 +191,9 @@ class Columns:
         return [c for c in self.typed if c not in used and (self.table.names[c] or texts_of(self.table.cells[c]).any())]
 
     def notes(self) -> list[str]:
-        table = self.table
-        lines = [f"passed over the text on line {', '.join(map(str, table.passed_over[:8]))}"] * bool(table.passed_over)
+        table, lines = self.table, []
+        if table.passed_over:
+            lines.append(f"passed over the text on line {', '.join(map(str, table.passed_over[:8]))}")
         if self.time.used and self.options.layout not in ("rows", "calendar"):
             lines.append(f"time is {table.titles(self.time.used)}")
         if left_out := self.left_out():

@@ -43,7 +43,9 @@ def _check_widths(table: Table, options: Options) -> None:
     if table.by_spaces or not (any(table.names) or options.layout):
         misfits += table.short
     if misfits:
-        choices = [WRAPPED] * (not has_remarks) + [CALENDAR] * _begins_with_years(table)
+        choices = [] if has_remarks else [WRAPPED]
+        if _begins_with_years(table):
+            choices.append(CALENDAR)
         if min(misfits) == lines[0]:
             choices.append(f"--skip {lines[0]} if it is a title")
         if has_remarks and not any(table.names):
@@ -56,7 +58,8 @@ def _check_widths(table: Table, options: Options) -> None:
     if table.names[-1] and lines[0] in table.short and are_gaps(table.cells[width - 1], options).all():
         doubt = f"{table.label} has more names than its rows have cells."
         notify(str(ask(doubt, f"--skip {lines[0] - 1} if they are the words of a title")))
-    table.notes += [f"{table.label}: left out the remarks after column {width}"] * has_remarks
+    if has_remarks:
+        table.notes.append(f"{table.label}: left out the remarks after column {width}")
     table.cells = table.cells.iloc[:, :width]
 
 

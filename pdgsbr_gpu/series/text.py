@@ -26,38 +26,56 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")  # pandas is far quicker wit
 _ENDS = 2**13  # characters at each end of a file, in which its frame is looked for
 
 
-def text_table(raw: bytes, label: str, options: Options, ends: int = _ENDS) -> Table:
+def text_table(raw: bytes, label: str, options: Options) -> Table:
     encodings = [options.encoding] if options.encoding else _ENCODINGS
     decoded = charset_normalizer.from_bytes(raw, cp_isolation=encodings, threshold=1).best()
     if decoded is None or "\0" in str(decoded):
         raise ask(f"{label} is not text in {options.encoding or 'UTF-8, UTF-16 or Windows-1252'}.", "its --encoding")
     whole = "\n" + str(decoded).rstrip("\x1a")  # so that lines count from 1
-    whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in whole else whole
+    if "\r" in whole:
+        whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _table_of(whole, label, options, _ENDS)
+
+
+def _table_of(whole: str, label: str, options: Options, ends: int) -> Table:
+    """It looks for the table's frame in this many characters at each end, and in more if they do not show it."""
     text = _COMMENT.sub(f"\n{_REMOVED}", whole) if any(mark in whole for mark in "#%/") else whole
     count, head, tail = text.count("\n"), text[:ends].split("\n")[:-1], text[-ends:].split("\n")[1:]
     seen = dict(enumerate(head)) | dict(enumerate(tail, count + 1 - len(tail)))
     has_middle, lines = len(seen) <= count, {n: line for n, line in seen.items() if n > options.skip}
     if has_middle and sum(bool(line.strip(" ,;\t")) for line in lines.values()) < 20:
-        return text_table(raw, label, options, 10 * ends)
+        return _table_of(whole, label, options, 10 * ends)
+
     if hint := re.fullmatch(r'"?sep=(.)"?', lines.get(options.skip + 1, ""), re.IGNORECASE):  # Excel's
-        options, lines[options.skip + 1] = replace(options, delimiter=options.delimiter or hint[1]), ""
-    delimiter = _DELIMITERS.get(options.delimiter or "", options.delimiter) or _delimiter(list(lines.values()))
+        options = replace(options, delimiter=options.delimiter or hint[1])
+        lines[options.skip + 1] = ""
+    delimiter = _given(options.delimiter) if options.delimiter else _delimiter(list(lines.values()))
+    frame = frame_of(_rows(lines, delimiter, label), label, options, delimiter == " ")
+    first, last = frame.body[0].line, frame.body[-1].line
+    if has_middle and not first <= count - len(tail) < last:
+        return _table_of(whole, label, options, 10 * ends)
+    if not frame.names and options.header is None and first - 1 not in frame.passed_over:
+        frame = frame._replace(names=_names_in_comment(whole.split("\n", first)[-2], delimiter, frame.width, label))
+    if options.delimiter is None and _splits_numbers(frame, delimiter, label, options):
+        return _table_of(whole, label, replace(options, delimiter="none"), ends)
+
+    before = sum(len(line) + 1 for n, line in seen.items() if n < first)
+    after = sum(len(line) + 1 for n, line in seen.items() if n > last)
+    return _parsed(text[before : len(text) - after], with_row_names(frame, options), delimiter, label, options)
+
+
+def _names_in_comment(line: str, delimiter: str, width: int, label: str) -> list[str]:
+    """numpy.savetxt writes them so, just above the table."""
+    names = [name for row in _rows({0: line.lstrip(" #%/")}, delimiter, label) for name in row.cells]
+    are_names = all(re.fullmatch("[^ :]+", name) and not is_value(name) for name in names)
+    return names if are_names and len(names) == width else []
+
+
+def _given(name: str) -> str:
+    delimiter = _DELIMITERS.get(name, name)
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"The delimiter must be one character, or tab, space or none; not {delimiter!r}.")
-
-    frame = frame_of(_rows(lines, delimiter, label), label, options, delimiter == " ")
-    if has_middle and not frame.body[0].line <= count - len(tail) < frame.body[-1].line:
-        return text_table(raw, label, options, 10 * ends)  # the table begins or ends in the middle
-    if not frame.names and options.header is None:  # numpy.savetxt writes the names in a comment just above
-        above = whole.split("\n", frame.body[0].line)[-2].lstrip(" #%/")
-        names = [name for row in _rows({0: above}, delimiter, label) for name in row.cells]
-        if len(names) == frame.width and all(re.fullmatch("[^ :]+", name) and not is_value(name) for name in names):
-            frame = frame if frame.body[0].line - 1 in frame.passed_over else frame._replace(names=names)
-    if options.delimiter is None and _splits_numbers(frame, delimiter, label, options):
-        return text_table(raw, label, replace(options, delimiter="none"))
-    start = sum(len(line) + 1 for n, line in seen.items() if n < frame.body[0].line)
-    body = text[start : len(text) - sum(len(line) + 1 for n, line in seen.items() if n > frame.body[-1].line)]
-    return _parsed(body, with_row_names(frame, options), delimiter, label, options)
+    return delimiter
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -99,8 +117,10 @@ def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) 
     if len(frame.names) == 1 or options.decimal == ",":
         return True
     doubt = f"{label}, line {split[0].line}, holds {','.join(split[0].cells)!r}, which is one number or two."
-    choices = ["--delimiter , for columns", "--decimal , for decimals", "--delimiter none --decimal . for thousands"]
-    raise ask(doubt, *choices[: 2 + numbers_in(pd.Series([",".join(row.cells) for row in split]), ".").notna().all()])
+    choices = ["--delimiter , for columns", "--decimal , for decimals"]
+    if numbers_in(pd.Series([",".join(row.cells) for row in split]), ".").notna().all():
+        choices.append("--delimiter none --decimal . for thousands")
+    raise ask(doubt, *choices)
 
 
 def _parsed(body: str, frame: Frame, delimiter: str, label: str, options: Options) -> Table:

@@ -106,7 +106,7 @@ def test_the_commands_on_a_store(cli, data):
         (["fit", EXAMPLE, "--backend", "gpu"], "no backend 'gpu'"),
         (["fit", EXAMPLE, "--store", EXAMPLE / "s"], "cannot be created"),
         (["summary", "absent.zarr"], "no store at absent.zarr"),
-        (["inspect", EXAMPLE], "not a pdgsbr store"),
+        (["inspect", EXAMPLE.parent], "not a pdgsbr store"),
         (["sweep", "absent.toml"], "cannot be read"),
         (["simulate", "7"], "no example '7'"),
         (["selftest", "--arch", "90"], "like sm_90"),

@@ -108,6 +108,7 @@ def test_the_order_of_a_teams_members_changes_nothing_in_tuning(library):
     assert states[0][0, : dtype_of("Chain").itemsize].view(dtype_of("Chain"))["tempering"]["started"]
 
 
+@pytest.mark.slow
 def test_exact_case(library):
     with emulated(library):
         assert_exact("the paper's priors", *draws_of("cuda", [exact_model("the paper's priors")], 48, 250, burn_in=40))

@@ -27,7 +27,9 @@ def exact(name, power=0):
     return pairwise_posterior(data, alpha, dirichlet_law(concentration, power))
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [name if "series" in name else pytest.param(name, marks=pytest.mark.slow) for name in CASES]
+)
 def test_against_a_sum_over_partitions(backend, name, tempered=False):
     data, alpha, concentration, noise = CASES[name]
     prior = {"alpha": alpha if len(data) > 1 else None, "concentration": concentration}
@@ -72,6 +74,7 @@ def test_the_record_keeps_the_weight_of_atoms_that_it_has_no_room_for(backend):
     assert (np.diff(np.nan_to_num(variables["atom_weight"][..., :11])) <= 0).all()
 
 
+@pytest.mark.slow
 def test_a_vague_prior_of_the_concentration_is_kept_when_all_atoms_are_alike(backend):
     [variables] = draws_of(backend, [alike(6, (0.005, 0.01))], *SIZES[backend], burn_in=300)
     assert_mean((variables["concentration"] < 1e-100).mean(1), stats.gamma(0.005, scale=100).cdf(1e-100))

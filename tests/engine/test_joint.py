@@ -153,6 +153,7 @@ def rational_statistics(y, fitted, phi, lam, atoms):
     return np.column_stack([*of_the_map, lam, atoms, lam * atoms, atoms * size.std(1)]).mean(0)
 
 
+@pytest.mark.slow
 def test_joint_distribution_of_a_rational_map_with_mixture_noise(backend):
     rng, law = np.random.default_rng(0), pg.Rational(pg.Polynomial(terms=["x[t-1]"]), 1)
     found = [rational_world(rng) for _ in range(300 if backend == "numpy" else 1200)]

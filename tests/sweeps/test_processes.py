@@ -90,14 +90,8 @@ def whole_fit():
     return pg.sample(model, replicas=1, draws=60_000, chains=2, thin=2, progress=False)
 
 
-@pytest.mark.parametrize(
-    ("number", "status"),
-    [
-        (signal.SIGKILL, -9),
-        pytest.param(signal.SIGTERM, -15, marks=pytest.mark.slow),
-        pytest.param(signal.SIGINT, 130, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, -15), (signal.SIGINT, 130)])
 def test_a_fit_survives_a_signal(start, whole_fit, tmp_path, number, status):
     store = tmp_path / "fit.zarr"
     process = start(*COMMAND, *FIT, "--store", store)
