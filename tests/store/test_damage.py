@@ -144,10 +144,10 @@ def test_overwrite_spares_a_users_files(tmp_path, name):
     assert (tmp_path / "s" / name).read_text() == "mine"
 
 
-@pytest.mark.parametrize("format", [2, 3])
+@pytest.mark.parametrize("format", [2, 3, 4])
 @pytest.mark.parametrize("name", ["fit", "sweep"])
 def test_stores_of_later_formats_open_whole(name, format, tmp_path):
-    """Written by versions 0.3.0 and 0.4.0. They are never to be written again."""
+    """Written by versions 0.3.0, 0.4.0 and 0.5.0. They are never to be written again."""
     with zipfile.ZipFile(ROOT / f"tests/fixtures/format-{format}.zip") as archive:
         archive.extractall(tmp_path)
     trace = pg.open_trace(tmp_path / f"{name}.zarr").load()
