@@ -52,7 +52,8 @@ def _check_widths(table: Table, options: Options) -> None:
             choices.append(f"--no-header --skip {lines[0] - 1} if it is data with a remark")
         if table.by_spaces and width <= 2:
             choices.append("--delimiter none if spaces group thousands")
-        count = table.cells.loc[min(misfits)].astype(object).fillna("NA" if table.by_spaces else "").ne("").sum()
+        row = table.cells.loc[min(misfits)]
+        count = (row.ne("") & (row.notna() | table.by_spaces)).sum()
         doubt = f"{table.where(min(misfits))} has {count} cells where the table has {width}."
         raise ask(f"{doubt} A gap needs a mark such as NA, and a comma in a cell needs quotes.", *choices or [WRAPPED])
     if table.names[-1] and lines[0] in table.short and are_gaps(table.cells[width - 1], options).all():
