@@ -65,6 +65,7 @@ def client():
         processes=False,
         n_workers=3,
         threads_per_worker=1,
+        memory_limit=0,
         dashboard_address=None,
         set_as_default=False,
         protocol="inproc://",

@@ -35,6 +35,7 @@ def mock_cluster(monkeypatch, devices, cores):
             processes=False,
             n_workers=cores,
             threads_per_worker=1,
+            memory_limit=0,  # or each worker holds this whole process against its share, and may pause for good
             dashboard_address=None,
             set_as_default=False,
             protocol="inproc://",
