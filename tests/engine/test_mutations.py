@@ -154,8 +154,8 @@ MISTAKES = {
         ("noise/record.h", "is_dirichlet ? random.gamma(dirichlet", "is_dirichlet ? 0 * random.gamma(dirichlet"),
         ("dirichlet", "totals = np.exp(", "totals = 0 * np.exp("),
     ),
-    "flip: without the links": Mistake(
-        case("moderate priors"), ("noise/flip.h", " + team::total(2 * members, of_link)", "")
+    "flip: without the links": Mistake(  # they cancel where alpha is even
+        case("three series"), ("noise/flip.h", " + team::total(2 * members, of_link)", "")
     ),
     "direct allocation: without the atoms' weights": Mistake(
         LARGE_LAMBDA, ("noise/categorical.h", "direct ? law::log_weight(noise, place)", "direct ? 0")
