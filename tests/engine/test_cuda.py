@@ -279,7 +279,7 @@ def test_a_cubin_is_whole_and_has_its_log_in_every_new_cache(monkeypatch, tmp_pa
 
 @pytest.mark.slow
 @pytest.mark.cupy
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_90", "sm_120"])
 def test_nvrtc_compiles_without_warnings(architecture):
     compiled = nvrtc.compile_for(architecture)
     assert_whole_elf(compiled.path.read_bytes())

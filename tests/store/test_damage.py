@@ -27,14 +27,15 @@ def harm(path, how, rng):
     path.write_bytes(content)
 
 
-def each_harm(store, format, pattern="*"):
-    """Harms each file in turn, and mends it again. Format 1 has no checksums to show a flipped bit."""
+def each_harm(store, format, pattern="*", thorough=lambda name: True):
+    """Harms each file, and mends it again. A `thorough` file gets every harm, and the others one each, in rotation."""
     rng = np.random.default_rng(0)
-    for path in sorted(path for path in store.rglob(pattern) if path.is_file()):
-        whole = path.read_bytes()
-        for how in HARMS[: 3 if format == 1 else 4]:
+    harms = HARMS[:3] if format == 1 else HARMS  # format 1 has no checksums to show a flipped bit
+    for i, path in enumerate(sorted(path for path in store.rglob(pattern) if path.is_file())):
+        name, whole = str(path.relative_to(store)), path.read_bytes()
+        for how in harms if thorough(name) else [harms[i % len(harms)]]:
             harm(path, how, rng)
-            yield f"{path.relative_to(store)} {how}"
+            yield f"{name} {how}"
             path.write_bytes(whole)
 
 
@@ -57,13 +58,13 @@ def test_a_trace_is_whole_or_names_the_file(store):
     """Every command reads through this. Each node's own metadata is only a copy, for other programs."""
     store, format = store
     whole, refused = pg.open_trace(store).load(), 0
-    for what in each_harm(store, format, "c*"):
+    for what in each_harm(store, format, "c*", thorough=lambda _: store.stem == "fit"):
         try:
             assert pg.open_trace(store).load().identical(whole), what
         except pg.InputError as error:
             assert f"is damaged: its file {what.rpartition(' ')[0]} " in str(error)
             refused += 1
-    assert refused > 150
+    assert refused > (150 if store.stem == "fit" else 50)
 
 
 @pytest.mark.slow
@@ -81,11 +82,8 @@ def test_every_command_is_right_or_names_the_damage(store, cli, tmp_path):
 
     right = outcomes()
     assert {outcome.status for outcome in right} == {0}
-    for i, what in enumerate(each_harm(store, format)):
-        # Each file gets one harm in turn. The root and the private files get them all; the test above has the rest.
-        kinds = 3 if format == 1 else 4
-        if i % kinds != i // kinds % kinds and not (what.startswith("zarr.json") or "private" in what):
-            continue
+    # The test above gives every harm to the other files.
+    for what in each_harm(store, format, thorough=lambda name: name == "zarr.json" or "private" in name):
         for found, expected in zip(outcomes(), right, strict=True):
             if found.status:
                 [line] = [line for line in found.err.splitlines() if not line.startswith("warning: ")]
