@@ -92,13 +92,16 @@ class Change {
     return geometric::measure_term(noise.problem.measure[on.measure], on.count, on.depth);
   }
 
-  INLINE double change_in(const OnMeasure& on) const {
-    if (!noise.problem.dirichlet) return term_of(on) - noise.replica.measure[on.measure].term;
+  STEP double dirichlet_change_in(const OnMeasure& on) const {
     dirichlet::Block gain[4];
     int gains = 0;
     for (int i = 0; i < atoms; ++i)
       if (atom[i].place.measure == on.measure) gain[gains++] = {atom[i].place.atom, atom[i].gain.count};
     return dirichlet::change_in_term(noise, on.measure, gain, gains);
+  }
+
+  INLINE double change_in(const OnMeasure& on) const {
+    return noise.problem.dirichlet ? dirichlet_change_in(on) : term_of(on) - noise.replica.measure[on.measure].term;
   }
 
 public:

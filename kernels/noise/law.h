@@ -1,4 +1,6 @@
 // What the steps ask of the weights, whichever law they have. Only geometric ones have slices and swaps.
+//
+// The hot steps call their Dirichlet branches as STEPs: inlined, those slow geometric fits.
 #pragma once
 #include "dirichlet.h"
 #include "geometric.h"

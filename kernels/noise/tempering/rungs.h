@@ -118,17 +118,19 @@ struct Rungs {
     return bins;
   }
 
-  INLINE AtomWeights weights_of(int m) const {
-    AtomWeights weights;
+  STEP void weigh_sticks(int m, AtomWeights& weights) const {
     Pack length = {}; // of the sticks so far
     for (int k = 0; k < atoms(); ++k) {
-      if (!problem.dirichlet) {
-        weights.set(k, k ? weights.of[k - 1] * rest(m) : lam(m));
-        continue;
-      }
       weights.set(k, quick_exp(-length) * (1 - quick_exp(-smaller(stick(m, k), all(30)))));
       length = smaller(length + stick(m, k), all(30));
     }
+  }
+
+  INLINE AtomWeights weights_of(int m) const {
+    AtomWeights weights;
+    if (problem.dirichlet) weigh_sticks(m, weights);
+    else
+      for (int k = 0; k < atoms(); ++k) weights.set(k, k ? weights.of[k - 1] * rest(m) : lam(m));
     return weights;
   }
 

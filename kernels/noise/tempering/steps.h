@@ -148,7 +148,7 @@ public:
   }
 
   // One stick takes a step in its logarithm, or else is drawn from its prior.
-  INLINE void change_stick(bool walks) {
+  STEP void change_stick(bool walks) {
     const int k = pick_atom(rungs.atoms());
     Pack before = {};
     for (int i = 0; i < k; ++i) before += rungs.stick(m, i);
@@ -163,7 +163,7 @@ public:
 
   // The concentration takes a step in its logarithm. The sticks after the first k shrink with it, which leaves their
   // prior as it was.
-  INLINE void walk_concentration() {
+  STEP void walk_concentration() {
     const Measure& prior = problem.measure[m];
     const int k = pick_atom(rungs.atoms());
     const Pack step = 3 * hop() / sqrtf(float(prior.a) + k + 0.5f), old = rungs.concentration(m),
