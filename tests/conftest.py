@@ -19,6 +19,13 @@ Outcome = namedtuple("Outcome", "status out err")
 why_not_cuda = functools.cache(lambda: why_not("cuda"))
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("slow_in_numpy") and item.callspec.params["backend"] == "numpy":
+            item.add_marker("slow")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cupy") and not importlib.util.find_spec("cupy"):
         pytest.skip("CuPy is not installed (the extra cuda13)")

@@ -30,6 +30,7 @@ def exact(name, power=0):
 @pytest.mark.parametrize(
     "name", [name if "series" in name else pytest.param(name, marks=pytest.mark.slow) for name in CASES]
 )
+@pytest.mark.slow_in_numpy
 def test_against_a_sum_over_partitions(backend, name, tempered=False):
     data, alpha, concentration, noise = CASES[name]
     prior = {"alpha": alpha if len(data) > 1 else None, "concentration": concentration}
@@ -66,6 +67,7 @@ def alike(count, concentration):
     return pg.Model([values], pg.Polynomial(0), weights="dirichlet", prior=prior, initial="condition")
 
 
+@pytest.mark.slow_in_numpy
 def test_the_record_keeps_the_weight_of_atoms_that_it_has_no_room_for(backend):
     [variables] = draws_of(backend, [alike(40, 8)], 64, 200, burn_in=400)
     assert variables["atom_overflow"].mean() > 1

@@ -23,6 +23,7 @@ def test_pairwise_case_within_0_005(backend, name):
 
 
 @pytest.mark.parametrize("name", ["the paper's priors", "heavy tail of atoms"])
+@pytest.mark.slow_in_numpy
 def test_replica_exchange_keeps_the_posterior(backend, name):
     chains, draws = SIZES[backend]
     [variables] = draws_of(backend, [exact_model(name)], chains // 2, draws, burn_in=60, replicas=3)
@@ -31,11 +32,13 @@ def test_replica_exchange_keeps_the_posterior(backend, name):
 
 
 @pytest.mark.parametrize("name", ["few atoms", "three-mode initial condition"])
+@pytest.mark.slow_in_numpy
 def test_the_papers_sampler_is_unbiased_where_it_mixes(backend, name):
     chains, draws = SIZES[backend]
     assert_exact(name, *draws_of(backend, [exact_model(name)], chains, draws, burn_in=300, sampler="paper"))
 
 
+@pytest.mark.slow_in_numpy
 def test_lambda_keeps_its_prior_when_all_atoms_are_alike(backend):
     """Then the data say nothing of it, and a tenth of its mass needs atoms beyond the window."""
     prior = pg.Prior(tau=(1e8, 1e8), theta_sd=1e-9)
@@ -89,6 +92,7 @@ def test_base_measure_against_quadrature(base):
     assert_mean(draws[np.isfinite(draws)], integral(lambda log_tau: log_tau) / mass)
 
 
+@pytest.mark.slow_in_numpy
 def test_rotations_agree_with_least_squares_when_weights_are_stiff(backend):
     """Many exact repeats of one transition pin the line to a point, with a weight 1e12 times the others'."""
     rng = np.random.default_rng(0)

@@ -108,6 +108,7 @@ def statistics(law, series, values):
 
 
 @pytest.mark.parametrize("case", [FIRST, *(pytest.param(one, marks=pytest.mark.slow) for one in (SECOND, DIRICHLET))])
+@pytest.mark.slow_in_numpy
 def test_joint_distribution(backend, case, options=None):
     (law, _, replicas, _), found = CASES[case], worlds(case, 300 if backend == "numpy" else 1200)
     options = {"burn_in": 120, "replicas": replicas} | (options or {})

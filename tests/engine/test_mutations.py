@@ -282,6 +282,8 @@ def break_kernels(monkeypatch, file, right, wrong):
     assert right in (sources.kernel_folder() / file).read_text()
     source = edited(sources.source_of("cpu.cpp"), right, wrong)
     monkeypatch.setattr(compiler, "source_of", lambda _: source)
+    command, macros = compiler.command_for(tuple(compiler.find_compiler()))
+    monkeypatch.setattr(compiler, "command_for", lambda _: ([*command, "-Og"], macros))  # a third of the compile time
 
 
 def functions_in(namespace, module):

@@ -51,6 +51,7 @@ def transitions(x, y):
 
 
 @pytest.mark.parametrize("replicas", [1, 3])
+@pytest.mark.slow_in_numpy
 def test_the_number_of_atoms(backend, replicas):
     """Under a vague prior atoms open and close almost only by splits and merges, or on hotter rungs."""
     residuals, prior = [0.001, -0.002, 0.3, -0.5], pg.Prior(tau=(1e-3, 1e-6), lam=(8, 1), theta_sd=1e-9)
@@ -61,6 +62,7 @@ def test_the_number_of_atoms(backend, replicas):
 
 
 @pytest.mark.parametrize(("count", "lam"), [(30, (3, 20)), (3, (3, 2))])
+@pytest.mark.slow_in_numpy
 def test_the_mean_of_lambda_when_all_atoms_are_alike(backend, count, lam):
     """It keeps its prior. A small one leaves the atoms' indices to `reindex`, and a large one to the moves."""
     prior = pg.Prior(tau=(1e8, 1e8), theta_sd=1e-9, lam=lam)
@@ -69,6 +71,7 @@ def test_the_mean_of_lambda_when_all_atoms_are_alike(backend, count, lam):
     assert_mean(variables["lam"].mean(1), lam[0] / sum(lam))
 
 
+@pytest.mark.slow_in_numpy
 def test_p_keeps_its_prior_when_all_atoms_are_alike(backend):
     """Only the categorical draw moves single observations between measures, whose lambdas here are far apart."""
     prior = pg.Prior(tau=(1e8, 1e8), theta_sd=1e-9, alpha=[[4, 4], [2, 6]], lam=([18, 18, 6], [2, 2, 14]))
