@@ -40,10 +40,14 @@ def option(name: str, value: object = None) -> str:
     """An argument, with a value if there is one: target_ess=400 in Python, and --target-ess 400 in a shell."""
     if not on_command_line.get():
         return f"{name}=" if value is None else f"{name}={value!r}"
-    flag = "map" if name == "maps" else name.replace("_", "-")
+    flag = flag_of(name)
     if isinstance(value, bool):
-        return f"--{flag}" if value else f"--no-{flag}"
-    return f"--{flag}" if value is None else f"--{flag} {value}"
+        return flag if value else f"--no-{flag[2:]}"
+    return flag if value is None else f"{flag} {value}"
+
+
+def flag_of(name: str) -> str:
+    return "--map" if name == "maps" else f"--{name.replace('_', '-')}"
 
 
 def resuming(store: object = None, draws: int | None = None) -> str:

@@ -11,6 +11,7 @@ DESIGN_CELLS = 500_000_000  # points times terms
 POOLED_CELLS = 10_000_000  # series times the square of the terms
 FILE_BYTES = 512 * 2**20
 HORIZON = 10_000
+DRAWS = 10**9  # of each chain; and likewise any other count of sweeps
 CHAINS = 65_536
 REPLICAS = 32
 SCENARIOS = 1_000_000

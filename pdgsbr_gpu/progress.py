@@ -1,7 +1,7 @@
 """Progress on standard error."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -30,12 +30,17 @@ def progress_bar(shown: bool, total: int, unit: str, done: int = 0) -> tqdm:
     )
 
 
-def shown_if_slow(items: Iterable[Item], total: int, doing: str, unit: str) -> Iterable[Item]:
-    """The items, with a bar that appears only once they have taken a few seconds."""
+def shown_if_slow(
+    items: Iterable[Item], total: int, doing: str, unit: str, size: Callable[[Item], int] = lambda _: 1
+) -> Iterator[Item]:
+    """The items, with a bar that appears only once they have taken a few seconds. Each counts for its `size`."""
     interval = min(_interval(), SLOW_SECONDS)
-    return tqdm(
-        items, doing, total, leave=False, unit=unit, delay=SLOW_SECONDS, mininterval=interval, bar_format=_SHAPE
-    )
+    with tqdm(
+        None, doing, total, leave=False, unit=unit, delay=SLOW_SECONDS, mininterval=interval, bar_format=_SHAPE
+    ) as bar:
+        for item in items:
+            yield item
+            bar.update(size(item))
 
 
 def say(shown: bool, message: str) -> None:

@@ -24,6 +24,7 @@ from pdgsbr_gpu.store.location import Location
 
 ROOT = Path(__file__).resolve().parents[1]
 EXACT = {case["name"]: case for case in json.loads((ROOT / "tests/reference/exact.json").read_text())}
+CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "pdgsbr_gpu"]
 SIZES = {"native": (64, 1500), "cuda": (256, 1500), "numpy": (192, 120)}  # chains and draws
 TEMPERED = {"effort": Effort(cycles=1), "tune": 128}  # options of `draws_of`

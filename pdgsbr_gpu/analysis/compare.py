@@ -11,7 +11,7 @@ from ..arrays import Ints
 from ..errors import InputError, listing, notify
 from ..model.design import Design
 from ..model.model import Model
-from ..model.transforms import TRANSFORMS
+from ..model.noise import EVERYONE
 from ..progress import shown_if_slow
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
@@ -21,23 +21,29 @@ from .likelihood import SeriesDraws, draws_by_series
 from .psis import Loo, leave_one_out
 from .threads import in_threads
 
-ALL = "(all)"
+ALL = EVERYONE
 PARETO_K_LIMIT = 0.7
 _DENSITIES_AT_ONCE = 2**17
 
 
 def compare(
-    fits: Mapping[str, Trace] | Sequence[Trace] | Trace, *, models: Mapping[str, Model] | None = None
+    fits: Mapping[str, Trace] | Sequence[Trace] | Trace, *, models: Mapping[str, Model] | Model | None = None
 ) -> pd.DataFrame:
     """Rank fits, or a sweep's scenarios, by PSIS-LOO on the observations that they all predict.
 
     The rows are (series, fit), best first, after those for all series together. `elpd_diff` is how
     far a fit falls behind the best and `dse` its standard error; `clear` says that this is more than 4
     and more than twice `dse`. Fits with different transforms are compared in the original units.
-    `models` is needed only for fits with a `Basis`.
+    Whole numbers are scored by their probability. `models` is needed only for fits with a `Basis`: a Model for each
+    fit by name, or one for them all.
     """
     traces = _named(fits)
-    fitted = {name: fitted_model(trace, (models or {}).get(name)) for name, trace in traces.items()}
+    fitted = {name: fitted_model(trace, _lent(models, fits, name)) for name, trace in traces.items()}
+    if lacking := [name for name, model in fitted.items() if not model.can_forecast]:
+        raise InputError(
+            f"The map of {listing(lacking, 4)} is a Basis, and a store holds no Python functions. From Python, pass "
+            f"each fit's Model: pg.compare(fits, models={{{lacking[0]!r}: model}})."
+        )
     names = [
         name for name in next(iter(fitted.values())).names if all(name in model.position for model in fitted.values())
     ]
@@ -56,11 +62,9 @@ def compare(
     def each_loo() -> Iterator[tuple[str, str, Loo]]:
         for name, trace in traces.items():
             _check_length(trace)
-            draws, transform = (
-                draws_by_series(parts_of(trace, fitted[name]), fitted[name], names),
-                fitted[name].transform,
-            )
-            work = [(draws[series], common[series][name], transform if original_units else None) for series in names]
+            model = fitted[name]
+            draws = draws_by_series(parts_of(trace, model), model, names)
+            work = [(draws[series], common[series][name], model.transform, original_units) for series in names]
             yield from zip(repeat(name), names, in_threads(_loo, work))
 
     for name, series, loo in shown_if_slow(each_loo(), len(traces) * len(names), "Comparing", "series"):
@@ -94,6 +98,15 @@ def _named(fits: Any) -> dict[str, Trace]:
     return traces
 
 
+def _lent(models: Mapping[str, Model] | Model | None, fits: Any, name: str) -> Model | None:
+    """A sweep's scenarios may also go by the names that its models had."""
+    if not isinstance(models, Mapping):
+        return models
+    if name not in models and isinstance(fits, Trace) and "model_name" in fits["run"].coords:
+        name = str(fits["run"]["model_name"].sel(scenario=name).values[()])
+    return models.get(name)
+
+
 def _common_positions(series: str, designs: Mapping[str, Design]) -> dict[str, Ints]:
     """In each fit, the positions of the times that every fit predicts."""
     times = {name: design.series.axis.at(design.positions) for name, design in designs.items()}
@@ -105,7 +118,9 @@ def _common_positions(series: str, designs: Mapping[str, Design]) -> dict[str, I
         for name, design in designs.items()
     }
     values = [design.series.values[positions[name]] for name, design in designs.items()]
-    if not len(common) or not all(np.allclose(values[0], other, rtol=1e-12, atol=0) for other in values):
+    if not len(common):
+        raise InputError(f"The fits predict series {series!r} at no common time. Compare fits of the same data.")
+    if not all(np.allclose(values[0], other, rtol=1e-12, atol=0) for other in values):
         raise InputError(f"The fits do not hold the same values of series {series!r}. Compare fits of the same data.")
     return positions
 
@@ -115,23 +130,16 @@ def _check_length(trace: Trace) -> None:
         raise InputError("PSIS-LOO needs at least 100 draws of each fit, and is better with thousands. Sample more.")
 
 
-def _loo(draws: SeriesDraws, positions: Ints, transform: str | None) -> Loo:
-    """With a `transform`, the densities are of the values before it."""
-    step = max(_DENSITIES_AT_ONCE // draws.theta_scaled.shape[1], 1)
-    pieces = [
-        leave_one_out(np.ascontiguousarray(draws.log_density(positions[first : first + step]).T))
-        for first in range(0, len(positions), step)
-    ]
-    loo = Loo(*map(np.concatenate, zip(*pieces, strict=True)))
-    if transform is None:
-        return loo
-    with np.errstate(divide="ignore"):
-        jacobian = np.log(TRANSFORMS[transform].slope(draws.design.series.values[positions]))
-    if not np.isfinite(jacobian).all():
-        raise InputError(
-            f"Series {draws.design.name!r} holds zeros, where sqrt has no density. Compare fits with one transform."
-        )
-    return Loo(loo.elpd + jacobian, loo.in_sample + jacobian, loo.pareto_k)
+def _loo(draws: SeriesDraws, positions: Ints, transform: str | None, in_original_units: bool) -> Loo:
+    step, pieces = max(_DENSITIES_AT_ONCE // draws.theta_scaled.shape[1], 1), []
+    for first in range(0, len(positions), step):
+        density = draws.log_density(positions[first : first + step], transform, in_original_units)
+        if np.isposinf(density).any():
+            raise InputError(
+                f"Series {draws.design.name!r} holds a zero, where sqrt has no density. Compare under one transform."
+            )
+        pieces.append(leave_one_out(np.ascontiguousarray(density.T)))
+    return Loo(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def _ranking(loos: Mapping[str, Loo]) -> pd.DataFrame:

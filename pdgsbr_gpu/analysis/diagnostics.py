@@ -65,6 +65,10 @@ class Scalars:
         first = np.argmin(ordered[:, steps:] - ordered[:, : count - steps], axis=1)
         return _unbounded(ordered[np.arange(scalars), [first, first + steps]])
 
+    def central(self, prob: float) -> Floats:
+        """(2, scalar): the interval that leaves as many draws on each side. A transform carries it over."""
+        return _unbounded(np.array([self._quantile((1 - prob) / 2), self._quantile((1 + prob) / 2)]))
+
     def mixing(self, superchains: int | None = None) -> Floats:
         """(2, scalar): R-hat, nested if there are superchains, and bulk ESS. NaN if there is nothing to judge."""
         scalars, chains, draws = self._draws.shape

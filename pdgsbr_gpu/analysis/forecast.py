@@ -9,14 +9,15 @@ import xarray as xr
 from .. import limits
 from ..errors import notify, whole_number
 from ..model.model import Model
+from ..model.new_covariates import with_covariates
 from ..model.predict import predict
 from ..model.resolved import ResolvedModel
 from ..model.transforms import to_original
-from ..model.variants import with_covariates
 from ..streams import PREDICTIONS, draw_streams
 from ..trace.constants import forecast_times
 from ..trace.facts import fitted_model, settings_of
 from ..trace.opening import Trace
+from ..trace.plan import STEPS_IN_A_CHUNK
 from .diagnostics import check_prob, quantiles
 from .draws import parts_of
 from .remarks import remarks_on_forecast
@@ -49,15 +50,16 @@ def forecast_of(trace: Trace, fitted: ResolvedModel, horizon: int, seed: int | N
     seed = settings_of(trace).seed if seed is None else whole_number("seed", seed, 0)
     chains, series = posterior["chain"].values, len(fitted.names)
     values = np.empty((len(chains), posterior.sizes["draw"], series, horizon))
-    for part in parts_of(trace, fitted, series * horizon):
+    # Each part pays for every step, so parts that shrank with the horizon would make the time grow as its square.
+    for part in parts_of(trace, fitted, series * min(horizon, STEPS_IN_A_CHUNK)):
         random = draw_streams(seed, PREDICTIONS, chains, part.draws)
         _, orbits = predict(fitted, part.theta_scaled, part.noise, random, horizon)
         values[:, part.at] = orbits.reshape(len(chains), -1, series, horizon)
 
     dims = "chain", "draw", "series", "step"
-    variables = {"forecast": (dims, values)}
+    variables: dict[str, Any] = {"forecast": (dims, values)}
     if fitted.transform:
-        variables["forecast_original"] = dims, to_original(fitted.transform, values)
+        variables["forecast_original"] = dims, to_original(fitted.transform, values), {"transform": fitted.transform}
     coordinates = {dim: posterior[dim].values for dim in dims[:3]}
     return xr.Dataset(
         variables,

@@ -11,6 +11,8 @@ from ..model.design import Design
 from ..model.mixture import Mixture
 from ..model.model import Model
 from ..model.resolved import ResolvedModel
+from ..model.ties import cells_of, rounding_step
+from ..model.transforms import TRANSFORMS
 from ..trace.facts import fitted_model
 from ..trace.opening import Trace
 from .draws import Part, parts_of
@@ -27,13 +29,29 @@ class SeriesDraws(NamedTuple):
     def of(cls, part: Part, model: ResolvedModel, j: int) -> "SeriesDraws":
         return cls(model.designs[j], part.theta_scaled[j], part.noise.mixture(j))
 
-    def log_density(self, positions: Ints) -> Floats:
-        """(draw, position), in the transformed units."""
-        design = self.design
+    def log_density(self, positions: Ints, transform: str | None, in_original_units: bool = False) -> Floats:
+        """(draw, position), in the transformed units. A whole number has its probability instead, in any units.
+
+        A density at one point would reward narrow noise on the values that occur most. So a value that was rounded to
+        decimals has its mean over all that rounds to it.
+        """
+        design, values = self.design, self.design.series.values[positions]
         fitted = design.map.evaluate(self.theta_scaled[..., None], design.lagged(positions), design.scaling)
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", divide="ignore"):
+            if step := rounding_step(design.series.values):
+                low, high = (
+                    (bound - fitted) / design.noise_scale for bound in cells_of(design, positions, step, transform)
+                )
+                chance = self.noise.log_probability(low, high)
+                if not (np.nan_to_num(design.series.values) % 1).any():
+                    return chance
+                return chance - np.log(step) - (0 if in_original_units else _log_slope(transform, values + step / 2))
             density = self.noise.log_density((design.values[positions] - fitted) / design.noise_scale)
-        return density - np.log(design.noise_scale)
+            return density - np.log(design.noise_scale) + (_log_slope(transform, values) if in_original_units else 0)
+
+
+def _log_slope(transform: str | None, values: Floats) -> Floats:
+    return np.zeros(len(values)) if transform is None else np.log(TRANSFORMS[transform].slope(values))
 
 
 def draws_by_series(parts: Iterable[Part], model: ResolvedModel, names: Sequence[str]) -> dict[str, SeriesDraws]:
@@ -53,7 +71,8 @@ def draws_by_series(parts: Iterable[Part], model: ResolvedModel, names: Sequence
 def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
     """Fill the trace's `log_likelihood` group, which ArviZ's `loo` reads, and return the trace.
 
-    Its `value` is (chain, draw, observation), over every value whose lagged values were all observed.
+    Its `value` is (chain, draw, observation), over every value that ends a transition. For a series of whole numbers it
+    is the logarithm of a probability.
     The coordinates `series` and `time` say which each is. `model` is needed only for a `Basis`.
     """
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
@@ -61,7 +80,7 @@ def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
     values = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], sum(counts)))
     for part in parts_of(trace, fitted, 4 * max(counts)):
         for j, design in enumerate(fitted.designs):
-            density = SeriesDraws.of(part, fitted, j).log_density(design.positions)
+            density = SeriesDraws.of(part, fitted, j).log_density(design.positions, fitted.transform)
             values[:, part.at, sum(counts[:j]) : sum(counts[: j + 1])] = density.reshape(len(values), -1, counts[j])
 
     times = trace["observed_data"]["time"].values

@@ -10,14 +10,15 @@ import psutil
 import xarray as xr
 
 from ..arrays import Floats, Ints
-from ..errors import InputError, unknown
+from ..errors import InputError, listing, notify, unknown
 from ..model.data import as_observed
 from ..model.design import predictable, transformed
-from ..model.inputs import Catalogue, updated
+from ..model.inputs import Catalogue
 from ..model.model import Model
+from ..model.new_covariates import matched, updated
 from ..model.resolved import ResolvedModel
 from ..model.transforms import to_original
-from ..series.observed import Observed
+from ..series.observed import OWN_TIMES, Observed
 from ..series.timeaxis import TimeAxis, time_table
 from ..streams import ONE_STEP, draw_streams
 from ..trace.facts import fitted_model, settings_of
@@ -29,8 +30,9 @@ from .draws import parts_of
 def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Model | None = None) -> xr.Dataset:
     """Predict each value one step ahead, from the observed values before it, with no refit.
 
-    `data` holds series that were fitted, by name. By default they are the model's own, held-out values included,
-    and the trace then gains the group `posterior_predictive`, for ArviZ. `covariates` adds to the model's own.
+    `data` holds series that were fitted, by name. If they have times, the model's own values serve as those before
+    them. By default they are the model's own, held-out values included, and the trace then gains the group
+    `posterior_predictive`, for ArviZ. `covariates` adds to the model's own.
     Returns `fitted`, the map's value, and `value`, with a shock. Each is (chain, draw, series, index), in the
     transformed units, and NaN where an input is missing. `observed` is what they predict. Under a transform,
     `value_original` is in the data's units. `model` is needed only for a `Basis`.
@@ -44,6 +46,8 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
     for i, one in enumerate(series):
         observed[i, : len(one.values)] = transformed(one, fitted.transform)
     arguments = _arguments(fitted, series, _covariates(fitted, series, data is not None, covariates))
+    if lacking := [one.name for one, (known, _) in zip(series, arguments, strict=True) if not known.size]:
+        notify(f"No value of {listing(lacking, 4)} has all the earlier ones that its map takes, so none is predicted.")
 
     for part in parts_of(trace, fitted, 8 * longest):
         random = draw_streams(settings_of(trace).seed, ONE_STEP, chains, part.draws)
@@ -51,6 +55,8 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
             j = fitted.position[one.name]
             design = fitted.designs[j]
             known, lagged = arguments[i]
+            if not known.size:
+                continue
             mean = design.map.evaluate(part.theta_scaled[j][..., None], lagged, design.scaling)
             shocks = design.noise_scale * part.noise.mixture(j).draw(random.child(j)[:, None].child(known))
             by_chain = len(chains), len(part.draws), len(known)
@@ -58,9 +64,9 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
             values[:, :, i][:, part.at, known] = (mean + shocks).reshape(by_chain)
 
     dims = "chain", "draw", "series", "index"
-    variables = {"fitted": (dims, means), "value": (dims, values), "observed": (dims[2:], observed)}
+    variables: dict[str, Any] = {"fitted": (dims, means), "value": (dims, values), "observed": (dims[2:], observed)}
     if fitted.transform:
-        variables["value_original"] = dims, to_original(fitted.transform, values)
+        variables["value_original"] = dims, to_original(fitted.transform, values), {"transform": fitted.transform}
     coordinates = {
         "chain": chains,
         "draw": posterior["draw"].values,
@@ -82,26 +88,46 @@ def _covariates(fitted: ResolvedModel, series: list[Observed], are_new: bool, gi
     newer = as_observed(given)
     if are_new and all(one.axis == TimeAxis() for one in series):  # then positions in the old ones mean nothing
         return newer
-    return updated(fitted.covariates, newer)
+    return updated(fitted.covariates, matched(fitted.covariates, newer))
 
 
 def _arguments(
     fitted: ResolvedModel, series: list[Observed], covariates: Sequence[Observed]
 ) -> list[tuple[Ints, list[Floats]]]:
     """For each series, the positions that can be predicted, and its map's arguments there."""
-    catalogue, found = Catalogue(series, covariates), []
-    values = {one.name: transformed(one, fitted.transform) for one in series}
-    for one in series:
-        design = fitted.designs[fitted.position[one.name]]
+    depth = max([fitted.longest_lag, *(slot.lag for law in fitted.maps.values() for slot in law.slots)])
+    longer = [_with_past(one, fitted.designs[fitted.position[one.name]].series, depth) for one in series]
+    catalogue, found = Catalogue(longer, covariates), []
+    values = {one.name: transformed(one, fitted.transform) for one in longer}
+    for one, whole in zip(series, longer, strict=True):
+        design, past = fitted.designs[fitted.position[one.name]], len(whole.values) - len(one.values)
         if absent := [source.name for source in design.sources if source.is_series and source.name not in values]:
             raise InputError(f"The map of {one.name!r} takes in {absent[0]!r}. Pass that series too.")
-        sources = catalogue.sources(one, design.map, values)
-        known = np.flatnonzero(predictable(values[one.name], design.map, sources))
-        found.append((known, replace(design, values=values[one.name], sources=sources).lagged(known)))
+        sources = catalogue.sources(whole, design.map, values)
+        known = np.flatnonzero(predictable(values[one.name], design.map, sources)[past:])
+        found.append((known, replace(design, values=values[one.name], sources=sources).lagged(past + known)))
     return found
 
 
+def _with_past(new: Observed, old: Observed, depth: int) -> Observed:
+    """After the fitted series' last `depth` values before it, if their times can be matched."""
+    first = old.axis.steps_to(new.axis) if new.times == OWN_TIMES else None
+    if (
+        first is None
+        or not 0 < first < len(old.values) + depth
+        or not (len(new.values) == 1 or new.axis.has_step_of(old.axis))
+    ):
+        return new
+    start = max(first - depth, 0)
+    past = np.append(old.values, np.full(depth, np.nan))[start:first]
+    return replace(new, values=np.concatenate([past, new.values]), axis=old.axis.shifted(start))
+
+
 def _checked(series: list[Observed], fitted: ResolvedModel) -> list[Observed]:
+    left_out = [one.name for one in series if one.name in fitted.left_out]
+    if left_out and len(left_out) < len(series):
+        notify(f"The fit left out {listing(left_out, 4)}, which cannot be predicted.")
+        series = [one for one in series if one.name not in left_out]
     for one in series:
         if one.name not in fitted.position:
             raise InputError(f"Only a fitted series can be predicted. {unknown('series', one.name, fitted.names)}")
@@ -131,8 +157,12 @@ def prediction_table(predictions: xr.Dataset, transform: str | None, prob: float
     for j, name in enumerate(predictions["series"].values):
         draws = predictions["value"].values[:, :, j]
         known = ~np.isnan(draws[0, 0])
+        if not known.any():
+            continue
         found = quantiles(draws[..., known], [0.5, (1 - prob) / 2, (1 + prob) / 2], (0, 1))
         columns = to_original(transform, np.vstack([predictions["observed"].values[j, known], found]))
         table = {"series": str(name), "time": predictions["time"].values[j, known].tolist()}
         tables.append(pd.DataFrame(table | dict(zip(("observed", "median", "low", "high"), columns, strict=True))))
+    if not tables:
+        raise InputError("No value can be predicted. Give more of the earlier ones, with their times and their inputs.")
     return pd.concat(tables, ignore_index=True)

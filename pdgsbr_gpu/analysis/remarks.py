@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ..errors import listing, option
+from ..errors import listing
 from ..model.remarks import forecast_remarks
 from ..model.resolved import ResolvedModel
+from ..model.transforms import advice_on_transforms
 from .diagnostics import quantiles
 
 _WELL_BELOW = 0.25  # standard deviations of the series
@@ -28,8 +29,8 @@ def _sign_remarks(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
                 strayed.append(design.name)
     if not strayed:
         return []
-    has_zeros = any(design.range[0] == 0 for design in model.designs)
-    advice = f"{option('transform', 'log1p')} or sqrt" if has_zeros else option("transform", "log")
+    advice = advice_on_transforms([design.series.values for design in model.designs], None, stronger=True)
+    advice = advice or "but apart from the series that do go below zero"
     return [
         f"The forecast of {listing(strayed)} reaches well below zero, where the data never go. If these are counts "
         f"or amounts, fit them with a transform: {advice}."

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,10 @@ from ..arrays import Array, Floats
 from ..engine.settings import Settings
 from ..engine.variables import JUDGED
 from ..model.resolved import ResolvedModel
-from ..trace.frame import plain_path
+from ..trace.frame import Places, plain_path
 from ..trace.results import PROB, QUANTILES, RESULTS, SCORES, Result
 from ..trace.schema import LEVELS
+from ..trace.stored_run import StoredRun
 from .accuracy import pare
 from .convergence import BROKEN, Convergence, as_judged, judge
 from .diagnostics import Scalars, quantiles
@@ -40,12 +42,12 @@ def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[Resol
 
 
 def results_of(
-    draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel], true_theta: Floats | None
+    draws: xr.Dataset, models: Sequence[ResolvedModel], stored: StoredRun, true_theta: Floats | None
 ) -> dict[str, Array]:
     """By name, each with a first axis of scenarios. NaN stands where a scenario lacks something."""
     if draws.nbytes < 2 * SLAB_BYTES:
         draws = draws.compute()  # theta is then read once, and not twice
-    judged = convergence_of(draws, settings, models)
+    judged, places = convergence_of(draws, stored.settings, models), [stored.series_of(model) for model in models]
     results: dict[str, Array] = {
         "converged": np.array([one.converged for one in judged]),
         "r_hat": np.array([one.r_hat for one in judged]),
@@ -58,9 +60,9 @@ def results_of(
             columns = [column + name.removeprefix(result.name) for column in result.columns]
             results.update(zip(columns, np.moveaxis(found, -1, 0), strict=True))
     if "held_out_forecast" in draws:
-        results |= _held_out_results(draws["held_out_forecast"], models)
+        results |= _held_out_results(draws["held_out_forecast"], models, places)
     if "boi" in results:
-        own = np.array([model.prior.mean_p[:, 0] for model in models])
+        own = _by_series([model.prior.mean_p[:, 0] for model in models], places, draws.sizes["series"])
         results["boi_prior"] = np.where(np.isnan(results["boi"]), np.nan, 1 - own)
     if true_theta is not None:
         results["pare"] = np.ma.masked_invalid(pare(results["theta"], true_theta)).mean(-1).filled(np.nan)
@@ -72,19 +74,38 @@ def joined(results: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
     return {name: np.concatenate([some[name] for some in results]) for name in results[0]}
 
 
-def _held_out_results(forecasts: xr.DataArray, models: Sequence[ResolvedModel]) -> dict[str, Array]:
+def _by_series(rows: Sequence[Any], places: Sequence[Places], series: int) -> Floats:
+    """(scenario, series), with NaN where a scenario leaves a series out."""
+    table = np.full((len(rows), series), np.nan)
+    for whole, row, own in zip(table, rows, places, strict=True):
+        whole[own] = row
+    return table
+
+
+def _held_out_results(
+    forecasts: xr.DataArray, models: Sequence[ResolvedModel], places: Sequence[Places]
+) -> dict[str, Array]:
     found = _by_scalar(forecasts, lambda draws: quantiles(draws, LEVELS, (1, 2)), len(LEVELS))
     scores = [
-        [Scores.of(own[j, : len(design.held_out)], design.held_out).overall() for j, design in enumerate(model.designs)]
-        for own, model in zip(found, models, strict=True)
+        [
+            Scores.of(own[: len(design.held_out)], design.held_out).overall()
+            for own, design in zip(every[at], model.designs, strict=True)
+        ]
+        for every, model, at in zip(found, models, places, strict=True)
     ]
-    return {QUANTILES.name: found} | {name: np.array([[one[name] for one in own] for own in scores]) for name in SCORES}
+    by_name = {
+        name: _by_series([[one[name] for one in own] for own in scores], places, found.shape[1]) for name in SCORES
+    }
+    return {QUANTILES.name: found} | by_name
 
 
 def _estimate(result: Result, draws: Floats) -> Floats:
     scalars = Scalars(draws)
-    centre = draws.mean((1, 2)) if result.centre == "mean" else scalars.median()
-    return np.vstack([centre, scalars.interval(PROB)]) if result.has_interval else centre[None]
+    is_mean = result.centre == "mean"
+    centre = draws.mean((1, 2)) if is_mean else scalars.median()
+    if not result.has_interval:
+        return centre[None]
+    return np.vstack([centre, scalars.interval(PROB) if is_mean else scalars.central(PROB)])
 
 
 def _by_scalar(variable: xr.DataArray, statistic: Callable[[Floats], Floats], size: int) -> Floats:

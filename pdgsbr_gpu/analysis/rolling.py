@@ -7,12 +7,48 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..arrays import Floats
+from ..errors import InputError, notify
 from ..model.design import Design
-from ..trace.results import PROB
+from ..model.recipe import model_from
+from ..model.transforms import to_original
+from ..trace.facts import axes_of
+from ..trace.opening import Trace
+from ..trace.results import PROB, QUANTILES
 from .compare import ALL
 from .holdout import Scores, levels_for
+from .summary import table_and_verdict
 
 RANDOM_WALK = "random walk"
+AXES = ["model_name", "origin"]  # of a backtest's run
+
+
+def is_backtest(trace: Trace) -> bool:
+    return axes_of(trace) == AXES
+
+
+def table_of_backtest(result: Trace) -> pd.DataFrame:
+    """From its finished run alone. The random walk steps in the first model's units."""
+    if not (verdict := table_and_verdict(result)[1]).converged:
+        notify(f"Some of the backtest's fits are in doubt. {verdict.message}")
+    names, constants = list(dict.fromkeys(map(str, result["run"]["model_name"].values))), result["constant_data"]
+    series, found = [str(name) for name in constants["series"].values], result["results"][QUANTILES.name].values
+    found = found.reshape(len(names), -1, *found.shape[1:])  # (model, origin, series, step, level)
+    origins, recipes, given = found.shape[1], constants["model"].values, constants["given"].values
+
+    walk, truth = np.full(found.shape[1:], np.nan), np.full(found.shape[1:-1], np.nan)
+    place = {name: j for j, name in enumerate(series)}
+    for origin in range(origins):
+        for design in model_from(str(recipes[origin]), given[origin]).designs:
+            at = origin, place[design.name], slice(len(design.held_out))
+            walk[at], truth[at] = random_walk(design), design.held_out
+
+    quantiles = dict(zip(names, found, strict=True)) | {RANDOM_WALK: walk}
+    transforms = [model_from(str(recipes[s]), given[s]).transform for s in range(0, len(recipes), origins)]
+    if len(set(transforms)) > 1:
+        truth = to_original(transforms[0], truth)
+        pairs = zip(quantiles.items(), [*transforms, transforms[0]], strict=True)
+        quantiles = {name: to_original(transform, own) for (name, own), transform in pairs}
+    return backtest_table(quantiles, truth, series)
 
 
 def random_walk(design: Design) -> Floats:
@@ -28,6 +64,8 @@ def backtest_table(quantiles: Mapping[str, Floats], truth: Floats, series: list[
     with np.errstate(invalid="ignore"):
         scores = {name: np.array(Scores.of(found, truth)) for name, found in quantiles.items()}
     is_common = ~np.isnan(np.sum([own[0] for own in scores.values()], axis=0))  # all are judged on the same values
+    if not is_common.any():
+        raise InputError("No value after an origin was both observed and forecast by every model. Take more origins.")
     scores = {name: np.where(is_common, own, np.nan) for name, own in scores.items()}
 
     rows: dict[tuple[str, str, int], dict[str, float]] = {}

@@ -4,14 +4,16 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 from ..engine.variables import BY_NAME, JUDGED, VARIABLES
 from ..errors import InputError, notify
+from ..model.remarks import remarks_on_data
 from ..model.resolved import Structure
 from ..progress import shown_if_slow
 from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
@@ -28,11 +30,28 @@ from .verdict import Verdict, fit_verdict, sweep_verdict
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail", "r_hat"]
 
 
+class _Kind(NamedTuple):
+    """How a variable is summarised."""
+
+    is_judged: bool
+    is_central: bool  # its interval, or else the narrowest
+    has_mean: bool
+
+    @classmethod
+    def of(cls, variable: xr.DataArray, model: Structure | None) -> "_Kind":
+        name = str(variable.name)
+        transform = model.transform if model and name.endswith("_original") else variable.attrs.get("transform")
+        # The noise has the tails of a power, so its exponential has no mean.
+        has_mean = not str(transform).startswith("log")
+        return cls(name in JUDGED, name.startswith("forecast") or name not in BY_NAME, has_mean)
+
+
 def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     """A row for each quantity of a fit, or of what `forecast`, `predict` or `dynamics` gave; or for each scenario.
 
-    `hdi_low` and `hdi_high` bound the narrowest interval of probability `prob`. A forecast with
-    escaped orbits has no mean or sd. Warns if the run has not converged.
+    `hdi_low` and `hdi_high` bound the narrowest interval of probability `prob`; but for forecasts, predictions and
+    dynamics the central one, as in every other table. A forecast has no mean or sd if orbits escaped, or once a
+    logarithm is undone. Warns if the run has not converged.
     """
     if isinstance(trace, xr.Dataset):
         return _table(
@@ -58,7 +77,8 @@ def remarks_on(trace: Trace) -> list[str]:
     if has_scenarios(trace):
         return []
     origin = [f"These draws are resampled {trace.attrs['resampled']}."] if "resampled" in trace.attrs else []
-    return origin + remarks_on_forecast(fitted_model(trace), trace["predictions"].to_dataset())
+    model = fitted_model(trace)
+    return [*origin, *remarks_on_data(model), *remarks_on_forecast(model, trace["predictions"].to_dataset())]
 
 
 def summarised(trace: Trace) -> list[xr.DataArray]:
@@ -86,19 +106,21 @@ def _table(
     """Without a model to say what is padding, that is whatever is all NaN."""
     check_prob(prob)
 
-    def wanted() -> Iterator[tuple[str, Floats, bool]]:
+    def wanted() -> Iterator[tuple[str, Floats, _Kind]]:
         total = sum(math.prod(variable.shape[2:]) for variable in variables)
+        kinds = {str(variable.name): _Kind.of(variable, model) for variable in variables}
         every = ((str(variable.name), *scalar) for variable in variables for scalar in scalars(variable))
         for name, labels, row, draws in shown_if_slow(every, total, "Summarising", "quantities"):
             is_padding = np.isnan(draws).all() if model is None else BY_NAME[name].is_padding(model, labels)
             if not (is_padding or _is_trivial(name, labels)):
-                yield row, draws, name in JUDGED
+                yield row, draws, kinds[name]
 
-    def batches() -> Iterator[tuple[list[str], Floats, Bools]]:
-        remaining = wanted()
-        for first in remaining:
-            rows, draws, judged = zip(first, *itertools.islice(remaining, batch_size(first[1].size) - 1), strict=True)
-            yield list(rows), np.array(draws), np.array(judged)
+    def batches() -> Iterator[tuple[list[str], Floats, _Kind]]:
+        for kind, remaining in itertools.groupby(wanted(), lambda scalar: scalar[2]):
+            alike = iter(remaining)
+            for first in alike:
+                rows, draws, _ = zip(first, *itertools.islice(alike, batch_size(first[1].size) - 1), strict=True)
+                yield list(rows), np.array(draws), kind
 
     found = dict(itertools.chain.from_iterable(in_threads(partial(_rows, prob, superchains), batches())))
     return pd.DataFrame.from_dict(found, orient="index", columns=COLUMNS, dtype=float)
@@ -110,17 +132,18 @@ def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
 
 
 def _rows(
-    prob: float, superchains: int | None, names: list[str], draws: Floats, judged: Bools
+    prob: float, superchains: int | None, names: list[str], draws: Floats, kind: _Kind
 ) -> list[tuple[str, Floats]]:
-    figures, finite = Scalars(draws), np.isfinite(draws).all((1, 2))
+    figures, has_mean = Scalars(draws), np.isfinite(draws).all((1, 2)) & kind.has_mean
     with np.errstate(all="ignore"):
-        moments = np.where(finite, [draws.mean((1, 2)), draws.std((1, 2), ddof=min(draws[0].size - 1, 1))], np.nan)
-    mixing = figures.mixing(superchains)
-    r_hat, ess = np.where(judged, as_judged(mixing, draws), mixing)
-    columns = [*moments, figures.median(), *figures.interval(prob), ess, figures.tail_ess(), r_hat]
+        moments = np.where(has_mean, [draws.mean((1, 2)), draws.std((1, 2), ddof=min(draws[0].size - 1, 1))], np.nan)
+    mixing, interval = figures.mixing(superchains), figures.central(prob) if kind.is_central else figures.interval(prob)
+    r_hat, ess = as_judged(mixing, draws) if kind.is_judged else mixing
+    columns = [*moments, figures.median(), *interval, ess, figures.tail_ess(), r_hat]
     table, absent = np.transpose(columns), np.isnan(draws)
-    for i in np.flatnonzero(absent.any((1, 2)) & ~absent.all((1, 2)) & ~judged):  # as an equilibrium of some draws only
-        table[i, :5] = _rows(prob, None, [""], draws[i][~absent[i]][None, None], judged[i : i + 1])[0][1][:5]
+    in_some_draws = absent.any((1, 2)) & ~absent.all((1, 2)) & (not kind.is_judged)  # as an equilibrium may be
+    for i in np.flatnonzero(in_some_draws):
+        table[i, :5] = _rows(prob, None, [""], draws[i][~absent[i]][None, None], kind)[0][1][:5]
     return list(zip(names, table, strict=True))
 
 

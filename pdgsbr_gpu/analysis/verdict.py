@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.variables import JUDGED
-from ..errors import option, resuming
+from ..errors import listing, option, resuming
 from ..trace.facts import settings_of
 from ..trace.opening import Trace
 from ..trace.status import COMPLETE, FAILED
@@ -78,10 +78,9 @@ def _has_rival_maps(rows: pd.DataFrame, chains: int, draws: int) -> bool:
 def sweep_verdict(table: pd.DataFrame) -> Verdict:
     complete, failed = table["status"] == COMPLETE, table["status"] == FAILED
     faults = []
-    if (count := int((complete & ~table["converged"]).sum())) > 0:
-        faults.append(
-            f"{count:,} did not converge (see the column `converged`; sample longer, or set {option('target_ess')})"
-        )
+    if len(doubtful := table.index[complete & ~table["converged"]]):
+        remedy = f"sample longer, or set {option('target_ess')}"
+        faults.append(f"{len(doubtful):,} did not converge ({listing(doubtful, 3)}; {remedy})")
     if failed.any():
         faults.append(f"{failed.sum():,} failed (the first: {table['error'][failed].iloc[0].rstrip('.')})")
     if (count := int((~complete & ~failed).sum())) > 0:

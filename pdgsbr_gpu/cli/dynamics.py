@@ -6,8 +6,6 @@ from argparse import ArgumentParser, Namespace
 from . import options
 from .output import print_json, print_sections, warn, write_csv
 
-_MOST_DRAWS = 2000
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_store(parser)
@@ -15,19 +13,24 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..analysis.draws import thinned
-    from ..analysis.stability.dynamics import dynamics
+    from ..analysis.checks.check import checks_of
+    from ..analysis.stability.dynamics import doubts_of, dynamics_of
     from ..analysis.summary import judged_table, summary
     from ..analysis.verdict import fit_verdict
     from ..report.finding_tables import dynamics_sections
+    from ..report.text import number_shown
     from ..trace.facts import fitted_model
     from .models import trace_from
 
     trace = trace_from(arguments)
-    model, found = fitted_model(trace), dynamics(thinned(trace, _MOST_DRAWS))
+    model, checks = fitted_model(trace), checks_of(trace)
+    count = len(model.names) if arguments.json or arguments.csv else number_shown(len(model.names))
+    found = dynamics_of(trace, model, checks, count)
     table, verdict = summary(found, arguments.prob), fit_verdict(trace, judged_table(trace))
     if not verdict.converged:
         warn(verdict.message)
+    for doubt in doubts_of(checks):
+        warn(doubt)
     if arguments.json:
         print_json(trace, verdict.converged, table, findings=found["finding"].to_series().to_dict())
     elif arguments.csv:

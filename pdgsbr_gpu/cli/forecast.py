@@ -11,6 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--horizon", type=int, help="steps to forecast (default: as many as the fit did)")
     parser.add_argument("--seed", type=int, help="of the future shocks (default: the fit's)")
     options.add_covariates(parser.add_argument)
+    options.add_reading(parser)
     options.add_output(parser)
 
 
@@ -19,17 +20,17 @@ def run(arguments: Namespace) -> None:
     from ..analysis.remarks import remarks_on_forecast
     from ..analysis.summary import judged_table
     from ..analysis.verdict import fit_verdict
-    from ..model.remarks import forecast_remarks
+    from ..model.remarks import forecast_remarks, remarks_on_data
     from ..report.fit_tables import forecast_section
     from ..trace.facts import fitted_model
     from .models import covariates_from, trace_from
 
     trace = trace_from(arguments)
     model, predictions = fitted_model(trace), trace["predictions"].to_dataset()
-    remarks = [] if model.has_inputs else forecast_remarks(model, 1)
+    remarks = remarks_on_data(model) + ([] if model.has_inputs else forecast_remarks(model, 1))
     if options.given(arguments, ["horizon", "seed", "covariates"]) or "forecast" not in predictions:
         horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
-        predictions = forecast(trace, horizon, covariates_from(arguments), seed=arguments.seed)
+        predictions = forecast(trace, horizon, covariates_from(arguments, model.reading), seed=arguments.seed)
     else:
         remarks += remarks_on_forecast(model, predictions)
     table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))

@@ -14,6 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE|STORE")
     parser.add_argument("--json", action="store_true")
     options.add_reading(parser)
+    parser.add_argument("--groups", metavar="COLUMNS|SERIES=GROUP,...", help="show the group of each series")
 
 
 def run(arguments: Namespace) -> None:
@@ -29,11 +30,16 @@ def _show_files(arguments: Namespace) -> None:
     import pandas as pd
 
     from ..model.data import as_observed
+    from ..model.remarks import on_far_values
     from ..report.text import Section
-    from ..series.read import read_series
+    from .models import read_files
     from .output import print_sections, warn
 
-    data = read_series(arguments.files, **options.given(arguments, options.READER))
+    data = read_files(arguments)
+    observed = as_observed(data)
+    for one in observed:
+        for remark in on_far_values(one, None):
+            warn(remark)
     rows = [
         {
             "name": one.name,
@@ -42,8 +48,9 @@ def _show_files(arguments: Namespace) -> None:
             "to": one.time_of(len(one.values) - 1),
             "missing": int(data[one.name].isna().sum()),
             "first values": ", ".join("gap" if pd.isna(x) else f"{x:.10g}" for x in one.values[:_FIRST_VALUES]),
+            **({"group": data.groups.get(one.name, "")} if data.groups else {}),
         }
-        for one in as_observed(data)
+        for one in observed
     ]
     if arguments.json:
         print(json.dumps({"series": rows, "notes": data.notes, "warnings": warn.given}, indent=1))

@@ -3,7 +3,7 @@
 import csv
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..model.model import Model, resolved
 from ..model.prior import Prior
 from ..model.structure import MODEL_OPTIONS
 from ..report.text import number_shown
+from ..series.companions import read_companion, read_covariates
 from ..series.observed import Observed
 from ..series.read import ReadSeries, read_series
 from ..trace.opening import Trace, open_trace
@@ -24,9 +25,22 @@ from ..trace.select import select
 from .options import READER, given
 
 
-def data_from(arguments: Namespace, groups: str | None = None) -> ReadSeries:
-    """Says what it read, since that may explain an error that follows."""
-    data = read_series(arguments.files, groups=groups, **given(arguments, READER))
+def read_files(arguments: Namespace) -> ReadSeries:
+    """Its `groups` are those of --groups, whether that names columns or pairs."""
+    names_columns = "=" not in (arguments.groups or "=")
+    data = read_series(arguments.files, groups=arguments.groups if names_columns else None, **given(arguments, READER))
+    if arguments.groups is not None and not names_columns:
+        data.groups = _groups(arguments.groups, list(data))
+    return data
+
+
+def newer_data_from(arguments: Namespace, reading: Mapping[str, Any]) -> ReadSeries:
+    """`reading` holds the options that the fitted series were read with. The command's own are always used."""
+    return _announced(read_companion(arguments.files, reading, given(arguments, READER)))
+
+
+def _announced(data: ReadSeries) -> ReadSeries:
+    """Says what was read, since that may explain an error that follows."""
     observed = as_observed(data)
     shown = number_shown(len(observed))
     lines = [
@@ -39,11 +53,10 @@ def data_from(arguments: Namespace, groups: str | None = None) -> ReadSeries:
     return data
 
 
-def covariates_from(arguments: Namespace) -> ReadSeries | None:
-    """Their files may have another layout than the series', so only the marks of gaps carry over."""
+def covariates_from(arguments: Namespace, reading: Mapping[str, Any]) -> ReadSeries | None:
     if not arguments.covariates:
         return None
-    covariates = read_series(arguments.covariates, **given(arguments, ["missing"]))
+    covariates = read_covariates(arguments.covariates, {**reading, **given(arguments, READER)})
     lines = [f"Read the covariates {listing(covariates)}:", *(f"  {note}" for note in covariates.notes)]
     print("\n".join(lines), file=sys.stderr)
     return covariates
@@ -65,16 +78,15 @@ def models_to_backtest(arguments: Namespace) -> Model | dict[str, Model]:
 
 def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:
     """Reads the series once, for any models of them."""
-    prior, names_columns = _prior(arguments), "=" not in (arguments.groups or "=")
-    data, options = data_from(arguments, arguments.groups if names_columns else None), given(arguments, MODEL_OPTIONS)
-    if arguments.groups is not None:
-        options["groups"] = data.groups if names_columns else _groups(arguments.groups, list(data))
+    prior = _prior(arguments)
+    data, options = _announced(read_files(arguments)), given(arguments, MODEL_OPTIONS)
+    options["groups"] = data.groups
 
     def make(flags: Namespace) -> Model:
         maps = _maps(flags, as_observed(data))
         if maps is None and not flags.progress:  # with it, `sample` says so
             print(hint(), file=sys.stderr)
-        return Model(data, maps, covariates=covariates_from(flags), prior=prior, **options)
+        return Model(data, maps, covariates=covariates_from(flags, {}), prior=prior, **options)
 
     return make
 
@@ -107,7 +119,7 @@ def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto
 def _prior(arguments: Namespace) -> Prior:
     fields = given(arguments, ["theta_mean", "theta_sd", "shrink"])
     for name, text in given(arguments, ["lam", "tau", "x0_bounds"]).items():
-        fields[name] = Prior.paper().tau if (name, text) == ("tau", "paper") else _numbers(name, text)
+        fields[name] = text if (name, text) == ("tau", "paper") else _numbers(name, text)
     if arguments.concentration is not None:
         values = _numbers("concentration", arguments.concentration)
         fields["concentration"] = values[0] if len(values) == 1 else values

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import sys
 import textwrap
 import uuid
@@ -129,15 +130,24 @@ def output_file(path: str | None, overwrite: bool = True) -> Iterator[Any]:
 
 @contextmanager
 def output_path(path: str, overwrite: bool = True) -> Iterator[Path]:
-    """Where to write a file that then takes this path's place."""
-    target = Path(path)
+    """Where to write a file that then takes this path's place. It keeps the old one's mode, and any links to it."""
+    from ..store.create import refuse_inside_a_store
+
+    target = Path(path).resolve()
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"{path} cannot be written: name a file in a folder that exists.")
+    refuse_inside_a_store(target)
     if target.exists() and not overwrite:
         raise InputError(f"{path} exists. Replace it with --overwrite, or choose another name.")
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
     try:
+        partial.touch()
+        if target.exists():
+            shutil.copymode(target, partial)
         yield partial
-        partial.replace(target)
+        if target.exists() and target.stat().st_nlink > 1:
+            shutil.copyfile(partial, target)
+        else:
+            partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)

@@ -22,13 +22,13 @@ def run(arguments: Namespace) -> None:
     from ..analysis.verdict import fit_verdict
     from ..report.score_tables import prediction_section
     from ..trace.facts import fitted_model
-    from .models import covariates_from, data_from, trace_from
+    from .models import covariates_from, newer_data_from, trace_from
 
     trace = trace_from(arguments)
-    model, data = fitted_model(trace), data_from(arguments) if arguments.files else None
-    table = prediction_table(
-        predict(thinned(trace, _MOST_DRAWS), data, covariates_from(arguments)), model.transform, arguments.prob
-    )
+    model = fitted_model(trace)
+    data = newer_data_from(arguments, model.reading) if arguments.files else None
+    predictions = predict(thinned(trace, _MOST_DRAWS), data, covariates_from(arguments, model.reading))
+    table = prediction_table(predictions, model.transform, arguments.prob)
     verdict = fit_verdict(trace, judged_table(trace))
     if not verdict.converged:
         warn(verdict.message)

@@ -8,16 +8,19 @@ from argparse import Namespace
 import pandas as pd
 
 from ..analysis.checks.check import checks_of, failures
+from ..analysis.rolling import is_backtest, table_of_backtest
 from ..analysis.study import by_length
 from ..analysis.summary import remarks_on, table_and_verdict
+from ..model.remarks import values_used
 from ..report.finding_tables import check_verdict
 from ..report.fit_tables import fit_sections, fitted_maps
 from ..report.run_tables import study_sections, sweep_section
+from ..report.score_tables import backtest_section
 from ..run.signals import Interruption
 from ..trace.facts import axes_of, has_scenarios, model_of
 from ..trace.opening import Trace
 from ..trace.status import all_ended
-from .output import print_json, print_lines, print_sections, warn, write_csv
+from .output import print_json, print_lines, print_sections, print_table, warn, write_csv
 
 _WIDTH = 160  # characters
 
@@ -37,7 +40,7 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
             print_sections(study_sections(lengths))
         else:
             _show_fit(trace, table, arguments.prob)
-            print_lines([] if checks is None else check_verdict(checks))
+            print_lines([values_used(model_of(trace)), *([] if checks is None else check_verdict(checks))])
         print(
             f"\n{verdict.message if verdict.converged else verdict.message.partition(': ')[0].rstrip('.') + '.'}",
             flush=True,
@@ -67,5 +70,9 @@ def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:
     status = trace["run"]["status"].values.astype(object)
     if not all_ended(status):
         return 130 if Interruption.was_requested else 1
-    show(trace, arguments, study)
+    if is_backtest(trace):
+        table = table_of_backtest(trace)
+        print_table(table, backtest_section(table), arguments)
+    else:
+        show(trace, arguments, study)
     return 0

@@ -57,7 +57,8 @@ class Settings:
         least |= {name: bound for name, bound in optional.items() if getattr(self, name) is not None}
         least |= {} if self.replicas == "auto" else {"replicas": 1}
         numbers = {
-            name: whole_number(name, getattr(self, name), bound, most.get(name, 10**9)) for name, bound in least.items()
+            name: whole_number(name, getattr(self, name), bound, most.get(name, limits.DRAWS))
+            for name, bound in least.items()
         }
         one_of("backend", self.backend, ["auto", *BACKENDS])
         one_of("sampler", self.sampler, ["collapsed", "paper"])

@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Floats
-from ..errors import option, whole_number
+from ..errors import InputError, option, whole_number
 from .design import transitions
-from .inputs import Catalogue, by_own_name
+from .inputs import Catalogue
 from .maps import Map, Polynomial
 from .maps.options import maps_from
 from .maps.polynomial import names_of_inputs
@@ -28,11 +28,13 @@ class Auto:
     shared: Mapping[str, Any] = field(default_factory=dict)
     own: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    def maps(self, catalogue: Catalogue, holdout: int) -> dict[str, Map]:
-        """Unless inputs are named, they are the covariates."""
-        observed, shared = list(catalogue.series.values()), {"clip": True, **self.shared}
-        own, inputs = by_own_name(self.own, observed), shared.pop("inputs", None)
-        fitted = [series.values[: max(len(series.values) - holdout, 0)] for series in observed]
+    def maps(self, catalogue: Catalogue, ends: Mapping[str, int]) -> dict[str, Map]:
+        """From each series' values up to its end. Unless inputs are named, they are the covariates."""
+        observed, shared = catalogue.kept, {"clip": True, **self.shared}
+        own, inputs = catalogue.of_kept(self.own), shared.pop("inputs", None)
+        fitted = [series.values[: ends[series.name]] for series in observed]
+        if "terms" in shared and names_of_inputs(inputs):
+            raise InputError("Chosen terms name their inputs themselves, as in Hare[t-1]. Leave inputs out.")
         if "terms" not in shared:
             shared.setdefault("lag", _lag_for(fitted))
         is_linear = _mostly_trend(fitted)
@@ -47,7 +49,7 @@ class Auto:
             else:
                 lag = whole_number("lag", (shared | options)["lag"], 1, limits.LAG)
                 options["terms"] = _terms(lag, tuple(catalogue.factors(series, names, lag)), is_linear)
-        return maps_from(shared, own, list(catalogue.series))
+        return maps_from(shared, own, [series.name for series in observed])
 
 
 @functools.lru_cache(maxsize=64)
@@ -79,6 +81,11 @@ def _lag_for(fitted: Sequence[Floats]) -> int:
 def _mostly_trend(fitted: Sequence[Floats]) -> bool:
     """A series that trends never returns to a state. Nonlinear terms could then only learn its past shocks by heart."""
     known = [values[~np.isnan(values)] for values in fitted]
-    ranks = [np.unique(values, return_inverse=True)[1] for values in known]
-    trends = [abs(np.corrcoef(own, np.arange(len(own)))[0, 1]) for own in ranks if len(own) > LAG and own.any()]
+    trends = [abs(trend_of(values)) for values in known if len(values) > LAG and np.ptp(values)]
     return bool(trends) and bool(np.median(trends) > TREND)
+
+
+def trend_of(values: Floats) -> float:
+    """The correlation of the values' ranks with their order."""
+    ranks = np.unique(values[~np.isnan(values)], return_inverse=True)[1]
+    return float(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) if ranks.any() else 0.0

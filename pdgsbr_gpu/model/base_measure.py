@@ -6,6 +6,7 @@ and allows a shape between -1/2 and 0. An atom has this density with probability
 it is idle: its precision is 0, and it can hold no observation.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,3 +60,17 @@ class BaseMeasure(NamedTuple):
         if np.isfinite(self.ceiling):
             density -= np.exp(level - shape * np.log(self.ceiling + squared / 2))
         return np.maximum(density, 0)
+
+    def beyond(self, size: Floats) -> Floats:
+        """The integral of that density from `size` on, which is not negative. It is read from a table."""
+        log_sizes, tails = _tails(self)
+        with np.errstate(divide="ignore"):
+            return np.where(np.isinf(size), 0, np.interp(np.log(size), log_sizes, tails))
+
+
+@functools.lru_cache(maxsize=8)
+def _tails(base: BaseMeasure) -> tuple[Floats, Floats]:
+    log_sizes = np.log(base.rate / max(base.shape, 1)) / 2 + np.linspace(-15, 30, 9001)
+    height = base.predictive(np.exp(2 * log_sizes)) * np.exp(log_sizes)
+    tails = np.append(np.cumsum(((height[1:] + height[:-1]) / 2 * np.diff(log_sizes))[::-1])[::-1], 0)
+    return log_sizes, tails + max(base.live / 2 - tails[0], 0)  # a vague prior has most of its mass past the table

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, unknown
-from .by_series import for_each_series
+from ..errors import InputError, listing, notify, unknown
 from .design import Design
 from .identified import check_identified, check_pool_identified
 from .maps import Rational
@@ -15,6 +14,7 @@ from .pools import PULL, Pool, Sizes, sizes_of
 from .prior import Prior, numbers
 from .resolved import Structure
 from .standard import population_units, standard_units
+from .unfit import of_each_series
 
 
 class Transitions(NamedTuple):
@@ -57,12 +57,13 @@ def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats], list
 def stated_prior(structure: Structure, prior: Prior) -> tuple[list[Floats], list[Floats], list[Pool]]:
     """The same, where they are flat or given."""
     designs, pools = structure.designs, []
-    means = _by_term("theta_mean", prior.theta_mean, designs, 0.0)
-    sds = _by_term("theta_sd", prior.theta_sd, designs, np.inf)
+    means = _by_term("theta_mean", prior.theta_mean, structure, 0.0)
+    sds = _by_term("theta_sd", prior.theta_sd, structure, np.inf)
     for design, mean, sd in zip(designs, means, sds, strict=True):
         _check_theta(design, mean, sd)
-        if not structure.groups:
-            check_identified(design, np.isinf(sd))
+    _check_means_count(prior.theta_mean, designs, means, sds)
+    if not structure.groups:
+        of_each_series(check_identified, designs, map(np.isinf, sds))
     for members in structure.groups.values():
         _check_population(structure, members, means, sds)
         sizes = sizes_of([designs[j] for j in members])
@@ -86,11 +87,17 @@ def _check_population(structure: Structure, members: Sequence[int], means: list[
     check_pool_identified(designs, columns, flat)
 
 
-def _by_term(field: str, given: Any, designs: Sequence[Design], default: float) -> list[Floats]:
-    names = [design.name for design in designs]
-    entries = for_each_series(field, given, names) if isinstance(given, Mapping) else [given] * len(names)
+def _check_means_count(given: Any, designs: Sequence[Design], means: list[Floats], sds: list[Floats]) -> None:
+    """A coefficient with a flat prior has no mean. One number may serve just those that have an sd."""
+    for design, mean, sd in zip(designs, means, sds, strict=True) if isinstance(given, Mapping) else []:
+        if (lost := (mean != 0) & np.isinf(sd)).any():
+            terms = listing(np.array(design.map.terms)[lost], 4)
+            notify(f"theta_mean has no effect on {terms} of series {design.name!r}, without a theta_sd for them.")
+
+
+def _by_term(field: str, given: Any, structure: Structure, default: float) -> list[Floats]:
     resolved = []
-    for design, entry in zip(designs, entries, strict=True):
+    for design, entry in zip(structure.designs, structure.by_series(field, given), strict=True):
         terms = design.map.terms
         values = np.full(len(terms), default)
         for term, value in entry.items() if isinstance(entry, Mapping) else dict.fromkeys(terms, entry).items():

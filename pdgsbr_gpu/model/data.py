@@ -12,9 +12,8 @@ from .. import limits
 from ..errors import InputError, notify
 from ..series.cells import decimal_mark, is_number, typed
 from ..series.columns import Columns
-from ..series.observed import Observed, check_names, check_size
+from ..series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed, check_names, check_size
 from ..series.table import Options, Table
-from ..series.timeaxis import TimeAxis
 
 _FIX = "pass its values alone (.to_numpy()) to take them in order"
 
@@ -66,16 +65,22 @@ def _one(name: str, values: Any) -> Observed:
     if numbers.ndim != 1:
         raise InputError(f"Series {name!r} has shape {numbers.shape}. A series has one dimension.")
     if not isinstance(values, pd.Series):
-        return Observed.trimmed(name, numbers, TimeAxis())
+        return Observed.trimmed(name, numbers)
 
     def where(row: int) -> str:
         return f"Series {name!r}, at position {row},"
 
-    series, variable = (
-        Observed.at_times(name, numbers, _times_of(values.index, name), where, lambda: _FIX),
-        values.attrs.get("variable"),
-    )
-    return replace(series, variable=variable) if variable and name.endswith(f" {variable}") else series
+    series = Observed.at_times(name, numbers, _times_of(values.index, name), where, lambda: _FIX)
+    variable = values.attrs.get("variable")
+    is_variable = variable and name.endswith(f" {variable}")
+    return replace(series, variable=variable if is_variable else None, times=_origin_of_times(values))
+
+
+def _origin_of_times(values: pd.Series) -> str:
+    index = values.index
+    if pd.api.types.is_integer_dtype(index) and 0 <= index.min() <= index.max() <= values.attrs.get("last_row", -1):
+        return NO_TIMES
+    return DEFAULT_INDEX if index.name is None and index.equals(pd.RangeIndex(len(index))) else OWN_TIMES
 
 
 def _times_of(index: pd.Index, name: str) -> pd.Index:
@@ -104,6 +109,8 @@ def _from_frame(frame: pd.DataFrame) -> list[Observed]:
             f"Left out the DataFrame's {table.titles(left_out)}, as text, times or row numbers. "
             "A dict keeps every series."
         )
-    if columns.time.times is not None or (isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0):
+    if columns.time.times is not None:
         return columns.series()
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0:
+        return [replace(one, times=DEFAULT_INDEX if numbered else OWN_TIMES) for one in columns.series()]
     return [_one(name, columns.typed[c].set_axis(frame.index)) for name, c in columns.values.items()]

@@ -1,5 +1,6 @@
 """One series prepared for its map: transformed, and cut into transitions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,12 @@ from ..series.observed import Observed
 from .inputs import Source
 from .maps import Map, Scaling
 from .transforms import TRANSFORMS
+from .unfit import Unfit
+
+# What stands in for a missing lagged value under maps="auto": a line across the gap. Stores of formats 3 and 4 take
+# the series' mean.
+BY_LINE, BY_CENTRE = "line", "centre"
+_LEAST_SHARE = 0.6  # of a series' length: the transitions that stand-ins make it up to
 
 
 def transitions(values: Floats, lag: int) -> Ints:
@@ -37,7 +44,7 @@ class Design:
     noise_scale: float  # the noise is shared in this unit
     resolution: float
     scaling: Scaling
-    bridges: bool  # whether missing lagged values are made up for, as under maps="auto"
+    bridging: str | None  # how missing lagged values are made up for, if they are
     sources: tuple[Source, ...]  # of each of the map's slots
     left_out: int  # the transitions that lack only an input
 
@@ -45,12 +52,37 @@ class Design:
     def name(self) -> str:
         return self.series.name
 
+    @cached_property
+    def _with_stand_ins(self) -> Floats:
+        if self.bridging != BY_LINE:  # with inputs alone, the gaps are in lags that no term has
+            return np.nan_to_num(self.values, nan=self.scaling.centre)
+        known = np.flatnonzero(~np.isnan(self.values))
+        return np.interp(np.arange(len(self.values)), known, self.values[known])
+
+    def filled(self, positions: Ints) -> Floats:
+        """The values there, with a stand-in for each that is missing, or from before the series began."""
+        before = self._with_stand_ins[0] if self.bridging == BY_LINE else self.scaling.centre
+        return np.where(positions < 0, before, self._with_stand_ins[np.maximum(positions, 0)])
+
     def lagged(self, positions: Ints) -> list[Floats]:
-        """The map's arguments. A series that is fitted without any whole transition takes its centre for its gaps."""
-        own = lagged_values(self.values, positions, self.map.lag)
-        if self.bridges or self.sources:  # with inputs, the gaps are in lags that no term has
-            own = [np.nan_to_num(values, nan=self.scaling.centre) for values in own]
+        """The map's arguments."""
+        if self.bridging or self.sources:
+            own = [self.filled(positions - l) for l in range(1, self.map.lag + 1)]
+        else:
+            own = lagged_values(self.values, positions, self.map.lag)
         return own + [source.at(positions) for source in self.sources]
+
+    @cached_property
+    def is_input(self) -> Bools:
+        """(position): whether some transition takes that value in."""
+        taken = np.zeros(len(self.values), bool)
+        for l in self.map.own_lags:
+            taken[self.positions[self.positions >= l] - l] = True
+        return taken & ~np.isnan(self.values)
+
+    @property
+    def is_constant(self) -> bool:
+        return bool(np.nanmin(self.values) == np.nanmax(self.values))
 
     @cached_property
     def unscaling(self) -> Floats:
@@ -88,27 +120,25 @@ def predictable(values: Floats, map: Map, sources: Sequence[Source]) -> Bools:
 
 
 def design_of(
-    series: Observed, map: Map, transform: str | None, holdout: int, bridges: bool, sources: tuple[Source, ...]
+    series: Observed,
+    map: Map,
+    sources: tuple[Source, ...],
+    kept: int,
+    *,
+    transform: str | None,
+    holdout: int,
+    bridging: str | None,
 ) -> Design:
-    """Its units are yet to be settled, by scalings.py."""
+    """Of the first `kept` values. Its units are yet to be settled, by scalings.py."""
     whole = transformed(series, transform)
-    kept = max(len(whole) - holdout, 0)
-    values, held_out = whole[:kept], whole[kept:]
-    candidates = (
-        np.flatnonzero(predictable(values, map, ()) & ~np.isnan(values)) if sources else transitions(values, map.lag)
-    )
-    if bridges and not candidates.size:
-        candidates = transitions(values, 1)
+    values, held_out = whole[:kept], whole[kept : kept + holdout]
+    candidates = _transitions_for(values, map, bridging)
     if not candidates.size:
-        remedy = "Lower the lag" if map.lag > 1 and not bridges else "Give it two values in a row"
-        raise too_short(series.name, map, 0, len(held_out), 1, remedy)
+        remedy = "Lower the lag" if map.lag > 1 and not bridging else "Give it two values in a row"
+        raise too_short(series, None if bridging else map, 0, len(held_out), 1, remedy)
     positions = candidates
     for source in sources:
-        if not (positions := positions[~np.isnan(source.at(positions))]).size:
-            raise InputError(
-                f"No transition of series {series.name!r}, from {series.time_of(0)} to {series.time_of(kept - 1)}, has "
-                f"all its inputs: {source.name!r} is missing at those times. Inputs are matched by time, so check both."
-            )
+        positions = positions[~np.isnan(source.at(positions))]
 
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     if low < high and not 1e-100 < high - low < 1e100:
@@ -124,18 +154,39 @@ def design_of(
         noise_scale=1.0,
         resolution=_resolution(series.values[:kept], transform),
         scaling=Scaling(),
-        bridges=bridges,
+        bridging=bridging,
         sources=sources,
         left_out=len(candidates) - len(positions),
     )
 
 
-def too_short(name: str, map: Map, found: int, held_out: int, needed: int, remedy: str) -> InputError:
+def _transitions_for(values: Floats, map: Map, bridging: str | None) -> Ints:
+    """The whole ones. Bridging adds others, those with the longest run behind them first.
+
+    It adds only as many as a share of the series' length asks for. So a series with few gaps is fitted on whole ones
+    alone, and yet one more value never means fewer transitions.
+    """
+    if map.slots:
+        whole = np.flatnonzero(predictable(values, map, ()) & ~np.isnan(values))
+    else:
+        whole = transitions(values, map.lag)
+    if not bridging or (bridging == BY_CENTRE and whole.size):
+        return whole
+    others = np.setdiff1d(transitions(values, 1), whole)
+    if bridging == BY_CENTRE:
+        return others
+    last_gap = np.maximum.accumulate(np.where(np.isnan(values), np.arange(len(values)), -1))
+    wanted = max(math.ceil(_LEAST_SHARE * len(values)) - len(whole), 0)
+    return np.union1d(whole, others[np.argsort(last_gap[others] - others, kind="stable")[:wanted]])
+
+
+def too_short(series: Observed, map: Map | None, found: int, held_out: int, needed: int, remedy: str) -> Unfit:
     held = f" once {held_out} are held out" if held_out else ""
-    return InputError(
-        f"Series {name!r} has too few points: {found} transition(s) between its values{held}, "
-        f"where {map!r} needs {needed}. {remedy}, or leave the series out."
+    cause = (
+        f"Series {series.name!r} has too few points: {found} transition(s) between its values of "
+        f"{series.span()}{held}, where {map or 'a map'} needs {needed}"
     )
+    return Unfit({series.name: cause}, f"{remedy}, or leave the series out")
 
 
 def transformed(series: Observed, transform: str | None) -> Floats:

@@ -9,6 +9,7 @@ from ..arrays import Bools, Floats
 from ..errors import InputError, listing
 from .design import Design, too_short
 from .maps import Map, Rational
+from .unfit import Unfit
 
 _RANK_TOLERANCE = 1e-11
 
@@ -26,7 +27,7 @@ def check_identified(design: Design, flat: Bools) -> None:
         remedy += ", or give the coefficients a prior with shrink or theta_sd"
     needed = int(flat.sum()) - (len(law.terms) - law.free_terms) + 2
     if flat.any() and len(design.positions) < needed:
-        raise too_short(design.name, law, len(design.positions), len(design.held_out), needed, remedy)
+        raise too_short(design.series, law, len(design.positions), len(design.held_out), needed, remedy)
 
     _check_rank(design, flat, remedy)
     passed.add(flat.tobytes())
@@ -48,25 +49,21 @@ def check_pool_identified(designs: Sequence[Design], columns: Floats, flat: Bool
 def _check_rank(design: Design, flat: Bools, remedy: str) -> None:
     law = design.map
     leverage = _largest_leverage(law, design.columns, design.unscaling, flat)
+    collinear = f"The terms of the map are collinear on series {design.name!r}"
     if leverage is None and design.sources:
-        raise InputError(
-            f"The terms of the map are collinear on series {design.name!r}: an input is constant, repeats another, or "
-            f"takes too few values for its powers. Leave it out, or choose the terms. Or else: {remedy.lower()}."
-        )
+        cause = f"{collinear}: an input is constant, repeats another, or takes too few values for its powers"
+        raise Unfit({design.name: cause}, f"Leave it out, or choose the terms. Or else: {remedy.lower()}")
     if leverage is None:
-        raise InputError(
-            f"The terms of the map are collinear on series {design.name!r}, which takes "
-            f"{len(np.unique(design.values[design.positions - 1])):,} distinct lagged value(s). {remedy}."
-        )
+        distinct = len(np.unique(design.values[design.positions - 1]))
+        raise Unfit({design.name: f"{collinear}, which takes {distinct:,} distinct lagged value(s)"}, remedy)
     for row in np.flatnonzero(leverage > 1 - 1e-6):
         # The rest are scaled anew: beside one far value, they would only seem to be collinear.
         lagged = design.lagged(np.delete(design.positions, row))
         scaling = law.scaling(np.array(lagged)) if np.ptp(lagged) and not design.sources else design.scaling
         if _largest_leverage(law, np.array(law.columns(lagged, scaling)).T, law.unscaling(scaling), flat) is None:
-            raise InputError(
-                f"The terms of the map are collinear on series {design.name!r} but for the one transition at time "
-                f"{design.series.time_of(design.positions[row])}, so a coefficient would rest on it alone. {remedy}."
-            )
+            time = design.series.time_of(design.positions[row])
+            cause = f"{collinear} but for the one transition at time {time}, so a coefficient would rest on it alone"
+            raise Unfit({design.name: cause}, remedy)
 
 
 def _largest_leverage(law: Map, columns: Floats, unscaling: Floats, flat: Bools) -> Floats | None:

@@ -1,16 +1,17 @@
 """What a map may take in beside its own series: other series and covariates, found by name and matched by time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import InputError, unknown
-from ..series.observed import Observed
+from ..errors import InputError, notify, option, unknown
+from ..series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed
 from .maps import Map, Polynomial
 from .maps.terms import Factor
+from .unfit import Unfit
 
 
 class Source(NamedTuple):
@@ -29,10 +30,13 @@ class Source(NamedTuple):
 
 
 class Catalogue:
-    """A model's series and covariates."""
+    """A model's series and covariates. A series whose map needs one of those `left_out` is unfit."""
 
-    def __init__(self, series: Sequence[Observed], covariates: Sequence[Observed]) -> None:
-        self.series = {one.name: one for one in series}
+    def __init__(
+        self, series: Sequence[Observed], covariates: Sequence[Observed], left_out: Collection[str] = ()
+    ) -> None:
+        self.series, self._left_out = {one.name: one for one in series}, left_out
+        self.kept = [one for one in series if one.name not in left_out]
         self.covariates = {one.name: one for one in covariates}
         for name in self.series.keys() & self.covariates.keys():
             raise InputError(f"{name!r} is both a series and a covariate. Rename one, or leave it out.")
@@ -41,7 +45,19 @@ class Catalogue:
                 time = one.time_of(int(np.isinf(one.values).argmax()))
                 raise InputError(f"Covariate {one.name!r} is infinite at time {time}. Correct it, or make it a gap.")
 
+    def of_kept(self, given: Mapping[Any, Any]) -> dict[str, Any]:
+        """A dict by series, as for `by_own_name`, without those that are left out."""
+        by_name = by_own_name(given, list(self.series.values()))
+        return {name: value for name, value in by_name.items() if name not in self._left_out}
+
     def find(self, owner: Observed, name: str) -> Observed:
+        found = self._find(owner, name)
+        if found.name in self._left_out:
+            cause = f"Series {owner.name!r} takes in {found.name!r}, which cannot be fitted"
+            raise Unfit({owner.name: cause}, "Leave it out of the map")
+        return found
+
+    def _find(self, owner: Observed, name: str) -> Observed:
         """A variable's name means the one in the owner's unit."""
         in_unit = f"{owner.unit} {name}"
         if in_unit in self.series and self.series[in_unit].variable == name:
@@ -52,9 +68,9 @@ class Catalogue:
         raise InputError(f"In the map of {owner.name!r}: {unknown('series or covariate', name, choices)}")
 
     def _all_for(self, owner: Observed) -> list[str]:
-        others = [
-            one for one in self.series.values() if one is not owner and (not owner.variable or one.unit == owner.unit)
-        ]
+        """The units of a system are to have one map, so each needs all its variables."""
+        among = [one for one in self.series.values() if one.unit == owner.unit] if owner.variable else self.kept
+        others = [one for one in among if one is not owner]
         return [one.variable or one.name for one in others] + self.covariates_for(owner)
 
     def covariates_for(self, owner: Observed) -> list[str]:
@@ -119,11 +135,19 @@ def by_own_name(given: Mapping[Any, Any], series: Sequence[Observed]) -> dict[st
     return inherited | {key: value for key, value in entries.items() if key not in general}
 
 
-def updated(covariates: Sequence[Observed], newer: Sequence[Observed]) -> list[Observed]:
-    """Each with the values of the newer one of its name, where that has any."""
-    by_name = {one.name: one for one in newer}
-    if not by_name.keys() & {one.name for one in covariates}:
-        if not covariates:
-            raise InputError("The model has no covariates, so it cannot use new ones. Leave them out.")
-        raise unknown("covariate", newer[0].name, [one.name for one in covariates])
-    return [one.overlaid(by_name[one.name]) if one.name in by_name else one for one in covariates]
+def check_times_match(one: Observed, other: Observed) -> None:
+    """Rows are numbered from 0, so beside times that begin elsewhere they would be matched some steps apart."""
+    for rows, timed in ((one, other), (other, one)):
+        if timed.times != OWN_TIMES or timed.axis.start == 0:
+            continue
+        begins = f"{timed.name!r} begins at time {timed.time_of(0)}"
+        if rows.times == NO_TIMES:
+            raise InputError(
+                f"{rows.name!r} has no times, and {begins}, so they cannot be matched. Give both their times; or to "
+                f"match them row by row, read both with {option('time', 'none')}."
+            )
+        if rows.times == DEFAULT_INDEX:
+            notify(
+                f"{rows.name!r} has pandas' default index, so its first row is taken for time 0, and {begins}. If "
+                "their first rows belong together, give both the same index."
+            )

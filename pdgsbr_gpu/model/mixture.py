@@ -82,3 +82,21 @@ class Mixture(NamedTuple):
                     logsumexp(terms, axis=1), np.log(rest[rows]) + self.base.log_predictive(far)
                 )
         return total - np.log1p(-rest * (1 - self.base.live))[:, None]
+
+    def log_probability(self, low: Floats, high: Floats) -> Floats:
+        """(draw, point): of a shock between these bounds, either of which may be infinite."""
+        is_below = high < -low  # the noise is symmetric, and upper tails keep their digits
+        low, high = np.where(is_below, -high, low), np.where(is_below, -low, high)
+        rest = np.maximum(1 - self.mass.sum(1), 0)
+        above_low = np.where(low < 0, self.base.live - self.base.beyond(abs(low)), self.base.beyond(abs(low)))
+        chance = rest[:, None] * (above_low - self.base.beyond(high))
+        for mass, precision in zip(self.mass.T, self.precision.T, strict=True):
+            held = np.flatnonzero(mass)
+            root = np.sqrt(precision[held, None])
+            chance[held] += mass[held, None] * (ndtr(-root * low[held]) - ndtr(-root * high[held]))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            total = np.log(chance) - np.log1p(-rest * (1 - self.base.live))[:, None]
+            if (is_lost := ~(chance > 1e-12)).any():  # a narrow cell, or one far out: its density will do
+                width = np.where(np.isinf(high), 1 / np.sqrt(self.precision.max(1, keepdims=True)), high - low)
+                total[is_lost] = (self.log_density(low + width / 2) + np.log(width))[is_lost]
+        return total

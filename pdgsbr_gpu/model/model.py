@@ -7,10 +7,10 @@ from ..errors import InputError, notify
 from .auto import Auto
 from .maps import Map
 from .prior import Prior
-from .remarks import remarks_on_model
-from .resolve import resolve
+from .remarks import remarks_on_model, values_used
+from .request import Request
+from .resolve import resolve, unused_parts
 from .resolved import ResolvedModel
-from .structure import structure_of
 
 
 class Model:
@@ -29,7 +29,9 @@ class Model:
                  The default is to estimate them, unless a map is a `Basis` or has inputs.
     transform:   "log", "log10", "log1p" or "sqrt".
     standardize: share noise, and pool, in units of each series' standard deviation. Off by default.
-    holdout:     keep back this many last values of each series, to score forecasts.
+    holdout:     keep back this many last values of each series, to score forecasts. Coupled series are cut at one time.
+
+    A series that is constant, or has no transition, is left out with a warning.
     """
 
     def __init__(
@@ -53,7 +55,7 @@ class Model:
             if maps != "auto":
                 raise InputError("inputs= is for maps='auto'. Give any other map its own: Polynomial(2, inputs=...).")
             maps = Auto({"inputs": inputs})
-        structure = structure_of(
+        self._request = Request.of(
             data,
             maps,
             covariates,
@@ -66,24 +68,30 @@ class Model:
             standardize=standardize,
             holdout=holdout,
         )
-        self.prior = Prior() if prior is None else prior
+        structure, self.prior = self._request.structure(), Prior() if prior is None else prior
+        for remark in remarks_on_model(structure):  # first, since they may explain an error of the prior
+            notify(remark)
         self._resolved = resolve(structure, self.prior)
         self.names, self.maps = structure.names, dict(structure.maps)
         self.noise, self.initial, self.transform = structure.noise, structure.initial, structure.transform
         self.standardize, self.holdout = structure.standardize, structure.holdout
         self.weights, self.pooling, self.groups = structure.weights, structure.pooling, dict(structure.group_of)
-        for remark in remarks_on_model(structure):
+        for remark in unused_parts([structure], self.prior):
             notify(remark)
 
     def __repr__(self) -> str:
         lines = [f"  {design.series.describe()}; {design.map!r}" for design in self._resolved.designs]
         pooled = f" and {self.pooling} pooling" if self.groups else ""
         weighted = " of Dirichlet weights" if self.weights == "dirichlet" else ""
-        return "\n".join([f"Model with {self.noise} noise{weighted}{pooled}", *lines])
+        return "\n".join([f"Model with {self.noise} noise{weighted}{pooled}", *lines, values_used(self._resolved)])
 
 
 def resolved(model: Model) -> ResolvedModel:
     return model._resolved
+
+
+def request_of(model: Model) -> Request:
+    return model._request
 
 
 def lent_maps(model: Model | None) -> Mapping[str, Map]:

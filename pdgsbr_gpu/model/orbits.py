@@ -55,13 +55,15 @@ class Orbits:
         past_end = position - len(design.values)
         if past_end >= 0:
             return past_end < limits.HORIZON
-        return design.bridges and position > 0 and past_end >= -_LONGEST_BRIDGE and np.isnan(design.values[position])
+        return bool(
+            design.bridging and position > 0 and past_end >= -_LONGEST_BRIDGE and np.isnan(design.values[position])
+        )
 
     def _as_given(self, j: int, position: int) -> Floats | None:
         design = self._model.designs[j]
         if 0 <= position < len(design.values) and not np.isnan(design.values[position]):
             return design.values[position : position + 1]
-        return np.array([design.scaling.centre]) if design.bridges and position < len(design.values) else None
+        return design.filled(np.array([position])) if design.bridging and position < len(design.values) else None
 
     def _needs(self, j: int, position: int) -> list[Cell | Floats | None]:
         """For each argument of the map: a cell, or else a covariate's value."""

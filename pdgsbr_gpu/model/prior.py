@@ -1,7 +1,7 @@
 """The prior as its user states it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ class Prior:
     lam:        Beta (a, b) of each lambda; each a number, or one for each measure.
     concentration: in place of lam, under weights="dirichlet": a number, or the (shape, rate) of a Gamma prior.
                 The default is (1, 1).
-    tau:        Gamma (shape, rate) of each precision, or None for a prior that scales with the data.
+    tau:        Gamma (shape, rate) of each precision, "paper", or None for a prior that scales with the data.
     theta_mean: the mean of a normal on each coefficient: a number, or {series: {term: value}}.
     theta_sd:   its standard deviation, in the same form. None is flat.
     x0_bounds:  (low, high) of the uniform prior on initial values, or {series: (low, high)}.
@@ -49,11 +49,13 @@ class Prior:
     shrink: bool | None = None
 
     @classmethod
-    def paper(cls, alpha: Any = None, **fields: Any) -> "Prior":
+    def paper(cls, alpha: Any = None, **others: Any) -> "Prior":
         """The paper's prior: tau ~ Gamma(0.001, 0.001), in the data's units."""
-        return cls(alpha=alpha, **{"tau": (1e-3, 1e-3), **fields})
+        return cls(alpha=alpha, **{"tau": "paper", **others})
 
     def __post_init__(self) -> None:
+        if isinstance(self.tau, str) and self.tau == "paper":
+            object.__setattr__(self, "tau", (1e-3, 1e-3))
         if isinstance(self.alpha, Mapping):
             for key, value in self.alpha.items():
                 if key not in ("own", "shared"):
@@ -77,6 +79,12 @@ class Prior:
     @property
     def _states_theta(self) -> bool:
         return self.theta_sd is not None or bool(self.theta_mean)
+
+
+def stated_parts(prior: Prior) -> list[str]:
+    """The fields that are not at their defaults."""
+    is_stated = {"lam": not isinstance(prior.lam, Unstated), "theta_mean": bool(prior.theta_mean)}
+    return [one.name for one in fields(Prior) if is_stated.get(one.name, getattr(prior, one.name) is not None)]
 
 
 def concentration_prior(given: Any) -> tuple[float, float]:

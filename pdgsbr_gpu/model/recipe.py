@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..series.observed import Observed
+from ..series.observed import OWN_TIMES, Observed
 from ..series.timeaxis import TimeAxis
 from .base_measure import BaseMeasure
+from .design import BY_CENTRE
 from .maps import Map, Scaling, map_from
 from .pools import Pool
 from .resolved import ResolvedModel, ResolvedPrior
@@ -44,7 +45,9 @@ def recipe_of(model: ResolvedModel) -> str:
         {
             "name": design.name,
             "length": len(design.series.values),
+            "fitted": len(design.values),
             "time": asdict(design.series.axis),
+            "times": design.series.times,
             "map": design.map.describe(),
             "scaling": _scaling_as_list(design.scaling),
             "variable": design.series.variable,
@@ -58,17 +61,26 @@ def recipe_of(model: ResolvedModel) -> str:
         for j, design in enumerate(model.designs)
     ]
     pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist(), pool.pull] for pool in prior.pools]
-    shared = {"tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
+    shared: dict[str, Any] = {"tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
+    shared |= {"left_out": model.left_out, "reading": model.reading}
     shared[model.weights_parameter] = prior.of_weights.tolist()
     covariates = [
-        {"name": one.name, "values": _finite(one.values), "time": asdict(one.axis), "variable": one.variable}
+        {
+            "name": one.name,
+            "values": _finite(one.values),
+            "time": asdict(one.axis),
+            "times": one.times,
+            "variable": one.variable,
+        }
         for one in model.covariates
     ]
     return json.dumps({**options_of(model), "covariates": covariates, "series": series, **shared})
 
 
 def _observed(stored: dict[str, Any], values: Floats) -> Observed:
-    return Observed(stored["name"], values, TimeAxis(**stored["time"]), stored.get("variable"))
+    return Observed(
+        stored["name"], values, TimeAxis(**stored["time"]), stored.get("variable"), stored.get("times", OWN_TIMES)
+    )
 
 
 def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
@@ -78,6 +90,7 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
     """
     stored = json.loads(recipe)
     series = stored["series"]
+    values = values[~np.isnan(values).all(1)]  # a sweep has blank rows for the series that only other scenarios fit
     observed = [_observed(one, values[j, : one["length"]]) for j, one in enumerate(series)]
     stored["covariates"] = [_observed(one, np.array(one["values"], float)) for one in stored.get("covariates", [])]
     laws = {text: map_from(json.loads(text)) for text in {json.dumps(one["map"]) for one in series}}  # each built once
@@ -88,10 +101,11 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
                 raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
             maps[name] = stand_in
 
-    # Formats 1 and 2 have nothing on pooling, shrinkage or inputs, and format 3 nothing on weights.
-    structure = structure_on(
-        observed, maps, **{name: stored[name] for name in (*MODEL_OPTIONS, "covariates", "auto") if name in stored}
-    )
+    # Formats 1 and 2 have nothing on pooling, shrinkage or inputs, and format 3 nothing on weights. Up to format 4,
+    # each series was held out from its own end.
+    options = {name: stored[name] for name in (*MODEL_OPTIONS, "covariates", "auto") if name in stored}
+    ends = {one["name"]: one.get("fitted", one["length"] - stored["holdout"]) for one in series}
+    structure = structure_on(observed, maps, ends, bridging=stored.get("bridging", BY_CENTRE), **options)
     designs = [
         replace(design, scaling=_scaling_from(*one["scaling"]), noise_scale=one["noise_scale"])
         for design, one in zip(structure.designs, series, strict=True)
@@ -110,7 +124,8 @@ def model_from(recipe: str, values: Floats, functions: Mapping[str, Map] | None 
             for members, kind, spread, pull in stored.get("pools", [])
         ],
     )
-    return replace(structure, designs=designs).under(prior)
+    left_out, reading = stored.get("left_out", {}), stored.get("reading", {})
+    return replace(structure, designs=designs, left_out=left_out, reading=reading).under(prior)
 
 
 def needs_functions(recipe: str) -> bool:

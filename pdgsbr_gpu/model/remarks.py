@@ -2,18 +2,106 @@
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import listing, option
-from .design import Design
+from ..series.observed import Observed
+from .design import Design, transformed
 from .orbits import reach_of
+from .outliers import far_values
 from .resolved import Structure
 
 UNLIKE_SPREADS = 3  # from this ratio on, series should be standardised
 FEW_VALUES = 5  # fewer say little of a series' spread
+_MOST_NAMED = 6  # series, in one kind of warning
 
 
 def remarks_on_model(model: Structure) -> list[str]:
     gaps = [] if model.covariates else forecast_remarks(model, 1)  # a forecast may yet be given more of those
-    return [*gaps, *_left_out(model), *_on_spreads(model)]
+    return [*remarks_on_data(model), *gaps, *_left_out(model), *_on_spreads(model)]
+
+
+def remarks_on_data(model: Structure) -> list[str]:
+    """On the series and values that are not fitted, or that look wrong. Whoever reads the fit should know them too."""
+    left_out = [f"{cause}. It is left out." for cause in model.left_out.values()]
+    far = [remark for design in model.designs for remark in on_far_values(design.series, model.transform)]
+    far += [remark for one in model.covariates for remark in on_far_values(one, None)]
+    more_left_out = f"So are {listing(list(model.left_out)[_MOST_NAMED:])}."
+    return [
+        *left_out[:_MOST_NAMED],
+        *([more_left_out] if left_out[_MOST_NAMED:] else []),
+        *far[:_MOST_NAMED],
+        *(
+            [f"{len(far) - _MOST_NAMED:,} more series have such values; `pdgsbr inspect` names them."]
+            if far[_MOST_NAMED:]
+            else []
+        ),
+        *_on_unused_values(model),
+    ]
+
+
+def on_far_values(series: Observed, transform: str | None) -> list[str]:
+    if not (positions := far_values(transformed(series, transform))).size:
+        return []
+    rest, far = np.delete(series.values, positions), series.values[positions]
+    shown = [f"{value:.10g} at time {series.time_of(at)}" for value, at in zip(far[:4], positions, strict=False)]
+    more = f", and {len(far) - 4:,} more" if len(far) > 4 else ""
+    commonest = max(np.unique(far), key=lambda value: (far == value).sum())
+    mark = f"{commonest:.10g}"
+    return [
+        f"Series {series.name!r} has {', '.join(shown)}{more}, far from its other values ({np.nanmin(rest):.6g} to "
+        f"{np.nanmax(rest):.6g}). If that is a mistake, correct it. If it marks a missing value, read the file with "
+        f"{option('missing', mark)}."
+    ]
+
+
+def _used(model: Structure, design: Design) -> int:
+    """How many of a series' values end a transition, or are taken in by one."""
+    is_used = design.is_input.copy()
+    is_used[design.positions] = True
+    is_used[: len(design.first_run)] |= model.initial == "estimate"
+    return int(is_used.sum())
+
+
+def _count(values: Floats) -> int:
+    return int((~np.isnan(values)).sum())
+
+
+def values_used(model: Structure) -> str:
+    used, given = (
+        sum(_used(model, one) for one in model.designs),
+        sum(_count(one.series.values) for one in model.designs),
+    )
+    held_out, transitions = (
+        sum(_count(one.held_out) for one in model.designs),
+        sum(len(one.positions) for one in model.designs),
+    )
+    text = f"The fit uses {used:,} of {given:,} values, in {transitions:,} transitions"
+    text += f"; {held_out:,} are held out" if held_out else ""
+    return text + (f". It leaves out the series {listing(model.left_out, 4)}." if model.left_out else ".")
+
+
+def _on_unused_values(model: Structure) -> list[str]:
+    counts = [(one.name, _used(model, one), _count(one.values)) for one in model.designs]
+    beside_gaps = [f"{used:,} of {given:,} values of {name!r}" for name, used, given in counts if used < given]
+    later = {one.name: _count(one.series.values[len(one.values) + model.holdout :]) for one in model.designs}
+    past_origin = [f"{count:,} of {name!r}" for name, count in later.items() if count]
+    remarks = []
+    if beside_gaps:
+        remarks.append(
+            f"The fit uses only {_some(beside_gaps)}. The others are in no transition, which needs values in a row, "
+            "and all of the map's inputs."
+        )
+    if past_origin:
+        remarks.append(
+            "Coupled series are held out from one time, before the first of them ends. So later values are neither "
+            f"fitted nor scored: {_some(past_origin)}."
+        )
+    return remarks
+
+
+def _some(counts: list[str]) -> str:
+    more = f", and likewise for {len(counts) - _MOST_NAMED:,} more series" if counts[_MOST_NAMED:] else ""
+    return ", ".join(counts[:_MOST_NAMED]) + more
 
 
 def forecast_remarks(model: Structure, horizon: int) -> list[str]:
@@ -51,8 +139,7 @@ def _left_out(model: Structure) -> list[str]:
         for one in model.designs
         if one.left_out
     ]
-    more = f", and some in {len(counts) - 6:,} more series" if len(counts) > 6 else ""
-    return [f"Transitions that lack an input are left out: {', '.join(counts[:6])}{more}."] if counts else []
+    return [f"Transitions that lack an input are left out: {_some(counts)}."] if counts else []
 
 
 def _on_spreads(model: Structure) -> list[str]:

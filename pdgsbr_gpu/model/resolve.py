@@ -1,6 +1,6 @@
 """A `Prior` resolved to numbers, for one model's series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,13 +8,11 @@ from ..arrays import Floats
 from ..errors import InputError, listing, option
 from .alpha import resolve_alpha
 from .base_measure import BaseMeasure
-from .by_series import for_each_series
 from .coefficients import shrunk_prior, stated_prior
 from .default_base import default_base, shrunk_base
-from .design import Design
 from .groups import check_pooled_size
 from .noise import NoiseTable
-from .prior import Prior, Unstated, concentration_prior, numbers, pair, positive
+from .prior import Prior, Unstated, concentration_prior, numbers, pair, positive, stated_parts
 from .resolved import ResolvedModel, ResolvedPrior, Structure
 from .ties import ties_of
 
@@ -24,6 +22,11 @@ def resolve(structure: Structure, prior: Prior) -> ResolvedModel:
         raise InputError(f"The prior must be a pg.Prior, not {prior!r}.")
     designs, names, table = structure.designs, structure.names, structure.table
     shrink = structure.auto and prior.theta_sd is None if prior.shrink is None else bool(prior.shrink)
+    if prior.theta_mean and prior.theta_sd is None:
+        raise InputError(
+            f"theta_mean is the mean of a normal prior, which needs a standard deviation. Give {option('theta_sd')} too"
+            + (": it then takes the place of the preset's shrinkage." if shrink else ".")
+        )
     means, sds, pools = shrunk_prior(structure) if shrink else stated_prior(structure, prior)
     if pools:
         check_pooled_size(structure.maps)
@@ -34,8 +37,23 @@ def resolve(structure: Structure, prior: Prior) -> ResolvedModel:
     alpha, of_weights = resolve_alpha(prior.alpha, names, table, shrink), _of_weights(prior, structure)
     may_spike = prior.tau is None and table.mixture  # a tau that was given means just what it says
     ties = [ties_of(design) if may_spike else None for design in designs]
-    bounds = _bounds(prior, designs)
+    bounds = _bounds(prior, structure)
     return structure.under(ResolvedPrior(alpha, of_weights, base, means, sds, bounds, ties, shrink, pools))
+
+
+def unused_parts(structures: Sequence[Structure], prior: Prior) -> list[str]:
+    """Warnings on the parts of a prior that none of these models has a place for."""
+    reasons = {
+        "alpha": ("no series shares its noise", all(one.table.width == 1 for one in structures)),
+        "lam": ("the noise is one normal", not any(one.table.mixture for one in structures)),
+        "x0_bounds": ("the initial values are not estimated", all(one.initial != "estimate" for one in structures)),
+    }
+    stated = stated_parts(prior) if structures else []
+    return [
+        f"The prior's {name} has no effect, since {reason}."
+        for name, (reason, applies) in reasons.items()
+        if applies and name in stated
+    ]
 
 
 def _of_weights(prior: Prior, structure: Structure) -> Floats:
@@ -63,12 +81,9 @@ def _lam(prior: Prior, names: Sequence[str], table: NoiseTable) -> Floats:
     return lam
 
 
-def _bounds(prior: Prior, designs: Sequence[Design]) -> Floats:
-    given = prior.x0_bounds
-    names = [design.name for design in designs]
-    entries = for_each_series("x0_bounds", given, names) if isinstance(given, Mapping) else [given] * len(names)
+def _bounds(prior: Prior, structure: Structure) -> Floats:
     bounds = []
-    for design, entry in zip(designs, entries, strict=True):
+    for design, entry in zip(structure.designs, structure.by_series("x0_bounds", prior.x0_bounds), strict=True):
         low, high = design.range
         if entry is None:
             entry = low - (high - low) / 2, high + (high - low) / 2

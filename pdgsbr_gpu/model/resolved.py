@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any
 
 from ..arrays import Floats
 from ..series.observed import Observed
-from .auto import Auto
 from .base_measure import BaseMeasure
+from .by_series import for_each_series
 from .design import Design
 from .groups import Groups
 from .maps import Map
@@ -39,7 +40,7 @@ class ResolvedPrior:
         return self.alpha / self.alpha.sum(1, keepdims=True)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Structure:
     """All of a model but its prior. It decides the shape of a trace, and a sweep's scenarios share it."""
 
@@ -50,14 +51,16 @@ class Structure:
     transform: str | None
     standardize: bool
     holdout: int
-    truth: Truth | None
     pooling: str
     groups: Groups
     covariates: Sequence[Observed]  # those that some map takes in
     auto: bool  # whether the model is maps="auto"
-    # A store keeps neither of these.
-    is_default: bool = field(default=False, kw_only=True)  # whether no map was named
-    preset: Auto | None = field(default=None, kw_only=True)  # which chose the maps
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why each series is, that was given but is not fitted
+    reading: Mapping[str, Any] = field(default_factory=dict)  # the options that the series' file was read with
+    # A store's model has none of these.
+    all_names: tuple[str, ...]  # of the series that were given, in order
+    truth: Truth | None = None
+    is_default: bool = False  # whether no map was named
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -103,6 +106,14 @@ class Structure:
         """By series, where there is pooling."""
         return {self.names[j]: group for group, members in self.groups.items() for j in members}
 
+    def by_series(self, what: str, given: Any) -> list[Any]:
+        """For each series, from one value for all or a dict. That may also name those that are left out."""
+        if not isinstance(given, Mapping):
+            return [given] * len(self.names)
+        return for_each_series(
+            what, {key: one for key, one in given.items() if str(key) not in self.left_out}, self.names
+        )
+
     def columns_of(self, j: int) -> list[int]:
         """Where the terms of series j stand among `terms`."""
         return [self.terms.index(term) for term in self.designs[j].map.terms]
@@ -116,6 +127,6 @@ class Structure:
         return ResolvedModel(**{one.name: getattr(self, one.name) for one in fields(Structure)}, prior=prior)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ResolvedModel(Structure):
     prior: ResolvedPrior

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, listing
+from ..arrays import Floats
 from .design import Design
 from .groups import Groups
 from .maps import Polynomial, Scaling
@@ -24,11 +23,9 @@ def with_units(designs: list[Design], groups: Groups, standardize: bool) -> list
 
 def _in_own_units(design: Design, standardize: bool) -> Design:
     """For a series that is not pooled."""
-    if not design.spread:
-        raise InputError(f"Series {design.name!r} is constant, so it shows nothing of a map. Leave it out.")
-    if design.map.clip or design.bridges or design.sources:
+    if design.map.clip or design.bridging or design.sources:
         return _in_shared_units([design], standardize)[0]
-    scaling = design.map.scaling(_scaled_on(design.values, design.positions, design.map.lag))
+    scaling = design.map.scaling(_scaled_on(design))
     return replace(design, scaling=scaling, noise_scale=design.spread if standardize else 1.0)
 
 
@@ -38,9 +35,6 @@ def _in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]
     One whose few values are all equal takes the usual spread of the others.
     """
     spreads = [design.spread for design in group if design.spread]
-    if not spreads:
-        names = listing(design.name for design in group)
-        raise InputError(f"Every series of the group {names} is constant, so it shows nothing of a map. Leave it out.")
     usual, settled = float(np.median(spreads)), []
     for sharers in [[design] for design in group] if standardize else [group]:
         values, law = np.concatenate([design.values for design in sharers]), sharers[0].map
@@ -48,7 +42,9 @@ def _in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]
         reach = (low, high) if low < high else (low - usual, high + usual)
         scaling = standard_scaling(values, law.centrable, usual) if isinstance(law, Polynomial) else Scaling()
         if law.clip:
-            scaling = scaling._replace(low=reach[0], high=reach[1])
+            taken = np.concatenate([design.values[design.is_input] for design in sharers])
+            ends = (taken.min(), taken.max()) if taken.size and low < high else reach
+            scaling = scaling._replace(low=float(ends[0]), high=float(ends[1]))
         if isinstance(law, Polynomial):
             scaling = scaling._replace(inputs=tuple(_input_scaling(sharers, law, one.name) for one in law.slots))
         for design in sharers:
@@ -67,10 +63,7 @@ def _input_scaling(sharers: Sequence[Design], law: Polynomial, name: str | None)
     return scaling._replace(low=float(values.min()), high=float(values.max())) if law.clip else scaling
 
 
-def _scaled_on(values: Floats, positions: Ints, lag: int) -> Floats:
+def _scaled_on(design: Design) -> Floats:
     """All the values, unless one that the map never takes in, such as the last, would squeeze the rest together."""
-    is_input = np.zeros(len(values), bool)
-    for l in range(lag):
-        is_input[positions - 1 - l] = True
-    inputs = values[is_input]
+    values, inputs = design.values, design.values[design.is_input]
     return inputs if 0 < 4 * np.ptp(inputs) < np.nanmax(values) - np.nanmin(values) else values

@@ -1,68 +1,33 @@
 """From series, maps and options to a checked `Structure`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .. import limits
-from ..errors import InputError, notify, one_of, option, true_or_false, whole_number
+from ..errors import InputError, one_of, true_or_false
 from ..series.observed import Observed
-from .auto import OPTIONS, Auto
 from .by_series import for_each_series
-from .data import as_observed
-from .design import Design, design_of, transformed, transitions
-from .groups import POOLINGS, can_pool, groups_of
-from .inputs import Catalogue, by_own_name, with_variables
-from .maps import Map, Polynomial, StoredBasis
-from .maps.options import DEFAULT_DEGREE
-from .maps.polynomial import names_of_inputs
+from .design import BY_LINE, Design, design_of, transformed, transitions
+from .groups import POOLINGS, Groups, groups_of
+from .inputs import Catalogue
+from .maps import Map, StoredBasis
 from .noise import EVERYONE, noise_table
 from .resolved import WEIGHTS, Structure
 from .scalings import with_units
-from .simulation import Simulation, Truth
 from .transforms import TRANSFORMS
+from .unfit import Unfit, of_each_series
 
 # A model's options beside its data, maps and prior.
 MODEL_OPTIONS = ("noise", "weights", "initial", "transform", "standardize", "holdout", "pooling", "groups")
 
-Maps = Map | Mapping[str, Map]
-
-
-def structure_of(data: Any, maps: Maps | Auto | str | None, covariates: Any = None, **options: Any) -> Structure:
-    """From the arguments of `Model`. An option that is None takes its default."""
-    has_truth = isinstance(data, Simulation) and options.get("transform") is None
-    given = {name: value for name, value in options.items() if value is not None}
-    observed = with_variables(as_observed(data), _names_in(maps))
-    given["covariates"] = [] if covariates is None else as_observed(covariates)
-    if isinstance(maps, str):
-        one_of("preset of maps", maps, ["auto"])
-        maps = Auto()
-    preset = maps if isinstance(maps, Auto) else None
-    if isinstance(maps, Auto):
-        catalogue = Catalogue(observed, given["covariates"])
-        maps = maps.maps(catalogue, whole_number("holdout", given.get("holdout", 0), 0))
-        maps = {one.name: catalogue.bound(one, maps[one.name]) for one in observed}
-        pooling = "partial" if "groups" in given or can_pool(observed, maps) else "none"
-        given = OPTIONS | {"pooling": pooling} | given | {"auto": True}
-    structure = structure_on(observed, maps, truth=data.truth if has_truth else None, **given)
-    if given["covariates"] and not structure.covariates:
-        notify(f"No map takes in a covariate, so they are left out. Name them, or say {option('inputs', 'all')}.")
-    return replace(structure, preset=preset)
-
-
-def _names_in(maps: Any) -> list[str]:
-    """Of the series and variables that the maps mention."""
-    if isinstance(maps, Auto):
-        return [*maps.own, *names_of_inputs(maps.shared.get("inputs"))]
-    laws = [law for law in (maps.values() if isinstance(maps, Mapping) else [maps]) if isinstance(law, Polynomial)]
-    named = [name for law in laws for name in ([] if law.inputs == "all" else law.inputs)]
-    keys = list(maps) if isinstance(maps, Mapping) else []
-    return [str(name) for name in (*keys, *named, *(slot.name for law in laws for slot in law.slots))]
-
 
 def structure_on(
     observed: list[Observed],
-    maps: Maps | None,
+    by_name: Mapping[str, Map],
+    ends: Mapping[str, int],
     *,
     noise: str = "pairwise",
     weights: str = "geometric",
@@ -74,17 +39,14 @@ def structure_on(
     groups: Any = None,
     covariates: Sequence[Observed] = (),
     auto: bool = False,
-    truth: Truth | None = None,
+    bridging: str = BY_LINE,
 ) -> Structure:
-    names = tuple(series.name for series in observed)
-    catalogue, given = Catalogue(observed, covariates), Polynomial(DEFAULT_DEGREE) if maps is None else maps
-    by_name = maps_by_series(by_own_name(given, observed) if isinstance(given, Mapping) else given, names)
-    by_name = {one.name: catalogue.bound(one, by_name[one.name]) for one in observed}
+    """Of just these series, each with its map, and fitted up to its end. `bridging` applies under `auto`."""
+    names, catalogue = tuple(series.name for series in observed), Catalogue(observed, covariates)
     initial = _initial(initial, by_name)
     if transform is not None:
         one_of("transform", transform, TRANSFORMS)
     standardize = true_or_false("standardize", standardize)
-    holdout = whole_number("holdout", holdout, 0, limits.HORIZON)
     groups = groups_of(one_of("pooling", pooling, POOLINGS), groups, observed, by_name)
 
     cells = sum(len(series.values) * len(by_name[series.name].terms) for series in observed)
@@ -101,45 +63,78 @@ def structure_on(
         raise InputError(
             f"Measures are named by joining series with '+', or {EVERYONE}, and two would be alike. Rename a series."
         )
-    fitted = {one.name: transformed(one, transform)[: max(len(one.values) - holdout, 0)] for one in observed}
-    designs = [
-        design_of(one, law, transform, holdout, auto, catalogue.sources(one, law, fitted))
-        for one, law in zip(observed, by_name.values(), strict=True)
-    ]
+    fitted = {one.name: transformed(one, transform)[: ends[one.name]] for one in observed}
+    designs = of_each_series(
+        partial(design_of, transform=transform, holdout=holdout, bridging=bridging if auto else None),
+        observed,
+        [by_name[name] for name in names],
+        [catalogue.sources(one, by_name[one.name], fitted) for one in observed],
+        [ends[name] for name in names],
+    )
+    _check_some_vary(designs, groups)
+    of_each_series(_check_has_inputs, designs)
     used = {source.name for design in designs for source in design.sources}
     designs = with_units(designs, groups, standardize)
     if initial == "estimate":
-        _check_whole_transitions(designs)
+        of_each_series(_check_has_whole_transition, designs)
     return Structure(
-        designs,
-        table,
-        weights,
-        initial,
-        transform,
-        standardize,
-        holdout,
-        truth,
-        pooling,
-        groups,
-        [one for one in covariates if one.name in used],
-        auto,
-        is_default=maps is None,
+        designs=designs,
+        table=table,
+        weights=weights,
+        initial=initial,
+        transform=transform,
+        standardize=standardize,
+        holdout=holdout,
+        pooling=pooling,
+        groups=groups,
+        covariates=[one for one in covariates if one.name in used],
+        auto=auto,
+        all_names=names,
     )
 
 
 def options_of(structure: Structure) -> dict[str, Any]:
     """Those of `structure_on` that give this structure again."""
     options = {name: getattr(structure, name) for name in (*MODEL_OPTIONS, "covariates", "auto")}
-    return options | {"groups": structure.group_of or None}
+    return options | {"groups": structure.group_of or None, "bridging": structure.designs[0].bridging}
 
 
-def _check_whole_transitions(designs: list[Design]) -> None:
-    for design in designs:
-        if not transitions(design.values, design.map.lag).size:
-            raise InputError(
-                f"Series {design.name!r} has no {design.map.lag + 1} values in a row, so its initial values cannot be "
-                "estimated. Use initial='condition', or lower the lag."
-            )
+def constant(designs: Sequence[Design]) -> Unfit:
+    causes = {
+        design.name: f"Series {design.name!r} is constant, at {design.series.values[0]:.10g} from "
+        f"{design.series.time_of(0)} to {design.series.time_of(len(design.values) - 1)}, so it shows nothing of a map"
+        for design in designs
+    }
+    return Unfit(causes, "Leave it out")
+
+
+def _check_some_vary(designs: Sequence[Design], groups: Groups) -> None:
+    """A series has no units unless it varies, or one that it is pooled with does."""
+    sets = [[designs[j] for j in members] for members in groups.values()] or [[design] for design in designs]
+    if level := [design for own in sets if all(one.is_constant for one in own) for design in own]:
+        raise constant(level)
+
+
+def _check_has_inputs(design: Design) -> None:
+    if not design.positions.size:
+        own = np.flatnonzero(~np.isnan(design.values))
+        scarcest = max(design.sources, key=lambda source: np.isnan(source.at(own)).sum())
+        cause = (
+            f"No transition of series {design.name!r}, of {design.series.span()}, has all its inputs: "
+            f"{scarcest.name!r} is missing at those times"
+        )
+        remedy = "Inputs are matched by time, so check both"
+        # Of two series that lack each other, either may be the odd one.
+        raise InputError(f"{cause}. {remedy}.") if scarcest.is_series else Unfit({design.name: cause}, remedy)
+
+
+def _check_has_whole_transition(design: Design) -> None:
+    if not transitions(design.values, design.map.lag).size:
+        cause = (
+            f"Series {design.name!r} has no {design.map.lag + 1} values in a row, so its initial values cannot be "
+            "estimated"
+        )
+        raise Unfit({design.name: cause}, "Use initial='condition', or lower the lag")
 
 
 def maps_by_series(maps: Any, names: tuple[str, ...]) -> dict[str, Map]:
@@ -150,7 +145,7 @@ def maps_by_series(maps: Any, names: tuple[str, ...]) -> dict[str, Map]:
     return dict(zip(names, chosen, strict=True))
 
 
-def _initial(initial: str | None, maps: dict[str, Map]) -> str:
+def _initial(initial: str | None, maps: Mapping[str, Map]) -> str:
     with_basis = [name for name, map in maps.items() if isinstance(map, StoredBasis)]
     with_inputs = [name for name, map in maps.items() if map.slots]
     if initial is None:

@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .design import Design
-from .transforms import TRANSFORMS
+from .transforms import TRANSFORMS, to_original
 
 _MOST_DECIMALS = 8
 _TIE_WIDTH = 1.25  # in standard deviations of the noise, for a tie that holds every value
@@ -35,14 +35,44 @@ def ties_of(design: Design) -> Ties | None:
 
 def _find_ties(design: Design) -> Ties | None:
     values = _original(design)
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    if counts.max() == 1 and (distinct % 1).any():
+    if (step := rounding_step(values)) is None:
         return None
     columns, response = design.columns[:, : design.map.linear_terms], design.values[design.positions]
     residuals = response - columns @ np.linalg.lstsq(columns, response)[0]
-    is_telling = len(response) >= columns.shape[1] + 2 and len(distinct) > 1  # a pooled series may be far shorter
+    is_telling = len(response) >= columns.shape[1] + 2 and not design.is_constant  # a pooled series may be far shorter
     noise = np.sqrt(np.mean(residuals**2)) if is_telling else design.spread
-    return Ties(_step(distinct), float(f"{noise:.4g}"))  # the last digits depend on the threads that BLAS has
+    return Ties(step, float(f"{noise:.4g}"))  # the last digits depend on the threads that BLAS has
+
+
+def rounding_step(values: Floats) -> float | None:
+    """None for values that have no ties, and are not whole numbers. 0 if they are all one."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    return None if counts.max() == 1 and (distinct % 1).any() else _step(distinct)
+
+
+def cells_of(design: Design, positions: Ints, step: float, transform: str | None) -> tuple[Floats, Floats]:
+    """The bounds, in transformed units, of all that would be rounded to each value.
+
+    Where no value is negative, 0 stands for all below it too. So a fit does not lose by forecasting what cannot be.
+    """
+    values = design.series.values[positions]
+    low, high = values - step / 2, values + step / 2
+    is_lowest = (low < 0) & (np.nanmin(design.series.values) >= 0)
+    if transform is not None:
+        with np.errstate(all="ignore"):
+            low, high = TRANSFORMS[transform].forward(low), TRANSFORMS[transform].forward(high)
+    return np.where(is_lowest | np.isnan(low), -np.inf, low), high
+
+
+def rounded_as(design: Design, values: Floats, transform: str | None) -> Floats:
+    """Transformed values, each moved to the nearest that the series could have shown."""
+    if not (step := rounding_step(design.series.values)):
+        return values
+    first = design.series.values[0]
+    rounded = first + step * np.round((to_original(transform, values) - first) / step)
+    with np.errstate(all="ignore"):
+        rounded = rounded if transform is None else TRANSFORMS[transform].forward(rounded)
+    return np.where(np.isfinite(rounded), rounded, values)
 
 
 def blur_of(design: Design, ties: Ties, transform: str | None) -> Floats:
@@ -79,4 +109,4 @@ def _step(distinct: Floats) -> float:
         whole = np.round(scaled)
         if abs(whole).max() < 2**50 and np.allclose(scaled, whole, rtol=1e-13, atol=0):
             return float(np.gcd.reduce(np.diff(whole).astype(np.int64))) / 10.0**decimals
-    return float(np.diff(distinct).min())
+    return float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0

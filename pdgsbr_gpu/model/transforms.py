@@ -1,11 +1,12 @@
 """Transforms of a series, and the way back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import option
 
 
 class Transform(NamedTuple):
@@ -29,3 +30,12 @@ def to_original(transform: str | None, values: Floats) -> Floats:
         return values
     with np.errstate(over="ignore"):
         return TRANSFORMS[transform].back(values)
+
+
+def advice_on_transforms(series: Sequence[Floats], present: str | None, stronger: bool) -> str:
+    """The transforms that these values allow, and that pull in high values more, or less, than the present one."""
+    lowest = min(np.nanmin(values) for values in series)
+    by_strength = [None] if lowest < 0 else [None, "sqrt", "log" if lowest > 0 else "log1p"]
+    strength = 2 if str(present).startswith("log") else int(present is not None)
+    others = by_strength[:strength:-1] if stronger else by_strength[:strength][::-1]
+    return ", or ".join(option("transform", name) if name else "no transform" for name in others)

@@ -61,9 +61,8 @@ def write_netcdf(trace: Trace, path: Path) -> None:
     """The whole trace. A fit's also gets the groups that ArviZ's `loo` and predictive checks read."""
     if not has_scenarios(trace) and fitted_model(trace).can_forecast:
         predict(log_likelihood(trace))
-    Trace.from_dict({node.path: _with_plain_text(node.to_dataset()) for node in trace.subtree}).to_netcdf(
-        path, engine="h5netcdf"
-    )
+    plain = Trace.from_dict({node.path: _with_plain_text(node.to_dataset()) for node in trace.subtree})
+    path.write_bytes(plain.to_netcdf(engine="h5netcdf"))  # HDF5 itself crashes if a write fails
 
 
 def _with_plain_text(group: xr.Dataset) -> xr.Dataset:

@@ -21,6 +21,7 @@ def check_verdict(table: pd.DataFrame) -> list[str]:
 
 def check_section(table: pd.DataFrame) -> Section:
     cells = table.assign(cell=table["value"].apply(fixed, places=2) + np.where(table["passed"], "", " FAILS"))
+    cells = cells.drop_duplicates(["series", "check"])  # an older store may have a series named (all)
     wide = cells.pivot(index="series", columns="check", values="cell").reindex(table["series"].unique())
     wide = wide[list(table["check"].unique())].fillna("-").rename_axis(columns=None)
     note = (
@@ -31,16 +32,21 @@ def check_section(table: pd.DataFrame) -> Section:
 
 
 def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> list[Section]:
-    central, rest = f"{100 * prob:g}% interval", "`pdgsbr dynamics --csv` has all"
+    central, shown = f"{100 * prob:g}% interval", found.sizes["series"]
+    rest = f"\nThese are the first {shown} of {len(model.names):,} series; `pdgsbr dynamics --csv` has all."
+    rest = rest if shown < len(model.names) else ""
     median, low, high = quantiles(found["lyapunov"].values, [0.5, (1 - prob) / 2, (1 + prob) / 2], (0, 1))
     cells = {
-        "series": list(model.names),
+        "series": list(model.names[:shown]),
         "Lyapunov exponent": [number(value, 3) for value in median],
         central: [span(*ends, 3) for ends in zip(low, high, strict=True)],
         "finding": found["finding"].values,
     }
-    note = "A positive exponent is chaos. It is for each step, along the observed states; gaps are passed over."
-    sections = [first_series(Section("Dynamics", note, pd.DataFrame(cells)), rest)]
+    note = (
+        "The exponent is for each step, along the observed states. Measurement error biases it, and no check is sure\n"
+        "to find that. Chaos needs a positive exponent, and a map that folds a bounded orbit."
+    )
+    sections = [Section("Dynamics", note + rest, pd.DataFrame(cells))]
 
     table = equilibrium_table(found, prob).reset_index()
     table = table[table["exists"] >= _RARE]
@@ -60,7 +66,7 @@ def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> l
         note = "Those within the data's range, in the data's units. The eigenvalue is the leading one's modulus."
         if model.has_inputs:
             note += "\nCovariates, and series that drive another without being fed by it, are held at their means."
-        sections.append(first_series(Section("Equilibria", note, pd.DataFrame(cells)), rest))
+        sections.append(Section("Equilibria", note + rest, pd.DataFrame(cells)))
     return sections
 
 

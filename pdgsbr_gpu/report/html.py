@@ -9,11 +9,12 @@ import pandas as pd
 from ..analysis.checks.check import checks_of
 from ..analysis.draws import thinned
 from ..analysis.forecast import forecast_of
-from ..analysis.stability.dynamics import dynamics as dynamics_of
+from ..analysis.stability.dynamics import dynamics_of
 from ..analysis.study import by_length
 from ..analysis.summary import remarks_on, table_and_verdict
 from ..analysis.verdict import Verdict, judged_rows
 from ..model.maps.terms import Factor
+from ..model.remarks import values_used
 from ..model.resolved import ResolvedModel
 from ..plots import convergence, densities, dynamics, effects, matrices, pooling
 from ..plots.common import COLOURS, MOST_DRAWS, Traces
@@ -25,11 +26,11 @@ from . import page
 from .finding_tables import check_section, check_verdict, dynamics_sections, prior_section
 from .fit_tables import fit_sections, fitted_maps
 from .run_tables import study_sections, sweep_section
+from .text import number_shown
 
 _MOST_SERIES = 12  # in figures
 _MOST_EFFECTS = 24
 _HISTORY = 150  # steps before a forecast
-_DYNAMICS_DRAWS = 400
 _STUDY_CHAINS = 16  # a fit with this many is reported as a study
 
 
@@ -49,6 +50,8 @@ def _opening(trace: Trace, verdict: Verdict, checks: pd.DataFrame | None) -> lis
         f"{settings.sampler} sampler, "
         f"{settings.backend} backend, seed {settings.seed}, pdgsbr {trace.attrs['package_version']}."
     )
+    if not has_scenarios(trace):
+        run = f"{values_used(fitted_model(trace))} {run}"
     of_checks, is_sound = ([], True) if checks is None else (check_verdict(checks), checks["passed"].all())
     return [
         page.paragraph(verdict.message, "verdict" if verdict.converged else "verdict doubt"),
@@ -64,7 +67,7 @@ def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None) -> list
     body = _study(trace, table) if is_study else []
     body += [_data(trace, model), *_maps(few, model, table)]
     if checks is not None:
-        found = dynamics_of(thinned(few, _DYNAMICS_DRAWS))
+        found = dynamics_of(trace, model, checks, number_shown(len(model.names)))
         body += map(page.table, [*dynamics_sections(found, model, 0.95), check_section(checks)])
     body += map(page.table, [*fit_sections(trace, table, 0.95), prior_section(model)])
     body += [*_borrowing(trace, few, model), *_densities(trace, few, trace)]

@@ -5,8 +5,10 @@ import pandas as pd
 from ..analysis.slabs import row_names
 from ..model.maps import Polynomial
 from ..model.maps.base import sum_text
+from ..model.maps.terms import label_of, parse_terms
 from ..model.pools import NONLINEAR
 from ..model.resolved import ResolvedModel
+from ..model.standard import standard_units
 from .text import MOST_SERIES, Section, estimate_cells, fixed, mixing_cells, number
 
 
@@ -15,16 +17,47 @@ def population_equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str,
     found = {}
     for group in list(model.groups)[:MOST_SERIES]:
         rows = _shown_terms(model, table, group)
-        equation = sum_text([row["mean"] for row in rows.values()], list(rows))
-        found[group] = f"x[t] = {equation} + noise".replace("x[t", f"{_symbol(model)}[t")
+        equation = sum_text([row["mean"] for row in rows.values()], [_label(model, group, term) for term in rows])
+        found[group] = f"{'z' if model.standardize else 'x'}[t] = {equation} + noise"
     return found
 
 
 def population_note(model: ResolvedModel) -> str:
-    units = "z is each series less its mean, over its standard deviation." if model.standardize else ""
+    units = "z is each series less its mean, over its standard deviation."
+    if _needs_table_of_units(model):
+        units = "z is the series, and z(input) an input, each standardised as the table of standard units says."
     hidden = "Nonlinear terms within one sd of 0 are not shown." if _hides_terms(model) else ""
     cut = f"These are the first {MOST_SERIES} groups; --csv has all." if len(model.groups) > MOST_SERIES else ""
-    return "\n".join(filter(None, [units, hidden, cut]))
+    return "\n".join(filter(None, [units if model.standardize else "", hidden, cut]))
+
+
+def _needs_table_of_units(model: ResolvedModel) -> bool:
+    """Whether the data alone would not tell a reader what the symbols are."""
+    is_centred = all(isinstance(law, Polynomial) and law.centrable for law in model.maps.values())
+    return model.standardize and (model.has_inputs or not is_centred)
+
+
+def _label(model: ResolvedModel, group: str, term: str) -> str:
+    """Of a population's term, which may be in standard units."""
+    law = model.designs[model.groups[group][0]].map
+    if not model.standardize or not isinstance(law, Polynomial):
+        return term
+    [factors] = parse_terms([term])
+    return label_of(tuple(one._replace(name="z" if one.name is None else f"z({one.name})") for one in factors))
+
+
+def _standard_units(model: ResolvedModel) -> Section:
+    rows = []
+    for design in model.designs:
+        own = standard_units([design])
+        units = {"z": (own.centre, own.scale)}
+        units |= {f"z({slot.name})": one[:2] for slot, one in zip(design.map.slots, design.scaling.inputs, strict=True)}
+        rows += [
+            {"series": design.name, "symbol": symbol, "centre": number(centre, 6), "scale": number(scale, 6)}
+            for symbol, (centre, scale) in units.items()
+        ]
+    note = "In the population's map, each symbol stands for its variable less the centre, over the scale."
+    return Section("Standard units", note, pd.DataFrame(rows))
 
 
 def _hides_terms(model: ResolvedModel) -> bool:
@@ -46,14 +79,15 @@ def _rows_of(name: str, model: ResolvedModel) -> dict[tuple[str, ...], str]:
     return row_names(name, list(model.groups), model.terms)
 
 
-def _symbol(model: ResolvedModel) -> str:
-    return "z" if model.standardize else "x"
-
-
 def pool_sections(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> list[Section]:
     if not model.groups:
         return []
-    return [_population(model, table, hpd), *([_leaning(model, table, hpd)] if model.pooling == "partial" else [])]
+    sections = [_population(model, table, hpd)]
+    if _needs_table_of_units(model):
+        sections.append(_standard_units(model))
+    if model.pooling == "partial":
+        sections.append(_leaning(model, table, hpd))
+    return sections
 
 
 def _population(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
@@ -61,7 +95,7 @@ def _population(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
     for group in list(model.groups)[:MOST_SERIES]:
         for term, row in _shown_terms(model, table, group).items():
             spread = number(table.at[spreads[group, term], "median"], 2)
-            labels = {"group": group, "term": term.replace("x[t", f"{_symbol(model)}[t")}
+            labels = {"group": group, "term": _label(model, group, term)}
             rows.append(labels | estimate_cells(row, hpd) | {"spread": spread} | mixing_cells(row))
     if model.pooling == "complete":
         return Section("Population", population_note(model), pd.DataFrame(rows).drop(columns="spread"))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import limits
 from ..engine.prepare import problem_of
 from ..engine.problem import Problem
 from ..engine.settings import Settings
@@ -122,7 +123,7 @@ def go_on(
 def _lengthened(stored: StoredRun, draws: int) -> Settings:
     settings = stored.settings
     least = int(stored.draws_done().max())
-    if whole_number("draws", draws, 1) < least:
+    if whole_number("draws", draws, 1, limits.DRAWS) < least:
         raise _too_few(stored, least)
     budget = None if settings.max_draws is None else max(settings.max_draws, int(draws))
     return replace(settings, draws=int(draws), max_draws=budget)

@@ -5,6 +5,7 @@ from ..engine.settings import Settings
 from ..errors import InputError
 from ..model.auto import hint
 from ..model.model import Model, resolved
+from ..model.remarks import values_used
 from ..progress import say
 from ..store.location import StoreLike
 from ..trace.opening import Trace
@@ -66,5 +67,6 @@ def sample(
     ).checked()
     if resolved(model).is_default:
         say(progress, hint())
+    say(progress, values_used(resolved(model)))
     workers = ThisProcess(Machine.checked(cores, device))
     return start(Scenarios.single(resolved(model)), settings, workers, store, overwrite=overwrite, progress=progress)

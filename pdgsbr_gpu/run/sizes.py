@@ -1,12 +1,13 @@
 """How a run is cut into blocks of draws and batches of scenarios. Neither changes a draw."""
 
 from ..engine.settings import Settings
-from ..trace.plan import SERIES_IN_A_CHUNK
+from ..trace.plan import SERIES_IN_A_CHUNK, STEPS_IN_A_CHUNK
 
 BLOCK_BYTES = 2**24
 SWEEP_BLOCK_BYTES = 2**25  # larger, since cluster file systems suffer under many small files
 # A block costs each array, and each scenario, a millisecond whatever its length. A GPU must not wait for that.
 _GPU_BLOCK_BYTES, _GPU_SWEEP_BLOCK_BYTES = 2**26, 2**30
+_MOST_BLOCK_BYTES = 2**28  # for a long forecast
 _GPU_SCENARIO_DRAWS = 2048  # in a block. More would gain nothing
 _BLOCK_SECONDS = {"numpy": 1, "native": 20, "cuda": 2000}  # of one core's work; about what a kill can lose
 _LEAST_DRAWS = {"numpy": 4, "native": 4, "cuda": 16}  # to repay loading each row's state
@@ -18,7 +19,10 @@ def block_length(settings: Settings, draw_bytes: int, work: float, series: int, 
     rows = settings.chains * (scenarios or 1) / max(series / SERIES_IN_A_CHUNK, 1)
     on_gpu = settings.backend == "cuda"
     of_fit, of_sweep = (_GPU_BLOCK_BYTES, _GPU_SWEEP_BLOCK_BYTES) if on_gpu else (BLOCK_BYTES, SWEEP_BLOCK_BYTES)
-    by_size = int((of_fit if scenarios is None else of_sweep) // (rows * draw_bytes))
+    budget = of_fit if scenarios is None else of_sweep
+    # So does each step of a forecast. Blocks that shrank with the horizon would make the time grow as its square.
+    budget = max(budget, min(budget * settings.horizon // (8 * STEPS_IN_A_CHUNK), _MOST_BLOCK_BYTES))
+    by_size = int(budget // (rows * draw_bytes))
     if on_gpu and scenarios:
         by_size = min(by_size, _GPU_SCENARIO_DRAWS // settings.chains)
     by_time = int(_BLOCK_SECONDS[settings.backend] * 1e9 / (rows * work * settings.thin))

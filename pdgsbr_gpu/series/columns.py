@@ -12,7 +12,6 @@ from .framing import are_rising_years
 from .layouts import CALENDAR, WRAPPED
 from .observed import Observed
 from .table import Options, Table, ask, flag, names_in
-from .timeaxis import TimeAxis
 from .times import are_years, counts_up, find_time
 
 
@@ -154,7 +153,7 @@ class Columns:
                 doubt = f"{table.where(table.empty[0])} is empty, and no time column says whether a value is missing."
                 raise ask(doubt, "--empty-rows gap if one is", "--empty-rows skip")
             column = column.reindex(column.index.union(table.empty))
-        return Observed.trimmed(name, column.to_numpy(), TimeAxis())
+        return Observed.trimmed(name, column.to_numpy())
 
     def _fix(self) -> str:
         """For times that repeat, or are uneven."""

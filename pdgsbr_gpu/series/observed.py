@@ -12,6 +12,9 @@ from ..arrays import Floats
 from ..errors import InputError
 from .timeaxis import TimeAxis, regularise
 
+# Where a series' times come from: its data; pandas, which numbers rows from 0; or nowhere, as for an array.
+OWN_TIMES, DEFAULT_INDEX, NO_TIMES = "own", "default index", "none"
+
 
 @dataclass(frozen=True, eq=False)
 class Observed:
@@ -21,17 +24,20 @@ class Observed:
     values: Floats
     axis: TimeAxis
     variable: str | None = None  # where it is one of several that a unit has. Its name is then "unit variable"
+    times: str = OWN_TIMES
 
     @property
     def unit(self) -> str:
         return self.name.removesuffix(f" {self.variable}") if self.variable else self.name
 
     @classmethod
-    def trimmed(cls, name: str, values: Floats, axis: TimeAxis) -> "Observed":
+    def trimmed(cls, name: str, values: Floats, axis: TimeAxis | None = None) -> "Observed":
+        """Without an axis, the rows are numbered from 0."""
         present = np.flatnonzero(~np.isnan(values))
         if not present.size:
             raise InputError(f"Series {name!r} has no values. Leave it out.")
-        return cls(name, values[present[0] : present[-1] + 1].copy(), axis.shifted(int(present[0])))
+        kept, times = values[present[0] : present[-1] + 1].copy(), NO_TIMES if axis is None else OWN_TIMES
+        return cls(name, kept, (axis or TimeAxis()).shifted(int(present[0])), times=times)
 
     @classmethod
     def at_times(
@@ -40,7 +46,7 @@ class Observed:
         """In time order, with a gap for each step that `times` skips."""
         rows = np.flatnonzero(~(np.isnan(values) & times.isna()))
         if not rows.size:
-            return cls.trimmed(name, values, TimeAxis())
+            return cls.trimmed(name, values)
         axis, positions = regularise(times[rows], lambda i: where(int(rows[i])), fix)
         filled = np.full(positions.max() + 1, np.nan)
         filled[positions] = values[rows]
@@ -76,14 +82,18 @@ class Observed:
         )
         if self.variable:
             series.attrs["variable"] = self.variable
+        if self.times == NO_TIMES:  # so that its index is not taken for times, unless it is replaced
+            series.attrs["last_row"] = int(series.index[-1])
         return series
+
+    def span(self) -> str:
+        return self.time_of(0) + (f" to {self.time_of(len(self.values) - 1)}" if len(self.values) > 1 else "")
 
     def describe(self) -> str:
         gaps = np.isnan(self.values)
         runs = int((gaps[1:] & ~gaps[:-1]).sum())
         missing = f"{gaps.sum():,} missing in {runs:,} gap{'s' * (runs > 1)}" if runs else "no gaps"
-        span = f"{self.time_of(0)} to {self.time_of(len(gaps) - 1)}"
-        return f"{self.name}: {(~gaps).sum():,} values, {span}, {missing}"
+        return f"{self.name}: {(~gaps).sum():,} values, {self.span()}, {missing}"
 
 
 def check_size(series: int, points: int) -> None:

@@ -19,9 +19,16 @@ from .table import MISSING, Options, names_in
 
 PathLike = str | os.PathLike[str]
 
+_AS_GIVEN = (
+    *("time", "id", "value", "sheet", "decimal", "delimiter"),
+    *("encoding", "date_format", "header", "empty_rows", "layout"),
+)
+
 
 class ReadSeries(dict[str, pd.Series]):
     """Series by name. `notes` says which column is time, and what was left out. `groups` is for `Model`."""
+
+    options: dict[str, Any]  # those that it was read with. A store keeps them, for newer files
 
     def __init__(self, series: Iterable[Observed], notes: list[str], groups: Mapping[str, str]) -> None:
         super().__init__({one.name: one.to_pandas() for one in series})
@@ -94,7 +101,11 @@ def read_series(
         observed = [by_name[one_of("series", name, by_name)] for name in names_in(_texts(series), list(by_name))]
     check_size(len(observed), sum(len(one.values) for one in observed))
     check_names([one.name for one in observed])
-    return ReadSeries(observed, notes, labels)
+    result = ReadSeries(observed, notes, labels)
+    used = {name: getattr(options, name) for name in _AS_GIVEN} | {"series": _texts(series)}
+    used |= {"missing": sorted(marks - MISSING) or None, "skip": options.skip or None}
+    result.options = {name: one for name, one in used.items() if one is not None}
+    return result
 
 
 def _texts(given: Any) -> Any:

@@ -1,11 +1,13 @@
 """Making a store. A folder appears whole or not at all, and an old one goes only once the new is ready."""
 
 import math
+import os
 import re
 import shutil
 import uuid
 from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listing
@@ -25,7 +27,16 @@ _OTHER_FILES = re.compile(
 )
 
 
+def refuse_inside_a_store(path: Path) -> None:
+    """`path` has its links resolved."""
+    for folder in path.parents:
+        if os.access(folder / "zarr.json", os.R_OK) and root_at(Location(folder)):
+            raise InputError(f"{path} lies inside the store {folder}, which it could damage. Choose a path outside it.")
+
+
 def check_free(location: Location, overwrite: bool) -> None:
+    if location.path is not None:
+        refuse_inside_a_store(location.path)
     if location.is_vacant():
         return
     root = root_at(location)

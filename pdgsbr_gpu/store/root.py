@@ -8,7 +8,7 @@ from ..errors import InputError
 from .location import Location
 from .metadata import Node
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 VERSION_KEY = "pdgsbr_format"
 CHECKSUM_KEY = "pdgsbr_checksum"
 

@@ -1,29 +1,38 @@
 """A backtest: each model refitted at rolling origins, as the scenarios of one run."""
 
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..analysis.rolling import RANDOM_WALK, backtest_table, random_walk
-from ..analysis.summary import table_and_verdict
+from ..analysis.rolling import AXES, RANDOM_WALK, table_of_backtest
 from ..engine.backends import Machine
+from ..engine.settings import Settings
 from ..errors import InputError, notify, whole_number
-from ..model.model import Model, resolved
+from ..model.holdout import ends_before
+from ..model.model import Model, request_of, resolved
+from ..model.orbits import reach_of
+from ..model.recipe import recipe_of
+from ..model.remarks import forecast_remarks
 from ..model.resolve import resolve
 from ..model.resolved import ResolvedModel
-from ..model.transforms import to_original
-from ..model.variants import shortened
-from ..run.driver import start
+from ..run.driver import go_on, start
 from ..run.scenarios import Scenarios
+from ..run.signals import Interruption
 from ..run.workers import ThisProcess
-from ..store.location import StoreLike
-from ..trace.results import QUANTILES
+from ..store.location import Location, StoreLike
+from ..store.root import root_at
 from ..trace.status import all_ended
+from ..trace.stored_run import StoredRun
 from .sweep import settings_from
 from .workers import Cluster
+
+Refits = Mapping[str, list[ResolvedModel]]  # by the model's name, the earliest origin first
 
 
 def backtest(
@@ -45,24 +54,27 @@ def backtest(
     The rows are (model, series, step), beside a random walk's, and first for all the series together. `coverage` is
     of 95% intervals. `crps_ratio` and `crps_diff` are against the random walk, and `behind_best` against the best
     model; each difference has a standard error. Models with different transforms are scored in the data's units.
-    The other arguments are those of `sweep`, but with no `client` it runs in this process.
+    The other arguments are those of `sweep`, but with no `client` it runs in this process. A `store` that holds
+    this same backtest is continued.
     """
     by_name = _named(models)
     origins, horizon = whole_number("origins", origins, 1), whole_number("horizon", horizon, 1, limits.HORIZON)
     settings, machine = settings_from(options | {"horizon": horizon}), Machine.checked(cores, device)
     whole_number("The number of fits", origins * len(by_name), 1, limits.SCENARIOS)
-    refits = {name: _refits(name, model, origins, horizon) for name, model in by_name.items()}
+    refits = _refits(by_name, origins, horizon)
+    _check_there_are_forecasts(refits, horizon)
     scenarios = _scenarios(refits)
     workers = ThisProcess(machine) if client is None else Cluster(client, machine, len(scenarios), progress)
-    result = start(scenarios, settings, workers, store, keep=keep, overwrite=overwrite, progress=progress)
+    if store is not None and not overwrite and _holds(Location(store), scenarios, settings):
+        result = go_on(StoredRun(Location(store)), workers, None, by_name, progress)
+    else:
+        result = start(scenarios, settings, workers, store, keep=keep, overwrite=overwrite, progress=progress)
 
-    verdict = table_and_verdict(result)[1]
-    if not all_ended(result["run"]["status"].values.astype(object)):
-        raise InputError("The backtest stopped before its last fit, so it has no table. Run it again.")
-    if not verdict.converged:
-        notify(f"Some of the backtest's fits are in doubt. {verdict.message}")
-    found = result["results"][QUANTILES.name].values
-    return _scored(refits, found.reshape(len(refits), origins, *found.shape[1:]))
+    if all_ended(result["run"]["status"].values.astype(object)):
+        return table_of_backtest(result)
+    if Interruption.was_requested:
+        raise KeyboardInterrupt
+    raise InputError("The backtest stopped before its last fit, so it has no table. Run it again.")
 
 
 def _named(models: Any) -> dict[str, Model]:
@@ -71,48 +83,79 @@ def _named(models: Any) -> dict[str, Model]:
         raise InputError("pg.backtest takes a pg.Model, or a dict of them by name.")
     if RANDOM_WALK in by_name:
         raise InputError(f"The name {RANDOM_WALK!r} is that of the baseline. Give the model another.")
-    first, *others = (resolved(model).designs for model in by_name.values())
-    for designs in others:
-        if len(designs) != len(first) or not all(
-            len(a.values) == len(b.values) and np.array_equal(a.series.values, b.series.values, equal_nan=True)
-            for a, b in zip(first, designs, strict=True)
+    first, *others = by_name.values()
+    for other in others:
+        ours, theirs = request_of(first).observed, request_of(other).observed
+        if (first.holdout, len(ours)) != (other.holdout, len(theirs)) or not all(
+            np.array_equal(a.values, b.values, equal_nan=True) for a, b in zip(ours, theirs, strict=True)
         ):
             raise InputError("A backtest compares models of the same series, in one order and with one holdout.")
     return by_name
 
 
-def _refits(name: str, model: Model, origins: int, horizon: int) -> list[ResolvedModel]:
-    """The earliest first. Nothing in one, not even its scaling or its prior, knows a later value."""
-    refits = []
+def _refits(models: Mapping[str, Model], origins: int, horizon: int) -> Refits:
+    """At the same origins. Nothing in a refit, not even its scaling or its prior, knows a later value."""
+    first, structures = next(iter(models.values())), [resolved(model) for model in models.values()]
+    series = request_of(first).observed
+    lengths = {one.name: len(one.values) for one in series}
+    refits: dict[str, list[ResolvedModel]] = {name: [] for name in models}
     for dropped in range(origins):
-        try:
-            refits.append(resolve(shortened(resolved(model), dropped, horizon), model.prior))
-        except InputError as error:
-            remedy = f"Take at most {dropped} origin(s)" if dropped else "Take a shorter horizon"
-            raise InputError(
-                f"{remedy}: {name!r} cannot be fitted without the last {dropped + horizon} values. {error}"
-            ) from None
-    return refits[::-1]
+        ends = ends_before(series, lengths, first.holdout + dropped + horizon, structures)
+        for name, model in models.items():
+            try:
+                refits[name].insert(0, _refit(model, ends, horizon))
+            except InputError as error:
+                remedy = f"Take at most {dropped} origin(s)" if dropped else "Take a shorter horizon"
+                raise InputError(
+                    f"{remedy}: {name!r} cannot be fitted without the last {dropped + horizon} values. {error}"
+                ) from None
+    for name, own in refits.items():
+        absences = Counter(one for refit in own for one in refit.left_out if one not in resolved(models[name]).left_out)
+        if counts := [f"{one!r} at {count} of {origins}" for one, count in absences.items()]:
+            more = f", and {len(counts) - 6:,} more" if counts[6:] else ""
+            notify(
+                f"Some series cannot be fitted at the earlier origins, and are left out: {', '.join(counts[:6])}{more}."
+            )
+    return refits
 
 
-def _scenarios(refits: Mapping[str, list[ResolvedModel]]) -> Scenarios:
+def _refit(model: Model, ends: Mapping[str, int], horizon: int) -> ResolvedModel:
+    request = request_of(model)
+    cut = [replace(one, values=one.values[: ends[one.name] + horizon]) for one in request.observed]
+    request = replace(request, observed=cut, options={**request.options, "holdout": horizon}, origin={})
+    return request.ending_at(ends, partial(resolve, prior=model.prior))
+
+
+def _check_there_are_forecasts(refits: Refits, horizon: int) -> None:
+    for name, own in refits.items():
+        stopped = [model for model in own if (reach_of(model, horizon) < horizon).any()]
+        if not stopped:
+            continue
+        cause = forecast_remarks(stopped[-1], horizon)[0]
+        if not any(reach_of(model, horizon).any() for model in own):
+            raise InputError(f"{name!r} has no forecast at any origin, so there is nothing to score. {cause}")
+        notify(f"At {len(stopped)} of {len(own)} origins, {name!r} lacks some forecasts, which are not scored. {cause}")
+
+
+def _scenarios(refits: Refits) -> Scenarios:
     points = [(name, origin + 1) for name, own in refits.items() for origin in range(len(own))]
     models = [model for own in refits.values() for model in own]
-    axes: dict[str, list[Any]] = {
-        "model_name": [name for name, _ in points],
-        "origin": [origin for _, origin in points],
-    }
+    axes = {axis: [point[i] for point in points] for i, axis in enumerate(AXES)}
     return Scenarios([f"{name}, origin={origin}" for name, origin in points], axes, models, models.__getitem__)
 
 
-def _scored(refits: Mapping[str, list[ResolvedModel]], found: Any) -> pd.DataFrame:
-    """`found` is (model, origin, series, step, level). The random walk steps in the first model's units."""
-    first, transforms = next(iter(refits.values())), [own[0].transform for own in refits.values()]
-    walk = np.array([[random_walk(design) for design in model.designs] for model in first])
-    truth = np.array([[design.held_out for design in model.designs] for model in first])
-    quantiles = dict(zip(refits, found, strict=True)) | {RANDOM_WALK: walk}
-    if len(set(transforms)) > 1:
-        truth = to_original(transforms[0], truth)
-        pairs = zip(quantiles.items(), [*transforms, transforms[0]], strict=True)
-        quantiles = {name: to_original(transform, own) for (name, own), transform in pairs}
-    return backtest_table(quantiles, truth, list(first[0].names))
+def _holds(location: Location, scenarios: Scenarios, settings: Settings) -> bool:
+    """Whether a store was begun for just these refits."""
+    if root_at(location) is None:
+        return False
+    stored, models = StoredRun(location), [scenarios.build(s) for s in range(len(scenarios))]
+    backend = stored.settings.backend if settings.backend == "auto" else settings.backend
+    if replace(settings, backend=backend) != stored.settings:
+        return False
+    if stored.recipes(stored.scenarios) != list(map(recipe_of, models)):
+        return False
+    return stored.store.read("run/scenario", stored.scenarios).tolist() == scenarios.names and all(
+        np.array_equal(ours.series.values, theirs.series.values, equal_nan=True)
+        for model, other in zip(models, stored.models(stored.scenarios, {}).values(), strict=True)
+        for ours, theirs in zip(model.designs, other.designs, strict=True)
+    )

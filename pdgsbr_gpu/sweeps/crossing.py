@@ -1,13 +1,13 @@
 """The scenarios of `sweep`: models crossed with priors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import limits
-from ..errors import InputError, whole_number
+from ..errors import InputError, listing, notify, whole_number
 from ..model.model import Model, resolved
-from ..model.prior import Prior
-from ..model.resolve import resolve
+from ..model.prior import Prior, stated_parts
+from ..model.resolve import resolve, unused_parts
 from ..model.resolved import ResolvedModel
 from ..run.scenarios import Scenarios
 from .grid import COORDINATE_OF, Grid
@@ -32,12 +32,27 @@ def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | Non
     elif priors is not None:
         axes["prior"] = [str(key) for key in keys] * len(listed)
 
+    if priors is not None:
+        _warn_of_unused_parts(by_name, [priors[keys[0]]] if isinstance(priors, Grid) else list(priors.values()))
+
     def build(index: int) -> ResolvedModel:
         model, key = listed[index // len(keys)], keys[index % len(keys)]
         return model if priors is None else resolve(model, priors[key])
 
     names = [", ".join(filter(None, [name, str(key)])) for name in by_name for key in keys]
     return Scenarios(names, axes, listed, build)
+
+
+def _warn_of_unused_parts(models: Mapping[str, Model], priors: Sequence[Prior]) -> None:
+    structures = [resolved(model) for model in models.values()]
+    for remark in dict.fromkeys(remark for prior in priors for remark in unused_parts(structures, prior)):
+        notify(remark)
+    kept = {name for prior in priors for name in stated_parts(prior)}
+    if lost := sorted({name for model in models.values() for name in stated_parts(model.prior)} - kept):
+        notify(
+            f"A sweep's priors take the place of the model's own, so its {listing(lost)} is not used. "
+            "To keep it, start from that prior: pg.grid(model.prior, ...)."
+        )
 
 
 def _are_priors(priors: Any) -> bool:

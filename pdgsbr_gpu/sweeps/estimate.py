@@ -15,8 +15,8 @@ from ..run.room import job_bytes
 from ..run.scenarios import Scenarios
 from ..trace.frame import Frame
 from .reweighting.cells import alphas_of, first_anchors
-from .reweighting.run import ANCHOR_THINNING, with_fixed_length
-from .reweighting.search import MOST_ANCHORS, ROUND
+from .reweighting.run import with_fixed_length
+from .reweighting.search import MOST_ANCHORS
 
 _TRIAL_SECONDS = 0.5
 _WORKER_BYTES = 250 * 2**20  # Python and its libraries
@@ -87,10 +87,9 @@ def describe_plan(scenarios: Scenarios, settings: Settings, keep: str, machine: 
 
 def _describe_reweighting(scenarios: Scenarios, settings: Settings, machine: Machine) -> list[str]:
     anchors = first_anchors(alphas_of(scenarios))
-    longer = replace(with_fixed_length(settings), thin=settings.thin * ANCHOR_THINNING)
-    lines = describe_plan(scenarios.only(anchors), longer, "draws", machine, reweight=False)
+    lines = describe_plan(scenarios.only(anchors), with_fixed_length(settings), "draws", machine, reweight=False)
     return [
         f"The first anchors of {len(scenarios):,} reweighted scenarios:",
         *lines,
-        f"Checks then add at least {min(ROUND, len(scenarios) - len(anchors))} more, up to {MOST_ANCHORS} in all.",
+        f"Bridges and checks then add more, up to {MOST_ANCHORS} in all.",
     ]

@@ -1,5 +1,6 @@
 """A sweep as a TOML file; docs/sweeps.md describes it."""
 
+import copy
 import inspect
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -19,11 +20,13 @@ from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.noise import NOISES
 from ..model.prior import Prior
 from ..model.remarks import remarks_on_model
-from ..model.resolve import resolve
+from ..model.request import Request
+from ..model.resolve import resolve, unused_parts
 from ..model.resolved import WEIGHTS, ResolvedModel, Structure
 from ..model.simulate import simulate
-from ..model.structure import MODEL_OPTIONS, structure_of
+from ..model.structure import MODEL_OPTIONS
 from ..run.scenarios import Scenarios
+from ..series.companions import read_covariates
 from ..series.observed import Observed
 from ..series.read import read_series
 from .grid import COORDINATE_OF, axis_values, point_name, points, prior_at, prior_axes, switches
@@ -147,7 +150,11 @@ def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
 
     names = [point["prior"] if list(point) == ["prior"] else point_name(point) for point in listed]
     values = {COORDINATE_OF.get(axis, axis): [point[axis] for point in listed] for axis in listed[0]}
-    return Scenarios(names, values, [one for one in structures.values() if isinstance(one, Structure)], build)
+    valid = [one for one in structures.values() if isinstance(one, Structure)]
+    for prior in priors.values():
+        for remark in unused_parts(valid, prior_at(prior, listed[0])):
+            notify(remark)
+    return Scenarios(names, values, valid, build)
 
 
 def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -180,12 +187,14 @@ class _StructureMaker:
             raise InputError(
                 "[data] needs either a path and the reader's options, or an example with its seed and lengths."
             )
+        reading: dict[str, Any] = {}
         if not self._simulated:
             if "replicate" in spec.get("grid", {}):
                 raise InputError("The axis replicate draws new data, so it needs an example in [data].")
             self._read = read_series(_paths(folder, self._data.pop("path")), **self._data)
+            reading = self._read.options
         covariates = self._model.get("covariates")
-        self._covariates = None if covariates is None else read_series(_paths(folder, covariates))
+        self._covariates = None if covariates is None else read_covariates(_paths(folder, covariates), reading)
 
     def structure(self, point: Mapping[str, Any]) -> Structure:
         """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
@@ -199,7 +208,7 @@ class _StructureMaker:
                 lengths = [point["length"] if size == min(lengths) else size for size in lengths]
             data: Any = simulate(self._data["example"], lengths=lengths, seed=seed)
         else:
-            data = dict(self._read)
+            data = copy.copy(self._read)
             if "length" in point:
                 shortest = min(data, key=lambda name: len(data[name]))
                 if point["length"] > len(data[shortest]):
@@ -212,7 +221,7 @@ class _StructureMaker:
             chosen.setdefault("groups", self._read.groups)
         if point.get("pooling") == "none":  # the groups are for the axis' other values
             chosen.pop("groups", None)
-        structure = structure_of(data, _maps(options, as_observed(data)), self._covariates, **chosen)
+        structure = Request.of(data, _maps(options, as_observed(data)), self._covariates, **chosen).structure()
         for remark in remarks_on_model(structure):
             notify(remark)
         return structure

@@ -11,7 +11,7 @@ from ..model.recipe import recipe_of
 from ..model.resolved import ResolvedModel, Structure
 from ..model.simulation import Truth
 from ..series.timeaxis import time_table
-from .schema import FUTURE, GIVEN
+from .schema import FUTURE, GIVEN, coordinates_of
 
 _TERMS = ("series", "term")
 
@@ -92,12 +92,16 @@ def _true_theta(true: dict[str, float], terms: tuple[str, ...]) -> list[float]:
 def _truth_of(model: Structure, truth: Truth) -> dict[str, Constant]:
     designs, table, names = model.designs, model.table, model.names
     theta = [_true_theta(truth.theta[design.name], design.map.terms) for design in designs]
-    future = [np.concatenate([design.held_out, truth.future[design.name]]) for design in designs]
+    future = [
+        np.concatenate([design.series.values[len(design.values) :], truth.future[design.name]]) for design in designs
+    ]
     x0, noise = [truth.x0[name] for name in names], [truth.noise[name] for name in names]
     constants = {
         "truth/theta": Constant(_TERMS, lambda _: _by_term(model, theta)),
         "truth/x0": Constant(("series", "lag"), lambda _: _ragged(x0, model.longest_lag)),
-        "truth/forecast": Constant(("series", FUTURE), lambda _: _ragged(future)),
+        "truth/forecast": Constant(
+            ("series", FUTURE), lambda _: _ragged(future, len(coordinates_of(model, 0)[FUTURE]))
+        ),
         "truth/noise_weight": Constant(("series", "component"), lambda _: _ragged([one[:, 0] for one in noise])),
         "truth/noise_sd": Constant(("series", "component"), lambda _: _ragged([one[:, 1] for one in noise])),
     }

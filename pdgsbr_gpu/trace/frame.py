@@ -19,6 +19,8 @@ from .schema import coordinates_of, path_of
 # structure here keeps the plain name, and each other one's has its name as a suffix.
 _SUFFIXES = {"pairwise": "", "subsets": "_subsets", "common": "_common"}
 
+Places = slice | list[int]  # along one dimension
+
 
 def plain_path(path: str) -> str:
     return path.removesuffix("_subsets").removesuffix("_common")
@@ -86,13 +88,14 @@ class Frame:
 
 
 def _merged_coordinates(models: Sequence[Structure], horizon: int) -> dict[str, Any]:
-    names = models[0].names
+    names = models[0].all_names
+    place = {name: j for j, name in enumerate(names)}
     merged: dict[str, Any] = {}
     members: dict[str, tuple[int, ...]] = {}
     for model in models:
-        if model.names != names:
+        if model.all_names != names:
             raise InputError(
-                f"A sweep's models need the same series, in order: {listing(names)}, not {listing(model.names)}."
+                f"A sweep's models need the same series, in order: {listing(names)}, not {listing(model.all_names)}."
             )
         for dim, labels in coordinates_of(model, horizon).items():
             known = merged.get(dim, labels)
@@ -100,12 +103,17 @@ def _merged_coordinates(models: Sequence[Structure], horizon: int) -> dict[str, 
                 merged[dim] = max(known, labels, key=len)
             else:
                 merged[dim] = list(dict.fromkeys([*known, *labels]))
-        members.update(zip(model.table.labels(names), model.table.members, strict=True))
-    return merged | {"measure": sorted(members, key=lambda label: (len(members[label]), members[label]))}
+        places = [place[name] for name in model.names]
+        for label, own in zip(model.table.labels(model.names), model.table.members, strict=True):
+            members[label] = tuple(places[j] for j in own)
+    series = sorted(merged["series"], key=place.__getitem__)  # some scenarios may leave a series out
+    measures = sorted(members, key=lambda label: (len(members[label]), members[label]))
+    return merged | {"series": series, "partner": series, "measure": measures}
 
 
-def positions_in(labels: Sequence[Any], among: Sequence[Any]) -> slice | list[int]:
+def positions_in(labels: Sequence[Any], among: Sequence[Any]) -> Places:
     """Where one model's labels of a dimension lie among the store's."""
     if isinstance(labels, range) or list(labels) == list(among[: len(labels)]):
         return slice(len(labels))
-    return [list(among).index(label) for label in labels]
+    place = {label: i for i, label in enumerate(among)}
+    return [place[label] for label in labels]

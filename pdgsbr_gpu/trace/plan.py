@@ -17,12 +17,13 @@ from ..store.metadata import Node, array_node
 from ..version import VERSION
 from .anchors import ANCHORS
 from .frame import Form, Frame
-from .schema import ATOMS, REORDERED, plain_dim, stored_axis
+from .schema import ATOMS, HELD_OUT, REORDERED, plain_dim, stored_axis
 from .status import PENDING
 
 _CONSTANT_CHUNK_BYTES = 2**22
 _DRAW_LABELS_IN_A_CHUNK = 2**16
 SERIES_IN_A_CHUNK = 64  # of draws, so that one series is read without all the others
+STEPS_IN_A_CHUNK = 128  # of a forecast, likewise
 _TEXT = np.dtype(object)
 _DENSE = ("posterior/theta", "posterior/theta_scaled", "posterior/p", "posterior/boi", "predictions/forecast")
 
@@ -114,8 +115,9 @@ class Plan:
             coordinates += ATOMS
         sizes = {plain_dim(dim): len(self._by_dim[dim]) for dim in (*self._lead(path), *form.dims)}
         chunks = {"scenario": scenarios_in_a_chunk, "anchor": 1, "draw": self.block}
-        if "draw" in sizes and sizes.get("series", 0) > SERIES_IN_A_CHUNK:
-            chunks["series"] = SERIES_IN_A_CHUNK
+        for dim, most in (("series", SERIES_IN_A_CHUNK), ("step", STEPS_IN_A_CHUNK), (HELD_OUT, STEPS_IN_A_CHUNK)):
+            if "draw" in sizes and sizes.get(dim, 0) > most:
+                chunks[dim] = most
         return array_node(sizes, chunks, form.dtype, coordinates)
 
     @cached_property

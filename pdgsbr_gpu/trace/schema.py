@@ -11,7 +11,7 @@ from ..model.resolved import Structure
 FUTURE = "truth:step"
 GIVEN = "constant_data:index"
 # On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
-REORDERED = ("term", "measure", "group")
+REORDERED = ("term", "measure", "group", "series", "partner")
 # From format 3 on these are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
 ATOMS = ("atom_weight", "atom_precision")
 HELD_OUT = "held_out"

@@ -22,10 +22,10 @@ from ..store.location import Location
 from ..store.store import Store
 from .constants import constant_values
 from .expected import expect_chunks, label_names
-from .frame import plain_path, positions_in, stored_path
+from .frame import Places, plain_path, positions_in, stored_path
 from .opening import dataset_of
 from .results import ASSESSED, RESULT_NAMES
-from .schema import REORDERED, coordinates_of, path_of
+from .schema import coordinates_of, path_of
 from .status import COMPLETE, FAILED, all_ended
 
 Functions = Mapping[int, Mapping[str, Map]]  # by scenario, the maps that a store cannot hold
@@ -139,6 +139,10 @@ class StoredRun:
         paths = [path for path, array in self.store.arrays.items() if "draw" in array.dims and _is_assessed(path)]
         return dataset_of(self.store, paths).isel(scenario=scenarios, draw=slice(count), missing_dims="ignore")
 
+    def series_of(self, model: Structure) -> Places:
+        """Where a scenario's series lie among the store's."""
+        return positions_in(model.names, self._labels.get("series", model.names))
+
     def true_theta(self, scenarios: Sequence[int]) -> Floats | None:
         return self.store.read("truth/theta", scenarios) if "truth/theta" in self.store.arrays else None
 
@@ -187,9 +191,11 @@ class StoredRun:
         if values is None:
             return
         dims = stored.dims[len(stored.dims) - values.ndim :]
-        labels = coordinates_of(model, self.settings.horizon) if set(dims) & set(REORDERED) else {}
+        # Up to format 4, every scenario had every series.
+        reordered = {dim for dim in dims if dim in self._labels}
+        labels = coordinates_of(model, self.settings.horizon) if reordered else {}
         places: list[Any] = [
-            positions_in(labels[dim], self._labels[dim]) if dim in REORDERED else slice(size)
+            positions_in(labels[dim], self._labels[dim]) if dim in reordered else slice(size)
             for dim, size in zip(dims, values.shape, strict=True)
         ]
         if sum(isinstance(place, list) for place in places) > 1:  # lists would be paired, and not crossed

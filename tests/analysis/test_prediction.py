@@ -81,7 +81,7 @@ def test_a_backtest_scores_unlike_transforms_in_the_datas_units():
 
 def test_a_backtest_says_how_many_origins_the_data_bear():
     with pytest.raises(pg.InputError, match=r"Take at most 10 origin\(s\).*'B' has too few"):
-        pg.backtest(small_model(), 12)
+        pg.backtest(pg.Model({"B": noisy_pair()["B"]}, pg.Polynomial(1)), 12)
     with pytest.raises(pg.InputError, match="the same series"):
         pg.backtest({"a": small_model(), "b": pg.Model(noisy_pair(seed=1), pg.Polynomial(1))})
 

@@ -61,7 +61,6 @@ def test_no_transition_crosses_a_gap():
     ("series", "options", "message"),
     [
         (X[1, :4], {}, "'B' has too few points: 3 transition.*needs 4.*theta_sd"),
-        ([2.0] * 9, {}, "'B' is constant"),
         ([0, 1] * 9, {"maps": pg.Polynomial(2)}, "collinear on series 'B'.*Lower the degree"),
         (
             [0, 1] * 9 + [2, 0],

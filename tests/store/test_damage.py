@@ -142,10 +142,10 @@ def test_overwrite_spares_a_users_files(tmp_path, name):
     assert (tmp_path / "s" / name).read_text() == "mine"
 
 
-@pytest.mark.parametrize("format", [2, 3, 4])
+@pytest.mark.parametrize("format", [2, 3, 4, "4-gaps", 5])
 @pytest.mark.parametrize("name", ["fit", "sweep"])
 def test_stores_of_later_formats_open_whole(name, format, tmp_path):
-    """Written by versions 0.3.0, 0.4.0 and 0.5.0. They are never to be written again."""
+    """Written by versions 0.3.0 to 0.6.0. They are never to be written again."""
     with zipfile.ZipFile(ROOT / f"tests/fixtures/format-{format}.zip") as archive:
         archive.extractall(tmp_path)
     trace = pg.open_trace(tmp_path / f"{name}.zarr").load()
@@ -153,3 +153,16 @@ def test_stores_of_later_formats_open_whole(name, format, tmp_path):
         assert np.nansum(trace[path].values) == pytest.approx(total, rel=1e-12)
     single = pg.select(trace, 0) if name == "sweep" else trace
     np.testing.assert_allclose(pg.forecast(single, 2)["forecast"], single["predictions"]["forecast"], rtol=1e-9)
+
+
+@needs_compiler
+@pytest.mark.parametrize("format", ["4-gaps", 5])
+@pytest.mark.parametrize("name", ["fit", "sweep"])
+def test_a_store_keeps_the_transitions_that_it_was_fitted_on(name, format, tmp_path, client):
+    """Format 4 bridged gaps by another rule, fitted constant series, and held coupled ones out from their own ends."""
+    shutil.unpack_archive(ROOT / f"tests/fixtures/format-{format}.zip", tmp_path)
+    longer = pg.resume(tmp_path / f"{name}.zarr", draws=12, client=client, progress=False)
+    single = (pg.select(longer, 0) if name == "sweep" else longer).isel(draw=slice(10), missing_dims="ignore")
+    density = pg.log_likelihood(single)["log_likelihood"]["value"]
+    expected = json.loads((tmp_path / "expected.json").read_text())[f"{name} log likelihood"]
+    assert density.where(density["series"] != "zero").sum() == pytest.approx(expected, rel=1e-9)

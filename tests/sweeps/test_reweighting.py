@@ -1,16 +1,24 @@
 import functools
+import io
+import signal
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from scipy.special import betaln, logsumexp, softmax
 
 import pdgsbr_gpu as pg
 from bench.cases import example
-from pdgsbr_gpu.sweeps.reweighting import run, search
+from pdgsbr_gpu.run.job import Job
+from pdgsbr_gpu.sweeps.reweighting import search
 from pdgsbr_gpu.sweeps.reweighting.surface import Surface
+from pdgsbr_gpu.trace.anchors import LinkCounts
 from tests.enumeration import geometric_law, pairwise_posterior, tiny_model
-from tests.helpers import FALSE_ALARM, ROOT, assert_mean, needs_compiler, noisy_pair, small_model
+from tests.helpers import CASES, FALSE_ALARM, ROOT, assert_mean, needs_compiler, noisy_pair, small_model
 
 pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")]
 SHORT = {"draws": 200, "tune": 50, "replicas": 1, "reweight": True, "progress": False}
@@ -115,11 +123,82 @@ def test_a_cluster_gives_the_same_and_leaves_nothing_behind(client, tmp_path):
         pg.select(there, 0)
 
 
-def test_an_anchor_is_a_longer_fit_with_a_seed_of_its_own():
+def test_an_anchor_is_a_direct_fit_with_a_seed_of_its_own():
     result = pg.sweep(small_model(), GRID, seed=5, **SHORT)
-    name, options = str(result["anchors"]["anchor"].values[5]), {"draws": 200, "tune": 50, "replicas": 1}
-    alone = pg.sample(small_model(prior=GRID[name]), seed=10, thin=run.ANCHOR_THINNING, progress=False, **options)
-    np.testing.assert_array_equal(result["anchors"]["theta"][5], alone["posterior"]["theta"])
+    name, options = str(result["anchors"]["anchor"].values[3]), {"draws": 200, "tune": 50, "replicas": 1}
+    alone = pg.sample(small_model(prior=GRID[name]), seed=8, progress=False, **options)
+    np.testing.assert_array_equal(result["anchors"]["theta"][3], alone["posterior"]["theta"])
+
+
+def two_modes(anchors, rng):
+    """Stands in for the sampler. Of 200 observations, either 10 or 190 are on the own link, with even prior odds."""
+    counts, found = np.array([[[10, 190]], [[190, 10]]]), []
+    for anchor in anchors:
+        chance = softmax(LinkCounts(counts).log_probability(anchor.alpha)[LinkCounts(counts).which])
+        found.append(counts[rng.choice(2, (4, 500), p=chance)])
+    return {"link_count": np.array(found, float)}
+
+
+@pytest.mark.parametrize("most", [search.MOST_ANCHORS, 2])
+def test_anchors_that_do_not_overlap_are_bridged_or_marked(most, monkeypatch):
+    """Each corner sees one mode alone, and no cell lies where both are likely."""
+    monkeypatch.setattr(search, "MOST_ANCHORS", most)
+    alphas, rng = np.array([[[own, 10.0]] for own in (0.1, 2, 40, 300)]), np.random.default_rng(0)
+    table = SimpleNamespace(to_links=lambda counts: counts)
+    with pytest.warns(pg.Notice, match="do not overlap") if most == 2 else nullcontext():
+        found = search.search(alphas, table, functools.partial(two_modes, rng=rng))
+    estimates = found.estimates
+    if most == 2:
+        assert not found.is_reliable.any()
+        assert np.isnan([estimates.log_marginal_likelihood, estimates.boi_mcse[:, 0]]).all()
+        return
+    exact = np.array(
+        [
+            logsumexp([betaln(own + n, other + 200 - n) for n in (10, 190)]) - betaln(own, other)
+            for [[own, other]] in alphas
+        ]
+    )
+    miss = abs(estimates.log_marginal_likelihood - (exact - exact.max()))
+    assert (miss <= stats.t.isf(FALSE_ALARM / 8, 31) * estimates.log_marginal_likelihood_mcse + 1e-6).all()
+    assert estimates.log_marginal_likelihood_mcse.max() < 0.2
+    assert found.is_reliable.all()
+    assert any(anchor.cell is None for anchor in found.anchors)
+
+
+def test_stuck_chains_widen_the_error():
+    """Four chains that each keep a value are four draws, not the 32 blocks that they are cut into."""
+    own, alpha = np.repeat([[0], [0], [12], [12]], 400, axis=1), np.array([[[1.0, 1.0]]])
+    found = Surface(alpha, np.stack([own, 12 - own], axis=-1)[None, :, :, None]).at(alpha)
+    assert found.boi_mcse[0, 0] == pytest.approx(stats.sem([13 / 14, 13 / 14, 1 / 14, 1 / 14]))
+
+
+@pytest.mark.slow
+def test_a_coarse_grid_across_two_modes_agrees_with_direct_fits(cli):
+    cell, likelihoods = "alpha_own=10, alpha_shared=0.1", []
+    prior = pg.Prior.paper({"own": 10, "shared": 0.1})
+    direct = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(5), prior=prior), chains=16, draws=500, progress=False)
+    for seed in (0, 1):
+        table = pd.read_csv(
+            io.StringIO(cli("sweep", CASES / "reweight.toml", "--reweight", "--seed", seed, "--csv").out), index_col=0
+        )
+        error = 5 * table.at[cell, "boi_mcse[C1]"]
+        assert error < 0.06
+        assert_mean(direct["posterior"]["boi"].mean("draw")[:, 0], table.at[cell, "boi[C1]"], error)
+        likelihoods.append(table[["log_marginal_likelihood", "log_marginal_likelihood_mcse"]].to_numpy().T)
+    (one, error), (other, other_error) = likelihoods
+    assert (abs(one - other) <= stats.t.isf(FALSE_ALARM / 32, 31) * np.hypot(error, other_error)).all()
+
+
+def test_ctrl_c_in_the_last_block_of_a_round_stops_the_sweep(monkeypatch):
+    assess = Job._assess
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return assess(*arguments)
+
+    monkeypatch.setattr(Job, "_assess", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        pg.sweep(small_model(), GRID, **SHORT)
 
 
 def test_a_basis_has_forecasts_in_the_table_and_on_request():

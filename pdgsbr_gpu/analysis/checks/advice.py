@@ -1,49 +1,102 @@
-"""The likely cause of a failed check, and what to try."""
+"""The likely cause of a failed check, and what to try. Only what these data and this model allow is offered."""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from ...errors import option
 from ...model.resolved import ResolvedModel
+from ...model.transforms import advice_on_transforms
+from .residuals import Residuals
+
+_FLOOR_SHOWS = 0.25  # the share by which the prior's rate must widen the noise, to be blamed
 
 
-def on(check: str, value: float, model: ResolvedModel) -> str:
-    richer = f"more lags or terms, or {option('maps', 'auto')}" if not model.auto else "inputs that drive the series"
-    transform = f"another {option('transform')}" if model.transform else f"{option('transform', 'log')}, or sqrt"
-    is_log = (model.transform or "").startswith("log")
-    milder = f"The logarithm may be too strong: try {option('transform', 'sqrt')}, or " if is_log else "If you can, "
+def on(model: ResolvedModel, residuals: Sequence[Residuals], check: str, is_positive: bool) -> str:
+    """`is_positive` is of the check's value."""
     if check == "beats a random walk":
-        simpler = (
-            "pool within groups of like series" if model.auto else f"lower the degree, or use {option('maps', 'auto')}"
-        )
         return (
             "Out of sample, the last value predicts better than the map does. The map has more terms than the data "
-            f"bear, or the series drifts beyond its past range: {simpler}; for a trend, model the changes."
+            f"bear, or the series drifts beyond its past range. {_to_try(_simpler(model))}"
         )
     if check == "uniform quantiles":
-        if model.noise == "gaussian":
-            return f"The shocks are not one normal of one size. Use mixture noise, such as {option('noise', 'common')}."
-        return (
-            "The shocks have a shape or a size that the noise misses, so intervals are off. They may be bounded, have "
-            f"two modes, or be small counts; or series of unlike sizes share noise. Try {transform}, or "
-            f"{option('standardize', True)}."
-        )
+        return _floor(model, residuals) or _on_the_shape(model)
     if check == "serial correlation":
+        richer = "inputs that drive the series" if model.auto else f"more lags or terms, or {option('maps', 'auto')}"
         return (
             "One residual tells of the next, so the map lacks something, and intervals are too sure. Try "
             f"{richer}. Observation error does this too: the model takes each value as exact, which flattens the map, "
             "and more lags make up for that only in part."
         )
-    if check == "skew":
-        if value > 0:
-            return f"Large shocks are mostly upward, where the noise is symmetric. Try {transform}."
-        return f"Large shocks are mostly downward, where the noise is symmetric. {milder}add what causes the crashes."
-    if check == "growth with level":
-        if value > 0:
-            return f"Shocks are larger where the series is high, as for counts or growth. Try {transform}."
+    stronger, milder = _transforms(model, stronger=True), _transforms(model, stronger=False)
+    if check == "skew" and is_positive:
         return (
-            "Shocks are larger where the series is low, as when small counts carry observation error, which the model "
-            f"lacks. {milder}leave out the series that come near 0."
+            f"Large shocks are mostly upward, where the noise is symmetric. {_to_try([stronger, _cause('outbreaks')])}"
         )
+    if check == "skew":
+        return f"Large shocks are mostly downward, where the noise is symmetric. {_to_try([milder, _cause('crashes')])}"
+    if check == "growth with level":
+        fixes = [stronger if is_positive else milder, "a map with other terms"]
+        where = "high, as for counts or growth" if is_positive else "low, as for small counts"
+        return f"Shocks are larger where the series is {where}. Observation error can do this too. {_to_try(fixes)}"
+    is_coupled = any(source.is_series for design in model.designs for source in design.sources)
+    others = "" if is_coupled else f", or the other series with {option('inputs', 'all')}"
     return (
         "The series' shocks move together, which the model denies. Each map may still hold, but pooled estimates and "
         "sums over series are too sure. A shared driver, such as the weather, or a shared observation error is likely: "
-        f"add the driver with {option('covariates')}, or the other series with {option('inputs', 'all')}."
+        f"add the driver with {option('covariates')}{others}."
+    )
+
+
+def _to_try(fixes: Sequence[str]) -> str:
+    return f"Try {'; or '.join(filter(None, fixes))}."
+
+
+def _cause(what: str) -> str:
+    return f"a covariate for what causes the {what}"
+
+
+def _transforms(model: ResolvedModel, stronger: bool) -> str:
+    return advice_on_transforms([design.series.values for design in model.designs], model.transform, stronger)
+
+
+def _simpler(model: ResolvedModel) -> list[str]:
+    is_curved = any(getattr(law, "degree", 1) > 1 for law in model.maps.values())
+    return [
+        "a lower degree" if is_curved else "",
+        "fewer lags" if model.longest_lag > 1 else "",
+        "" if model.auto else option("maps", "auto"),
+        "pooling within groups of like series" if model.groups and len(model.names) > 2 else "",
+        "for a trend, a model of the changes",
+    ]
+
+
+def _on_the_shape(model: ResolvedModel) -> str:
+    if model.noise == "gaussian":
+        return f"The shocks are not one normal of one size. Use mixture noise, such as {option('noise', 'common')}."
+    may_standardize = len(model.names) > 1 and not model.standardize and model.noise != "independent"
+    fixes = [
+        _transforms(model, stronger=True),
+        f"{option('standardize', True)}, if series of unlike sizes share their noise" if may_standardize else "",
+        "a map with other terms",
+    ]
+    return (
+        "The shocks have a shape or a size that the noise misses, so intervals are off. They may be bounded, have "
+        f"two modes, or be small counts. {_to_try(fixes)}"
+    )
+
+
+def _floor(model: ResolvedModel, residuals: Sequence[Residuals]) -> str:
+    """A Gamma prior adds twice its rate to the squares of each component's residuals, however small those are."""
+    base = model.prior.base
+    if np.isfinite(base.ceiling):
+        return ""
+    floor = np.sqrt(base.rate / (base.shape + sum(len(one.positions) for one in residuals) / 2))
+    typical = min(np.median(abs(one.raw).mean(0)) / one.design.noise_scale for one in residuals)
+    if np.hypot(floor, typical) < (1 + _FLOOR_SHOWS) * typical:
+        return ""
+    return (
+        f"The prior of the precisions, Gamma({base.shape:g}, {base.rate:g}), puts a floor of about {floor:.2g} under "
+        f"the noise's standard deviation, and half of a series' shocks are smaller than {typical:.2g}. So "
+        f"intervals are too wide. Leave out {option('tau')}, for a prior that scales with the data; or lower its rate."
     )

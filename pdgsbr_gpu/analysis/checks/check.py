@@ -1,5 +1,6 @@
 """The checks of a fit, as a table, with what to try where one fails."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from ...arrays import Floats
 from ...errors import listing
 from ...model.design import lagged_values
 from ...model.model import Model
+from ...model.resolved import ResolvedModel
+from ...model.ties import blur_of, rounded_as
 from ...streams import CHECKS, Stream
 from ...trace.facts import fitted_model, has_scenarios
 from ...trace.opening import Trace
@@ -21,6 +24,7 @@ from . import advice, residuals
 from .out_of_sample import errors_out_of_sample
 from .residuals import Residuals, Sums
 
+BETWEEN_SERIES = "correlation between series"
 _DRAWS = 200
 _FALSE_ALARM = 0.008  # of each check: half for all the series together, and half among the single ones
 _LEAST_EFFECT = 0.08  # a smaller correlation or departure does no harm, however sure it is
@@ -54,43 +58,54 @@ def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
     draws = list(draws_by_series(parts, fitted, fitted.names).values())
     populations = [part.population for part in parts if part.population is not None]
     streams = Stream.root(0, CHECKS)
-    found = [Residuals.of(own, streams.child(j)) for j, own in enumerate(draws)]
+    found = [Residuals.of(own, _blur(fitted, j), streams.child(j)) for j, own in enumerate(draws)]
     errors = errors_out_of_sample(fitted, draws, found, np.concatenate(populations) if populations else None)
-    findings = [*_against_a_walk(found, errors), *_of_sums(found), *_between_series(found)]
+    findings = [*_against_a_walk(found, errors, fitted.transform), *_of_sums(found), *_between_series(found)]
 
-    rows, count = [], len(fitted.names)
+    rows, count, advise = [], len(fitted.names), functools.cache(functools.partial(advice.on, fitted, found))
     for one in findings:
         if one.series is None and count == 1:
             continue
         level = _FALSE_ALARM / min(count, 2) / (1 if one.series is None else count)
         passed = not (one.matters and one.chance < level)
         label = ALL if one.series is None else fitted.names[one.series]
-        rows.append((one.check, label, one.value, passed, "" if passed else advice.on(one.check, one.value, fitted)))
+        rows.append((one.check, label, one.value, passed, "" if passed else advise(one.check, one.value > 0)))
     return pd.DataFrame(rows, columns=["check", "series", "value", "passed", "advice"])
 
 
-def checks_of(trace: Trace) -> pd.DataFrame | None:
+def checks_of(trace: Trace, model: Model | None = None) -> pd.DataFrame | None:
     """For a verdict. A sweep has none, nor has a `Basis` without its functions, nor a run with draws that are void."""
-    if has_scenarios(trace) or not fitted_model(trace).can_forecast:
+    if has_scenarios(trace) or not fitted_model(trace, model).can_forecast:
         return None
     theta = thinned(trace, _DRAWS)["posterior"]["theta_scaled"].values
     terms = sum(len(law.terms) for law in fitted_model(trace).maps.values())
-    return check(trace) if (np.isfinite(theta).sum((2, 3)) == terms).all() else None
+    return check(trace, model=model) if (np.isfinite(theta).sum((2, 3)) == terms).all() else None
+
+
+def _blur(model: ResolvedModel, j: int) -> Floats | None:
+    ties = model.prior.ties[j]
+    return None if ties is None else blur_of(model.designs[j], ties, model.transform)
 
 
 def _of_sums(found: Sequence[Residuals]) -> Iterator[Finding]:
+    """Coarse rounding leaves patterns of its own in the residuals, which no other map or transform would remove."""
+    shares = [one.blurred_share for one in found]
     for name, statistic in _OF_SUMS.items():
         sums = [statistic(one) for one in found]
         for series, own in [(None, Sums.over(sums)), *enumerate(sums)]:
             value, chance = own.strongest()
-            yield Finding(name, series, value, chance, abs(value) > _LEAST_EFFECT)
+            of_rounding = np.mean(shares) if series is None else shares[series]
+            yield Finding(name, series, value, chance, abs(value) > max(_LEAST_EFFECT, float(of_rounding) / 2))
 
 
-def _against_a_walk(found: Sequence[Residuals], errors: Sequence[Floats]) -> Iterator[Finding]:
+def _against_a_walk(found: Sequence[Residuals], errors: Sequence[Floats], transform: str | None) -> Iterator[Finding]:
     """The value is the ratio of mean absolute errors. Only a fit that is surely worse fails."""
     ratios, differences = {}, {}
-    for j, (one, own) in enumerate(zip(found, errors, strict=True)):
+    for j, (one, unrounded) in enumerate(zip(found, errors, strict=True)):
+        # The walk forecasts only values that can occur, and is often just right. So the map's are rounded too.
         values = one.design.values
+        forecasts = rounded_as(one.design, values[one.positions] - unrounded, transform)
+        own = values[one.positions] - forecasts
         steps = abs(values[one.positions] - lagged_values(values, one.positions, 1)[0])
         known = ~np.isnan(own + steps)
         if known.any() and (usual := steps[known].mean()) > 0:
@@ -118,7 +133,7 @@ def _chance_above_0(values: Floats) -> float:
 
 def _between_series(found: Sequence[Residuals]) -> Iterator[Finding]:
     """For all together, the mean correlation of a pair; for one series, its strongest with another."""
-    name, pairs, singles = "correlation between series", [], []
+    name, pairs, singles = BETWEEN_SERIES, [], []
     for members, scores in residuals.aligned_scores(found):
         correlation, z = residuals.cross_correlation(scores)
         usable = np.triu(z != 0)

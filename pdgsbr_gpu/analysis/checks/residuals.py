@@ -54,13 +54,20 @@ class Residuals(NamedTuple):
     positions: Ints
     raw: Floats
     quantile: Floats
+    blurred_share: float  # of their variance
 
     @classmethod
-    def of(cls, draws: SeriesDraws, random: Stream) -> "Residuals":
+    def of(cls, draws: SeriesDraws, blur: Floats | None, random: Stream) -> "Residuals":
+        """Where values tie, the noise was fitted to residuals with the variance `blur` added. So are they judged."""
         design, positions = draws.design, draws.design.positions[-MOST_TRANSITIONS:]
         fitted = design.map.evaluate(draws.theta_scaled[..., None], design.lagged(positions), design.scaling)
-        raw = design.values[positions] - fitted
-        return cls(design, positions, raw, draws.noise.quantile_of(raw / design.noise_scale, random))
+        raw = blurred = design.values[positions] - fitted
+        share = 0.0
+        if blur is not None:
+            share = float(blur.mean() / (blur.mean() + np.mean(raw**2)))
+            dither = random.child(len(raw)).spread(len(raw)).spread(len(positions)).normal()[0]
+            blurred = raw + np.sqrt(blur[-MOST_TRANSITIONS:]) * dither
+        return cls(design, positions, raw, draws.noise.quantile_of(blurred / design.noise_scale, random), share)
 
     def shape(self, degree: int) -> Floats:
         """Legendre's polynomial of each quantile, with mean 0 and variance 1 if that is uniform."""

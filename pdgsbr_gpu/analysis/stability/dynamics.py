@@ -1,54 +1,95 @@
 """Whether the fitted maps are chaotic, and where they come to rest."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...arrays import Floats
+from ...errors import notify
+from ...model.auto import TREND, trend_of
+from ...model.design import Design
 from ...model.model import Model
+from ...model.resolved import ResolvedModel
 from ...progress import shown_if_slow
 from ...trace.facts import fitted_model
 from ...trace.opening import Trace
+from ..checks.check import BETWEEN_SERIES, checks_of, failures
+from ..compare import ALL
 from ..diagnostics import quantiles
 from ..draws import parts_of
-from .equilibria import aligned, equilibria, leading_eigenvalues
-from .lyapunov import lyapunov
+from .equilibria import aligned, equilibria, responses
+from .findings import SURE, in_words
+from .lyapunov import lyapunov, stretches_and_folds
 from .system import System, systems_of
-
-_SURE, _LIKELY = 0.95, 0.75
 
 
 def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
     """For each draw, the largest Lyapunov exponent, and the equilibria within the data's range.
 
     lyapunov:    (chain, draw, series), for each step of time, from the Jacobians along the observed states.
-    chaotic:     1 where that is positive, so that its mean is the probability of chaos.
+    chaotic:     1 where that is positive, and the maps also fold a bounded orbit. Its mean is the probability of chaos.
     stable:      1 where some equilibrium is stable.
     equilibrium: (chain, draw, series, point), in the transformed units; NaN in a draw that lacks it.
     eigenvalue:  the modulus of the leading one there. Below 1 the equilibrium is stable.
-    period:      of the oscillation about it, in steps; infinite where there is none.
-    finding:     a coordinate along the series: all that in words.
+    period:      of the oscillation about it, in steps; infinite where there is none to speak of.
+    finding:     a coordinate along the series: all that in words, with any failed checks that put it in doubt.
 
     Series that feed each other are one system, and have the same exponent and eigenvalues. At an equilibrium,
     covariates and other series that drive the system are held at their means. `model` is needed only for a `Basis`.
     """
-    fitted, posterior = fitted_model(trace, model), trace["posterior"]
-    shape, systems = (posterior.sizes["chain"], posterior.sizes["draw"]), systems_of(fitted)
-    theta = [np.empty((len(design.map.terms), *shape)) for design in fitted.designs]
-    for part in parts_of(trace, fitted):
-        for whole, own in zip(theta, part.theta_scaled, strict=True):
-            whole[:, :, part.at] = own.reshape(len(own), shape[0], -1)
+    fitted = fitted_model(trace, model)
+    checks = checks_of(trace, model)
+    for failure in doubts_of(checks):
+        notify(failure)
+    return dynamics_of(trace, fitted, checks, len(fitted.names))
+
+
+def doubts_of(checks: pd.DataFrame | None) -> list[str]:
+    """Shocks that the series share leave each one's map as it is. Any other fault may have bent it."""
+    bearing = [] if checks is None else failures(checks[checks["check"] != BETWEEN_SERIES])
+    return [f"The dynamics are in doubt. {failure}" for failure in bearing]
+
+
+def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None, count: int) -> xr.Dataset:
+    """Of the first `count` series, from every draw."""
+    posterior, systems = trace["posterior"], [system for system in systems_of(fitted) if system.members[0] < count]
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    pieces: list[list[dict[str, Floats]]] = [[] for _ in systems]
+    parts = parts_of(trace, fitted, len(fitted.names) * len(fitted.terms))
+    work = ((part, i) for part in parts for i in range(len(systems)))
+    total = len(systems) * shape[1]
+    for part, i in shown_if_slow(work, total, "Following the maps", "draws", lambda item: len(item[0].draws)):
+        found = _of_draws(systems[i], [part.theta_scaled[j] for j in systems[i].members])
+        pieces[i].append({name: values.reshape(shape[0], -1, *values.shape[1:]) for name, values in found.items()})
 
     by_series: dict[int, dict[str, Floats]] = {}
-    for system in shown_if_slow(systems, len(systems), "Following the maps", "systems"):
-        found = _of_system(system, [theta[j].reshape(len(theta[j]), -1) for j in system.members])
-        by_series |= {j: found | {"equilibrium": found["equilibrium"][..., i]} for i, j in enumerate(system.members)}
+    for system, own in zip(systems, pieces, strict=True):
+        whole = {name: np.concatenate([piece[name] for piece in own], axis=1) for name in own[0]}
+        by_series |= _of_members(
+            system, {name: values.reshape(-1, *values.shape[2:]) for name, values in whole.items()}
+        )
+        own.clear()
 
-    variables = {name: _by_series([by_series[j][name] for j in range(len(theta))], shape) for name in by_series[0]}
-    points = variables["period"].sizes["point"]
-    coordinates = {dim: posterior[dim].values for dim in ("chain", "draw", "series")} | {"point": np.arange(points) + 1}
-    result = xr.Dataset(variables, coordinates)
-    return result.assign_coords(finding=("series", [_in_words(result.isel(series=j)) for j in range(len(theta))]))
+    names = [name for name in by_series[0] if name != "drift"]
+    variables = {name: _by_series([by_series[j][name] for j in range(count)], shape) for name in names}
+    coordinates = {dim: posterior[dim].values for dim in ("chain", "draw")}
+    coordinates |= {"series": posterior["series"].values[:count], "point": np.arange(variables["period"].shape[3]) + 1}
+    findings = [
+        in_words(by_series[j], len(fitted.designs[j].positions), _failed(checks, fitted.names[j], systems))
+        for j in range(count)
+    ]
+    return xr.Dataset(variables, coordinates).assign_coords(finding=("series", findings))
+
+
+def _failed(checks: pd.DataFrame | None, name: str, systems: Sequence[System]) -> list[str]:
+    """The checks that bear on a series: its own, those of the rest of its system, and those of all together."""
+    if checks is None:
+        return []
+    [members] = [names for system in systems if name in (names := [design.name for design in system.designs])]
+    rows = checks[~checks["passed"] & checks["series"].isin([ALL, *members]) & (checks["check"] != BETWEEN_SERIES)]
+    return list(rows["check"].unique())
 
 
 def _by_series(parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
@@ -62,38 +103,52 @@ def _by_series(parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
     )
 
 
-def _of_system(system: System, theta_scaled: list[Floats]) -> dict[str, Floats]:
+def _of_draws(system: System, theta_scaled: list[Floats]) -> dict[str, Floats]:
+    """Each has a first axis of draws. Their equilibria are in no common order yet."""
     exponent, found = lyapunov(system, theta_scaled), equilibria(system, theta_scaled)
-    order = aligned(found, system.spreads)
-    found = np.where(order[..., None] >= 0, np.take_along_axis(found, order[..., None], axis=1), np.nan)
-    leading = leading_eigenvalues(system, theta_scaled, found)
-    with np.errstate(divide="ignore"):
-        period = 2 * np.pi / abs(np.angle(leading))
+    # Where the data never come back, there is no bounded orbit for the maps to fold.
+    is_chaotic = (exponent > 0) & (not any(abs(trend_of(design.values)) > TREND for design in system.designs))
+    if is_chaotic.any():
+        is_chaotic[is_chaotic] = stretches_and_folds(system, [theta[:, is_chaotic] for theta in theta_scaled])
+    modulus, period = responses(system, theta_scaled, found)
     return {
         "lyapunov": exponent,
-        "chaotic": np.where(np.isnan(exponent), np.nan, exponent > 0),
-        "stable": (abs(leading) < 1).any(1).astype(float),
+        "chaotic": np.where(np.isnan(exponent), np.nan, is_chaotic),
         "equilibrium": found,
-        "eigenvalue": abs(leading),
+        "eigenvalue": modulus,
         "period": period,
+        "drift": np.column_stack(list(map(_drift, system.designs, theta_scaled))),
     }
 
 
-def _claim(probability: float, yes: str, no: str, either: str) -> str:
-    claim, chance = (yes, probability) if probability > 0.5 else (no, 1 - probability)
-    return (either if chance < _LIKELY else claim if chance >= _SURE else f"probably {claim}").capitalize()
+def _drift(design: Design, theta_scaled: Floats) -> Floats:
+    """(draw): the mean change that the map expects of a series that trends, over its last quarter; 0 for any other."""
+    if abs(trend_of(design.values)) <= TREND:
+        return np.zeros(theta_scaled.shape[1])
+    arguments = design.lagged(design.positions[-min(len(design.positions) // 4 + 1, 256) :])
+    return (design.map.evaluate(theta_scaled[..., None], arguments, design.scaling) - arguments[0]).mean(1)
 
 
-def _in_words(one: xr.Dataset) -> str:
-    chaos, stability = float(one["chaotic"].mean()), float(one["stable"].mean())
-    of_chaos = f"{_claim(chaos, 'chaotic', 'not chaotic', 'chaos is undecided')} (P(chaos) = {chaos:.2f})."
-    if np.isnan(chaos):
-        of_chaos = "Its series are never observed together, so chaos cannot be judged."
-    of_rest = _claim(stability, "a stable equilibrium", "no stable equilibrium in range", "stability is undecided")
-    periods, cycles = one["period"].values[one["eigenvalue"].values < 1], ""
-    if stability > 0.5 and np.isfinite(periods).mean() > _LIKELY:
-        cycles = f", with damped cycles of {np.median(periods[np.isfinite(periods)]):.1f} steps"
-    return f"{of_chaos} {of_rest} (P(stable) = {stability:.2f}){cycles}."
+def _of_members(system: System, found: dict[str, Floats]) -> dict[int, dict[str, Floats]]:
+    """By series, with each equilibrium at the same point in every draw."""
+    order = aligned(found["equilibrium"], system.spreads)
+
+    def by_point(values: Floats) -> Floats:
+        return np.where(order >= 0, np.take_along_axis(values, order, axis=1), np.nan)
+
+    modulus = by_point(found["eigenvalue"])
+    return {
+        j: {
+            "lyapunov": found["lyapunov"],
+            "chaotic": found["chaotic"],
+            "stable": (modulus < 1).any(1).astype(float),
+            "equilibrium": by_point(found["equilibrium"][..., i]),
+            "eigenvalue": modulus,
+            "period": by_point(found["period"][..., i]),
+            "drift": found["drift"][:, i],
+        }
+        for i, j in enumerate(system.members)
+    }
 
 
 def equilibrium_table(found: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
@@ -115,7 +170,7 @@ def equilibrium_table(found: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
                 ),
                 "eigenvalue": np.median(modulus[exists]),
                 "stable": np.mean(modulus[exists] < 1),
-                "period": float(quantiles(period[exists], 0.5)),
+                "period": np.median(period[exists]) if np.isfinite(period[exists]).mean() >= SURE else np.inf,
             }
     columns = ["exists", "median", "low", "high", "eigenvalue", "stable", "period"]
     return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["series", "point"]), columns)

@@ -1,12 +1,17 @@
 """The states within the data's range that a system's maps leave as they are, and how they answer a small change."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from ...arrays import Array, Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from .system import System
 
 _STARTS, _ITERATIONS = 9, 25
 _SETTLED, _SAME = 1e-8, 1e-4  # in spreads
+_OVERSHOOT = 0.2  # of the height of a push's echo: how far it must swing to the other side, to be a cycle
+_LONGEST_ECHO = 256  # steps
+_JACOBIAN_CELLS = 2**22  # at once
 
 
 def equilibria(system: System, theta_scaled: list[Floats]) -> Floats:
@@ -17,7 +22,7 @@ def equilibria(system: System, theta_scaled: list[Floats]) -> Floats:
     found, active = np.full(state.shape, np.nan), np.arange(len(state))
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
-            step = _newton_step(system, [theta[:, draw[active]] for theta in theta_scaled], state[active])
+            step = _newton_step(system, (theta[:, draw[active]] for theta in theta_scaled), state[active])
             state[active] += np.clip(step, -1, 1) * system.spreads
             settled = (abs(step) < _SETTLED).all(1)
             found[active[settled]] = state[active[settled]]
@@ -50,13 +55,13 @@ def _arguments(system: System, i: int, state: Floats) -> list[Floats]:
     return [state[:, links[slot][0]] if slot in links else np.full(len(state), mean) for slot, mean in enumerate(means)]
 
 
-def _newton_step(system: System, theta_scaled: list[Floats], state: Floats) -> Floats:
+def _newton_step(system: System, theta_scaled: Iterable[Floats], state: Floats) -> Floats:
     """(point, member), in spreads. NaN where there is none."""
     points, members = state.shape
     excess, slopes = np.empty((points, members)), np.tile(-np.eye(members), (points, 1, 1))
     for i, (design, theta) in enumerate(zip(system.designs, theta_scaled, strict=True)):
         arguments = _arguments(system, i, state)
-        excess[:, i] = (design.map.evaluate(theta, arguments, design.scaling.unclipped()) - state[:, i]) / design.spread
+        excess[:, i] = (system.next_value(i, theta, arguments) - state[:, i]) / design.spread
         for (other, _), slope in system.slopes(i, theta, arguments).items():
             slopes[:, i, other] += slope
     step, solvable = (
@@ -68,21 +73,56 @@ def _newton_step(system: System, theta_scaled: list[Floats], state: Floats) -> F
     return step
 
 
-def leading_eigenvalues(system: System, theta_scaled: list[Floats], found: Floats) -> Array:
-    """(draw, point), complex: of the Jacobian at each equilibrium, the one of the largest modulus."""
-    exists = ~np.isnan(found[..., 0])
-    draw, state, first = np.nonzero(exists)[0], found[exists], np.cumsum([0, *system.depths])
-    leading = np.full(exists.shape, np.nan, complex)
-    if not len(state):
-        return leading
+def responses(system: System, theta_scaled: list[Floats], found: Floats) -> tuple[Floats, Floats]:
+    """At each equilibrium: the modulus of the leading eigenvalue, (draw, point); and the period, (draw, point, member).
+
+    Any map of several lags has complex eigenvalues, however little it remembers. So a stable equilibrium has a period
+    only for a member that overshoots it after a push.
+    """
+    modulus, period = np.full(found.shape[:2], np.nan), np.full(found.shape, np.nan)
+    draws, points = np.nonzero(~np.isnan(found[..., 0]))
+    at_once = max(_JACOBIAN_CELLS // sum(system.depths) ** 2, 1)
+    for first in range(0, len(draws), at_once):
+        at = draws[first : first + at_once], points[first : first + at_once]
+        jacobian = _jacobian(system, [theta[:, at[0]] for theta in theta_scaled], found[at])
+        values = np.linalg.eigvals(jacobian)
+        leading = values[np.arange(len(values)), abs(values).argmax(1)]
+        swings, is_stable = np.ones(found[at].shape, bool), abs(leading) < 1
+        swings[is_stable] = _overshoots(system, jacobian[is_stable])
+        with np.errstate(divide="ignore"):
+            modulus[at], period[at] = (
+                abs(leading),
+                np.where(swings, 2 * np.pi / abs(np.angle(leading))[:, None], np.inf),
+            )
+    return modulus, period
+
+
+def _jacobian(system: System, theta_scaled: list[Floats], state: Floats) -> Floats:
+    first = np.cumsum([0, *system.depths])
     jacobian = np.tile(np.eye(first[-1], k=-1), (len(state), 1, 1))  # each value becomes the next older one
     jacobian[:, first[:-1]] = 0
     for i, theta in enumerate(theta_scaled):
-        for (other, lag), slope in system.slopes(i, theta[:, draw], _arguments(system, i, state)).items():
+        for (other, lag), slope in system.slopes(i, theta, _arguments(system, i, state)).items():
             jacobian[:, first[i], first[other] + lag - 1] = slope
-    values = np.linalg.eigvals(jacobian)
-    leading[exists] = values[np.arange(len(values)), abs(values).argmax(1)]
-    return leading
+    return jacobian
+
+
+def _overshoots(system: System, jacobian: Floats) -> Bools:
+    """(point, member), within as many steps as the data have."""
+    newest, members = np.cumsum([0, *system.depths])[:-1], np.arange(len(system.members))
+    echo = np.tile(np.eye(jacobian.shape[1])[:, newest], (len(jacobian), 1, 1))  # of a push to each member
+    lowest, highest = np.zeros((len(jacobian), len(members))), np.ones((len(jacobian), len(members)))
+    alive = np.arange(len(jacobian))
+    for _ in range(min(len(system.steps[0]), _LONGEST_ECHO)):
+        echo = jacobian @ echo
+        own = echo[:, newest, members]
+        lowest[alive], highest[alive] = np.minimum(lowest[alive], own), np.maximum(highest[alive], own)
+        is_open = (lowest[alive] >= -_OVERSHOOT * highest[alive]) & (abs(echo).max(1) > _OVERSHOOT / 10)
+        if not (goes_on := is_open.any(1)).all():
+            alive, echo, jacobian = alive[goes_on], echo[goes_on], jacobian[goes_on]
+        if not alive.size:
+            break
+    return lowest < -_OVERSHOOT * highest
 
 
 def aligned(found: Floats, spreads: Floats) -> Ints:

@@ -1,54 +1,104 @@
-"""The largest Lyapunov exponent: how fast the maps' Jacobians, along the observed states, stretch a small change."""
+"""How fast the maps stretch a small change: along the observed states, and along an orbit of their own."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats
 from .system import System
 
 _WARM_UP = 20  # steps, in which the change turns to the direction that grows fastest
-_STEPS_AT_ONCE = 256
+_SLOPES_AT_ONCE = 2**23
+_ORBIT_STEPS = 100, 1000  # the least and the most. Between them, as many as the data have
+_MARGIN = 0.25  # of the data's range: an orbit further outside it has left
+_STRETCH = 100  # times over, which no orbit can bear within the range unless it is folded
+
+Slopes = Sequence[dict[tuple[int, int], Floats]]  # for each member, by (member, lag): (draw)
 
 
-def shared_steps(system: System) -> list[Ints]:
-    """For each member, its positions at the times at which every member has a transition."""
-    first = system.designs[0]
-    offsets = [first.series.position_of_first(design.series) for design in system.designs]
-    times = first.positions
-    for design, offset in zip(system.designs, offsets, strict=True):
-        times = np.intersect1d(times, design.positions + offset)
-    return [times - offset for offset in offsets]
+class _Change:
+    """A small change of a system's state, in each draw. `growth` is the logarithm of how far it was stretched."""
+
+    def __init__(self, system: System, draws: int) -> None:
+        self._first = np.cumsum([0, *system.depths])  # of each member's rows, the most recent value first
+        self._values = np.cos(1.0 + np.arange(self._first[-1]))[:, None] * np.ones(draws)  # of no special direction
+        self.growth = np.zeros(draws)
+
+    def step(self, slopes: Slopes) -> None:
+        first, moved = self._first.tolist(), np.roll(self._values, 1, axis=0)
+        for i, own in enumerate(slopes):
+            moved[first[i]] = sum(slope * self._values[first[other] + lag - 1] for (other, lag), slope in own.items())
+        size = np.sqrt((moved**2).sum(0))
+        with np.errstate(divide="ignore"):
+            self.growth += np.log(size)
+        self._values = moved / np.where(size > 0, size, 1)
 
 
 def lyapunov(system: System, theta_scaled: list[Floats]) -> Floats:
     """(draw), for each step of time. A gap is passed over: the change keeps its direction, and no time is counted."""
-    positions, draws = shared_steps(system), theta_scaled[0].shape[1]
-    if not len(positions[0]):
+    steps, draws = len(system.steps[0]), theta_scaled[0].shape[1]
+    if not steps:
         return np.full(draws, np.nan)
-    # Of no special direction.
-    change = [[np.full(draws, np.cos(1.0 + i + 2 * l)) for l in range(depth)] for i, depth in enumerate(system.depths)]
-    _follow(system, theta_scaled, [own[:_WARM_UP] for own in positions], change)
-    pieces = [
-        [own[first : first + _STEPS_AT_ONCE] for own in positions]
-        for first in range(0, len(positions[0]), _STEPS_AT_ONCE)
-    ]
-    return np.sum([_follow(system, theta_scaled, piece, change) for piece in pieces], axis=0) / len(positions[0])
+    change = _Change(system, draws)
+    _follow_the_data(system, theta_scaled, min(_WARM_UP, steps), change)
+    change.growth[:] = 0
+    _follow_the_data(system, theta_scaled, steps, change)
+    return change.growth / steps
 
 
-def _follow(system: System, theta_scaled: list[Floats], positions: list[Ints], change: list[list[Floats]]) -> Floats:
-    """Carries `change`, which is (member)(lag)(draw), along these steps. Returns the logarithm of its growth."""
-    slopes = [
-        system.slopes(i, theta[:, None], [values[:, None] for values in design.lagged(own)])
-        for i, (design, theta, own) in enumerate(zip(system.designs, theta_scaled, positions, strict=True))
-    ]
-    growth = np.zeros(len(change[0][0]))
-    for t in range(len(positions[0])):
-        newest = [
-            sum((slope[t] * change[other][lag - 1] for (other, lag), slope in own.items()), np.zeros(len(growth)))
-            for own in slopes
+def _follow_the_data(system: System, theta_scaled: list[Floats], steps: int, change: _Change) -> None:
+    draws = theta_scaled[0].shape[1]
+    at_once = max(_SLOPES_AT_ONCE // (draws * max(sum(map(len, system.links)), 64)), 1)
+    for first in range(0, steps, at_once):
+        piece = slice(first, min(first + at_once, steps))
+        shape = piece.stop - first, draws
+        slopes = [
+            {
+                link: np.broadcast_to(slope, shape)
+                for link, slope in system.slopes(i, theta, list(own[:, piece, None])).items()
+            }
+            for i, (theta, own) in enumerate(zip(theta_scaled, system.arguments, strict=True))
         ]
-        moved = [[value, *history[:-1]] for value, history in zip(newest, change, strict=True)]
-        size = np.sqrt(sum(value**2 for history in moved for value in history))
-        with np.errstate(divide="ignore"):
-            growth += np.log(size)
-        change[:] = [[value / np.where(size > 0, size, 1) for value in history] for history in moved]
-    return growth
+        for t in range(shape[0]):
+            change.step([{link: slope[t] for link, slope in own.items()} for own in slopes])
+
+
+def stretches_and_folds(system: System, theta_scaled: list[Floats]) -> Bools:
+    """(draw): whether the maps, without their noise, go on stretching a small change while they keep to the range.
+
+    The orbit starts from the first observed state, and what drives the system takes its observed values. An orbit
+    that leaves the range starts again from the data, and each of its stays has to stretch as much.
+    """
+    steps, draws = len(system.steps[0]), theta_scaled[0].shape[1]
+    low, high = np.transpose([design.range for design in system.designs])
+    low, high = (low - _MARGIN * (high - low))[:, None], (high + _MARGIN * (high - low))[:, None]
+    change, stays, has_left = _Change(system, draws), np.zeros(draws), np.ones(draws, bool)
+    history = np.zeros((max(system.depths), len(system.members), draws))  # the most recent first
+    for step in range(int(np.clip(steps, *_ORBIT_STEPS))):
+        observed, stays = [own[:, step % steps] for own in system.arguments], stays + has_left
+        for links, own in zip(system.links, observed, strict=True) if has_left.any() else []:
+            for slot, (other, lag) in links.items():
+                history[lag - 1, other, has_left] = own[slot]
+        arguments = [
+            [
+                history[links[slot][1] - 1, links[slot][0]] if slot in links else np.full(draws, value)
+                for slot, value in enumerate(own)
+            ]
+            for links, own in zip(system.links, observed, strict=True)
+        ]
+        with np.errstate(all="ignore"):
+            change.step(
+                [
+                    system.slopes(i, theta, own)
+                    for i, (theta, own) in enumerate(zip(theta_scaled, arguments, strict=True))
+                ]
+            )
+            newest = np.array(
+                [
+                    system.next_value(i, theta, own)
+                    for i, (theta, own) in enumerate(zip(theta_scaled, arguments, strict=True))
+                ]
+            )
+        has_left = ~((low <= newest) & (newest <= high)).all(0)
+        history = np.concatenate([newest[None], history[:-1]])
+    return change.growth > stays * np.log(_STRETCH)

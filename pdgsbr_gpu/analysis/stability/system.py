@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...model.design import Design
+from ...model.holdout import connected
 from ...model.resolved import Structure
 
 _STEP = 1e-5  # of the differences that give slopes, in spreads
@@ -49,24 +48,34 @@ class System:
         """(member)(slot): of each argument of its map, over its transitions."""
         return [[values.mean() for values in design.lagged(design.positions)] for design in self.designs]
 
+    @cached_property
+    def steps(self) -> list[Ints]:
+        """For each member, its positions at the times at which every member has a transition."""
+        first = self.designs[0]
+        offsets = [first.series.position_of_first(design.series) for design in self.designs]
+        times = first.positions
+        for design, offset in zip(self.designs, offsets, strict=True):
+            times = np.intersect1d(times, design.positions + offset)
+        return [times - offset for offset in offsets]
+
+    @cached_property
+    def arguments(self) -> list[Floats]:
+        """(member)(slot, step): of its map, at those times."""
+        return [np.array(design.lagged(own)) for design, own in zip(self.designs, self.steps, strict=True)]
+
+    def next_value(self, i: int, theta_scaled: Floats, arguments: list[Floats]) -> Floats:
+        """Of member i's map, unclipped, as its slopes are."""
+        return self.designs[i].map.evaluate(theta_scaled, arguments, self.designs[i].scaling.unclipped())
+
     def slopes(self, i: int, theta_scaled: Floats, arguments: list[Floats]) -> dict[tuple[int, int], Floats]:
-        """Of member i's map, by (member, lag), with every series in units of its spread."""
+        """Of member i's map, by (member, lag), with every series in units of its spread. They may not be broadcast."""
         design, found = self.designs[i], {}
         for slot, (other, lag) in self.links[i].items():
             slope = design.map.slope(theta_scaled, arguments, design.scaling, slot, _STEP * self.spreads[other])
-            found[other, lag] = slope * self.spreads[other] / self.spreads[i]
+            found[other, lag] = slope * (self.spreads[other] / self.spreads[i])
         return found
 
 
 def systems_of(model: Structure) -> list[System]:
     """A series that takes in another without feeding it, even through others, is a system apart."""
-    feeds = [
-        (model.position[one.name], j)
-        for j, design in enumerate(model.designs)
-        for one in design.sources
-        if one.is_series
-    ]
-    size = len(model.designs)
-    graph = coo_array((np.ones(len(feeds)), tuple(np.array(feeds, np.int32).reshape(-1, 2).T)), (size, size))
-    labels = connected_components(graph, connection="strong")[1]
-    return [System(model, np.flatnonzero(labels == label).tolist()) for label in dict.fromkeys(labels)]
+    return [System(model, members) for members in connected(model.names, [model], "strong")]

@@ -20,7 +20,9 @@ class StoredBasis(Map):
         self.terms, self.lag = tuple(terms), lag
 
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
-        raise InputError("This map is a Basis, and a store holds no Python functions. Pass the Model as model=.")
+        raise InputError(
+            "This map is a Basis, and a store holds no Python functions. From Python, pass the Model as model=."
+        )
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "basis", "lag": self.lag, "terms": list(self.terms)}

@@ -111,14 +111,21 @@ class Polynomial(Map):
         return [scaled[term[0]] if len(term) == 1 else products[term] for term in self._factors]
 
     def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
-        """Exact, within the fitted range."""
-        units, total = scaling.of_arguments(self.lag), 0 * theta_scaled[0] * lagged[slot]
-        for t in np.flatnonzero(self.exponents[:, slot]):
-            others = list(self._factors[t])
-            others.remove(slot)
+        """Exact, within the fitted range. A slope that is the same at every state is shaped as a row of theta."""
+        units, total = scaling.of_arguments(self.lag), 0 * theta_scaled[0]
+        for t, power, others in self._terms_with[slot]:
             product = math.prod((lagged[i] - units[i].centre) / units[i].scale for i in others)
-            total = total + theta_scaled[t] * (self.exponents[t, slot] / units[slot].scale * product)
+            total = total + theta_scaled[t] * (power / units[slot].scale * product)
         return total
+
+    @functools.cached_property
+    def _terms_with(self) -> list[list[tuple[int, int, tuple[int, ...]]]]:
+        """For each argument: the terms that have it, its power in each, and the factors that one less of it leaves."""
+        found: list[list[tuple[int, int, tuple[int, ...]]]] = [[] for _ in self._arguments]
+        for t, term in enumerate(self._factors):
+            for slot, power in Counter(term).items():
+                found[slot].append((t, power, term[: term.index(slot)] + term[term.index(slot) + 1 :]))
+        return found
 
     def unscaling(self, scaling: Scaling) -> Floats:
         """The binomial expansion of each scaled term."""

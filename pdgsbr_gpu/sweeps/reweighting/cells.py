@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ...arrays import Floats
 from ...errors import InputError, listing, option
@@ -11,6 +12,7 @@ from ...model.resolved import ResolvedModel
 from ...run.scenarios import Scenarios
 
 _MOST_CORNERS = 8
+_NEAR = 0.2  # in log alpha. A cell counts as at least this far from an anchor, so that it can be sampled again
 
 
 def alphas_of(scenarios: Scenarios) -> Floats:
@@ -45,14 +47,20 @@ def first_anchors(alphas: Floats) -> list[int]:
     if is_corner.sum() < 2:  # as named priors may be
         is_corner[:] = True
     first = int(is_corner.argmax())
-    return [first, *spread_out(alphas, [first], is_corner.astype(float), _MOST_CORNERS - 1)]
+    is_corner[first] = False
+    return [first, *spread_out(alphas, alphas[[first]], is_corner.astype(float), _MOST_CORNERS - 1)]
 
 
-def spread_out(alphas: Floats, taken: list[int], need: Floats, most: int) -> list[int]:
-    """Cells, one after another: each has the largest product of its need and its distance from those taken."""
-    points, chosen = np.log(alphas).reshape(len(alphas), -1), list[int]()
-    distance = np.min([np.linalg.norm(points - points[cell], axis=1) for cell in taken], axis=0)
-    while len(chosen) < most and (need * distance).max() > 0:
-        chosen.append(int((need * distance).argmax()))
-        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
+def distances(alphas: Floats, others: Floats) -> Floats:
+    """(alpha, other), in their logarithms."""
+    return cdist(np.log(alphas).reshape(len(alphas), -1), np.log(others).reshape(len(others), -1))
+
+
+def spread_out(alphas: Floats, taken: Floats, need: Floats, most: int) -> list[int]:
+    """Cells, one after another: each has the largest product of its need and its distance from the alphas taken."""
+    distance, need, chosen = distances(alphas, taken).min(1), need.copy(), list[int]()
+    while len(chosen) < most and need.any():
+        cell = int((need * np.maximum(distance, _NEAR)).argmax())
+        chosen.append(cell)
+        need[cell], distance = 0, np.minimum(distance, distances(alphas, alphas[[cell]])[:, 0])
     return chosen

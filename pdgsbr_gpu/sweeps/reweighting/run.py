@@ -2,7 +2,7 @@
 
 import contextlib
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -21,6 +21,7 @@ from ...progress import say, shown_if_slow
 from ...run.driver import KEEPS, start
 from ...run.models import store_models
 from ...run.scenarios import Scenarios
+from ...run.signals import Interruption
 from ...run.workers import Workers
 from ...store.create import building, check_free
 from ...store.location import Location, StoreLike
@@ -32,9 +33,8 @@ from ...trace.results import ANCHOR, ASSESSED, CHECK, REWEIGHTED
 from ...trace.status import COMPLETE, all_ended
 from ...trace.stored_run import StoredRun
 from .cells import alphas_of, with_alpha
-from .search import Found, Variables, search
+from .search import Anchor, Found, Variables, search
 
-ANCHOR_THINNING = 3  # an anchor runs this many times as long as a cell of a direct sweep
 _CELLS_IN_A_CHUNK = 256
 _ROW_DRAWS = 2000  # resampled for a cell's row of results. They are nearly independent
 _LEAST_DRAWS = 500  # of each chain, for R-hat
@@ -61,7 +61,7 @@ def reweighted_sweep(
 
     say(progress, sampler.note)
     frame = Frame.around(scenarios.structures, settings.horizon).reweighted()
-    names = [scenarios.name_of(cell) for cell in found.anchors]
+    names = _names_of(found.anchors, scenarios)
     settings, size = sampler.settings, min(len(scenarios), _CELLS_IN_A_CHUNK)
     plan = Plan(frame, settings, settings.draws, size, 1, scenarios.names, scenarios.axes, keep, sampler.note, names)
     anchors = Anchors(model, found.variables | {LOG_MIXTURE: found.log_mixture})
@@ -74,6 +74,12 @@ def reweighted_sweep(
         with one_blas_thread():
             _write_results(stored, anchors, [with_alpha(model, alpha) for alpha in alphas], found, progress)
     return trace_of(StoredRun(location).store, plan.labels)
+
+
+def _names_of(anchors: Sequence[Anchor], scenarios: Scenarios) -> list[str]:
+    """Each has its cell's name, or is a bridge. A name that comes again is numbered."""
+    names = ["bridge" if anchor.cell is None else scenarios.name_of(anchor.cell) for anchor in anchors]
+    return [f"{name} ({names[: i + 1].count(name)})" if name in names[:i] else name for i, name in enumerate(names)]
 
 
 def with_fixed_length(settings: Settings) -> Settings:
@@ -91,24 +97,25 @@ class _AnchorSampler:
         self._scenarios, self._workers, self._beside, self._progress = scenarios, workers, beside, progress
         self.settings, self.note, self._sampled = settings, "", 0
 
-    def fit(self, cells: list[int]) -> Variables:
-        say(self._progress, f"Sampling {len(cells)} cell(s) directly, {'as a check' if self.note else 'as anchors'}.")
-        some, workers = self._scenarios.only(cells), self._workers()
-        longer = replace(
-            self.settings, thin=self.settings.thin * ANCHOR_THINNING, seed=self.settings.seed + self._sampled
-        )
-        self._sampled += len(cells)
+    def fit(self, anchors: Sequence[Anchor]) -> Variables:
+        purpose = "to bridge a gap" if anchors[0].cell is None else "as a check" if self._sampled else "at the corners"
+        say(self._progress, f"Sampling {len(anchors)} anchor(s) {purpose}.")
+        first, workers = self._scenarios.build(0), self._workers()
+        models = [with_alpha(first, anchor.alpha) for anchor in anchors]
+        some = Scenarios(_names_of(anchors, self._scenarios), {}, [first], models.__getitem__)
+        settings = replace(self.settings, horizon=0, seed=self.settings.seed + self._sampled)
+        self._sampled += len(anchors)
         with contextlib.ExitStack() as stack:
             scratch = None
             if not (workers.share_memory or self._beside.in_memory):  # other machines see only where the store lies
                 scratch = f"{self._beside.url}.{uuid.uuid4().hex[:8]}.anchors"
                 stack.callback(Location(scratch).clear)
-            trace = start(some, longer, workers, scratch, progress=self._progress, is_final=False)
-            if not all_ended(trace["run"]["status"].values):
+            trace = start(some, settings, workers, scratch, progress=self._progress, is_final=False)
+            if Interruption.was_requested or not all_ended(trace["run"]["status"].values):
                 raise KeyboardInterrupt
             self.settings = replace(self.settings, backend=trace.attrs["backend"])  # the later rounds keep to it
             self.note = self.note or trace.attrs["backend_note"]
-            kept = [one for one in variables_of(some.structures[0], longer.horizon) if one.name not in REDRAWN]
+            kept = [one for one in variables_of(first, horizon=0) if one.name not in REDRAWN]
             return {one.name: trace[one.group][one.name].values for one in kept}
 
 
@@ -117,9 +124,10 @@ def _write_results(
 ) -> None:
     true_theta, estimates = stored.true_theta([0]), found.estimates._asdict()
     source = np.full(len(models), REWEIGHTED, object)
-    source[found.anchors], source[found.confirmed] = ANCHOR, CHECK
+    source[[anchor.cell for anchor in found.anchors if anchor.cell is not None]] = ANCHOR
+    source[found.confirmed] = CHECK
     sets = [(models[first : first + _CELLS_AT_ONCE],) for first in range(0, len(models), _CELLS_AT_ONCE)]
-    rows = in_threads(partial(_rows, anchors, stored.settings, true_theta), sets)
+    rows = in_threads(partial(_rows, anchors, stored, true_theta), sets)
     results = joined(list(shown_if_slow(rows, len(sets), "Reweighting", "sets of cells") if progress else rows))
     results |= estimates | {"source": source, "converged": results["converged"] & found.is_reliable}
     cells = list(stored.scenarios)
@@ -129,9 +137,10 @@ def _write_results(
 
 
 def _rows(
-    anchors: Anchors, settings: Settings, true_theta: Array | None, models: list[ResolvedModel]
+    anchors: Anchors, stored: StoredRun, true_theta: Array | None, models: list[ResolvedModel]
 ) -> dict[str, Array]:
     """The results that a direct sweep would find from these cells' resampled draws."""
+    settings = stored.settings
     count = min(max(max(_ROW_DRAWS, 3 * (settings.target_ess or 0)) // settings.chains, _LEAST_DRAWS), settings.draws)
     drawn = [anchors.resampled(model, settings, count, ASSESSED) for model in models]
     draws = {
@@ -139,4 +148,4 @@ def _rows(
         for name in drawn[0]
         if name in ASSESSED
     }
-    return results_of(xr.Dataset(draws), settings, models, true_theta)
+    return results_of(xr.Dataset(draws), models, stored, true_theta)

@@ -1,0 +1,117 @@
+"""What a user asks for, and the structure that serves it: with its maps chosen, and unfit series left out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, notify, one_of, option, whole_number
+from ..series.observed import Observed
+from ..series.read import ReadSeries
+from .auto import OPTIONS, Auto
+from .data import as_observed
+from .groups import can_pool
+from .holdout import ends_before
+from .inputs import Catalogue, check_times_match, with_variables
+from .maps import Map, Polynomial
+from .maps.options import DEFAULT_DEGREE
+from .maps.polynomial import names_of_inputs
+from .noise import EVERYONE
+from .remarks import FEW_VALUES
+from .resolved import Structure
+from .simulation import Simulation
+from .structure import constant, maps_by_series, structure_on
+from .unfit import Unfit, of_each_series
+
+Maps = Map | Mapping[str, Map]
+Built = TypeVar("Built")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `Model`, but its prior."""
+
+    observed: list[Observed]
+    maps: Maps | Auto | None
+    covariates: list[Observed]
+    options: Mapping[str, Any]  # those that were given
+    origin: Mapping[str, Any]  # what a structure keeps of where the data came from
+
+    @classmethod
+    def of(cls, data: Any, maps: Maps | Auto | str | None, covariates: Any = None, **options: Any) -> "Request":
+        """An option that is None takes its default."""
+        given = {name: value for name, value in options.items() if value is not None}
+        given["holdout"] = whole_number("holdout", given.get("holdout", 0), 0, limits.HORIZON)
+        observed = with_variables(as_observed(data), _names_in(maps))
+        if any(one.name == EVERYONE for one in observed):
+            raise InputError(f"A series is named {EVERYONE!r}, which stands for all of them together. Rename it.")
+        if isinstance(maps, str):
+            one_of("preset of maps", maps, ["auto"])
+            maps = Auto()
+        origin: dict[str, Any] = {"reading": data.options} if isinstance(data, ReadSeries) else {}
+        if isinstance(data, Simulation) and "transform" not in given:
+            origin["truth"] = data.truth
+        return cls(observed, maps, [] if covariates is None else as_observed(covariates), given, origin)
+
+    def structure(self) -> Structure:
+        holdout, lengths = self.options["holdout"], {one.name: len(one.values) for one in self.observed}
+        own_ends = ends_before(self.observed, lengths, holdout)
+        structure = self.ending_at(own_ends, lambda built: built)
+        # Only the maps tell which series are coupled.
+        if (ends := ends_before(self.observed, lengths, holdout, [structure])) != own_ends:
+            structure = self.ending_at(ends, lambda built: built)
+        named = {one.name: one for one in (*self.observed, *self.covariates)}
+        for design in structure.designs:
+            for name in dict.fromkeys(source.name for source in design.sources):
+                check_times_match(design.series, named[name])
+        if self.covariates and not structure.covariates:
+            notify(f"No map takes in a covariate, so they are left out. Name them, or say {option('inputs', 'all')}.")
+        return structure
+
+    def ending_at(self, ends: Mapping[str, int], finish: Callable[[Structure], Built]) -> Built:
+        """Builds a structure and calls `finish` on it, again and again, until neither finds a series unfit."""
+        faults: list[Unfit] = []
+        while True:
+            left_out = {name: cause for fault in faults for name, cause in fault.causes.items()}
+            if len(left_out) == len(self.observed):
+                raise InputError(str(faults[0]))
+            try:
+                return finish(self._without(left_out, ends))
+            except Unfit as fault:
+                faults.append(fault)
+
+    def _without(self, left_out: Mapping[str, str], ends: Mapping[str, int]) -> Structure:
+        catalogue, options = Catalogue(self.observed, self.covariates, left_out), dict(self.options)
+        names, given = tuple(one.name for one in catalogue.kept), self.maps
+        if isinstance(given, Auto):
+            given = given.maps(catalogue, ends)
+        elif isinstance(given, Mapping):
+            given = catalogue.of_kept(given)
+        unbound = maps_by_series(Polynomial(DEFAULT_DEGREE) if given is None else given, names)
+        maps = dict(zip(names, of_each_series(catalogue.bound, catalogue.kept, unbound.values()), strict=True))
+        if hasattr(options.get("groups"), "items"):
+            options["groups"] = catalogue.of_kept(options["groups"])
+        if isinstance(self.maps, Auto):
+            pooling = "partial" if "groups" in options or can_pool(catalogue.kept, maps) else "none"
+            options = OPTIONS | {"pooling": pooling, "auto": True} | options
+
+        structure = structure_on(catalogue.kept, maps, ends, covariates=self.covariates, **options)
+        # A pool can lend its spread to a few equal values. Many say that the series has none.
+        if level := [
+            one for one in structure.designs if one.is_constant and np.isfinite(one.values).sum() >= FEW_VALUES
+        ]:
+            raise constant(level)
+        all_names = tuple(catalogue.series)
+        return replace(structure, left_out=left_out, all_names=all_names, is_default=self.maps is None, **self.origin)
+
+
+def _names_in(maps: Any) -> list[str]:
+    """Of the series and variables that the maps mention."""
+    if isinstance(maps, Auto):
+        return [*maps.own, *names_of_inputs(maps.shared.get("inputs"))]
+    laws = [law for law in (maps.values() if isinstance(maps, Mapping) else [maps]) if isinstance(law, Polynomial)]
+    named = [name for law in laws for name in ([] if law.inputs == "all" else law.inputs)]
+    keys = list(maps) if isinstance(maps, Mapping) else []
+    return [str(name) for name in (*keys, *named, *(slot.name for law in laws for slot in law.slots))]
