@@ -19,11 +19,28 @@ Outcome = namedtuple("Outcome", "status out err")
 why_not_cuda = functools.cache(lambda: why_not("cuda"))
 
 
+# Slow tests that every share has: exact answers on native and on the emulator, and one of NVRTC's targets.
+IN_EVERY_SHARE = ("test_pairwise_case_within_0_005[native", "test_cuda.py::test_exact_case", "without_warnings[sm_90]")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--share", default="0/1", metavar="K/N", help="of the slow tests: the Kth of N, counted from 0")
+
+
 @pytest.hookimpl(tryfirst=True)  # before -m selects
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    share, shares = map(int, config.getoption("share").split("/"))
     for item in items:
         if item.get_closest_marker("slow_in_numpy") and item.callspec.params["backend"] == "numpy":
             item.add_marker("slow")
+    rotating = [
+        item
+        for item in items
+        if item.get_closest_marker("slow") and not any(name in item.nodeid for name in IN_EVERY_SHARE)
+    ]
+    others = {item for i, item in enumerate(rotating) if i % shares != share % shares}
+    config.hook.pytest_deselected(items=list(others))
+    items[:] = [item for item in items if item not in others]
 
 
 def pytest_runtest_setup(item):

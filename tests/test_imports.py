@@ -85,8 +85,13 @@ def test_a_private_name_is_seen():
 
 @pytest.mark.parametrize("folder", ["core", "noise", "map"])
 def test_the_kernels_noise_and_map_meet_only_in_the_core(folder):
-    text = "".join(path.read_text() for path in (ROOT / "kernels" / folder).glob("*.h"))
-    assert set(re.findall(r'#include "\.\./([^/"]*)', text)) == ({"core"} - {folder})
+    kernels = ROOT / "kernels"
+    included = {
+        (path.parent / name).resolve().relative_to(kernels).parts[0]
+        for path in (kernels / folder).rglob("*.h")
+        for name in re.findall(r'#include "([^"]*)"', path.read_text())
+    }
+    assert included == {"core", folder}
 
 
 @pytest.mark.parametrize(

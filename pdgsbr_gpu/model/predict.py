@@ -1,5 +1,6 @@
 """Predictions from posterior draws: shocks from the fitted noise, and orbits of the fitted maps."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ from .noise import NoiseTable
 from .orbits import Orbits, escaped_to_infinity
 from .resolved import ResolvedModel, Structure
 
+_SHOCKS_AT_ONCE = 2**14  # over draws and steps: enough to hide NumPy's overhead
+
 
 @dataclass(frozen=True, eq=False)
 class NoiseDraws:
@@ -26,12 +29,13 @@ class NoiseDraws:
     precision: Floats  # (draw, measure, atom)
 
     def shocks(self, j: int, random: Stream) -> Floats:
-        """One shock of series j for each draw. An idle atom gives none, so such a pick is made again."""
-        sd, waiting, attempt = np.empty(len(self.p)), np.arange(len(self.p)), 0
+        """Of series j, shaped like `random`: (step, draw). An idle atom gives none, so such a pick is made again."""
+        shape, random = random.keys.shape, Stream(random.keys.ravel())
+        sd, waiting, attempt = np.empty(random.keys.size), np.arange(random.keys.size), 0
         while waiting.size:
-            sd[waiting] = self._pick_sd(j, waiting, random[waiting].child(attempt))
+            sd[waiting] = self._pick_sd(j, waiting % len(self.p), random[waiting].child(attempt))
             waiting, attempt = waiting[np.isinf(sd[waiting]) & (self.base.live < 1)], attempt + 1
-        return sd * random.normal()
+        return (sd * random.normal()).reshape(shape)
 
     def _pick_sd(self, j: int, draws: Ints, random: Stream) -> Floats:
         """The standard deviation of a random atom. What the occupied atoms leave goes to the prior."""
@@ -86,21 +90,26 @@ def predict(
 
     `theta_scaled[j]` is (term, draw).
     """
-    designs = model.designs
+    designs, at_once = model.designs, int(np.clip(_SHOCKS_AT_ONCE // len(noise.p), 1, max(horizon, 1)))
+
+    @functools.lru_cache(maxsize=len(designs))
+    def some_shocks(j: int, first: int, count: int) -> Floats:
+        return designs[j].noise_scale * noise.shocks(j, random.child(j).child(first + np.arange(count)[:, None]))
 
     def shock(j: int, past_end: int) -> Floats:
-        branch = past_end if past_end >= 0 else limits.HORIZON - past_end  # a gap that is bridged lies before the end
-        return designs[j].noise_scale * noise.shocks(j, random.child(j).child(branch))
+        if past_end < 0:  # a gap that is bridged
+            return some_shocks(j, limits.HORIZON - past_end, 1)[0]
+        return some_shocks(j, past_end - past_end % at_once, at_once)[past_end % at_once]
 
     def step(j: int, position: int, arguments: list[Floats]) -> Floats:
-        design, past_end = designs[j], position - len(designs[j].values)
+        design = designs[j]
         value = design.map.evaluate(theta_scaled[j], arguments, design.scaling)
-        return escaped_to_infinity(value + (shock(j, past_end) if past_end else first[:, j]), arguments[0], design)
+        return escaped_to_infinity(value + shock(j, position - len(design.values)), arguments[0], design)
 
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         first = np.column_stack([shock(j, 0) for j in range(len(designs))])
-        forecast, orbits = np.full((*first.shape, horizon), np.nan), Orbits(model, step)
+        forecast, orbits = np.full((len(designs), horizon, len(first)), np.nan), Orbits(model, step)
         for j in range(len(designs)):
             for k, value in enumerate(orbits.forecast(j, horizon)):
-                forecast[:, j, k] = value
-    return first, forecast
+                forecast[j, k] = value
+    return first, forecast.transpose(2, 0, 1)

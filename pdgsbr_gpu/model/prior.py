@@ -78,12 +78,13 @@ class Prior:
 
     @property
     def _states_theta(self) -> bool:
-        return self.theta_sd is not None or bool(self.theta_mean)
+        return self.theta_sd is not None or "theta_mean" in stated_parts(self)
 
 
 def stated_parts(prior: Prior) -> list[str]:
     """The fields that are not at their defaults."""
-    is_stated = {"lam": not isinstance(prior.lam, Unstated), "theta_mean": bool(prior.theta_mean)}
+    has_mean = np.ndim(prior.theta_mean) > 0 or bool(prior.theta_mean)
+    is_stated = {"lam": not isinstance(prior.lam, Unstated), "theta_mean": has_mean}
     return [one.name for one in fields(Prior) if is_stated.get(one.name, getattr(prior, one.name) is not None)]
 
 

@@ -22,7 +22,7 @@ def resolve(structure: Structure, prior: Prior) -> ResolvedModel:
         raise InputError(f"The prior must be a pg.Prior, not {prior!r}.")
     designs, names, table = structure.designs, structure.names, structure.table
     shrink = structure.auto and prior.theta_sd is None if prior.shrink is None else bool(prior.shrink)
-    if prior.theta_mean and prior.theta_sd is None:
+    if "theta_mean" in stated_parts(prior) and prior.theta_sd is None:
         raise InputError(
             f"theta_mean is the mean of a normal prior, which needs a standard deviation. Give {option('theta_sd')} too"
             + (": it then takes the place of the preset's shrinkage." if shrink else ".")

@@ -197,5 +197,7 @@ def _sweep(result: Trace, table: pd.DataFrame) -> list[page.Piece]:
     complete = table.index[table["status"] == COMPLETE]
     if "posterior" in result.children and 0 < len(complete) <= len(COLOURS):
         traces = {name: select(result, name) for name in complete}
+        names = fitted_model(traces[complete[0]]).names  # another scenario may have left a series out
+        traces = {name: trace for name, trace in traces.items() if fitted_model(trace).names == names}
         body += _densities(traces, {name: _few_draws(trace) for name, trace in traces.items()}, traces[complete[0]])
     return body

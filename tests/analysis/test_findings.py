@@ -97,7 +97,7 @@ def test_a_map_that_forgets_and_one_that_never_rests():
 @pytest.mark.slow
 @pytest.mark.parametrize("size", [(2, 150), (20, 40)])
 def test_data_from_the_model_seldom_raise_an_alarm(size):
-    assert sum(bool(failed_checks(*size, None, seed)) for seed in range(40)) <= stats.binom.isf(FALSE_ALARM, 40, 0.1)
+    assert sum(bool(failed_checks(*size, None, seed)) for seed in range(100)) <= stats.binom.isf(FALSE_ALARM, 100, 0.04)
 
 
 @pytest.mark.parametrize("fault", FAULTS)

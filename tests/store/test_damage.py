@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.store.root import FORMAT_VERSION
 from tests.helpers import ROOT, assert_same_draws, needs_compiler, small_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -53,7 +54,9 @@ def store(request, tmp_path, client):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("store", [("fit", 1), ("fit", 2), ("sweep", 1), ("sweep", 2)], indirect=True, ids=str)
+@pytest.mark.parametrize(
+    "store", [("fit", 1), ("fit", FORMAT_VERSION), ("sweep", 1), ("sweep", FORMAT_VERSION)], indirect=True, ids=str
+)
 def test_a_trace_is_whole_or_names_the_file(store):
     """Every command reads through this. Each node's own metadata is only a copy, for other programs."""
     store, format = store
@@ -69,7 +72,7 @@ def test_a_trace_is_whole_or_names_the_file(store):
 
 @pytest.mark.slow
 @needs_compiler
-@pytest.mark.parametrize("store", [("fit", 1), ("fit", 2)], indirect=True, ids=str)
+@pytest.mark.parametrize("store", [("fit", 1), ("fit", FORMAT_VERSION)], indirect=True, ids=str)
 def test_every_command_is_right_or_names_the_damage(store, cli, tmp_path):
     store, format = store
     commands = [["summary", "--csv"], ["forecast", "--horizon", 3], ["export"], ["inspect"]]
@@ -92,7 +95,7 @@ def test_every_command_is_right_or_names_the_damage(store, cli, tmp_path):
                 assert found.out == expected.out or "tuned afresh" in found.err, what
 
 
-@pytest.mark.parametrize("store", [("fit", 1), ("fit", 2)], indirect=True, ids=str)
+@pytest.mark.parametrize("store", [("fit", 1), ("fit", FORMAT_VERSION)], indirect=True, ids=str)
 def test_a_harmed_chunk_of_theta_is_named(store, cli):
     store, format = store
     for _ in each_harm(store / "posterior/theta", format, "c*"):
@@ -121,7 +124,7 @@ def test_a_group_that_xarray_added_is_no_damage(tmp_path):
     assert_same_draws(pg.open_trace(tmp_path / "s"), longer, ["posterior", "log_likelihood"])
 
 
-@pytest.mark.parametrize("store", [("fit", 1), ("fit", 2)], indirect=True, ids=str)
+@pytest.mark.parametrize("store", [("fit", 1), ("fit", FORMAT_VERSION)], indirect=True, ids=str)
 def test_a_trace_of_a_replaced_store_raises(store):
     stale, kept = pg.open_trace(store[0]), pg.open_trace(store[0]).load()
     returned = pg.sample(small_model(), store=store[0], overwrite=True, seed=5, **SHORT)

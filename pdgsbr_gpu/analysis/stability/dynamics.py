@@ -1,6 +1,5 @@
 """Whether the fitted maps are chaotic, and where they come to rest."""
 
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -47,8 +46,7 @@ def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
 
 
 def doubts_of(checks: pd.DataFrame | None) -> list[str]:
-    """Shocks that the series share leave each one's map as it is. Any other fault may have bent it."""
-    bearing = [] if checks is None else failures(checks[checks["check"] != BETWEEN_SERIES])
+    bearing = [] if checks is None else failures(_bearing_on_maps(checks))
     return [f"The dynamics are in doubt. {failure}" for failure in bearing]
 
 
@@ -65,31 +63,32 @@ def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None
         pieces[i].append({name: values.reshape(shape[0], -1, *values.shape[1:]) for name, values in found.items()})
 
     by_series: dict[int, dict[str, Floats]] = {}
+    failed: dict[int, list[str]] = {}
     for system, own in zip(systems, pieces, strict=True):
         whole = {name: np.concatenate([piece[name] for piece in own], axis=1) for name in own[0]}
-        by_series |= _of_members(
-            system, {name: values.reshape(-1, *values.shape[2:]) for name, values in whole.items()}
-        )
+        by_series |= _of_members(system, {name: one.reshape(-1, *one.shape[2:]) for name, one in whole.items()})
+        failed |= dict.fromkeys(system.members, _failed(checks, system))
         own.clear()
 
     names = [name for name in by_series[0] if name != "drift"]
     variables = {name: _by_series([by_series[j][name] for j in range(count)], shape) for name in names}
     coordinates = {dim: posterior[dim].values for dim in ("chain", "draw")}
     coordinates |= {"series": posterior["series"].values[:count], "point": np.arange(variables["period"].shape[3]) + 1}
-    findings = [
-        in_words(by_series[j], len(fitted.designs[j].positions), _failed(checks, fitted.names[j], systems))
-        for j in range(count)
-    ]
+    findings = [in_words(by_series[j], len(fitted.designs[j].positions), failed[j]) for j in range(count)]
     return xr.Dataset(variables, coordinates).assign_coords(finding=("series", findings))
 
 
-def _failed(checks: pd.DataFrame | None, name: str, systems: Sequence[System]) -> list[str]:
-    """The checks that bear on a series: its own, those of the rest of its system, and those of all together."""
+def _bearing_on_maps(checks: pd.DataFrame) -> pd.DataFrame:
+    """Shocks that the series share leave each one's map as it is. Any other fault may have bent it."""
+    return checks[~checks["passed"] & (checks["check"] != BETWEEN_SERIES)]
+
+
+def _failed(checks: pd.DataFrame | None, system: System) -> list[str]:
+    """The checks that fail for one of its members, or for all the series together."""
     if checks is None:
         return []
-    [members] = [names for system in systems if name in (names := [design.name for design in system.designs])]
-    rows = checks[~checks["passed"] & checks["series"].isin([ALL, *members]) & (checks["check"] != BETWEEN_SERIES)]
-    return list(rows["check"].unique())
+    rows = _bearing_on_maps(checks)
+    return list(rows["check"][rows["series"].isin([ALL, *(design.name for design in system.designs)])].unique())
 
 
 def _by_series(parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
