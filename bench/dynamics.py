@@ -61,6 +61,7 @@ KINDS = {
     "a window of period 5": Kind(_logistic(3.74), 0.5, 0.0001, has_cycles=True),
     "logistic chaos": Kind(_logistic(3.9), 0.3, 0.005, is_chaotic=True),
     "cubic chaos": Kind(lambda x, _: 0.05 + 2.55 * x - 0.99 * x**3, 1, 0.01, is_chaotic=True),
+    "Ricker's chaos, in logarithms": Kind(lambda x, _: x + 3 * (1 - np.exp(x)), 0.1, 0.05, is_chaotic=True),
     "Hénon's chaos": Kind(_henon, 0.1, 0.005, is_chaotic=True),
     "the same, with 5% error": Kind(_henon, 0.1, 0, error=0.036, is_chaotic=True),
 }

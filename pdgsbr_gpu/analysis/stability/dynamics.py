@@ -1,6 +1,5 @@
 """Whether the fitted maps are chaotic, and where they come to rest."""
 
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,6 +8,7 @@ from ...arrays import Floats
 from ...errors import notify
 from ...model.auto import TREND, trend_of
 from ...model.design import Design
+from ...model.maps import Polynomial
 from ...model.model import Model
 from ...model.resolved import ResolvedModel
 from ...progress import shown_if_slow
@@ -105,10 +105,13 @@ def _by_series(parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
 def _of_draws(system: System, theta_scaled: list[Floats]) -> dict[str, Floats]:
     """Each has a first axis of draws. Their equilibria are in no common order yet."""
     exponent, found = lyapunov(system, theta_scaled), equilibria(system, theta_scaled)
-    # Where the data never come back, there is no bounded orbit for the maps to fold.
-    is_chaotic = (exponent > 0) & (not any(abs(trend_of(design.values)) > TREND for design in system.designs))
+    # A line cannot fold, and where the data never come back, there is no bounded orbit to fold.
+    is_linear = all(isinstance(design.map, Polynomial) and design.map.degree <= 1 for design in system.designs)
+    is_chaotic = (exponent > 0) & (not is_linear and all(abs(trend_of(one.values)) <= TREND for one in system.designs))
     if is_chaotic.any():
-        is_chaotic[is_chaotic] = stretches_and_folds(system, [theta[:, is_chaotic] for theta in theta_scaled])
+        is_chaotic[is_chaotic] = stretches_and_folds(
+            system, [theta[:, is_chaotic] for theta in theta_scaled], exponent[is_chaotic]
+        )
     modulus, period = responses(system, theta_scaled, found)
     return {
         "lyapunov": exponent,

@@ -11,7 +11,9 @@ _WARM_UP = 20  # steps, in which the change turns to the direction that grows fa
 _SLOPES_AT_ONCE = 2**23
 _ORBIT_STEPS = 100, 1000  # the least and the most. Between them, as many as the data have
 _MARGIN = 0.25  # of the data's range: an orbit further outside it has left
-_STRETCH = 100  # times over, which no orbit can bear within the range unless it is folded
+# How many times over a change is stretched: by one orbit before it ends, at the data's rate; and, for chaos, by all
+# the orbits together, and for each that leaves the range.
+_ORBIT_STRETCH, _LEAST_STRETCH, _STRETCH_BEFORE_LEAVING = 1e4, 100, 10
 
 Slopes = Sequence[dict[tuple[int, int], Floats]]  # for each member, by (member, lag): (draw)
 
@@ -63,42 +65,36 @@ def _follow_the_data(system: System, theta_scaled: list[Floats], steps: int, cha
             change.step([{link: slope[t] for link, slope in own.items()} for own in slopes])
 
 
-def stretches_and_folds(system: System, theta_scaled: list[Floats]) -> Bools:
+def stretches_and_folds(system: System, theta_scaled: list[Floats], exponent: Floats) -> Bools:
     """(draw): whether the maps, without their noise, go on stretching a small change while they keep to the range.
 
-    The orbit starts from the first observed state, and what drives the system takes its observed values. An orbit
-    that leaves the range starts again from the data, and each of its stays has to stretch as much.
+    Orbits start from observed states, and what drives the system takes its observed values. Each ends if it leaves the
+    range, or once the `exponent` of the data would have stretched a change far. Much longer ones would fall into
+    windows of periodicity, which are dense among chaotic maps, and which no noisy system keeps to.
     """
-    steps, draws = len(system.steps[0]), theta_scaled[0].shape[1]
-    low, high = np.transpose([design.range for design in system.designs])
-    low, high = (low - _MARGIN * (high - low))[:, None], (high + _MARGIN * (high - low))[:, None]
-    change, stays, has_left = _Change(system, draws), np.zeros(draws), np.ones(draws, bool)
-    history = np.zeros((max(system.depths), len(system.members), draws))  # the most recent first
+    steps, draws, members = len(system.steps[0]), len(exponent), range(len(system.members))
+    low, high = np.transpose([design.range for design in system.designs])[..., None]
+    low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+    change, history = _Change(system, draws), np.zeros((max(system.depths), len(members), draws))  # the newest first
+    escapes, expected, has_ended = np.zeros(draws), np.zeros(draws), np.ones(draws, bool)
     for step in range(int(np.clip(steps, *_ORBIT_STEPS))):
-        observed, stays = [own[:, step % steps] for own in system.arguments], stays + has_left
-        for links, own in zip(system.links, observed, strict=True) if has_left.any() else []:
+        observed = [own[:, step % steps] for own in system.arguments]
+        for links, own in zip(system.links, observed, strict=True):
             for slot, (other, lag) in links.items():
-                history[lag - 1, other, has_left] = own[slot]
-        arguments = [
-            [
-                history[links[slot][1] - 1, links[slot][0]] if slot in links else np.full(draws, value)
-                for slot, value in enumerate(own)
-            ]
-            for links, own in zip(system.links, observed, strict=True)
-        ]
+                history[lag - 1, other, has_ended] = own[slot]
+        arguments = [_arguments(system.links[i], observed[i], history) for i in members]
         with np.errstate(all="ignore"):
-            change.step(
-                [
-                    system.slopes(i, theta, own)
-                    for i, (theta, own) in enumerate(zip(theta_scaled, arguments, strict=True))
-                ]
-            )
-            newest = np.array(
-                [
-                    system.next_value(i, theta, own)
-                    for i, (theta, own) in enumerate(zip(theta_scaled, arguments, strict=True))
-                ]
-            )
-        has_left = ~((low <= newest) & (newest <= high)).all(0)
+            change.step([system.slopes(i, theta_scaled[i], arguments[i]) for i in members])
+            newest = np.array([system.next_value(i, theta_scaled[i], arguments[i]) for i in members])
         history = np.concatenate([newest[None], history[:-1]])
-    return change.growth > stays * np.log(_STRETCH)
+        has_left, expected = ~((low <= newest) & (newest <= high)).all(0), np.where(has_ended, 0, expected) + exponent
+        escapes, has_ended = escapes + has_left, has_left | (expected >= np.log(_ORBIT_STRETCH))
+    return change.growth > np.maximum(np.log(_LEAST_STRETCH), escapes * np.log(_STRETCH_BEFORE_LEAVING))
+
+
+def _arguments(links: dict[int, tuple[int, int]], observed: Floats, history: Floats) -> list[Floats]:
+    """Of one member's map: the orbit's own values, and the observed ones of what drives it."""
+    return [
+        history[links[slot][1] - 1, links[slot][0]] if slot in links else np.full(history.shape[2], value)
+        for slot, value in enumerate(observed)
+    ]
