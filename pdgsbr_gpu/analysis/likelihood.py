@@ -72,8 +72,8 @@ def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
     """Fill the trace's `log_likelihood` group, which ArviZ's `loo` reads, and return the trace.
 
     Its `value` is (chain, draw, observation), over every value that ends a transition. For a series of whole numbers it
-    is the logarithm of a probability.
-    The coordinates `series` and `time` say which each is. `model` is needed only for a `Basis`.
+    is the logarithm of a probability. The coordinates `series` and `time` say which each is. `model` is needed only
+    for a `Basis`.
     """
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
     counts = [len(design.positions) for design in fitted.designs]

@@ -17,7 +17,7 @@ from ..model.model import Model, resolved
 from ..model.prior import Prior
 from ..model.structure import MODEL_OPTIONS
 from ..report.text import number_shown
-from ..series.companions import read_companion, read_covariates
+from ..series.companions import read_covariates, read_newer
 from ..series.observed import Observed
 from ..series.read import ReadSeries, read_series
 from ..trace.opening import Trace, open_trace
@@ -36,7 +36,7 @@ def read_files(arguments: Namespace) -> ReadSeries:
 
 def newer_data_from(arguments: Namespace, reading: Mapping[str, Any]) -> ReadSeries:
     """`reading` holds the options that the fitted series were read with. The command's own are always used."""
-    return _announced(read_companion(arguments.files, reading, given(arguments, READER)))
+    return _announced(read_newer(arguments.files, reading, given(arguments, READER)))
 
 
 def _announced(data: ReadSeries) -> ReadSeries:

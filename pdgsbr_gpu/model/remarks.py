@@ -25,18 +25,11 @@ def remarks_on_data(model: Structure) -> list[str]:
     left_out = [f"{cause}. It is left out." for cause in model.left_out.values()]
     far = [remark for design in model.designs for remark in on_far_values(design.series, model.transform)]
     far += [remark for one in model.covariates for remark in on_far_values(one, None)]
-    more_left_out = f"So are {listing(list(model.left_out)[_MOST_NAMED:])}."
-    return [
-        *left_out[:_MOST_NAMED],
-        *([more_left_out] if left_out[_MOST_NAMED:] else []),
-        *far[:_MOST_NAMED],
-        *(
-            [f"{len(far) - _MOST_NAMED:,} more series have such values; `pdgsbr inspect` names them."]
-            if far[_MOST_NAMED:]
-            else []
-        ),
-        *_on_unused_values(model),
-    ]
+    if others := list(model.left_out)[_MOST_NAMED:]:
+        left_out[_MOST_NAMED:] = [f"So are {listing(others)}."]
+    if others := far[_MOST_NAMED:]:
+        far[_MOST_NAMED:] = [f"{len(others):,} more series have such values; `pdgsbr inspect` names them."]
+    return [*left_out, *far, *_on_unused_values(model)]
 
 
 def on_far_values(series: Observed, transform: str | None) -> list[str]:
@@ -67,14 +60,10 @@ def _count(values: Floats) -> int:
 
 
 def values_used(model: Structure) -> str:
-    used, given = (
-        sum(_used(model, one) for one in model.designs),
-        sum(_count(one.series.values) for one in model.designs),
-    )
-    held_out, transitions = (
-        sum(_count(one.held_out) for one in model.designs),
-        sum(len(one.positions) for one in model.designs),
-    )
+    used = sum(_used(model, one) for one in model.designs)
+    given = sum(_count(one.series.values) for one in model.designs)
+    held_out = sum(_count(one.held_out) for one in model.designs)
+    transitions = sum(len(one.positions) for one in model.designs)
     text = f"The fit uses {used:,} of {given:,} values, in {transitions:,} transitions"
     text += f"; {held_out:,} are held out" if held_out else ""
     return text + (f". It leaves out the series {listing(model.left_out, 4)}." if model.left_out else ".")

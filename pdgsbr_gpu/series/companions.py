@@ -1,6 +1,7 @@
 """Reading a file that goes with the series: their covariates, or their newer values."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, flag_of
@@ -8,29 +9,40 @@ from .read import PathLike, ReadSeries, read_series
 
 _OF_SERIES_ALONE = ("series", "value")  # they name what a file of covariates does not hold
 _OF_COLUMNS = ("time", "id", "sheet", "series", "value")  # a file that lacks what they name says so
-_OF_FORM = ("decimal", "header", "skip", "layout")  # they would misread a file of another form, so it must need them
+_OF_FORM = ("decimal", "header", "skip", "layout")  # they would misread a file of another form, so it must ask for them
 
 
 def read_covariates(paths: Sequence[PathLike], options: Mapping[str, Any]) -> ReadSeries:
-    return read_companion(paths, {name: value for name, value in options.items() if name not in _OF_SERIES_ALONE}, {})
+    """With those of the series' `options` that suit them."""
+    options = {name: value for name, value in options.items() if name not in _OF_SERIES_ALONE}
+    return _read_with_some(paths, options, [_OF_FORM], {})
 
 
-def read_companion(paths: Sequence[PathLike], options: Mapping[str, Any], own: Mapping[str, Any]) -> ReadSeries:
-    """With its `own` options, and those of the series' that suit its form. Its notes name the others."""
-    options = {name: value for name, value in options.items() if name not in own}
-    attempts: list[dict[str, Any]] = []
-    for dropped in (_OF_FORM, (), _OF_FORM + _OF_COLUMNS, _OF_COLUMNS, options.keys() - {"missing"}):
-        if (kept := {name: value for name, value in options.items() if name not in dropped}) not in attempts:
-            attempts.append(kept)
-    errors = []
-    for kept in attempts:
-        try:
-            found = read_series(paths, **kept, **own)
-        except InputError as error:
-            errors.append(error)
-            continue
-        if unused := [flag_of(name) for name in options if name not in kept]:
-            found.notes.append(f"read without the series' {', '.join(unused)}")
-        return found
-    # An error that asks for an option that was given is of an attempt without it.
-    raise next((error for error in errors if not any(flag_of(name) in str(error) for name in options)), errors[0])
+def read_newer(paths: Sequence[PathLike], options: Mapping[str, Any], own: Mapping[str, Any]) -> ReadSeries:
+    """With their `own` options, over those that the series were read with, or over the ones of those that suit them."""
+    return _read_with_some(paths, {name: one for name, one in options.items() if name not in own}, [(), _OF_FORM], own)
+
+
+def _read_with_some(
+    paths: Sequence[PathLike], options: Mapping[str, Any], first: Sequence[Collection[str]], own: Mapping[str, Any]
+) -> ReadSeries:
+    """`first` are the sets of options to do without first. The result's notes say which were used."""
+    for dropped in (*first, _OF_FORM + _OF_COLUMNS):
+        with contextlib.suppress(InputError):  # the last attempt has the error to show
+            return _read_as_asked(paths, options, options.keys() - set(dropped), own)
+    return _read_as_asked(paths, options, options.keys() & {"missing"}, own)
+
+
+def _read_as_asked(
+    paths: Sequence[PathLike], options: Mapping[str, Any], used: set[str], own: Mapping[str, Any]
+) -> ReadSeries:
+    """With the options that are `used`, and any other that an error asks for."""
+    try:
+        found = read_series(paths, **{name: options[name] for name in used}, **own)
+    except InputError as error:
+        if asked := {name for name in options.keys() - used if flag_of(name) in str(error)}:
+            return _read_as_asked(paths, options, used | asked, own)
+        raise
+    if used:
+        found.notes.append(f"read with the series' {', '.join(map(flag_of, sorted(used)))}")
+    return found

@@ -159,6 +159,10 @@ def test_covariates_may_still_have_another_form_than_the_series(cli):
     )
     [covariate] = json.loads(pg.open_trace("s")["constant_data"]["model"].item())["covariates"]
     assert covariate["values"] == TABLE["rain"].tolist()
+    Path("rain.csv").write_text(Path("rain.csv").read_text().replace("1980,", "1980,about "))
+    assert (
+        "line 2" in cli("fit", "data.csv", *flags, "--covariates", "rain.csv", "--map", "auto").err
+    )  # and not skipped
 
 
 def test_inspect_takes_groups_and_a_spec_takes_the_papers_tau(cli):
