@@ -44,6 +44,12 @@ def test_a_periodic_window_seen_through_noise_is_not_called_chaotic():
     assert not says_chaos(dynamics_of(pg.read_series(CASES / "period3.txt"))["finding"].item())
 
 
+def test_a_random_walk_is_seldom_said_to_be_stable():
+    found = [finding_for(KINDS["a random walk"], seed) for seed in range(12)]
+    assert sum("stable equilibrium (" in one for one in found) <= stats.binom.isf(FALSE_ALARM, 12, 0.1)
+    assert any("a random walk this long" in one for one in found)
+
+
 def test_white_noise_has_no_cycles():
     claims = sum(says_cycles(finding_for(KINDS["white noise"], seed)) for seed in range(10))
     assert claims <= stats.binom.isf(FALSE_ALARM, 10, 0.05)

@@ -11,6 +11,7 @@ SURE, _LIKELY = 0.95, 0.75
 _SURE_OF_DRIFT = 0.995  # higher, since only series that already seem to trend are asked
 # Over the length: how far below 1 the fitted slope of one random walk in twenty falls (Dickey and Fuller, 1979).
 _WALK_BIAS = 14
+_LEAST_OF_A_WALK = 0.7  # for short series, where that would take in any return at all
 
 
 def in_words(found: Mapping[str, Floats], transitions: int, failed_checks: Sequence[str]) -> str:
@@ -42,15 +43,13 @@ def _of_rest(found: Mapping[str, Floats], transitions: int) -> str:
     chance, modulus, period = found["stable"].mean(), found["eigenvalue"], found["period"]
     claim, more = _claim(chance, "a stable equilibrium", "no stable equilibrium in range", "stability is undecided"), ""
     is_damped = (modulus < 1) & np.isfinite(period)
-    if chance >= _LIKELY and is_damped.any(1).mean() >= SURE * chance:
+    like_a_walk = max(1 - _WALK_BIAS / transitions, _LEAST_OF_A_WALK)
+    swings = is_damped.any(1).mean() / (chance or 1)  # the share of the stable draws that do
+    if chance >= _LIKELY and swings >= SURE:
         more = f", with damped cycles of {np.median(period[is_damped]):.1f} steps"
-    elif chance >= _LIKELY and _is_like_a_walk(modulus[(modulus < 1) & ~is_damped], transitions):
+    elif chance >= _LIKELY and swings < 0.5 and np.median(modulus[modulus < 1]) > like_a_walk:
         claim, more = "Stability is undecided", ": the return is so slow that a random walk this long could show it"
     return f"{claim} (P(stable) = {chance:.2f}){more}."
-
-
-def _is_like_a_walk(modulus: Floats, transitions: int) -> bool:
-    return bool(modulus.size and np.median(modulus) > max(1 - _WALK_BIAS / transitions, 0.7))
 
 
 def _of_drift(found: Mapping[str, Floats]) -> str:
