@@ -9,9 +9,9 @@ import pdgsbr_gpu as pg
 from pdgsbr_gpu.report.html import report
 from pdgsbr_gpu.trace.opening import Trace
 
-from .cases import autoregressions, hardware
-from .table import heading, row
-from .timing import in_turns
+from .shared.cases import autoregressions, hardware
+from .shared.table import heading, row
+from .shared.timing import in_turns
 
 
 def stored_fit(folder: Path, series: int, degree: int) -> Trace:

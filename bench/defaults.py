@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis.convergence import LEAST_ESS, R_HAT_LIMIT
+from pdgsbr_gpu.analysis.diagnostics.convergence import LEAST_ESS, R_HAT_LIMIT
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.model.examples import ALPHAS
 
-from .cases import LYNX_REGIONS, REFERENCE, autoregressions, hardware
+from .shared.cases import LYNX_REGIONS, REFERENCE, autoregressions, hardware
+from .shared.table import heading, row
 from .speed import worst
-from .table import heading, row
 
 HERE = Path(__file__).resolve().parents[1]
 
@@ -78,7 +78,7 @@ def long_cases() -> Iterator[tuple[str, Case]]:
 def fits(checkout: Path, case: Case, seeds: int) -> Floats:
     """(seed, figure): the CPU seconds, the largest R-hat, and the smallest ESS of theta and of p."""
     done = subprocess.run(
-        [sys.executable, "-P", HERE / "bench" / "fits.py"],
+        [sys.executable, "-P", HERE / "bench" / "shared" / "fits.py"],
         input=pickle.dumps((tuple(case), range(seeds))),
         env=os.environ | {"PYTHONPATH": str(checkout)},
         stdout=subprocess.PIPE,

@@ -12,8 +12,8 @@ from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.model.model import resolved
 
-from .cases import example, hardware
-from .table import heading, row
+from .shared.cases import example, hardware
+from .shared.table import heading, row
 
 TUNE, DRAWS = 128, 250
 _SECONDS = 0.25  # the least that a timing of the kernels lasts

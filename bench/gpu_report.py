@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pdgsbr_gpu.version import VERSION
 
-from .cases import hardware
+from .shared.cases import hardware
 
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON = [sys.executable, "-u", "-m"]

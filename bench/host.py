@@ -24,8 +24,8 @@ from pdgsbr_gpu.engine.compiled.cuda import device, runner
 from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.model.model import resolved
 
-from .cases import example, hardware
-from .table import heading, row
+from .shared.cases import example, hardware
+from .shared.table import heading, row
 
 WAVE = 132 * device.RESIDENT_WARPS  # an H100's
 TURNS = 3

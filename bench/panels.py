@@ -18,15 +18,16 @@ from scipy.special import ndtri
 from scipy.stats import gmean
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis.holdout import Scores, levels_for
+from pdgsbr_gpu.analysis.diagnostics.verdict import fit_verdict
+from pdgsbr_gpu.analysis.scoring.holdout import Scores
 from pdgsbr_gpu.analysis.summary import judged_table
-from pdgsbr_gpu.analysis.verdict import fit_verdict
 from pdgsbr_gpu.arrays import Floats
-from pdgsbr_gpu.model.design import transitions
+from pdgsbr_gpu.model.data.design import transitions
+from pdgsbr_gpu.trace.schema import levels_for
 
-from . import panel_data, rivals
-from .panel_data import Panel
-from .table import heading, row
+from .shared import panel_data, rivals
+from .shared.panel_data import Panel
+from .shared.table import heading, row
 
 LEVELS = levels_for(0.9)
 RIVALS = {"pooled AR(4)": rivals.pooled_ar, "AR by AIC": rivals.ar_by_aic, "S-map": rivals.s_map}

@@ -16,19 +16,19 @@ from pdgsbr_gpu.engine.compiled.native import NativeRunner
 from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.model.model import resolved
 
-from .cases import example, hardware
-from .table import heading, row
-from .timing import in_turns
+from .shared.cases import example, hardware
+from .shared.table import heading, row
+from .shared.timing import in_turns
 
 STEPS = {
-    "exchange moves": "count_allocations|exchange_groups|flip",
+    "exchange moves": "count_allocations|exchange_clusters|flip",
     "split and merge": "split_or_merge",
     "p, λ and reindexing": "draw_p|draw_atom_weights|reindex_atoms",
     "slice, or opening atoms": "draw_slice|open_near_atoms",
     "precisions": "draw_precisions",
-    "categorical": "hold_closed|draw_categorical|drop_empty_groups",
+    "categorical": "hold_closed|draw_categorical|drop_empty_clusters",
     "regression and θ": "update_map",
-    "residuals": "square_residuals|total_groups",
+    "residuals": "square_residuals|total_clusters",
     "record": "record_draw",
 }
 # Each with a loop that does nothing else, over independent arguments.

@@ -12,9 +12,9 @@ import pandas as pd
 
 import pdgsbr_gpu as pg
 
-from .cases import hardware
-from .table import heading, row
-from .timing import in_turns
+from .shared.cases import hardware
+from .shared.table import heading, row
+from .shared.timing import in_turns
 
 ROWS = 10**6
 # The options of pandas' writer and reader, and of ours.

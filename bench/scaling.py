@@ -23,9 +23,9 @@ from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.engine.threads import one_blas_thread
 from pdgsbr_gpu.model.model import resolved
 
-from .cases import autoregressions, example, hardware, one_core
-from .table import figure, heading, row
-from .timing import in_turns, quartiles
+from .shared.cases import autoregressions, example, hardware, one_core
+from .shared.table import figure, heading, row
+from .shared.timing import in_turns, quartiles
 
 CHAINS = 4
 SETTLE = 200  # sweeps before a kernel is timed

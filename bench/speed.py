@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis.convergence import R_HAT_LIMIT
-from pdgsbr_gpu.analysis.diagnostics import mixing
+from pdgsbr_gpu.analysis.diagnostics.convergence import R_HAT_LIMIT
+from pdgsbr_gpu.analysis.diagnostics.scalars import mixing
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.backends import why_not
 
-from .cases import example, hardware, lynx, one_core
-from .peers import Run, run_jags, run_numpyro
-from .table import figure, heading, row
+from .shared.cases import example, hardware, lynx, one_core
+from .shared.peers import Run, run_jags, run_numpyro
+from .shared.table import figure, heading, row
 
 
 def run_ours(model: pg.Model, chains: int, draws: int, tune: int, **options: Any) -> Run:

@@ -14,8 +14,8 @@ from pdgsbr_gpu.engine.compiled.native import NativeRunner
 from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.sweeps.spec import read_spec
 
-from .cases import hardware
-from .table import heading, row
+from .shared.cases import hardware
+from .shared.table import heading, row
 
 GRID = Path(__file__).resolve().parents[1] / "launch" / "alpha_grid.toml"
 

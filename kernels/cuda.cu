@@ -3,11 +3,13 @@
 
 using namespace pdgsbr;
 
+constexpr int RESIDENT_WARPS = 16; // of each multiprocessor
+
 extern __shared__ __align__(16) char shared_memory[];
 
 // Each row has `spill_bytes` of `spill`, which begin with its tables. Its working memory follows if there is more,
 // and is otherwise the block's shared memory.
-extern "C" __global__ void __launch_bounds__(team::SIZE, 16)
+extern "C" __global__ void __launch_bounds__(team::SIZE, RESIDENT_WARPS)
     advance(const Row* rows, int64 first_row, Plan plan, const char* problems, char* states, char* records, char* spill,
             int64 spill_bytes) {
   if (plan.sweeps == 0) return; // a test of the launch

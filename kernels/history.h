@@ -8,15 +8,15 @@
 namespace pdgsbr {
 
 // How far a stage has come.
-struct Moment {
+struct StageProgress {
   int64 sweeps;
   int64 batch; // the sweeps in one
 };
 
-INLINE void watch(Watched& one, double value, Moment moment) {
-  if (moment.sweeps == 1) one = {one.median, one.spread, one.median, 0, 0, 0};
+INLINE void watch(MixingStat& one, double value, StageProgress progress) {
+  if (progress.sweeps == 1) one = {one.median, one.spread, one.median, 0, 0, 0};
   one.batch += value > one.threshold;
-  if (moment.sweeps % moment.batch == 0) {
+  if (progress.sweeps % progress.batch == 0) {
     one.total += one.batch;
     one.squares += square(double(one.batch));
     one.batch = 0;
@@ -25,35 +25,35 @@ INLINE void watch(Watched& one, double value, Moment moment) {
   one.median += (value > one.median ? one.spread : -one.spread) / 16;
 }
 
-INLINE int watched_of_pools(const Problem& problem) {
+INLINE int stats_of_pools(const Problem& problem) {
   int count = 0;
   for (int p = 0; p < problem.pool_count; ++p) count += problem.pool[p].terms + SCALES;
   return count;
 }
 
-INLINE void watch(const Problem& problem, const Replica& replica, Chain& chain, Moment moment) {
+INLINE void watch(const Problem& problem, const Replica& replica, Chain& chain, StageProgress progress) {
   team::each(problem.series_count, [&](int j) {
     const SeriesState& state = replica.series[j];
-    for (int l = 0; l < problem.width; ++l) watch(chain.tuning[j].p[l], state.link[l].log_p, moment);
-    for (int a = 0; a < problem.series[j].parameters; ++a) watch(chain.tuning[j].theta[a], state.theta[a], moment);
+    for (int l = 0; l < problem.width; ++l) watch(chain.tuning[j].p[l], state.link[l].log_p, progress);
+    for (int a = 0; a < problem.series[j].parameters; ++a) watch(chain.tuning[j].theta[a], state.theta[a], progress);
   });
   team::one([&] {
-    Watched* next = chain.population.data();
+    MixingStat* next = chain.population.data();
     for (int p = 0; p < problem.pool_count; ++p) {
-      for (int k = 0; k < problem.pool[p].terms; ++k) watch(*next++, replica.pool[p].mean[k], moment);
-      for (int kind = 0; kind < SCALES; ++kind) watch(*next++, log(replica.pool[p].scale[kind]), moment);
+      for (int k = 0; k < problem.pool[p].terms; ++k) watch(*next++, replica.pool[p].mean[k], progress);
+      for (int kind = 0; kind < SCALES; ++kind) watch(*next++, log(replica.pool[p].scale[kind]), progress);
     }
   });
 }
 
 // About how many sweeps make an independent draw of the slowest of some quantities: the F ratio of its variance
 // between batches to that within them. One that never crossed its median, as a constant, counts as 0.
-INLINE double slowness(const Array<Watched>& watched, int count, Moment moment) {
-  const double sweeps = double(moment.sweeps), batch = double(moment.batch), batches = sweeps / batch;
+INLINE double autocorrelation_time(const Array<MixingStat>& stats, int count, StageProgress progress) {
+  const double sweeps = double(progress.sweeps), batch = double(progress.batch), batches = sweeps / batch;
   double slowest = 0;
   for (int i = 0; i < count; ++i) {
-    const double between = watched[i].squares / batch - square(watched[i].total) / sweeps;
-    const double within = watched[i].total - watched[i].squares / batch + 0.5; // as if it had crossed once more
+    const double between = stats[i].squares / batch - square(stats[i].total) / sweeps;
+    const double within = stats[i].total - stats[i].squares / batch + 0.5; // as if it had crossed once more
     slowest = larger(slowest, between / (batches - 1) / (within / (sweeps - batches)));
   }
   return slowest;

@@ -1,6 +1,6 @@
 // The loop that advances a row: one chain, with all its replicas.
 #pragma once
-#include "noise/replicas.h"
+#include "noise/moves/replicas.h"
 #include "record.h"
 #include "sweep.h"
 #include "tuning.h"
@@ -16,41 +16,43 @@ INLINE Allocation allocation_at(const Problem& problem, int64 turn) {
   return problem.paper || turn % SLICE_EVERY == SLICE_EVERY - 1 ? Allocation::SLICED : Allocation::DIRECT;
 }
 
-STEP void advance_replicas(const Problem& problem, Chain& chain, Scratch& scratch, int64 turn, Stream random) {
-  const Pass pass = {everyone(problem), 1, allocation_at(problem, turn), true, true};
+STEP void advance_replicas(const Problem& problem, Chain& chain, Workspace& work, int64 turn, Stream random) {
+  Pass pass = Pass::of_all(problem, 1);
+  pass.allocation = allocation_at(problem, turn);
+  pass.moves_x0 = true;
   for (int rung = 1; rung < problem.replicas; ++rung)
-    make_pass(on_rung(problem, chain, scratch, rung), pass, random.child(rung));
-  exchange_replicas(problem, chain, scratch, int(turn % 2), random.child(0));
+    make_pass(on_rung(problem, chain, work, rung), pass, random.child(rung));
+  exchange_replicas(problem, chain, work, int(turn % 2), random.child(0));
 }
 
-// A visit is a pass for one series alone, which tuning found to be slow. The series take theirs in turn.
+// An extra update is a pass for one series alone, which tuning found to be slow. The series take theirs in turn.
 // A brief one makes no moves: it serves theta, which is held back by the allocations of single observations.
-STEP void visit_series(const Noise& cold, const Chain& chain, int64 n, Stream random) {
-  for (int visit = 0; visit < MOST_VISITS; ++visit)
+STEP void update_slow_series(const Noise& cold, const Chain& chain, int64 n, Stream random) {
+  for (int turn = 0; turn < MOST_UPDATES; ++turn)
     for (int j = 0; j < cold.problem.series_count; ++j) {
-      const int full = share_of(chain.tuning[j].visits, n), brief = share_of(chain.tuning[j].brief_visits, n);
-      if (visit >= full + brief) continue;
-      make_pass(cold, {{j, j + 1}, visit < full ? ROUNDS : 0, Allocation::DIRECT, false, false},
-                random.child(visit).child(j));
+      const int full = share_of(chain.tuning[j].extra_updates, n), brief = share_of(chain.tuning[j].brief_updates, n);
+      if (turn >= full + brief) continue;
+      make_pass(cold, Pass::of_one(j, turn < full ? ROUNDS : 0), random.child(turn).child(j));
     }
 }
 
-// Sweep n. It ends in a pass for every series, which redraws all that the visits integrated out.
-INLINE void sweep(const Problem& problem, Chain& chain, Scratch& scratch, const Stages& stages, int64 n,
-                  Stream random) {
+// Sweep n. It ends in a pass for every series, which redraws all that the extra updates integrated out.
+INLINE void sweep(const Problem& problem, Chain& chain, Workspace& work, const Stages& stages, int64 n, Stream random) {
   if (problem.replicas > 1 && n % REPLICAS_EVERY == 0)
-    advance_replicas(problem, chain, scratch, n / REPLICAS_EVERY, random.child(0));
-  const Noise cold = on_rung(problem, chain, scratch, 0);
-  visit_series(cold, chain, n, random.child(1));
+    advance_replicas(problem, chain, work, n / REPLICAS_EVERY, random.child(0));
+  const Noise cold = on_rung(problem, chain, work, 0);
+  update_slow_series(cold, chain, n, random.child(1));
   for (int turn = 0; turn < share_of(chain.pool_passes, n); ++turn)
-    make_pass(cold, {everyone(problem), 1, Allocation::DIRECT, false, true}, random.child(3).child(turn));
+    make_pass(cold, Pass::of_all(problem, 1), random.child(3).child(turn));
 
-  Pass pass = {everyone(problem), ROUNDS, allocation_at(problem, n), problem.paper || n % 2 == 0, true};
+  Pass pass = Pass::of_all(problem, ROUNDS);
+  pass.allocation = allocation_at(problem, n);
+  pass.moves_x0 = problem.paper || n % 2 == 0;
   pass.is_recorded = stages.are_over(n);
   // A split passes over the observations, and on long series it adds little to tempering.
   if (chain.tempering.cycles > 0 && longest_series(problem) >= LONG_SERIES) pass.rounds = 1;
-  pass.lesson = stages.lesson_at(n);
-  const bool is_ready = chain.tempering.started || pass.lesson != Lesson::NONE;
+  pass.action = stages.action_at(n);
+  const bool is_ready = chain.tempering.started || pass.action != HistogramAction::NONE;
   if (chain.tempering.cycles > 0 && is_ready && pass.allocation == Allocation::DIRECT)
     pass.tempering = &chain.tempering;
   make_pass(cold, pass, random.child(2));
@@ -60,28 +62,28 @@ INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, 
                         char* working_memory, char* tables) {
   const Problem& problem = *reinterpret_cast<const Problem*>(problems + row.problem);
   Chain& chain = *reinterpret_cast<Chain*>(states + row.state);
-  Scratch& scratch = *reinterpret_cast<Scratch*>(working_memory);
+  Workspace& work = *reinterpret_cast<Workspace*>(working_memory);
   double* record = reinterpret_cast<double*>(records + row.record);
-  team::each(int(sizeof(Scratch) / sizeof(int64)),
-             [&](int i) { reinterpret_cast<int64*>(working_memory)[i] = problem.scratch_header[i]; });
+  team::each(int(sizeof(Workspace) / sizeof(int64)),
+             [&](int i) { reinterpret_cast<int64*>(working_memory)[i] = problem.work_header[i]; });
   team::one([&] {
-    scratch.fit.point_at(tables);
-    scratch.bins.point_at(tables + 2 * problem.series_count * RUNGS * sizeof(float));
+    work.fit.point_at(tables);
+    work.bins.point_at(tables + 2 * problem.series_count * RUNGS * sizeof(float));
   });
 
   for (int rung = 0; plan.first_sweep == 0 && rung < problem.replicas; ++rung)
-    start(on_rung(problem, chain, scratch, rung), Stream{row.start_key}.child(rung));
+    start(on_rung(problem, chain, work, rung), Stream{row.start_key}.child(rung));
 
   const Stages stages(plan.tune);
   for (int64 n = plan.first_sweep; n < plan.first_sweep + plan.sweeps; ++n) {
     const Stream random = Stream{row.key}.child(n);
-    sweep(problem, chain, scratch, stages, n, random);
+    sweep(problem, chain, work, stages, n, random);
 
     const int64 past_tuning = n + 1 - plan.tune;
     if (past_tuning > 0 && past_tuning % plan.thin != 0) continue;
-    if (past_tuning <= 0) tune(on_rung(problem, chain, scratch, 0), chain, stages, n);
+    if (past_tuning <= 0) tune(on_rung(problem, chain, work, 0), chain, stages, n);
     else
-      record_draw(on_rung(problem, chain, scratch, 0), chain,
+      record_draw(on_rung(problem, chain, work, 0), chain,
                   record + (past_tuning / plan.thin - 1 - plan.first_draw) * problem.record.size, random.child(4));
     team::one([&] { chain.counters = chain.hot = {}; });
   }

@@ -1,4 +1,4 @@
-// Tuning sets how much a sweep does, from the row's own history: the visits to each series, the passes for
+// Tuning sets how much a sweep does, from the row's own history: the extra updates of each series, the passes for
 // the pools, and the cycles of tempering. The aim is that a few sweeps make an independent draw. All is fixed before
 // the first draw.
 #pragma once
@@ -7,12 +7,12 @@
 
 namespace pdgsbr {
 
-constexpr int MOST_VISITS = 7, FEWEST_CYCLES = 3, MOST_CYCLES = 320;
+constexpr int MOST_UPDATES = 7, FEWEST_CYCLES = 3, MOST_CYCLES = 320;
 
-// The slowness that the effort aims for; see history.h.
+// The autocorrelation time, in sweeps, that tuning aims for; see history.h.
 constexpr double AIM = 4;
 constexpr double AIM_OF_CYCLES = 3.5; // since a mode that is seldom visited hardly shows in a stage
-constexpr double AIM_OF_THETA = 2.5;  // since brief visits cost little
+constexpr double AIM_OF_THETA = 2.5;  // since brief updates cost little
 
 constexpr double AIM_OF_POOLS = 5.5; // since a pass for them costs most of a sweep
 
@@ -45,23 +45,23 @@ public:
     return stage;
   }
 
-  INLINE Moment moment_of(int64 n) const { return {n - end_of(stage_of(n) - 1) + 1, batch}; }
+  INLINE StageProgress progress_of(int64 n) const { return {n - end_of(stage_of(n) - 1) + 1, batch}; }
 
   INLINE bool ends_a_stage(int64 n) const { return n + 1 == end_of(stage_of(n)); }
 
   // The histogram takes in every fourth sweep, and starts afresh in each stage but the last.
-  INLINE Lesson lesson_at(int64 n) const {
-    if (n >= tune || n % 4 != 0 || are_too_short() || stage_of(n) == 0) return Lesson::NONE;
-    return moment_of(n).sweeps <= 4 && stage_of(n) < LAST_STAGE ? Lesson::AFRESH : Lesson::ADD;
+  INLINE HistogramAction action_at(int64 n) const {
+    if (n >= tune || n % 4 != 0 || are_too_short() || stage_of(n) == 0) return HistogramAction::NONE;
+    return progress_of(n).sweeps <= 4 && stage_of(n) < LAST_STAGE ? HistogramAction::AFRESH : HistogramAction::ADD;
   }
 };
 
-// A fraction of a visit is a whole one in some of the sweeps.
-INLINE int share_of(double visits, int64 n) { return int(int64(visits * double(n + 1)) - int64(visits * double(n))); }
+// A fraction of an update is a whole one in some of the sweeps.
+INLINE int share_of(double passes, int64 n) { return int(int64(passes * double(n + 1)) - int64(passes * double(n))); }
 
-// Slowness is measured roughly, so the effort goes only part of the way that it points.
-INLINE double adjusted(double effort, double slowness, double aim) {
-  return effort * pow(smaller(larger(slowness / aim, 0.5), 8.0), 0.75);
+// The time is measured roughly, so the effort goes only part of the way that it points.
+INLINE double adjusted(double effort, double time, double aim) {
+  return effort * pow(smaller(larger(time / aim, 0.5), 8.0), 0.75);
 }
 
 // How far the residuals are from one normal for each series, summed over the observations. Each adds the amount by
@@ -82,71 +82,71 @@ STEP double unevenness(const Noise& noise) {
 }
 
 // On long series, and where the noise has several scales, p has modes, and a chain that is caught in one may look
-// quick. Under a Gamma prior it is for replicas to guard short series of geometric weights. `slowness` is what p's
-// would be without visits.
-INLINE bool needs_tempering(const Noise& noise, double slowness) {
+// quick. Under a Gamma prior it is for replicas to guard short series of geometric weights. The `time` is what p's
+// would be without extra updates.
+INLINE bool needs_tempering(const Noise& noise, double time) {
   if (longest_series(noise.problem) >= LONG_SERIES) return true;
-  // A crowd's many observations show up the least unevenness, but only scales far apart give it modes.
-  const double enough = noise.problem.crowd < 0 ? 120 : 0.4 * all_observations(noise.problem);
-  if (unevenness(noise) < enough) return slowness > 20 * AIM;
-  return noise.prior.live < 1 || noise.problem.dirichlet || slowness > 1.5 * AIM;
+  // A common measure's many observations show up the least unevenness, but only scales far apart give it modes.
+  const double enough = noise.problem.common < 0 ? 120 : 0.4 * all_observations(noise.problem);
+  if (unevenness(noise) < enough) return time > 20 * AIM;
+  return noise.prior.live < 1 || noise.problem.dirichlet || time > 1.5 * AIM;
 }
 
 // In a sweep with tempering. Each descent from the hottest rung may bring another mode. Short series also find theirs
-// by moves, and on the longest a descent takes very many cycles. Noise of many groups has the most modes.
+// by moves, and on the longest a descent takes very many cycles. Noise of many clusters has the most modes.
 INLINE double descents_wanted(const Noise& noise) {
   const int longest = longest_series(noise.problem);
   if (longest < LONG_SERIES) return 0.13;
-  double groups = 0;
-  for (int j = 0; j < noise.problem.series_count; ++j) groups += noise.replica.series[j].groups;
-  const double richness = square(groups / noise.problem.series_count / 4);
+  double clusters = 0;
+  for (int j = 0; j < noise.problem.series_count; ++j) clusters += noise.replica.series[j].clusters;
+  const double richness = square(clusters / noise.problem.series_count / 4);
   return smaller(0.35, 700.0 / longest + 0.03) * smaller(larger(richness, 1.0), 3.0);
 }
 
-// `slowness` is that of the slowest series' p.
-INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double slowness, int stage) {
+// `time` is that of the slowest series' p.
+INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double time, int stage) {
   if (tempering.cycles == 0) {
-    const bool is_needed = needs_tempering(noise, stage > 1 ? slowness : 0);
+    const bool is_needed = needs_tempering(noise, stage > 1 ? time : 0);
     return is_needed && stage < LAST_STAGE ? larger(FEWEST_CYCLES, noise.problem.measure_count) : 0;
   }
   if (stage == LAST_STAGE && tempering.handovers.accepted * 50 < tempering.handovers.tried) return 0; // of no use
   const double for_descents = descents_wanted(noise) * tempering.descents.tried / (tempering.descents.accepted + 1.0);
   // In the first stage p is still finding its modes, which says little of how it moves among them.
-  const double for_p = stage > 1 ? adjusted(tempering.cycles, slowness, AIM_OF_CYCLES) : tempering.cycles;
+  const double for_p = stage > 1 ? adjusted(tempering.cycles, time, AIM_OF_CYCLES) : tempering.cycles;
   return int(smaller(larger(larger(for_descents, for_p) + 0.5, double(FEWEST_CYCLES)), double(MOST_CYCLES)));
 }
 
-// A visit redraws the series' shared measures, which costs as much as they have members.
-INLINE bool can_visit(const Problem& problem) {
-  return problem.mixture && (problem.crowd < 0 || problem.series_count <= MANY_SERIES);
+// A series' update redraws the series' shared measures, which costs as much as they have members.
+INLINE bool can_update_alone(const Problem& problem) {
+  return problem.mixture && (problem.common < 0 || problem.series_count <= MANY_SERIES);
 }
 
-INLINE double visits_for(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_VISITS)); }
+INLINE double extra_of(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_UPDATES)); }
 
-// At the end of a stage. Tempering or else full visits look after p, and brief ones after theta.
-INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int stage) {
+// At the end of a stage. Tempering or else full updates look after p, and brief ones after theta.
+INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress progress, int stage) {
   const Problem& problem = noise.problem;
   Tempering& tempering = chain.tempering;
-  const auto slowness_of_p = [&](int j) { return slowness(chain.tuning[j].p, problem.width, moment); };
+  const auto time_of_p = [&](int j) { return autocorrelation_time(chain.tuning[j].p, problem.width, progress); };
   if (problem.tempered_atoms > 0) {
     double slowest = 0;
     for (int j = 0; j < problem.series_count; ++j) {
-      const double passes = tempering.cycles > 0 ? 1 : 1 + chain.tuning[j].visits;
-      slowest = larger(slowest, passes * slowness_of_p(j));
+      const double passes = tempering.cycles > 0 ? 1 : 1 + chain.tuning[j].extra_updates;
+      slowest = larger(slowest, passes * time_of_p(j));
     }
     tempering.cycles = next_cycles(noise, tempering, slowest, stage);
     tempering.handovers = tempering.descents = {};
   }
-  const double of_pools = slowness(chain.population, watched_of_pools(problem), moment);
+  const double of_pools = autocorrelation_time(chain.population, stats_of_pools(problem), progress);
   if (problem.series_count > MANY_SERIES) chain.pool_passes = problem.pool_count > 0;
-  else if (stage > 0) chain.pool_passes = visits_for(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
-  for (int j = 0; j < problem.series_count && can_visit(problem) && stage > 0; ++j) {
+  else if (stage > 0) chain.pool_passes = extra_of(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
+  for (int j = 0; j < problem.series_count && can_update_alone(problem) && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
-    const double passes = 1 + tuning.visits, all_passes = passes + tuning.brief_visits;
-    const double of_theta = slowness(tuning.theta, problem.series[j].parameters, moment);
-    tuning.visits = visits_for(tempering.cycles > 0 ? 1 : adjusted(passes, slowness_of_p(j), AIM));
-    const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // no visit speeds a pool
-    tuning.brief_visits = larger(visits_for(adjusted(all_passes, of_theta, aim)) - tuning.visits, 0.0);
+    const double passes = 1 + tuning.extra_updates, all_passes = passes + tuning.brief_updates;
+    const double of_theta = autocorrelation_time(tuning.theta, problem.series[j].parameters, progress);
+    tuning.extra_updates = extra_of(tempering.cycles > 0 ? 1 : adjusted(passes, time_of_p(j), AIM));
+    const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // none speeds a pool
+    tuning.brief_updates = larger(extra_of(adjusted(all_passes, of_theta, aim)) - tuning.extra_updates, 0.0);
   }
 }
 
@@ -154,9 +154,9 @@ INLINE void adjust_effort(const Noise& noise, Chain& chain, Moment moment, int s
 STEP void tune(const Noise& noise, Chain& chain, const Stages& stages, int64 n) {
   if (!noise.problem.adapts || stages.are_too_short()) return;
   const int stage = stages.stage_of(n);
-  const Moment moment = stages.moment_of(n);
-  watch(noise.problem, noise.replica, chain, moment);
-  if (stages.ends_a_stage(n)) team::one([&] { adjust_effort(noise, chain, moment, stage); });
+  const StageProgress progress = stages.progress_of(n);
+  watch(noise.problem, noise.replica, chain, progress);
+  if (stages.ends_a_stage(n)) team::one([&] { adjust_schedule(noise, chain, progress, stage); });
 }
 
 } // namespace pdgsbr

@@ -11,11 +11,11 @@ from .version import VERSION as __version__
 if TYPE_CHECKING:
     from . import plots as plots
     from .analysis.checks.check import check as check
-    from .analysis.compare import compare as compare
     from .analysis.forecast import forecast as forecast
-    from .analysis.holdout import score as score
-    from .analysis.likelihood import log_likelihood as log_likelihood
     from .analysis.one_step import predict as predict
+    from .analysis.scoring.compare import compare as compare
+    from .analysis.scoring.holdout import score as score
+    from .analysis.scoring.likelihood import log_likelihood as log_likelihood
     from .analysis.stability.dynamics import dynamics as dynamics
     from .analysis.summary import summary as summary
     from .errors import BackendError as BackendError
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .model.maps import Polynomial as Polynomial
     from .model.maps import Rational as Rational
     from .model.model import Model as Model
-    from .model.prior import Prior as Prior
+    from .model.priors.prior import Prior as Prior
     from .model.simulate import simulate as simulate
     from .run.sample import sample as sample
     from .series.read import read_series as read_series
@@ -43,21 +43,21 @@ _HOMES = {
     "Model": "model.model",
     "Notice": "errors",
     "Polynomial": "model.maps",
-    "Prior": "model.prior",
+    "Prior": "model.priors.prior",
     "Rational": "model.maps",
     "backtest": "sweeps.backtest",
     "check": "analysis.checks.check",
-    "compare": "analysis.compare",
+    "compare": "analysis.scoring.compare",
     "dynamics": "analysis.stability.dynamics",
     "forecast": "analysis.forecast",
     "grid": "sweeps.grid",
-    "log_likelihood": "analysis.likelihood",
+    "log_likelihood": "analysis.scoring.likelihood",
     "open_trace": "trace.opening",
     "predict": "analysis.one_step",
     "read_series": "series.read",
     "resume": "sweeps.resume",
     "sample": "run.sample",
-    "score": "analysis.holdout",
+    "score": "analysis.scoring.holdout",
     "select": "trace.select",
     "simulate": "model.simulate",
     "summary": "analysis.summary",

@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
@@ -58,8 +58,11 @@ def resuming(store: object = None, draws: int | None = None) -> str:
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
-    quoted = [repr(str(name)) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+    return first_few([repr(str(name)) for name in names], most)
+
+
+def first_few(items: Sequence[str], most: int = 6) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:

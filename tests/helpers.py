@@ -18,7 +18,7 @@ from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.compiler import find_compiler
 from pdgsbr_gpu.engine.draws import draws_in_memory
 from pdgsbr_gpu.engine.prepare import problem_of
-from pdgsbr_gpu.engine.problem import Effort
+from pdgsbr_gpu.engine.problem import UpdateSchedule
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.store.location import Location
 
@@ -27,7 +27,7 @@ EXACT = {case["name"]: case for case in json.loads((ROOT / "tests/reference/exac
 CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "pdgsbr_gpu"]
 SIZES = {"native": (64, 1500), "cuda": (256, 1500), "numpy": (192, 120)}  # chains and draws
-TEMPERED = {"effort": Effort(cycles=1), "tune": 128}  # options of `draws_of`
+TEMPERED = {"updates": UpdateSchedule(cycles=1), "tune": 128}  # options of `draws_of`
 FALSE_ALARM = 1e-5  # the chance that one statistical assertion fails on correct code
 
 try:
@@ -76,13 +76,15 @@ def problem_for(model, replicas="auto", sampler="collapsed"):
 
 def under_base(model, base):
     """The resolved model, with a base measure that no `Prior` can state."""
-    return resolved(model).under(replace(resolved(model).prior, base=base, ties=[None] * len(model.names)))
+    return resolved(model).under(replace(resolved(model).prior, base=base, rounding=[None] * len(model.names)))
 
 
-def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed", effort=None):
-    """Each model's variables, by name. With no tuning a sweep has no visits and no tempering, unless `effort` has."""
+def draws_of(
+    backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed", updates=None
+):
+    """Each model's variables, by name. With no tuning a sweep has only the extra updates and tempering of `updates`."""
     batch = Batch(
-        [replace(problem_for(model, replicas, sampler), effort=effort) for model in models],
+        [replace(problem_for(model, replicas, sampler), updates=updates) for model in models],
         chains,
         seed=0,
         tune=tune,
@@ -156,7 +158,7 @@ def varied_problems():
             ),
             "shrunk alone": problem_for(pg.Model(data, pg.Polynomial(2, 2), prior=pg.Prior(shrink=True)), 1),
             "Dirichlet weights": problem_for(pg.Model(gapped, pg.Polynomial(2), weights="dirichlet"), 2),
-            "a crowd of far Dirichlet atoms": problem_for(
+            "common noise on far Dirichlet atoms": problem_for(
                 pg.Model(
                     data,
                     pg.Polynomial(0),

@@ -100,3 +100,9 @@ def test_the_kernels_noise_and_map_meet_only_in_the_core(folder):
 def test_the_weight_laws_and_the_coefficient_prior_have_one_header_each(words, home):
     users = {path.name for path in (ROOT / "kernels").rglob("*.h") if re.search(words, path.read_text())}
     assert users == {*home, "layout.h"}
+
+
+def test_no_folder_of_source_is_crowded():
+    folders = [path for top in ("pdgsbr_gpu", "kernels", "launch", "bench") for path in (ROOT / top).glob("**/")]
+    counts = {one: sum(path.is_file() for path in one.iterdir()) for one in folders if one.name != "__pycache__"}
+    assert [folder.name for folder, count in counts.items() if count > 16] == ["cli"]

@@ -42,13 +42,19 @@ struct Link {
   int measure;
 };
 
+// One factor of a monomial: a power of the series' value, `lag` + 1 steps back.
+struct TermFactor {
+  int lag;
+  int power;
+};
+
 // The observations are the `body`, whose lagged values are data, then the `initial` ones, whose
 // lagged values include x0, then padding. `design` is zero outside the body.
 struct Series {
   int body;
   int initial;
   int padded;
-  int start; // of this series in Scratch::bound
+  int start; // of this series in Workspace::bound
   int lag;
   int terms;      // coefficients in which the map is linear
   int parameters; // those, then a denominator's
@@ -56,10 +62,10 @@ struct Series {
   int degree;
   int prior_rows;
   int influentials;
-  int capacity;    // of SeriesState::group
-  int blurred;     // 1 if it has `blur`
+  int capacity;    // of SeriesState::cluster
+  int is_rounded;  // 1 if it has `rounding`
   int pool;        // -1 if it is in none
-  int64 kept;      // where it starts in Scratch::pooled
+  int64 kept;      // where it starts in Workspace::pooled
   double jitter;   // how far theta starts from the pilot
   double clip_low; // nonlinear terms see lagged values held within these
   double clip_high;
@@ -68,16 +74,17 @@ struct Series {
   double near_low; // the part of it where x0 starts, and where its modes are looked for
   double near_high;
   Array<Link> link;
-  Array<double> design;    // (parameter, padded)
-  Array<double> target;    // (padded)
-  Array<double> blur;      // (padded): added to each squared residual, where values tie
-  Array<double> prior_row; // (prior_rows, terms + 1): the normal prior, as rows of unit weight
-  Array<double> pilot;     // (parameter): a least-squares fit
-  Array<double> to_scaled; // (monomial, parameter)
-  Array<double> direction; // (term, term): the change in theta that moves one reported coefficient
-  Array<double> first;     // (initial): the first values, scaled like x0
-  Array<int> influential;  // (influentials): observations of high leverage, the highest most often
-  Array<int> exponent;     // (monomial, lag)
+  Array<double> design;     // (parameter, padded)
+  Array<double> target;     // (padded)
+  Array<double> rounding;   // (padded): added to each squared residual, where values tie
+  Array<double> prior_row;  // (prior_rows, terms + 1): the normal prior, as rows of unit weight
+  Array<double> pilot;      // (parameter): a least-squares fit
+  Array<double> to_scaled;  // (monomial, parameter)
+  Array<double> direction;  // (term, term): the change in theta that moves one reported coefficient
+  Array<double> first;      // (initial): the first values, scaled like x0
+  Array<int> influential;   // (influentials): observations of high leverage, the highest most often
+  Array<TermFactor> factor; // of each monomial in turn
+  Array<int> first_factor;  // (monomial + 1)
 };
 
 // Series whose coefficients come from one population; see map/pool/. Their theta is in standard units.
@@ -141,7 +148,7 @@ struct Problem {
   int measure_count;
   int pool_count;
   int width;         // links of each series
-  int crowd;         // the measure of all series under common noise, or -1; see noise/crowd.h
+  int common;        // the measure of all series under common noise, or -1; see noise/common_measure.h
   int partners;      // the length of a series' record of what it shares
   int records_pools; // 0 if there are none, or they only serve to shrink single series
   int replicas;
@@ -149,14 +156,14 @@ struct Problem {
   int dirichlet;      // 0 for geometric weights
   int paper;          // 1 for the paper's scheme: no moves, and theta one coefficient at a time
   int tempered_atoms; // of each measure: a multiple of 4, or 0 where tempering is never tried
-  int adapts;         // 1 unless the effort that a chain starts with is to be kept
+  int adapts;         // 1 unless the updates that a chain starts with are to be kept
   int recorded_atoms;
   RecordLayout record;
   Array<Series> series;
   Array<Measure> measure;
   Array<Pool> pool;
   Array<BaseMeasure> ladder;
-  Array<int64> scratch_header; // the bytes of a Scratch
+  Array<int64> work_header; // the bytes of a Workspace
 };
 
 // ---- The state of one row ----
@@ -174,7 +181,7 @@ struct Totals {
 };
 
 // The observations of one series on one atom.
-struct Group {
+struct Cluster {
   Place place;
   Totals totals;
   double log_precision;
@@ -189,11 +196,11 @@ struct LinkState {
 };
 
 struct SeriesState {
-  int groups;
+  int clusters;
   double leaning; // on its pool, as of the last draw
-  Array<Group> group;
+  Array<Cluster> cluster;
   Array<LinkState> link;
-  Array<int> label;      // (padded): each observation's group, and -1 for padding
+  Array<int> label;      // (padded): each observation's cluster, and -1 for padding
   Array<double> squared; // (padded): each residual, squared
   Array<double> theta;   // (parameter)
   Array<double> x0;      // (lag): the most recent first
@@ -216,7 +223,7 @@ struct Replica {
   Array<SeriesState> series;
   Array<MeasureState> measure;
   Array<PoolState> pool;
-  Array<Totals> tally; // (WINDOW + 1), if there is a crowd
+  Array<Totals> tally; // (WINDOW + 1), under common noise
 };
 
 struct Rate {
@@ -263,7 +270,7 @@ struct Tempering {
 };
 
 // One quantity over a stage of tuning, which is cut into batches of sweeps; see history.h.
-struct Watched {
+struct MixingStat {
   double median;    // a running estimate
   double spread;    // the same, of the distance from it
   double threshold; // the median when the stage began
@@ -273,10 +280,10 @@ struct Watched {
 };
 
 struct SeriesTuning {
-  double visits; // in a sweep, on average
-  double brief_visits;
-  Array<Watched> p;     // (link)
-  Array<Watched> theta; // (parameter)
+  double extra_updates; // in a sweep, on average
+  double brief_updates;
+  Array<MixingStat> p;     // (link)
+  Array<MixingStat> theta; // (parameter)
 };
 
 struct Chain {
@@ -286,38 +293,44 @@ struct Chain {
   Array<Replica> replica;
   Array<SeriesTuning> tuning; // (series)
   Tempering tempering;
-  double pool_passes;        // in a sweep, on average, before its last pass
-  Array<Watched> population; // each pool's coefficients, and then its scales
+  double pool_passes;           // in a sweep, on average, before its last pass
+  Array<MixingStat> population; // each pool's coefficients, and then its scales
 };
 
 // ---- Working memory: nothing in it outlives a sweep ----
 
-// A group that the categorical draw may choose; see categorical.h.
+// A cluster that the categorical draw may choose; see categorical.h.
 struct Candidate {
   float level;
   float decay;
   float half_precision;
   float atom;
-  int group;
+  int cluster;
 };
 
+// What one worker needs for the series in its hands. No phase of a pass leaves anything here for the next.
 struct Scratch {
   int candidates;
+  Array<int> proposed;        // (padded): labels after a split
+  Array<double> precision;    // (padded): of each observation of the series whose map is being drawn
+  Array<double> tangent;      // (parameter + 1, padded), for rational maps
+  Array<Candidate> candidate; // (width * WINDOW)
+  Array<double> factor;       // (parameter, parameter + 1)
+  Array<double> trial;        // the same
+  Array<double> row;          // (parameter + 1)
+  Array<double> vector;       // (parameter)
+  Array<double> coefficient;  // (monomial)
+  Array<double> polynomial;   // (degree + 1)
+  Array<double> x0;           // (lag)
+};
+
+// What the phases of a pass leave for each other. Each series and each measure has its own part.
+struct Workspace {
+  Scratch scratch;             // of the row's one worker
   Array<float> bound;          // (every series' padded): the slice bounds
-  Array<int> proposed;         // (padded): labels after a split
-  Array<double> precision;     // (padded): of each observation of the series whose map is being drawn
-  Array<double> tangent;       // (parameter + 1, padded), for rational maps
   Array<double> log_precision; // (measure, WINDOW)
   Array<double> log_weight;    // the same, under Dirichlet weights
-  Array<double> stick;         // the same; see noise/dirichlet.h
-  Array<Candidate> candidate;  // (width * WINDOW)
-  Array<double> factor;        // (parameter, parameter + 1)
-  Array<double> trial;         // the same
-  Array<double> row;           // (parameter + 1)
-  Array<double> vector;        // (parameter)
-  Array<double> coefficient;   // (monomial)
-  Array<double> polynomial;    // (degree + 1)
-  Array<double> x0;            // (lag)
+  Array<double> stick;         // the same; see noise/weights/dirichlet.h
   Array<double> pooled;        // each pooled series' part; see map/pool/member.h
   Array<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
   Array<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
@@ -341,7 +354,7 @@ struct Plan {
   int64 tune;
   int64 thin;
   int64 first_draw;
-  int64 table_bytes; // of Scratch::fit and bins, which lie apart: they would not fit a GPU's shared memory
+  int64 table_bytes; // of Workspace::fit and bins, which lie apart: they would not fit a GPU's shared memory
 };
 
 } // namespace pdgsbr

@@ -88,7 +88,7 @@ template <class Work> INLINE auto from_one(Work work) {
   return of_member(result, 0);
 }
 
-// Items in any order: series, measures or groups.
+// Items in any order: series, measures or clusters.
 template <class Work> INLINE void each(int count, Work work) {
   barrier();
   for (int i = member(); i < count; i += SIZE) work(i);

@@ -78,24 +78,24 @@ public:
   }
 
   // A jump between the modes of x0[newest]. That moves the modes of the older coordinates, so it
-  // redraws those too. A mode may need another noise scale, so the offer stands or falls with it.
-  INLINE bool jump(int newest, const Offer& offer, Stream& random) {
+  // redraws those too. A mode may need another noise scale, so the proposal stands or falls with it.
+  INLINE bool jump(int newest, const PrecisionProposal& proposal, Stream& random) {
     const int lag = map.series.lag;
     team::one([&] { predict_map(map, body); });
-    RootProposal proposal = roots_for(map, newest, map.x0);
-    double log_ratio = offer.log_ratio + proposal.log_density(map.x0[newest]);
+    RootProposal roots = roots_for(map, newest, map.x0);
+    double log_ratio = proposal.log_ratio + roots.log_density(map.x0[newest]);
     for (int l = newest + 1; l < lag; ++l) log_ratio += roots_for(map, l, map.x0).log_density(map.x0[l]);
 
-    const double old_precision = map.precision[offer.observation];
-    team::one([&] { map.precision[offer.observation] = offer.precision; });
+    const double old_precision = map.precision[proposal.observation];
+    team::one([&] { map.precision[proposal.observation] = proposal.precision; });
     for (int l = newest; l < lag; ++l) {
-      if (l > newest || offer.differs) proposal = roots_for(map, l, proposed);
-      const double drawn = proposal.draw(random);
+      if (l > newest || proposal.differs) roots = roots_for(map, l, proposed);
+      const double drawn = roots.draw(random);
       team::one([&] { proposed[l] = drawn; });
-      log_ratio -= proposal.log_density(drawn);
+      log_ratio -= roots.log_density(drawn);
     }
     const bool accepted = consider(log_ratio, random);
-    if (!accepted) team::one([&] { map.precision[offer.observation] = old_precision; });
+    if (!accepted) team::one([&] { map.precision[proposal.observation] = old_precision; });
     return accepted;
   }
 
@@ -110,10 +110,10 @@ public:
   }
 };
 
-// Returns whether the offer was accepted. Adds the initial observations to `factor`.
-STEP bool draw_initial(const Map& map, Factor factor, int newest, const Offer& offer, Stream random) {
+// Returns whether the proposal was accepted. Adds the initial observations to `factor`.
+STEP bool draw_initial(const Map& map, Factor factor, int newest, const PrecisionProposal& proposal, Stream random) {
   InitialValues values(map, factor);
-  const bool jumped = values.jump(newest, offer, random);
+  const bool jumped = values.jump(newest, proposal, random);
   for (int step = 0; step < smaller(map.series.lag, 4); ++step) values.walk(random);
   team::one([&] { add_initial_rows(map, map.x0, factor); });
   return jumped;

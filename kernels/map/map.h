@@ -1,7 +1,7 @@
 // What the steps on the map work on, and the map at the observations whose lagged values include x0.
 // Everywhere else the design matrix holds it. The map is (X theta) / Q, and Q = 1 + Z phi unless it is a polynomial.
 #pragma once
-#include "../core/meeting.h"
+#include "../core/interface.h"
 #include "factor.h"
 
 namespace pdgsbr {
@@ -12,6 +12,7 @@ struct Map {
   double* theta;     // (parameter)
   double* x0;        // (lag)
   double* precision; // (padded): each observation's, from the noise
+  Workspace& work;
   Scratch& scratch;
   Counters& counters;
   const Pool* pool; // or null, and then so is `population`
@@ -23,21 +24,29 @@ struct Map {
 INLINE bool is_tied(const Pool* pool) { return pool && !pool->is_partial && pool->members > 1; }
 
 // Where a pooled series keeps the regression on its observations alone, until its pool is drawn.
-INLINE Factor kept_factor(const Series& series, const Scratch& scratch) {
-  return {&scratch.pooled[series.kept], series.terms};
+INLINE Factor kept_factor(const Series& series, const Workspace& work) {
+  return {&work.pooled[series.kept], series.terms};
 }
 
 INLINE bool is_rational(const Series& series) { return series.parameters > series.terms; }
 
+// The sum of monomial t's powers, from `lag` back.
+INLINE int power_from(const Series& series, int t, int lag) {
+  int total = 0;
+  for (int f = series.first_factor[t]; f < series.first_factor[t + 1]; ++f)
+    if (series.factor[f].lag >= lag) total += series.factor[f].power;
+  return total;
+}
+
 // Monomial t at initial observation i, over its `lags` most recent lagged values.
 INLINE double monomial(const Series& series, int t, int i, const double* x0, int lags) {
-  int degree = 0;
-  for (int l = 0; l < series.lag; ++l) degree += series.exponent[t * series.lag + l];
+  const bool is_clipped = power_from(series, t, 0) > 1;
   double value = 1;
-  for (int l = 0; l < lags; ++l) {
+  for (int f = series.first_factor[t]; f < series.first_factor[t + 1] && series.factor[f].lag < lags; ++f) {
+    const int l = series.factor[f].lag;
     double lagged = l < i ? series.first[i - 1 - l] : x0[l - i];
-    if (degree > 1) lagged = smaller(larger(lagged, series.clip_low), series.clip_high);
-    for (int e = series.exponent[t * series.lag + l]; e > 0; --e) value *= lagged;
+    if (is_clipped) lagged = smaller(larger(lagged, series.clip_low), series.clip_high);
+    for (int e = series.factor[f].power; e > 0; --e) value *= lagged;
   }
   return value;
 }

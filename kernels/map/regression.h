@@ -50,7 +50,7 @@ INLINE const double* linear_design(const Map& map) {
 
 INLINE Factor regress_data(const Map& map) {
   const Factor factor = regress(map, linear_design(map), map.series.terms, map.series.target.data());
-  if (map.pool) team::one([&] { kept_factor(map.series, map.scratch).copy(factor); });
+  if (map.pool) team::one([&] { kept_factor(map.series, map.work).copy(factor); });
   return factor;
 }
 

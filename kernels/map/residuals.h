@@ -24,9 +24,9 @@ STEP void square_residuals(const Map& map, double* squared) {
       SIMD for (int v = 0; v < team::LANES; ++v) squared[i + v] = square(residual[v]);
     });
   }
-  if (series.blurred) {
-    const double* blur = series.blur.data();
-    team::each_observation(0, series.padded, [=](int64 i) { squared[i] += blur[i]; });
+  if (series.is_rounded) {
+    const double* rounding = series.rounding.data();
+    team::each_observation(0, series.padded, [=](int64 i) { squared[i] += rounding[i]; });
   }
   team::one([&] {
     for (int i = 0; i < series.initial; ++i) {

@@ -9,19 +9,19 @@
 
 namespace pdgsbr {
 
-// Each member of the team holds some of the anchors. A warp has each twice.
+// Each member of the team holds some of the starting points. A warp has each twice.
 class RootProposal {
-  static constexpr int ANCHORS = 16, HELD = team::LANES, NEWTON_STEPS = 7;
+  static constexpr int STARTS = 16, HELD = team::LANES, NEWTON_STEPS = 7;
   static constexpr double UNIFORM_SHARE = 0.15;
   double low, high, centre[HELD], scale[HELD];
-  static_assert(team::SIZE * HELD % ANCHORS == 0, "every anchor is held as often");
+  static_assert(team::SIZE * HELD % STARTS == 0, "every starting point is held as often");
 
 public:
   // `polynomial` is the map less the observation, and `noise` that observation's standard deviation.
   STEP RootProposal(const Series& series, const double* polynomial, double noise) : low(series.low), high(series.high) {
     const double range = series.near_high - series.near_low;
-    const int first = team::member() * HELD % ANCHORS;
-    for (int v = 0; v < HELD; ++v) centre[v] = series.near_low + range * (first + v + 0.5) / ANCHORS;
+    const int first = team::member() * HELD % STARTS;
+    for (int v = 0; v < HELD; ++v) centre[v] = series.near_low + range * (first + v + 0.5) / STARTS;
     for (int step = 0; step < NEWTON_STEPS; ++step) {
       double value[HELD] = {}, slope[HELD] = {}, bend[HELD] = {};
       for (int e = series.degree; e >= 0; --e) {
@@ -39,14 +39,14 @@ public:
       }
     }
     // Away from the data the map itself is uncertain, and its modes are wider than the noise makes
-    // them. Neighbouring anchors mostly find the same root, so they differ in width.
+    // them. Neighbouring starting points mostly find the same root, so they differ in width.
     const double widths[] = {1.3, 10, 1.3, 100};
     for (int v = 0; v < HELD; ++v) scale[v] = smaller(widths[(first + v) % 4] * noise / sqrt(scale[v]), range / 8);
   }
 
   INLINE double draw(Stream& random) const {
     if (random.uniform() < UNIFORM_SHARE) return low + (high - low) * random.uniform();
-    const int v = random.below(ANCHORS);
+    const int v = random.below(STARTS);
     const double u = 2 * random.uniform() - 1;
     return team::of_member(centre[v % HELD] + scale[v % HELD] * u / sqrt(1 - u * u), v / HELD);
   }
@@ -75,7 +75,7 @@ INLINE RootProposal roots_for(const Map& map, int l, const double* x0) {
     const double target = series.target[series.body + i];
     if (!is_rational(series)) polynomial[0] = -target;
     for (int t = 0; t < series.monomials; ++t)
-      polynomial[series.exponent[t * series.lag + oldest]] +=
+      polynomial[power_from(series, t, oldest)] +=
           (t < series.terms ? 1 : -target) * map.scratch.coefficient[t] * monomial(series, t, i, x0, oldest);
   });
   return RootProposal(series, polynomial, i < series.initial ? 1 / sqrt(map.precision[series.body + i]) : 1);

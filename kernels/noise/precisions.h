@@ -2,7 +2,7 @@
 // categorical draw will look at.
 #pragma once
 #include "base_measure.h"
-#include "groups.h"
+#include "clusters.h"
 
 namespace pdgsbr {
 
@@ -10,18 +10,18 @@ STEP void draw_precisions(const Noise& noise, Scope scope, Stream streams) {
   each_measure(noise, scope, [&](int m) {
     const Measure& measure = noise.problem.measure[m];
     const Stream atoms = streams.child(m);
-    double* log_precision = &noise.scratch.log_precision[m * WINDOW];
+    double* log_precision = &noise.work.log_precision[m * WINDOW];
 
     unsigned occupied = 0; // a bit for each atom in the window
-    each_atom_of(noise, m, [&](const Group& first) {
+    each_atom_of(noise, m, [&](const Cluster& first) {
       const Place place = first.place;
       const double drawn =
           draw_log_precision(noise.prior, totals_at(noise, place), atoms.child(mix(bit_cast<uint64>(place.atom))));
       const double precision = exp(drawn);
-      each_group_on(noise, m, [&](int, Group& group) {
-        if (group.place.atom != place.atom) return;
-        group.log_precision = drawn;
-        group.precision = precision;
+      each_cluster_on(noise, m, [&](int, Cluster& cluster) {
+        if (cluster.place.atom != place.atom) return;
+        cluster.log_precision = drawn;
+        cluster.precision = precision;
       });
       if (place.atom > WINDOW) return;
       occupied |= 1u << int(place.atom - 1);
@@ -46,8 +46,8 @@ STEP void spread_precisions(const Noise& noise, int j) {
   double* out = noise.scratch.precision.data();
   team::each_strip(0, series.padded, [&](int64 i) {
     double found[team::LANES] = {};
-    for (int g = 0; g < state.groups; ++g) {
-      const double precision = state.group[g].precision;
+    for (int g = 0; g < state.clusters; ++g) {
+      const double precision = state.cluster[g].precision;
       SIMD for (int v = 0; v < team::LANES; ++v) found[v] = label[i + v] == g ? precision : found[v];
     }
     SIMD for (int v = 0; v < team::LANES; ++v) out[i + v] = found[v];

@@ -1,6 +1,6 @@
 // The noise's part of a draw's record.
 #pragma once
-#include "law.h"
+#include "weights/atom_weights.h"
 
 namespace pdgsbr {
 
@@ -16,10 +16,10 @@ INLINE int record_atoms(const Noise& noise, int m, double* weight, double* preci
   double total = is_dirichlet ? random.gamma(dirichlet::Concentration(state).value).whole() : 1;
   int found = 0;
   for (int a = 0; a <= last; ++a) weight[a] = precision[a] = not_a_number();
-  each_atom_of(noise, m, [&](const Group& group) {
-    double mass = is_dirichlet ? random.gamma(totals_at(noise, group.place).count).whole()
-                               : exp(law::log_weight(noise, group.place));
-    double tau = group.precision;
+  each_atom_of(noise, m, [&](const Cluster& cluster) {
+    double mass = is_dirichlet ? random.gamma(totals_at(noise, cluster.place).count).whole()
+                               : exp(atom_weights::log_weight(noise, cluster.place));
+    double tau = cluster.precision;
     if (is_dirichlet) total += mass;
     const int place = smaller(found++, last);
     for (int a = 0; a < place; ++a)
@@ -35,9 +35,9 @@ INLINE int record_atoms(const Noise& noise, int m, double* weight, double* preci
 INLINE void record_shared(const Noise& noise, int j, double* shared) {
   const SeriesState& state = noise.replica.series[j];
   for (int l = 0; l < noise.problem.series_count; ++l) shared[l] = 0;
-  for (int g = 0; g < state.groups; ++g) {
-    const Group& mine = state.group[g];
-    each_group_on(noise, mine.place.measure, [&](int partner, const Group& theirs) {
+  for (int g = 0; g < state.clusters; ++g) {
+    const Cluster& mine = state.cluster[g];
+    each_cluster_on(noise, mine.place.measure, [&](int partner, const Cluster& theirs) {
       if (theirs.place == mine.place) shared[partner] += mine.totals.count;
     });
   }
@@ -45,11 +45,11 @@ INLINE void record_shared(const Noise& noise, int j, double* shared) {
 }
 
 // The share of the series' observations on atoms that any other series occupies.
-INLINE double shared_with_crowd(const Noise& noise, int j) {
+INLINE double shared_with_any(const Noise& noise, int j) {
   const SeriesState& state = noise.replica.series[j];
   double shared = 0;
-  for (int g = 0; g < state.groups; ++g) {
-    const Group& mine = state.group[g];
+  for (int g = 0; g < state.clusters; ++g) {
+    const Cluster& mine = state.cluster[g];
     if (totals_at(noise, mine.place).count > mine.totals.count) shared += mine.totals.count;
   }
   return shared / observations(noise.problem.series[j]);
@@ -65,12 +65,12 @@ INLINE void record_noise(const Noise& noise, double* out, Stream random) {
       out[at.p + j * problem.width + l] = exp(state.link[l].log_p);
       out[at.link_count + j * problem.width + l] = state.link[l].count;
     }
-    if (problem.crowd >= 0) out[at.shared + j] = shared_with_crowd(noise, j);
+    if (problem.common >= 0) out[at.shared + j] = shared_with_any(noise, j);
     else if (problem.partners > 0) record_shared(noise, j, out + at.shared + j * problem.partners);
-    for (int g = 0; g < state.groups; ++g) {
-      const Group& group = state.group[g];
-      log_likelihood +=
-          group.totals.count * (group.log_precision / 2 - LOG_ROOT_TWO_PI) - group.precision * group.totals.squares / 2;
+    for (int g = 0; g < state.clusters; ++g) {
+      const Cluster& cluster = state.cluster[g];
+      log_likelihood += cluster.totals.count * (cluster.log_precision / 2 - LOG_ROOT_TWO_PI) -
+                        cluster.precision * cluster.totals.squares / 2;
     }
   }
 

@@ -1,6 +1,6 @@
 // A dispersed start: the observations are dealt at random to a few atoms of random measures.
 #pragma once
-#include "groups.h"
+#include "clusters.h"
 
 namespace pdgsbr {
 
@@ -9,23 +9,23 @@ namespace pdgsbr {
 constexpr int DEALT = 256;
 
 // Only the first member of the team draws from `places`.
-STEP void start_groups(const Noise& noise, int j, Stream& places, Stream labels) {
+STEP void start_clusters(const Noise& noise, int j, Stream& places, Stream labels) {
   const Series& series = noise.problem.series[j];
   SeriesState& state = noise.replica.series[j];
-  const int groups = noise.problem.mixture ? 3 : 1, count = observations(series);
+  const int clusters = noise.problem.mixture ? 3 : 1, count = observations(series);
 
   team::one([&] {
-    for (int g = 0; g < groups; ++g) {
+    for (int g = 0; g < clusters; ++g) {
       const int l = places.below(noise.problem.width);
-      state.group[g] = {{g + 1.0, l, series.link[l].measure}, {0, 0}, 0, 0};
+      state.cluster[g] = {{g + 1.0, l, series.link[l].measure}, {0, 0}, 0, 0};
     }
-    state.groups = groups;
+    state.clusters = clusters;
   });
   team::each(series.padded, [&](int i) {
     if (i >= count) state.label[i] = -1;
-    else state.label[i] = i < DEALT ? int(labels.bits(i) % groups) : 0;
+    else state.label[i] = i < DEALT ? int(labels.bits(i) % clusters) : 0;
   });
-  drop_empty_groups(noise, j);
+  drop_empty_clusters(noise, j);
 }
 
 } // namespace pdgsbr

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..arrays import Floats, Ints
-from ..model.predict import NoiseDraws, laws_in
-from ..model.resolved import ResolvedModel
+from ..model.noise.draws import NoiseDraws, laws_in
+from ..model.structure import ResolvedModel
 from ..trace.opening import Trace
 from ..trace.plan import SERIES_IN_A_CHUNK
-from .slabs import SLAB_BYTES
+from .chunked import CHUNK_BYTES
 
 
 class Part(NamedTuple):
@@ -27,7 +27,7 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     stride = 1 if most is None else -(-chains * draws // most)
     width = values_per_draw + 2 * posterior.sizes.get("measure", 0) * posterior.sizes.get("atom", 0) + 100
-    budget = SLAB_BYTES * -(-len(model.designs) // SERIES_IN_A_CHUNK)  # each part costs each series some time
+    budget = CHUNK_BYTES * -(-len(model.designs) // SERIES_IN_A_CHUNK)  # each part costs each series some time
     length = max(budget // (8 * chains * width), 1) * stride
     terms = posterior["term"].values.tolist()
     for first in range(0, draws, length):

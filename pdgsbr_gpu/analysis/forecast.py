@@ -7,21 +7,21 @@ import pandas as pd
 import xarray as xr
 
 from .. import limits
+from ..engine.variables import variables_of
 from ..errors import notify, whole_number
+from ..model.data.new_covariates import with_covariates
+from ..model.forecast_paths import predictions_of
 from ..model.model import Model
-from ..model.new_covariates import with_covariates
-from ..model.predict import predict
-from ..model.resolved import ResolvedModel
-from ..model.transforms import to_original
+from ..model.structure import ResolvedModel
 from ..streams import PREDICTIONS, draw_streams
+from ..trace.attributes import fitted_model, settings_of
 from ..trace.constants import forecast_times
-from ..trace.facts import fitted_model, settings_of
 from ..trace.opening import Trace
 from ..trace.plan import STEPS_IN_A_CHUNK
-from .diagnostics import check_prob, quantiles
+from .chunked import CHUNK_BYTES
+from .diagnostics.scalars import check_prob, quantiles
 from .draws import parts_of
-from .remarks import remarks_on_forecast
-from .slabs import SLAB_BYTES
+from .warnings import warnings_on_forecast
 
 
 def forecast(
@@ -39,8 +39,8 @@ def forecast(
     if covariates is not None:
         fitted = with_covariates(fitted, covariates)
     predictions = forecast_of(trace, fitted, horizon, seed)
-    for remark in remarks_on_forecast(fitted, predictions):
-        notify(remark)
+    for warning in warnings_on_forecast(fitted, predictions):
+        notify(warning)
     return predictions
 
 
@@ -49,17 +49,17 @@ def forecast_of(trace: Trace, fitted: ResolvedModel, horizon: int, seed: int | N
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
     seed = settings_of(trace).seed if seed is None else whole_number("seed", seed, 0)
     chains, series = posterior["chain"].values, len(fitted.names)
-    values = np.empty((len(chains), posterior.sizes["draw"], series, horizon))
+    wanted = [one.name for one in variables_of(fitted, horizon) if one.dims == ("series", "step")]
+    values = {name: np.empty((len(chains), posterior.sizes["draw"], series, horizon)) for name in wanted}
     # Each part pays for every step, so parts that shrank with the horizon would make the time grow as its square.
     for part in parts_of(trace, fitted, series * min(horizon, STEPS_IN_A_CHUNK)):
         random = draw_streams(seed, PREDICTIONS, chains, part.draws)
-        _, orbits = predict(fitted, part.theta_scaled, part.noise, random, horizon)
-        values[:, part.at] = orbits.reshape(len(chains), -1, series, horizon)
+        found = predictions_of(fitted, part.theta_scaled, part.noise, random, horizon)
+        for name in wanted:
+            values[name][:, part.at] = found[name].reshape(len(chains), -1, series, horizon)
 
-    dims = "chain", "draw", "series", "step"
-    variables: dict[str, Any] = {"forecast": (dims, values)}
-    if fitted.transform:
-        variables["forecast_original"] = dims, to_original(fitted.transform, values), {"transform": fitted.transform}
+    dims, attributes = ("chain", "draw", "series", "step"), {"forecast_original": {"transform": fitted.transform}}
+    variables = {name: (dims, values[name], attributes.get(name)) for name in wanted}
     coordinates = {dim: posterior[dim].values for dim in dims[:3]}
     return xr.Dataset(
         variables,
@@ -74,7 +74,7 @@ def forecast_table(predictions: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     """
     check_prob(prob)
     tables = []
-    if sum(variable.nbytes for variable in predictions.values()) < 8 * SLAB_BYTES:
+    if sum(variable.nbytes for variable in predictions.values()) < 8 * CHUNK_BYTES:
         predictions = predictions.compute()  # which reads a store once, and not once for each series
     for j, name in enumerate(predictions["series"].values):
         table = {

@@ -11,19 +11,19 @@ import xarray as xr
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, listing, notify, unknown
-from ..model.data import as_observed
-from ..model.design import predictable, transformed
-from ..model.inputs import Catalogue
+from ..model.data.convert import as_observed
+from ..model.data.design import predictable, transformed
+from ..model.data.inputs import Catalogue
+from ..model.data.new_covariates import matched, updated
+from ..model.data.transforms import to_original
 from ..model.model import Model
-from ..model.new_covariates import matched, updated
-from ..model.resolved import ResolvedModel
-from ..model.transforms import to_original
+from ..model.structure import ResolvedModel
 from ..series.observed import OWN_TIMES, Observed
 from ..series.timeaxis import TimeAxis, time_table
 from ..streams import ONE_STEP, draw_streams
-from ..trace.facts import fitted_model, settings_of
+from ..trace.attributes import fitted_model, settings_of
 from ..trace.opening import Trace
-from .diagnostics import check_prob, quantiles
+from .diagnostics.scalars import check_prob, quantiles
 from .draws import parts_of
 
 
@@ -58,7 +58,7 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
             if not known.size:
                 continue
             mean = design.map.evaluate(part.theta_scaled[j][..., None], lagged, design.scaling)
-            shocks = design.noise_scale * part.noise.mixture(j).draw(random.child(j)[:, None].child(known))
+            shocks = design.noise_scale * part.noise.shocks(j, random.child(j).child(known[:, None])).T
             by_chain = len(chains), len(part.draws), len(known)
             means[:, :, i][:, part.at, known] = mean.reshape(by_chain)
             values[:, :, i][:, part.at, known] = (mean + shocks).reshape(by_chain)

@@ -11,16 +11,16 @@ import xarray as xr
 from ..arrays import Array, Floats
 from ..engine.settings import Settings
 from ..engine.variables import JUDGED
-from ..model.resolved import ResolvedModel
-from ..trace.frame import Places, plain_path
+from ..model.structure import ResolvedModel
 from ..trace.results import PROB, QUANTILES, RESULTS, SCORES, Result
 from ..trace.schema import LEVELS
 from ..trace.stored_run import StoredRun
-from .accuracy import pare
-from .convergence import BROKEN, Convergence, as_judged, judge
-from .diagnostics import Scalars, quantiles
-from .holdout import Scores
-from .slabs import SLAB_BYTES, batches_of
+from ..trace.union_schema import Places, plain_path
+from .chunked import CHUNK_BYTES, batches_of
+from .diagnostics.convergence import BROKEN, Convergence, as_judged, judge
+from .diagnostics.scalars import Scalars, quantiles
+from .scoring.accuracy import pare
+from .scoring.holdout import Scores
 
 
 def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> list[Convergence]:
@@ -45,7 +45,7 @@ def results_of(
     draws: xr.Dataset, models: Sequence[ResolvedModel], stored: StoredRun, true_theta: Floats | None
 ) -> dict[str, Array]:
     """By name, each with a first axis of scenarios. NaN stands where a scenario lacks something."""
-    if draws.nbytes < 2 * SLAB_BYTES:
+    if draws.nbytes < 2 * CHUNK_BYTES:
         draws = draws.compute()  # theta is then read once, and not twice
     judged, places = convergence_of(draws, stored.settings, models), [stored.series_of(model) for model in models]
     results: dict[str, Array] = {

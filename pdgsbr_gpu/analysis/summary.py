@@ -13,19 +13,19 @@ import xarray as xr
 from ..arrays import Floats
 from ..engine.variables import BY_NAME, JUDGED, VARIABLES
 from ..errors import InputError, notify
-from ..model.remarks import remarks_on_data
-from ..model.resolved import Structure
+from ..model.structure import Structure
+from ..model.warnings import warnings_on_data
 from ..progress import shown_if_slow
-from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
-from ..trace.frame import plain_path
+from ..trace.attributes import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.results import OF_REWEIGHTING, PROB, RESULTS, VERDICT
-from .convergence import as_judged
-from .diagnostics import Scalars, check_prob
-from .remarks import remarks_on_forecast
-from .slabs import batch_size, row_names, scalars
+from ..trace.union_schema import plain_path
+from .chunked import batch_size, row_names, scalars
+from .diagnostics.convergence import as_judged
+from .diagnostics.scalars import Scalars, check_prob
+from .diagnostics.verdict import Verdict, fit_verdict, sweep_verdict
 from .threads import in_threads
-from .verdict import Verdict, fit_verdict, sweep_verdict
+from .warnings import warnings_on_forecast
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail", "r_hat"]
 
@@ -60,8 +60,8 @@ def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     table, verdict = table_and_verdict(trace, prob)
     if not verdict.converged:
         notify(verdict.message)
-    for remark in remarks_on(trace):
-        notify(remark)
+    for warning in warnings_on(trace):
+        notify(warning)
     return table
 
 
@@ -73,12 +73,12 @@ def table_and_verdict(trace: Trace, prob: float = 0.95) -> tuple[pd.DataFrame, V
     return table, fit_verdict(trace, table)
 
 
-def remarks_on(trace: Trace) -> list[str]:
+def warnings_on(trace: Trace) -> list[str]:
     if has_scenarios(trace):
         return []
     origin = [f"These draws are resampled {trace.attrs['resampled']}."] if "resampled" in trace.attrs else []
     model = fitted_model(trace)
-    return [*origin, *remarks_on_data(model), *remarks_on_forecast(model, trace["predictions"].to_dataset())]
+    return [*origin, *warnings_on_data(model), *warnings_on_forecast(model, trace["predictions"].to_dataset())]
 
 
 def summarised(trace: Trace) -> list[xr.DataArray]:

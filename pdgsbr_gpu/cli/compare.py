@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..analysis.compare import compare
+    from ..analysis.scoring.compare import compare
     from ..report.score_tables import comparison_section
     from ..trace.opening import open_trace
 

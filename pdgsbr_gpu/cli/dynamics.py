@@ -14,12 +14,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..analysis.checks.check import checks_of
+    from ..analysis.diagnostics.verdict import fit_verdict
     from ..analysis.stability.dynamics import doubts_of, dynamics_of
     from ..analysis.summary import judged_table, summary
-    from ..analysis.verdict import fit_verdict
     from ..report.finding_tables import dynamics_sections
     from ..report.text import number_shown
-    from ..trace.facts import fitted_model
+    from ..trace.attributes import fitted_model
     from .models import trace_from
 
     trace = trace_from(arguments)

@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..analysis.summary import sweep_table
     from ..report.export import draw_tables, likelihood_tables, write_netcdf
-    from ..trace.facts import has_scenarios
+    from ..trace.attributes import has_scenarios
     from .models import trace_from
 
     trace = trace_from(arguments)

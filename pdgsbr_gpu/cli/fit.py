@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, defaults: dict[str, Any] | None = None, study: bool = False) -> int:
-    from ..analysis.diagnostics import check_prob
+    from ..analysis.diagnostics.scalars import check_prob
     from ..run.sample import sample
     from .models import model_from
     from .show import show_run

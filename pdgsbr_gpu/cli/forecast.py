@@ -16,26 +16,26 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from ..analysis.diagnostics.verdict import fit_verdict
     from ..analysis.forecast import forecast, forecast_table
-    from ..analysis.remarks import remarks_on_forecast
     from ..analysis.summary import judged_table
-    from ..analysis.verdict import fit_verdict
-    from ..model.remarks import forecast_remarks, remarks_on_data
+    from ..analysis.warnings import warnings_on_forecast
+    from ..model.warnings import forecast_warnings, warnings_on_data
     from ..report.fit_tables import forecast_section
-    from ..trace.facts import fitted_model
+    from ..trace.attributes import fitted_model
     from .models import covariates_from, trace_from
 
     trace = trace_from(arguments)
     model, predictions = fitted_model(trace), trace["predictions"].to_dataset()
-    remarks = remarks_on_data(model) + ([] if model.has_inputs else forecast_remarks(model, 1))
+    warnings = warnings_on_data(model) + ([] if model.has_inputs else forecast_warnings(model, 1))
     if options.given(arguments, ["horizon", "seed", "covariates"]) or "forecast" not in predictions:
         horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
         predictions = forecast(trace, horizon, covariates_from(arguments, model.reading), seed=arguments.seed)
     else:
-        remarks += remarks_on_forecast(model, predictions)
+        warnings += warnings_on_forecast(model, predictions)
     table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))
-    for remark in remarks:
-        warn(remark)
+    for warning in warnings:
+        warn(warning)
     if not verdict.converged:
         warn(verdict.message)
     names = [f"forecast[{series}, {step}]" for series, step in zip(table["series"], table["step"], strict=True)]

@@ -29,8 +29,8 @@ def run(arguments: Namespace) -> None:
 def _show_files(arguments: Namespace) -> None:
     import pandas as pd
 
-    from ..model.data import as_observed
-    from ..model.remarks import on_far_values
+    from ..model.data.convert import as_observed
+    from ..model.warnings import on_far_values
     from ..report.text import Section
     from .models import read_files
     from .output import print_sections, warn
@@ -38,8 +38,8 @@ def _show_files(arguments: Namespace) -> None:
     data = read_files(arguments)
     observed = as_observed(data)
     for one in observed:
-        for remark in on_far_values(one, None):
-            warn(remark)
+        for warning in on_far_values(one, None):
+            warn(warning)
     rows = [
         {
             "name": one.name,
@@ -59,7 +59,7 @@ def _show_files(arguments: Namespace) -> None:
 
 
 def _show_store(where: str, as_json: bool) -> None:
-    from ..store.claim import holder
+    from ..store.lease import holder
     from ..store.location import Location
     from ..store.root import VERSION_KEY
     from ..trace.status import COMPLETE, FAILED, INTERRUPTED, RUNNING
@@ -67,15 +67,15 @@ def _show_store(where: str, as_json: bool) -> None:
 
     stored = StoredRun(Location(where))
     stored.expect_chunks()
-    store, settings, claim = stored.store, stored.settings, holder(stored.location)
+    store, settings, lease = stored.store, stored.settings, holder(stored.location)
     status, done = stored.status(), stored.draws_done()
-    # A killed run leaves "running" behind. Only its claim tells.
-    counts = Counter(INTERRUPTED if state == RUNNING and not claim else state for state in status)
+    # A killed run leaves "running" behind. Only its lease tells.
+    counts = Counter(INTERRUPTED if state == RUNNING and not lease else state for state in status)
     idle_status = INTERRUPTED if stored.unfinished(settings.draws) else COMPLETE
     facts = {
         "kind": store.attributes["kind"],
-        "status": RUNNING if claim else idle_status,
-        "written_by": claim and f"process {claim['pid']} on {claim['host'].split()[0]}",
+        "status": RUNNING if lease else idle_status,
+        "written_by": lease and f"process {lease['pid']} on {lease['host'].split()[0]}",
         "scenarios": dict(counts) if store.attributes["kind"] == "sweep" else None,
         "series": store.arrays["constant_data/series"].values[...].tolist(),
         "draws_done": int(done[status != FAILED].min(initial=done.max())),

@@ -8,14 +8,14 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ..errors import InputError, listing
-from ..model.auto import Auto, hint
-from ..model.data import as_observed
-from ..model.inputs import by_own_name
+from ..model.data.convert import as_observed
+from ..model.data.inputs import by_own_name
 from ..model.maps import Map
+from ..model.maps.auto import Auto, hint
 from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.model import Model, resolved
-from ..model.prior import Prior
-from ..model.structure import MODEL_OPTIONS
+from ..model.options import OPTIONS
+from ..model.priors.prior import Prior
 from ..report.text import number_shown
 from ..series.companions import read_covariates, read_newer
 from ..series.observed import Observed
@@ -79,7 +79,7 @@ def models_to_backtest(arguments: Namespace) -> Model | dict[str, Model]:
 def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:
     """Reads the series once, for any models of them."""
     prior = _prior(arguments)
-    data, options = _announced(read_files(arguments)), given(arguments, MODEL_OPTIONS)
+    data, options = _announced(read_files(arguments)), given(arguments, OPTIONS)
     options["groups"] = data.groups
 
     def make(flags: Namespace) -> Model:

@@ -2,7 +2,12 @@
 
 import argparse
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
+
+from ..engine.settings import Settings
+from ..errors import flag_of
+from ..model.options import OPTIONS, help_on
 
 READER = (
     "series",
@@ -20,20 +25,7 @@ READER = (
     "empty_rows",
     "layout",
 )
-SETTINGS = (
-    "chains",
-    "draws",
-    "tune",
-    "thin",
-    "horizon",
-    "seed",
-    "backend",
-    "replicas",
-    "sampler",
-    "target_ess",
-    "max_draws",
-    "superchains",
-)
+SETTINGS = [field.name for field in fields(Settings)]
 MACHINE = ("cores", "device")
 
 
@@ -88,18 +80,12 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add_covariates(add)
     add("--map", choices=["auto"], help="for field data: choose the map, and the default of every other option")
     add("--clip", action=argparse.BooleanOptionalAction, help="hold the inputs of nonlinear terms to the fitted range")
-    add("--pooling", help="of the coefficients: none (default), partial or complete")
     add("--groups", metavar="COLUMNS|SERIES=GROUP,...", help="pool within groups; a series may be a pattern, like A*")
-    add("--noise", help="pairwise (default), common, independent, gaussian or subsets")
-    add("--weights", help="of a measure's atoms: geometric (default), or dirichlet for a Dirichlet process")
-    add("--initial", help="estimate (default) the values before each series, or condition on its first")
-    add("--transform", help="log, log10, log1p or sqrt")
-    add(
-        "--standardize",
-        action=argparse.BooleanOptionalAction,
-        help="share noise, and pool, in units of each series' spread",
-    )
-    add("--holdout", type=int, metavar="K", help="keep back the last K values, and score their forecasts")
+    for name, option in OPTIONS.items():
+        if option.is_switch:
+            add(flag_of(name), action=argparse.BooleanOptionalAction, help=help_on(option))
+        elif option.choices or option.is_count:
+            add(flag_of(name), type=int if option.is_count else str, help=help_on(option))
     add = parser.add_argument_group("prior").add_argument
     add("--alpha", help="Dirichlet weights: 1, or own=10,shared=1, or a matrix '1,10;10,1'")
     add("--lam", metavar="A,B", help="the Beta prior of each lambda (default: 0.5,0.5)")

@@ -16,12 +16,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from ..analysis.diagnostics.verdict import fit_verdict
     from ..analysis.draws import thinned
     from ..analysis.one_step import predict, prediction_table
     from ..analysis.summary import judged_table
-    from ..analysis.verdict import fit_verdict
     from ..report.score_tables import prediction_section
-    from ..trace.facts import fitted_model
+    from ..trace.attributes import fitted_model
     from .models import covariates_from, newer_data_from, trace_from
 
     trace = trace_from(arguments)

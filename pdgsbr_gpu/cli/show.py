@@ -8,16 +8,16 @@ from argparse import Namespace
 import pandas as pd
 
 from ..analysis.checks.check import checks_of, failures
-from ..analysis.rolling import is_backtest, table_of_backtest
-from ..analysis.study import by_length
-from ..analysis.summary import remarks_on, table_and_verdict
-from ..model.remarks import values_used
+from ..analysis.diagnostics.study import by_length
+from ..analysis.scoring.rolling import is_backtest, table_of_backtest
+from ..analysis.summary import table_and_verdict, warnings_on
+from ..model.warnings import values_used
 from ..report.finding_tables import check_verdict
 from ..report.fit_tables import fit_sections, fitted_maps
 from ..report.run_tables import study_sections, sweep_section
 from ..report.score_tables import backtest_section
 from ..run.signals import Interruption
-from ..trace.facts import axes_of, has_scenarios, model_of
+from ..trace.attributes import axes_of, has_scenarios, model_of
 from ..trace.opening import Trace
 from ..trace.status import all_ended
 from .output import print_json, print_lines, print_sections, print_table, warn, write_csv
@@ -47,8 +47,8 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
         )
     if not verdict.converged:
         warn(verdict.message)
-    for remark in remarks_on(trace):
-        warn(remark)
+    for warning in warnings_on(trace):
+        warn(warning)
     if arguments.json or arguments.csv:
         for failure in [] if checks is None else failures(checks):
             warn(failure)

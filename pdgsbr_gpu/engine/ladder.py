@@ -6,13 +6,13 @@ Hotter rungs make atoms cheaper.
 
 import numpy as np
 
-from ..model.base_measure import BaseMeasure
-from ..model.resolved import ResolvedModel
+from ..model.noise.base_measure import BaseMeasure
+from ..model.structure import ResolvedModel
+from .constants import LONG_SERIES
 
 _STEP = 2  # the ratio of neighbouring shapes. Fewer rungs exchange well enough, but then all fall into one mode
 _HOTTEST = 0.25
 _MOST_AUTOMATIC = 12
-_LONG = 300  # observations of a series; as in kernels/tuning.h
 _SHARPEST = 1e4  # tempering's single precision would round away a prior with a larger shape
 
 
@@ -33,10 +33,10 @@ def ladder(base: BaseMeasure, replicas: int | str, variance: float, series: int)
 def tempered_atoms(model: ResolvedModel, longest: int) -> int:
     """Longer series reach deeper atoms. Tempering's cost grows with the measures, so short series bear fewer."""
     table, prior = model.table, model.prior
-    if table.width == 1 or len(table.members) > (36 if longest >= _LONG else 15):
+    if table.width == 1 or len(table.members) > (36 if longest >= LONG_SERIES else 15):
         return 0
     if max(prior.base.shape, prior.alpha.max(), prior.of_weights.max()) > _SHARPEST:
         return 0
     if model.weights == "dirichlet" and prior.of_weights[:, 0].min() < 1 / _SHARPEST:
         return 0
-    return 8 if longest < _LONG else 12 if longest < 1500 else 16
+    return 8 if longest < LONG_SERIES else 12 if longest < 1500 else 16

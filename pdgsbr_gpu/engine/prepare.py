@@ -3,16 +3,17 @@
 import numpy as np
 
 from ..errors import InputError
-from ..model.base_measure import BaseMeasure
+from ..model.data.rounding import rounding_variance
+from ..model.data.standardize import Standard, population_units, standard_units
 from ..model.maps import Polynomial, Rational
-from ..model.resolved import ResolvedModel
-from ..model.standard import Standard, standard_units
-from ..model.ties import blur_of
-from .bases import standard_basis, whitened_basis
+from ..model.noise.base_measure import BaseMeasure
+from ..model.priors.coefficients import population_rows
+from ..model.priors.pools import NONLINEAR, Pool
+from ..model.structure import ResolvedModel
 from .ladder import ladder, tempered_atoms
-from .pools import pool_problem
-from .problem import Problem, SeriesProblem
+from .problem import PoolProblem, Problem, SeriesProblem
 from .threads import one_blas_thread
+from .whitening import standard_basis, whitened_basis
 
 _NEAR = 10.0  # in units that scale the data into [-1, 1]
 
@@ -41,7 +42,7 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
 
 
 def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standard: Standard | None) -> SeriesProblem:
-    design, prior, ties = model.designs[j], model.prior, model.prior.ties[j]
+    design, prior, ties = model.designs[j], model.prior, model.prior.rounding[j]
     law, (centre, scale, clip_low, clip_high), unit = design.map, design.scaling[:4], unit * design.noise_scale
     if standard is None:
         basis = whitened_basis(design, prior.theta_mean[j], prior.theta_sd[j], unit, base)
@@ -53,11 +54,11 @@ def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standa
     first = design.first_run if estimated else np.zeros(0)
     low, high = (model.prior.x0_bounds[j] - centre) / scale if estimated else (0, 1)
     near_low, near_high = (max(low, -_NEAR), min(high, _NEAR)) if low < _NEAR and high > -_NEAR else (low, high)
-    blur = np.zeros(len(response)) if ties is None else blur_of(design, ties, model.transform) / unit**2
+    rounding = np.zeros(len(response)) if ties is None else rounding_variance(design, ties, model.transform) / unit**2
     return SeriesProblem(
         design=basis.design,
         target=np.concatenate([response, (first - basis.offset) / unit]),
-        blur=np.concatenate([blur, np.zeros(len(first))]),
+        rounding=np.concatenate([rounding, np.zeros(len(first))]),
         terms=law.linear_terms,
         prior_rows=basis.prior_rows,
         pilot=basis.pilot,
@@ -76,4 +77,20 @@ def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standa
         clip_high=(clip_high - centre) / scale,
         unit=unit,
         shift=basis.shift,
+    )
+
+
+def pool_problem(model: ResolvedModel, pool: Pool) -> PoolProblem:
+    sd = model.prior.theta_sd[pool.members[0]]
+    to_reported, shift = population_units([model.designs[j] for j in pool.members], model.standardize)
+    is_learned = model.prior.shrink & (pool.kind >= NONLINEAR)
+    return PoolProblem(
+        members=np.array(pool.members),
+        is_partial=model.pooling == "partial",
+        kind=pool.kind,
+        spread=pool.spread,
+        shrinkage=np.where(is_learned, sd, 0),
+        prior_rows=population_rows(model, pool, np.where(is_learned, np.inf, sd)),
+        to_reported=to_reported,
+        shift=shift,
     )

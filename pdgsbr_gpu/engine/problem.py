@@ -10,18 +10,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..arrays import Floats, Ints
-from ..model.base_measure import BaseMeasure
-from ..model.noise import NoiseTable
-from ..model.resolved import ResolvedModel
-
-WINDOW = 32  # the atoms of a measure that the categorical draw chooses among; as in kernels/core/layout.h
+from ..model.noise.base_measure import BaseMeasure
+from ..model.noise.table import NoiseTable
+from ..model.structure import ResolvedModel
 
 
-class Effort(NamedTuple):
+class UpdateSchedule(NamedTuple):
     """How much a sweep of the kernels does; see kernels/tuning.h."""
 
-    visits: float = 0  # to each series
-    brief_visits: float = 0
+    extra_updates: float = 0  # to each series
+    brief_updates: float = 0
     cycles: int = 0  # of tempering, which needs 128 sweeps of tuning for its histogram
     pool_passes: float = 0
 
@@ -32,7 +30,7 @@ class SeriesProblem:
 
     design: Floats  # (body, parameter): the numerator's columns, then a denominator's
     target: Floats  # (body + initial)
-    blur: Floats  # (body + initial): added to each squared residual; see model/ties.py
+    rounding: Floats  # (body + initial): added to each squared residual; see model/data/rounding.py
     terms: int  # the parameters in which the map is linear
     prior_rows: Floats  # (row, terms + 1): the normal prior as observations of unit weight
     pilot: Floats  # (parameter)
@@ -96,7 +94,7 @@ class Problem:
     unit: float
     paper: bool
     tempered_atoms: int  # of each measure; 0 where the kernels never try tempering
-    effort: Effort | None = None  # in place of the one that tuning would choose
+    updates: UpdateSchedule | None = None  # in place of the one that tuning would choose
 
     @property
     def table(self) -> NoiseTable:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
+from ..model.forecast_paths import predictions_of
 from ..model.maps.base import combine
-from ..model.predict import NoiseDraws, predict
-from ..model.transforms import to_original
+from ..model.noise.draws import NoiseDraws
 from ..streams import Stream
 from .problem import PoolProblem, Problem
 
@@ -99,22 +99,9 @@ class Draws:
         return self._noise.precision[:, 0, 0]
 
     @cached_property
-    def _predictions(self) -> tuple[Floats, Floats]:
-        model = self.problem.model
-        return predict(model, self._scaled, self._noise, self.random, max(self.horizon, model.holdout))
+    def predictions(self) -> dict[str, Floats]:
+        return predictions_of(self.problem.model, self._scaled, self._noise, self.random, self.horizon)
 
-    def shock(self) -> Floats:
-        return self._predictions[0]
-
-    def forecast(self) -> Floats:
-        return self._predictions[1][..., : self.horizon]
-
-    def held_out_forecast(self) -> Floats:
-        return self._predictions[1][..., : self.problem.model.holdout]
-
-    def forecast_original(self) -> Floats:
-        return to_original(self.problem.model.transform, self.forecast())
-
-    def log_likelihood(self) -> Floats:
+    def log_likelihood_total(self) -> Floats:
         change_of_units = sum(len(series.target) * np.log(series.unit) for series in self.problem.series)
         return self.recorded["log_likelihood_total"] - change_of_units

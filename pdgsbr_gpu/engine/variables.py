@@ -5,10 +5,11 @@ The backends' record, the store's schema, the summary, the verdict and the expor
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
 from ..arrays import Floats
-from ..model.orbits import reach_of
-from ..model.resolved import Structure
+from ..model.forecast_paths import reach_of
+from ..model.structure import Structure
 from .units import Draws
 
 RECORDED_ATOMS = 12
@@ -36,7 +37,7 @@ def features_of(model: Structure, horizon: int) -> set[str]:
         "one normal": not model.table.mixture,
         "initial values": model.initial == "estimate",
         "transform": model.transform is not None,
-        "pooling": bool(model.groups),
+        "pooling": bool(model.members),
         "holdout": model.holdout > 0,
         "truth": model.truth is not None,
         "horizon": horizon > 0,
@@ -54,7 +55,6 @@ class Variable:
     # The axes of its field in a backend's record, which `RecordLayout` in kernels/core/layout.h names too.
     # One that has none is derived from the others.
     recorded: Dims | None = None
-    convert: Callable[[Draws], Floats] | None = None  # gives it in the data's units, where its field is not
     # Given the model and a scalar's labels, whether it is NaN by design. Any other NaN is a failure.
     is_padding: Callable[[Structure, tuple[str, ...]], bool] = lambda model, labels: False
     summarised: bool = False  # in the summary and the export
@@ -64,7 +64,10 @@ class Variable:
         return dims_under(model, self.dims)
 
     def value(self, draws: Draws) -> Floats:
-        return self.convert(draws) if self.convert else draws.recorded[self.name]
+        """In the data's units: a prediction, what the method of `Draws` with its name gives, or else its record."""
+        if self.group == "predictions":
+            return draws.predictions[self.name]
+        return getattr(draws, self.name)() if hasattr(draws, self.name) else draws.recorded[self.name]
 
 
 def _lacks_term(model: Structure, labels: tuple[str, ...]) -> bool:
@@ -72,7 +75,7 @@ def _lacks_term(model: Structure, labels: tuple[str, ...]) -> bool:
 
 
 def _group_lacks_term(model: Structure, labels: tuple[str, ...]) -> bool:
-    return labels[1] not in model.designs[model.groups[labels[0]][0]].map.terms
+    return labels[1] not in model.designs[model.members[labels[0]][0]].map.terms
 
 
 def _lacks_lag(model: Structure, labels: tuple[str, ...]) -> bool:
@@ -88,114 +91,38 @@ def _has_no_forecast(model: Structure, labels: tuple[str, ...]) -> bool:
 
 _TERMS, _PAIRS, _ATOMS, _STEPS = ("series", "term"), ("series", "partner"), ("measure", "atom"), ("series", "step")
 
+_LINKS, _POOLED = ("series", "link"), ("group", "term")
+_sampled = partial(Variable, "posterior")
+_estimate = partial(_sampled, summarised=True)
+_of_pool = partial(_estimate, needs=("pooling",), recorded=("population",), is_padding=_group_lacks_term, judged=True)
+_forecast = partial(Variable, "predictions", is_padding=_has_no_forecast, summarised=True)
+_statistic = partial(Variable, "sample_stats")
+
 VARIABLES = (
-    Variable(
-        "posterior",
-        "theta",
-        _TERMS,
-        recorded=("parameter",),
-        convert=Draws.theta,
-        is_padding=_lacks_term,
-        summarised=True,
-        judged=True,
-    ),
-    Variable("posterior", "theta_scaled", _TERMS, convert=Draws.theta_scaled),
-    Variable(
-        "posterior",
-        "theta_population",
-        ("group", "term"),
-        needs=("pooling",),
-        recorded=("population",),
-        convert=Draws.theta_population,
-        is_padding=_group_lacks_term,
-        summarised=True,
-        judged=True,
-    ),
-    Variable(
-        "posterior",
-        "theta_spread",
-        ("group", "term"),
-        needs=("pooling",),
-        recorded=("population",),
-        convert=Draws.theta_spread,
-        is_padding=_group_lacks_term,
-        summarised=True,
-        judged=True,
-    ),
-    Variable("posterior", "leaning", ("series",), needs=("pooling",), recorded=("member",), summarised=True),
-    Variable(
-        "posterior",
-        "p",
-        LIKE_P,
-        needs=("borrowing",),
-        recorded=("series", "link"),
-        convert=Draws.p,
-        summarised=True,
-        judged=True,
-    ),
-    Variable("posterior", "boi", ("series",), needs=("borrowing",), convert=Draws.boi, summarised=True),
-    Variable(
-        "posterior", "shared", LIKE_SHARED, needs=("borrowing",), recorded=_PAIRS, convert=Draws.shared, summarised=True
-    ),
-    Variable("posterior", "lam", ("measure",), needs=("geometric weights",), recorded=("lambda",), summarised=True),
-    Variable(
-        "posterior",
-        "concentration",
-        ("measure",),
-        needs=("Dirichlet weights",),
-        recorded=("concentration",),
-        summarised=True,
-    ),
-    Variable("posterior", "atom_weight", _ATOMS, needs=("mixture",), recorded=_ATOMS),
-    Variable("posterior", "atom_precision", _ATOMS, needs=("mixture",), recorded=_ATOMS, convert=Draws.atom_precision),
-    Variable(
-        "posterior", "precision", (), needs=("one normal",), convert=Draws.precision, summarised=True, judged=True
-    ),
-    Variable(
-        "posterior",
-        "x0",
-        ("series", "lag"),
-        needs=("initial values",),
-        recorded=("initial",),
-        convert=Draws.x0,
-        is_padding=_lacks_lag,
-        summarised=True,
-    ),
-    Variable(
-        "predictions",
-        "forecast",
-        _STEPS,
-        needs=("horizon",),
-        convert=Draws.forecast,
-        is_padding=_has_no_forecast,
-        summarised=True,
-    ),
-    Variable(
-        "predictions",
-        "forecast_original",
-        _STEPS,
-        needs=("horizon", "transform"),
-        convert=Draws.forecast_original,
-        is_padding=_has_no_forecast,
-        summarised=True,
-    ),
-    Variable(
-        "predictions", "held_out_forecast", ("series", "held_out"), needs=("holdout",), convert=Draws.held_out_forecast
-    ),
-    Variable("predictions", "noise", ("series",), convert=Draws.shock, summarised=True),
-    Variable(
-        "sample_stats",
-        "link_count",
-        LIKE_P,
-        needs=("borrowing",),
-        recorded=("series", "link"),
-        convert=Draws.link_count,
-    ),
-    Variable("sample_stats", "log_likelihood_total", (), recorded=(), convert=Draws.log_likelihood),
-    Variable("sample_stats", "occupied_atoms", (), recorded=()),
-    Variable("sample_stats", "atom_overflow", (), recorded=()),
-    Variable("sample_stats", "acceptance", ("move",), recorded=("move",)),
-    Variable("sample_stats", "cap_hits", (), recorded=()),
+    _estimate("theta", _TERMS, recorded=("parameter",), is_padding=_lacks_term, judged=True),
+    _sampled("theta_scaled", _TERMS),
+    _of_pool("theta_population", _POOLED),
+    _of_pool("theta_spread", _POOLED),
+    _estimate("leaning", ("series",), needs=("pooling",), recorded=("member",)),
+    _estimate("p", LIKE_P, needs=("borrowing",), recorded=_LINKS, judged=True),
+    _estimate("boi", ("series",), needs=("borrowing",)),
+    _estimate("shared", LIKE_SHARED, needs=("borrowing",), recorded=_PAIRS),
+    _estimate("lam", ("measure",), needs=("geometric weights",), recorded=("lambda",)),
+    _estimate("concentration", ("measure",), needs=("Dirichlet weights",), recorded=("concentration",)),
+    _sampled("atom_weight", _ATOMS, needs=("mixture",), recorded=_ATOMS),
+    _sampled("atom_precision", _ATOMS, needs=("mixture",), recorded=_ATOMS),
+    _estimate("precision", (), needs=("one normal",), judged=True),
+    _estimate("x0", ("series", "lag"), needs=("initial values",), recorded=("initial",), is_padding=_lacks_lag),
+    _forecast("forecast", _STEPS, needs=("horizon",)),
+    _forecast("forecast_original", _STEPS, needs=("horizon", "transform")),
+    Variable("predictions", "held_out_forecast", ("series", "held_out"), needs=("holdout",)),
+    Variable("predictions", "noise", ("series",), summarised=True),
+    _statistic("link_count", LIKE_P, needs=("borrowing",), recorded=_LINKS),
+    _statistic("log_likelihood_total", (), recorded=()),
+    _statistic("occupied_atoms", (), recorded=()),
+    _statistic("atom_overflow", (), recorded=()),
+    _statistic("acceptance", ("move",), recorded=("move",)),
+    _statistic("cap_hits", (), recorded=()),
 )
 BY_NAME = {variable.name: variable for variable in VARIABLES}
 JUDGED = tuple(variable.name for variable in VARIABLES if variable.judged)

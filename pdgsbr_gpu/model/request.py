@@ -6,24 +6,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError, notify, one_of, option, whole_number
+from ..errors import InputError, notify, one_of, option
 from ..series.observed import Observed
 from ..series.read import ReadSeries
-from .auto import OPTIONS, Auto
-from .data import as_observed
-from .groups import can_pool
-from .holdout import ends_before
-from .inputs import Catalogue, check_times_match, with_variables
+from .build import constant, maps_by_series, structure_on
+from .by_series import Unfit, of_each_series
+from .data.convert import as_observed
+from .data.holdout import ends_before
+from .data.inputs import Catalogue, check_times_match, with_variables
 from .maps import Map, Polynomial
+from .maps.auto import Auto
 from .maps.options import DEFAULT_DEGREE
 from .maps.polynomial import names_of_inputs
-from .noise import EVERYONE
-from .remarks import FEW_VALUES
-from .resolved import Structure
-from .simulation import Simulation
-from .structure import constant, maps_by_series, structure_on
-from .unfit import Unfit, of_each_series
+from .noise.table import EVERYONE
+from .options import PRESET, Options, checked_options
+from .priors.groups import can_pool
+from .structure import Structure
+from .truth import Simulation
+from .warnings import FEW_VALUES
 
 Maps = Map | Mapping[str, Map]
 Built = TypeVar("Built")
@@ -42,8 +42,7 @@ class Request:
     @classmethod
     def of(cls, data: Any, maps: Maps | Auto | str | None, covariates: Any = None, **options: Any) -> "Request":
         """An option that is None takes its default."""
-        given = {name: value for name, value in options.items() if value is not None}
-        given["holdout"] = whole_number("holdout", given.get("holdout", 0), 0, limits.HORIZON)
+        given = checked_options(options)
         observed = with_variables(as_observed(data), _names_in(maps))
         if any(one.name == EVERYONE for one in observed):
             raise InputError(f"A series is named {EVERYONE!r}, which stands for all of them together. Rename it.")
@@ -56,7 +55,7 @@ class Request:
         return cls(observed, maps, [] if covariates is None else as_observed(covariates), given, origin)
 
     def structure(self) -> Structure:
-        holdout, lengths = self.options["holdout"], {one.name: len(one.values) for one in self.observed}
+        holdout, lengths = self.options.get("holdout", 0), {one.name: len(one.values) for one in self.observed}
         own_ends = ends_before(self.observed, lengths, holdout)
         structure = self.ending_at(own_ends, lambda built: built)
         # Only the maps tell which series are coupled.
@@ -95,9 +94,11 @@ class Request:
             options["groups"] = catalogue.of_kept(options["groups"])
         if isinstance(self.maps, Auto):
             pooling = "partial" if "groups" in options or can_pool(catalogue.kept, maps) else "none"
-            options = OPTIONS | {"pooling": pooling, "auto": True} | options
+            options = PRESET | {"pooling": pooling} | options
 
-        structure = structure_on(catalogue.kept, maps, ends, covariates=self.covariates, **options)
+        structure = structure_on(
+            catalogue.kept, maps, ends, Options(**options), self.covariates, isinstance(self.maps, Auto)
+        )
         # A pool can lend its spread to a few equal values. Many say that the series has none.
         if level := [
             one for one in structure.designs if one.is_constant and np.isfinite(one.values).sum() >= FEW_VALUES

@@ -10,13 +10,14 @@ from .. import limits
 from ..arrays import Bools, Floats
 from ..errors import InputError, unknown, whole_number
 from ..series.observed import check_size
+from .build import maps_by_series
 from .by_series import for_each_series
 from .examples import EXAMPLES
 from .maps import Map, Scaling
-from .noise import NoiseTable, noise_table
-from .prior import numbers
-from .simulation import Simulation, Truth
-from .structure import maps_by_series
+from .noise.table import NoiseTable, noise_table
+from .options import OPTIONS
+from .priors.prior import numbers
+from .truth import Simulation, Truth
 
 _MOST_STEPS = 200_000_000  # over all the orbits tried for one series
 
@@ -60,7 +61,7 @@ def simulate(
     by_name = maps_by_series(given["maps"], names)
     if any(law.slots or law.clip or getattr(law, "inputs", None) for law in by_name.values()):
         raise InputError("Only maps of a series' own values are simulated, unclipped. Leave out inputs and clip.")
-    table = noise_table(noise, len(names))
+    table = noise_table(OPTIONS["noise"].checked("noise", noise), len(names))
     weights = _link_weights(given["p"], table)
     mixtures = _mixtures(given["measures"], table.labels(names))
     seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0)).spawn(len(names))

@@ -1,163 +1,132 @@
-"""From series, maps and options to a checked `Structure`."""
+"""A model once its input has been checked. Everything after `model/` works from these."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from .. import limits
-from ..errors import InputError, one_of, true_or_false
+from ..arrays import Floats
 from ..series.observed import Observed
 from .by_series import for_each_series
-from .design import BY_LINE, Design, design_of, transformed, transitions
-from .groups import POOLINGS, Groups, groups_of
-from .inputs import Catalogue
-from .maps import Map, StoredBasis
-from .noise import EVERYONE, noise_table
-from .resolved import WEIGHTS, Structure
-from .scalings import with_units
-from .transforms import TRANSFORMS
-from .unfit import Unfit, of_each_series
+from .data.design import Design
+from .data.rounding import Rounding
+from .maps import Map
+from .noise.base_measure import BaseMeasure
+from .noise.table import NoiseTable
+from .options import Options
+from .priors.groups import Groups
+from .priors.pools import Pool
+from .truth import Truth
 
-# A model's options beside its data, maps and prior.
-MODEL_OPTIONS = ("noise", "weights", "initial", "transform", "standardize", "holdout", "pooling", "groups")
+WEIGHTS = {"geometric": "lam", "dirichlet": "concentration"}  # each law, and its parameter
 
 
-def structure_on(
-    observed: list[Observed],
-    by_name: Mapping[str, Map],
-    ends: Mapping[str, int],
-    *,
-    noise: str = "pairwise",
-    weights: str = "geometric",
-    initial: str | None = None,
-    transform: str | None = None,
-    standardize: bool = False,
-    holdout: int = 0,
-    pooling: str = "none",
-    groups: Any = None,
-    covariates: Sequence[Observed] = (),
-    auto: bool = False,
-    bridging: str = BY_LINE,
-) -> Structure:
-    """Of just these series, each with its map, and fitted up to its end. `bridging` applies under `auto`."""
-    names, catalogue = tuple(series.name for series in observed), Catalogue(observed, covariates)
-    initial = _initial(initial, by_name)
-    if transform is not None:
-        one_of("transform", transform, TRANSFORMS)
-    standardize = true_or_false("standardize", standardize)
-    groups = groups_of(one_of("pooling", pooling, POOLINGS), groups, observed, by_name)
+@dataclass(frozen=True, eq=False)
+class ResolvedPrior:
+    alpha: Floats  # (series, link)
+    of_weights: Floats  # (measure, 2): lambda's Beta prior, or what `concentration_prior` gives
+    base: BaseMeasure
+    # Under pooling these two are the population's. With `shrink` they are in standard units, and a learned scale
+    # multiplies the sd of nonlinear terms.
+    theta_mean: list[Floats]  # (series)(term)
+    theta_sd: list[Floats]  # (series)(term), infinite where flat
+    x0_bounds: Floats  # (series, 2)
+    rounding: list[Rounding | None]  # (series)
+    shrink: bool
+    pools: list[Pool]  # in the order of the groups, or one for each series if there is only `shrink`
 
-    cells = sum(len(series.values) * len(by_name[series.name].terms) for series in observed)
-    if cells > limits.DESIGN_CELLS:
-        raise InputError(
-            f"The points times the terms come to {cells:,}, and the limit is {limits.DESIGN_CELLS:,}. "
-            "Lower the degree or the lag, or use a part of the data."
+    @cached_property
+    def mean_p(self) -> Floats:
+        """(series, link)."""
+        return self.alpha / self.alpha.sum(1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Structure(Options):
+    """All of a model but its prior. It decides the shape of a trace, and a sweep's scenarios share it."""
+
+    designs: Sequence[Design]
+    table: NoiseTable
+    members: Groups  # of each group that is pooled
+    covariates: Sequence[Observed]  # those that some map takes in
+    auto: bool  # whether the model is maps="auto"
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why each series is, that was given but is not fitted
+    reading: Mapping[str, Any] = field(default_factory=dict)  # the options that the series' file was read with
+    # A store's model has none of these.
+    all_names: tuple[str, ...]  # of the series that were given, in order
+    truth: Truth | None = None
+    is_default: bool = False  # whether no map was named
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(design.name for design in self.designs)
+
+    @cached_property
+    def maps(self) -> Mapping[str, Map]:
+        return {design.name: design.map for design in self.designs}
+
+    @cached_property
+    def terms(self) -> list[str]:
+        """Those of all the maps together."""
+        return list(dict.fromkeys(term for design in self.designs for term in design.map.terms))
+
+    @property
+    def weights_parameter(self) -> str:
+        """Its name in a prior, and in a trace."""
+        return WEIGHTS[self.weights]
+
+    @property
+    def longest_lag(self) -> int:
+        return max(design.map.lag for design in self.designs)
+
+    @cached_property
+    def has_inputs(self) -> bool:
+        return any(design.sources for design in self.designs)
+
+    @property
+    def can_forecast(self) -> bool:
+        return all(design.map.has_functions for design in self.designs)
+
+    @cached_property
+    def position(self) -> Mapping[str, int]:
+        """Of each series, by name."""
+        return {name: j for j, name in enumerate(self.names)}
+
+    @cached_property
+    def calendars(self) -> list[dict[int, int]]:
+        """Sets of series whose times can be matched. Each series has the step of its calendar at which it begins."""
+        found: list[dict[int, int]] = []
+        for j, design in enumerate(self.designs):
+            for starts in found:
+                axis, own = self.designs[next(iter(starts))].series.axis, design.series.axis
+                if axis.has_step_of(own) and (start := axis.steps_to(own)) is not None:
+                    starts[j] = start
+                    break
+            else:
+                found.append({j: 0})
+        return found
+
+    def by_series(self, what: str, given: Any) -> list[Any]:
+        """For each series, from one value for all or a dict. That may also name those that are left out."""
+        if not isinstance(given, Mapping):
+            return [given] * len(self.names)
+        return for_each_series(
+            what, {key: one for key, one in given.items() if str(key) not in self.left_out}, self.names
         )
-    table = noise_table(noise, len(observed))
-    if one_of("kind of weights", weights, WEIGHTS) == "dirichlet" and not table.mixture:
-        raise InputError("Gaussian noise is one normal, so it has no Dirichlet weights. Change noise, or weights.")
-    labels = table.labels(names)
-    if len(set(labels)) < len(labels):
-        raise InputError(
-            f"Measures are named by joining series with '+', or {EVERYONE}, and two would be alike. Rename a series."
-        )
-    fitted = {one.name: transformed(one, transform)[: ends[one.name]] for one in observed}
-    designs = of_each_series(
-        partial(design_of, transform=transform, holdout=holdout, bridging=bridging if auto else None),
-        observed,
-        [by_name[name] for name in names],
-        [catalogue.sources(one, by_name[one.name], fitted) for one in observed],
-        [ends[name] for name in names],
-    )
-    _check_some_vary(designs, groups)
-    of_each_series(_check_has_inputs, designs)
-    used = {source.name for design in designs for source in design.sources}
-    designs = with_units(designs, groups, standardize)
-    if initial == "estimate":
-        of_each_series(_check_has_whole_transition, designs)
-    return Structure(
-        designs=designs,
-        table=table,
-        weights=weights,
-        initial=initial,
-        transform=transform,
-        standardize=standardize,
-        holdout=holdout,
-        pooling=pooling,
-        groups=groups,
-        covariates=[one for one in covariates if one.name in used],
-        auto=auto,
-        all_names=names,
-    )
+
+    def columns_of(self, j: int) -> list[int]:
+        """Where the terms of series j stand among `terms`."""
+        return [self.terms.index(term) for term in self.designs[j].map.terms]
+
+    def sharing_units(self, members: Sequence[int]) -> list[list[Design]]:
+        """The series of a pool, in sets that have one system of standard units."""
+        designs = [self.designs[j] for j in members]
+        return [[design] for design in designs] if self.standardize else [designs]
+
+    def under(self, prior: ResolvedPrior) -> "ResolvedModel":
+        return ResolvedModel(**{one.name: getattr(self, one.name) for one in fields(Structure)}, prior=prior)
 
 
-def options_of(structure: Structure) -> dict[str, Any]:
-    """Those of `structure_on` that give this structure again."""
-    options = {name: getattr(structure, name) for name in (*MODEL_OPTIONS, "covariates", "auto")}
-    return options | {"groups": structure.group_of or None, "bridging": structure.designs[0].bridging}
-
-
-def constant(designs: Sequence[Design]) -> Unfit:
-    causes = {
-        design.name: f"Series {design.name!r} is constant, at {design.series.values[0]:.10g} from "
-        f"{design.series.time_of(0)} to {design.series.time_of(len(design.values) - 1)}, so it shows nothing of a map"
-        for design in designs
-    }
-    return Unfit(causes, "Leave it out")
-
-
-def _check_some_vary(designs: Sequence[Design], groups: Groups) -> None:
-    """A series has no units unless it varies, or one that it is pooled with does."""
-    sets = [[designs[j] for j in members] for members in groups.values()] or [[design] for design in designs]
-    if level := [design for own in sets if all(one.is_constant for one in own) for design in own]:
-        raise constant(level)
-
-
-def _check_has_inputs(design: Design) -> None:
-    if not design.positions.size:
-        own = np.flatnonzero(~np.isnan(design.values))
-        scarcest = max(design.sources, key=lambda source: np.isnan(source.at(own)).sum())
-        cause = (
-            f"No transition of series {design.name!r}, of {design.series.span()}, has all its inputs: "
-            f"{scarcest.name!r} is missing at those times"
-        )
-        remedy = "Inputs are matched by time, so check both"
-        # Of two series that lack each other, either may be the odd one.
-        raise InputError(f"{cause}. {remedy}.") if scarcest.is_series else Unfit({design.name: cause}, remedy)
-
-
-def _check_has_whole_transition(design: Design) -> None:
-    if not transitions(design.values, design.map.lag).size:
-        cause = (
-            f"Series {design.name!r} has no {design.map.lag + 1} values in a row, so its initial values cannot be "
-            "estimated"
-        )
-        raise Unfit({design.name: cause}, "Use initial='condition', or lower the lag")
-
-
-def maps_by_series(maps: Any, names: tuple[str, ...]) -> dict[str, Map]:
-    chosen = for_each_series("maps", maps, names) if isinstance(maps, Mapping) else [maps] * len(names)
-    for name, map in zip(names, chosen, strict=True):
-        if not isinstance(map, Map):
-            raise InputError(f"Series {name!r} needs a map, such as pg.Polynomial(degree=2), not {map!r}.")
-    return dict(zip(names, chosen, strict=True))
-
-
-def _initial(initial: str | None, maps: Mapping[str, Map]) -> str:
-    with_basis = [name for name, map in maps.items() if isinstance(map, StoredBasis)]
-    with_inputs = [name for name, map in maps.items() if map.slots]
-    if initial is None:
-        return "condition" if with_basis or with_inputs else "estimate"
-    if initial == "estimate" and with_inputs:
-        raise InputError(
-            f"The map of series {with_inputs[0]!r} has inputs, which are not known before they begin. "
-            "Use initial='condition'."
-        )
-    if one_of("initial", initial, ["estimate", "condition"]) == "estimate" and with_basis:
-        raise InputError(
-            f"Series {with_basis[0]!r} has a Basis, whose functions are evaluated only at the data. "
-            "Use initial='condition'."
-        )
-    return initial
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ResolvedModel(Structure):
+    prior: ResolvedPrior

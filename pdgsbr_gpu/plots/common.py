@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ..arrays import Floats
 from ..errors import InputError, one_of
-from ..trace.facts import fitted_model
+from ..trace.attributes import fitted_model
 from ..trace.opening import Trace
 from ..trace.select import select, usable_scenarios
 

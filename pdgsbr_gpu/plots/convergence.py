@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 from scipy.stats import rankdata
 
-from ..analysis.convergence import LEAST_ESS, R_HAT_LIMIT
-from ..analysis.study import by_length, judged_scalars, worst_by_length
+from ..analysis.diagnostics.convergence import LEAST_ESS, R_HAT_LIMIT
+from ..analysis.diagnostics.study import by_length, judged_scalars, worst_by_length
 from ..errors import one_of, unknown
-from ..trace.facts import fitted_model
+from ..trace.attributes import fitted_model
 from ..trace.opening import Trace
 from .common import COLOURS, TRUTH, Traces, axes, legend, overlaid, padded, plain, series_index, truth_of
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ..analysis.draws import parts_of
 from ..arrays import Floats
 from ..errors import InputError, whole_number
-from ..trace.facts import fitted_model
+from ..trace.attributes import fitted_model
 from ..trace.opening import Trace
 from .common import COLOURS, MOST_DRAWS, TRUTH, Traces, axes, bulk, legend, overlaid, plain, series_index, truth_of
 

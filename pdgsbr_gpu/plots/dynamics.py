@@ -5,16 +5,16 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis.diagnostics import quantiles
+from ..analysis.diagnostics.scalars import quantiles
 from ..analysis.draws import parts_of, thinned
 from ..analysis.forecast import forecast_of
 from ..arrays import Floats
-from ..model.design import Design
+from ..model.data.design import Design
+from ..model.data.transforms import to_original
 from ..model.maps import Scaling
 from ..model.model import Model
-from ..model.resolved import Structure
-from ..model.transforms import to_original
-from ..trace.facts import fitted_model
+from ..model.structure import Structure
+from ..trace.attributes import fitted_model
 from ..trace.opening import Trace
 from .common import COLOURS, DATA, MOST_DRAWS, TRUTH, axes, legend, padded, plain, series_index, truth_of
 

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.diagnostics import quantiles
+from ..analysis.diagnostics.scalars import quantiles
 from ..analysis.draws import parts_of
 from ..arrays import Floats
 from ..errors import InputError, one_of
 from ..model.model import Model
-from ..trace.facts import fitted_model
+from ..trace.attributes import fitted_model
 from ..trace.opening import Trace
 from .common import COLOURS, DATA, MOST_DRAWS, axes, plain, series_index
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import ScalarFormatter
 from ..analysis.summary import sweep_table
 from ..arrays import Floats
 from ..errors import InputError, one_of
-from ..trace.facts import axes_of, fitted_model, has_scenarios
+from ..trace.attributes import axes_of, fitted_model, has_scenarios
 from ..trace.opening import Trace
 from ..trace.schema import stored_axis
 from .common import axes, plain

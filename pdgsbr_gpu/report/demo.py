@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..analysis.convergence import judge
-from ..analysis.diagnostics import Scalars
+from ..analysis.diagnostics.convergence import judge
+from ..analysis.diagnostics.scalars import Scalars
 from ..engine.backends import Machine, choose_backend, why_not
 from ..engine.batch import Batch
 from ..engine.draws import draws_in_memory

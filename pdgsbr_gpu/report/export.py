@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..analysis.likelihood import log_likelihood
+from ..analysis.chunked import CHUNK_BYTES
 from ..analysis.one_step import predict
-from ..analysis.slabs import SLAB_BYTES
+from ..analysis.scoring.likelihood import log_likelihood
 from ..analysis.summary import summarised
 from ..engine.variables import BY_NAME
-from ..trace.facts import fitted_model, has_scenarios
+from ..trace.attributes import fitted_model, has_scenarios
 from ..trace.opening import Trace
 
 _BRACKETS = str.maketrans("[],", "();")
@@ -33,7 +33,7 @@ def draw_tables(trace: Trace) -> Iterator[pd.DataFrame]:
             names.append(f"{variable.name}[{','.join(index)}]" if index else str(variable.name))
             present.append(not BY_NAME[str(variable.name)].is_padding(model, labels))
 
-    length = max(SLAB_BYTES // (8 * len(names)), 1)
+    length = max(CHUNK_BYTES // (8 * len(names)), 1)
     for chain in range(trace["posterior"].sizes["chain"]):
         for first in range(0, draws, length):
             iteration = 1 + np.arange(first, min(first + length, draws))
@@ -47,7 +47,7 @@ def draw_tables(trace: Trace) -> Iterator[pd.DataFrame]:
 def likelihood_tables(trace: Trace) -> Iterator[pd.DataFrame]:
     """Parts of the pointwise log likelihood: a row for each draw, chain by chain, and a column for each value."""
     chains, draws = (trace["posterior"].sizes[dim] for dim in ("chain", "draw"))
-    length = max(SLAB_BYTES // (8 * sum(len(design.positions) for design in fitted_model(trace).designs)), 1)
+    length = max(CHUNK_BYTES // (8 * sum(len(design.positions) for design in fitted_model(trace).designs)), 1)
     for chain, first in itertools.product(range(chains), range(0, draws, length)):
         part = trace.isel(chain=[chain], draw=slice(first, first + length), missing_dims="ignore")
         values = log_likelihood(part)["log_likelihood"]["value"]

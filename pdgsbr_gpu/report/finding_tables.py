@@ -5,11 +5,11 @@ import pandas as pd
 import xarray as xr
 
 from ..analysis.checks.check import failures
-from ..analysis.diagnostics import quantiles
+from ..analysis.diagnostics.scalars import quantiles
 from ..analysis.stability.dynamics import equilibrium_table
 from ..arrays import Floats
-from ..model.resolved import ResolvedModel
-from ..model.transforms import to_original
+from ..model.data.transforms import to_original
+from ..model.structure import ResolvedModel
 from .text import Section, first_series, fixed, number, span
 
 _RARE = 0.05  # an equilibrium that fewer of the draws have is not shown
@@ -72,7 +72,7 @@ def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> l
 
 def prior_section(model: ResolvedModel) -> Section:
     prior, base, rows = model.prior, model.prior.base, {}
-    whose = "population's coefficients" if model.groups else "coefficients"
+    whose = "population's coefficients" if model.members else "coefficients"
     sds = np.concatenate(prior.theta_sd)
     if prior.shrink:
         rows[whose] = "shrunk: later lags and higher degrees towards 0, by scales that are learned"
@@ -82,7 +82,7 @@ def prior_section(model: ResolvedModel) -> Section:
         means = np.concatenate(prior.theta_mean)[np.isfinite(sds)]
         rest = ", and flat for the other terms" if np.isinf(sds).any() else ""
         rows[whose] = f"normal, with mean {_values(means)} and sd {_values(sds[np.isfinite(sds)])}{rest}"
-    if model.groups:
+    if model.members:
         spread = "none" if model.pooling == "complete" else "normal, with a half-Cauchy scale for each kind of term"
         rows["spread about the population"] = spread
     if np.isinf(base.ceiling):

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from ..analysis.accuracy import pare_table
+from ..analysis.chunked import each_scalar, row_names
+from ..analysis.diagnostics.modes import modes_of
 from ..analysis.forecast import forecast_table
-from ..analysis.holdout import score
-from ..analysis.modes import modes_of
-from ..analysis.slabs import each_scalar, row_names
-from ..model.resolved import ResolvedModel
-from ..trace.facts import model_of
+from ..analysis.scoring.accuracy import pare_table
+from ..analysis.scoring.holdout import score
+from ..model.structure import ResolvedModel
+from ..trace.attributes import model_of
 from ..trace.opening import Trace
 from .pool_tables import pool_sections, population_equations, population_note
 from .text import MOST_SERIES, Section, estimate_cells, first_series, fixed, mixing_cells, number, number_shown, span
@@ -19,8 +19,8 @@ _MOST_COEFFICIENTS = 64  # of pooled series, in a table that is to be read
 def fitted_maps(model: ResolvedModel, table: pd.DataFrame) -> list[tuple[str, str, dict[str, str]]]:
     """The title, note and equations of each population's map, and of the series' own where they are few."""
     units, found = f"x is the {model.transform} of each series." if model.transform else "", []
-    if model.groups:
-        title = "Population maps" if len(model.groups) > 1 else "Population map"
+    if model.members:
+        title = "Population maps" if len(model.members) > 1 else "Population map"
         found.append((title, f"{units} {population_note(model)}".strip(), population_equations(model, table)))
     if _shows_each_map(model):
         cut = f" These are the first {MOST_SERIES}." if number_shown(len(model.names)) < len(model.names) else ""
@@ -29,7 +29,7 @@ def fitted_maps(model: ResolvedModel, table: pd.DataFrame) -> list[tuple[str, st
 
 
 def _shows_each_map(model: ResolvedModel) -> bool:
-    return not model.groups or sum(len(law.terms) for law in model.maps.values()) <= _MOST_COEFFICIENTS
+    return not model.members or sum(len(law.terms) for law in model.maps.values()) <= _MOST_COEFFICIENTS
 
 
 def _equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:

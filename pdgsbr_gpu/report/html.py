@@ -7,18 +7,18 @@ from html import escape
 import pandas as pd
 
 from ..analysis.checks.check import checks_of
+from ..analysis.diagnostics.study import by_length
+from ..analysis.diagnostics.verdict import Verdict, judged_rows
 from ..analysis.draws import thinned
 from ..analysis.forecast import forecast_of
 from ..analysis.stability.dynamics import dynamics_of
-from ..analysis.study import by_length
-from ..analysis.summary import remarks_on, table_and_verdict
-from ..analysis.verdict import Verdict, judged_rows
+from ..analysis.summary import table_and_verdict, warnings_on
 from ..model.maps.terms import Factor
-from ..model.remarks import values_used
-from ..model.resolved import ResolvedModel
+from ..model.structure import ResolvedModel
+from ..model.warnings import values_used
 from ..plots import convergence, densities, dynamics, effects, matrices, pooling
 from ..plots.common import COLOURS, MOST_DRAWS, Traces
-from ..trace.facts import axes_of, fitted_model, has_scenarios, settings_of
+from ..trace.attributes import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.select import select
 from ..trace.status import COMPLETE
@@ -55,8 +55,8 @@ def _opening(trace: Trace, verdict: Verdict, checks: pd.DataFrame | None) -> lis
     of_checks, is_sound = ([], True) if checks is None else (check_verdict(checks), checks["passed"].all())
     return [
         page.paragraph(verdict.message, "verdict" if verdict.converged else "verdict doubt"),
-        *(page.paragraph(line, "verdict remark" if is_sound else "verdict doubt remark") for line in of_checks),
-        *(page.paragraph(remark, "verdict doubt remark") for remark in remarks_on(trace)),
+        *(page.paragraph(line, "verdict warning" if is_sound else "verdict doubt warning") for line in of_checks),
+        *(page.paragraph(warning, "verdict doubt warning") for warning in warnings_on(trace)),
         page.paragraph(run),
     ]
 

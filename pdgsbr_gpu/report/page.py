@@ -37,7 +37,7 @@ h1 { font-size: 1.6rem; margin-bottom: .2rem; overflow-wrap: anywhere }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .2rem; border-bottom: 1px solid #ddd }
 p { margin: .3rem 0 } .note { color: #555 }
 .verdict { padding: .7rem 1rem; margin: 1rem 0; border-left: 5px solid #00775a; background: #e8f6f0; font-weight: 600 }
-.verdict + .verdict { margin-top: -.6rem } .verdict.remark { font-weight: 400 }
+.verdict + .verdict { margin-top: -.6rem } .verdict.warning { font-weight: 400 }
 .verdict.doubt { border-color: #b84c00; background: #fdf0e6 }
 .scroll { overflow: auto; max-height: 34rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }

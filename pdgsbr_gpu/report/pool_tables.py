@@ -2,20 +2,20 @@
 
 import pandas as pd
 
-from ..analysis.slabs import row_names
+from ..analysis.chunked import row_names
+from ..model.data.standardize import standard_units
 from ..model.maps import Polynomial
 from ..model.maps.base import sum_text
 from ..model.maps.terms import label_of, parse_terms
-from ..model.pools import NONLINEAR
-from ..model.resolved import ResolvedModel
-from ..model.standard import standard_units
+from ..model.priors.pools import NONLINEAR
+from ..model.structure import ResolvedModel
 from .text import MOST_SERIES, Section, estimate_cells, fixed, mixing_cells, number
 
 
 def population_equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
     """At the posterior mean, by group."""
     found = {}
-    for group in list(model.groups)[:MOST_SERIES]:
+    for group in list(model.members)[:MOST_SERIES]:
         rows = _shown_terms(model, table, group)
         equation = sum_text([row["mean"] for row in rows.values()], [_label(model, group, term) for term in rows])
         found[group] = f"{'z' if model.standardize else 'x'}[t] = {equation} + noise"
@@ -27,7 +27,7 @@ def population_note(model: ResolvedModel) -> str:
     if _needs_table_of_units(model):
         units = "z is the series, and z(input) an input, each standardised as the table of standard units says."
     hidden = "Nonlinear terms within one sd of 0 are not shown." if _hides_terms(model) else ""
-    cut = f"These are the first {MOST_SERIES} groups; --csv has all." if len(model.groups) > MOST_SERIES else ""
+    cut = f"These are the first {MOST_SERIES} groups; --csv has all." if len(model.members) > MOST_SERIES else ""
     return "\n".join(filter(None, [units if model.standardize else "", hidden, cut]))
 
 
@@ -39,7 +39,7 @@ def _needs_table_of_units(model: ResolvedModel) -> bool:
 
 def _label(model: ResolvedModel, group: str, term: str) -> str:
     """Of a population's term, which may be in standard units."""
-    law = model.designs[model.groups[group][0]].map
+    law = model.designs[model.members[group][0]].map
     if not model.standardize or not isinstance(law, Polynomial):
         return term
     [factors] = parse_terms([term])
@@ -67,20 +67,20 @@ def _hides_terms(model: ResolvedModel) -> bool:
 
 def _shown_terms(model: ResolvedModel, table: pd.DataFrame, group: str) -> dict[str, pd.Series]:
     """Their rows of the summary."""
-    terms, names = model.designs[model.groups[group][0]].map.terms, _rows_of("theta_population", model)
+    terms, names = model.designs[model.members[group][0]].map.terms, _rows_of("theta_population", model)
     rows = {term: table.loc[names[group, term]] for term in terms}
     if not _hides_terms(model):
         return rows
-    kinds = dict(zip(terms, model.prior.pools[list(model.groups).index(group)].kind, strict=True))
+    kinds = dict(zip(terms, model.prior.pools[list(model.members).index(group)].kind, strict=True))
     return {term: row for term, row in rows.items() if kinds[term] != NONLINEAR or abs(row["mean"]) > row["sd"]} or rows
 
 
 def _rows_of(name: str, model: ResolvedModel) -> dict[tuple[str, ...], str]:
-    return row_names(name, list(model.groups), model.terms)
+    return row_names(name, list(model.members), model.terms)
 
 
 def pool_sections(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> list[Section]:
-    if not model.groups:
+    if not model.members:
         return []
     sections = [_population(model, table, hpd)]
     if _needs_table_of_units(model):
@@ -92,7 +92,7 @@ def pool_sections(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> list[S
 
 def _population(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
     rows, spreads = [], _rows_of("theta_spread", model)
-    for group in list(model.groups)[:MOST_SERIES]:
+    for group in list(model.members)[:MOST_SERIES]:
         for term, row in _shown_terms(model, table, group).items():
             spread = number(table.at[spreads[group, term], "median"], 2)
             labels = {"group": group, "term": _label(model, group, term)}
@@ -107,7 +107,7 @@ def _leaning(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
     rows = []
     for design in model.designs:
         row = table.loc[f"leaning[{design.name}]"]
-        cells = {"series": design.name, "group": model.group_of[design.name], "transitions": str(len(design.positions))}
+        cells = {"series": design.name, "group": model.groups[design.name], "transitions": str(len(design.positions))}
         rows.append(cells | {"leaning": fixed(row["mean"], 2), hpd: f"{row['hdi_low']:.2f} to {row['hdi_high']:.2f}"})
     note = "At 1 a series takes its map from the population, and at 0 from its own values alone."
     return Section("Leaning on the others", note, pd.DataFrame(rows))

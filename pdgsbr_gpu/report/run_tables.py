@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..analysis.study import worst_by_length
+from ..analysis.diagnostics.study import worst_by_length
 from .text import Section, fixed, number
 
 

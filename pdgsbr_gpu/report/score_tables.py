@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..analysis.compare import ALL
+from ..analysis.scoring.compare import ALL
 from .text import Section, first_series, fixed, number, span
 
 

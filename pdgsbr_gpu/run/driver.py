@@ -1,4 +1,4 @@
-"""The one driver of every run: `start` makes a store, `go_on` takes one up, and both end alike."""
+"""The one driver of every run: `start` makes a store, `resume_run` takes one up, and both end alike."""
 
 import tempfile
 from collections.abc import Mapping
@@ -14,16 +14,16 @@ from ..engine.settings import Settings
 from ..errors import InputError, notify, one_of, resuming, whole_number
 from ..model.model import Model
 from ..progress import say
-from ..store.claim import Claim, refuse_if_held
 from ..store.create import building, check_free
+from ..store.lease import Lease, refuse_if_held
 from ..store.location import Location, StoreLike
-from ..trace.frame import Frame
 from ..trace.opening import Trace, trace_of
 from ..trace.plan import Plan
 from ..trace.status import PENDING
 from ..trace.stored_run import StoredRun
-from .models import lend_functions, store_models
-from .room import check_chains_fit, check_draws_fit, warn_if_disk_is_short
+from ..trace.union_schema import UnionSchema
+from .models import attach_functions, store_models
+from .resources import check_chains_fit, check_draws_fit, warn_if_disk_is_short
 from .scenarios import Scenarios
 from .signals import Interruption
 from .sizes import batch_size, block_length, part_size
@@ -47,11 +47,11 @@ def start(
     """A run that is not final only serves another: it has no results, and a seed for each scenario."""
     one_of("choice of keep", keep, KEEPS)
     first, model = scenarios.first_valid()
-    frame, location = Frame.around(scenarios.structures, settings.horizon), Location(store)
-    frame = frame if is_final else replace(frame, results={})
+    schema, location = UnionSchema.around(scenarios.structures, settings.horizon), Location(store)
+    schema = schema if is_final else replace(schema, results={})
     check_free(location, overwrite)
     if keep == "draws":
-        planned = frame.draw_bytes * settings.chains * settings.draws * len(scenarios)
+        planned = schema.draw_bytes * settings.chains * settings.draws * len(scenarios)
         if store is None:
             check_draws_fit(planned)
         warn_if_disk_is_short(location, planned)
@@ -63,15 +63,15 @@ def start(
             backend, note = workers.backend(settings.backend, len(scenarios) * settings.chains)
             say(progress and is_final, note)
             chosen = replace(settings, backend=backend)
-            plan = plan_for(scenarios, frame, problem, chosen, workers.slots(backend), workers.wave(backend))
+            plan = plan_for(scenarios, schema, problem, chosen, workers.slots(backend), workers.wave(backend))
             check_chains_fit(problem, plan, workers.memory())
-            plan, claim = replace(plan, keep=keep, note=note), Claim()
+            plan, lease = replace(plan, keep=keep, note=note), Lease()
             with Interruption() as interruption:
                 with building(location, overwrite) as site:
                     plan.create(site)
                     functions = store_models(StoredRun(site), scenarios, plan.constant_batch)
-                    claim.stake(site)
-                work = Work(StoredRun(location), claim, interruption, progress, functions, {first: problem})
+                    lease.acquire(site)
+                work = Work(StoredRun(location), lease, interruption, progress, functions, {first: problem})
                 _finish(work, workers, resumable)
                 return trace_of(work.stored.store, plan.labels)
 
@@ -81,16 +81,18 @@ def start(
         return run_at(Location(Path(folder) / "sweep.zarr"), resumable=False).load()
 
 
-def plan_for(scenarios: Scenarios, frame: Frame, first: Problem, settings: Settings, slots: int, wave: int) -> Plan:
+def plan_for(
+    scenarios: Scenarios, schema: UnionSchema, first: Problem, settings: Settings, slots: int, wave: int
+) -> Plan:
     size = batch_size(settings, len(scenarios), slots, wave)
     block = block_length(
-        settings, frame.draw_bytes, first.work, len(first.series), None if scenarios.names is None else size
+        settings, schema.draw_bytes, first.work, len(first.series), None if scenarios.names is None else size
     )
-    part = part_size(settings, size, block, frame.draw_bytes)
-    return Plan(frame, settings, block, size, part, scenarios.names, scenarios.axes)
+    part = part_size(settings, size, block, schema.draw_bytes)
+    return Plan(schema, settings, block, size, part, scenarios.names, scenarios.axes)
 
 
-def go_on(
+def resume_run(
     stored: StoredRun, workers: Workers, draws: int | None, model: Model | Mapping[str, Model] | None, progress: bool
 ) -> Trace:
     """Finish a stored run, or lengthen it to a total of `draws`. What cannot go on is refused before any change."""
@@ -103,7 +105,7 @@ def go_on(
     todo = stored.unfinished(settings.draws)
     if not todo:
         return trace_of(stored.store)
-    functions = lend_functions(stored, todo, model)
+    functions = attach_functions(stored, todo, model)
     _check_checkpoints(stored, todo, settings)
     warn_if_disk_is_short(
         location, stored.draw_bytes * settings.chains * (settings.draws - stored.draws_done(todo)).clip(0).sum()
@@ -114,9 +116,9 @@ def go_on(
         workers.backend(settings.backend, 1)
         with Interruption() as interruption:
             refuse_if_held(location)
-            claim = Claim()
-            claim.stake(location)
-            _finish(Work(stored, claim, interruption, progress, functions), workers, True, settings)
+            lease = Lease()
+            lease.acquire(location)
+            _finish(Work(stored, lease, interruption, progress, functions), workers, True, settings)
             return trace_of(stored.store)
 
 
@@ -148,9 +150,9 @@ def _check_checkpoints(stored: StoredRun, scenarios: list[int], settings: Settin
 
 
 def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Settings | None = None) -> None:
-    """Holds the claim while the workers run. The draw axis is then cut to a finished run's length."""
+    """Holds the lease while the workers run. The draw axis is then cut to a finished run's length."""
     stored, location = work.stored, work.stored.location
-    work.claim.keep(location)
+    work.lease.keep(location)
     try:
         if new_settings is not None:
             location.sweep_up()
@@ -168,7 +170,7 @@ def _finish(work: Work, workers: Workers, resumable: bool, new_settings: Setting
         remedy = f" Continue with `pdgsbr resume {location}`." if resumable else ""
         raise OSError(error.errno, cause + remedy) from error
     finally:
-        work.claim.release()
+        work.lease.release()
 
     if not finished:
         remedy = f" Continue with {resuming(location)}." if resumable else ""

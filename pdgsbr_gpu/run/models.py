@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from ..errors import InputError, notify
 from ..model.maps import Basis, Map
 from ..model.model import Model
-from ..model.recipe import needs_functions
+from ..model.serialize import needs_functions
 from ..trace.stored_run import Functions, StoredRun
 from .scenarios import Scenarios
 
-_RECIPES_AT_ONCE = 256
+_MODELS_AT_ONCE = 256
 
 
 def store_models(stored: StoredRun, scenarios: Scenarios, at_once: int) -> Functions:
@@ -35,15 +35,15 @@ def store_models(stored: StoredRun, scenarios: Scenarios, at_once: int) -> Funct
     return functions
 
 
-def lend_functions(stored: StoredRun, scenarios: list[int], given: Model | Mapping[str, Model] | None) -> Functions:
+def attach_functions(stored: StoredRun, scenarios: list[int], given: Model | Mapping[str, Model] | None) -> Functions:
     """The `Basis` maps of each stored scenario that has any, from the models given."""
     named = "run/model_name" in stored.store.arrays
     names = dict(zip(scenarios, stored.store.read("run/model_name", scenarios), strict=True)) if named else {}
     functions = {}
-    for first in range(0, len(scenarios), _RECIPES_AT_ONCE):
-        part = scenarios[first : first + _RECIPES_AT_ONCE]
-        for s, recipe in zip(part, stored.recipes(part), strict=True):
-            if not needs_functions(recipe):
+    for first in range(0, len(scenarios), _MODELS_AT_ONCE):
+        part = scenarios[first : first + _MODELS_AT_ONCE]
+        for s, text in zip(part, stored.model_texts(part), strict=True):
+            if not needs_functions(text):
                 continue
             model = given.get(names[s]) if isinstance(given, Mapping) and named else given
             if not isinstance(model, Model):

@@ -3,9 +3,9 @@
 from ..engine.backends import Machine
 from ..engine.settings import Settings
 from ..errors import InputError
-from ..model.auto import hint
+from ..model.maps.auto import hint
 from ..model.model import Model, resolved
-from ..model.remarks import values_used
+from ..model.warnings import values_used
 from ..progress import say
 from ..store.location import StoreLike
 from ..trace.opening import Trace

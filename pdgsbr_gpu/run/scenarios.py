@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..model.resolved import ResolvedModel, Structure
+from ..model.structure import ResolvedModel, Structure
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..errors import BackendError, Notice
 from ..model.examples import ALPHAS, EXAMPLES
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
-from ..model.prior import Prior
+from ..model.priors.prior import Prior
 from ..model.simulate import simulate
 
 _LIMIT = 5.0  # standard errors: a sound backend fails about one run in 10,000

@@ -9,11 +9,11 @@ from functools import partial
 from ..engine.backends import Machine, choose_backend, wave_of, why_not
 from ..engine.problem import Problem
 from ..progress import progress_bar
-from ..store.claim import Claim, must_stop
+from ..store.lease import Lease, must_stop
 from ..store.location import Location
 from ..trace.stored_run import Functions, StoredRun
 from .job import Job
-from .room import machine_memory
+from .resources import machine_memory
 from .signals import Interruption
 
 
@@ -22,7 +22,7 @@ class Work:
     """The unfinished scenarios of a store that has been claimed."""
 
     stored: StoredRun
-    claim: Claim
+    lease: Lease
     interruption: Interruption
     progress: bool
     functions: Functions
@@ -88,7 +88,7 @@ class ThisProcess(Workers):
         stored, schedule = work.stored, work.stored.settings.schedule
 
         def should_stop() -> bool:
-            return must_stop(stored.location, work.claim.token) or work.interruption.requested
+            return must_stop(stored.location, work.lease.token) or work.interruption.requested
 
         def report(finished: int, sweeps: int, total: int) -> None:
             bar.total = len(batches) * total

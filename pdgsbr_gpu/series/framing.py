@@ -17,14 +17,14 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Frame(NamedTuple):
+class UnionSchema(NamedTuple):
     names: list[str]  # none without a header
     width: int
     body: list[Row]
     passed_over: list[int]  # lines
 
 
-def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> Frame:
+def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> UnionSchema:
     """`rows` are not empty, and the middle of a long file may be missing from them."""
     widths = Counter(len(row.cells) for row in rows if any(map(is_value, row.cells)))
     if not widths:
@@ -66,7 +66,7 @@ def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> 
         last -= 1
     names = [] if head is None else [" ".join(rows[head].cells)] if by_spaces and width == 1 else rows[head].cells
     passed_over = [row.line for i, row in enumerate(rows) if i != head and not first <= i < last]
-    return Frame(names, width, rows[first:last], passed_over)
+    return UnionSchema(names, width, rows[first:last], passed_over)
 
 
 def _header(rows: list[Row], first: int, spans: list[bool], options: Options) -> tuple[int | None, int]:
@@ -90,7 +90,7 @@ def _header(rows: list[Row], first: int, spans: list[bool], options: Options) ->
     return (first, first + 1) if (is_numbered or is_times) and first + 1 < len(rows) else (None, first)
 
 
-def with_row_names(frame: Frame, options: Options) -> Frame:
+def with_row_names(frame: UnionSchema, options: Options) -> UnionSchema:
     """R writes no name over its row names. Above other rows, a header that is a cell short is only a title."""
     if not 0 < len(frame.names) == frame.width - 1 or not any(
         row.cells[frame.width - 1 :] > [""] for row in frame.body

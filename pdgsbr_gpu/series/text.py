@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .cells import decimal_mark, is_number, is_value, marks_of, numbers_in
-from .framing import Frame, Row, frame_of, with_row_names
+from .framing import Row, UnionSchema, frame_of, with_row_names
 from .table import Options, Table, ask
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
@@ -105,7 +105,7 @@ def _rows(lines: dict[int, str], delimiter: str, label: str) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
-def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) -> bool:
+def _splits_numbers(frame: UnionSchema, delimiter: str, label: str, options: Options) -> bool:
     """Whether the commas that were taken for delimiters lie inside the numbers of a single column."""
     rows = [row for row in frame.body if row.cells[0].lower() not in options.missing]
     split = [row for row in rows if len(row.cells) > 1]
@@ -123,7 +123,7 @@ def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) 
     raise ask(doubt, *choices)
 
 
-def _parsed(body: str, frame: Frame, delimiter: str, label: str, options: Options) -> Table:
+def _parsed(body: str, frame: UnionSchema, delimiter: str, label: str, options: Options) -> Table:
     names, first = frame.names, frame.body[0].line
     width = max(len(names), frame.width, *(len(row.cells) for row in frame.body))
     table = Table(label, names or [""] * frame.width, pd.DataFrame(), passed_over=frame.passed_over)

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import InputError, listing
 from .chunks import IDENTITY, is_chunk_of
-from .claim import refuse_if_held
+from .lease import refuse_if_held
 from .location import PRIVATE, Location
 from .metadata import Node, group_node, write_node
 from .root import FORMAT_VERSION, VERSION_KEY, root_at, write_root

@@ -15,7 +15,7 @@ CHECKSUM_KEY = "pdgsbr_checksum"
 
 class Root(NamedTuple):
     node: Node  # without its checksum
-    is_ours: bool  # false once Zarr or xarray has saved it anew: they indent it, and this package does not
+    is_ours: bool  # false once Zarr has saved it anew. That spells out an optional field, which this package leaves out
     is_intact: bool
 
 
@@ -37,7 +37,7 @@ def root_at(location: Location) -> Root | None:
         version, stated = int(node["attributes"][VERSION_KEY]), node["attributes"].pop(CHECKSUM_KEY, None)
     except (ValueError, KeyError, TypeError):
         return None
-    is_ours = not content.startswith(b"{\n")
+    is_ours = b'"storage_transformers":' not in content
     has_checksum = is_ours and (version != 1 or stated is not None)
     return Root(node, is_ours, not has_checksum or stated == _checksum(node))
 

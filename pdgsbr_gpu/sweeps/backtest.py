@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..analysis.rolling import AXES, RANDOM_WALK, table_of_backtest
+from ..analysis.scoring.rolling import AXES, RANDOM_WALK, table_of_backtest
 from ..engine.backends import Machine
 from ..engine.settings import Settings
-from ..errors import InputError, notify, whole_number
-from ..model.holdout import ends_before
+from ..errors import InputError, first_few, notify, whole_number
+from ..model.data.holdout import ends_before
+from ..model.forecast_paths import reach_of
 from ..model.model import Model, request_of, resolved
-from ..model.orbits import reach_of
-from ..model.recipe import recipe_of
-from ..model.remarks import forecast_remarks
-from ..model.resolve import resolve
-from ..model.resolved import ResolvedModel
-from ..run.driver import go_on, start
+from ..model.priors.resolve import resolve
+from ..model.serialize import serialize
+from ..model.structure import ResolvedModel
+from ..model.warnings import forecast_warnings
+from ..run.driver import resume_run, start
 from ..run.scenarios import Scenarios
 from ..run.signals import Interruption
 from ..run.workers import ThisProcess
@@ -29,6 +29,7 @@ from ..store.location import Location, StoreLike
 from ..store.root import root_at
 from ..trace.status import all_ended
 from ..trace.stored_run import StoredRun
+from .crossing import models_by_name
 from .sweep import settings_from
 from .workers import Cluster
 
@@ -66,7 +67,7 @@ def backtest(
     scenarios = _scenarios(refits)
     workers = ThisProcess(machine) if client is None else Cluster(client, machine, len(scenarios), progress)
     if store is not None and not overwrite and _holds(Location(store), scenarios, settings):
-        result = go_on(StoredRun(Location(store)), workers, None, by_name, progress)
+        result = resume_run(StoredRun(Location(store)), workers, None, by_name, progress)
     else:
         result = start(scenarios, settings, workers, store, keep=keep, overwrite=overwrite, progress=progress)
 
@@ -78,9 +79,7 @@ def backtest(
 
 
 def _named(models: Any) -> dict[str, Model]:
-    by_name = {str(name): one for name, one in models.items()} if isinstance(models, Mapping) else {"model": models}
-    if not by_name or not all(isinstance(model, Model) for model in by_name.values()):
-        raise InputError("pg.backtest takes a pg.Model, or a dict of them by name.")
+    by_name = models_by_name(models, "backtest", "model")
     if RANDOM_WALK in by_name:
         raise InputError(f"The name {RANDOM_WALK!r} is that of the baseline. Give the model another.")
     first, *others = by_name.values()
@@ -112,10 +111,7 @@ def _refits(models: Mapping[str, Model], origins: int, horizon: int) -> Refits:
     for name, own in refits.items():
         absences = Counter(one for refit in own for one in refit.left_out if one not in resolved(models[name]).left_out)
         if counts := [f"{one!r} at {count} of {origins}" for one, count in absences.items()]:
-            more = f", and {len(counts) - 6:,} more" if counts[6:] else ""
-            notify(
-                f"Some series cannot be fitted at the earlier origins, and are left out: {', '.join(counts[:6])}{more}."
-            )
+            notify(f"Some series cannot be fitted at the earlier origins, and are left out: {first_few(counts)}.")
     return refits
 
 
@@ -131,7 +127,7 @@ def _check_there_are_forecasts(refits: Refits, horizon: int) -> None:
         stopped = [model for model in own if (reach_of(model, horizon) < horizon).any()]
         if not stopped:
             continue
-        cause = forecast_remarks(stopped[-1], horizon)[0]
+        cause = forecast_warnings(stopped[-1], horizon)[0]
         if not any(reach_of(model, horizon).any() for model in own):
             raise InputError(f"{name!r} has no forecast at any origin, so there is nothing to score. {cause}")
         notify(f"At {len(stopped)} of {len(own)} origins, {name!r} lacks some forecasts, which are not scored. {cause}")
@@ -152,10 +148,13 @@ def _holds(location: Location, scenarios: Scenarios, settings: Settings) -> bool
     backend = stored.settings.backend if settings.backend == "auto" else settings.backend
     if replace(settings, backend=backend) != stored.settings:
         return False
-    if stored.recipes(stored.scenarios) != list(map(recipe_of, models)):
+    if stored.store.read("run/scenario", stored.scenarios).tolist() != scenarios.names:
         return False
-    return stored.store.read("run/scenario", stored.scenarios).tolist() == scenarios.names and all(
+    return all(map(_are_alike, models, stored.models(stored.scenarios, {}).values()))
+
+
+def _are_alike(one: ResolvedModel, other: ResolvedModel) -> bool:
+    return serialize(one) == serialize(other) and all(
         np.array_equal(ours.series.values, theirs.series.values, equal_nan=True)
-        for model, other in zip(models, stored.models(stored.scenarios, {}).values(), strict=True)
-        for ours, theirs in zip(model.designs, other.designs, strict=True)
+        for ours, theirs in zip(one.designs, other.designs, strict=True)
     )

@@ -6,19 +6,23 @@ from typing import Any
 from .. import limits
 from ..errors import InputError, listing, notify, whole_number
 from ..model.model import Model, resolved
-from ..model.prior import Prior, stated_parts
-from ..model.resolve import resolve, unused_parts
-from ..model.resolved import ResolvedModel
+from ..model.priors.prior import Prior, stated_parts
+from ..model.priors.resolve import resolve, unused_parts
+from ..model.structure import ResolvedModel
 from ..run.scenarios import Scenarios
 from .grid import COORDINATE_OF, Grid
 
 
+def models_by_name(models: Any, function: str, lone_name: str) -> dict[str, Model]:
+    by_name = {str(name): one for name, one in models.items()} if isinstance(models, Mapping) else {lone_name: models}
+    if not by_name or not all(isinstance(model, Model) for model in by_name.values()):
+        raise InputError(f"pg.{function} takes a pg.Model, or a dict of them by name.")
+    return by_name
+
+
 def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | None) -> Scenarios:
     """The priors vary fastest."""
-    several = isinstance(models, Mapping)
-    by_name = {str(name): model for name, model in models.items()} if isinstance(models, Mapping) else {"": models}
-    if not by_name or not all(isinstance(model, Model) for model in by_name.values()):
-        raise InputError("pg.sweep takes a pg.Model, or a dict of them by name.")
+    several, by_name = isinstance(models, Mapping), models_by_name(models, "sweep", "")
     if priors is None and not several:
         raise InputError("There is nothing to sweep. Give priors=pg.grid(...) or {name: Prior}, or several models.")
     if priors is not None and not _are_priors(priors):
@@ -45,8 +49,8 @@ def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | Non
 
 def _warn_of_unused_parts(models: Mapping[str, Model], priors: Sequence[Prior]) -> None:
     structures = [resolved(model) for model in models.values()]
-    for remark in dict.fromkeys(remark for prior in priors for remark in unused_parts(structures, prior)):
-        notify(remark)
+    for warning in dict.fromkeys(warning for prior in priors for warning in unused_parts(structures, prior)):
+        notify(warning)
     kept = {name for prior in priors for name in stated_parts(prior)}
     if lost := sorted({name for model in models.values() for name in stated_parts(model.prior)} - kept):
         notify(

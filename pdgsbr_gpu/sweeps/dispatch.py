@@ -70,7 +70,7 @@ class Dispatcher:
         functions = {s: work.functions[s] for s in self._scenarios[batch] if s in work.functions}
         # On the cores, a task takes one of a worker's threads, and so uses one core.
         machine, workers = (Machine(), None) if station is None else (station.machine, [station.worker])
-        arguments = work.stored.location.url, batch, work.claim.token, VERSION, machine, functions
-        key = f"pdgsbr-{work.claim.token[:8]}-{self._submitted}"
+        arguments = work.stored.location.url, batch, work.lease.token, VERSION, machine, functions
+        key = f"pdgsbr-{work.lease.token[:8]}-{self._submitted}"
         future = self._client.submit(run_batch, *arguments, key=key, retries=1, priority=-batch, workers=workers)
         self._running[future] = Task(batch, station)

@@ -11,9 +11,9 @@ from ..engine.prepare import problem_of
 from ..engine.settings import Settings
 from ..errors import InputError, one_of
 from ..run.driver import KEEPS, plan_for
-from ..run.room import job_bytes
+from ..run.resources import job_bytes
 from ..run.scenarios import Scenarios
-from ..trace.frame import Frame
+from ..trace.union_schema import UnionSchema
 from .reweighting.cells import alphas_of, first_anchors
 from .reweighting.run import with_fixed_length
 from .reweighting.search import MOST_ANCHORS
@@ -37,9 +37,9 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
         settings.backend, count * settings.chains, machine.cores, partial(why_not, device=machine.device)
     )
     slots = 1 if backend == "cuda" else min(machine.cores, count)
-    frame = Frame.around(scenarios.structures, settings.horizon)
+    schema = UnionSchema.around(scenarios.structures, settings.horizon)
     plan = plan_for(
-        scenarios, frame, problem, replace(settings, backend=backend), slots, wave_of(backend, machine.device)
+        scenarios, schema, problem, replace(settings, backend=backend), slots, wave_of(backend, machine.device)
     )
 
     copies = 1 if backend == "native" else plan.batch_size
@@ -51,8 +51,8 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
         made, seconds = made + step, time.perf_counter() - began
     each = seconds / step / copies * settings.schedule.sweeps_for(settings.draws)
 
-    draw_bytes = frame.draw_bytes * settings.chains
-    disk = count * (frame.constant_bytes + (draw_bytes * settings.draws if keep == "draws" else 0))
+    draw_bytes = schema.draw_bytes * settings.chains
+    disk = count * (schema.constant_bytes + (draw_bytes * settings.draws if keep == "draws" else 0))
     memory = _WORKER_BYTES + job_bytes(problem, plan)
     return Estimate(backend, -(-count // plan.batch_size), disk, memory, each * count / slots)
 

@@ -11,11 +11,13 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, true_or_false, unknown, whole_number
-from ..model.prior import EditedAlpha, Prior, numbers, positive
+from ..model.options import OPTIONS
+from ..model.priors.prior import EditedAlpha, Prior, numbers, positive
 
 PRIOR_AXES = ("alpha_own", "alpha_shared", "lam_a", "lam_b", "concentration", "tau_shape", "tau_rate", "shrink")
 # These name a variable or a dimension of the trace, so as coordinates they need other names.
-COORDINATE_OF = {"noise": "noise_model", "lag": "map_lag", "concentration": "fixed_concentration"}
+COORDINATE_OF = {"lag": "map_lag", "concentration": "fixed_concentration"}
+COORDINATE_OF |= {name: option.coordinate for name, option in OPTIONS.items() if option.coordinate}
 _ENTRY = re.compile(r"alpha\[(.+,.+)\]")
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..engine.backends import Machine
 from ..model.model import Model
-from ..run.driver import go_on
+from ..run.driver import resume_run
 from ..run.workers import ThisProcess
 from ..store.location import Location, StoreLike
 from ..trace.opening import Trace
@@ -30,5 +30,5 @@ def resume(
     """
     machine, stored = Machine.checked(cores, device), StoredRun(Location(store))
     if stored.store.attributes["kind"] == "fit":
-        return go_on(stored, ThisProcess(machine), draws, model, progress)
-    return go_on(stored, Cluster(client, machine, len(stored.scenarios), progress), draws, model, progress)
+        return resume_run(stored, ThisProcess(machine), draws, model, progress)
+    return resume_run(stored, Cluster(client, machine, len(stored.scenarios), progress), draws, model, progress)

@@ -10,21 +10,19 @@ from typing import Any
 
 from ..engine.settings import Settings
 from ..errors import InputError, notify, one_of, unknown, whole_number
-from ..model.auto import Auto
-from ..model.data import as_observed
+from ..model.data.convert import as_observed
+from ..model.data.inputs import by_own_name
 from ..model.examples import EXAMPLES
-from ..model.groups import POOLINGS
-from ..model.inputs import by_own_name
 from ..model.maps import Map
+from ..model.maps.auto import Auto
 from ..model.maps.options import MAP_OPTIONS, maps_from
-from ..model.noise import NOISES
-from ..model.prior import Prior
-from ..model.remarks import remarks_on_model
+from ..model.options import OPTIONS
+from ..model.priors.prior import Prior
+from ..model.priors.resolve import resolve, unused_parts
 from ..model.request import Request
-from ..model.resolve import resolve, unused_parts
-from ..model.resolved import WEIGHTS, ResolvedModel, Structure
 from ..model.simulate import simulate
-from ..model.structure import MODEL_OPTIONS
+from ..model.structure import WEIGHTS, ResolvedModel, Structure
+from ..model.warnings import warnings_on_model
 from ..run.scenarios import Scenarios
 from ..series.companions import read_covariates
 from ..series.observed import Observed
@@ -32,14 +30,19 @@ from ..series.read import read_series
 from .grid import COORDINATE_OF, axis_values, point_name, points, prior_at, prior_axes, switches
 from .sweep import settings_from
 
-_OPTION_AXES = ("degree", "lag", "inputs", "clip", "noise", "weights", "pooling", "standardize")
-_CHOICES: dict[str, Iterable[str]] = {"noise": NOISES, "weights": WEIGHTS, "pooling": POOLINGS}
+_OPTION_AXES = (
+    "degree",
+    "lag",
+    "inputs",
+    "clip",
+    *(name for name, one in OPTIONS.items() if one.choices or one.is_switch),
+)
 _MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
 _RUN_OPTIONS = ("store", "keep", "reweight", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
-    "model": [*MAP_OPTIONS, *MODEL_OPTIONS, "maps", "map", "covariates"],
+    "model": [*MAP_OPTIONS, *OPTIONS, "maps", "map", "covariates"],
     "prior": _PRIOR_FIELDS,
     "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
     "grid": None,
@@ -152,8 +155,8 @@ def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
     values = {COORDINATE_OF.get(axis, axis): [point[axis] for point in listed] for axis in listed[0]}
     valid = [one for one in structures.values() if isinstance(one, Structure)]
     for prior in priors.values():
-        for remark in unused_parts(valid, prior_at(prior, listed[0])):
-            notify(remark)
+        for warning in unused_parts(valid, prior_at(prior, listed[0])):
+            notify(warning)
     return Scenarios(names, values, valid, build)
 
 
@@ -163,11 +166,11 @@ def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
 
 def _model_axis(axis: str, given: Any) -> list[Any]:
     values = axis_values(axis, given)
-    if axis in _CHOICES:
-        return [one_of(axis, value, _CHOICES[axis]) for value in values]
+    if axis in OPTIONS:
+        return [OPTIONS[axis].checked(axis, value) for value in values]
     if axis == "inputs":  # as text, which a coordinate can hold
         return [value if isinstance(value, str) else ",".join(map(str, value)) for value in values]
-    if axis in ("clip", "standardize"):
+    if axis == "clip":
         return switches(axis, given)
     return [whole_number(axis, int(v) if isinstance(v, float) and v.is_integer() else v, 0) for v in values]
 
@@ -216,12 +219,12 @@ class _StructureMaker:
                         f"Series {shortest!r} has only {len(data[shortest])} values. Use a smaller length."
                     )
                 data[shortest] = data[shortest].iloc[: point["length"]]
-        chosen = {key: options[key] for key in MODEL_OPTIONS if key in options}
+        chosen = {key: options[key] for key in OPTIONS if key in options}
         if not self._simulated:
             chosen.setdefault("groups", self._read.groups)
         if point.get("pooling") == "none":  # the groups are for the axis' other values
             chosen.pop("groups", None)
         structure = Request.of(data, _maps(options, as_observed(data)), self._covariates, **chosen).structure()
-        for remark in remarks_on_model(structure):
-            notify(remark)
+        for warning in warnings_on_model(structure):
+            notify(warning)
         return structure

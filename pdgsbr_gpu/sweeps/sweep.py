@@ -10,7 +10,7 @@ from ..engine.backends import Machine
 from ..engine.settings import Settings
 from ..errors import true_or_false, unknown
 from ..model.model import Model
-from ..model.prior import Prior
+from ..model.priors.prior import Prior
 from ..run.driver import start
 from ..run.sample import sample
 from ..run.scenarios import Scenarios

@@ -3,7 +3,7 @@
 from ..engine.backends import Machine
 from ..errors import BackendError
 from ..run.job import Job
-from ..store.claim import must_stop
+from ..store.lease import must_stop
 from ..store.location import Location
 from ..trace.stored_run import Functions, StoredRun
 from ..version import VERSION

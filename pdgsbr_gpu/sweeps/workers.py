@@ -7,7 +7,7 @@ from typing import Any
 from ..engine.backends import Machine
 from ..errors import InputError, notify
 from ..progress import progress_bar
-from ..run.room import machine_memory
+from ..run.resources import machine_memory
 from ..run.workers import Work, Workers
 from ..store.location import Location
 from ..trace.status import FAILED
@@ -67,7 +67,7 @@ class Cluster(Workers):
                 tasks.submit_more()
                 time.sleep(0.05)
                 if work.interruption.requested and not stopping:
-                    work.claim.ask_to_stop()
+                    work.lease.ask_to_stop()
                     tasks.drop_waiting()
                     stopping = True
                 for future, count in tasks.ended():

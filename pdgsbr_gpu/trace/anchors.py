@@ -10,14 +10,15 @@ from scipy.special import gammaln, softmax
 
 from ..arrays import Floats, Ints
 from ..engine.settings import Settings
-from ..model.predict import laws_in, predict
-from ..model.resolved import ResolvedModel
-from ..model.transforms import to_original
+from ..engine.variables import VARIABLES, variables_of
+from ..model.forecast_paths import predictions_of
+from ..model.noise.draws import laws_in
+from ..model.structure import ResolvedModel
 from ..streams import PREDICTIONS, RESAMPLED_P, draw_streams
 
 ANCHORS = "anchors"  # their group in a store
 LOG_MIXTURE = "log_mixture"  # of each draw: ln of the sum, over the anchors, of its density there, less a constant
-REDRAWN = ("p", "boi", "noise", "forecast", "forecast_original", "held_out_forecast")  # for each cell, and not stored
+REDRAWN = ("p", "boi", *(one.name for one in VARIABLES if one.group == "predictions"))  # for each cell, and not stored
 
 
 class LinkCounts:
@@ -72,8 +73,8 @@ class Anchors:
         found |= {"p": model.table.to_matrix(p), "boi": 1 - p[:, :, 0]}
         if model.can_forecast:
             random = draw_streams(seed, PREDICTIONS, *labels)
-            shock, orbits = predict(model, *laws_in(model, found), random, max(horizon, model.holdout))
-            found |= {"noise": shock, **_forecasts(model, orbits, horizon)}
+            predicted = predictions_of(model, *laws_in(model, found), random, horizon)
+            found |= {one.name: predicted[one.name] for one in variables_of(model, horizon) if one.name in predicted}
         return {name: values.reshape(chains, draws, *values.shape[1:]) for name, values in found.items()}
 
     def _picks(self, alpha: Floats, count: int) -> Ints:
@@ -83,12 +84,3 @@ class Anchors:
         evenly = (np.arange(count) + 0.5) / count
         draw, anchor = np.divmod([np.searchsorted(own, evenly * own[-1]) for own in running], anchors)
         return ((anchor * chains + np.arange(chains)[:, None]) * draws + draw).ravel()
-
-
-def _forecasts(model: ResolvedModel, orbits: Floats, horizon: int) -> dict[str, Floats]:
-    found = {"forecast": orbits[..., :horizon]} if horizon else {}
-    if horizon and model.transform:
-        found["forecast_original"] = to_original(model.transform, found["forecast"])
-    if model.holdout:
-        found["held_out_forecast"] = orbits[..., : model.holdout]
-    return found

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..engine.variables import Dims
-from ..model.recipe import recipe_of
-from ..model.resolved import ResolvedModel, Structure
-from ..model.simulation import Truth
+from ..model.serialize import serialize
+from ..model.structure import ResolvedModel, Structure
+from ..model.truth import Truth
 from ..series.timeaxis import time_table
 from .schema import FUTURE, GIVEN, coordinates_of
 
@@ -31,7 +31,7 @@ def constants_of(model: Structure, horizon: int) -> dict[str, Constant]:
         "observed_data/time": Constant(
             ("series", "index"), lambda _: _times(model, [0] * len(designs), longest), time_dtype
         ),
-        "constant_data/model": Constant((), recipe_of, object),
+        "constant_data/model": Constant((), serialize, object),
         "constant_data/given": Constant(("series", GIVEN), lambda _: _ragged([one.series.values for one in designs])),
         "constant_data/centre": Constant(("series",), lambda _: [one.scaling.centre for one in designs]),
         "constant_data/scale": Constant(("series",), lambda _: [one.scaling.scale for one in designs]),

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.variables import BY_NAME
-from ..model.resolved import Structure
-from .frame import stored_path
+from ..model.structure import Structure
 from .schema import path_of
 from .stored_run import StoredRun
+from .union_schema import stored_path
 
 
 class DrawBuffer:

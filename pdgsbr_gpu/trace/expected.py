@@ -8,14 +8,14 @@ import numpy as np
 from ..arrays import Array, Ints
 from ..engine.settings import Settings
 from ..engine.variables import VARIABLES
-from ..model.orbits import reach_of
-from ..model.recipe import model_from
+from ..model.forecast_paths import reach_of
+from ..model.serialize import deserialize
 from ..store.root import VERSION_KEY
 from ..store.store import Store
-from .frame import plain_path
 from .results import RESULTS
 from .schema import path_of
 from .status import COMPLETE, FAILED
+from .union_schema import plain_path
 
 # Axes along which the scenarios of a sweep may have different variables.
 _STRUCTURAL_AXES = {"model_name", "noise_model", "map_lag", "length"}
@@ -90,7 +90,7 @@ def _blank_in_format_1(store: Store, scenarios: range, status: Array) -> tuple[s
     if (status == FAILED).any() or Settings.from_text(store.attributes["settings"]).target_ess:
         blank += ["results/", "truth/"]
     for s in np.array(scenarios)[status != FAILED][:1].tolist():
-        [recipe], [given] = store.read("constant_data/model", [s]), store.read("constant_data/given", [s])
-        if recipe and not reach_of(model_from(str(recipe), given), 1).any():
+        [text], [given] = store.read("constant_data/model", [s]), store.read("constant_data/given", [s])
+        if text and not reach_of(deserialize(str(text), given), 1).any():
             blank.append("predictions/forecast")
     return tuple(blank)

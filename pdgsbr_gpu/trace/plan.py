@@ -16,9 +16,9 @@ from ..store.location import Location
 from ..store.metadata import Node, array_node
 from ..version import VERSION
 from .anchors import ANCHORS
-from .frame import Form, Frame
 from .schema import ATOMS, HELD_OUT, REORDERED, plain_dim, stored_axis
 from .status import PENDING
+from .union_schema import Form, UnionSchema
 
 _CONSTANT_CHUNK_BYTES = 2**22
 _DRAW_LABELS_IN_A_CHUNK = 2**16
@@ -30,7 +30,7 @@ _DENSE = ("posterior/theta", "posterior/theta_scaled", "posterior/p", "posterior
 
 @dataclass(frozen=True)
 class Plan:
-    frame: Frame
+    schema: UnionSchema
     settings: Settings
     block: int  # the draws in a chunk
     batch_size: int  # the scenarios of one job
@@ -44,7 +44,7 @@ class Plan:
     @property
     def constant_batch(self) -> int:
         """The scenarios in a chunk of constants, which only the client writes."""
-        largest = max(map(self.frame.bytes_of, self.frame.constants.values()))
+        largest = max(map(self.schema.bytes_of, self.schema.constants.values()))
         return max(min(_CONSTANT_CHUNK_BYTES // largest, len(self.scenarios or ""), 256), 1)
 
     @cached_property
@@ -54,7 +54,7 @@ class Plan:
 
     def create(self, location: Location) -> None:
         """Every array, with its labels. Each scenario is pending."""
-        nodes = {path: self._node(path, form, self.constant_batch) for path, form in self.frame.constants.items()}
+        nodes = {path: self._node(path, form, self.constant_batch) for path, form in self.schema.constants.items()}
         for path, form in self._written.items():
             nodes[path] = self._node(path, form, self.part_size if "draw" in form.dims else self.batch_size)
         copies: dict[tuple[str, str], list[str]] = {}  # the paths of each coordinate, in the groups that have it
@@ -84,7 +84,7 @@ class Plan:
     @cached_property
     def _by_dim(self) -> dict[str, Any]:
         counted = {"chain": range(self.settings.chains), "draw": range(self.settings.most_draws)}
-        return self.frame.coordinates | counted | {"scenario": self.scenarios, "anchor": self.anchors}
+        return self.schema.coordinates | counted | {"scenario": self.scenarios, "anchor": self.anchors}
 
     @property
     def _axes(self) -> dict[str, Sequence[Any]]:
@@ -95,21 +95,21 @@ class Plan:
 
     @property
     def _draws(self) -> dict[str, Form]:
-        return {path: Form(("chain", "draw", *dims), dtype) for path, (dims, dtype) in self.frame.draws.items()}
+        return {path: Form(("chain", "draw", *dims), dtype) for path, (dims, dtype) in self.schema.draws.items()}
 
     @property
     def _written(self) -> dict[str, Form]:
         """The arrays that jobs write."""
         forms = {"run/draws_done": Form((), np.dtype(np.int64)), "run/status": Form((), _TEXT)}
         if self.scenarios is not None:
-            forms |= {"run/error": Form((), _TEXT), **self.frame.results}
+            forms |= {"run/error": Form((), _TEXT), **self.schema.results}
         return forms | self._draws if self.keep == "draws" else forms
 
     def _node(self, path: str, form: Form, scenarios_in_a_chunk: int) -> Node:
         # A blank separates the names in this attribute, so opening a trace adds the axes that hold one.
         coordinates = [axis for axis in self._axes if len(axis.split()) == 1 and "scenario" in self._lead(path)]
         time = f"{path.partition('/')[0]}/time"
-        if time in self.frame.constants and path != time and form.dims[-1] in ("step", "index"):
+        if time in self.schema.constants and path != time and form.dims[-1] in ("step", "index"):
             coordinates.insert(0, "time")
         if path in ("posterior/lam", "posterior/concentration"):
             coordinates += ATOMS
@@ -124,7 +124,7 @@ class Plan:
     def _coordinates(self) -> dict[str, tuple[str, Sequence[Any]]]:
         """By path, the dimension and the labels of each. A group has those that its arrays use."""
         found: dict[str, tuple[str, Sequence[Any]]] = {}
-        for path, form in (self.frame.constants | self._written).items():
+        for path, form in (self.schema.constants | self._written).items():
             group = path.partition("/")[0]
             found |= {f"{group}/{plain_dim(dim)}": (dim, self._by_dim[dim]) for dim in (*self._lead(path), *form.dims)}
             if group != ANCHORS:

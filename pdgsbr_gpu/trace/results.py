@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..engine.variables import BY_NAME, JUDGED, Dims, dims_under, features_of
-from ..model.resolved import Structure
+from ..model.structure import Structure
 from .schema import HELD_OUT
 
 PROB = 0.95  # of the intervals

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from ..engine.variables import MOVES, RECORDED_ATOMS, Variable
-from ..model.resolved import Structure
+from ..model.structure import Structure
 
 # A dimension may have other labels in one group than elsewhere. It is then written "group:name".
 FUTURE = "truth:step"
@@ -15,8 +15,14 @@ REORDERED = ("term", "measure", "group", "series", "partner")
 # From format 3 on these are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
 ATOMS = ("atom_weight", "atom_precision")
 HELD_OUT = "held_out"
-# The quantiles that a sweep keeps of the forecast of a held-out value: the percentiles, then the ends of 95%.
-LEVELS = [*(percent / 100 for percent in range(1, 100)), 0.025, 0.975]
+
+
+def levels_for(prob: float) -> list[float]:
+    """Of the quantiles that forecasts are scored by: the percentiles, and then the ends of the central interval."""
+    return [*(percent / 100 for percent in range(1, 100)), round((1 - prob) / 2, 12), round((1 + prob) / 2, 12)]
+
+
+LEVELS = levels_for(0.95)  # which a sweep keeps of the forecast of a held-out value
 
 
 def with_atoms_as_coordinates(group: xr.Dataset, version: int) -> xr.Dataset:
@@ -42,7 +48,7 @@ def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | rang
         "series": list(model.names),
         "partner": list(model.names),
         "term": model.terms,
-        "group": list(model.groups),
+        "group": list(model.members),
         "link": model.table.link_labels,
         HELD_OUT: range(1, model.holdout + 1),
         "level": LEVELS,

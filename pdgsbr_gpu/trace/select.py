@@ -9,16 +9,16 @@ import xarray as xr
 from ..engine.settings import Settings
 from ..engine.variables import BY_NAME, variables_of
 from ..errors import InputError, unknown
-from ..model.recipe import model_from
-from ..model.resolved import ResolvedModel, Structure
+from ..model.serialize import deserialize
+from ..model.structure import ResolvedModel, Structure
 from ..store.root import VERSION_KEY
 from .anchors import ANCHORS, Anchors
+from .attributes import axes_of, has_scenarios, settings_of
 from .constants import constants_of
-from .facts import axes_of, has_scenarios, settings_of
-from .frame import plain_path, positions_in, stored_path
 from .opening import Trace
 from .schema import ATOMS, GIVEN, coordinates_of, path_of, stored_axis, with_atoms_as_coordinates
 from .status import FAILED
+from .union_schema import plain_path, positions_in, stored_path
 
 
 def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
@@ -42,7 +42,7 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
         )
 
     horizon, constants = settings_of(result).horizon, groups["constant_data"]
-    model = model_from(str(constants["model"].values[()]), constants["given"].values)
+    model = deserialize(str(constants["model"].values[()]), constants["given"].values)
     labels = coordinates_of(model, horizon)
     paths = {*map(path_of, variables_of(model, horizon)), *constants_of(model, horizon)}
     selected = {"/": result.to_dataset().assign_attrs(kind="fit", axes="[]"), "run": run.drop_vars("error")}

@@ -16,17 +16,17 @@ from ..engine.settings import Settings
 from ..engine.variables import BY_NAME
 from ..errors import InputError
 from ..model.maps import Map
-from ..model.recipe import model_from
-from ..model.resolved import ResolvedModel, Structure
+from ..model.serialize import deserialize
+from ..model.structure import ResolvedModel, Structure
 from ..store.location import Location
 from ..store.store import Store
 from .constants import constant_values
 from .expected import expect_chunks, label_names
-from .frame import Places, plain_path, positions_in, stored_path
 from .opening import dataset_of
 from .results import ASSESSED, RESULT_NAMES
 from .schema import coordinates_of, path_of
 from .status import COMPLETE, FAILED, all_ended
+from .union_schema import Places, plain_path, positions_in, stored_path
 
 Functions = Mapping[int, Mapping[str, Map]]  # by scenario, the maps that a store cannot hold
 _DRAWN = frozenset(map(path_of, BY_NAME.values()))
@@ -114,12 +114,14 @@ class StoredRun:
         for labels in self.store.labels_of("draw"):  # the last chunk may have ended with the axis
             labels.number(range(max(before - 1, 0), before + 1))
 
-    def recipes(self, scenarios: Sequence[int]) -> list[str]:
-        return [str(recipe) for recipe in self.store.read("constant_data/model", scenarios)]
+    def model_texts(self, scenarios: Sequence[int]) -> list[str]:
+        return [str(text) for text in self.store.read("constant_data/model", scenarios)]
 
     def models(self, scenarios: Sequence[int], functions: Functions) -> dict[int, ResolvedModel]:
-        given = zip(scenarios, self.recipes(scenarios), self.store.read("constant_data/given", scenarios), strict=True)
-        return {s: model_from(recipe, values, functions.get(s)) for s, recipe, values in given}
+        given = zip(
+            scenarios, self.model_texts(scenarios), self.store.read("constant_data/given", scenarios), strict=True
+        )
+        return {s: deserialize(text, values, functions.get(s)) for s, text, values in given}
 
     @contextmanager
     def keeping_draws_at(self, scratch: Location) -> Iterator[None]:

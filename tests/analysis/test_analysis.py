@@ -3,16 +3,18 @@ import pytest
 from scipy import integrate, special, stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis import diagnostics, slabs
-from pdgsbr_gpu.analysis.accuracy import pare
+from pdgsbr_gpu.analysis import chunked as chunks
+from pdgsbr_gpu.analysis.diagnostics import scalars as diagnostics
+from pdgsbr_gpu.analysis.diagnostics.modes import modes_of
+from pdgsbr_gpu.analysis.diagnostics.study import by_length
 from pdgsbr_gpu.analysis.draws import parts_of
-from pdgsbr_gpu.analysis.holdout import Scores, levels_for
-from pdgsbr_gpu.analysis.modes import modes_of
-from pdgsbr_gpu.analysis.psis import leave_one_out
-from pdgsbr_gpu.analysis.study import by_length
-from pdgsbr_gpu.model.base_measure import BaseMeasure
-from pdgsbr_gpu.model.mixture import Mixture
-from pdgsbr_gpu.trace.facts import model_of
+from pdgsbr_gpu.analysis.scoring.accuracy import pare
+from pdgsbr_gpu.analysis.scoring.holdout import Scores
+from pdgsbr_gpu.analysis.scoring.psis import leave_one_out
+from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
+from pdgsbr_gpu.model.noise.mixture import Mixture
+from pdgsbr_gpu.trace.attributes import model_of
+from pdgsbr_gpu.trace.schema import levels_for
 from tests.helpers import FALSE_ALARM, ROOT, assert_mean, needs_compiler, noisy_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -80,7 +82,7 @@ def test_the_summary_is_the_same_a_few_scalars_at_a_time(fit, monkeypatch):
     row = table.loc["p[A, B]"]
     assert row[["mean", "sd", "median"]].tolist() == pytest.approx([draws.mean(), draws.std(ddof=1), np.median(draws)])
     assert ((draws >= row["hdi_low"]) & (draws <= row["hdi_high"])).mean() == pytest.approx(0.5, abs=0.002)
-    monkeypatch.setattr(slabs, "SLAB_BYTES", 1)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1)
     assert pg.summary(fit, prob=0.5).equals(table)
 
 

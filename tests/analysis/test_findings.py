@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import pdgsbr_gpu as pg
-from bench.checks import FAULTS, autoregressions, failed_checks
+from bench.accuracy.checks import FAULTS, autoregressions, failed_checks
 from tests.helpers import FALSE_ALARM, needs_compiler, public_data
 
 pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")]

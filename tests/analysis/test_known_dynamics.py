@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import pdgsbr_gpu as pg
-from bench.dynamics import KINDS, finding_for, says_chaos, says_cycles
+from bench.accuracy.dynamics import KINDS, finding_for, says_chaos, says_cycles
 from tests.helpers import CASES, FALSE_ALARM, needs_compiler
 
 SHORT = {"chains": 2, "draws": 200, "tune": 200, "progress": False}

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis.holdout import levels_for
-from pdgsbr_gpu.analysis.rolling import backtest_table
+from pdgsbr_gpu.analysis.scoring.rolling import backtest_table
+from pdgsbr_gpu.trace.schema import levels_for
 from tests.helpers import assert_mean, noisy_pair, small_model
 
 SHORT = {"chains": 2, "draws": 40, "tune": 10, "progress": False}

@@ -9,9 +9,9 @@ from scipy import integrate, stats
 from scipy.signal import lfilter
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.model.base_measure import BaseMeasure
-from pdgsbr_gpu.model.mixture import Mixture
-from pdgsbr_gpu.model.transforms import advice_on_transforms
+from pdgsbr_gpu.model.data.transforms import advice_on_transforms
+from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
+from pdgsbr_gpu.model.noise.mixture import Mixture
 from tests.helpers import FALSE_ALARM, needs_compiler
 
 SHORT = {"chains": 2, "draws": 200, "tune": 100, "progress": False}

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import pdgsbr_gpu as pg
-from bench.calibration import panel
-from bench.counts import COUNTS, long_run_slope
-from bench.replicates import covers
+from bench.accuracy.calibration import panel
+from bench.shared.counts import COUNTS, long_run_slope
+from bench.shared.replicates import covers
 from pdgsbr_gpu.analysis.results import convergence_of
 from pdgsbr_gpu.model.model import resolved
-from pdgsbr_gpu.trace.facts import model_of, settings_of
+from pdgsbr_gpu.trace.attributes import model_of, settings_of
 from tests.helpers import FALSE_ALARM, ROOT, assert_mean, draws_of, needs_compiler, noisy_pair, public_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -38,9 +38,9 @@ def test_counts_do_not_pin_the_map(name, transform):
 
 def test_a_given_tau_and_gaussian_noise_take_counts_as_they_are():
     counts = [COUNTS["Poisson, mean 3"][0](50, np.random.default_rng(0)) / 4]
-    assert resolved(pg.Model(counts, pg.Polynomial(1))).prior.ties[0].step == 0.25
+    assert resolved(pg.Model(counts, pg.Polynomial(1))).prior.rounding[0].step == 0.25
     for options in ({"prior": pg.Prior.paper()}, {"noise": "gaussian"}):
-        assert resolved(pg.Model(counts, pg.Polynomial(1), **options)).prior.ties == [None]
+        assert resolved(pg.Model(counts, pg.Polynomial(1), **options)).prior.rounding == [None]
 
 
 @needs_compiler

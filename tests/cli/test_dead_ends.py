@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.model import predict as forecasting
+from pdgsbr_gpu.model import forecast_paths as forecasting
 from pdgsbr_gpu.run.job import Job
 from tests.helpers import needs_compiler, noisy_pair, run_command, small_model
 
@@ -201,7 +201,7 @@ def test_a_longer_forecast_is_not_cut_into_more_parts(monkeypatch):
         parts.append(1)
         return type("Empty", (), {"forecast": lambda *_: []})()
 
-    monkeypatch.setattr(forecasting, "Orbits", counted)
+    monkeypatch.setattr(forecasting, "ForecastPaths", counted)
     counts = []
     for horizon in (1200, 4800):
         pg.forecast(pg.sample(model, horizon=horizon, **SHORT | {"draws": 1000}), horizon)

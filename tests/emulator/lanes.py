@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import pdgsbr_gpu as pg
-from bench.cases import example
-from bench.table import heading, row
+from bench.shared.cases import example
+from bench.shared.table import heading, row
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.cuda.runner import CudaRunner
 from pdgsbr_gpu.engine.compiled.native import NativeRunner

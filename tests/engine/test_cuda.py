@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
-from bench.cases import autoregressions
+from bench.shared.cases import autoregressions
 from pdgsbr_gpu.engine import backends
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.compiler import find_compiler
@@ -20,7 +20,7 @@ from pdgsbr_gpu.engine.compiled.cuda import device, nvrtc, runner
 from pdgsbr_gpu.engine.compiled.layout import dtype_of
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
 from pdgsbr_gpu.engine.compiled.packing import PackedBatch
-from pdgsbr_gpu.engine.problem import Effort
+from pdgsbr_gpu.engine.problem import UpdateSchedule
 from pdgsbr_gpu.engine.record import Record
 from tests.emulator import fake_cupy
 from tests.emulator.fake_cupy import DriverError, emulated
@@ -82,10 +82,13 @@ def test_each_sweep_agrees_with_native(request, name, where):
 
 @pytest.mark.parametrize("where", ["emulator", pytest.param("device", marks=pytest.mark.gpu)])
 @pytest.mark.parametrize("name", ["paper's prior", "subsets with a gap"])
-def test_tempering_and_visits_agree_with_native(request, name, where):
+def test_tempering_and_extra_updates_agree_with_native(request, name, where):
     """Through the end of tuning. The rungs hold single precision, so a trade carries its rounding into the record."""
     batch = Batch(
-        [replace(PROBLEMS[name], effort=Effort(visits=0.5, brief_visits=0.7, cycles=1))], chains=2, seed=0, tune=128
+        [replace(PROBLEMS[name], updates=UpdateSchedule(extra_updates=0.5, brief_updates=0.7, cycles=1))],
+        chains=2,
+        seed=0,
+        tune=128,
     )
     on_cpu = NativeRunner(batch)
     on_cpu.advance(0, 128)

@@ -16,7 +16,7 @@ CASES = {
     "one series": ([[0.05, -1.9, 0.3, 0.1, 2.4, -0.2, 4.0]], [[1]], (1, 1), "pairwise"),
     "two series": (TWO, [[1, 2], [0.5, 1]], 0.7, "pairwise"),
     "three series": ([[0.05, -1.9], [0.1, 2.4], [-3.0, 0.2]], [[2, 1, 1], [1, 1, 3], [1, 1, 1]], (2, 1), "pairwise"),
-    "a crowd on far atoms": (TWO, [[1, 1], [1, 1]], 15, "common"),
+    "common noise on far atoms": (TWO, [[1, 1], [1, 1]], 15, "common"),
     "a concentration that underflows": (TWO, [[1, 1], [1, 1]], 1e-300, "pairwise"),
 }
 
@@ -44,7 +44,7 @@ def test_against_a_sum_over_partitions(backend, name, tempered=False):
         assert_mean(variables["concentration"].mean(1), np.exp(exact(name, 1).log_evidence - exact(name).log_evidence))
 
 
-@pytest.mark.parametrize("name", ["two series", "three series", "a crowd on far atoms"])
+@pytest.mark.parametrize("name", ["two series", "three series", "common noise on far atoms"])
 def test_tempering_keeps_the_posterior(compiled, name):
     test_against_a_sum_over_partitions(compiled, name, tempered=True)
 

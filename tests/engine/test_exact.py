@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.model.base_measure import BaseMeasure
+from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
 from pdgsbr_gpu.streams import Stream
 from tests.helpers import EXACT, SIZES, assert_exact, assert_mean, draws_of, exact_model, public_data, under_base
 

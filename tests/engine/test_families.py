@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis.modes import modes_of
+from pdgsbr_gpu.analysis.diagnostics.modes import modes_of
 from pdgsbr_gpu.model.examples import ALPHAS
 from pdgsbr_gpu.model.model import resolved
 from tests.helpers import (

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.problem import Effort
-from pdgsbr_gpu.model.base_measure import BaseMeasure
+from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
 from tests.helpers import assert_mean, draws_of, under_base
 
 ALPHA, LAM, THETA_SD, BOUND, LENGTHS = np.array([[1.0, 2.0], [1.5, 1.0]]), (2.0, 1.5), 0.5, 1.5, (6, 4)
@@ -123,9 +123,9 @@ def test_joint_distribution(backend, case, options=None):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-def test_joint_distribution_with_visits_and_tempering(compiled, case):
-    effort = Effort(visits=0.5, brief_visits=0.7, cycles=1)
-    test_joint_distribution(compiled, case, {"effort": effort, "tune": 128, "burn_in": 60})
+def test_joint_distribution_with_extra_updates_and_tempering(compiled, case):
+    updates = UpdateSchedule(extra_updates=0.5, brief_updates=0.7, cycles=1)
+    test_joint_distribution(compiled, case, {"updates": updates, "tune": 128, "burn_in": 60})
 
 
 LAGGED = np.array([0.5, 0.9, 1.4, 2.0, 2.6, 3.5])

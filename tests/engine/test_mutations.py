@@ -4,18 +4,20 @@ import importlib
 import inspect
 import re
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
+from pdgsbr_gpu.engine import numpy as numpy_backend
 from pdgsbr_gpu.engine.compiled import compiler, sources
 from tests.engine import test_dirichlet as dirichlet
-from tests.engine import test_effort as effort
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
 from tests.engine import test_pooled as pooled
 from tests.engine import test_steps as steps
-from tests.helpers import needs_compiler
+from tests.engine import test_tuning as tuning
+from tests.helpers import ROOT, needs_compiler
 
 
 class Mistake(NamedTuple):
@@ -37,8 +39,8 @@ def case(name):
     return partial(exact.test_reference_case, name=name)
 
 
-IDLE = partial(effort.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, options=effort.TEMPERED)
-ALIKE = effort.test_tempering_keeps_the_prior_of_the_weights_when_all_atoms_are_alike
+IDLE = partial(tuning.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, options=tuning.TEMPERED)
+ALIKE = tuning.test_tempering_keeps_the_prior_of_the_weights_when_all_atoms_are_alike
 POOLED = partial(pooled.test_shrunk_coefficients_against_quadrature, pooling="partial", standardize=False)
 
 ENUMERATED = dirichlet.test_against_a_sum_over_partitions
@@ -47,53 +49,53 @@ ONE_DIRICHLET, TWO_DIRICHLET = partial(ENUMERATED, name="one series"), partial(E
 MISTAKES = {
     "replicas: only the cold one's gain": Mistake(
         partial(ATOMS, replicas=3),
-        ("noise/replicas.h", " + gain_under(hot, cold.prior)", ""),
+        ("noise/moves/replicas.h", " + gain_under(hot, cold.prior)", ""),
         ("replicas", "gain + gain[partner]", "gain"),
     ),
-    "move_group: no proposal ratio": Mistake(
+    "move_cluster: no proposal ratio": Mistake(
         LARGE_LAMBDA,
-        ("noise/exchange.h", "place_chance(series, from) / place_chance(series, to)", "1"),
+        ("noise/moves/exchange.h", "place_chance(series, from) / place_chance(series, to)", "1"),
         ("exchange", "np.log(place_chance(stack, j, source) / place_chance(stack, j, target))", "0"),
     ),
     "move_pair: no proposal ratio": Mistake(
         case("the paper's priors"),
-        ("noise/exchange.h", "chance(from) / chance(to)", "1"),
+        ("noise/moves/exchange.h", "chance(from) / chance(to)", "1"),
         ("exchange", "np.log(chance(*sources) / chance(*targets))", "0"),
     ),
     "swap_atoms: no proposal ratio": Mistake(
         LARGE_LAMBDA,
-        ("noise/exchange.h", "atom_odds(to.atom) / atom_odds(from.atom)", "1"),
+        ("noise/moves/exchange.h", "atom_odds(to.atom) / atom_odds(from.atom)", "1"),
         ("exchange", "np.log(atom_chance(source.atom) / atom_chance(target.atom))", "0"),
     ),
     "split: a wrong proposal ratio": Mistake(
         ATOMS,
-        ("noise/split.h", "(fresh + 1) * place_chance", "place_chance"),
+        ("noise/moves/split.h", "(fresh + 1) * place_chance", "place_chance"),
         ("split", "np.where(splits, -to_split,", "np.where(splits, -division,"),
     ),
     "merge: miscounts its reverse": Mistake(
         ATOMS,
-        ("noise/split.h", "groups * place_chance", "place_chance"),
+        ("noise/moves/split.h", "clusters * place_chance", "place_chance"),
         ("split", "(number + splits) *", "np.where(splits, number + 1, 1) *"),
     ),
     "p: without the counts": Mistake(
         case("moderate priors"),
-        ("noise/weights.h", ".alpha + link[l].count", ".alpha"),
-        ("weights", "stack.alpha + census.on_link", "stack.alpha"),
+        ("noise/weights/draw.h", ".alpha + link[l].count", ".alpha"),
+        ("weights", "stack.alpha + allocated.on_link", "stack.alpha"),
     ),
     "lambda: the depth counts from atom 0": Mistake(
         LARGE_LAMBDA,
-        ("noise/geometric.h", "measure.b + state.depth", "measure.b + state.depth + state.count"),
-        ("weights", "+ census.depth", "+ census.depth + census.on_measure"),
+        ("noise/weights/geometric.h", "measure.b + state.depth", "measure.b + state.depth + state.count"),
+        ("weights", "+ allocated.depth", "+ allocated.depth + allocated.on_measure"),
     ),
     "reindex: without the count": Mistake(
         SMALL_LAMBDA,
-        ("noise/reindex.h", "measure, totals_at(noise, from).count", "measure, 1"),
-        ("reindex", "census.count[chosen] * ", ""),
+        ("noise/weights/reindex.h", "measure, totals_at(noise, from).count", "measure, 1"),
+        ("reindex", "allocated.count[chosen] * ", ""),
     ),
     "slice: rounds up": Mistake(
         JOINT,
-        ("noise/geometric.h", "first + floorf(", "first + ceilf("),
-        ("slice", "np.floor(", "np.ceil("),
+        ("noise/weights/geometric.h", "first + floorf(", "first + ceilf("),
+        ("weights", "np.floor(", "np.ceil("),
     ),
     "precisions: empty atoms keep a residual": Mistake(
         ATOMS,
@@ -103,20 +105,20 @@ MISTAKES = {
     "precisions: half the squares": Mistake(
         case("independent series"),
         ("noise/base_measure.h", "prior.rate + on.squares / 2", "prior.rate + on.squares / 4"),
-        ("precisions", "census.count, census.squares)", "census.count, census.squares / 2)"),
+        ("precisions", "allocated.count, allocated.squares)", "allocated.count, allocated.squares / 2)"),
     ),
     "categorical: no lambda factor": Mistake(
         steps.test_p_keeps_its_prior_when_all_atoms_are_alike,
-        ("noise/categorical.h", "geometric::slice_level(measure);", "0;"),
-        ("categorical", "2 * law.log_lam[at]", "0"),
+        ("noise/allocation/categorical.h", "geometric::slice_level(measure);", "0;"),
+        ("categorical", "2 * of_atoms.log_lam[at]", "0"),
     ),
     "Dirichlet moves: without the empty atoms' factors": Mistake(
-        partial(ENUMERATED, name="a crowd on far atoms"),
-        ("noise/dirichlet.h", "total -= (block.atom - atom) * ", "total -= "),
+        partial(ENUMERATED, name="common noise on far atoms"),
+        ("noise/weights/dirichlet.h", "total -= (block.atom - atom) * ", "total -= "),
         ("dirichlet", "+ steps * _log", "+ _log"),
     ),
     "Dirichlet flip: without the counts' factorials": Mistake(
-        TWO_DIRICHLET, ("noise/dirichlet.h", "log_gamma(1 + block.count) - (block.atom", "-(block.atom")
+        TWO_DIRICHLET, ("noise/weights/dirichlet.h", "log_gamma(1 + block.count) - (block.atom", "-(block.atom")
     ),
     "tempering's stick: without its prior": Mistake(
         dirichlet.test_tempering_keeps_the_prior_of_the_sticks,
@@ -136,17 +138,17 @@ MISTAKES = {
     ),
     "concentration: never the lower shape": Mistake(
         ONE_DIRICHLET,
-        ("noise/dirichlet.h", "shape -= random", "shape -= 0 > random.uniform() && random"),
+        ("noise/weights/dirichlet.h", "shape -= random", "shape -= 0 > random.uniform() && random"),
         ("dirichlet", " - lowered", ""),
     ),
     "Dirichlet indices: leave no atom empty": Mistake(
         ONE_DIRICHLET,
-        ("noise/dirichlet.h", "atom += 1 + floor(", "atom += 1 + 0 * floor("),
+        ("noise/weights/dirichlet.h", "atom += 1 + floor(", "atom += 1 + 0 * floor("),
         ("dirichlet", "(1 + skipped)", "(1 + 0 * skipped)"),
     ),
     "sticks: without the later observations": Mistake(
         ONE_DIRICHLET,
-        ("noise/dirichlet.h", "1 + count, c + left", "1 + count, c"),
+        ("noise/weights/dirichlet.h", "1 + count, c + left", "1 + count, c"),
         ("dirichlet", " + later)", " + 0 * later)"),
     ),
     "recorded Dirichlet weights: none for the empty atoms": Mistake(
@@ -155,18 +157,18 @@ MISTAKES = {
         ("dirichlet", "totals = np.exp(", "totals = 0 * np.exp("),
     ),
     "flip: without the links": Mistake(  # they cancel where alpha is even
-        case("three series"), ("noise/flip.h", " + team::total(2 * members, of_link)", "")
+        case("three series"), ("noise/moves/flip.h", " + team::total(2 * members, of_link)", "")
     ),
     "direct allocation: without the atoms' weights": Mistake(
-        LARGE_LAMBDA, ("noise/categorical.h", "direct ? law::log_weight(noise, place)", "direct ? 0")
+        LARGE_LAMBDA, ("noise/allocation/categorical.h", "direct ? law::log_weight(noise, place)", "direct ? 0")
     ),
     "direct allocation: opens the atoms that are occupied": Mistake(
-        effort.test_direct_allocation_keeps_the_weights_of_faint_atoms,
-        ("noise/direct.h", "atoms ? atoms : ", "state.link[l].count > 0 ? NEAR : "),
+        tuning.test_direct_allocation_keeps_the_weights_of_faint_atoms,
+        ("noise/allocation/direct.h", "atoms ? atoms : ", "state.link[l].count > 0 ? NEAR : "),
     ),
-    "visits: only where there are few groups": Mistake(
-        partial(IDLE, options=effort.VISITED),
-        ("row.h", "visit >= full + brief", "visit >= full + brief || cold.replica.series[j].groups > 2"),
+    "extra updates: only where there are few clusters": Mistake(
+        partial(IDLE, options=tuning.UPDATED),
+        ("row.h", "turn >= full + brief", "turn >= full + brief || cold.replica.series[j].clusters > 2"),
     ),
     "tempering's handover: without the histogram's likelihood": Mistake(
         ALIKE,
@@ -190,7 +192,7 @@ MISTAKES = {
         IDLE, ("noise/tempering/steps.h", "log_chance(rungs.t(m, k)) - log_chance(t)", "Pack{}")
     ),
     "tempering's walk: drifts": Mistake(
-        effort.test_tempering_keeps_the_conjugate_posterior_of_a_lone_precision,
+        tuning.test_tempering_keeps_the_conjugate_posterior_of_a_lone_precision,
         ("noise/tempering/steps.h", "old + 7 * hop()", "old + 7 * (0.5f + hop())"),
     ),
     "tempering's trade of atoms: keeps their bins": Mistake(
@@ -201,9 +203,9 @@ MISTAKES = {
         ("map/initial.h", "log_ratio -= proposal.log_density(drawn);", ""),
         ("initial", " - forward.log_density(proposed[:, l])", ""),
     ),
-    "x0's jump: no regrouping ratio": Mistake(
+    "x0's jump: no reallocation ratio": Mistake(
         steps.test_x0_with_two_scales_of_noise,
-        ("noise/offers.h", "log_odds(group) - log_odds(old)", "0"),
+        ("noise/allocation/proposals.h", "log_odds(cluster) - log_odds(old)", "0"),
         ("initial", "odds[rows, new] - odds[rows, old]", "0.0"),
     ),
     "x0's walk: drifts": Mistake(
@@ -211,15 +213,15 @@ MISTAKES = {
         ("map/initial.h", "size * random.normal()", "size * (1 + random.normal())"),
         ("initial", "size * random.normal()", "size * (1 + random.normal())"),
     ),
-    "regroup: without the atoms' weights": Mistake(
+    "reallocate: without the atoms' weights": Mistake(
         partial(steps.test_a_slope_that_hinges_on_one_observation, step=0),
-        ("map/regroup.h", " + offer.log_ratio", ""),
-        ("regroup", " + log_weight[rows, other] - log_weight[rows, old]", ""),
+        ("map/reallocate.h", " + offer.log_ratio", ""),
+        ("reallocate", " + log_weight[rows, other] - log_weight[rows, old]", ""),
     ),
     "residuals: without the variance of rounding": Mistake(
         partial(steps.test_a_slope_that_hinges_on_one_observation, step=0.3),
-        ("map/residuals.h", "squared[i] += blur[i]", "squared[i] += 0 * blur[i]"),
-        ("residuals", " + series.blur", ""),
+        ("map/residuals.h", "squared[i] += rounding[i]", "squared[i] += 0 * rounding[i]"),
+        ("evaluate", " + series.rounding", ""),
     ),
     "theta: too narrow": Mistake(
         THETA,
@@ -249,16 +251,16 @@ MISTAKES = {
     "scale: miscounts its coefficients": Mistake(
         POOLED,
         ("map/pool/scales.h", "(count + 1) / 2", "(count + 2) / 2"),
-        ("scales", "(count + 1) / 2", "(count + 2) / 2"),
+        ("population", "(count + 1) / 2", "(count + 2) / 2"),
     ),
     "stretch: a wrong prior": Mistake(
         POOLED,
         ("map/pool/scales.h", "+= w * square(scale)", "+= w"),
-        ("scales", "* scale**2 / (1", "/ (1"),
+        ("population", "* scale**2 / (1", "/ (1"),
     ),
-    "crowd: its totals miss a move": Mistake(
+    "common measure: its totals miss a move": Mistake(
         pooled.test_common_noise_of_two_series_is_pairwise,
-        ("noise/collapsed.h", "atom[i].place, atom[i].gain);", "atom[i].place, {0, 0});"),
+        ("noise/moves/collapsed.h", "atom[i].place, atom[i].gain);", "atom[i].place, {0, 0});"),
     ),
     "denominator: without the likelihood": Mistake(
         joint.test_joint_distribution_of_a_rational_map_with_mixture_noise,
@@ -297,7 +299,8 @@ def functions_in(namespace, module):
 
 def break_numpy(monkeypatch, file, right, wrong):
     """Other modules hold the functions already, so each is given the edited code in place."""
-    module = importlib.import_module(f"pdgsbr_gpu.engine.numpy.{file}")
+    [path] = Path(numpy_backend.__file__).parent.rglob(f"{file}.py")
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     namespace = {"__name__": module.__name__, "__package__": module.__package__}
     exec(edited(inspect.getsource(module), right, wrong), namespace)
     broken = dict(functions_in(namespace, module.__name__))
@@ -327,4 +330,4 @@ def test_every_step_has_a_mistake():
     folder = sources.kernel_folder()
     headers = {str(path.relative_to(folder)) for path in folder.rglob("*.h") if re.match("// Step", path.read_text())}
     assert len(headers) > 10
-    assert headers - {mistake.native[0] for mistake in MISTAKES.values()} == {"noise/slice.h"}  # its law is geometric.h
+    assert headers - {mistake.native[0] for mistake in MISTAKES.values()} == {"noise/allocation/slice.h"}

@@ -9,10 +9,11 @@ import pytest
 from scipy import special, stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.problem import Effort
-from pdgsbr_gpu.model import scalings, standard
-from pdgsbr_gpu.model.base_measure import BaseMeasure
+from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.model.data import standardize as scalings
+from pdgsbr_gpu.model.data import standardize as standard
 from pdgsbr_gpu.model.maps import Scaling
+from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
 from tests.helpers import EXACT, SIZES, assert_mean, draws_of, under_base
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -226,5 +227,5 @@ def test_joint_distribution(backend, pooling, options=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("pooling", POOLINGS)
 def test_joint_distribution_with_every_kind_of_pass(compiled, pooling):
-    effort = Effort(visits=0.5, brief_visits=0.7, cycles=1, pool_passes=0.6)
-    test_joint_distribution(compiled, pooling, {"effort": effort, "tune": 128, "burn_in": 60, "replicas": 2})
+    updates = UpdateSchedule(extra_updates=0.5, brief_updates=0.7, cycles=1, pool_passes=0.6)
+    test_joint_distribution(compiled, pooling, {"updates": updates, "tune": 128, "burn_in": 60, "replicas": 2})

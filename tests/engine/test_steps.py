@@ -8,8 +8,8 @@ import pytest
 from scipy import special
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.model.data.rounding import Rounding
 from pdgsbr_gpu.model.model import resolved
-from pdgsbr_gpu.model.ties import Ties
 from tests.helpers import SIZES, assert_mean, draws_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -101,7 +101,7 @@ def test_a_slope_that_hinges_on_one_observation(backend, step):
     x, y = np.array([0.1, -0.15, 0.2, 0.12, 3.0]), np.array([0.07, -0.09, 0.08, 0.9, 2.1])
     prior = pg.Prior(tau=(0.3, 1e-4), lam=(20, 4), theta_sd=0.5)
     model = resolved(pg.Model([transitions(x, y)], THROUGH_ZERO, prior=prior, initial="condition"))
-    model = model.under(replace(model.prior, ties=[Ties(step, 0) if step else None]))
+    model = model.under(replace(model.prior, rounding=[Rounding(step, 0) if step else None]))
     grid = midpoints(-3, 3)
     residuals = np.hypot(y - grid[:, None] * x, step / np.sqrt(12))
     weight = posterior(residuals, prior, 10)[0] * np.exp(-(grid**2) / 0.5)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
-from bench.checks import PAIR, coupled_coverage, coupled_pair
+from bench.accuracy.checks import PAIR, coupled_coverage, coupled_pair
 from pdgsbr_gpu.model.model import resolved
 from tests.helpers import SIZES, assert_mean, assert_same_draws, draws_of, needs_compiler, public_data
 

@@ -1,10 +1,16 @@
+import inspect
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.cli import build_parser
 from pdgsbr_gpu.model.maps import Scaling
 from pdgsbr_gpu.model.model import resolved
+from pdgsbr_gpu.model.options import OPTIONS
+from pdgsbr_gpu.model.serialize import serialize
 
 X = np.random.default_rng(0).uniform(1, 2, (3, 20))
 TWO = {"A": X[0], "B": X[1]}
@@ -136,3 +142,17 @@ def test_unlike_scales_warn_unless_standardised(recwarn):
     assert not recwarn
     with pytest.warns(pg.Notice, match="'B' varies .* times as much as 'A'"):
         pg.Model(data, LINE)
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_an_option_is_an_argument_a_flag_and_stored(name):
+    model = pg.Model(pg.simulate(2), "auto", holdout=2)
+    assert name in inspect.signature(pg.Model).parameters
+    assert f"{name}:" in pg.Model.__doc__
+    assert name in vars(build_parser().parse_args(["fit", "file.csv"]))
+    assert json.loads(serialize(resolved(model)))[name] == getattr(model, name)
+
+
+def test_a_mistyped_option_is_named():
+    with pytest.raises(pg.InputError, match="Did you mean 'standardize'"):
+        pg.Model(pg.simulate(2), standardise=True)

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.model.data.outliers import far_values
 from pdgsbr_gpu.model.model import resolved
-from pdgsbr_gpu.model.outliers import far_values
 from tests.helpers import CASES, assert_same_draws, needs_compiler
 
 SHORT = {"chains": 2, "draws": 40, "tune": 10, "progress": False}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
-from bench.pooling import map_errors, quadratics
+from bench.accuracy.pooling import map_errors, quadratics
 from tests.helpers import assert_same_draws, needs_compiler, public_data
 
 SHORT = {"chains": 2, "draws": 30, "tune": 10, "progress": False}

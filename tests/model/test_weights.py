@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
-from bench.cases import LYNX_REGIONS, example
-from pdgsbr_gpu.analysis.diagnostics import mixing
+from bench.shared.cases import LYNX_REGIONS, example
+from pdgsbr_gpu.analysis.diagnostics.scalars import mixing
 from tests.helpers import assert_same_draws, needs_compiler, noisy_pair, public_data, small_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import pdgsbr_gpu as pg
-from bench.pooling import quadratics
-from pdgsbr_gpu.analysis.study import by_length
+from bench.accuracy.pooling import quadratics
+from pdgsbr_gpu.analysis.diagnostics.study import by_length
 from pdgsbr_gpu.report.html import report
 from tests.helpers import noisy_pair, small_model
 

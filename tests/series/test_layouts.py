@@ -153,7 +153,7 @@ def random_table(rng, layout):
     elif layout == "long":
         ids = ["7", "12", "31", "40"][:count] if count > 1 and rng.random() < 0.5 else names
         body = [[one, *cells] for one, own in zip(ids, values, strict=True) for cells in zip(years, own, strict=True)]
-        rows = [["site", rng.choice(["year", "census"]), "n"], *body]
+        rows = [["site", rng.choice(["year", "allocated"]), "n"], *body]
     elif layout == "rows":
         rows = [["site", *years], *([name, *own] for name, own in zip(names, values, strict=True))]
     elif layout == "calendar":

@@ -6,6 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import zarr
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.store.root import FORMAT_VERSION
@@ -113,10 +114,12 @@ def test_a_changed_digit_in_the_root_is_seen(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")  # Zarr's, on consolidated metadata
-def test_a_group_that_xarray_added_is_no_damage(tmp_path):
+@pytest.mark.parametrize("indent", [2, None])
+def test_a_group_that_xarray_added_is_no_damage(tmp_path, indent):
     trace = pg.log_likelihood(pg.sample(small_model(), store=tmp_path / "s", **SHORT))
     added = trace["log_likelihood"].to_dataset()
-    added.to_zarr(tmp_path / "s", group="log_likelihood", mode="a")
+    with zarr.config.set(json_indent=indent):
+        added.to_zarr(tmp_path / "s", group="log_likelihood", mode="a")
     opened = pg.open_trace(tmp_path / "s")
     assert_same_draws(opened, trace, ["posterior", "log_likelihood"])
     longer = pg.resume(tmp_path / "s", draws=25, progress=False)

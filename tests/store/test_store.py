@@ -14,7 +14,7 @@ import xarray as xr
 from matplotlib import pyplot
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.store import claim
+from pdgsbr_gpu.store import lease as lease
 from pdgsbr_gpu.store.location import Location
 from tests.helpers import ROOT, assert_mean, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
 
@@ -231,7 +231,7 @@ def test_a_basis_needs_its_model_to_go_on(tmp_path):
 
 
 def test_a_claim_from_another_node_holds_until_it_lapses(store):
-    def stake(age):
+    def acquire(age):
         record = {
             "token": "theirs",
             "host": "elsewhere",
@@ -240,16 +240,16 @@ def test_a_claim_from_another_node_holds_until_it_lapses(store):
             "renewed": time.time() - age,
             "stop": False,
         }
-        Location(store).write(claim.KEY, json.dumps(record).encode())
+        Location(store).write(lease.KEY, json.dumps(record).encode())
 
-    stake(age=1)
+    acquire(age=1)
     for use in (lambda: pg.resume(store, draws=20), lambda: pg.sample(small_model(), store=store, overwrite=True)):
         with pytest.raises(pg.InputError, match="being written by process 1 on elsewhere"):
             use()
-    stake(age=claim.LEASE_SECONDS + 1)
+    acquire(age=lease.LEASE_SECONDS + 1)
     assert pg.resume(store, draws=20, progress=False)["posterior"].sizes["draw"] == 20
-    with pytest.raises(claim.Superseded):
-        claim.must_stop(Location(store), "theirs")
+    with pytest.raises(lease.Superseded):
+        lease.must_stop(Location(store), "theirs")
 
 
 @pytest.mark.parametrize("writes", [1, 9, 17, 18, 19, 40, 58])
@@ -260,7 +260,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, writes):
     written = []
 
     def is_full(folder, key):
-        if folder != tmp_path / "s" or key == claim.KEY:
+        if folder != tmp_path / "s" or key == lease.KEY:
             return False
         written.append(key)
         return len(written) > writes

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import betaln, logsumexp, softmax
 
 import pdgsbr_gpu as pg
-from bench.cases import example
+from bench.shared.cases import example
 from pdgsbr_gpu.run.job import Job
 from pdgsbr_gpu.sweeps.reweighting import search
 from pdgsbr_gpu.sweeps.reweighting.surface import Surface

@@ -21,8 +21,8 @@ struct PoolMember {
   Factor joint; // of its coefficients and then the population's
   double* row;  // working space, as wide as `joint`
 
-  INLINE PoolMember(const Problem& problem, const Replica& replica, const Scratch& scratch, int j)
-      : theta(replica.series[j].theta.data()), data(kept_factor(problem.series[j], scratch)),
+  INLINE PoolMember(const Problem& problem, const Replica& replica, const Workspace& work, int j)
+      : theta(replica.series[j].theta.data()), data(kept_factor(problem.series[j], work)),
         joint{data.cell + data.size(), 2 * data.terms}, row(joint.cell + joint.size()) {}
 
   // The last rows of `joint` are then the likelihood of the population's coefficients, with its own integrated out.

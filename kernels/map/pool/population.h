@@ -12,11 +12,12 @@ namespace pdgsbr {
 class Population {
   const Problem& problem;
   const Replica& replica;
+  const Workspace& work;
   const Scratch& scratch;
   const Pool& pool;
   const PoolState& state;
 
-  INLINE PoolMember member(int i) const { return {problem, replica, scratch, pool.member[i]}; }
+  INLINE PoolMember member(int i) const { return {problem, replica, work, pool.member[i]}; }
 
   // The members come a few at a time, which the team shares out and a cache holds.
   template <class Each, class Gather> INLINE void each_member(Each each, Gather gather) const {
@@ -74,8 +75,8 @@ class Population {
   }
 
 public:
-  INLINE Population(const Problem& whole, const Replica& of, const Scratch& working, int p)
-      : problem(whole), replica(of), scratch(working), pool(whole.pool[p]), state(of.pool[p]) {}
+  INLINE Population(const Problem& whole, const Replica& of, const Workspace& space, int p)
+      : problem(whole), replica(of), work(space), scratch(space.scratch), pool(whole.pool[p]), state(of.pool[p]) {}
 
   // The mean at a member's start, and scales wide enough for every member's. A scale falls more readily than it
   // rises, since the noise can widen to hide what too small a one leaves out.

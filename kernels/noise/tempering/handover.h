@@ -3,9 +3,9 @@
 // The allocations on near atoms are summed out, and direct allocation then redraws them. The ratio corrects the
 // histogram's likelihood by the exact one, so the chain stays exact whatever the histogram holds.
 #pragma once
-#include "../categorical.h"
-#include "../direct.h"
-#include "../offers.h"
+#include "../allocation/categorical.h"
+#include "../allocation/direct.h"
+#include "../allocation/proposals.h"
 #include "rungs.h"
 
 namespace pdgsbr {
@@ -16,9 +16,10 @@ INLINE void list_near_atoms(const Noise& noise, int j) {
   for (int l = 0; l < noise.problem.width; ++l)
     for (int k = 0; k < noise.problem.tempered_atoms; ++k) {
       const int m = noise.problem.series[j].link[l].measure;
-      const double t = noise.scratch.log_precision[m * WINDOW + k];
+      const double t = noise.work.log_precision[m * WINDOW + k];
       if (!is_in_range(t)) continue;
-      const double level = noise.replica.series[j].link[l].log_p + law::log_weight(noise, {k + 1.0, l, m}) + t / 2;
+      const double level =
+          noise.replica.series[j].link[l].log_p + atom_weights::log_weight(noise, {k + 1.0, l, m}) + t / 2;
       noise.scratch.candidate[listed++] = {float(level), 0, float(exp(t) / 2), 1, -1};
     }
   noise.scratch.candidates = listed;
@@ -30,7 +31,7 @@ STEP double exact_fit(const Noise& noise, int j) {
   const Series& series = noise.problem.series[j];
   const SeriesState& state = noise.replica.series[j];
   const Scratch& scratch = noise.scratch;
-  const float* bound = &scratch.bound[series.start];
+  const float* bound = &noise.work.bound[series.start];
   double* each = scratch.precision.data(); // which is free until the map's turn
 
   team::one([&] { list_near_atoms(noise, j); });
@@ -53,8 +54,8 @@ STEP double exact_fit(const Noise& noise, int j) {
     SIMD for (int v = 0; v < LANES; ++v) each[first + v] = only_if(bound[first + v] > 0, top[v] + quick_log(mass[v]));
   });
   double total = team::sum(0, series.padded, [=](int64 i) { return each[i]; });
-  for (int g = 0; g < state.groups; ++g) {
-    const Group& far = state.group[g];
+  for (int g = 0; g < state.clusters; ++g) {
+    const Cluster& far = state.cluster[g];
     if (far.place.atom <= noise.problem.tempered_atoms) continue;
     if (noise.problem.dirichlet)
       total += far.totals.count * state.link[far.place.link].log_p; // the measures add the rest
@@ -80,7 +81,7 @@ INLINE bool weights_fit_a_rung(const Noise& noise, int m) {
   }
   const auto is_held = [](double x) { return x > SHORTEST && x < 1 / SHORTEST; };
   bool fits = is_held(dirichlet::Concentration(noise.replica.measure[m]).value);
-  for (int k = 0; k < noise.problem.tempered_atoms; ++k) fits &= is_held(noise.scratch.stick[m * WINDOW + k]);
+  for (int k = 0; k < noise.problem.tempered_atoms; ++k) fits &= is_held(noise.work.stick[m * WINDOW + k]);
   return fits;
 }
 
@@ -90,13 +91,13 @@ STEP bool fits_a_rung(const Noise& noise) {
   for (int j = 0; j < noise.problem.series_count; ++j) {
     const SeriesState& state = noise.replica.series[j];
     for (int l = 0; l < noise.problem.width; ++l) fits &= state.link[l].log_p > log(double(LEAST));
-    for (int g = 0; g < state.groups; ++g)
-      fits &= state.group[g].place.atom > noise.problem.tempered_atoms || is_in_range(state.group[g].log_precision);
+    for (int g = 0; g < state.clusters; ++g)
+      fits &= state.cluster[g].place.atom > noise.problem.tempered_atoms || is_in_range(state.cluster[g].log_precision);
   }
   for (int m = 0; m < noise.problem.measure_count; ++m) {
     fits &= weights_fit_a_rung(noise, m);
     for (int k = 0; k < noise.problem.tempered_atoms; ++k)
-      fits &= noise.scratch.log_precision[m * WINDOW + k] < HIGHEST_LOG_PRECISION;
+      fits &= noise.work.log_precision[m * WINDOW + k] < HIGHEST_LOG_PRECISION;
   }
   return fits;
 }
@@ -117,7 +118,7 @@ INLINE void put_sticks(const Noise& noise, Tempering& tempering, int m, int lane
     dirichlet::set_log_concentration(noise.replica.measure[m], log(double(c)));
   c = given;
   for (int k = 0; k < atoms; ++k) {
-    double& mine = noise.scratch.stick[m * WINDOW + k];
+    double& mine = noise.work.stick[m * WINDOW + k];
     float& theirs = tempering.rest[(m * atoms + k) * RUNGS + lane];
     const float stick = held(mine);
     if (takes) mine = theirs;
@@ -144,7 +145,7 @@ STEP void put_in_lane(const Noise& noise, Tempering& tempering, int lane, bool t
     if (problem.dirichlet) put_sticks(noise, tempering, m, lane, takes);
     else put_lambda(noise, tempering, m, lane, takes);
     for (int k = 0; k < problem.tempered_atoms; ++k) {
-      double& mine = noise.scratch.log_precision[m * WINDOW + k];
+      double& mine = noise.work.log_precision[m * WINDOW + k];
       float& theirs = tempering.log_precision[(m * problem.tempered_atoms + k) * RUNGS + lane];
       const float t = is_in_range(mine) ? float(mine) : IDLE;
       if (takes) mine = theirs == IDLE ? -infinity() : theirs;
@@ -153,28 +154,28 @@ STEP void put_in_lane(const Noise& noise, Tempering& tempering, int lane, bool t
   });
 }
 
-// Gives the groups on near atoms the precisions that were taken over.
+// Gives the clusters on near atoms the precisions that were taken over.
 STEP void adopt_precisions(const Noise& noise) {
   team::each(noise.problem.series_count, [&](int j) {
     const SeriesState& state = noise.replica.series[j];
-    for (int g = 0; g < state.groups; ++g) {
-      Group& group = state.group[g];
-      if (group.place.atom > noise.problem.tempered_atoms) continue;
-      group.log_precision = noise.scratch.log_precision[group.place.measure * WINDOW + int(group.place.atom) - 1];
-      group.precision = exp(group.log_precision);
+    for (int g = 0; g < state.clusters; ++g) {
+      Cluster& cluster = state.cluster[g];
+      if (cluster.place.atom > noise.problem.tempered_atoms) continue;
+      cluster.log_precision = noise.work.log_precision[cluster.place.measure * WINDOW + int(cluster.place.atom) - 1];
+      cluster.precision = exp(cluster.log_precision);
     }
   });
 }
 
 STEP void fill_tables(const Noise& noise, const Tempering& tempering) {
   const AtomPrior prior(noise.prior, tempering.histogram);
-  team::each_pack(RUNGS, [&](int lane) { Rungs{noise.problem, prior, tempering, noise.scratch, lane}.fill_tables(); });
+  team::each_pack(RUNGS, [&](int lane) { Rungs{noise.problem, prior, tempering, noise.work, lane}.fill_tables(); });
 }
 
 // The histogram's log likelihood on rung 0.
 INLINE float cold_fit(const Noise& noise, const Tempering& tempering) {
   float total = 0;
-  for (int j = 0; j < noise.problem.series_count; ++j) total += noise.scratch.fit[j * RUNGS + tempering.lane_on[0]];
+  for (int j = 0; j < noise.problem.series_count; ++j) total += noise.work.fit[j * RUNGS + tempering.lane_on[0]];
   return total;
 }
 

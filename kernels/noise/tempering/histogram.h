@@ -1,11 +1,11 @@
 // The binned copy of the residuals that tempering explores. It is filled during tuning, and then frozen.
 #pragma once
-#include "../groups.h"
+#include "../clusters.h"
 
 namespace pdgsbr {
 
-// From well below the typical residual of any series, or of any sizeable group, to the largest of all. The bins narrow
-// upwards, where the normals' tails tell them apart.
+// From well below the typical residual of any series, or of any sizeable cluster, to the largest of all. The bins
+// narrow upwards, where the normals' tails tell them apart.
 INLINE void set_edges(const Noise& noise, Histogram& histogram) {
   double low = infinity(), largest = 1e-30;
   for (int j = 0; j < noise.problem.series_count; ++j) {
@@ -17,9 +17,9 @@ INLINE void set_edges(const Noise& noise, Histogram& histogram) {
       largest = larger(largest, squared[i]);
     }
     low = smaller(low, total / count - 6);
-    for (int g = 0; g < noise.replica.series[j].groups; ++g) {
-      const Totals group = noise.replica.series[j].group[g].totals;
-      if (group.count >= larger(8, count / 50)) low = smaller(low, log(group.squares / group.count + 1e-30) - 3);
+    for (int g = 0; g < noise.replica.series[j].clusters; ++g) {
+      const Totals cluster = noise.replica.series[j].cluster[g].totals;
+      if (cluster.count >= larger(8, count / 50)) low = smaller(low, log(cluster.squares / cluster.count + 1e-30) - 3);
     }
   }
   histogram.low = float(low);

@@ -7,7 +7,7 @@
 // with a rung in each lane of a Pack.
 #pragma once
 #include "../base_measure.h"
-#include "../groups.h"
+#include "../clusters.h"
 
 namespace pdgsbr {
 
@@ -89,7 +89,7 @@ struct Rungs {
   const Problem& problem;
   const AtomPrior& prior;
   const Tempering& state;
-  const Scratch& scratch;
+  const Workspace& work;
   int lane;
 
   INLINE int atoms() const { return problem.tempered_atoms; }
@@ -104,12 +104,12 @@ struct Rungs {
   INLINE Bins atom_bins(int m, int k) const { return table(m * atoms() + k); }
   INLINE Bins measure_bins(int m) const { return table(problem.measure_count * atoms() + m); }
   INLINE Bins trial_bins(int which) const { return table(problem.measure_count * (atoms() + 1) + which); }
-  INLINE Pack& fit(int j) const { return lanes_of(scratch.fit)[j]; }
-  INLINE Pack& trial_fit(int j) const { return lanes_of(scratch.fit)[problem.series_count + j]; }
+  INLINE Pack& fit(int j) const { return lanes_of(work.fit)[j]; }
+  INLINE Pack& trial_fit(int j) const { return lanes_of(work.fit)[problem.series_count + j]; }
 
   INLINE Bins table(int i) const {
     const int tables = problem.measure_count * (atoms() + 1) + TRIALS, beside = lane % SIDE_BY_SIDE;
-    return Bins{&scratch.bins[(lane - beside) * tables * BINS + beside]}.from(i * BINS);
+    return Bins{&work.bins[(lane - beside) * tables * BINS + beside]}.from(i * BINS);
   }
 
   INLINE AtomBins atoms_of(int m) const {

@@ -49,15 +49,15 @@ class RungStep {
     b = accepted ? old : b;
   }
 
-  // Calls `visit(j)` once for each series that draws from m or from `other`.
-  template <class Visit> INLINE void each_member(int other, Visit visit) const {
+  // Calls `work(j)` once for each series that draws from m or from `other`.
+  template <class Work> INLINE void each_member(int other, Work work) const {
     const Measure& first = problem.measure[m];
-    for (int i = 0; i < first.members; ++i) visit(first.member[i].series);
+    for (int i = 0; i < first.members; ++i) work(first.member[i].series);
     for (int i = 0; other >= 0 && i < problem.measure[other].members; ++i) {
       const int j = problem.measure[other].member[i].series;
       bool visited = false;
       for (int before = 0; before < first.members; ++before) visited |= first.member[before].series == j;
-      if (!visited) visit(j);
+      if (!visited) work(j);
     }
   }
 

@@ -20,12 +20,11 @@ STEP void start_tempering(const Noise& noise, Tempering& tempering) {
 }
 
 // Even and odd pairs take turns, so a state that is accepted keeps travelling the same way.
-STEP void exchange_rungs(Tempering& tempering, const Scratch& scratch, Stream streams) {
+STEP void exchange_rungs(Tempering& tempering, const Workspace& work, Stream streams) {
   const int parity = tempering.parity;
   team::each((RUNGS - parity) / 2, [&](int pair) {
     int &cold = tempering.lane_on[2 * pair + parity], &hot = tempering.lane_on[2 * pair + parity + 1];
-    const float log_ratio =
-        (tempering.beta[cold] - tempering.beta[hot]) * (scratch.potential[hot] - scratch.potential[cold]);
+    const float log_ratio = (tempering.beta[cold] - tempering.beta[hot]) * (work.potential[hot] - work.potential[cold]);
     if (!streams.child(pair).accepts(log_ratio)) return;
     trade(tempering.beta[cold], tempering.beta[hot]);
     trade(cold, hot);
@@ -39,20 +38,20 @@ STEP void exchange_rungs(Tempering& tempering, const Scratch& scratch, Stream st
 }
 
 // What tuning asks of one sweep's tempering. Once it has ended, nothing.
-enum class Lesson {
+enum class HistogramAction {
   NONE,
   ADD,   // add the residuals to the histogram
   AFRESH // take the coldest rung's state whatever it is, which very long series might never do, and start a histogram
 };
 
 // Between the precisions and a direct allocation.
-STEP void temper(const Noise& noise, Tempering& tempering, Lesson lesson, Stream random) {
+STEP void temper(const Noise& noise, Tempering& tempering, HistogramAction action, Stream random) {
   if (tempering.started) {
-    const bool traded = hand_over(noise, tempering, lesson == Lesson::AFRESH, random.child(0));
+    const bool traded = hand_over(noise, tempering, action == HistogramAction::AFRESH, random.child(0));
     team::one([&] { note(tempering.handovers, traded); });
   } else start_tempering(noise, tempering);
-  if (lesson == Lesson::AFRESH) team::one([&] { tempering.histogram.additions = 0; });
-  if (lesson != Lesson::NONE) {
+  if (action == HistogramAction::AFRESH) team::one([&] { tempering.histogram.additions = 0; });
+  if (action != HistogramAction::NONE) {
     add_to_histogram(noise, tempering.histogram);
     fill_tables(noise, tempering);
   }
@@ -61,11 +60,11 @@ STEP void temper(const Noise& noise, Tempering& tempering, Lesson lesson, Stream
   for (int cycle = 0; cycle < tempering.cycles; ++cycle) {
     const Stream streams = random.child(1 + cycle);
     team::each_pack(RUNGS, [&](int lane) {
-      const Rungs rungs = {noise.problem, prior, tempering, noise.scratch, lane};
+      const Rungs rungs = {noise.problem, prior, tempering, noise.work, lane};
       for (int step = 0; step < STEPS_IN_A_CYCLE; ++step) step_rungs(rungs, streams.child(1 + step));
-      rungs.lanes_of(noise.scratch.potential)[0] = rungs.potential();
+      rungs.lanes_of(noise.work.potential)[0] = rungs.potential();
     });
-    exchange_rungs(tempering, noise.scratch, streams.child(0));
+    exchange_rungs(tempering, noise.work, streams.child(0));
   }
   team::one([&] { tempering.cold_fit = cold_fit(noise, tempering); });
 }

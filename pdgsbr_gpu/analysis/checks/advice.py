@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import option
-from ...model.resolved import ResolvedModel
-from ...model.transforms import advice_on_transforms
+from ...model.data.transforms import advice_on_transforms
+from ...model.structure import ResolvedModel
 from .residuals import Residuals
 
 _FLOOR_SHOWS = 0.25  # the share by which the prior's rate must widen the noise, to be blamed
@@ -66,7 +66,7 @@ def _simpler(model: ResolvedModel) -> list[str]:
         "a lower degree" if is_curved else "",
         "fewer lags" if model.longest_lag > 1 else "",
         "" if model.auto else option("maps", "auto"),
-        "pooling within groups of like series" if model.groups and len(model.names) > 2 else "",
+        "pooling within groups of like series" if model.members and len(model.names) > 2 else "",
         "for a trend, a model of the changes",
     ]
 

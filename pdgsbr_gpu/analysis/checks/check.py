@@ -10,16 +10,16 @@ from scipy.special import chdtrc, ndtr, stdtr
 
 from ...arrays import Floats
 from ...errors import listing
-from ...model.design import lagged_values
+from ...model.data.design import lagged_values
+from ...model.data.rounding import rounded_as, rounding_variance
 from ...model.model import Model
-from ...model.resolved import ResolvedModel
-from ...model.ties import blur_of, rounded_as
+from ...model.structure import ResolvedModel
 from ...streams import CHECKS, Stream
-from ...trace.facts import fitted_model, has_scenarios
+from ...trace.attributes import fitted_model, has_scenarios
 from ...trace.opening import Trace
-from ..compare import ALL
 from ..draws import parts_of, thinned
-from ..likelihood import draws_by_series
+from ..scoring.compare import ALL
+from ..scoring.likelihood import draws_by_series
 from . import advice, residuals
 from .out_of_sample import errors_out_of_sample
 from .residuals import Residuals, Sums
@@ -58,9 +58,9 @@ def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
     draws = list(draws_by_series(parts, fitted, fitted.names).values())
     populations = [part.population for part in parts if part.population is not None]
     streams = Stream.root(0, CHECKS)
-    found = [Residuals.of(own, _blur(fitted, j), streams.child(j)) for j, own in enumerate(draws)]
+    found = [Residuals.of(own, _rounding_variance(fitted, j), streams.child(j)) for j, own in enumerate(draws)]
     errors = errors_out_of_sample(fitted, draws, found, np.concatenate(populations) if populations else None)
-    findings = [*_against_a_walk(found, errors, fitted.transform), *_of_sums(found), *_between_series(found)]
+    findings = [*_against_a_walk(found, errors, fitted.transform), *_of_sums(found), *_between_series(fitted, found)]
 
     rows, count, advise = [], len(fitted.names), functools.cache(functools.partial(advice.on, fitted, found))
     for one in findings:
@@ -82,14 +82,14 @@ def checks_of(trace: Trace, model: Model | None = None) -> pd.DataFrame | None:
     return check(trace, model=model) if (np.isfinite(theta).sum((2, 3)) == terms).all() else None
 
 
-def _blur(model: ResolvedModel, j: int) -> Floats | None:
-    ties = model.prior.ties[j]
-    return None if ties is None else blur_of(model.designs[j], ties, model.transform)
+def _rounding_variance(model: ResolvedModel, j: int) -> Floats | None:
+    rounding = model.prior.rounding[j]
+    return None if rounding is None else rounding_variance(model.designs[j], rounding, model.transform)
 
 
 def _of_sums(found: Sequence[Residuals]) -> Iterator[Finding]:
     """Coarse rounding leaves patterns of its own in the residuals, which no other map or transform would remove."""
-    shares = [one.blurred_share for one in found]
+    shares = [one.rounding_share for one in found]
     for name, statistic in _OF_SUMS.items():
         sums = [statistic(one) for one in found]
         for series, own in [(None, Sums.over(sums)), *enumerate(sums)]:
@@ -131,11 +131,11 @@ def _chance_above_0(values: Floats) -> float:
     return float(stdtr(len(values) - 1, -values.mean() / values.std(ddof=1) * np.sqrt(len(values))))
 
 
-def _between_series(found: Sequence[Residuals]) -> Iterator[Finding]:
+def _between_series(model: ResolvedModel, found: Sequence[Residuals]) -> Iterator[Finding]:
     """For all together, the mean correlation of a pair; for one series, its strongest with another."""
     name, pairs, singles = BETWEEN_SERIES, [], []
-    for members, scores in residuals.aligned_scores(found):
-        correlation, z = residuals.cross_correlation(scores)
+    for members in model.calendars:
+        correlation, z = residuals.cross_correlation(residuals.aligned_scores(found, members))
         usable = np.triu(z != 0)
         pairs.append(np.column_stack([correlation[usable], z[usable]]))
         for i, j in enumerate(members):

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...model.pools import NONLINEAR
-from ...model.resolved import ResolvedModel
-from ...model.standard import population_units, standard_units
-from ..likelihood import SeriesDraws
+from ...model.data.standardize import population_units, standard_units
+from ...model.priors.coefficients import population_rows
+from ...model.priors.pools import NONLINEAR
+from ...model.structure import ResolvedModel
+from ..scoring.likelihood import SeriesDraws
 from .residuals import Residuals
 
 _QUARTERS = ((0.5, 0.75), (0.75, 1.0))
@@ -97,12 +98,11 @@ def _pooled(
     if population is not None:
         shared = np.linalg.solve(to_reported, population[:, p, model.columns_of(first)].T - shift[:, None])
 
-    mean, sd = model.prior.theta_mean[first], model.prior.theta_sd[first].copy()
+    sd = model.prior.theta_sd[first].copy()
     for kind in np.unique(pool.kind[pool.kind >= NONLINEAR]) if model.prior.shrink else []:
         sd[pool.kind == kind] *= np.median(np.sqrt(np.mean((shared / sd[:, None])[pool.kind == kind] ** 2, axis=0)))
-    rows = np.column_stack([np.eye(len(sd)), mean] if model.prior.shrink else [to_reported, mean - shift])
     variance = np.median(np.mean((np.array(standard) - shared) ** 2, axis=0), axis=1)
-    return Family(pool.members, own, (rows / sd[:, None])[np.isfinite(sd)], variance)
+    return Family(pool.members, own, population_rows(model, pool, sd), variance)
 
 
 def _refit(family: Family, counts: Sequence[int]) -> list[Floats]:

@@ -5,7 +5,7 @@ and uniform. So each statistic here is standard normal under each draw. Its mean
 that, by just its variance between them, and is scaled up to make that good.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,9 @@ from numpy.polynomial.legendre import Legendre
 from scipy.special import ndtri, stdtr
 
 from ...arrays import Floats, Ints
-from ...model.design import Design
+from ...model.data.design import Design
 from ...streams import Stream
-from ..likelihood import SeriesDraws
+from ..scoring.likelihood import SeriesDraws
 
 MOST_TRANSITIONS = 3000  # the last of a series. More would show only faults too small to matter
 _LAGS = (1, 2, 3)
@@ -54,20 +54,20 @@ class Residuals(NamedTuple):
     positions: Ints
     raw: Floats
     quantile: Floats
-    blurred_share: float  # of their variance
+    rounding_share: float  # of their variance
 
     @classmethod
-    def of(cls, draws: SeriesDraws, blur: Floats | None, random: Stream) -> "Residuals":
-        """Where values tie, the noise was fitted to residuals with the variance `blur` added. So are they judged."""
+    def of(cls, draws: SeriesDraws, rounding: Floats | None, random: Stream) -> "Residuals":
+        """Where values tie, the noise was fitted with the variance `rounding` added to the residuals. So are they."""
         design, positions = draws.design, draws.design.positions[-MOST_TRANSITIONS:]
         fitted = design.map.evaluate(draws.theta_scaled[..., None], design.lagged(positions), design.scaling)
-        raw = blurred = design.values[positions] - fitted
+        raw = dithered = design.values[positions] - fitted
         share = 0.0
-        if blur is not None:
-            share = float(blur.mean() / (blur.mean() + np.mean(raw**2)))
+        if rounding is not None:
+            share = float(rounding.mean() / (rounding.mean() + np.mean(raw**2)))
             dither = random.child(len(raw)).spread(len(raw)).spread(len(positions)).normal()[0]
-            blurred = raw + np.sqrt(blur[-MOST_TRANSITIONS:]) * dither
-        return cls(design, positions, raw, draws.noise.quantile_of(blurred / design.noise_scale, random), share)
+            dithered = raw + np.sqrt(rounding[-MOST_TRANSITIONS:]) * dither
+        return cls(design, positions, raw, draws.noise.quantile_of(dithered / design.noise_scale, random), share)
 
     def shape(self, degree: int) -> Floats:
         """Legendre's polynomial of each quantile, with mean 0 and variance 1 if that is uniform."""
@@ -118,23 +118,14 @@ def _standard_ranks(values: Floats) -> Floats:
     return (ranks - ranks.mean()) / (ranks.std() or 1)
 
 
-def aligned_scores(residuals: Sequence[Residuals]) -> Iterator[tuple[list[int], Floats]]:
-    """Sets of series whose times can be matched, each with its mean scores as (series, time); NaN where it has none."""
-    sets: list[list[tuple[int, Ints]]] = []
-    for j, one in enumerate(residuals):
-        for members in sets:
-            axis, own = residuals[members[0][0]].design.series.axis, one.design.series.axis
-            if axis.has_step_of(own) and (offset := axis.steps_to(own)) is not None:
-                members.append((j, one.positions + offset))
-                break
-        else:
-            sets.append([(j, one.positions)])
-    for members in sets:
-        times = np.unique(np.concatenate([own for _, own in members]))
-        table = np.full((len(members), len(times)), np.nan)
-        for i, (j, own_times) in enumerate(members):
-            table[i, np.searchsorted(times, own_times)] = residuals[j].score.mean(0)
-        yield [j for j, _ in members], table
+def aligned_scores(residuals: Sequence[Residuals], starts: Mapping[int, int]) -> Floats:
+    """(series, time): the mean scores of the series on one calendar, with NaN where one has none."""
+    own_times = {j: residuals[j].positions + start for j, start in starts.items()}
+    times = np.unique(np.concatenate(list(own_times.values())))
+    table = np.full((len(starts), len(times)), np.nan)
+    for row, (j, own) in zip(table, own_times.items(), strict=True):
+        row[np.searchsorted(times, own)] = residuals[j].score.mean(0)
+    return table
 
 
 def cross_correlation(scores: Floats) -> tuple[Floats, Floats]:

@@ -6,18 +6,18 @@ import xarray as xr
 
 from ...arrays import Floats
 from ...errors import notify
-from ...model.auto import TREND, trend_of
-from ...model.design import Design
+from ...model.data.design import Design
 from ...model.maps import Polynomial
+from ...model.maps.auto import TREND, trend_of
 from ...model.model import Model
-from ...model.resolved import ResolvedModel
+from ...model.structure import ResolvedModel
 from ...progress import shown_if_slow
-from ...trace.facts import fitted_model
+from ...trace.attributes import fitted_model
 from ...trace.opening import Trace
 from ..checks.check import BETWEEN_SERIES, checks_of, failures
-from ..compare import ALL
-from ..diagnostics import quantiles
+from ..diagnostics.scalars import quantiles
 from ..draws import parts_of
+from ..scoring.compare import ALL
 from .equilibria import aligned, equilibria, responses
 from .findings import SURE, in_words
 from .lyapunov import lyapunov, stretches_and_folds

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...model.design import Design
-from ...model.holdout import connected
-from ...model.resolved import Structure
+from ...model.data.design import Design
+from ...model.data.holdout import connected
+from ...model.structure import Structure
 
 _STEP = 1e-5  # of the differences that give slopes, in spreads
 

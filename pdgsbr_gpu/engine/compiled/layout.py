@@ -15,7 +15,7 @@ _SCALARS = {"int": "i4", "int64": "i8", "uint64": "u8", "float": "f4", "double":
 ALIGNMENT = 64  # a cache line, and the widest SIMD load
 
 
-class Room(NamedTuple):
+class Zeros(NamedTuple):
     """An array of this many zeros."""
 
     length: int
@@ -36,6 +36,11 @@ def dtype_of(kind: str) -> np.dtype[Any]:
     return np.dtype([(name, dtype_of(field)) for name, field in _fields(kind).items()], align=True)
 
 
+def fields_from(source: object, struct: str) -> dict[str, Any]:
+    """Those of the struct's fields that `source` has as attributes."""
+    return {name: getattr(source, name) for name in _fields(struct) if hasattr(source, name)}
+
+
 def aligned(size: int) -> int:
     return -(-size // ALIGNMENT) * ALIGNMENT
 
@@ -49,7 +54,7 @@ def aligned_zeros(size: int) -> Bytes:
 class Packed:
     """A struct, followed by all the arrays that it points to.
 
-    An `Array<T>` field takes a NumPy array, a `Room`, or a list of dicts for structs. Any other
+    An `Array<T>` field takes a NumPy array, a `Zeros`, or a list of dicts for structs. Any other
     field that is left out is 0.
     """
 
@@ -88,10 +93,10 @@ class Packed:
                 target[name] = value
 
     def _array(self, kind: str, value: Any) -> int:
-        length = value.length if isinstance(value, Room) else len(value) if isinstance(value, list) else value.size
+        length = value.length if isinstance(value, Zeros) else len(value) if isinstance(value, list) else value.size
         start = self._reserve(length * dtype_of(kind).itemsize)
         if isinstance(value, list):
             self._structs(kind, value, start)
-        elif not isinstance(value, Room):
+        elif not isinstance(value, Zeros):
             self._pieces.append((start, np.ascontiguousarray(value, dtype_of(kind))))
         return start

@@ -7,15 +7,13 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ..batch import Batch, Saved
-from ..problem import WINDOW, Effort, PoolProblem, Problem, SeriesProblem
+from ..constants import BINS, KINDS, RUNGS, STRIP, TRIALS, WINDOW
+from ..problem import PoolProblem, Problem, SeriesProblem, UpdateSchedule
 from ..record import Record
 from ..variables import RECORDED_ATOMS
-from .layout import Bytes, Packed, Room, aligned_zeros, dtype_of
+from .layout import Bytes, Packed, Zeros, aligned_zeros, dtype_of, fields_from
 
-STRIP = 16  # as in kernels/core/simd.h
-BINS, RUNGS, SCALES = 32, 16, 8  # as in kernels/core/layout.h
-TRIALS = 3  # as in kernels/noise/tempering/rungs.h
-MOST_GROUPS = 256  # occupied at once by one series, beyond the window's
+MOST_CLUSTERS = 256  # occupied at once by one series, beyond the window's
 
 
 class PackedBatch:
@@ -85,7 +83,7 @@ def _padded(series: SeriesProblem) -> int:
 
 
 def _capacity(problem: Problem, series: SeriesProblem) -> int:
-    return min(len(series.target), MOST_GROUPS) + problem.table.width * WINDOW
+    return min(len(series.target), MOST_CLUSTERS) + problem.table.width * WINDOW
 
 
 def _degree(series: SeriesProblem) -> int:
@@ -108,55 +106,32 @@ def _series(problem: Problem, j: int, start: int, kept: int) -> dict[str, Any]:
     links["measure"] = problem.table.measure[j]
     links["chance"] = problem.link_chance[j]
     links["cumulative"] = [*links["chance"].cumsum()[:-1], 1]
-    return {
-        "body": series.body,
+    monomial, lag = np.nonzero(series.exponent)
+    return fields_from(series, "Series") | {
         "initial": len(series.first),
         "padded": padded,
         "start": start,
         "pool": problem.pool_of.get(j, -1),
         "kept": kept,
-        "jitter": series.jitter,
-        "clip_low": series.clip_low,
-        "clip_high": series.clip_high,
-        "lag": series.lag,
-        "terms": series.terms,
-        "parameters": series.parameters,
         "monomials": len(series.to_scaled),
         "degree": _degree(series),
         "prior_rows": len(series.prior_rows),
         "influentials": 0 if problem.paper else len(series.influential),
         "capacity": _capacity(problem, series),
-        "blurred": series.blur.any(),
-        "low": series.low,
-        "high": series.high,
-        "near_low": series.near_low,
-        "near_high": series.near_high,
+        "is_rounded": series.rounding.any(),
         "link": links,
         "design": design,
         "target": target,
-        "blur": np.pad(series.blur, (0, padded - len(series.blur))) if series.blur.any() else Room(0),
+        "rounding": np.pad(series.rounding, (0, padded - len(series.rounding))) if series.rounding.any() else Zeros(0),
         "prior_row": series.prior_rows,
-        "pilot": series.pilot,
-        "to_scaled": series.to_scaled,
-        "direction": series.direction,
-        "first": series.first,
-        "influential": series.influential,
-        "exponent": series.exponent,
+        "factor": np.rec.fromarrays([lag, series.exponent[monomial, lag]], dtype=dtype_of("TermFactor")),
+        "first_factor": np.searchsorted(monomial, np.arange(len(series.exponent) + 1)),
     }
 
 
 def _pool(pool: PoolProblem) -> dict[str, Any]:
-    return {
-        "members": len(pool.members),
-        "terms": pool.terms,
-        "prior_rows": len(pool.prior_rows),
-        "is_partial": pool.is_partial,
-        "member": pool.members,
-        "kind": pool.kind,
-        "spread": pool.spread,
-        "shrinkage": pool.shrinkage,
-        "prior_row": pool.prior_rows,
-    }
+    counts = {"members": len(pool.members), "prior_rows": len(pool.prior_rows)}
+    return fields_from(pool, "Pool") | counts | {"member": pool.members, "prior_row": pool.prior_rows}
 
 
 def _problem(problem: Problem, scratch: Packed) -> Packed:
@@ -169,27 +144,23 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
     rungs = zip(*problem.ladder, problem.ladder.log_mass(), strict=True)
     starts = _starts([_padded(one) for one in problem.series])
     kept = _starts([_pooled_size(problem, one) for one in problem.series])
-    values = {
+    values = fields_from(problem, "Problem") | {
         "series_count": len(problem.series),
         "measure_count": len(measures),
         "pool_count": len(problem.pools),
         "width": table.width,
-        "crowd": -1 if table.crowd is None else table.crowd,
-        "partners": problem.partners,
-        "records_pools": bool(problem.model.groups),
-        "replicas": problem.replicas,
+        "common": -1 if table.common is None else table.common,
+        "records_pools": bool(problem.model.members),
         "mixture": table.mixture,
         "dirichlet": problem.model.weights == "dirichlet",
-        "paper": problem.paper,
-        "tempered_atoms": problem.tempered_atoms,
-        "adapts": problem.effort is None and not problem.paper,
+        "adapts": problem.updates is None and not problem.paper,
         "recorded_atoms": RECORDED_ATOMS,
         "record": {**record.starts, "size": record.size},
         "series": [_series(problem, j, starts[j], kept[j]) for j in range(len(problem.series))],
         "measure": measures,
         "pool": [_pool(pool) for pool in problem.pools],
         "ladder": np.array(list(rungs), dtype_of("BaseMeasure")),
-        "scratch_header": scratch.header.view(np.int64),
+        "work_header": scratch.header.view(np.int64),
     }
     return Packed("Problem", values)
 
@@ -197,52 +168,52 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
 def _chain(problem: Problem) -> Packed:
     series = [
         {
-            "group": Room(_capacity(problem, one)),
-            "link": Room(problem.table.width),
-            "label": Room(_padded(one)),
-            "squared": Room(_padded(one)),
-            "theta": Room(one.parameters),
-            "x0": Room(one.lag),
+            "cluster": Zeros(_capacity(problem, one)),
+            "link": Zeros(problem.table.width),
+            "label": Zeros(_padded(one)),
+            "squared": Zeros(_padded(one)),
+            "theta": Zeros(one.parameters),
+            "x0": Zeros(one.lag),
         }
         for one in problem.series
     ]
     replica = {
         "series": series,
-        "measure": Room(len(problem.table.members)),
-        "pool": [{"mean": Room(pool.terms), "scale": Room(SCALES)} for pool in problem.pools],
-        "tally": Room(0 if problem.table.crowd is None else WINDOW + 1),
+        "measure": Zeros(len(problem.table.members)),
+        "pool": [{"mean": Zeros(pool.terms), "scale": Zeros(2 * KINDS)} for pool in problem.pools],
+        "tally": Zeros(0 if problem.table.common is None else WINDOW + 1),
     }
-    effort = problem.effort or Effort()
+    updates = problem.updates or UpdateSchedule()
     chain = {
         "tuning": [
             {
-                "visits": effort.visits,
-                "brief_visits": effort.brief_visits,
-                "p": Room(problem.table.width),
-                "theta": Room(one.parameters),
+                "extra_updates": updates.extra_updates,
+                "brief_updates": updates.brief_updates,
+                "p": Zeros(problem.table.width),
+                "theta": Zeros(one.parameters),
             }
             for one in problem.series
         ],
-        "pool_passes": effort.pool_passes,
-        "population": Room(sum(pool.terms + SCALES for pool in problem.pools)),
+        "pool_passes": updates.pool_passes,
+        "population": Zeros(sum(pool.terms + 2 * KINDS for pool in problem.pools)),
         "on_rung": np.arange(problem.replicas),
         "replica": [replica] * problem.replicas,
-        "tempering": _tempering(problem, effort.cycles) if problem.tempered_atoms else {},
+        "tempering": _tempering(problem, updates.cycles) if problem.tempered_atoms else {},
     }
     return Packed("Chain", chain)
 
 
 def _tempering(problem: Problem, cycles: int) -> dict[str, Any]:
-    measures, bins = len(problem.table.members), Room(len(problem.series) * BINS)
+    measures, bins = len(problem.table.members), Zeros(len(problem.series) * BINS)
     return {
         "cycles": cycles,
-        "histogram": {"edge": Room(BINS), "count": bins, "rarity": bins},
+        "histogram": {"edge": Zeros(BINS), "count": bins, "rarity": bins},
         "lane_on": np.arange(RUNGS),
-        "beta": Room(RUNGS),
-        "p": Room(problem.table.measure.size * RUNGS),
-        "lam": Room(measures * RUNGS),
-        "rest": Room(measures * RUNGS * (problem.tempered_atoms if problem.model.weights == "dirichlet" else 1)),
-        "log_precision": Room(measures * problem.tempered_atoms * RUNGS),
+        "beta": Zeros(RUNGS),
+        "p": Zeros(problem.table.measure.size * RUNGS),
+        "lam": Zeros(measures * RUNGS),
+        "rest": Zeros(measures * RUNGS * (problem.tempered_atoms if problem.model.weights == "dirichlet" else 1)),
+        "log_precision": Zeros(measures * problem.tempered_atoms * RUNGS),
     }
 
 
@@ -255,14 +226,10 @@ def _scratch(problem: Problem) -> Packed:
     series = problem.series
     longest, parameters = max(map(_padded, series)), max(one.parameters for one in series)
     sticks = len(problem.table.members) * WINDOW if problem.model.weights == "dirichlet" else 0
-    sizes = {
-        "bound": sum(map(_padded, series)),
+    of_worker = {
         "proposed": longest,
         "precision": longest,
         "tangent": max(one.rational * (one.parameters + 1) * _padded(one) for one in series),
-        "log_precision": len(problem.table.members) * WINDOW,
-        "log_weight": sticks,
-        "stick": sticks,
         "candidate": problem.table.width * WINDOW,
         "factor": parameters * (parameters + 1),
         "trial": parameters * (parameters + 1),
@@ -271,7 +238,17 @@ def _scratch(problem: Problem) -> Packed:
         "coefficient": parameters + 1,
         "polynomial": max(map(_degree, series)) + 1,
         "x0": max(one.lag for one in series),
+    }
+    of_row = {
+        "bound": sum(map(_padded, series)),
+        "log_precision": len(problem.table.members) * WINDOW,
+        "log_weight": sticks,
+        "stick": sticks,
         "potential": RUNGS,
         "pooled": sum(_pooled_size(problem, one) for one in series),
     }
-    return Packed("Scratch", {name: Room(size) for name, size in sizes.items()})
+    return Packed("Workspace", {"scratch": _zeros(of_worker), **_zeros(of_row)})
+
+
+def _zeros(lengths: dict[str, int]) -> dict[str, Zeros]:
+    return {name: Zeros(length) for name, length in lengths.items()}

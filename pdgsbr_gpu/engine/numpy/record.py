@@ -6,40 +6,43 @@ from ...arrays import Floats
 from ...streams import Stream
 from ..record import Record
 from ..variables import RECORDED_ATOMS
-from .census import Census
-from .dirichlet import draw_masses
-from .population import spread_of
+from .map.population import spread_of
+from .noise.allocation_counts import AllocationCounts
+from .noise.dirichlet import draw_masses
+from .noise.weights import Geometric, Weights
 from .stack import Stack
 from .state import CAP, REPLICA, State
-from .weights import Geometric, Weights
 
 
 def record_draw(
     stack: Stack, state: State, weights: Weights, log_precision: Floats, record: Record, random: Stream
 ) -> Floats:
     """(chain, field). `log_precision` is that of each slot."""
-    rows, census = len(stack.rows), Census(stack, state.groups)
+    rows, allocated = len(stack.rows), AllocationCounts(stack, state.clusters)
     records = np.full((rows, record.size), np.nan)
     out = record.fields(records)
     out["theta"][:], out["x0"][:] = np.hstack(state.theta), np.hstack(state.x0)
-    out["p"][:], out["link_count"][:] = np.exp(weights.log_p), census.on_link
+    out["p"][:], out["link_count"][:] = np.exp(weights.log_p), allocated.on_link
     if stack.table.borrows:
-        out["shared"][:] = (_shared_with_any if stack.table.kind == "common" else _shared)(stack, state, census)
+        out["shared"][:] = (_shared_with_any if stack.table.kind == "common" else _shared)(stack, state, allocated)
     if out["leaning"].size:
         out["theta_population"][:], out["leaning"][:] = np.hstack(state.population), state.leaning
         out["theta_spread"][:] = np.hstack(list(map(spread_of, stack.pools, state.scale)))
 
-    log_tau = np.empty(len(census.row))
-    log_tau[census.atom_of_slot] = log_precision.take(census.slots)
+    log_tau = np.empty(len(allocated.row))
+    log_tau[allocated.atom_of_slot] = log_precision.take(allocated.slots)
     tau = np.exp(log_tau)
-    if isinstance(law := weights.law, Geometric):
-        out["lam"][:], mass = np.exp(law.log_lam), np.exp(law.log_weight(census.row, census.measure, census.atom))
+    if isinstance(of_atoms := weights.of_atoms, Geometric):
+        out["lam"][:], mass = (
+            np.exp(of_atoms.log_lam),
+            np.exp(of_atoms.log_weight(allocated.row, allocated.measure, allocated.atom)),
+        )
     else:
-        out["concentration"][:] = np.exp(law.log_concentration)
-        mass = draw_masses(census, law.log_concentration, random.child(0))
-    _record_atoms(census, mass, tau, out, random.child(1))
+        out["concentration"][:] = np.exp(of_atoms.log_concentration)
+        mass = draw_masses(allocated, of_atoms.log_concentration, random.child(0))
+    _record_atoms(allocated, mass, tau, out, random.child(1))
     out["log_likelihood_total"][:] = (
-        np.bincount(census.row, census.count * (log_tau - np.log(2 * np.pi)) - tau * census.squares) / 2
+        np.bincount(allocated.row, allocated.count * (log_tau - np.log(2 * np.pi)) - tau * allocated.squares) / 2
     )
 
     counters = state.counters.reshape(-1, stack.replicas, CAP + 1, 2).sum(1)
@@ -50,9 +53,11 @@ def record_draw(
     return cold
 
 
-def _record_atoms(census: Census, mass: Floats, tau: Floats, out: dict[str, Floats], random: Stream) -> None:
+def _record_atoms(
+    allocated: AllocationCounts, mass: Floats, tau: Floats, out: dict[str, Floats], random: Stream
+) -> None:
     """Heaviest first. The last place has the weight of all the rest, and the precision of one, drawn by weight."""
-    row, measure, rank = census.row, census.measure, census.rank()
+    row, measure, rank = allocated.row, allocated.measure, allocated.rank()
     heaviest = np.lexsort((-mass, measure, row))
     mass, tau, place = mass[heaviest], tau[heaviest], np.minimum(rank, RECORDED_ATOMS - 1)
     wait = -np.log(random[row].child(measure).child(rank).uniform()) / mass
@@ -63,17 +68,17 @@ def _record_atoms(census: Census, mass: Floats, tau: Floats, out: dict[str, Floa
     out["occupied_atoms"][:], out["atom_overflow"][:] = np.bincount(row), np.bincount(row, rank > place)
 
 
-def _shared(stack: Stack, state: State, census: Census) -> Floats:
+def _shared(stack: Stack, state: State, allocated: AllocationCounts) -> Floats:
     """For each partner, the share of a series' observations on atoms that the partner occupies."""
-    series, (row, j) = len(stack.series), census.owners
-    occupies = np.zeros((len(census.row), series))
-    occupies[census.atom_of_slot, j] = 1
+    series, (row, j) = len(stack.series), allocated.owners
+    occupies = np.zeros((len(allocated.row), series))
+    occupies[allocated.atom_of_slot, j] = 1
     shared = np.zeros((len(stack.rows), series, series))
-    np.add.at(shared, (row, j), occupies[census.atom_of_slot] * state.groups.count.take(census.slots)[:, None])
-    return shared / census.on_link.sum(2, keepdims=True)
+    np.add.at(shared, (row, j), occupies[allocated.atom_of_slot] * state.clusters.count.take(allocated.slots)[:, None])
+    return shared / allocated.on_link.sum(2, keepdims=True)
 
 
-def _shared_with_any(stack: Stack, state: State, census: Census) -> Floats:
-    count, shared = state.groups.count.take(census.slots), np.zeros(stack.alpha.shape[:2])
-    np.add.at(shared, census.owners, count * (census.count[census.atom_of_slot] > count))
-    return (shared / census.on_link.sum(2))[..., None]
+def _shared_with_any(stack: Stack, state: State, allocated: AllocationCounts) -> Floats:
+    count, shared = state.clusters.count.take(allocated.slots), np.zeros(stack.alpha.shape[:2])
+    np.add.at(shared, allocated.owners, count * (allocated.count[allocated.atom_of_slot] > count))
+    return (shared / allocated.on_link.sum(2))[..., None]

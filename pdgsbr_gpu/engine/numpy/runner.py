@@ -8,11 +8,11 @@ from ...arrays import Floats
 from ...streams import Keys, Stream
 from ..batch import Batch, Fetch, Runner, Saved
 from ..record import Record
+from .noise.replicas import exchange_replicas
 from .record import record_draw
-from .replicas import exchange_replicas
 from .stack import Stack, shape_of
 from .start import start
-from .state import Groups, State
+from .state import Clusters, State
 from .sweep import RECORD, REPLICAS, sweep
 
 
@@ -77,5 +77,5 @@ def _streams(stack: Stack, keys: Keys) -> Stream:
 
 def _joined(saved: list[Saved]) -> State:
     slots = max(part["link"].shape[2] for part in saved)
-    parts = [part | Groups(*(part[name] for name in Groups._fields)).widened(slots)._asdict() for part in saved]
+    parts = [part | Clusters(*(part[name] for name in Clusters._fields)).widened(slots)._asdict() for part in saved]
     return State.of_arrays({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...arrays import Array, Floats, Ints
-from ...model.base_measure import BaseMeasure
+from ...model.noise.base_measure import BaseMeasure
 from ..problem import PoolProblem, Problem, SeriesProblem
 
 
@@ -32,7 +32,7 @@ class StackedSeries:
     shape: SeriesProblem  # one of them, for its sizes and exponents
     design: Floats
     target: Floats
-    blur: Floats
+    rounding: Floats
     prior_rows: Floats
     pilot: Floats
     jitter: Floats

@@ -5,20 +5,17 @@ import numpy as np
 
 from ...arrays import Floats
 from ...streams import Stream
-from .map import divided, initial_design
-from .residuals import update_residuals
-from .scales import KINDS
+from ..constants import DEALT, KINDS
+from .map.evaluate import divided, initial_design, update_residuals
 from .stack import Stack, StackedPool
-from .state import CAP, Groups, State
-
-DEALT = 256  # the rest begin on the first atom; see kernels/noise/start.h
+from .state import CAP, Clusters, State
 
 
 def start(stack: Stack, random: Stream) -> State:
     slots = 3 if stack.table.mixture else 1
     link = random.child(0).spread(len(stack.series)).spread(slots).below(stack.table.width)
-    groups = Groups(link, np.ones(link.shape).cumsum(2), np.zeros(link.shape), np.zeros(link.shape))
-    state = State(groups, [], [], [], [], [], [], np.ones(link.shape[:2]), np.zeros((len(link), CAP + 1, 2)))
+    clusters = Clusters(link, np.ones(link.shape).cumsum(2), np.zeros(link.shape), np.zeros(link.shape))
+    state = State(clusters, [], [], [], [], [], [], np.ones(link.shape[:2]), np.zeros((len(link), CAP + 1, 2)))
     if stack.dirichlet:
         state.log_concentration = np.zeros(stack.of_weights.shape[:2])
 

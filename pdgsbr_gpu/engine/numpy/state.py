@@ -15,7 +15,7 @@ class Place(NamedTuple):
     atom: Floats
 
 
-class Groups(NamedTuple):
+class Clusters(NamedTuple):
     """The observations of one series on one atom. Arrays are (row, series, slot); a free slot has count 0."""
 
     link: Array
@@ -23,27 +23,27 @@ class Groups(NamedTuple):
     count: Array  # type: ignore[assignment]
     squares: Array
 
-    def copy(self) -> "Groups":
-        return Groups(*(array.copy() for array in self))
+    def copy(self) -> "Clusters":
+        return Clusters(*(array.copy() for array in self))
 
-    def widened(self, slots: int) -> "Groups":
+    def widened(self, slots: int) -> "Clusters":
         rows, series, now = self.link.shape
         if slots <= now:
             return self
         more = rows, series, slots - now
-        return Groups(*(np.concatenate([array, np.zeros(more, array.dtype)], axis=2) for array in self))
+        return Clusters(*(np.concatenate([array, np.zeros(more, array.dtype)], axis=2) for array in self))
 
     def place(self, j: Ints | int, slot: Ints) -> Place:
         rows = np.arange(len(slot))
         return Place(self.link[rows, j, slot], self.atom[rows, j, slot])
 
     def on(self, j: Ints | int, place: Place) -> Bools:
-        """(row, slot): the series' group on a place, if it has one."""
+        """(row, slot): the series' cluster on a place, if it has one."""
         at = slice(None) if isinstance(j, int) else np.arange(len(j)), j
         return (self.count[at] > 0) & (self.link[at] == place.link[:, None]) & (self.atom[at] == place.atom[:, None])
 
     def nth(self, j: int, n: Ints) -> Ints:
-        """The slot of the series' n-th group."""
+        """The slot of the series' n-th cluster."""
         return ((self.count[:, j] > 0).cumsum(1) > n[:, None]).argmax(1)
 
     def number(self, j: int) -> Ints:
@@ -61,7 +61,7 @@ _WHOLE = ("leaning", "counters", "log_concentration")
 
 @dataclass(eq=False)
 class State:
-    groups: Groups
+    clusters: Clusters
     label: list[Ints]  # (series)(row, observation): each observation's slot
     squared: list[Floats]  # (series)(row, observation): each residual, squared
     theta: list[Floats]  # (series)(row, parameter)
@@ -76,7 +76,7 @@ class State:
         lists = {name: getattr(self, name) for name in _LISTS}
         by_series = {f"{name}{j}": array for name, arrays in lists.items() for j, array in enumerate(arrays)}
         whole = {name: getattr(self, name) for name in _WHOLE if getattr(self, name) is not None}
-        return {**self.groups._asdict(), **by_series, **whole}
+        return {**self.clusters._asdict(), **by_series, **whole}
 
     @classmethod
     def of_arrays(cls, arrays: dict[str, Array]) -> "State":
@@ -84,9 +84,9 @@ class State:
         for name, items in lists.items():
             while (key := f"{name}{len(items)}") in arrays:
                 items.append(arrays[key])
-        groups = Groups(*(arrays[name] for name in Groups._fields))
+        clusters = Clusters(*(arrays[name] for name in Clusters._fields))
         return cls(
-            groups,
+            clusters,
             **lists,
             leaning=arrays["leaning"],
             counters=arrays["counters"],

@@ -4,30 +4,28 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...streams import Stream
-from ..problem import WINDOW
-from .categorical import draw_categorical
-from .census import Census
-from .collapsed import Moves
-from .denominator import draw_denominator
-from .dirichlet import bounds_of
-from .exchange import exchange_groups
-from .factor import Factor, weighted_rows
-from .initial import draw_initial
-from .map import divided, whole_design
-from .population import draw_pool, member_prior
-from .precisions import draw_precisions
-from .regroup import regroup_observation
-from .reindex import reindex_atoms
-from .residuals import update_residuals
-from .slice import draw_slice
-from .split import split_or_merge
+from ..constants import WINDOW
+from .map.denominator import draw_denominator
+from .map.evaluate import divided, update_residuals, whole_design
+from .map.factor import Factor, weighted_rows
+from .map.initial import draw_initial
+from .map.population import draw_pool, member_prior
+from .map.reallocate import reallocate
+from .map.theta import draw_theta, draw_theta_singly
+from .noise.allocation_counts import AllocationCounts
+from .noise.categorical import draw_categorical
+from .noise.collapsed import Moves
+from .noise.dirichlet import bounds_of
+from .noise.exchange import exchange_clusters
+from .noise.precisions import draw_precisions
+from .noise.reindex import reindex_atoms
+from .noise.split import split_or_merge
+from .noise.weights import Geometric, Weights, draw_slice, draw_weights
 from .stack import Stack
 from .state import CAP, State, by_observation
-from .theta import draw_theta, draw_theta_singly
-from .weights import Geometric, Weights, draw_weights
 
 # Each step has its own stream.
-MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REGROUP, THETA, DENOMINATOR, REPLICAS = range(11)
+MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REALLOCATE, THETA, DENOMINATOR, REPLICAS = range(11)
 POPULATION, RECORD = 11, 12
 
 _MOST_MOVERS = 16  # series that make moves in a sweep. Each move evaluates the density of all
@@ -40,7 +38,7 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
     else:
         weights = Weights(np.zeros(stack.alpha.shape), Geometric(*np.zeros((2, len(stack.rows), 1))))
         tops = np.zeros(stack.alpha.shape[:2], int)
-        log_precision = draw_precisions(stack, state.groups, tops, random.child(PRECISIONS)).of_slot
+        log_precision = draw_precisions(stack, state.clusters, tops, random.child(PRECISIONS)).of_slot
     precisions = [np.exp(log_precision[:, j].copy()) for j in range(len(stack.series))]
     for j, precision in enumerate(precisions):
         _update_map(stack, state, j, weights, precision, random)
@@ -60,20 +58,20 @@ def _update_noise(stack: Stack, state: State, n: int, random: Stream) -> tuple[W
         turns = -(-len(everyone) // _MOST_MOVERS)
         for j in everyone[n % turns :: turns]:
             streams = random.child(MOVES).child(j)
-            exchange_groups(moves, j, streams)
+            exchange_clusters(moves, j, streams)
             split_or_merge(moves, j, streams)
-    census = Census(stack, state.groups)
-    weights = draw_weights(stack, state, census, random.child(WEIGHTS))
-    if isinstance(law := weights.law, Geometric):
+    allocated = AllocationCounts(stack, state.clusters)
+    weights = draw_weights(stack, state, allocated, random.child(WEIGHTS))
+    if isinstance(of_atoms := weights.of_atoms, Geometric):
         if not stack.paper:
-            state.groups = reindex_atoms(state.groups, census, law, random.child(REINDEX))
-        bounds = [draw_slice(stack, state, law, j, random.child(SLICE).child(j)) for j in everyone]
+            state.clusters = reindex_atoms(state.clusters, allocated, of_atoms, random.child(REINDEX))
+        bounds = [draw_slice(stack, state, of_atoms, j, random.child(SLICE).child(j)) for j in everyone]
     else:
-        bounds = [bounds_of(stack, law, weights.log_p, j) for j in everyone]
+        bounds = [bounds_of(stack, of_atoms, weights.log_p, j) for j in everyone]
     tops = np.stack([bound.max(1) for bound in bounds], axis=1)
     if stack.paper:  # without moves nothing reaches past the window, so there it truncates the model
         state.counters[:, CAP, 1] += (tops > WINDOW).sum(1)
-    precisions = draw_precisions(stack, state.groups, np.minimum(tops, WINDOW).astype(int), random.child(PRECISIONS))
+    precisions = draw_precisions(stack, state.clusters, np.minimum(tops, WINDOW).astype(int), random.child(PRECISIONS))
     return weights, draw_categorical(stack, state, weights, precisions, bounds, random.child(CATEGORICAL))
 
 
@@ -89,8 +87,8 @@ def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision:
     series, theta, p = stack.series[j], state.theta[j], stack.pool_of.get(j)
     prior_rows = series.prior_rows if p is None else member_prior(stack.pools[p], state, p)
     holds_theta = stack.paper or (p is not None and stack.pools[p].is_tied)
-    regroups = series.influential.size > 0 and not holds_theta
-    terms, log_weight = series.shape.terms, weights.of_slots(stack, state.groups, j)
+    reallocates = series.influential.size > 0 and not holds_theta
+    terms, log_weight = series.shape.terms, weights.of_slots(stack, state.clusters, j)
 
     def regression(columns: Floats, rows: Ints | slice = slice(None)) -> Factor:
         count = columns.shape[1]
@@ -100,14 +98,12 @@ def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision:
     if series.shape.lag:
         body = None if holds_theta else regression(divided(series, series.design, theta)[..., :terms])
         draw_initial(stack, state, j, log_weight, precision, body, random.child(INITIAL).child(j))
-    if p is not None and not regroups:
+    if p is not None and not reallocates:
         return
     columns = divided(series, whole_design(series, state.x0[j]), theta)[..., :terms]
     factor = regression(columns)
-    if regroups:
-        moved = regroup_observation(
-            stack, state, j, log_weight, precision, columns, factor, random.child(REGROUP).child(j)
-        )
+    if reallocates:
+        moved = reallocate(stack, state, j, log_weight, precision, columns, factor, random.child(REALLOCATE).child(j))
         if moved.size:
             factor.triangle[moved] = regression(columns, moved).triangle
     if p is not None:

@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 
 from ...arrays import Floats
 from ...errors import InputError, listing, option
-from ...model.recipe import recipe_of
-from ...model.resolved import ResolvedModel
+from ...model.serialize import serialize
+from ...model.structure import ResolvedModel
 from ...run.scenarios import Scenarios
 
 _MOST_CORNERS = 8
@@ -20,10 +20,10 @@ def alphas_of(scenarios: Scenarios) -> Floats:
     first, alphas = scenarios.build(0), []
     if not first.table.borrows or first.table.width == 1:
         raise _refusal(f"alpha has no part in a model of {len(first.names)} series with {first.noise} noise")
-    recipe = recipe_of(first)
+    text = serialize(first)
     for cell in range(len(scenarios)):
         model = scenarios.build(cell)
-        if model.designs is not first.designs or recipe_of(with_alpha(model, first.prior.alpha)) != recipe:
+        if model.designs is not first.designs or serialize(with_alpha(model, first.prior.alpha)) != text:
             axes = [axis for axis, values in scenarios.axes.items() if values[cell] != values[0]]
             raise _refusal(f"this one varies more than that, along {listing(axes)}")
         alphas.append(model.prior.alpha)

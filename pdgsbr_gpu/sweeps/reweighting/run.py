@@ -16,7 +16,7 @@ from ...engine.settings import Settings
 from ...engine.threads import one_blas_thread
 from ...engine.variables import BY_NAME, variables_of
 from ...errors import one_of
-from ...model.resolved import ResolvedModel
+from ...model.structure import ResolvedModel
 from ...progress import say, shown_if_slow
 from ...run.driver import KEEPS, start
 from ...run.models import store_models
@@ -26,12 +26,12 @@ from ...run.workers import Workers
 from ...store.create import building, check_free
 from ...store.location import Location, StoreLike
 from ...trace.anchors import ANCHORS, LOG_MIXTURE, REDRAWN, Anchors
-from ...trace.frame import Frame
 from ...trace.opening import Trace, trace_of
 from ...trace.plan import Plan
 from ...trace.results import ANCHOR, ASSESSED, CHECK, REWEIGHTED
 from ...trace.status import COMPLETE, all_ended
 from ...trace.stored_run import StoredRun
+from ...trace.union_schema import UnionSchema
 from .cells import alphas_of, with_alpha
 from .search import Anchor, Found, Variables, search
 
@@ -60,10 +60,10 @@ def reweighted_sweep(
         found = search(alphas, model.table, sampler.fit)
 
     say(progress, sampler.note)
-    frame = Frame.around(scenarios.structures, settings.horizon).reweighted()
+    schema = UnionSchema.around(scenarios.structures, settings.horizon).reweighted()
     names = _names_of(found.anchors, scenarios)
     settings, size = sampler.settings, min(len(scenarios), _CELLS_IN_A_CHUNK)
-    plan = Plan(frame, settings, settings.draws, size, 1, scenarios.names, scenarios.axes, keep, sampler.note, names)
+    plan = Plan(schema, settings, settings.draws, size, 1, scenarios.names, scenarios.axes, keep, sampler.note, names)
     anchors = Anchors(model, found.variables | {LOG_MIXTURE: found.log_mixture})
     with building(location, overwrite) as site:
         plan.create(site)

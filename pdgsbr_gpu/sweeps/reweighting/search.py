@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...errors import notify, option
-from ...model.noise import NoiseTable
+from ...model.noise.table import NoiseTable
 from .cells import distances, first_anchors, spread_out
 from .overlap import bridges, islands_of
 from .surface import Estimates, Surface

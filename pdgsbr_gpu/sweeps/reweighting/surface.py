@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
-from ...analysis.mixing import r_hat, split
+from ...analysis.diagnostics.mixing import r_hat, split
 from ...arrays import Floats
 from ...trace.anchors import LinkCounts
 

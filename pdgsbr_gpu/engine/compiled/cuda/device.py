@@ -7,10 +7,10 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import BackendError
+from ...constants import RESIDENT_WARPS
 from ..layout import Bytes, dtype_of
 from .nvrtc import WARP, compile_for, import_cupy
 
-RESIDENT_WARPS = 16  # for each multiprocessor; as in the launch bounds of kernels/cuda.cu
 SHARED_BYTES = 9216  # for each block: what leaves room for that many on sm_80
 
 Buffer = Any  # a CuPy array of bytes

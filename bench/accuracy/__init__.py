@@ -1,0 +1,1 @@
+"""Studies of what fits find where the truth is known."""

@@ -1,0 +1,124 @@
+"""What pooling does for the maps of short series, over many simulated data sets, and how its cost grows."""
+
+import resource
+import subprocess
+import sys
+import time
+from typing import Any
+
+import numpy as np
+
+import pdgsbr_gpu as pg
+from pdgsbr_gpu.arrays import Floats
+from pdgsbr_gpu.model.maps import Scaling
+
+from ..shared.studies import run_studies
+from ..shared.table import heading, row
+
+CENTRE = np.array([1.0, 0.0, -1.6])  # x[t] = 1 - 1.6 x[t-1]^2 is chaotic
+
+
+def quadratics(
+    series: int, length: int, spread: float | None, seed: int, noise: float = 0.05
+) -> tuple[dict[str, Floats], Floats]:
+    """The series, and their coefficients, which have this `spread`. An orbit that runs off is drawn again.
+
+    With no spread the maps are unrelated: each has a curvature, a sign and a centre of its own.
+    """
+    rng = np.random.default_rng(seed)
+    data: dict[str, Floats] = {}
+    theta = []
+    while len(data) < series:
+        own, start = CENTRE + rng.normal(0, spread or 0, 3), rng.uniform(-0.6, 0.9)
+        if spread is None:
+            bend, size, centre = rng.uniform(1.2, 1.9), rng.choice([-1, 1]) * rng.uniform(0.7, 1.5), rng.uniform(-1, 1)
+            own = np.array([centre + size, 0, 0]) - bend / size * np.array([centre**2, -2 * centre, 1])
+            start = centre + size * start
+        orbit = [start]
+        while len(orbit) < length and abs(orbit[-1]) < 3:
+            orbit.append(float(own @ orbit[-1] ** np.arange(3)) + noise * rng.normal())
+        if abs(orbit[-1]) < 3:
+            data[f"s{len(data)}"] = np.array(orbit)
+            theta.append(own)
+    return data, np.array(theta)
+
+
+def map_errors(trace: Any, truth: list[Floats]) -> tuple[Floats, float]:
+    """Each series' root mean squared error at its observed states, and how often the 95% band holds its true map."""
+    fitted = pg.predict(trace)["fitted"].values
+    errors, covered = [], []
+    for j, true in enumerate(truth):
+        known = ~np.isnan(fitted[0, 0, j, 1 : len(true) + 1])
+        draws = fitted[:, :, j, 1 : len(true) + 1][..., known]
+        low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+        errors.append(np.sqrt(np.mean((draws.mean((0, 1)) - true[known]) ** 2)))
+        covered += list((low <= true[known]) & (true[known] <= high))
+    return np.array(errors), float(np.mean(covered))
+
+
+def _fit(data: Any, maps: Any, seed: int, **options: Any) -> Any:
+    return pg.sample(pg.Model(data, maps, **options), chains=2, draws=500, tune=300, seed=seed, progress=False)
+
+
+def replicates(count: int) -> None:
+    heading("maps", "noise", "error alone", "error pooled", "ratio", "pooled 95% bands cover")
+    for spread in (0.005, 0.02, None):
+        for noise in ("pairwise", "common"):
+            found: list[list[Any]] = []
+            for seed in range(count):
+                data, theta = quadratics(12, 12, spread, seed)
+                truth = [np.polyval(own[::-1], values[:-1]) for own, values in zip(theta, data.values(), strict=True)]
+                fits = [_fit(data, pg.Polynomial(2), seed, noise=noise, pooling=how) for how in ("none", "partial")]
+                (alone, _), (pooled, covered) = (map_errors(trace, truth) for trace in fits)
+                found.append([np.mean(alone**2), np.mean(pooled**2), covered])
+            alone, pooled, covered = np.mean(found, axis=0)
+            kind = f"coefficients differ by {spread}" if spread else "unrelated"
+            row(kind, noise, np.sqrt(alone), np.sqrt(pooled), np.sqrt(pooled / alone), f"{covered:.1%}")
+
+
+def paper(count: int) -> None:
+    """The error of the shortest series' map, and of the worst map under the preset."""
+    models: dict[str, tuple[Any, dict[str, Any]]] = {
+        "alone": (None, {"noise": "independent"}),
+        "sharing noise": (None, {}),
+        "and pooled": (None, {"pooling": "partial"}),
+        "`auto`": ("auto", {}),
+    }
+    heading("example", *models, "pooled is better", "`auto`'s worst map")
+    for example in (1, 2, 3):
+        errors = []
+        for seed in range(count):
+            data = pg.simulate(example, seed=seed)
+            truth = [_true_map(data.truth.theta[name], series.to_numpy()) for name, series in data.items()]
+            errors.append([map_errors(_fit(data, maps, seed, **more), truth)[0] for maps, more in models.values()])
+        table = np.array(errors)  # (data set, model, series)
+        short = table[..., np.argmin([len(true) for true in truth])]
+        better = f"{np.mean(short[:, 2] < short[:, 1]):.0%}"
+        row(example, *np.median(short, axis=0), better, float(np.median(table[:, -1].max(1))))
+
+
+def _true_map(theta: dict[str, float], values: Floats) -> Floats:
+    law = pg.Polynomial(5)
+    return law.evaluate(np.array([theta.get(term, 0.0) for term in law.terms]), [values[:-1]], Scaling())
+
+
+def cost_of(series: int) -> None:
+    """Prints the CPU seconds of a default fit with its summary, and the peak memory."""
+    data, began = quadratics(series, 12, 0.02, 0)[0], time.process_time()
+    trace = pg.sample(pg.Model(data, "auto"), progress=False)
+    sampled = time.process_time()
+    table = pg.summary(trace)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
+    print(sampled - began, time.process_time() - sampled, peak, table["r_hat"].max())
+
+
+def scaling(_: int) -> None:
+    heading("series of 12 values", "CPU seconds to sample", "and to summarise", "peak MiB", "largest R-hat")
+    for series in (100, 1000):
+        script = f"from bench.pooling import cost_of; cost_of({series})"
+        *costs, r_hat = map(float, subprocess.check_output([sys.executable, "-W", "ignore", "-c", script]).split())
+        row(f"{series:,}", *costs, f"{r_hat:.3f}")
+
+
+if __name__ == "__main__":
+    run_studies(__doc__, [replicates, paper, scaling], 40)

@@ -1,0 +1,1 @@
+"""The data, rivals, timers and tables that the benchmarks share."""

@@ -1,0 +1,138 @@
+// Step 5: each observation's measure and atom. For atoms k up to its bound N,
+//
+//     P(measure, k)  is proportional to  p w sqrt(tau) exp(-tau r^2 / 2).
+//
+// After a slice, w is P(k, N | measure). In direct allocation the bounds rule nothing out, and w is the atom's weight.
+//
+// The draw is confined to the open atoms: those up to their link's top whose tau is in range. Observations
+// elsewhere stay. Which atoms are open does not depend on the allocations, so this is still Gibbs.
+#pragma once
+#include "../base_measure.h"
+#include "../weights/atom_weights.h"
+
+namespace pdgsbr {
+
+enum class Allocation { SLICED, DIRECT };
+
+INLINE bool is_in_range(double log_precision) {
+  return log_precision > LOWEST_LOG_PRECISION && log_precision < HIGHEST_LOG_PRECISION;
+}
+
+// Gives the observations on atoms that are not open a bound of 0, which leaves them no choice.
+STEP void hold_closed(const Noise& noise, int j) {
+  const Series& series = noise.problem.series[j];
+  const SeriesState& state = noise.replica.series[j];
+  const int* label = state.label.data();
+  float* bound = &noise.work.bound[series.start];
+  for (int g = 0; g < state.clusters; ++g)
+    if (state.cluster[g].place.atom > state.link[state.cluster[g].place.link].top ||
+        !is_in_range(state.cluster[g].log_precision))
+      team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] != g, bound[i]); });
+}
+
+// Lists the open atoms in order of index, and gives the series an empty cluster on each that it lacks.
+INLINE void list_candidates(const Noise& noise, int j, Allocation allocation) {
+  const Series& series = noise.problem.series[j];
+  SeriesState& state = noise.replica.series[j];
+  const bool direct = allocation == Allocation::DIRECT;
+  int listed = 0, clusters = state.clusters;
+  int top = 0;
+  for (int l = 0; l < noise.problem.width; ++l) top = larger(top, state.link[l].top);
+  for (int k = 0; k < top; ++k)
+    for (int l = 0; l < noise.problem.width; ++l) {
+      if (k >= state.link[l].top) continue;
+      const Place place = {k + 1.0, l, series.link[l].measure};
+      const double log_precision = noise.work.log_precision[place.measure * WINDOW + k];
+      if (!is_in_range(log_precision)) continue;
+      int g = state.link[l].count > 0 ? cluster_at(state, place) : -1;
+      if (g < 0 && clusters == series.capacity) {
+        noise.counters.cap_hits += 1;
+        continue;
+      }
+      if (g < 0) {
+        g = clusters++;
+        state.cluster[g] = {place, {0, 0}, log_precision, exp(log_precision)};
+      }
+      const MeasureState& measure = noise.replica.measure[place.measure];
+      const double weight = direct ? atom_weights::log_weight(noise, place) : geometric::slice_level(measure);
+      const double decay = direct ? 0 : geometric::slice_decay(measure);
+      noise.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2), float(decay),
+                                           float(state.cluster[g].precision / 2), k + 1.0f, g};
+    }
+  noise.scratch.candidates = listed;
+  state.clusters = clusters;
+}
+
+constexpr float IMPOSSIBLE = -3e38f;
+
+INLINE float log_weight(Candidate candidate, float bound, float squared) {
+  const float value = candidate.level + candidate.decay * (bound - 1) - candidate.half_precision * squared;
+  return candidate.atom <= bound ? value : IMPOSSIBLE;
+}
+
+// How many of the first candidates a strip needs. Those past every bound in it have no weight.
+INLINE int within_reach(const Scratch& scratch, const float* bound) {
+  if (scratch.candidates <= 4) return scratch.candidates; // quicker to weigh than to rule out
+  int reach = 0, count = 0;
+  for (int v = 0; v < team::LANES; ++v) reach = larger(reach, int(smaller(bound[v], float(WINDOW))));
+  while (count < scratch.candidates && scratch.candidate[count].atom <= reach) ++count;
+  return count;
+}
+
+// One strip of observations: find the largest weight, add the weights up, and walk to a uniform share.
+INLINE void choose(const Scratch& scratch, const float* bound, const double* residuals_squared, Stream random,
+                   int64 first, int (&choice)[team::LANES]) {
+  constexpr int LANES = team::LANES, KEPT = 16; // weights that wait for the walk; the rest are worked out twice
+  const Candidate* candidate = scratch.candidate.data();
+  const int count = within_reach(scratch, bound);
+  float squared[LANES], top[LANES], mass[LANES], share[LANES], weight[KEPT + 1][LANES];
+  const auto weigh = [&](int c) {
+    const Candidate one = candidate[c];
+    float* out = weight[smaller(c, KEPT)];
+    SIMD for (int v = 0; v < LANES; ++v) out[v] = quick_exp(log_weight(one, bound[v], squared[v]) - top[v]);
+    return out;
+  };
+
+  random.uniforms_at(first, share);
+  SIMD for (int v = 0; v < LANES; ++v) {
+    squared[v] = float(residuals_squared[v]);
+    top[v] = IMPOSSIBLE / 2;
+    mass[v] = 0;
+    choice[v] = -1;
+  }
+  for (int c = 0; c < count; ++c) {
+    const Candidate one = candidate[c];
+    SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], log_weight(one, bound[v], squared[v]));
+  }
+  for (int c = 0; c < count; ++c) {
+    const float* own = weigh(c);
+    SIMD for (int v = 0; v < LANES; ++v) mass[v] += own[v];
+  }
+  SIMD for (int v = 0; v < LANES; ++v) mass[v] *= share[v];
+  for (int c = 0; c < count; ++c) {
+    const float* own = c < KEPT ? weight[c] : weigh(c);
+    const int cluster = candidate[c].cluster;
+    SIMD for (int v = 0; v < LANES; ++v) {
+      const bool reached = (mass[v] > 0) & (own[v] >= mass[v]);
+      choice[v] = reached ? cluster : choice[v];
+      mass[v] -= own[v];
+    }
+  }
+}
+
+STEP void draw_categorical(const Noise& noise, int j, Allocation allocation, Stream random) {
+  const Series& series = noise.problem.series[j];
+  SeriesState& state = noise.replica.series[j];
+  const float* bound = &noise.work.bound[series.start];
+  const double* squared = state.squared.data();
+  int* label = state.label.data();
+
+  team::one([&] { list_candidates(noise, j, allocation); });
+  team::each_strip(0, series.padded, [&](int64 first) {
+    int choice[team::LANES];
+    choose(noise.scratch, bound + first, squared + first, random, first, choice);
+    SIMD for (int v = 0; v < team::LANES; ++v) label[first + v] = choice[v] < 0 ? label[first + v] : choice[v];
+  });
+}
+
+} // namespace pdgsbr

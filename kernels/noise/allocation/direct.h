@@ -1,0 +1,24 @@
+// Step 3, in place of the slice: direct allocation lets every observation choose among the near atoms.
+//
+// The slice's factor differs so much between measures that observations seldom cross from one to another.
+#pragma once
+#include "../weights/atom_weights.h"
+
+namespace pdgsbr {
+
+// Opens the first `atoms` of each measure. Given 0, it opens those whose weight makes them worth the work.
+STEP void open_near_atoms(const Noise& noise, int j, int atoms) {
+  const Series& series = noise.problem.series[j];
+  const SeriesState& state = noise.replica.series[j];
+  const int* label = state.label.data();
+  float* bound = &noise.work.bound[series.start];
+  team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] >= 0, WINDOW); });
+
+  const double least = log(0.2 / observations(series)); // the weight that draws a fifth of an observation
+  team::each(noise.problem.width, [&](int l) {
+    state.link[l].top =
+        atoms ? atoms : atom_weights::last_above(noise, series.link[l].measure, least - state.link[l].log_p);
+  });
+}
+
+} // namespace pdgsbr

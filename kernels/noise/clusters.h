@@ -1,0 +1,157 @@
+// What the steps on the noise work on: each series' observations, in clusters by their atom.
+#pragma once
+#include "../core/interface.h"
+#include "../core/team.h"
+#include "common_measure.h"
+
+namespace pdgsbr {
+
+// The noise of one replica, on its rung.
+struct Noise {
+  const Problem& problem;
+  const BaseMeasure& prior;
+  Replica& replica;
+  Workspace& work;
+  Scratch& scratch; // and counters: of the worker
+  Counters& counters;
+};
+
+// The series from `first` up to `last`: all of them, or one. A pass redraws what belongs to them and their measures.
+struct Scope {
+  int first, last;
+
+  INLINE bool holds(int j) const { return first <= j && j < last; }
+};
+
+INLINE Scope everyone(const Problem& problem) { return {0, problem.series_count}; }
+
+// A phase in which the series are independent: `update(j)` writes only what belongs to series j, or to its worker.
+template <class Update> INLINE void each_series(Scope scope, Update update) {
+  for (int j = scope.first; j < scope.last; ++j) update(j);
+}
+
+INLINE int measures_in(const Noise& noise, Scope scope) {
+  return scope.last - scope.first == 1 ? noise.problem.width : noise.problem.measure_count;
+}
+
+INLINE int measure_in(const Noise& noise, Scope scope, int i) {
+  return scope.last - scope.first == 1 ? noise.problem.series[scope.first].link[i].measure : i;
+}
+
+// Shares the measures of a scope out among the team.
+template <class Work> INLINE void each_measure(const Noise& noise, Scope scope, Work work) {
+  team::each(measures_in(noise, scope), [&](int i) { work(measure_in(noise, scope, i)); });
+}
+
+INLINE Totals operator+(Totals a, Totals b) { return {a.count + b.count, a.squares + b.squares}; }
+INLINE Totals operator-(Totals a) { return {-a.count, -a.squares}; }
+INLINE bool operator==(Totals a, Totals b) { return (a.count == b.count) & (a.squares == b.squares); }
+// Atoms are whole numbers from 1, so equal ones have equal bits.
+INLINE bool operator==(Place a, Place b) {
+  return ((bit_cast<uint64>(a.atom) ^ bit_cast<uint64>(b.atom)) | unsigned(a.measure ^ b.measure)) == 0;
+}
+
+// The series' cluster on an atom, or -1.
+INLINE int cluster_at(const SeriesState& state, Place place) {
+  int found = -1;
+  for (int g = 0; g < state.clusters; ++g) found = state.cluster[g].place == place ? g : found;
+  return found;
+}
+
+// Calls `work(series, cluster)` for every cluster on a measure.
+template <class Work> INLINE void each_cluster_on(const Noise& noise, int measure, Work work) {
+  const Measure& shared = noise.problem.measure[measure];
+  for (int i = 0; i < shared.members; ++i) {
+    const int j = shared.member[i].series;
+    const SeriesState& state = noise.replica.series[j];
+    for (int g = 0; g < state.clusters; ++g)
+      if (state.cluster[g].place.measure == measure) work(j, state.cluster[g]);
+  }
+}
+
+// What an atom holds, over all the series that share it.
+INLINE Totals totals_at(const Noise& noise, Place place) {
+  if (is_common(noise.problem, place)) {
+    const Totals tally = tally_of(noise.replica, place);
+    if (place.atom <= WINDOW || tally.count == 0) return tally;
+  }
+  Totals all = {0, 0};
+  const Measure& measure = noise.problem.measure[place.measure];
+  for (int i = 0; i < measure.members; ++i) {
+    const SeriesState& state = noise.replica.series[measure.member[i].series];
+    for (int g = 0; g < state.clusters; ++g) { // without a branch, which no processor could predict
+      const double here = state.cluster[g].place == place;
+      all = all + Totals{here * state.cluster[g].totals.count, here * state.cluster[g].totals.squares};
+    }
+  }
+  return all;
+}
+
+// Calls `work(cluster)` once for each occupied atom of a measure, with the first cluster on it.
+template <class Work> INLINE void each_atom_of(const Noise& noise, int measure, Work work) {
+  const Array<Member>& member = noise.problem.measure[measure].member;
+  each_cluster_on(noise, measure, [&](int j, Cluster& cluster) {
+    for (int i = 0; member[i].series != j; ++i)
+      if (cluster_at(noise.replica.series[member[i].series], cluster.place) >= 0) return;
+    work(cluster);
+  });
+}
+
+INLINE int observations(const Series& series) { return series.body + series.initial; }
+
+INLINE double all_observations(const Problem& problem) {
+  double total = 0;
+  for (int j = 0; j < problem.series_count; ++j) total += observations(problem.series[j]);
+  return total;
+}
+
+INLINE int longest_series(const Problem& problem) {
+  int longest = 0;
+  for (int j = 0; j < problem.series_count; ++j) longest = larger(longest, observations(problem.series[j]));
+  return longest;
+}
+
+// The observations from `first` to `last` that carry one label.
+INLINE Totals totals_of(const int* label, int cluster, const double* squared, int first, int last) {
+  double total[2];
+  team::sums(first, last, total, [=](int k, int64 i) { return double(label[i] == cluster) * (k ? squared[i] : 1); });
+  return {total[0], total[1]};
+}
+
+// Closes up the list of clusters over those that no observation carries.
+STEP void drop_empty_clusters(const Noise& noise, int j) {
+  const Series& series = noise.problem.series[j];
+  SeriesState& state = noise.replica.series[j];
+  Cluster* cluster = state.cluster.data();
+  int* label = state.label.data();
+
+  int clusters = state.clusters;
+  for (int first = 0; first < clusters; first += 31) { // a bit for each cluster that is in use
+    const int used = team::fold(
+        series.padded, [=](int64 i) { return int(unsigned(label[i] - first) < 31) << ((label[i] - first) & 31); },
+        [](int a, int b) { return a | b; });
+    team::each(smaller(clusters - first, 31), [=](int g) { cluster[first + g].totals.count = used >> g & 1; });
+  }
+  for (int hole = 0; hole < clusters; ++hole) {
+    while (cluster[clusters - 1].totals.count == 0) --clusters;
+    if (hole >= clusters || cluster[hole].totals.count > 0) continue;
+    const int last = --clusters;
+    team::each_observation(0, series.padded, [=](int64 i) { label[i] = label[i] == last ? hole : label[i]; });
+    team::one([&] { cluster[hole] = cluster[last]; });
+  }
+  team::one([&] { state.clusters = clusters; });
+}
+
+// Takes in the map's new residuals.
+STEP void total_clusters(const Noise& noise, int j) {
+  const SeriesState& state = noise.replica.series[j];
+  team::each(state.clusters, [&](int g) { state.cluster[g].totals = {0, 0}; });
+  team::each_tile(noise.problem.series[j].padded, [&](int first, int last) {
+    for (int g = 0; g < state.clusters; ++g) {
+      const Totals part = totals_of(state.label.data(), g, state.squared.data(), first, last);
+      team::one([&] { state.cluster[g].totals = state.cluster[g].totals + part; });
+    }
+  });
+}
+
+} // namespace pdgsbr

@@ -1,0 +1,53 @@
+"""The one rule for convergence: a fit's verdict, a sweep's table and `target_ess` all go by it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+
+R_HAT_LIMIT = 1.01
+LEAST_ESS = 400
+BROKEN = np.inf, 0.0  # the R-hat and the ESS of a quantity with draws that are not finite
+
+
+class Convergence(NamedTuple):
+    """Of a set of quantities. The figures are NaN if none could be judged."""
+
+    r_hat: float  # the largest
+    ess: float  # the smallest
+    wanted_ess: int
+    worst: int = 0  # the position of the quantity with that R-hat
+    fewest: int = 0  # and of the one with that ESS
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether the worst quantity has draws that are not finite."""
+        return self.r_hat == BROKEN[0] and self.ess == BROKEN[1]
+
+    @property
+    def chains_agree(self) -> bool:
+        return self.r_hat < R_HAT_LIMIT
+
+    @property
+    def has_enough_draws(self) -> bool:
+        return self.ess >= self.wanted_ess
+
+    @property
+    def converged(self) -> bool:
+        return self.chains_agree and self.has_enough_draws
+
+
+def as_judged(mixing: Floats, draws: Floats) -> Floats:
+    """The (2, scalar) R-hat and ESS of (scalar, chain, draw), as the verdict takes them."""
+    return np.where(np.isfinite(draws).all((1, 2)), mixing, np.array(BROKEN)[:, None])
+
+
+def judge(r_hat: Floats, ess: Floats, target_ess: int | None = None) -> Convergence:
+    """From each quantity's figures. One without an R-hat, such as a constant, is passed over."""
+    wanted = target_ess or LEAST_ESS
+    if np.isnan(r_hat).all():
+        return Convergence(np.nan, np.nan, wanted)
+    ess = np.where(np.isnan(r_hat), np.nan, np.nan_to_num(ess))
+    worst, fewest = int(np.nanargmax(r_hat)), int(np.nanargmin(ess))
+    return Convergence(float(r_hat[worst]), float(ess[fewest]), wanted, worst, fewest)

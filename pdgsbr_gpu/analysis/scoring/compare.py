@@ -1,0 +1,162 @@
+"""Ranking fits by leave-one-out predictive density."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Ints
+from ...errors import InputError, listing, notify
+from ...model.data.design import Design
+from ...model.model import Model
+from ...model.noise.table import EVERYONE
+from ...progress import shown_if_slow
+from ...trace.attributes import fitted_model
+from ...trace.opening import Trace
+from ...trace.select import select, usable_scenarios
+from ..draws import parts_of
+from ..threads import in_threads
+from .likelihood import SeriesDraws, draws_by_series
+from .psis import Loo, leave_one_out
+
+ALL = EVERYONE
+PARETO_K_LIMIT = 0.7
+_DENSITIES_AT_ONCE = 2**17
+
+
+def compare(
+    fits: Mapping[str, Trace] | Sequence[Trace] | Trace, *, models: Mapping[str, Model] | Model | None = None
+) -> pd.DataFrame:
+    """Rank fits, or a sweep's scenarios, by PSIS-LOO on the observations that they all predict.
+
+    The rows are (series, fit), best first, after those for all series together. `elpd_diff` is how
+    far a fit falls behind the best and `dse` its standard error; `clear` says that this is more than 4
+    and more than twice `dse`. Fits with different transforms are compared in the original units.
+    Whole numbers are scored by their probability. `models` is needed only for fits with a `Basis`: a Model for each
+    fit by name, or one for them all.
+    """
+    traces = _named(fits)
+    fitted = {name: fitted_model(trace, _attached(models, fits, name)) for name, trace in traces.items()}
+    if lacking := [name for name, model in fitted.items() if not model.can_forecast]:
+        raise InputError(
+            f"The map of {listing(lacking, 4)} is a Basis, and a store holds no Python functions. From Python, pass "
+            f"each fit's Model: pg.compare(fits, models={{{lacking[0]!r}: model}})."
+        )
+    names = [
+        name for name in next(iter(fitted.values())).names if all(name in model.position for model in fitted.values())
+    ]
+    if not names:
+        raise InputError("The fits have no series in common, so they cannot be compared.")
+    original_units = len({model.transform for model in fitted.values()}) > 1
+
+    common = {
+        series: _common_positions(
+            series, {name: model.designs[model.position[series]] for name, model in fitted.items()}
+        )
+        for series in names
+    }
+    by_series: dict[str, dict[str, Loo]] = {series: {} for series in names}
+
+    def each_loo() -> Iterator[tuple[str, str, Loo]]:
+        for name, trace in traces.items():
+            _check_length(trace)
+            model = fitted[name]
+            draws = draws_by_series(parts_of(trace, model), model, names)
+            work = [(draws[series], common[series][name], model.transform, original_units) for series in names]
+            yield from zip(repeat(name), names, in_threads(_loo, work))
+
+    for name, series, loo in shown_if_slow(each_loo(), len(traces) * len(names), "Comparing", "series"):
+        by_series[series][name] = loo
+    together = {
+        name: Loo(*map(np.concatenate, zip(*(loos[name] for loos in by_series.values()), strict=True)))
+        for name in traces
+    }
+
+    if doubtful := {
+        name: int(count) for name, loo in together.items() if (count := (loo.pareto_k > PARETO_K_LIMIT).sum())
+    }:
+        notify(
+            f"PSIS-LOO is unreliable for up to {max(doubtful.values())} observation(s) of "
+            f"{listing(doubtful)}: their Pareto k "
+            f"is above {PARETO_K_LIMIT}, as for a point that the map hinges on. Check a close ranking with holdout."
+        )
+    rankings = {series: _ranking(loos) for series, loos in ({ALL: together} | by_series).items()}
+    return pd.concat(rankings, names=["series", "fit"])
+
+
+def _named(fits: Any) -> dict[str, Trace]:
+    if isinstance(fits, Trace):
+        traces = {name: select(fits, name) for name in usable_scenarios(fits)}
+    elif isinstance(fits, Mapping):
+        traces = {str(name): trace for name, trace in fits.items()}
+    else:
+        traces = {f"fit {i + 1}": trace for i, trace in enumerate(fits)}
+    if len(traces) < 2:
+        raise InputError("A comparison needs two fits or more, or a sweep.")
+    return traces
+
+
+def _attached(models: Mapping[str, Model] | Model | None, fits: Any, name: str) -> Model | None:
+    """A sweep's scenarios may also go by the names that its models had."""
+    if not isinstance(models, Mapping):
+        return models
+    if name not in models and isinstance(fits, Trace) and "model_name" in fits["run"].coords:
+        name = str(fits["run"]["model_name"].sel(scenario=name).values[()])
+    return models.get(name)
+
+
+def _common_positions(series: str, designs: Mapping[str, Design]) -> dict[str, Ints]:
+    """In each fit, the positions of the times that every fit predicts."""
+    times = {name: design.series.axis.at(design.positions) for name, design in designs.items()}
+    common = next(iter(times.values()))
+    for own in times.values():
+        common = np.intersect1d(common, own) if (own.dtype.kind == "M") == (common.dtype.kind == "M") else common[:0]
+    positions = {
+        name: design.positions[np.isin(times[name], common)] if len(common) else np.zeros(0, int)
+        for name, design in designs.items()
+    }
+    values = [design.series.values[positions[name]] for name, design in designs.items()]
+    if not len(common):
+        raise InputError(f"The fits predict series {series!r} at no common time. Compare fits of the same data.")
+    if not all(np.allclose(values[0], other, rtol=1e-12, atol=0) for other in values):
+        raise InputError(f"The fits do not hold the same values of series {series!r}. Compare fits of the same data.")
+    return positions
+
+
+def _check_length(trace: Trace) -> None:
+    if trace["posterior"].sizes["chain"] * trace["posterior"].sizes["draw"] < 100:
+        raise InputError("PSIS-LOO needs at least 100 draws of each fit, and is better with thousands. Sample more.")
+
+
+def _loo(draws: SeriesDraws, positions: Ints, transform: str | None, in_original_units: bool) -> Loo:
+    step, pieces = max(_DENSITIES_AT_ONCE // draws.theta_scaled.shape[1], 1), []
+    for first in range(0, len(positions), step):
+        density = draws.log_density(positions[first : first + step], transform, in_original_units)
+        if np.isposinf(density).any():
+            raise InputError(
+                f"Series {draws.design.name!r} holds a zero, where sqrt has no density. Compare under one transform."
+            )
+        pieces.append(leave_one_out(np.ascontiguousarray(density.T)))
+    return Loo(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def _ranking(loos: Mapping[str, Loo]) -> pd.DataFrame:
+    order = sorted(loos, key=lambda name: -loos[name].elpd.sum())
+    rows = {}
+    for rank, name in enumerate(order):
+        loo = loos[name]
+        behind, root = loos[order[0]].elpd - loo.elpd, np.sqrt(len(loo.elpd))
+        rows[name] = {
+            "rank": rank,
+            "elpd": loo.elpd.sum(),
+            "se": root * loo.elpd.std(),
+            "p_loo": (loo.in_sample - loo.elpd).sum(),
+            "elpd_diff": behind.sum(),
+            "dse": root * behind.std(),
+            "clear": bool(behind.sum() > max(4, 2 * root * behind.std())),
+            "observations": len(loo.elpd),
+            "high_pareto_k": int((loo.pareto_k > PARETO_K_LIMIT).sum()),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")

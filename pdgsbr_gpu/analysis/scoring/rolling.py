@@ -1,0 +1,115 @@
+"""The table of a backtest, from the forecasts that were made at each origin."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ...arrays import Floats
+from ...errors import InputError, notify
+from ...model.data.design import Design
+from ...model.data.transforms import to_original
+from ...model.serialize import deserialize
+from ...trace.attributes import axes_of
+from ...trace.opening import Trace
+from ...trace.results import QUANTILES
+from ...trace.schema import LEVELS
+from ..summary import table_and_verdict
+from .compare import ALL
+from .holdout import Scores
+
+RANDOM_WALK = "random walk"
+AXES = ["model_name", "origin"]  # of a backtest's run
+
+
+def is_backtest(trace: Trace) -> bool:
+    return axes_of(trace) == AXES
+
+
+def table_of_backtest(result: Trace) -> pd.DataFrame:
+    """From its finished run alone. The random walk steps in the first model's units."""
+    if not (verdict := table_and_verdict(result)[1]).converged:
+        notify(f"Some of the backtest's fits are in doubt. {verdict.message}")
+    names, constants = list(dict.fromkeys(map(str, result["run"]["model_name"].values))), result["constant_data"]
+    series, found = [str(name) for name in constants["series"].values], result["results"][QUANTILES.name].values
+    found = found.reshape(len(names), -1, *found.shape[1:])  # (model, origin, series, step, level)
+    origins, model_texts, given = found.shape[1], constants["model"].values, constants["given"].values
+
+    walk, truth = np.full(found.shape[1:], np.nan), np.full(found.shape[1:-1], np.nan)
+    place = {name: j for j, name in enumerate(series)}
+    for origin in range(origins):
+        for design in deserialize(str(model_texts[origin]), given[origin]).designs:
+            at = origin, place[design.name], slice(len(design.held_out))
+            walk[at], truth[at] = random_walk(design), design.held_out
+
+    quantiles = dict(zip(names, found, strict=True)) | {RANDOM_WALK: walk}
+    transforms = [deserialize(str(model_texts[s]), given[s]).transform for s in range(0, len(model_texts), origins)]
+    if len(set(transforms)) > 1:
+        truth = to_original(transforms[0], truth)
+        pairs = zip(quantiles.items(), [*transforms, transforms[0]], strict=True)
+        quantiles = {name: to_original(transform, own) for (name, own), transform in pairs}
+    return backtest_table(quantiles, truth, series)
+
+
+def random_walk(design: Design) -> Floats:
+    """(step, level): quantiles for the held-out values. Its steps are normal, as large as the fitted ones were."""
+    known = np.flatnonzero(~np.isnan(design.values))
+    size = np.sqrt(np.mean(np.diff(design.values[known]) ** 2 / np.diff(known)))
+    steps = len(design.values) - known[-1] + np.arange(len(design.held_out))
+    return design.values[known[-1]] + size * np.sqrt(steps)[:, None] * ndtri(LEVELS)
+
+
+def backtest_table(quantiles: Mapping[str, Floats], truth: Floats, series: list[str]) -> pd.DataFrame:
+    """Each model's `quantiles` are (origin, series, step, level), the random walk's among them."""
+    with np.errstate(invalid="ignore"):
+        scores = {name: np.array(Scores.of(found, truth)) for name, found in quantiles.items()}
+    is_common = ~np.isnan(np.sum([own[0] for own in scores.values()], axis=0))  # all are judged on the same values
+    if not is_common.any():
+        raise InputError("No value after an origin was both observed and forecast by every model. Take more origins.")
+    scores = {name: np.where(is_common, own, np.nan) for name, own in scores.items()}
+
+    rows: dict[tuple[str, str, int], dict[str, float]] = {}
+    for label, chosen in [(ALL, slice(None)), *((name, slice(j, j + 1)) for j, name in enumerate(series))]:
+        for step in range(truth.shape[2]):
+            if is_common[:, chosen, step].any():
+                parts = {name: Scores(*own[:, :, chosen, step]) for name, own in scores.items()}
+                rows |= {(name, label, step + 1): row for name, row in _rows(parts, step + 1).items()}
+    index = pd.MultiIndex.from_tuples(list(rows), names=["model", "series", "step"])
+    return pd.DataFrame(list(rows.values()), index)
+
+
+def _rows(scores: Mapping[str, Scores], step: int) -> dict[str, dict[str, float]]:
+    """The best first. Each score is (origin, series)."""
+    order = sorted(scores, key=lambda name: np.nanmean(scores[name].crps))
+    walk, best, rows = scores[RANDOM_WALK].crps, scores[order[0]].crps, {}
+    for name in order:
+        crps = scores[name].crps
+        scored = ~np.isnan(crps).all(0) & (np.nansum(walk, 0) > 0)
+        ratios = np.nanmean(crps[:, scored], 0) / np.nanmean(walk[:, scored], 0)
+        rows[name] = {
+            "forecasts": int((~np.isnan(crps)).sum()),
+            **scores[name].overall(),
+            "crps_ratio": np.exp(np.log(ratios).mean()) if scored.any() else np.nan,
+            **dict(zip(("crps_diff", "crps_diff_se"), _paired(crps, walk, step), strict=True)),
+            **dict(zip(("behind_best", "behind_best_se"), _paired(crps, best, step), strict=True)),
+        }
+    return rows
+
+
+def _paired(one: Floats, other: Floats, step: int) -> tuple[float, float]:
+    """The mean difference, and its standard error.
+
+    The series of one origin may share their shocks, so they count as one. Forecasts from origins less than `step`
+    apart overlap, which Newey and West's weights allow for.
+    """
+    with np.errstate(invalid="ignore"):
+        known = ~np.isnan(one)
+        difference = np.where(known, one - other, 0)
+        mean, origins = difference.sum() / known.sum(), int(known.any(1).sum())
+        if origins < 2 or not np.isfinite(mean):
+            return mean, np.nan
+    excess = (difference - mean * known).sum(1)
+    apart = abs(np.subtract.outer(np.arange(len(excess)), np.arange(len(excess))))
+    variance = excess @ np.maximum(1 - apart / step, 0) @ excess * origins / (origins - 1)
+    return mean, np.sqrt(max(variance, 0)) / known.sum()

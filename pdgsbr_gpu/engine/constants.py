@@ -1,0 +1,18 @@
+"""The constants that Python shares with the kernels. They are read from those, where each has its reason."""
+
+import json
+import re
+from typing import Any
+
+from .compiled.sources import source_of
+
+
+def _constant(name: str) -> Any:
+    [number] = re.findall(rf"constexpr [^;]*\b{name} = ([-\d.e]+)[,;]", source_of("cuda.cu"))
+    return json.loads(number)
+
+
+WINDOW, STRIP, KINDS, DEALT = map(_constant, ["WINDOW", "STRIP", "KINDS", "DEALT"])
+BINS, RUNGS, TRIALS, LONG_SERIES = map(_constant, ["BINS", "RUNGS", "TRIALS", "LONG_SERIES"])
+LOWEST_LOG_PRECISION, HIGHEST_LOG_PRECISION = map(_constant, ["LOWEST_LOG_PRECISION", "HIGHEST_LOG_PRECISION"])
+FARTHEST_MOVE, RESIDENT_WARPS = map(_constant, ["FARTHEST_MOVE", "RESIDENT_WARPS"])

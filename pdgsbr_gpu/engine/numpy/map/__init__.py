@@ -1,0 +1,1 @@
+"""The steps on coefficients and initial values, as in kernels/map."""

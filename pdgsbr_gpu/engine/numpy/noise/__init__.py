@@ -1,0 +1,1 @@
+"""The steps on allocations, weights and precisions, as in kernels/noise."""

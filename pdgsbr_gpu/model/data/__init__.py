@@ -1,0 +1,1 @@
+"""The series of a model: converted, transformed, cut into transitions, and standardised."""

@@ -1,0 +1,116 @@
+"""The data of a `Model`: series, from whatever holds them in Python."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import limits
+from ...errors import InputError, notify
+from ...series.cells import decimal_mark, is_number, typed
+from ...series.columns import Columns
+from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed, check_names, check_size
+from ...series.table import Options, Table
+
+_FIX = "pass its values alone (.to_numpy()) to take them in order"
+
+
+def as_observed(data: Any) -> list[Observed]:
+    """A DataFrame, a dict or list of series, a table with a column for each, or one series."""
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"The data must be series, not the path {str(data)!r}. Read it with pg.read_series first.")
+    if isinstance(data, pd.DataFrame):
+        return _from_frame(data)
+    named = _named(data)
+    check_size(len(named), sum(len(values) for _, values in named if _is_sequence(values)))
+    found = [_one(name, values) for name, values in named]
+    check_names([series.name for series in found])
+    return found
+
+
+def _is_sequence(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+
+
+def _named(data: Any) -> list[tuple[str, Any]]:
+    if isinstance(data, Mapping):
+        return [(str(name), values) for name, values in data.items()]
+    if isinstance(data, np.ndarray) and data.ndim == 2:
+        check_size(data.shape[1], data.size)
+        data = list(data.T)
+    elif not _is_sequence(data):
+        raise InputError(f"The data must be a DataFrame, or a dict or list of arrays, not {type(data).__name__}.")
+    elif len(data) and not (isinstance(data, list | tuple) and _is_sequence(data[0])):
+        data = [data]
+    names = [getattr(values, "name", None) for values in data]
+    return [(f"x{j + 1}" if name is None else str(name), data[j]) for j, name in enumerate(names)]
+
+
+def _one(name: str, values: Any) -> Observed:
+    if isinstance(values, Observed):
+        return values
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
+    try:
+        if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
+            raise TypeError("they are not real numbers")
+        numbers = (
+            values.to_numpy(float, na_value=np.nan) if isinstance(values, pd.Series) else np.asarray(values, float)
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Series {name!r} must hold numbers, with NaN for a gap: {error}.") from None
+    if numbers.ndim != 1:
+        raise InputError(f"Series {name!r} has shape {numbers.shape}. A series has one dimension.")
+    if not isinstance(values, pd.Series):
+        return Observed.trimmed(name, numbers)
+
+    def where(row: int) -> str:
+        return f"Series {name!r}, at position {row},"
+
+    series = Observed.at_times(name, numbers, _times_of(values.index, name), where, lambda: _FIX)
+    variable = values.attrs.get("variable")
+    is_variable = variable and name.endswith(f" {variable}")
+    return replace(series, variable=variable if is_variable else None, times=_origin_of_times(values))
+
+
+def _origin_of_times(values: pd.Series) -> str:
+    index = values.index
+    if pd.api.types.is_integer_dtype(index) and 0 <= index.min() <= index.max() <= values.attrs.get("last_row", -1):
+        return NO_TIMES
+    return DEFAULT_INDEX if index.name is None and index.equals(pd.RangeIndex(len(index))) else OWN_TIMES
+
+
+def _times_of(index: pd.Index, name: str) -> pd.Index:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or pd.api.types.is_numeric_dtype(index):
+        return index
+    times = typed(Table.of_frame(pd.DataFrame(list(map(str, index))), f"Series {name!r}"), 0, Options(), is_time=True)
+    if times.dtype.kind not in "mM":
+        raise InputError(f"The index of series {name!r} holds neither numbers nor dates. Index it by time, or {_FIX}.")
+    return pd.Index(times)
+
+
+def _from_frame(frame: pd.DataFrame) -> list[Observed]:
+    """The time axis is a column that holds times, or else the index."""
+    if frame.shape[1] > 4 * limits.SERIES or frame.size > limits.POINTS or frame.empty:
+        check_size(0 if frame.empty else frame.shape[1], frame.size)
+    table = Table.of_frame(frame, "The DataFrame")
+    texts = [
+        column[column.map(is_number)].astype(str) for _, column in table.cells.items() if column.dtype.kind in "OT"
+    ]
+    table.decimal = decimal_mark(pd.concat([pd.Series(dtype=object), *texts]), table.label, doubt_points=False)
+    numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
+    columns = Columns(table, Options(time=None if numbered else "none"))
+    check_size(len(columns.values), 0)
+    if left_out := columns.left_out():
+        notify(
+            f"Left out the DataFrame's {table.titles(left_out)}, as text, times or row numbers. "
+            "A dict keeps every series."
+        )
+    if columns.time.times is not None:
+        return columns.series()
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0:
+        return [replace(one, times=DEFAULT_INDEX if numbered else OWN_TIMES) for one in columns.series()]
+    return [_one(name, columns.typed[c].set_axis(frame.index)) for name, c in columns.values.items()]

@@ -1,0 +1,207 @@
+"""One series prepared for its map: transformed, and cut into transitions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...errors import InputError
+from ...series.observed import Observed
+from ..by_series import Unfit
+from ..maps import Map, Scaling
+from .inputs import Source
+from .transforms import TRANSFORMS, to_transformed
+
+# What stands in for a missing lagged value under maps="auto": a line across the gap. Stores of formats 3 and 4 take
+# the series' mean.
+BY_LINE, BY_CENTRE = "line", "centre"
+_LEAST_SHARE = 0.6  # of a series' length: the transitions that stand-ins make it up to
+
+
+def transitions(values: Floats, lag: int) -> Ints:
+    """The positions whose value and `lag` earlier values are all present."""
+    missing = np.concatenate([[0], np.cumsum(np.isnan(values))])
+    return lag + np.flatnonzero(missing[lag + 1 :] == missing[: max(len(values) - lag, 0)])
+
+
+def lagged_values(values: Floats, positions: Ints, lag: int) -> list[Floats]:
+    """(lag)(position): the values before each, the most recent first. Those before the series began are NaN."""
+    return [np.where(positions > l, values[np.maximum(positions - 1 - l, 0)], np.nan) for l in range(lag)]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    series: Observed
+    map: Map
+    values: Floats  # transformed, without those held out
+    held_out: Floats
+    positions: Ints  # of the values that end a transition
+    range: tuple[float, float]
+    spread: float
+    noise_scale: float  # the noise is shared in this unit
+    scaling: Scaling
+    bridging: str | None  # how missing lagged values are made up for, if they are
+    sources: tuple[Source, ...]  # of each of the map's slots
+    left_out: int  # the transitions that lack only an input
+
+    @property
+    def name(self) -> str:
+        return self.series.name
+
+    @cached_property
+    def _with_stand_ins(self) -> Floats:
+        if self.bridging != BY_LINE:  # with inputs alone, the gaps are in lags that no term has
+            return np.nan_to_num(self.values, nan=self.scaling.centre)
+        known = np.flatnonzero(~np.isnan(self.values))
+        return np.interp(np.arange(len(self.values)), known, self.values[known])
+
+    def filled(self, positions: Ints) -> Floats:
+        """The values there, with a stand-in for each that is missing, or from before the series began."""
+        before = self._with_stand_ins[0] if self.bridging == BY_LINE else self.scaling.centre
+        return np.where(positions < 0, before, self._with_stand_ins[np.maximum(positions, 0)])
+
+    def lagged(self, positions: Ints) -> list[Floats]:
+        """The map's arguments."""
+        if self.bridging or self.sources:
+            own = [self.filled(positions - l) for l in range(1, self.map.lag + 1)]
+        else:
+            own = lagged_values(self.values, positions, self.map.lag)
+        return own + [source.at(positions) for source in self.sources]
+
+    @cached_property
+    def is_input(self) -> Bools:
+        """(position): whether some transition takes that value in."""
+        taken = np.zeros(len(self.values), bool)
+        for l in self.map.own_lags:
+            taken[self.positions[self.positions >= l] - l] = True
+        return taken & ~np.isnan(self.values)
+
+    @property
+    def is_constant(self) -> bool:
+        return bool(np.nanmin(self.values) == np.nanmax(self.values))
+
+    @cached_property
+    def unscaling(self) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = self.map.unscaling(self.scaling)
+        if not (np.isfinite(matrix).all() and matrix.diagonal().all()):
+            raise InputError(f"The coefficients of series {self.name!r} would overflow. Change its units.")
+        return matrix
+
+    @property
+    def first_run(self) -> Floats:
+        """The values whose lagged values include x0."""
+        head = self.values[: self.map.lag]
+        return head[: np.isnan(head).argmax()] if np.isnan(head).any() else head
+
+    @cached_property
+    def columns(self) -> Floats:
+        """(transition, term), in the scaled basis."""
+        columns = np.array(self.map.columns(self.lagged(self.positions), self.scaling)).T
+        if not np.isfinite(columns).all():
+            row, term = np.argwhere(~np.isfinite(columns))[0]
+            raise InputError(
+                f"Term {self.map.terms[term]!r} is not finite for series {self.name!r} at time "
+                f"{self.series.time_of(self.positions[row])}. Change the function or the transform."
+            )
+        return columns
+
+
+def predictable(values: Floats, map: Map, sources: Sequence[Source]) -> Bools:
+    """For each position, whether all that the map takes in is there."""
+    positions = np.arange(len(values))
+    own = lagged_values(values, positions, map.lag)
+    needed = [own[l - 1] for l in map.own_lags] + [source.at(positions) for source in sources]
+    return ~np.isnan(np.sum(np.abs(needed), axis=0)) if needed else np.ones(len(values), bool)
+
+
+def design_of(
+    series: Observed,
+    map: Map,
+    sources: tuple[Source, ...],
+    kept: int,
+    *,
+    transform: str | None,
+    holdout: int,
+    bridging: str | None,
+) -> Design:
+    """Of the first `kept` values. Its units are yet to be settled, by scalings.py."""
+    whole = transformed(series, transform)
+    values, held_out = whole[:kept], whole[kept : kept + holdout]
+    candidates = _transitions_for(values, map, bridging)
+    if not candidates.size:
+        remedy = "Lower the lag" if map.lag > 1 and not bridging else "Give it two values in a row"
+        raise too_short(series, None if bridging else map, 0, len(held_out), 1, remedy)
+    positions = candidates
+    for source in sources:
+        positions = positions[~np.isnan(source.at(positions))]
+
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if low < high and not 1e-100 < high - low < 1e100:
+        raise InputError(f"Series {series.name!r} has a range too extreme to square. Change its units.")
+    return Design(
+        series=series,
+        map=map,
+        values=values,
+        held_out=held_out,
+        positions=positions,
+        range=(low, high),
+        spread=float(np.nanstd(values, ddof=1)) if low < high else 0.0,
+        noise_scale=1.0,
+        scaling=Scaling(),
+        bridging=bridging,
+        sources=sources,
+        left_out=len(candidates) - len(positions),
+    )
+
+
+def _transitions_for(values: Floats, map: Map, bridging: str | None) -> Ints:
+    """The whole ones. Bridging adds others, those with the longest run behind them first.
+
+    It adds only as many as a share of the series' length asks for. So a series with few gaps is fitted on whole ones
+    alone, and yet one more value never means fewer transitions.
+    """
+    if map.slots:
+        whole = np.flatnonzero(predictable(values, map, ()) & ~np.isnan(values))
+    else:
+        whole = transitions(values, map.lag)
+    if not bridging or (bridging == BY_CENTRE and whole.size):
+        return whole
+    others = np.setdiff1d(transitions(values, 1), whole)
+    if bridging == BY_CENTRE:
+        return others
+    last_gap = np.maximum.accumulate(np.where(np.isnan(values), np.arange(len(values)), -1))
+    wanted = max(math.ceil(_LEAST_SHARE * len(values)) - len(whole), 0)
+    return np.union1d(whole, others[np.argsort(last_gap[others] - others, kind="stable")[:wanted]])
+
+
+def too_short(series: Observed, map: Map | None, found: int, held_out: int, needed: int, remedy: str) -> Unfit:
+    held = f" once {held_out} are held out" if held_out else ""
+    cause = (
+        f"Series {series.name!r} has too few points: {found} transition(s) between its values of "
+        f"{series.span()}{held}, where {map or 'a map'} needs {needed}"
+    )
+    return Unfit({series.name: cause}, f"{remedy}, or leave the series out")
+
+
+def transformed(series: Observed, transform: str | None) -> Floats:
+    if np.isinf(series.values).any():
+        time = series.time_of(int(np.isinf(series.values).argmax()))
+        raise InputError(
+            f"Series {series.name!r} is infinite at time {time}. Correct the value, or make it a gap (NaN)."
+        )
+    if transform is None:
+        return series.values
+    values = to_transformed(transform, series.values)
+    outside = ~np.isfinite(values) & ~np.isnan(series.values)
+    if outside.any():
+        at = int(outside.argmax())
+        fix = "Use the transform log1p or sqrt" if np.nanmin(series.values) == 0 else "Leave the transform out"
+        raise InputError(
+            f"Series {series.name!r} is {series.values[at]:g} at time {series.time_of(at)}, and {transform} needs "
+            f"values {TRANSFORMS[transform].domain}. {fix}, or mark such values as gaps with --missing."
+        )
+    return values

@@ -1,0 +1,42 @@
+"""Where each series' fitted values end, when the last ones are held out."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ...series.observed import Observed
+from ..structure import Structure
+
+
+def connected(names: Sequence[str], models: Iterable[Structure], connection: str) -> list[list[int]]:
+    """The sets of series that the models' inputs join: "weak", one way or the other; or "strong", both ways."""
+    place = {name: j for j, name in enumerate(names)}
+    feeds = [
+        (place[source.name], place[design.name])
+        for model in models
+        for design in model.designs
+        for source in design.sources
+        if source.is_series
+    ]
+    graph = coo_array((np.ones(len(feeds)), tuple(np.array(feeds, np.int32).reshape(-1, 2).T)), (len(names),) * 2)
+    labels = connected_components(graph, connection=connection)[1]
+    return [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
+
+
+def ends_before(
+    series: Sequence[Observed], lengths: Mapping[str, int], count: int, models: Iterable[Structure] = ()
+) -> dict[str, int]:
+    """How many values of each series are fitted, if the last `count` of its `lengths` are not.
+
+    Series that any of the `models` couple end at one time, `count` steps before the first of them does. Otherwise the
+    forecast of one would read the later values of another.
+    """
+    ends = {one.name: max(lengths[one.name] - count, 0) for one in series}
+    for members in connected([one.name for one in series], models, "weak") if count else []:
+        coupled = [series[j] for j in members]
+        starts = {one.name: coupled[0].position_of_first(one) for one in coupled}
+        origin = min(start + lengths[name] for name, start in starts.items()) - count
+        ends |= {name: max(origin - start, 0) for name, start in starts.items()}
+    return ends

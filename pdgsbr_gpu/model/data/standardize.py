@@ -1,0 +1,121 @@
+"""Standard units, in which coefficients are pooled and shrunk: values less a centre, over a scale."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ..maps import Polynomial, Scaling
+from ..maps.polynomial import standard_scaling
+from ..priors.groups import Groups
+from .design import Design
+
+
+class Standard(NamedTuple):
+    """Scaled coefficients are `matrix` times the standard ones, plus `shift`."""
+
+    matrix: Floats
+    shift: Floats
+    centre: float  # the value that `shift` alone predicts
+    scale: float
+    constant: int | None  # the term that is the same at every state
+
+
+def standard_units(designs: Sequence[Design]) -> Standard:
+    """The one set of units of these series, which have one map and one scaling."""
+    law, scaling = designs[0].map, designs[0].scaling
+    values = np.concatenate([design.values for design in designs])
+    if not isinstance(law, Polynomial):
+        return _of_columns(np.vstack([design.columns for design in designs]), values, designs[0].spread)
+    centre, scale = standard_scaling(values, law.centrable, designs[0].spread)[:2]
+    relative = Scaling((centre - scaling.centre) / scaling.scale, scale / scaling.scale)
+    relative = relative._replace(inputs=(Scaling(),) * len(law.slots))  # which are in standard units already
+    constant = law.terms.index("1") if "1" in law.terms else None
+    shift = centre * (np.arange(len(law.terms)) == constant)
+    matrix = np.eye(len(law.terms)) if relative[:2] == (0, 1) else law.unscaling(relative)
+    return Standard(scale * matrix, shift, centre, scale, constant)
+
+
+def population_units(designs: Sequence[Design], standardize: bool) -> tuple[Floats, Floats]:
+    """A matrix and a shift, from a population's standard coefficients to those that are reported.
+
+    They are in the data's units if its series share those, and otherwise stay as they are.
+    """
+    terms = len(designs[0].map.terms)
+    if standardize:
+        return np.eye(terms), np.zeros(terms)
+    standard = standard_units(designs)
+    return designs[0].unscaling @ standard.matrix, designs[0].unscaling @ standard.shift
+
+
+def _of_columns(columns: Floats, values: Floats, spread: float) -> Standard:
+    """Nothing is known of a Basis' functions, so each is standardised as a variable of its own."""
+    is_level = np.ptp(columns, axis=0) == 0
+    constant = next(iter(np.flatnonzero(is_level & (columns[0] != 0)).tolist()), None)
+    centre, scale = standard_scaling(values, constant is not None, spread)[:2]
+    means = np.zeros(len(is_level)) if constant is None else np.where(is_level, 0, columns.mean(0))
+    sizes = np.sqrt(np.mean((columns - means) ** 2, axis=0))
+    matrix, shift = np.diag(1 / np.where(sizes > 0, sizes, 1)), np.zeros(len(sizes))
+    if constant is not None:
+        matrix[constant] = -means * matrix.diagonal() / columns[0, constant]
+        matrix[constant, constant], shift[constant] = 1 / columns[0, constant], centre / columns[0, constant]
+    return Standard(scale * matrix, shift, centre, scale, constant)
+
+
+def with_units(designs: list[Design], groups: Groups, standardize: bool) -> list[Design]:
+    if not groups:
+        return [_in_own_units(design, standardize) for design in designs]
+    settled: dict[int, Design] = {}
+    for members in groups.values():
+        settled.update(zip(members, _in_shared_units([designs[j] for j in members], standardize), strict=True))
+    return [settled[j] for j in range(len(designs))]
+
+
+def _in_own_units(design: Design, standardize: bool) -> Design:
+    """For a series that is not pooled."""
+    if design.map.clip or design.bridging or design.sources:
+        return _in_shared_units([design], standardize)[0]
+    scaling = design.map.scaling(_scaled_on(design))
+    return replace(design, scaling=scaling, noise_scale=design.spread if standardize else 1.0)
+
+
+def _in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]:
+    """Pooled series have one scaling and one range, or with `standardize` each its own standard ones.
+
+    One whose few values are all equal takes the usual spread of the others.
+    """
+    spreads = [design.spread for design in group if design.spread]
+    usual, settled = float(np.median(spreads)), []
+    for sharers in [[design] for design in group] if standardize else [group]:
+        values, law = np.concatenate([design.values for design in sharers]), sharers[0].map
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        reach = (low, high) if low < high else (low - usual, high + usual)
+        scaling = standard_scaling(values, law.centrable, usual) if isinstance(law, Polynomial) else Scaling()
+        if law.clip:
+            taken = np.concatenate([design.values[design.is_input] for design in sharers])
+            ends = (taken.min(), taken.max()) if taken.size and low < high else reach
+            scaling = scaling._replace(low=float(ends[0]), high=float(ends[1]))
+        if isinstance(law, Polynomial):
+            scaling = scaling._replace(inputs=tuple(_input_scaling(sharers, law, one.name) for one in law.slots))
+        for design in sharers:
+            spread = design.spread or usual
+            noise_scale = spread if standardize else 1.0
+            settled.append(replace(design, range=reach, spread=spread, noise_scale=noise_scale, scaling=scaling))
+    return settled
+
+
+def _input_scaling(sharers: Sequence[Design], law: Polynomial, name: str | None) -> Scaling:
+    """One for all the lags of a variable, from the values that the transitions take in."""
+    values = np.concatenate(
+        [one.at(design.positions) for design in sharers for one in design.sources if one.factor.name == name]
+    )
+    scaling = standard_scaling(values, law.can_centre(name), 1.0)
+    return scaling._replace(low=float(values.min()), high=float(values.max())) if law.clip else scaling
+
+
+def _scaled_on(design: Design) -> Floats:
+    """All the values, unless one that the map never takes in, such as the last, would squeeze the rest together."""
+    values, inputs = design.values, design.values[design.is_input]
+    return inputs if 0 < 4 * np.ptp(inputs) < np.nanmax(values) - np.nanmin(values) else values

@@ -1,0 +1,87 @@
+"""maps="auto": the model for field data that needs no choices. docs/pooling.md gives the reasons."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ...arrays import Floats
+from ...errors import InputError, option, whole_number
+from ..data.design import transitions
+from ..data.inputs import Catalogue
+from . import Map, Polynomial
+from .options import maps_from
+from .polynomial import names_of_inputs
+from .terms import Factor
+
+LAG = 4
+TREND = 0.8  # the correlation of a series' ranks with time
+
+
+@dataclass(frozen=True)
+class Auto:
+    """The preset. Options of the command line or of a spec may change its map, as for `maps_from`."""
+
+    shared: Mapping[str, Any] = field(default_factory=dict)
+    own: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def maps(self, catalogue: Catalogue, ends: Mapping[str, int]) -> dict[str, Map]:
+        """From each series' values up to its end. Unless inputs are named, they are the covariates."""
+        observed, shared = catalogue.kept, {"clip": True, **self.shared}
+        own, inputs = catalogue.of_kept(self.own), shared.pop("inputs", None)
+        fitted = [series.values[: ends[series.name]] for series in observed]
+        if "terms" in shared and names_of_inputs(inputs):
+            raise InputError("Chosen terms name their inputs themselves, as in Hare[t-1]. Leave inputs out.")
+        if "terms" not in shared:
+            shared.setdefault("lag", _lag_for(fitted))
+        is_linear = _mostly_trend(fitted)
+        for series in observed:
+            options = own[series.name] = dict(own.get(series.name, {}))
+            if "terms" in shared | options:
+                continue
+            named = options.pop("inputs", inputs)
+            names = catalogue.covariates_for(series) if named is None else names_of_inputs(named)
+            if "degree" in shared | options:
+                options["inputs"] = names
+            else:
+                lag = whole_number("lag", (shared | options)["lag"], 1, limits.LAG)
+                options["terms"] = _terms(lag, tuple(catalogue.factors(series, names, lag)), is_linear)
+        return maps_from(shared, own, [series.name for series in observed])
+
+
+@functools.lru_cache(maxsize=64)
+def _terms(lag: int, inputs: tuple[Factor, ...], is_linear: bool) -> list[str]:
+    """Each input enters linearly, and at its latest also squared and times x[t-1]."""
+    if is_linear:
+        return [*Polynomial(1, lag).terms, *map(str, inputs)]
+    latest = [factor for factor in inputs if factor.lag <= 1]
+    of_inputs = [*map(str, inputs), *(f"x[t-1]*{factor}" for factor in latest), *(f"{factor}^2" for factor in latest)]
+    return [*Polynomial(2, lag).terms, "x[t-1]^3", *of_inputs]
+
+
+def hint() -> str:
+    return f"No map was named, so this is the paper's quintic. For field data, {option('maps', 'auto')} suits better."
+
+
+def _lag_for(fitted: Sequence[Floats]) -> int:
+    """The longest that leaves the median series two transitions."""
+    for lag in range(LAG, 1, -1):
+        if np.median([len(transitions(values, lag)) for values in fitted]) >= 2:
+            return lag
+    return 1
+
+
+def _mostly_trend(fitted: Sequence[Floats]) -> bool:
+    """A series that trends never returns to a state. Nonlinear terms could then only learn its past shocks by heart."""
+    known = [values[~np.isnan(values)] for values in fitted]
+    trends = [abs(trend_of(values)) for values in known if len(values) > LAG and np.ptp(values)]
+    return bool(trends) and bool(np.median(trends) > TREND)
+
+
+def trend_of(values: Floats) -> float:
+    """The correlation of the values' ranks with their order."""
+    ranks = np.unique(values[~np.isnan(values)], return_inverse=True)[1]
+    return float(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) if ranks.any() else 0.0

@@ -1,0 +1,78 @@
+"""The fitted noise of some posterior draws, and shocks from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...streams import Stream
+from ..structure import ResolvedModel
+from .base_measure import BaseMeasure
+from .mixture import Mixture
+from .table import NoiseTable
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseDraws:
+    """The noise law of each draw. An atom's slot holds NaN if it is empty."""
+
+    table: NoiseTable
+    base: BaseMeasure
+    p: Floats  # (draw, series, link)
+    weight: Floats  # (draw, measure, atom)
+    precision: Floats  # (draw, measure, atom)
+
+    def shocks(self, j: int, random: Stream) -> Floats:
+        """Of series j, shaped like `random`: (step, draw). An idle atom gives none, so such a pick is made again."""
+        shape, random = random.keys.shape, Stream(random.keys.ravel())
+        sd, waiting, attempt = np.empty(random.keys.size), np.arange(random.keys.size), 0
+        while waiting.size:
+            sd[waiting] = self._pick_sd(j, waiting % len(self.p), random[waiting].child(attempt))
+            waiting, attempt = waiting[np.isinf(sd[waiting]) & (self.base.live < 1)], attempt + 1
+        return (sd * random.normal()).reshape(shape)
+
+    def _pick_sd(self, j: int, draws: Ints, random: Stream) -> Floats:
+        """The standard deviation of a random atom. What the occupied atoms leave goes to the prior."""
+        share, link = random.uniform(), np.zeros(len(draws), int)
+        for l in range(self.table.width - 1):
+            share -= self.p[draws, j, l]
+            link += share > 0
+
+        # Each draw walks along its measure's atoms, until its share is used up or it meets an empty slot.
+        measure, slot = self.table.measure[j].take(link), np.zeros(len(draws), int)
+        share = random.uniform() - self.weight[draws, measure, 0]
+        waiting = np.flatnonzero(share > 0)
+        for atom in range(1, self.weight.shape[2]):
+            slot[waiting] = atom
+            share[waiting] -= self.weight[draws[waiting], measure[waiting], atom]
+            if not (waiting := waiting[share[waiting] > 0]).size:
+                break
+        precision = np.where(share <= 0, self.precision[draws, measure, slot], np.nan)
+        sd, empty = 1 / np.sqrt(precision), np.flatnonzero(np.isnan(precision))
+        sd[empty] = np.exp(-self.base.draw_log(random[empty].child(0)) / 2)
+        return sd
+
+    def mixture(self, j: int) -> Mixture:
+        """Of series j's shocks."""
+        measures = self.table.measure[j]
+        draw, link = np.nonzero(self.weight[:, measures, 0] > 0)  # the heaviest atom comes first
+        which, atom = np.nonzero(self.weight[draw, measures[link]] > 0)
+        draw, link = draw[which], link[which]
+        normal = np.arange(len(draw)) - np.searchsorted(draw, draw)
+        mass, precision = np.zeros((2, len(self.p), normal.max(initial=0) + 1))
+        mass[draw, normal] = self.p[draw, j, link] * self.weight[draw, measures[link], atom]
+        precision[draw, normal] = self.precision[draw, measures[link], atom]
+        return Mixture(self.base, mass, precision)
+
+
+def laws_in(
+    model: ResolvedModel, variables: Mapping[str, Floats], terms: Sequence[str] | None = None
+) -> tuple[list[Floats], NoiseDraws]:
+    """The arguments of `predictions_of`, from a trace's variables with one axis of draws. `terms` label theta's."""
+    table, scaled, terms = model.table, variables["theta_scaled"], terms or model.terms
+    theta = [scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model.designs)]
+    p = table.to_links(variables["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
+    precision = variables["atom_precision"] if table.mixture else variables["precision"][:, None, None]
+    weight = variables["atom_weight"] if table.mixture else np.ones_like(precision)
+    return theta, NoiseDraws(table, model.prior.base, p, weight, precision)

@@ -1,0 +1,89 @@
+"""The density of one series' shocks in each draw, with the allocations summed out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, softmax
+
+from ...arrays import Floats
+from ...streams import Stream
+from .base_measure import BaseMeasure
+
+
+class Mixture(NamedTuple):
+    """A normal for each occupied atom, then zeros. The mass that they leave goes to the prior's live atoms."""
+
+    base: BaseMeasure
+    mass: Floats  # (draw, normal)
+    precision: Floats  # (draw, normal)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Mixture"]) -> "Mixture":
+        """The draws of each part in turn."""
+        ends = np.cumsum([len(part.mass) for part in parts])
+        mass, precision = np.zeros((2, ends[-1], max(part.mass.shape[1] for part in parts)))
+        for part, end in zip(parts, ends, strict=True):
+            draws, normals = part.mass.shape
+            mass[end - draws : end, :normals], precision[end - draws : end, :normals] = part.mass, part.precision
+        return cls(parts[0].base, mass, precision)
+
+    def quantile_of(self, residual: Floats, random: Stream) -> Floats:
+        """(draw, point): the chance of a smaller shock. One live atom from the prior stands for all the empty ones."""
+        rest = np.maximum(1 - self.mass.sum(1), 0) * self.base.live
+        fresh = np.exp(self.base._replace(live=1.0).draw_log(random.spread(len(rest))[0]))
+        below = np.zeros(residual.shape)
+        for mass, precision in zip([*self.mass.T, rest], [*self.precision.T, fresh], strict=True):
+            held = np.flatnonzero(mass)
+            below[held] += mass[held, None] * ndtr(residual[held] * np.sqrt(precision[held, None]))
+        return below / (self.mass.sum(1) + rest)[:, None]
+
+    def mean_precision(self, residual: Floats) -> Floats:
+        """(draw, point): of the occupied atom that a residual is from."""
+        precision = self.precision.T[..., None]
+        with np.errstate(divide="ignore"):
+            height = np.maximum(np.log(self.mass.T[..., None] * np.sqrt(precision)), -1e300)
+        chance = softmax(height - precision / 2 * residual**2, axis=0)
+        return (chance * precision).sum(0)
+
+    def log_density(self, residual: Floats) -> Floats:
+        """(draw, point). `residual` has that shape, or one row for all the draws."""
+        squared = np.broadcast_to(residual**2, (len(self.mass), residual.shape[1]))
+        rest = np.maximum(1 - self.mass.sum(1), 0)
+        height = self.mass * np.sqrt(self.precision / (2 * np.pi))
+        density = rest[:, None] * self.base.predictive(residual**2)
+        for normal in range(height.shape[1]):
+            held = np.flatnonzero(height[:, normal])
+            rows = slice(None) if 2 * len(held) > len(height) else held
+            # An exponential that underflows is slow.
+            exponent = np.maximum(-self.precision[rows, normal, None] / 2 * squared[rows], -700)
+            density[rows] += height[rows, normal, None] * np.exp(exponent)
+
+        with np.errstate(divide="ignore"):
+            total = np.log(density)
+            rows, points = np.nonzero(density < 1e-200)
+            if rows.size:  # so far out in the tails, only logarithms will do
+                far = squared[rows, points]
+                terms = np.log(height[rows]) - self.precision[rows] / 2 * far[:, None]
+                total[rows, points] = np.logaddexp(
+                    logsumexp(terms, axis=1), np.log(rest[rows]) + self.base.log_predictive(far)
+                )
+        return total - np.log1p(-rest * (1 - self.base.live))[:, None]
+
+    def log_probability(self, low: Floats, high: Floats) -> Floats:
+        """(draw, point): of a shock between these bounds, either of which may be infinite."""
+        is_below = high < -low  # the noise is symmetric, and upper tails keep their digits
+        low, high = np.where(is_below, -high, low), np.where(is_below, -low, high)
+        rest = np.maximum(1 - self.mass.sum(1), 0)
+        above_low = np.where(low < 0, self.base.live - self.base.beyond(abs(low)), self.base.beyond(abs(low)))
+        chance = rest[:, None] * (above_low - self.base.beyond(high))
+        for mass, precision in zip(self.mass.T, self.precision.T, strict=True):
+            held = np.flatnonzero(mass)
+            root = np.sqrt(precision[held, None])
+            chance[held] += mass[held, None] * (ndtr(-root * low[held]) - ndtr(-root * high[held]))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            total = np.log(chance) - np.log1p(-rest * (1 - self.base.live))[:, None]
+            if (is_lost := ~(chance > 1e-12)).any():  # a narrow cell, or one far out: its density will do
+                width = np.where(np.isinf(high), 1 / np.sqrt(self.precision.max(1, keepdims=True)), high - low)
+                total[is_lost] = (self.log_density(low + width / 2) + np.log(width))[is_lost]
+        return total

@@ -1,0 +1,78 @@
+"""A model's options, each declared once. Its argument, flag, key in a spec, axis and stored form follow from this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from .. import limits
+from ..errors import one_of, true_or_false, unknown, whole_number
+
+
+class Option(NamedTuple):
+    help: str
+    choices: tuple[str, ...] = ()  # or else it is a switch or a count, as its default is
+    preset: Any = None  # its default under maps="auto", if that is another
+    coordinate: str = ""  # its name as an axis of a sweep, if a variable has its own
+    default: Any = None
+
+    @property
+    def is_switch(self) -> bool:
+        return isinstance(self.default, bool)
+
+    @property
+    def is_count(self) -> bool:
+        return type(self.default) is int
+
+    def checked(self, name: str, value: Any) -> Any:
+        if self.choices:
+            return one_of(f"kind of {name}", value, self.choices)
+        if self.is_switch:
+            return true_or_false(name, value)
+        return whole_number(name, value, 0, limits.HORIZON) if self.is_count else value
+
+
+def _option(default: Any, help: str, *choices: str, **more: Any) -> Any:
+    return field(default=default, metadata={"option": Option(help, choices, default=default, **more)})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    noise: str = _option(
+        "pairwise",
+        "Which series may share their noise",
+        *("pairwise", "common", "independent", "gaussian", "subsets"),
+        preset="common",
+        coordinate="noise_model",
+    )
+    weights: str = _option("geometric", "The weights of a measure's atoms", "geometric", "dirichlet")
+    pooling: str = _option("none", "How far the series share their coefficients", "none", "partial", "complete")
+    groups: Any = _option(None, "{series: group}, to pool within each. By default there is one")
+    initial: str | None = _option(
+        None,
+        "Whether to estimate the values before each series (the default, where the map allows), or take its first",
+        *("estimate", "condition"),
+        preset="condition",
+    )
+    transform: str | None = _option(None, "Of the values, before they are fitted", "log", "log10", "log1p", "sqrt")
+    standardize: bool = _option(False, "Share noise, and pool, in units of each series' spread", preset=True)
+    holdout: int = _option(0, "How many last values of each series to keep back, to score forecasts")
+
+
+OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Options)}
+PRESET = {name: option.preset for name, option in OPTIONS.items() if option.preset is not None}
+
+
+def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that are None, which take their defaults."""
+    for name in given.keys() - OPTIONS.keys():
+        raise unknown("option of a model", name, [*OPTIONS, "covariates", "inputs", "prior"])
+    return {name: OPTIONS[name].checked(name, value) for name, value in given.items() if value is not None}
+
+
+def options_of(model: Options) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in OPTIONS}
+
+
+def help_on(option: Option) -> str:
+    choices = ", ".join(f"{one} (default)" if one == option.default else one for one in option.choices)
+    return f"{option.help}: {choices}." if choices else f"{option.help}."

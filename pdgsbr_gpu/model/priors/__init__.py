@@ -1,0 +1,1 @@
+"""The prior as its user states it, and each of its parts as numbers."""

@@ -1,0 +1,131 @@
+"""The prior of the coefficients, resolved to numbers: flat, given, or shrunk; for single series or for pools."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, listing, notify, unknown
+from ..by_series import of_each_series
+from ..data.design import Design
+from ..data.standardize import population_units, standard_units
+from ..maps import Rational
+from ..structure import ResolvedModel, Structure
+from .identified import check_identified, check_pool_identified
+from .pools import LINEAR, PULL, Pool, Sizes, sizes_of
+from .prior import Prior, numbers
+
+
+class Transitions(NamedTuple):
+    """Of some pooled series, in standard units."""
+
+    columns: Floats  # (transition, term)
+    response: Floats
+    scale: Floats  # one such unit, in the noise's
+
+
+def transitions_of(structure: Structure, members: Sequence[int]) -> Transitions:
+    columns, response, scale = [], [], []
+    for sharers in structure.sharing_units(members):
+        standard = standard_units(sharers)
+        for design in sharers:
+            columns.append(design.columns @ standard.matrix / standard.scale)
+            response.append((design.values[design.positions] - standard.centre) / standard.scale)
+            scale.append(np.full(len(design.positions), standard.scale / design.noise_scale))
+    return Transitions(np.vstack(columns), np.concatenate(response), np.concatenate(scale))
+
+
+def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats], list[Pool]]:
+    """The mean and sd of each series' coefficients, and the pools."""
+    for name, law in structure.maps.items():
+        if isinstance(law, Rational):
+            raise InputError(
+                f"Series {name!r} has a Rational map, which cannot be shrunk: it is not linear in its coefficients. "
+                "Use a Polynomial or a Basis, or leave shrink out."
+            )
+    everyone, pools = range(len(structure.designs)), []
+    sizes: dict[int, Sizes] = {}
+    for members in structure.members.values() or [(j,) for j in everyone]:
+        own = sizes_of([structure.designs[j] for j in members])
+        is_centred = structure.standardize and own.mean.any()
+        pools.append(Pool(members, own.kind, own.spread_sd, PULL * len(members) * bool(is_centred)))
+        sizes |= dict.fromkeys(members, own)
+    return [sizes[j].mean for j in everyone], [sizes[j].population_sd for j in everyone], pools
+
+
+def stated_prior(structure: Structure, prior: Prior) -> tuple[list[Floats], list[Floats], list[Pool]]:
+    """The same, where they are flat or given."""
+    designs, pools = structure.designs, []
+    means = _by_term("theta_mean", prior.theta_mean, structure, 0.0)
+    sds = _by_term("theta_sd", prior.theta_sd, structure, np.inf)
+    for design, mean, sd in zip(designs, means, sds, strict=True):
+        _check_theta(design, mean, sd)
+    _check_means_count(prior.theta_mean, designs, means, sds)
+    if not structure.members:
+        of_each_series(check_identified, designs, map(np.isinf, sds))
+    for members in structure.members.values():
+        _check_population(structure, members, means, sds)
+        sizes = sizes_of([designs[j] for j in members])
+        pools.append(Pool(members, sizes.kind, sizes.spread_sd))
+    return means, sds, pools
+
+
+def _check_population(structure: Structure, members: Sequence[int], means: list[Floats], sds: list[Floats]) -> None:
+    first, designs = members[0], [structure.designs[j] for j in members]
+    for j in members:
+        if (means[j] != means[first]).any() or (sds[j] != sds[first]).any():
+            raise InputError(
+                f"Under pooling, theta_mean and theta_sd are the prior of the population, but they differ between "
+                f"{structure.names[first]!r} and {structure.names[j]!r}. Give all the series of a group the same."
+            )
+    if not (flat := np.isinf(sds[first])).any():
+        return
+    columns = transitions_of(structure, members).columns
+    if not flat.all():
+        columns = columns @ np.linalg.inv(population_units(designs, structure.standardize)[0])[:, flat]
+    check_pool_identified(designs, columns, flat)
+
+
+def _check_means_count(given: Any, designs: Sequence[Design], means: list[Floats], sds: list[Floats]) -> None:
+    """A coefficient with a flat prior has no mean. One number may serve just those that have an sd."""
+    for design, mean, sd in zip(designs, means, sds, strict=True) if isinstance(given, Mapping) else []:
+        if (lost := (mean != 0) & np.isinf(sd)).any():
+            terms = listing(np.array(design.map.terms)[lost], 4)
+            notify(f"theta_mean has no effect on {terms} of series {design.name!r}, without a theta_sd for them.")
+
+
+def _by_term(field: str, given: Any, structure: Structure, default: float) -> list[Floats]:
+    resolved = []
+    for design, entry in zip(structure.designs, structure.by_series(field, given), strict=True):
+        terms = design.map.terms
+        values = np.full(len(terms), default)
+        for term, value in entry.items() if isinstance(entry, Mapping) else dict.fromkeys(terms, entry).items():
+            if str(term) not in terms:
+                raise InputError(f"In {field} of series {design.name!r}: {unknown('term', term, terms)}")
+            if value is not None:
+                values[terms.index(str(term))] = numbers(f"{field} of series {design.name!r}", value, ndim=0)
+        resolved.append(values)
+    return resolved
+
+
+def _check_theta(design: Design, mean: Floats, sd: Floats) -> None:
+    if not (np.isfinite(mean).all() and (sd > 0).all()):
+        raise InputError(f"For series {design.name!r}, theta_mean must be finite and theta_sd positive.")
+    if isinstance(design.map, Rational) and np.isfinite(sd).any():
+        raise InputError(
+            f"Series {design.name!r} has a Rational map, whose prior is uniform over the maps with no pole at the "
+            "data. Give theta_sd only for the other series, as {series: value}."
+        )
+
+
+def population_rows(model: ResolvedModel, pool: Pool, sd: Floats) -> Floats:
+    """(row, term + 1): the prior of a population's standard coefficients, as observations of unit weight.
+
+    A coefficient whose `sd` is infinite has no row of its own.
+    """
+    mean = model.prior.theta_mean[pool.members[0]]
+    to_reported, shift = population_units([model.designs[j] for j in pool.members], model.standardize)
+    rows = np.column_stack([np.eye(len(sd)), mean] if model.prior.shrink else [to_reported, mean - shift])
+    rows = (rows / sd[:, None])[np.isfinite(sd)]
+    return np.vstack([rows, np.append(pool.kind == LINEAR, 1) * np.sqrt(pool.pull)]) if pool.pull else rows
