@@ -48,7 +48,7 @@ INLINE void watch(const Problem& problem, const Replica& replica, Chain& chain, 
 
 // About how many sweeps make an independent draw of the slowest of some quantities: the F ratio of its variance
 // between batches to that within them. One that never crossed its median, as a constant, counts as 0.
-INLINE double autocorrelation_time(const Array<MixingStat>& stats, int count, StageProgress progress) {
+INLINE double autocorrelation_time(const MixingStat* stats, int count, StageProgress progress) {
   const double sweeps = double(progress.sweeps), batch = double(progress.batch), batches = sweeps / batch;
   double slowest = 0;
   for (int i = 0; i < count; ++i) {

@@ -2,6 +2,7 @@
 #pragma once
 #include "map/coefficient_prior.h"
 #include "noise/record.h"
+#include "state/carry.h"
 
 namespace pdgsbr {
 
@@ -31,7 +32,22 @@ INLINE void record_counters(const Problem& problem, const Chain& chain, double* 
   out[problem.record.cap_hits] = cold.cap_hits + chain.hot.cap_hits;
 }
 
+STEP void record_states(const Noise& cold, double* out) {
+  const Problem& problem = cold.problem;
+  double* next = out + problem.record.state;
+  for (int j = 0; j < problem.series_count; ++j) {
+    const LatentSeries& data = problem.latent.series[j];
+    team::each(data.length - data.before, [&](int t) { next[t] = cold.latent->series[j].x[data.before + t]; });
+    next += data.length - data.before;
+  }
+  team::one([&] {
+    out[problem.record.observation_sd] = cold.latent->sigma;
+    out[problem.record.process_sd] = process_sd(cold);
+  });
+}
+
 STEP void record_draw(const Noise& cold, const Chain& chain, double* out, Stream random) {
+  if (cold.latent) record_states(cold, out);
   team::one([&] {
     record_maps(cold.problem, cold.replica, out);
     if (cold.problem.records_pools) record_pools(cold.problem, cold.replica, out);

@@ -21,7 +21,7 @@ STEP void advance_replicas(const Problem& problem, Chain& chain, Workspace& work
   pass.allocation = allocation_at(problem, turn);
   pass.moves_x0 = true;
   for (int rung = 1; rung < problem.replicas; ++rung)
-    make_pass(on_rung(problem, chain, work, rung), pass, random.child(rung));
+    make_round(on_rung(problem, chain, work, rung), chain, pass, false, random.child(rung));
   exchange_replicas(problem, chain, work, int(turn % 2), random.child(0));
 }
 
@@ -43,7 +43,7 @@ INLINE void sweep(const Problem& problem, Chain& chain, Workspace& work, const S
   const Noise cold = on_rung(problem, chain, work, 0);
   update_slow_series(cold, chain, n, random.child(1));
   for (int turn = 0; turn < share_of(chain.pool_passes, n); ++turn)
-    make_pass(cold, Pass::of_all(problem, 1), random.child(3).child(turn));
+    make_round(cold, chain, Pass::of_all(problem, 1), !stages.are_over(n), random.child(3).child(turn));
 
   Pass pass = Pass::of_all(problem, ROUNDS);
   pass.allocation = allocation_at(problem, n);
@@ -55,7 +55,7 @@ INLINE void sweep(const Problem& problem, Chain& chain, Workspace& work, const S
   const bool is_ready = chain.tempering.started || pass.action != HistogramAction::NONE;
   if (chain.tempering.cycles > 0 && is_ready && pass.allocation == Allocation::DIRECT)
     pass.tempering = &chain.tempering;
-  make_pass(cold, pass, random.child(2));
+  make_round(cold, chain, pass, !stages.are_over(n), random.child(2));
 }
 
 INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, char* states, char* records,

@@ -22,6 +22,7 @@
 #include "noise/tempering/temper.h"
 #include "noise/weights/draw.h"
 #include "noise/weights/reindex.h"
+#include "state/round.h"
 
 namespace pdgsbr {
 
@@ -41,7 +42,8 @@ enum Site {
   DENOMINATOR,
   FLIP,
   TEMPERING,
-  POPULATION
+  POPULATION,
+  STATES
 };
 
 struct Pass {
@@ -70,11 +72,16 @@ INLINE Map map_of(const Noise& noise, int j) {
   const Series& series = noise.problem.series[j];
   const Pool* pool = series.pool < 0 ? nullptr : &noise.problem.pool[series.pool];
   const PoolState* population = pool ? &noise.replica.pool[series.pool] : nullptr;
-  return {series,          state.theta.data(),
+  const Trajectory* own = noise.latent ? &noise.latent->series[j] : nullptr;
+  const double *design = (own ? own->design : series.design).data(),
+               *target = (own ? own->target : series.target).data();
+  const bool holds_theta = noise.problem.paper || is_tied(pool);
+  return {series,          design,
+          target,          state.theta.data(),
           state.x0.data(), noise.scratch.precision.data(),
           noise.work,      noise.scratch,
           noise.counters,  pool,
-          population,      noise.problem.paper || is_tied(pool)};
+          population,      holds_theta};
 }
 
 INLINE Population population_of(const Noise& noise, int p) { return {noise.problem, noise.replica, noise.work, p}; }
@@ -85,6 +92,7 @@ INLINE void update_residuals(const Noise& noise, int j) {
 }
 
 STEP void start(const Noise& noise, Stream streams) {
+  if (noise.latent) start_states(noise, streams.child(noise.problem.series_count + noise.problem.pool_count));
   for (int j = 0; j < noise.problem.series_count; ++j) {
     Stream random = streams.child(j);
     const Stream labels = random.child(0);
@@ -182,6 +190,15 @@ STEP void make_pass(const Noise& noise, const Pass& pass, Stream random) {
   if (noise.problem.mixture) update_mixture(noise, pass, random);
   else draw_precisions(noise, pass.scope, random.child(PRECISIONS));
   update_maps(noise, pass, random);
+  count_allocations(noise, pass.scope);
+}
+
+// A pass for every series, and then the steps on their states, if they have any.
+INLINE void make_round(const Noise& noise, Chain& chain, const Pass& pass, bool is_tuning, Stream random) {
+  make_pass(noise, pass, random);
+  if (!noise.latent) return;
+  Round(noise, latent_of(chain), is_tuning).run(random.child(STATES));
+  each_series(pass.scope, [&](int j) { update_residuals(noise, j); });
   count_allocations(noise, pass.scope);
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 #include "history.h"
 #include "noise/tempering/temper.h"
+#include "state/carry.h"
 
 namespace pdgsbr {
 
@@ -15,6 +16,12 @@ constexpr double AIM_OF_CYCLES = 3.5; // since a mode that is seldom visited har
 constexpr double AIM_OF_THETA = 2.5;  // since brief updates cost little
 
 constexpr double AIM_OF_POOLS = 5.5; // since a pass for them costs most of a sweep
+
+constexpr int MOST_ROUNDS = 24; // of a sweep with states
+
+// A sweep with states redraws at least so many. A rare wide shock comes and goes too seldom to show in a stage, and
+// on short data rounds cost little.
+constexpr double LEAST_STATES = 600;
 
 constexpr int LONG_SERIES = 300; // observations
 
@@ -123,11 +130,22 @@ INLINE bool can_update_alone(const Problem& problem) {
 
 INLINE double extra_of(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_UPDATES)); }
 
+// With states, theta and the noise are held back by those, so only whole rounds help. This is the number beside the
+// last.
+INLINE double extra_rounds(const Problem& problem, Chain& chain, StageProgress progress, double of_pools) {
+  double slowest = larger(of_pools, autocorrelation_time(&latent_of(chain).noise[0], 2, progress));
+  for (int j = 0; j < problem.series_count; ++j)
+    slowest =
+        larger(slowest, autocorrelation_time(chain.tuning[j].theta.data(), problem.series[j].parameters, progress));
+  const double least = larger(LEAST_STATES / all_observations(problem), 1.0);
+  return smaller(larger(adjusted(1 + chain.pool_passes, slowest, AIM), least), double(MOST_ROUNDS)) - 1;
+}
+
 // At the end of a stage. Tempering or else full updates look after p, and brief ones after theta.
 INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress progress, int stage) {
   const Problem& problem = noise.problem;
   Tempering& tempering = chain.tempering;
-  const auto time_of_p = [&](int j) { return autocorrelation_time(chain.tuning[j].p, problem.width, progress); };
+  const auto time_of_p = [&](int j) { return autocorrelation_time(chain.tuning[j].p.data(), problem.width, progress); };
   if (problem.tempered_atoms > 0) {
     double slowest = 0;
     for (int j = 0; j < problem.series_count; ++j) {
@@ -137,14 +155,16 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
     tempering.cycles = next_cycles(noise, tempering, slowest, stage);
     tempering.handovers = tempering.descents = {};
   }
-  const double of_pools = autocorrelation_time(chain.population, stats_of_pools(problem), progress);
-  if (problem.series_count > MANY_SERIES) chain.pool_passes = problem.pool_count > 0;
+  const double of_pools = autocorrelation_time(chain.population.data(), stats_of_pools(problem), progress);
+  if (problem.has_states) chain.pool_passes = stage > 0 ? extra_rounds(problem, chain, progress, of_pools) : 0;
+  else if (problem.series_count > MANY_SERIES) chain.pool_passes = problem.pool_count > 0;
   else if (stage > 0) chain.pool_passes = extra_of(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
   for (int j = 0; j < problem.series_count && can_update_alone(problem) && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
     const double passes = 1 + tuning.extra_updates, all_passes = passes + tuning.brief_updates;
-    const double of_theta = autocorrelation_time(tuning.theta, problem.series[j].parameters, progress);
+    const double of_theta = autocorrelation_time(tuning.theta.data(), problem.series[j].parameters, progress);
     tuning.extra_updates = extra_of(tempering.cycles > 0 ? 1 : adjusted(passes, time_of_p(j), AIM));
+    if (problem.has_states) continue;
     const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // none speeds a pool
     tuning.brief_updates = larger(extra_of(adjusted(all_passes, of_theta, aim)) - tuning.extra_updates, 0.0);
   }
@@ -156,6 +176,11 @@ STEP void tune(const Noise& noise, Chain& chain, const Stages& stages, int64 n) 
   const int stage = stages.stage_of(n);
   const StageProgress progress = stages.progress_of(n);
   watch(noise.problem, noise.replica, chain, progress);
+  if (noise.latent)
+    team::one([&] {
+      watch(latent_of(chain).noise[0], noise.latent->sigma, progress);
+      watch(latent_of(chain).noise[1], process_sd(noise), progress);
+    });
   if (stages.ends_a_stage(n)) team::one([&] { adjust_schedule(noise, chain, progress, stage); });
 }
 

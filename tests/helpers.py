@@ -168,6 +168,17 @@ def varied_problems():
                 ),
                 1,
             ),
+            "states of auto": problem_for(pg.Model(gapped, "auto", errors=0.02), 2),
+            "states of counts": problem_for(
+                pg.Model(
+                    [rng.poisson(6, 30), rng.poisson(2, 18)],
+                    pg.Polynomial(terms="1,exp(x[t-1]),rain[t+1]*sin(x[t-3])", offset="x[t-1]"),
+                    covariates={"rain": np.where(np.arange(31) == 9, np.nan, data["A"][:31])},
+                    observation="negative_binomial",
+                ),
+                1,
+            ),
+            "filled gaps": problem_for(pg.Model(gapped, pg.Polynomial(2, 2), gaps="fill"), 1),
             "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }
 

@@ -3,17 +3,17 @@
 Both get the design matrix ready made and starts near the least-squares fit. Compilation is not timed.
 """
 
-import subprocess
-import tempfile
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Array, Floats
 from pdgsbr_gpu.model.model import resolved
+
+from .jags import jags
 
 ATOMS = 6
 
@@ -50,55 +50,24 @@ def regression_of(model: pg.Model) -> Regression:
     )
 
 
-def _r_dump(values: dict[str, Any]) -> str:
-    def text(value: Any) -> str:
-        if isinstance(value, str):
-            return f'"{value}"'
-        array = np.asarray(value)
-        flat = f"c({', '.join(map(repr, array.ravel(order='F').tolist()))})"
-        return f"structure({flat}, .Dim = c{array.shape})" if array.ndim > 1 else flat
-
-    return "\n".join(f'"{name}" <- {text(value)}' for name, value in values.items()) + "\n"
-
-
 def run_jags(model: pg.Model, chains: int, draws: int, tune: int) -> Run:
     """With the glm module, which updates each series' theta as a block."""
     data, rng = regression_of(model), np.random.default_rng(0)
     (series, terms), count, measures = data.start.shape, len(data.y), data.pair.max() + 1
     sizes = {"m": series, "q": terms, "G": measures, "K": ATOMS}
     arrays = {"y": data.y, "X": data.x, "s": data.series + 1, "alpha": data.alpha, "pair": data.pair + 1}
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "data.R").write_text(_r_dump(sizes | arrays))
-        (folder / "model.bug").write_text(Path(__file__).with_name("jags.bug").read_text())
-        script = ["load glm", 'model in "model.bug"', 'data in "data.R"', f"compile, nchains({chains})"]
-        for chain in range(1, chains + 1):
-            start = {
-                "theta": data.start,
-                "tau": 10 ** rng.uniform(1, 4, (measures, ATOMS)),
-                "delta": rng.integers(1, series + 1, count),
-                "d": rng.integers(1, ATOMS + 1, count),
-                ".RNG.name": "base::Mersenne-Twister",
-                ".RNG.seed": chain,
-            }
-            (folder / f"start{chain}.R").write_text(_r_dump(start))
-            script.append(f'parameters in "start{chain}.R", chain({chain})')
-
-        def seconds_for(commands: list[str]) -> float:
-            (folder / "script").write_text("\n".join([*script, "initialize", *commands, "exit\n"]))
-            began = time.perf_counter()
-            subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
-            return time.perf_counter() - began
-
-        setup = seconds_for([])
-        seconds = seconds_for([f"update {tune}", "monitor theta", "monitor p", f"update {draws}", "coda *"]) - setup
-        values = np.array([np.loadtxt(folder / f"CODAchain{chain + 1}.txt")[:, 1] for chain in range(chains)])
-        index = [line.split() for line in (folder / "CODAindex.txt").read_text().splitlines()]
-    theta, p = (
-        np.stack([values[:, int(first) - 1 : int(last)] for label, first, last in index if label.startswith(wanted)], 2)
-        for wanted in ("theta[", "p[")
-    )
-    return Run(theta, p, chains * (tune + draws), seconds)
+    starts = [
+        {
+            "theta": data.start,
+            "tau": 10 ** rng.uniform(1, 4, (measures, ATOMS)),
+            "delta": rng.integers(1, series + 1, count),
+            "d": rng.integers(1, ATOMS + 1, count),
+        }
+        for _ in range(chains)
+    ]
+    text = Path(__file__).with_name("jags.bug").read_text()
+    found, seconds = jags(text, sizes | arrays, starts, ["theta", "p"], draws, tune)
+    return Run(found["theta"], found["p"], chains * (tune + draws), seconds)
 
 
 def run_numpyro(model: pg.Model, chains: int, draws: int, tune: int) -> Run:

@@ -16,6 +16,9 @@ struct PrecisionProposal {
   double log_ratio; // the noise's part of the Metropolis ratio: the allocation's prior, and the proposal
 };
 
+// For a problem that has states.
+INLINE LatentChain& latent_of(Chain& chain) { return reinterpret_cast<LatentChain&>(chain); }
+
 // Counts a proposal, and passes on whether it was accepted.
 INLINE bool note(Rate& rate, bool accepted) {
   rate.tried += 1;

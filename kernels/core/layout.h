@@ -42,10 +42,11 @@ struct Link {
   int measure;
 };
 
-// One factor of a monomial: a power of the series' value, `lag` + 1 steps back.
+// One factor of a monomial: a power of a function of the series' value, `lag` + 1 steps back.
 struct TermFactor {
   int lag;
   int power;
+  int variable; // of LatentSeries
 };
 
 // The observations are the `body`, whose lagged values are data, then the `initial` ones, whose
@@ -121,6 +122,52 @@ struct BaseMeasure {
   double log_mass;
 };
 
+// A function of a series' state, held within its limits, less its centre, over its scale.
+struct Variable {
+  int function; // see state/path.h
+  double centre;
+  double scale;
+  double low;
+  double high;
+};
+
+// A series whose states are sampled. A state is level + unit x. Arrays are (padded), and 0 past the length.
+struct LatentSeries {
+  int length;
+  int padded;
+  int before; // the first positions, which precede the series and are not recorded
+  int lag;
+  int variables;
+  int monomials; // the map's terms, and then its offset if it has one
+  int is_curved;
+  int has_errors;
+  int64 start; // in Workspace::whitened and proposed
+  double level;
+  double unit;
+  double start_mean; // the normal prior of a state that ends no transition
+  double start_precision;
+  Array<double> value;          // what was observed: an x, or a count
+  Array<double> error_variance; // the part that is known
+  Array<double> is_seen;        // 1 where there is a value with error
+  Array<double> is_free;        // 1 where the state is not known
+  Array<double> is_driven;      // 1 where it ends a transition
+  Array<double> guess;          // where chains start
+  Array<int> position;          // (body): of each transition
+  Array<Variable> variable;
+  Array<TermFactor> factor;
+  Array<int> first_factor;  // (monomial + 1)
+  Array<double> multiplier; // (monomial, padded): the product of its factors that are covariates
+};
+
+struct LatentProblem {
+  int observation;    // see state/observation.h
+  int most_terms;     // of any series
+  double sigma;       // where it is fixed
+  double sigma_scale; // of its prior; 0 where it is fixed
+  double sigma_unit;  // of a negative binomial's
+  Array<LatentSeries> series;
+};
+
 // Where each quantity starts in a draw's record; see engine/variables.py.
 struct RecordLayout {
   int theta;
@@ -128,6 +175,9 @@ struct RecordLayout {
   int theta_spread;
   int leaning;
   int x0;
+  int state;
+  int observation_sd;
+  int process_sd;
   int p;
   int shared;
   int lam;
@@ -158,6 +208,8 @@ struct Problem {
   int tempered_atoms; // of each measure: a multiple of 4, or 0 where tempering is never tried
   int adapts;         // 1 unless the updates that a chain starts with are to be kept
   int recorded_atoms;
+  int has_states; // then `latent` is filled in, and a row holds a LatentChain
+  LatentProblem latent;
   RecordLayout record;
   Array<Series> series;
   Array<Measure> measure;
@@ -293,8 +345,45 @@ struct Chain {
   Array<Replica> replica;
   Array<SeriesTuning> tuning; // (series)
   Tempering tempering;
-  double pool_passes;           // in a sweep, on average, before its last pass
+  double pool_passes;           // in a sweep, on average, before its last pass. With states, each is a round
   Array<MixingStat> population; // each pool's coefficients, and then its scales
+};
+
+// ---- What a row holds besides, if it samples states ----
+
+struct Trajectory {
+  Array<double> x;      // (LatentSeries::padded)
+  Array<double> design; // these two are as in Series, at those states
+  Array<double> target;
+};
+
+struct LatentReplica {
+  double sigma;
+  Array<Trajectory> series;
+};
+
+// Running moments of the two coordinates of the noise, and then of one block of coefficients; see state/carry.h.
+struct Moments {
+  double log_step;
+  Array<double> mean;
+  Array<double> covariance; // its lower triangle is used
+  Array<double> root;       // Cholesky's factor
+};
+
+struct PathTuning {
+  double log_window;
+  Array<double> reference; // (LatentSeries::padded): the mean of x
+  Array<double> slack;     // the same: the mean square of what a linear map along it misses
+};
+
+struct LatentChain {
+  Chain chain;
+  int64 rounds;            // that tuning has learnt from
+  double log_noise_step;   // of the carry
+  Array<MixingStat> noise; // of sigma, and of s
+  Array<LatentReplica> replica;
+  Array<PathTuning> series;
+  Array<Moments> block;
 };
 
 // ---- Working memory: nothing in it outlives a sweep ----
@@ -322,6 +411,8 @@ struct Scratch {
   Array<double> coefficient;  // (monomial)
   Array<double> polynomial;   // (degree + 1)
   Array<double> x0;           // (lag)
+  Array<double> block;        // (OF_NOISE + most_terms); see state/moments.h
+  Array<double> path;         // the rows of state/path.h
 };
 
 // What the phases of a pass leave for each other. Each series and each measure has its own part.
@@ -332,6 +423,10 @@ struct Workspace {
   Array<double> log_weight;    // the same, under Dirichlet weights
   Array<double> stick;         // the same; see noise/weights/dirichlet.h
   Array<double> pooled;        // each pooled series' part; see map/pool/member.h
+  Array<double> whitened;      // every series' states, as the carry holds them
+  Array<double> proposed;      // the same, under the parameters that it proposes
+  Array<double> score;         // (2, series): the carry's density of each, then a proposal's
+  Array<double> shift;         // (block, most_terms): what it proposes to add to the coefficients
   Array<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
   Array<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
   Array<float> potential; // (lane)

@@ -29,6 +29,31 @@ INLINE void add_population_prior(const Pool& pool, const PoolState& state, Facto
     if (pool.shrinkage[k] > 0) add_normal(factor, k, 0, pool.shrinkage[k] * state.scale[KINDS + pool.kind[k]], row);
 }
 
+// The log density of those same priors at `theta` + `shift`, less a constant.
+INLINE double log_density_of_rows(const Array<double>& rows, int count, int terms, const double* theta,
+                                  const double* shift) {
+  double total = 0;
+  for (int i = 0; i < count; ++i) {
+    const double* row = &rows[i * (terms + 1)];
+    double miss = row[terms];
+    for (int a = 0; a < terms; ++a) miss -= row[a] * (theta[a] + shift[a]);
+    total -= miss * miss / 2;
+  }
+  return total;
+}
+
+INLINE double log_prior(const Series& series, const double* theta, const double* shift) {
+  return log_density_of_rows(series.prior_row, series.prior_rows, series.terms, theta, shift);
+}
+
+INLINE double log_prior(const Pool& pool, const PoolState& state, const double* shift) {
+  double total = log_density_of_rows(pool.prior_row, pool.prior_rows, pool.terms, state.mean.data(), shift);
+  for (int k = 0; k < pool.terms; ++k)
+    if (pool.shrinkage[k] > 0)
+      total -= square((state.mean[k] + shift[k]) / (pool.shrinkage[k] * state.scale[KINDS + pool.kind[k]])) / 2;
+  return total;
+}
+
 // The standard deviation of a member's coefficient about the population's.
 INLINE double spread_of(const Pool& pool, const PoolState& state, int k) {
   return pool.spread[k] * state.scale[pool.kind[k]];

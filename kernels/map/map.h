@@ -9,6 +9,8 @@ namespace pdgsbr {
 // The map of one series, in one replica.
 struct Map {
   const Series& series;
+  const double* design; // and the target: the series' own, or those at this replica's states
+  const double* target;
   double* theta;     // (parameter)
   double* x0;        // (lag)
   double* precision; // (padded): each observation's, from the noise

@@ -20,7 +20,7 @@ STEP bool accepts_precision(const Map& map, Factor factor, const PrecisionPropos
     const double* design = linear_design(map);
     double* row = map.scratch.row.data();
     for (int a = 0; a < series.terms; ++a) row[a] = design[int64(a) * series.padded + i];
-    row[series.terms] = series.target[i];
+    row[series.terms] = map.target[i];
     const double variance = factor.predict(row), residual = row[series.terms];
     const double growth = 1 + (after - before) * variance;
     return (log(after / before / growth) - (after - before) * square(residual) / growth) / 2;

@@ -45,11 +45,11 @@ STEP Factor regress(const Map& map, const double* columns, int terms, const doub
 
 // The columns of the linear coefficients. A rational map's are those that `linearise` left.
 INLINE const double* linear_design(const Map& map) {
-  return is_rational(map.series) ? map.scratch.tangent.data() : map.series.design.data();
+  return is_rational(map.series) ? map.scratch.tangent.data() : map.design;
 }
 
 INLINE Factor regress_data(const Map& map) {
-  const Factor factor = regress(map, linear_design(map), map.series.terms, map.series.target.data());
+  const Factor factor = regress(map, linear_design(map), map.series.terms, map.target);
   if (map.pool) team::one([&] { kept_factor(map.series, map.work).copy(factor); });
   return factor;
 }

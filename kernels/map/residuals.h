@@ -6,7 +6,7 @@ namespace pdgsbr {
 
 STEP void square_residuals(const Map& map, double* squared) {
   const Series& series = map.series;
-  const double *theta = map.theta, *design = series.design.data(), *target = series.target.data();
+  const double *theta = map.theta, *design = map.design, *target = map.target;
   const int64 padded = series.padded;
 
   if (is_rational(series)) {

@@ -35,6 +35,12 @@ STEP double atom_term(const BaseMeasure& prior, Totals on) {
   return (cheap ? log_mass_of(shape, rate, span) : remembered<log_mass_of, 7>(shape, rate, span)) - prior.log_mass;
 }
 
+// The log density of a live atom's standard deviation, at this variance, less a constant.
+INLINE double log_density_of_sd(const BaseMeasure& prior, double variance) {
+  const double below = one_less_exp((prior.ceiling - prior.rate) / variance);
+  return log(below) - (prior.shape + 0.5) * log(variance) - prior.rate / variance;
+}
+
 // ln tau given an atom's residuals. The density is a mixture of Gamma(shape + 1, beta), with
 // beta^-shape uniform between its values at the rate and at the ceiling.
 STEP double draw_log_precision(const BaseMeasure& prior, Totals on, Stream random) {

@@ -14,6 +14,7 @@ struct Noise {
   Workspace& work;
   Scratch& scratch; // and counters: of the worker
   Counters& counters;
+  LatentReplica* latent; // or null. The steps on the noise only pass it on
 };
 
 // The series from `first` up to `last`: all of them, or one. A pass redraws what belongs to them and their measures.

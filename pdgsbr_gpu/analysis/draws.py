@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..arrays import Floats, Ints
-from ..model.noise.draws import NoiseDraws, laws_in
+from ..model.noise.draws import OF_LAWS, NoiseDraws, laws_in
+from ..model.observation.draws import StateDraws
 from ..model.structure import ResolvedModel
 from ..trace.opening import Trace
 from ..trace.plan import SERIES_IN_A_CHUNK
@@ -18,6 +19,7 @@ class Part(NamedTuple):
     draws: Ints  # their labels
     theta_scaled: list[Floats]  # (series)(term, draw)
     noise: NoiseDraws
+    latent: StateDraws | None
     population: Floats | None  # (draw, group, term)
 
 
@@ -27,6 +29,7 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     stride = 1 if most is None else -(-chains * draws // most)
     width = values_per_draw + 2 * posterior.sizes.get("measure", 0) * posterior.sizes.get("atom", 0) + 100
+    width += len(model.designs) * posterior.sizes.get("index", 0)
     budget = CHUNK_BYTES * -(-len(model.designs) // SERIES_IN_A_CHUNK)  # each part costs each series some time
     length = max(budget // (8 * chains * width), 1) * stride
     terms = posterior["term"].values.tolist()
@@ -34,7 +37,7 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
         at = slice(first, first + length, stride)
         part = {
             name: posterior[name].variable[:, at].values.reshape(-1, *posterior[name].shape[2:])
-            for name in ("theta_scaled", "p", "atom_weight", "atom_precision", "precision", "theta_population")
+            for name in (*OF_LAWS, "theta_population")
             if name in posterior
         }
         yield Part(at, posterior["draw"].values[at], *laws_in(model, part, terms), part.get("theta_population"))

@@ -32,7 +32,8 @@ def forecast(
     `covariates` holds their future values. Without those, a forecast stops where they do, and is NaN from there.
 
     Returns `forecast` (chain, draw, series, step), with a `time` coordinate, and `forecast_original`
-    under a transform. An orbit that has escaped is infinite. With the default seed, the trace's own,
+    under a transform. With `observation` it is of the value as it will be seen, and `forecast_state` of the state.
+    An orbit that has escaped is infinite. With the default seed, the trace's own,
     the first steps are those of its `predictions`. `model` is needed only for a `Basis`.
     """
     fitted = fitted_model(trace, model)
@@ -54,11 +55,13 @@ def forecast_of(trace: Trace, fitted: ResolvedModel, horizon: int, seed: int | N
     # Each part pays for every step, so parts that shrank with the horizon would make the time grow as its square.
     for part in parts_of(trace, fitted, series * min(horizon, STEPS_IN_A_CHUNK)):
         random = draw_streams(seed, PREDICTIONS, chains, part.draws)
-        found = predictions_of(fitted, part.theta_scaled, part.noise, random, horizon)
+        found = predictions_of(fitted, part.theta_scaled, part.noise, part.latent, random, horizon)
         for name in wanted:
             values[name][:, part.at] = found[name].reshape(len(chains), -1, series, horizon)
 
-    dims, attributes = ("chain", "draw", "series", "step"), {"forecast_original": {"transform": fitted.transform}}
+    dims = "chain", "draw", "series", "step"
+    attributes: dict[str, Any] = {"forecast_original": {"transform": fitted.transform}}
+    attributes |= {"forecast": {"counts": 1}} if fitted.has_counts else {}
     variables = {name: (dims, values[name], attributes.get(name)) for name in wanted}
     coordinates = {dim: posterior[dim].values for dim in dims[:3]}
     return xr.Dataset(

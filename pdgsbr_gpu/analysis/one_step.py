@@ -12,19 +12,25 @@ import xarray as xr
 from ..arrays import Floats, Ints
 from ..errors import InputError, listing, notify, unknown
 from ..model.data.convert import as_observed
-from ..model.data.design import predictable, transformed
+from ..model.data.design import Design, predictable, transformed, with_lines
 from ..model.data.inputs import Catalogue
 from ..model.data.new_covariates import matched, updated
 from ..model.data.transforms import to_original
 from ..model.model import Model
+from ..model.observation.checks import check_counts
+from ..model.observation.draws import draw_values
+from ..model.observation.errors import error_variances
 from ..model.structure import ResolvedModel
 from ..series.observed import OWN_TIMES, Observed
 from ..series.timeaxis import TimeAxis, time_table
-from ..streams import ONE_STEP, draw_streams
+from ..streams import ONE_STEP, Stream, draw_streams
 from ..trace.attributes import fitted_model, settings_of
 from ..trace.opening import Trace
 from .diagnostics.scalars import check_prob, quantiles
 from .draws import parts_of
+from .scoring.likelihood import SeriesDraws
+
+_OF_FILTER = 2**32  # a stream beyond those of the shocks
 
 
 def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Model | None = None) -> xr.Dataset:
@@ -35,7 +41,8 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
     `posterior_predictive`, for ArviZ. `covariates` adds to the model's own.
     Returns `fitted`, the map's value, and `value`, with a shock. Each is (chain, draw, series, index), in the
     transformed units, and NaN where an input is missing. `observed` is what they predict. Under a transform,
-    `value_original` is in the data's units. `model` is needed only for a `Basis`.
+    `value_original` is in the data's units. With states, the earlier values are filtered, and `fitted` is the mean of
+    the state. `model` is needed only for a `Basis`.
     """
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
     series = [design.series for design in fitted.designs] if data is None else _checked(as_observed(data), fitted)
@@ -45,26 +52,30 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
     observed, (means, values) = np.full(shape[2:], np.nan), np.full((2, *shape), np.nan)
     for i, one in enumerate(series):
         observed[i, : len(one.values)] = transformed(one, fitted.transform)
-    arguments = _arguments(fitted, series, _covariates(fitted, series, data is not None, covariates))
-    if lacking := [one.name for one, (known, _) in zip(series, arguments, strict=True) if not known.size]:
+    designs = _designs(fitted, series, _covariates(fitted, series, data is not None, covariates))
+    wanted = [design.positions[design.positions >= past] for design, past in designs]
+    if lacking := [one.name for one, positions in zip(series, wanted, strict=True) if not positions.size]:
         notify(f"No value of {listing(lacking, 4)} has all the earlier ones that its map takes, so none is predicted.")
 
-    for part in parts_of(trace, fitted, 8 * longest):
+    for part in parts_of(trace, fitted, 8 * max(len(design.values) for design, _ in designs)):
         random = draw_streams(settings_of(trace).seed, ONE_STEP, chains, part.draws)
-        for i, one in enumerate(series):
-            j = fitted.position[one.name]
-            design = fitted.designs[j]
-            known, lagged = arguments[i]
-            if not known.size:
+        for i, ((design, past), positions) in enumerate(zip(designs, wanted, strict=True)):
+            if not positions.size:
                 continue
-            mean = design.map.evaluate(part.theta_scaled[j][..., None], lagged, design.scaling)
-            shocks = design.noise_scale * part.noise.shocks(j, random.child(j).child(known[:, None])).T
+            j, known = fitted.position[design.name], positions - past
+            draws = replace(SeriesDraws.of(part, fitted, j), design=design)
+            mean, streams = draws.fitted(positions), random.child(j).child(known[:, None])
+            value = mean + design.noise_scale * part.noise.shocks(j, streams).T
+            if design.has_states:
+                value = _as_observed(draws, positions, value, Stream(streams.keys.T.copy()))
             by_chain = len(chains), len(part.draws), len(known)
             means[:, :, i][:, part.at, known] = mean.reshape(by_chain)
-            values[:, :, i][:, part.at, known] = (mean + shocks).reshape(by_chain)
+            values[:, :, i][:, part.at, known] = value.reshape(by_chain)
 
     dims = "chain", "draw", "series", "index"
     variables: dict[str, Any] = {"fitted": (dims, means), "value": (dims, values), "observed": (dims[2:], observed)}
+    if fitted.has_counts:
+        variables["value"] = dims, values, {"counts": 1}
     if fitted.transform:
         variables["value_original"] = dims, to_original(fitted.transform, values), {"transform": fitted.transform}
     coordinates = {
@@ -80,6 +91,13 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
     return predictions
 
 
+def _as_observed(draws: SeriesDraws, positions: Ints, states: Floats, random: Stream) -> Floats:
+    """Adds what the filter does not know of the map's value, and then the error."""
+    states = states + np.sqrt(draws.filtered.variance[:, positions]) * random.child(_OF_FILTER).normal()
+    known = error_variances(draws.design.series, len(draws.design.values))[positions]
+    return draw_values(draws.model.observation, states, draws.sigma[:, None], known, random.child(_OF_FILTER + 1))
+
+
 def _covariates(fitted: ResolvedModel, series: list[Observed], are_new: bool, given: Any) -> Sequence[Observed]:
     if given is None:
         if are_new and fitted.covariates and any(one.axis == TimeAxis() for one in series):
@@ -91,11 +109,10 @@ def _covariates(fitted: ResolvedModel, series: list[Observed], are_new: bool, gi
     return updated(fitted.covariates, matched(fitted.covariates, newer))
 
 
-def _arguments(
-    fitted: ResolvedModel, series: list[Observed], covariates: Sequence[Observed]
-) -> list[tuple[Ints, list[Floats]]]:
-    """For each series, the positions that can be predicted, and its map's arguments there."""
+def _designs(fitted: ResolvedModel, series: list[Observed], covariates: Sequence[Observed]) -> list[tuple[Design, int]]:
+    """Each series' design on these values, and how many of the fitted ones stand before them. A filter takes all."""
     depth = max([fitted.longest_lag, *(slot.lag for law in fitted.maps.values() for slot in law.slots)])
+    depth += max(len(design.series.values) for design in fitted.designs) if fitted.has_states else 0
     longer = [_with_past(one, fitted.designs[fitted.position[one.name]].series, depth) for one in series]
     catalogue, found = Catalogue(longer, covariates), []
     values = {one.name: transformed(one, fitted.transform) for one in longer}
@@ -104,9 +121,24 @@ def _arguments(
         if absent := [source.name for source in design.sources if source.is_series and source.name not in values]:
             raise InputError(f"The map of {one.name!r} takes in {absent[0]!r}. Pass that series too.")
         sources = catalogue.sources(whole, design.map, values)
-        known = np.flatnonzero(predictable(values[one.name], design.map, sources)[past:])
-        found.append((known, replace(design, values=values[one.name], sources=sources).lagged(past + known)))
+        inputs = with_lines(values[one.name]) if fitted.gaps == "fill" else values[one.name]
+        positions = np.flatnonzero(predictable(inputs, design.map, sources))
+        if fitted.has_states and one.values is design.series.values:
+            positions = np.union1d(positions, design.positions)
+        errors = _errors_of(whole, design.series) if one.errors is None else one.errors
+        design = replace(design, series=replace(whole, errors=errors), values=values[one.name], sources=sources)
+        found.append((replace(design, positions=positions), past))
     return found
+
+
+def _errors_of(new: Observed, old: Observed) -> Floats | None:
+    """The fitted series' at the same times, and otherwise their mean."""
+    if old.errors is None:
+        return None
+    variances = error_variances(old, len(old.values) + 1)
+    first = old.axis.steps_to(new.axis) if new.times == OWN_TIMES else None
+    at = np.arange(len(new.values)) + (len(old.values) if first is None else first)
+    return np.sqrt(variances[np.where(at < 0, -1, np.minimum(at, len(old.values)))])
 
 
 def _with_past(new: Observed, old: Observed, depth: int) -> Observed:
@@ -131,6 +163,8 @@ def _checked(series: list[Observed], fitted: ResolvedModel) -> list[Observed]:
     for one in series:
         if one.name not in fitted.position:
             raise InputError(f"Only a fitted series can be predicted. {unknown('series', one.name, fitted.names)}")
+        if fitted.has_counts:
+            check_counts(one)
         new, old = one.axis, fitted.designs[fitted.position[one.name]].series.axis
         are_timed = TimeAxis() not in (new, old) and len(one.values) > 1
         if are_timed and not new.has_step_of(old):

@@ -25,7 +25,7 @@ from .diagnostics.convergence import as_judged
 from .diagnostics.scalars import Scalars, check_prob
 from .diagnostics.verdict import Verdict, fit_verdict, sweep_verdict
 from .threads import in_threads
-from .warnings import warnings_on_forecast
+from .warnings import warnings_on_forecast, warnings_on_sigma
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "ess_bulk", "ess_tail", "r_hat"]
 
@@ -42,7 +42,8 @@ class _Kind(NamedTuple):
         name = str(variable.name)
         transform = model.transform if model and name.endswith("_original") else variable.attrs.get("transform")
         # The noise has the tails of a power, so its exponential has no mean.
-        has_mean = not str(transform).startswith("log")
+        is_count = (model.has_counts and name == "forecast") if model else variable.attrs.get("counts", False)
+        has_mean = not (str(transform).startswith("log") or is_count)
         return cls(name in JUDGED, name.startswith("forecast") or name not in BY_NAME, has_mean)
 
 
@@ -78,7 +79,12 @@ def warnings_on(trace: Trace) -> list[str]:
         return []
     origin = [f"These draws are resampled {trace.attrs['resampled']}."] if "resampled" in trace.attrs else []
     model = fitted_model(trace)
-    return [*origin, *warnings_on_data(model), *warnings_on_forecast(model, trace["predictions"].to_dataset())]
+    return [
+        *origin,
+        *warnings_on_data(model),
+        *warnings_on_sigma(model, trace["posterior"].to_dataset()),
+        *warnings_on_forecast(model, trace["predictions"].to_dataset()),
+    ]
 
 
 def summarised(trace: Trace) -> list[xr.DataArray]:

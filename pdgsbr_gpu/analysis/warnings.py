@@ -1,20 +1,40 @@
-"""What a reader should know of a forecast, beside its figures."""
+"""What a reader should know of a forecast and of observation error, beside the figures."""
 
 import numpy as np
 import xarray as xr
 
-from ..errors import listing
+from ..errors import listing, option
 from ..model.data.transforms import advice_on_transforms
 from ..model.structure import ResolvedModel
 from ..model.warnings import forecast_warnings
 from .diagnostics.scalars import quantiles
 
 _WELL_BELOW = 0.25  # standard deviations of the series
+_UNDECIDED = 0.25  # either kind of noise may have under a quarter of the variance
 
 
 def warnings_on_forecast(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
     stopped = forecast_warnings(model, predictions.sizes.get("step", 0)) if model.has_inputs else []
     return [*stopped, *_sign_warnings(model, predictions)]
+
+
+def warnings_on_sigma(model: ResolvedModel, posterior: xr.Dataset) -> list[str]:
+    if not (model.prior.states and model.prior.states.sigma_scale):
+        return []
+    variance = posterior["dispersion"].values if model.has_counts else posterior["observation_sd"].values ** 2
+    low, high = quantiles(variance / (variance + posterior["process_sd"].values ** 2), [0.025, 0.975], (0, 1))
+    if not (low < 0.5 - _UNDECIDED and high > 0.5 + _UNDECIDED):
+        return []
+    known = (
+        ""
+        if model.has_counts
+        else f"; or what you know of the error, as {option('errors')} or {option('observation_sd')}"
+    )
+    return [
+        f"The data cannot tell process noise from observation error: the error's share of their variance lies between "
+        f"{low:.0%} and {high:.0%} (95% interval). The map is as unsure, and leans on the priors. More series that are "
+        f"pooled would help{known}."
+    ]
 
 
 def _sign_warnings(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:

@@ -30,7 +30,9 @@ def run(arguments: Namespace) -> None:
     warnings = warnings_on_data(model) + ([] if model.has_inputs else forecast_warnings(model, 1))
     if options.given(arguments, ["horizon", "seed", "covariates"]) or "forecast" not in predictions:
         horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
-        predictions = forecast(trace, horizon, covariates_from(arguments, model.reading), seed=arguments.seed)
+        predictions = forecast(
+            trace, horizon, covariates_from(arguments, model.reading, model.maps), seed=arguments.seed
+        )
     else:
         warnings += warnings_on_forecast(model, predictions)
     table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))

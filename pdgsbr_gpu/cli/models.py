@@ -16,6 +16,7 @@ from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.model import Model, resolved
 from ..model.options import OPTIONS
 from ..model.priors.prior import Prior
+from ..model.request import names_in_maps
 from ..report.text import number_shown
 from ..series.companions import read_covariates, read_newer
 from ..series.observed import Observed
@@ -53,10 +54,10 @@ def _announced(data: ReadSeries) -> ReadSeries:
     return data
 
 
-def covariates_from(arguments: Namespace, reading: Mapping[str, Any]) -> ReadSeries | None:
+def covariates_from(arguments: Namespace, reading: Mapping[str, Any], maps: Any) -> ReadSeries | None:
     if not arguments.covariates:
         return None
-    covariates = read_covariates(arguments.covariates, {**reading, **given(arguments, READER)})
+    covariates = read_covariates(arguments.covariates, {**reading, **given(arguments, READER)}, names_in_maps(maps))
     lines = [f"Read the covariates {listing(covariates)}:", *(f"  {note}" for note in covariates.notes)]
     print("\n".join(lines), file=sys.stderr)
     return covariates
@@ -81,12 +82,13 @@ def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:
     prior = _prior(arguments)
     data, options = _announced(read_files(arguments)), given(arguments, OPTIONS)
     options["groups"] = data.groups
+    options["errors"] = read_newer(arguments.errors, data.options, {}) if arguments.errors else None
 
     def make(flags: Namespace) -> Model:
         maps = _maps(flags, as_observed(data))
         if maps is None and not flags.progress:  # with it, `sample` says so
             print(hint(), file=sys.stderr)
-        return Model(data, maps, covariates=covariates_from(flags, {}), prior=prior, **options)
+        return Model(data, maps, covariates=covariates_from(flags, {}, maps), prior=prior, **options)
 
     return make
 
@@ -109,7 +111,7 @@ def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto
     for option, texts in given(arguments, [name for name in MAP_OPTIONS if name != "clip"]).items():
         for text in texts:
             name, _, value = text.rpartition("=")
-            is_number = value.strip().removeprefix("-").isdecimal() and option not in ("terms", "inputs")
+            is_number = value.strip().removeprefix("-").isdecimal() and option not in ("terms", "inputs", "offset")
             (own.setdefault(name, {}) if name else shared)[option] = int(value) if is_number else value
     if arguments.map:
         return Auto(shared, own)
@@ -117,7 +119,7 @@ def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto
 
 
 def _prior(arguments: Namespace) -> Prior:
-    fields = given(arguments, ["theta_mean", "theta_sd", "shrink"])
+    fields = given(arguments, ["theta_mean", "theta_sd", "shrink", "observation_sd"])
     for name, text in given(arguments, ["lam", "tau", "x0_bounds"]).items():
         fields[name] = text if (name, text) == ("tau", "paper") else _numbers(name, text)
     if arguments.concentration is not None:

@@ -69,15 +69,17 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("model", "The first five also take SERIES=VALUE, and may be repeated.").add_argument
+    add = parser.add_argument_group("model", "The first six also take SERIES=VALUE, and may be repeated.").add_argument
     add(
         "--degree", action="append", help="of the polynomial (default: 5, as in the paper; 2 with inputs; 1 in a ratio)"
     )
     add("--lag", action="append", help="how many earlier values the map takes (default: 1)")
-    add("--terms", action="append", help="only these, such as '1,x[t-1]^2,x[t-2]'")
+    add("--terms", action="append", help="only these, such as '1,x[t-1]^2,exp(x[t-2])'")
     add("--denominator", action="append", metavar="DEGREE|TERMS", help="make the map a ratio of polynomials")
     add("--inputs", action="append", metavar="A,B|all", help="other series and covariates that the map takes in")
+    add("--offset", action="append", metavar="TERM", help="a term whose coefficient is 1, such as 'log(spawners[t-4])'")
     add_covariates(add)
+    add("--errors", action="append", metavar="FILE", help="the values' standard errors, laid out as the series are")
     add("--map", choices=["auto"], help="for field data: choose the map, and the default of every other option")
     add("--clip", action=argparse.BooleanOptionalAction, help="hold the inputs of nonlinear terms to the fitted range")
     add("--groups", metavar="COLUMNS|SERIES=GROUP,...", help="pool within groups; a series may be a pattern, like A*")
@@ -94,6 +96,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--theta-mean", type=float, metavar="MEAN", help="of a normal prior on each coefficient (default: 0)")
     add("--theta-sd", type=float, metavar="SD", help="of that prior (default: flat)")
     add("--shrink", action=argparse.BooleanOptionalAction, help="draw later lags and higher degrees towards 0")
+    add("--observation-sd", type=float, metavar="SD", help="fix it; 0 leaves only --errors (default: estimated)")
     add("--x0-bounds", metavar="LOW,HIGH", help="the support of the initial values")
 
 

@@ -11,6 +11,7 @@ from ..model.priors.coefficients import population_rows
 from ..model.priors.pools import NONLINEAR, Pool
 from ..model.structure import ResolvedModel
 from .ladder import ladder, tempered_atoms
+from .latent import latent_series
 from .problem import PoolProblem, Problem, SeriesProblem
 from .threads import one_blas_thread
 from .whitening import standard_basis, whitened_basis
@@ -29,6 +30,8 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
         raise InputError("The paper's sampler has no step for pooled or shrunk coefficients. Use the default sampler.")
     if paper and model.weights == "dirichlet":
         raise InputError("The paper's sampler is for geometric weights. Use the default sampler with Dirichlet ones.")
+    if paper and model.has_states:
+        raise InputError("The paper's sampler has no step for states. Use the default sampler.")
     standards: dict[str, Standard] = {}
     for pool in prior.pools:
         for sharers in model.sharing_units(pool.members):
@@ -37,8 +40,10 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
     pools = [pool_problem(model, pool) for pool in prior.pools]
     wanted = 1 if replicas == "auto" and (paper or not model.table.mixture) else replicas
     rungs = ladder(base, wanted, max(one.pilot_variance for one in series), len(series))
-    atoms = 0 if paper else tempered_atoms(model, max(len(one.target) for one in series))
-    return Problem(model, series, pools, rungs, unit, paper, atoms)
+    # Tempering's histogram is of residuals that stay much the same, and those of states with error do not.
+    atoms = 0 if paper or model.observation else tempered_atoms(model, max(len(one.target) for one in series))
+    latent = [latent_series(model, j, one.level, one.unit) for j, one in enumerate(series) if model.has_states]
+    return Problem(model, series, pools, rungs, unit, paper, atoms, latent)
 
 
 def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standard: Standard | None) -> SeriesProblem:
@@ -48,7 +53,7 @@ def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standa
         basis = whitened_basis(design, prior.theta_mean[j], prior.theta_sd[j], unit, base)
     else:
         basis = standard_basis(design, standard, unit, base)
-    response = (design.values[design.positions] - basis.offset) / unit
+    response = (design.response - basis.level) / unit
 
     estimated = model.initial == "estimate" and isinstance(law, Polynomial | Rational)
     first = design.first_run if estimated else np.zeros(0)
@@ -57,7 +62,7 @@ def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standa
     rounding = np.zeros(len(response)) if ties is None else rounding_variance(design, ties, model.transform) / unit**2
     return SeriesProblem(
         design=basis.design,
-        target=np.concatenate([response, (first - basis.offset) / unit]),
+        target=np.concatenate([response, (first - basis.level) / unit]),
         rounding=np.concatenate([rounding, np.zeros(len(first))]),
         terms=law.linear_terms,
         prior_rows=basis.prior_rows,
@@ -75,6 +80,7 @@ def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standa
         near_high=near_high,
         clip_low=(clip_low - centre) / scale,
         clip_high=(clip_high - centre) / scale,
+        level=basis.level,
         unit=unit,
         shift=basis.shift,
     )

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Floats, Ints
 from ..model.noise.base_measure import BaseMeasure
 from ..model.noise.table import NoiseTable
@@ -47,7 +49,8 @@ class SeriesProblem:
     near_high: float
     clip_low: float  # nonlinear terms see scaled values held within these
     clip_high: float
-    unit: float  # of the target
+    level: float  # a value is level + unit * target
+    unit: float
     shift: Floats  # (monomial): the scaled coefficients where theta is 0
 
     @property
@@ -65,6 +68,33 @@ class SeriesProblem:
     @property
     def rational(self) -> bool:
         return self.parameters > self.terms
+
+
+@dataclass(frozen=True, eq=False)
+class LatentSeries:
+    """See its namesake in kernels/core/layout.h. Arrays are (position), unless they say otherwise."""
+
+    before: int
+    lag: int
+    level: float
+    unit: float
+    start_mean: float
+    start_precision: float
+    value: Floats
+    error_variance: Floats
+    is_seen: Floats
+    is_free: Floats
+    is_driven: Floats
+    guess: Floats
+    position: Ints  # (transition)
+    variable: Floats  # (variable, 5): its function's number, centre, scale, low and high
+    factor: Ints  # (factor, 4): its monomial, lag from 0, power and variable
+    multiplier: Floats  # (monomial, position)
+
+    @property
+    def is_curved(self) -> bool:
+        monomial, _, power, variable = self.factor.T
+        return bool(np.bincount(monomial, power, 1).max() > 1 or self.variable[variable, 0].any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +124,7 @@ class Problem:
     unit: float
     paper: bool
     tempered_atoms: int  # of each measure; 0 where the kernels never try tempering
+    latent: list[LatentSeries]  # none, unless the model has states
     updates: UpdateSchedule | None = None  # in place of the one that tuning would choose
 
     @property
@@ -103,6 +134,19 @@ class Problem:
     @property
     def replicas(self) -> int:
         return len(self.ladder.shape)
+
+    @property
+    def sigma_unit(self) -> float:
+        """Sigma is held in the noise's units, so that the two can be traded for each other."""
+        return self.unit * (self.model.usual_scale if self.model.has_counts else 1)
+
+    @property
+    def sigma(self) -> float:
+        return self.model.prior.states.sigma / self.sigma_unit if self.model.prior.states else 0
+
+    @property
+    def sigma_scale(self) -> float:
+        return self.model.prior.states.sigma_scale / self.sigma_unit if self.model.prior.states else 0
 
     @cached_property
     def pool_of(self) -> dict[int, int]:
@@ -127,4 +171,5 @@ class Problem:
             len(s.target) * (3 + width + s.parameters**2 / 10) + s.lag**2 * s.parameters**2 * 4 for s in self.series
         )
         pooled = sum(len(pool.members) * pool.terms**3 for pool in self.pools)
-        return self.replicas * (sum(each) + pooled + len(self.series) * (1000 + 400 * width))
+        of_states = sum(len(one.guess) * (100 + 10 * len(one.factor)) for one in self.latent)
+        return self.replicas * (sum(each) + pooled + of_states + len(self.series) * (1000 + 400 * width))

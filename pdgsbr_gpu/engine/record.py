@@ -15,6 +15,8 @@ class Record:
         sizes = {
             "parameter": sum(one.parameters for one in problem.series),
             "initial": sum(one.lag for one in problem.series),
+            "position": sum(len(one.values) for one in problem.model.designs) if problem.latent else 0,
+            "latent": len(problem.latent[:1]),
             "series": len(problem.series),
             "partner": problem.partners,
             "population": sum(pool.terms for pool in problem.pools) if problem.model.members else 0,

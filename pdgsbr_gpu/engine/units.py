@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..model.forecast_paths import predictions_of
 from ..model.maps.base import combine
 from ..model.noise.draws import NoiseDraws
+from ..model.observation.draws import StateDraws
 from ..streams import Stream
 from .problem import PoolProblem, Problem
 
@@ -73,6 +74,24 @@ class Draws:
             x0[:, j, : design.map.lag] = design.scaling.centre + design.scaling.scale * own
         return x0
 
+    def state(self) -> Floats:
+        designs, remaining = self.problem.model.designs, self.recorded["state"]
+        states = np.full((len(remaining), len(designs), max(len(one.values) for one in designs)), np.nan)
+        for j, (design, series) in enumerate(zip(designs, self.problem.latent, strict=True)):
+            own, remaining = np.split(remaining, [len(design.values)], axis=1)
+            is_free = series.is_free[series.before :] > 0
+            states[:, j, : len(design.values)] = np.where(is_free, series.level + series.unit * own, design.values)
+        return states
+
+    def observation_sd(self) -> Floats:
+        return self.recorded["observation_sd"][:, 0] * (self.problem.unit * self.problem.model.usual_scale)
+
+    def dispersion(self) -> Floats:
+        return (self.recorded["observation_sd"][:, 0] * self.problem.sigma_unit) ** 2
+
+    def process_sd(self) -> Floats:
+        return self.recorded["process_sd"][:, 0] * (self.problem.unit * self.problem.model.usual_scale)
+
     @cached_property
     def _noise(self) -> NoiseDraws:
         model, recorded = self.problem.model, self.recorded
@@ -100,7 +119,12 @@ class Draws:
 
     @cached_property
     def predictions(self) -> dict[str, Floats]:
-        return predictions_of(self.problem.model, self._scaled, self._noise, self.random, self.horizon)
+        model = self.problem.model
+        names = {"state": True, "observation_sd": model.observation == "normal", "dispersion": model.has_counts}
+        latent = StateDraws.of(
+            model, {name: getattr(self, name)() for name in names if names[name] and model.has_states}
+        )
+        return predictions_of(model, self._scaled, self._noise, latent, self.random, self.horizon)
 
     def log_likelihood_total(self) -> Floats:
         change_of_units = sum(len(series.target) * np.log(series.unit) for series in self.problem.series)

@@ -18,7 +18,7 @@ class CoefficientBasis(NamedTuple):
     """The fields of a `SeriesProblem` that depend on the basis."""
 
     design: Floats
-    offset: float  # a value is offset + unit * target
+    level: float  # a value is level + unit * target
     shift: Floats
     to_scaled: Floats
     prior_rows: Floats
@@ -32,10 +32,11 @@ class CoefficientBasis(NamedTuple):
 def whitened_basis(design: Design, mean: Floats, sd: Floats, unit: float, base: BaseMeasure) -> CoefficientBasis:
     """For a series whose coefficients have a fixed prior of their own."""
     law, terms = design.map, design.map.linear_terms
-    offset = sum(design.range) / 2 if isinstance(law, Polynomial) and "1" in law.terms else 0.0
-    response = (design.values[design.positions] - offset) / unit
+    middle = design.response.mean() if law.offset else sum(design.range) / 2
+    level = middle if isinstance(law, Polynomial) and "1" in law.terms else 0.0
+    response = (design.response - level) / unit
     numerator, unscaling = design.columns[:, :terms], design.unscaling[:terms, :terms]
-    shift = offset * (np.array(law.terms) == "1")
+    shift = level * (np.array(law.terms) == "1")
     shift[terms : terms + 1] = 1  # a denominator's constant
 
     informed = np.flatnonzero(np.isfinite(sd))
@@ -53,7 +54,7 @@ def whitened_basis(design: Design, mean: Floats, sd: Floats, unit: float, base: 
     prior_rows[:, :terms] = prior_rows[:, :terms] @ above
     return CoefficientBasis(
         design=np.hstack([numerator @ above, denominators]),
-        offset=offset,
+        level=level,
         shift=shift,
         to_scaled=to_scaled,
         prior_rows=prior_rows,
@@ -68,7 +69,7 @@ def whitened_basis(design: Design, mean: Floats, sd: Floats, unit: float, base: 
 def standard_basis(design: Design, standard: Standard, unit: float, base: BaseMeasure) -> CoefficientBasis:
     """For a series in a pool, which may be too short for least squares. Its pilot fit has a prior."""
     to_scaled, terms = standard.matrix / unit, len(design.map.terms)
-    columns, response = design.columns @ to_scaled, (design.values[design.positions] - standard.centre) / unit
+    columns, response = design.columns @ to_scaled, (design.response - standard.centre) / unit
     sizes = sizes_of([design])
     ridge = (
         np.eye(terms, terms + 1) / (sizes.population_sd * np.where(sizes.kind >= NONLINEAR, _PILOT_SCALE, 1))[:, None]
@@ -76,7 +77,7 @@ def standard_basis(design: Design, standard: Standard, unit: float, base: BaseMe
     whitening, fit, variance = numerator_basis(columns, response, ridge, base)
     return CoefficientBasis(
         design=columns,
-        offset=standard.centre,
+        level=standard.centre,
         shift=standard.shift,
         to_scaled=to_scaled,
         prior_rows=np.zeros((0, terms + 1)),

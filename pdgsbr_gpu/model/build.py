@@ -11,11 +11,12 @@ from .. import limits
 from ..errors import InputError
 from ..series.observed import Observed
 from .by_series import Unfit, for_each_series, of_each_series
-from .data.design import BY_LINE, Design, design_of, transformed, transitions
+from .data.design import BY_LINE, Design, design_of, too_short, transformed, transitions
 from .data.inputs import Catalogue
 from .data.standardize import with_units
-from .maps import Map, StoredBasis
+from .maps import Map, Polynomial, StoredBasis
 from .noise.table import EVERYONE, noise_table
+from .observation.checks import check_states
 from .options import Options, options_of
 from .priors.groups import Groups, groups_of
 from .structure import Structure
@@ -34,7 +35,10 @@ def structure_on(
     names, catalogue = tuple(series.name for series in observed), Catalogue(observed, covariates)
     members = groups_of(options.pooling, options.groups, observed, by_name)
     groups = {names[j]: group for group, own in members.items() for j in own}
-    options = replace(options, initial=_initial(options.initial, by_name), groups=groups)
+    options = replace(options, groups=groups, gaps=options.gaps or ("fill" if options.observation else "skip"))
+    if options.has_states:
+        check_states(options, catalogue, by_name)
+    options = replace(options, initial="condition" if options.has_states else _initial(options.initial, by_name))
 
     cells = sum(len(series.values) * len(by_name[series.name].terms) for series in observed)
     if cells > limits.DESIGN_CELLS:
@@ -52,7 +56,7 @@ def structure_on(
         )
     fitted = {one.name: transformed(one, options.transform)[: ends[one.name]] for one in observed}
     designs = of_each_series(
-        partial(design_of, transform=options.transform, holdout=options.holdout, bridging=bridging if auto else None),
+        partial(design_of, options=options, bridging=bridging if auto else None),
         observed,
         [by_name[name] for name in names],
         [catalogue.sources(one, by_name[one.name], fitted) for one in observed],
@@ -61,6 +65,7 @@ def structure_on(
     _check_some_vary(designs, members)
     of_each_series(_check_has_inputs, designs)
     used = {source.name for design in designs for source in design.sources}
+    of_each_series(_check_offset, designs)
     designs = with_units(designs, members, options.standardize)
     if options.initial == "estimate":
         of_each_series(_check_has_whole_transition, designs)
@@ -92,7 +97,9 @@ def _check_some_vary(designs: Sequence[Design], groups: Groups) -> None:
 
 
 def _check_has_inputs(design: Design) -> None:
-    if not design.positions.size:
+    if not design.scored.size:
+        if not design.sources:
+            raise too_short(design.series, design.map, 0, len(design.held_out), 1, "Lower the lag")
         own = np.flatnonzero(~np.isnan(design.values))
         scarcest = max(design.sources, key=lambda source: np.isnan(source.at(own)).sum())
         cause = (
@@ -102,6 +109,11 @@ def _check_has_inputs(design: Design) -> None:
         remedy = "Inputs are matched by time, so check both"
         # Of two series that lack each other, either may be the odd one.
         raise InputError(f"{cause}. {remedy}.") if scarcest.is_series else Unfit({design.name: cause}, remedy)
+
+
+def _check_offset(design: Design) -> None:
+    for factor in design.map.offset_factors if isinstance(design.map, Polynomial) else ():
+        design.values_of(factor)
 
 
 def _check_has_whole_transition(design: Design) -> None:
@@ -122,18 +134,13 @@ def maps_by_series(maps: Any, names: tuple[str, ...]) -> dict[str, Map]:
 
 
 def _initial(initial: str | None, maps: Mapping[str, Map]) -> str:
-    with_basis = [name for name, map in maps.items() if isinstance(map, StoredBasis)]
-    with_inputs = [name for name, map in maps.items() if map.slots]
-    if initial is None:
-        return "condition" if with_basis or with_inputs else "estimate"
-    if initial == "estimate" and with_inputs:
-        raise InputError(
-            f"The map of series {with_inputs[0]!r} has inputs, which are not known before they begin. "
-            "Use initial='condition'."
-        )
-    if initial == "estimate" and with_basis:
-        raise InputError(
-            f"Series {with_basis[0]!r} has a Basis, whose functions are evaluated only at the data. "
-            "Use initial='condition'."
-        )
-    return initial
+    obstacles = [
+        f"The map of series {name!r} has inputs, which are not known before they begin"
+        if map.slots
+        else f"Series {name!r} has a Basis, an offset or terms with functions, and x0 is estimated only for powers"
+        for name, map in maps.items()
+        if map.slots or map.functions or map.offset or isinstance(map, StoredBasis)
+    ]
+    if initial == "estimate" and obstacles:
+        raise InputError(f"{obstacles[0]}. Use initial='condition'.")
+    return initial or ("condition" if obstacles else "estimate")

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..streams import Stream
 from .data.design import Design
 from .data.transforms import to_original
 from .noise.draws import NoiseDraws
+from .observation.draws import StateDraws, draw_values
+from .observation.errors import error_variances
 from .structure import Structure
 
 ESCAPE = 1e6  # an orbit this many ranges of the data away from them has escaped
@@ -24,8 +27,9 @@ Step = Callable[[int, int, list[Floats]], Floats]  # from a cell and its map's a
 class ForecastPaths:
     """Works out each value that is asked for, after those that it needs. None stands for one that cannot be had."""
 
-    def __init__(self, model: Structure, step: Step) -> None:
-        self._model, self._step = model, step
+    def __init__(self, model: Structure, step: Step, states: Sequence[Floats] | None = None) -> None:
+        """`states` are each series', as (draw, position), if they were sampled."""
+        self._model, self._step, self._states = model, step, states
         self._found: dict[Cell, Floats | None] = {}
 
     def forecast(self, j: int, horizon: int) -> Iterator[Floats]:
@@ -59,12 +63,14 @@ class ForecastPaths:
         past_end = position - len(design.values)
         if past_end >= 0:
             return past_end < limits.HORIZON
-        return bool(
+        return not design.has_states and bool(
             design.bridging and position > 0 and past_end >= -_LONGEST_BRIDGE and np.isnan(design.values[position])
         )
 
     def _as_given(self, j: int, position: int) -> Floats | None:
         design = self._model.designs[j]
+        if design.has_states and position < len(design.values):
+            return design.filled(np.array([position]), self._states[j] if self._states else None).ravel()
         if 0 <= position < len(design.values) and not np.isnan(design.values[position]):
             return design.values[position : position + 1]
         return design.filled(np.array([position])) if design.bridging and position < len(design.values) else None
@@ -102,16 +108,42 @@ def escaped_to_infinity(value: Floats, previous: Floats, design: Design) -> Floa
 
 
 def predictions_of(
-    model: Structure, theta_scaled: Sequence[Floats], noise: NoiseDraws, random: Stream, horizon: int
+    model: Structure,
+    theta_scaled: Sequence[Floats],
+    noise: NoiseDraws,
+    latent: StateDraws | None,
+    random: Stream,
+    horizon: int,
 ) -> dict[str, Floats]:
     """The variables of a trace's `predictions`, with one axis of draws. `theta_scaled[j]` is (term, draw)."""
-    shock, paths = _shocks_and_paths(model, theta_scaled, noise, random, max(horizon, model.holdout))
-    found = {"noise": shock, "forecast": paths[..., :horizon], "held_out_forecast": paths[..., : model.holdout]}
-    return found | {"forecast_original": to_original(model.transform, found["forecast"])}
+    shock, states = _shocks_and_paths(model, theta_scaled, noise, latent, random, max(horizon, model.holdout))
+    values = _as_observed(model, states, latent, random) if latent and model.observation else states
+    return {
+        "noise": shock,
+        "forecast": values[..., :horizon],
+        "forecast_state": states[..., :horizon],
+        "forecast_original": to_original(model.transform, values[..., :horizon]),
+        "held_out_forecast": values[..., : model.holdout],
+    }
+
+
+def _as_observed(model: Structure, states: Floats, latent: StateDraws, random: Stream) -> Floats:
+    values, steps = np.empty_like(states), states.shape[2]
+    for j, design in enumerate(model.designs):
+        streams = random.child(len(model.designs) + j).spread(steps)
+        fitted = replace(design.series, values=design.values)  # a later value's error is not known yet
+        known = error_variances(fitted, len(design.values) + 1)[-1]
+        values[:, j] = draw_values(model.observation, states[:, j], latent.sigma[j][:, None], known, streams)
+    return values
 
 
 def _shocks_and_paths(
-    model: Structure, theta_scaled: Sequence[Floats], noise: NoiseDraws, random: Stream, horizon: int
+    model: Structure,
+    theta_scaled: Sequence[Floats],
+    noise: NoiseDraws,
+    latent: StateDraws | None,
+    random: Stream,
+    horizon: int,
 ) -> tuple[Floats, Floats]:
     """Each draw's first shock (draw, series) and forecast (draw, series, step), which is NaN where it has stopped."""
     designs, at_once = model.designs, int(np.clip(_SHOCKS_AT_ONCE // len(noise.p), 1, max(horizon, 1)))
@@ -132,7 +164,10 @@ def _shocks_and_paths(
 
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         first = np.column_stack([shock(j, 0) for j in range(len(designs))])
-        forecast, orbits = np.full((len(designs), horizon, len(first)), np.nan), ForecastPaths(model, step)
+        forecast, orbits = (
+            np.full((len(designs), horizon, len(first)), np.nan),
+            ForecastPaths(model, step, latent.states if latent else None),
+        )
         for j in range(len(designs)):
             for k, value in enumerate(orbits.forecast(j, horizon)):
                 forecast[j, k] = value

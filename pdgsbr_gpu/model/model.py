@@ -23,6 +23,8 @@ class Model(Options):
                  "auto" suits field data: it chooses the map, and the default of every other option.
     covariates:  whatever `data` may be. They are matched by time, and never modelled or transformed.
     inputs:      for maps="auto": the other series and covariates to take in, or "all". By default, the covariates.
+    errors:      known standard errors, in any form that `data` may have, after any transform. They imply
+                 observation="normal".
     prior:       a `Prior`.
     """
 
@@ -35,6 +37,7 @@ class Model(Options):
         *,
         covariates: Any = None,
         inputs: Sequence[str] | str | None = None,
+        errors: Any = None,
         prior: Prior | None = None,
         **options: Any,
     ) -> None:
@@ -42,7 +45,7 @@ class Model(Options):
             if maps != "auto":
                 raise InputError("inputs= is for maps='auto'. Give any other map its own: Polynomial(2, inputs=...).")
             maps = Auto({"inputs": inputs})
-        self._request = Request.of(data, maps, covariates, **options)
+        self._request = Request.of(data, maps, covariates, errors, **options)
         structure, self.prior = self._request.structure(), Prior() if prior is None else prior
         for warning in warnings_on_model(structure):  # first, since they may explain an error of the prior
             notify(warning)
@@ -56,7 +59,10 @@ class Model(Options):
         lines = [f"  {design.series.describe()}; {design.map!r}" for design in self._resolved.designs]
         pooled = f" and {self.pooling} pooling" if self.groups else ""
         weighted = " of Dirichlet weights" if self.weights == "dirichlet" else ""
-        return "\n".join([f"Model with {self.noise} noise{weighted}{pooled}", *lines, values_used(self._resolved)])
+        seen = f", and {self.observation} observation" if self.observation else ""
+        return "\n".join(
+            [f"Model with {self.noise} noise{weighted}{pooled}{seen}", *lines, values_used(self._resolved)]
+        )
 
 
 def _name_the_options() -> None:

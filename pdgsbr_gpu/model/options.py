@@ -47,6 +47,16 @@ class Options:
     weights: str = _option("geometric", "The weights of a measure's atoms", "geometric", "dirichlet")
     pooling: str = _option("none", "How far the series share their coefficients", "none", "partial", "complete")
     groups: Any = _option(None, "{series: group}, to pool within each. By default there is one")
+    observation: str | None = _option(
+        None,
+        "How a value comes from its state, if it is not that state itself",
+        *("normal", "poisson", "negative_binomial"),
+    )
+    gaps: str | None = _option(
+        None,
+        "Whether missing values are states (the default with observation), or their transitions are passed over",
+        *("fill", "skip"),
+    )
     initial: str | None = _option(
         None,
         "Whether to estimate the values before each series (the default, where the map allows), or take its first",
@@ -57,6 +67,14 @@ class Options:
     standardize: bool = _option(False, "Share noise, and pool, in units of each series' spread", preset=True)
     holdout: int = _option(0, "How many last values of each series to keep back, to score forecasts")
 
+    @property
+    def has_states(self) -> bool:
+        return self.observation is not None or self.gaps == "fill"
+
+    @property
+    def has_counts(self) -> bool:
+        return self.observation in ("poisson", "negative_binomial")
+
 
 OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Options)}
 PRESET = {name: option.preset for name, option in OPTIONS.items() if option.preset is not None}
@@ -65,7 +83,7 @@ PRESET = {name: option.preset for name, option in OPTIONS.items() if option.pres
 def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """Without those that are None, which take their defaults."""
     for name in given.keys() - OPTIONS.keys():
-        raise unknown("option of a model", name, [*OPTIONS, "covariates", "inputs", "prior"])
+        raise unknown("option of a model", name, [*OPTIONS, "covariates", "errors", "inputs", "prior"])
     return {name: OPTIONS[name].checked(name, value) for name, value in given.items() if value is not None}
 
 

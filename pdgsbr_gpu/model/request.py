@@ -18,7 +18,10 @@ from .maps import Map, Polynomial
 from .maps.auto import Auto
 from .maps.options import DEFAULT_DEGREE
 from .maps.polynomial import names_of_inputs
+from .maps.terms import parse_terms
 from .noise.table import EVERYONE
+from .observation.checks import obstacle_to_states
+from .observation.errors import with_errors
 from .options import PRESET, Options, checked_options
 from .priors.groups import can_pool
 from .structure import Structure
@@ -40,17 +43,27 @@ class Request:
     origin: Mapping[str, Any]  # what a structure keeps of where the data came from
 
     @classmethod
-    def of(cls, data: Any, maps: Maps | Auto | str | None, covariates: Any = None, **options: Any) -> "Request":
+    def of(
+        cls, data: Any, maps: Maps | Auto | str | None, covariates: Any = None, errors: Any = None, **options: Any
+    ) -> "Request":
         """An option that is None takes its default."""
         given = checked_options(options)
-        observed = with_variables(as_observed(data), _names_in(maps))
+        observed = with_variables(as_observed(data), names_in_maps(maps))
         if any(one.name == EVERYONE for one in observed):
             raise InputError(f"A series is named {EVERYONE!r}, which stands for all of them together. Rename it.")
+        if errors is not None:
+            if given.setdefault("observation", "normal") != "normal":
+                raise InputError(f"Known errors are normal, and counts have their own. Leave out {option('errors')}.")
+            observed = with_errors(observed, errors)
         if isinstance(maps, str):
             one_of("preset of maps", maps, ["auto"])
             maps = Auto()
         origin: dict[str, Any] = {"reading": data.options} if isinstance(data, ReadSeries) else {}
-        if isinstance(data, Simulation) and "transform" not in given:
+        if (
+            isinstance(data, Simulation)
+            and "transform" not in given
+            and data.truth.of_counts == Options(**given).has_counts
+        ):
             origin["truth"] = data.truth
         return cls(observed, maps, [] if covariates is None else as_observed(covariates), given, origin)
 
@@ -81,15 +94,24 @@ class Request:
             except Unfit as fault:
                 faults.append(fault)
 
-    def _without(self, left_out: Mapping[str, str], ends: Mapping[str, int]) -> Structure:
-        catalogue, options = Catalogue(self.observed, self.covariates, left_out), dict(self.options)
+    def _maps(self, catalogue: Catalogue, ends: Mapping[str, int], fills_gaps: bool) -> dict[str, Map]:
         names, given = tuple(one.name for one in catalogue.kept), self.maps
         if isinstance(given, Auto):
-            given = given.maps(catalogue, ends)
+            given = given.maps(catalogue, ends, fills_gaps)
         elif isinstance(given, Mapping):
             given = catalogue.of_kept(given)
         unbound = maps_by_series(Polynomial(DEFAULT_DEGREE) if given is None else given, names)
-        maps = dict(zip(names, of_each_series(catalogue.bound, catalogue.kept, unbound.values()), strict=True))
+        return dict(zip(names, of_each_series(catalogue.bound, catalogue.kept, unbound.values()), strict=True))
+
+    def _without(self, left_out: Mapping[str, str], ends: Mapping[str, int]) -> Structure:
+        catalogue, options = Catalogue(self.observed, self.covariates, left_out), dict(self.options)
+        if isinstance(self.maps, Auto) and "gaps" not in options and self.maps.gains_by_filling(catalogue, ends):
+            can_fill = options.get("initial") != "estimate" and not obstacle_to_states(
+                catalogue, self._maps(catalogue, ends, True)
+            )
+            options |= {"gaps": "fill"} if can_fill else {}
+        fills_gaps = options["gaps"] == "fill" if "gaps" in options else "observation" in options
+        maps = self._maps(catalogue, ends, fills_gaps)
         if hasattr(options.get("groups"), "items"):
             options["groups"] = catalogue.of_kept(options["groups"])
         if isinstance(self.maps, Auto):
@@ -108,10 +130,17 @@ class Request:
         return replace(structure, left_out=left_out, all_names=all_names, is_default=self.maps is None, **self.origin)
 
 
-def _names_in(maps: Any) -> list[str]:
-    """Of the series and variables that the maps mention."""
+def names_in_maps(maps: Any) -> list[str]:
+    """Of the series, covariates and variables that the maps mention."""
     if isinstance(maps, Auto):
-        return [*maps.own, *names_of_inputs(maps.shared.get("inputs"))]
+        sections = [maps.shared, *maps.own.values()]
+        labels = [section[key] for section in sections for key in ("terms", "offset") if key in section]
+        in_terms = [factor.name for label in labels for term in parse_terms(label) for factor in term if factor.name]
+        return [
+            *maps.own,
+            *in_terms,
+            *(name for section in sections for name in names_of_inputs(section.get("inputs"))),
+        ]
     laws = [law for law in (maps.values() if isinstance(maps, Mapping) else [maps]) if isinstance(law, Polynomial)]
     named = [name for law in laws for name in ([] if law.inputs == "all" else law.inputs)]
     keys = list(maps) if isinstance(maps, Mapping) else []

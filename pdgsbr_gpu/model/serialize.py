@@ -16,6 +16,7 @@ from .data.design import BY_CENTRE
 from .data.rounding import Rounding
 from .maps import Map, Scaling, map_from
 from .noise.base_measure import BaseMeasure
+from .observation.prior import StatePrior
 from .options import OPTIONS, Options, options_of
 from .priors.pools import Pool
 from .structure import ResolvedModel, ResolvedPrior
@@ -52,6 +53,9 @@ def serialize(model: ResolvedModel) -> str:
             "map": design.map.describe(),
             "scaling": _scaling_as_list(design.scaling),
             "variable": design.series.variable,
+            "errors": None
+            if design.series.errors is None
+            else _finite(design.series.errors[: len(design.series.values)]),
             "noise_scale": design.noise_scale,
             "theta_mean": prior.theta_mean[j].tolist(),
             "theta_sd": _finite(prior.theta_sd[j]),
@@ -62,7 +66,12 @@ def serialize(model: ResolvedModel) -> str:
         for j, design in enumerate(model.designs)
     ]
     pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist(), pool.pull] for pool in prior.pools]
-    shared: dict[str, Any] = {"tau": _finite(prior.base), "shrink": prior.shrink, "pools": pools}
+    shared: dict[str, Any] = {
+        "tau": _finite(prior.base),
+        "shrink": prior.shrink,
+        "pools": pools,
+        "states": prior.states,
+    }
     shared |= {
         "auto": model.auto,
         "bridging": model.designs[0].bridging,
@@ -84,9 +93,9 @@ def serialize(model: ResolvedModel) -> str:
 
 
 def _observed(stored: dict[str, Any], values: Floats) -> Observed:
-    return Observed(
-        stored["name"], values, TimeAxis(**stored["time"]), stored.get("variable"), stored.get("times", OWN_TIMES)
-    )
+    errors = None if stored.get("errors") is None else np.array(stored["errors"], float)
+    axis, times = TimeAxis(**stored["time"]), stored.get("times", OWN_TIMES)
+    return Observed(stored["name"], values, axis, stored.get("variable"), times, errors)
 
 
 def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
@@ -102,7 +111,7 @@ def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None =
     laws = {text: map_from(json.loads(text)) for text in {json.dumps(one["map"]) for one in series}}  # each built once
     maps = {one["name"]: laws[json.dumps(one["map"])] for one in series}
     for name, stand_in in (functions or {}).items():
-        if name in maps and not maps[name].has_functions:
+        if name in maps and not maps[name].can_evaluate:
             if stand_in != maps[name]:
                 raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
             maps[name] = stand_in
@@ -125,6 +134,7 @@ def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None =
         theta_sd=[_infinite(one["theta_sd"]) for one in series],
         x0_bounds=np.array([one["x0_bounds"] for one in series]),
         rounding=[Rounding(*one["ties"]) if one.get("ties") else None for one in series],  # format 1 has none
+        states=StatePrior(*stored["states"]) if stored.get("states") else None,
         shrink=stored.get("shrink", False),
         pools=[
             Pool(tuple(members), np.array(kind), np.array(spread), pull)
@@ -136,4 +146,4 @@ def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None =
 
 
 def needs_functions(text: str) -> bool:
-    return not all(map_from(series["map"]).has_functions for series in json.loads(text)["series"])
+    return not all(map_from(series["map"]).can_evaluate for series in json.loads(text)["series"])

@@ -10,13 +10,15 @@ from .. import limits
 from ..arrays import Bools, Floats
 from ..errors import InputError, unknown, whole_number
 from ..series.observed import check_size
+from ..streams import Stream
 from .build import maps_by_series
 from .by_series import for_each_series
 from .examples import EXAMPLES
 from .maps import Map, Scaling
 from .noise.table import NoiseTable, noise_table
-from .options import OPTIONS
-from .priors.prior import numbers
+from .observation.draws import draw_values
+from .options import OPTIONS, Options
+from .priors.prior import numbers, positive
 from .truth import Simulation, Truth
 
 _MOST_STEPS = 200_000_000  # over all the orbits tried for one series
@@ -32,6 +34,9 @@ def simulate(
     lengths: Any = None,
     x0: Any = None,
     noise: str = "pairwise",
+    observation: str | None = None,
+    observation_sd: float | None = None,
+    dispersion: float | None = None,
     horizon: int = 20,
     seed: int | None = 0,
 ) -> Simulation:
@@ -41,6 +46,8 @@ def simulate(
     p:        a matrix shaped like the posterior's. By default each series uses its own measure.
     measures: each measure's normal mixture, as [(weight, sd), ...] or one sd: {"A": 0.1, "A+B": ...}.
     lengths:  a number, or one for each series; likewise `x0`, which lists lag 1 first and defaults to 0.1.
+    observation: "normal", with `observation_sd`; "poisson"; or "negative_binomial", with `dispersion`. The truth
+              then holds each series' `state`.
     horizon:  how many future values the truth holds.
 
     An orbit that runs off to infinity is drawn again, and counted in the result's `redrawn`.
@@ -65,8 +72,9 @@ def simulate(
     weights = _link_weights(given["p"], table)
     mixtures = _mixtures(given["measures"], table.labels(names))
     seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0)).spawn(len(names))
+    sigma = _sigma(observation, observation_sd, dispersion)
 
-    series, redrawn, truth = {}, {}, Truth({}, {}, {}, {}, {})
+    series, redrawn, truth = {}, {}, Truth({}, {}, {}, {}, {}, {}, Options(observation=observation).has_counts)
     for j, (name, law) in enumerate(by_name.items()):
         coefficients = _coefficients(name, law, _each("theta", theta, names)[j])
         links = {table.labels(names)[m]: float(weight) for m, weight in zip(table.measure[j], weights[j], strict=True)}
@@ -74,10 +82,26 @@ def simulate(
         mixture = _noise_of(name, links, mixtures)
         rng = np.random.default_rng(seeds[j])
         orbit, redrawn[name] = _surviving_orbit(name, law, coefficients, start, mixture, sizes[j], horizon, rng)
+        truth.state[name] = orbit[: sizes[j]]
+        orbit = draw_values(
+            observation, orbit, sigma, 0.0, Stream(rng.integers(2**64, size=len(orbit), dtype=np.uint64))
+        )
         series[name] = pd.Series(orbit[: sizes[j]], pd.RangeIndex(1, sizes[j] + 1, name="time"), name=name)
         truth.theta[name] = dict(zip(law.terms, coefficients.tolist(), strict=True))
+        truth.theta[name] |= {f"offset {law.offset}": 1.0} if law.offset else {}
         truth.x0[name], truth.future[name], truth.noise[name], truth.p[name] = start, orbit[sizes[j] :], mixture, links
     return Simulation(series, truth, redrawn)
+
+
+def _sigma(observation: str | None, sd: float | None, dispersion: float | None) -> Floats:
+    if observation is not None:
+        OPTIONS["observation"].checked("observation", observation)
+    for name, value, kind in (("observation_sd", sd, "normal"), ("dispersion", dispersion, "negative_binomial")):
+        if (value is None) == (observation == kind):
+            raise InputError(f"{name} goes with observation={kind!r}. Give both, or neither.")
+    if dispersion is not None:
+        return np.sqrt(positive("dispersion", dispersion, ndim=0))
+    return positive("observation_sd", sd, ndim=0) if sd else np.zeros(())
 
 
 def _each(what: str, given: Any, names: Sequence[str]) -> list[Any]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Floats
 from ..series.observed import Observed
 from .by_series import for_each_series
@@ -13,6 +15,7 @@ from .data.rounding import Rounding
 from .maps import Map
 from .noise.base_measure import BaseMeasure
 from .noise.table import NoiseTable
+from .observation.prior import StatePrior
 from .options import Options
 from .priors.groups import Groups
 from .priors.pools import Pool
@@ -34,6 +37,7 @@ class ResolvedPrior:
     rounding: list[Rounding | None]  # (series)
     shrink: bool
     pools: list[Pool]  # in the order of the groups, or one for each series if there is only `shrink`
+    states: StatePrior | None
 
     @cached_property
     def mean_p(self) -> Floats:
@@ -75,6 +79,11 @@ class Structure(Options):
         """Its name in a prior, and in a trace."""
         return WEIGHTS[self.weights]
 
+    @cached_property
+    def usual_scale(self) -> float:
+        """The geometric mean of the series' units of noise. Sizes that they share are reported in it."""
+        return float(np.exp(np.mean(np.log([design.noise_scale for design in self.designs]))))
+
     @property
     def longest_lag(self) -> int:
         return max(design.map.lag for design in self.designs)
@@ -85,7 +94,7 @@ class Structure(Options):
 
     @property
     def can_forecast(self) -> bool:
-        return all(design.map.has_functions for design in self.designs)
+        return all(design.map.can_evaluate for design in self.designs)
 
     @cached_property
     def position(self) -> Mapping[str, int]:

@@ -9,13 +9,15 @@ from ..arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Each field but `p` has an entry for each series."""
+    """The dicts have an entry for each series."""
 
-    theta: dict[str, dict[str, float]]  # by term
+    theta: dict[str, dict[str, float]]  # by term, and "offset" with its term if there is one
     x0: dict[str, Floats]  # (lag), the most recent first
     future: dict[str, Floats]  # (step), infinite once the orbit has escaped
     noise: dict[str, Floats]  # (component, 2): the weight and standard deviation of each normal
     p: dict[str, dict[str, float]]  # by series and measure
+    state: dict[str, Floats]  # (time)
+    of_counts: bool  # whether the states are the logarithms of the values' means
 
 
 class Simulation(dict[str, pd.Series]):

@@ -8,6 +8,7 @@ from ..series.observed import Observed
 from .data.design import Design, transformed
 from .data.outliers import far_values
 from .forecast_paths import reach_of
+from .observation.checks import obstacle_in
 from .structure import Structure
 
 UNLIKE_SPREADS = 3  # from this ratio on, series should be standardised
@@ -23,7 +24,8 @@ def warnings_on_model(model: Structure) -> list[str]:
 def warnings_on_data(model: Structure) -> list[str]:
     """On the series and values that are not fitted, or that look wrong. Whoever reads the fit should know them too."""
     left_out = [f"{cause}. It is left out." for cause in model.left_out.values()]
-    far = [warning for design in model.designs for warning in on_far_values(design.series, model.transform)]
+    transform = "log1p" if model.has_counts else model.transform
+    far = [warning for design in model.designs for warning in on_far_values(design.series, transform)]
     far += [warning for one in model.covariates for warning in on_far_values(one, None)]
     if others := list(model.left_out)[_MOST_NAMED:]:
         left_out[_MOST_NAMED:] = [f"So are {listing(others)}."]
@@ -49,7 +51,7 @@ def on_far_values(series: Observed, transform: str | None) -> list[str]:
 def _used(model: Structure, design: Design) -> int:
     """How many of a series' values end a transition, or are taken in by one."""
     is_used = design.is_input.copy()
-    is_used[design.positions] = True
+    is_used[design.scored] = True
     is_used[: len(design.first_run)] |= model.initial == "estimate"
     return int(is_used.sum())
 
@@ -64,8 +66,16 @@ def values_used(model: Structure) -> str:
     held_out = sum(_count(one.held_out) for one in model.designs)
     transitions = sum(len(one.positions) for one in model.designs)
     text = f"The fit uses {used:,} of {given:,} values, in {transitions:,} transitions"
+    gaps = sum(len(one.positions) - len(one.scored) for one in model.designs)
+    text += f", of which {gaps:,} end in gaps that it fills" if gaps else ""
     text += f"; {held_out:,} are held out" if held_out else ""
     return text + (f". It leaves out the series {listing(model.left_out, 4)}." if model.left_out else ".")
+
+
+def _on_filling(model: Structure) -> str:
+    has_gaps = any(np.isnan(design.values).any() for design in model.designs)
+    can_fill = has_gaps and model.gaps == "skip" and not obstacle_in(model)
+    return f" {option('gaps', 'fill')} uses those beside gaps too." if can_fill else ""
 
 
 def _on_unused_values(model: Structure) -> list[str]:
@@ -77,7 +87,7 @@ def _on_unused_values(model: Structure) -> list[str]:
     if beside_gaps:
         warnings.append(
             f"The fit uses only {first_few(beside_gaps)}. The others are in no transition, which needs values in "
-            "a row, and all of the map's inputs."
+            f"a row, and all of the map's inputs.{_on_filling(model)}"
         )
     if past_origin:
         warnings.append(

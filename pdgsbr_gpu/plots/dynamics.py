@@ -9,6 +9,7 @@ from ..analysis.diagnostics.scalars import quantiles
 from ..analysis.draws import parts_of, thinned
 from ..analysis.forecast import forecast_of
 from ..arrays import Floats
+from ..errors import InputError
 from ..model.data.design import Design
 from ..model.data.transforms import to_original
 from ..model.maps import Scaling
@@ -53,12 +54,40 @@ def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Ax
     return ax
 
 
+def states(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Axes:
+    """The values, the median and 95% band of the states, and the gaps as they were filled."""
+    model, (j, name) = fitted_model(trace), series_index(trace, series)
+    if not model.has_states:
+        raise InputError("This fit takes its values for its states. Fit it with observation= or gaps='fill'.")
+    ax, design, draws = axes(ax), model.designs[j], _states_of(trace, model, j)
+    bands = quantiles(draws, [0.025, 0.5, 0.975], 0)
+    low, middle, high = np.exp(bands) if design.are_counts else bands
+    time, is_gap = design.series.axis.at(np.arange(len(design.values))), np.isnan(design.values)
+    ax.fill_between(time, low, high, color=COLOURS[0], alpha=0.25, linewidth=0, label="95% band of the state")
+    ax.plot(time, middle, color=COLOURS[0], linewidth=1)
+    ax.plot(time, design.values, ".", color=DATA, markersize=3, label="data")
+    if is_gap.any():
+        ax.plot(time[is_gap], middle[is_gap], "o", color=COLOURS[1], fillstyle="none", markersize=3, label="gap")
+    _time_axis(ax, design)
+    ax.set(title=name, ylabel=_units(model))
+    legend(ax)
+    return ax
+
+
+def _states_of(trace: Trace, model: Structure, j: int) -> Floats:
+    """(draw, position)."""
+    count = len(model.designs[j].values)
+    return thinned(trace, MOST_DRAWS)["posterior"]["state"].variable[:, :, j, :count].values.reshape(-1, count)
+
+
 def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, model: Model | None = None) -> Axes:
     """The map and its 95% band over the return plot. With several lags or inputs, each value against its prediction."""
     ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
     design = fitted.designs[j]
     positions = design.positions[:: -(-len(design.positions) // _MOST_POINTS)]
-    lagged, values = design.lagged(positions), design.values[positions]
+    path = np.median(_states_of(trace, fitted, j), axis=0) if design.has_states else None
+    lagged, values = design.lagged(positions, path), design.filled(positions, path)
+    extent: tuple[float, float] = design.range if path is None else (path.min(), path.max())
     theta = np.hstack([part.theta_scaled[j] for part in parts_of(trace, fitted, most=MOST_DRAWS)])[..., None]
 
     if len(lagged) > 1:
@@ -66,7 +95,7 @@ def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, m
         ax.hlines(values, low, high, color=COLOURS[0], alpha=0.35, linewidth=1, label="95% band of the map")
         ax.plot(middle, values, ".", color=DATA, markersize=3)
         ax.axline((design.range[0],) * 2, slope=1, color=COLOURS[0], linewidth=1)
-        ax.set(xlabel="the map at the earlier values", xlim=padded(*design.range))
+        ax.set(xlabel="the map at the earlier values", xlim=padded(*extent))
     else:
         grid = np.linspace(*padded(lagged[0].min(), lagged[0].max(), 0.03), 200)
         low, middle, high = quantiles(design.map.evaluate(theta, [grid], design.scaling), [0.025, 0.5, 0.975], 0)
@@ -76,7 +105,7 @@ def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, m
         if (truth := truth_of(trace, "theta")) is not None and not np.isnan(truth[j]).all():
             ax.plot(grid, design.map.evaluate(truth[j, fitted.columns_of(j)], [grid], Scaling()), **TRUTH)
         ax.set_xlabel("x[t-1]")
-    ax.set(title=name, ylabel="x[t]", ylim=padded(*design.range, 0.15))
+    ax.set(title=name, ylabel="x[t]", ylim=padded(*extent, 0.15))
     legend(ax)
     return ax
 
@@ -110,11 +139,12 @@ def forecast_fan(
     time = design.series.axis.at(np.arange(start, end + horizon))
     ahead = time[end - start - 1 :]
     # The picture ends at the data's range again on each side. A band that goes further runs off its edge.
-    limits = padded(*design.range, 1.0)
+    extent = (0.0, float(np.nanmax(design.values))) if design.are_counts else design.range
+    limits = padded(*extent, 1.0)
     bands = quantiles(draws, [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975], (0, 1))
     edges = shown(np.array(limits))
     runs_off = bands[0] < limits[0], bands[-1] > limits[1]
-    bands = np.clip(bands, *padded(*design.range, 3.0))
+    bands = np.clip(bands, *padded(*extent, 3.0))
     bands = shown(np.column_stack([np.full(7, design.values[-1]), bands]))
     ax.plot(time[: end - start], shown(design.values[start:]), marker=".", color=DATA, linewidth=0.8, markersize=3)
     for i in range(3):

@@ -27,7 +27,7 @@ def input_effect(
     if not (labels := [str(slot) for slot in design.map.slots]):
         raise InputError(f"The map of series {design.name!r} has no inputs. Use pg.plots.fitted_map.")
     label = labels[0] if input is None else one_of("input", input, labels)
-    ax, slot, positions = axes(ax), design.map.lag + labels.index(label), design.positions[-_MOST_POINTS:]
+    ax, slot, positions = axes(ax), design.map.lag + labels.index(label), design.scored[-_MOST_POINTS:]
     theta = np.hstack([part.theta_scaled[j] for part in parts_of(trace, fitted, most=MOST_DRAWS)])[..., None]
     arguments = design.lagged(positions)
 
@@ -37,7 +37,7 @@ def input_effect(
 
     grid = np.linspace(arguments[slot].min(), arguments[slot].max(), 60)
     low, middle, high = quantiles(along(grid), [0.025, 0.5, 0.975], 0)
-    residuals = design.values[positions] - design.map.evaluate(theta.mean(1), arguments, design.scaling)
+    residuals = design.filled(positions) - design.map.evaluate(theta.mean(1), arguments, design.scaling)
     ax.fill_between(grid, low, high, color=COLOURS[0], alpha=0.25, linewidth=0)
     ax.plot(grid, middle, color=COLOURS[0], linewidth=1.2)
     ax.plot(arguments[slot], np.interp(arguments[slot], grid, middle) + residuals, ".", color=DATA, markersize=3)

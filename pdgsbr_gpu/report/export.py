@@ -47,7 +47,7 @@ def draw_tables(trace: Trace) -> Iterator[pd.DataFrame]:
 def likelihood_tables(trace: Trace) -> Iterator[pd.DataFrame]:
     """Parts of the pointwise log likelihood: a row for each draw, chain by chain, and a column for each value."""
     chains, draws = (trace["posterior"].sizes[dim] for dim in ("chain", "draw"))
-    length = max(CHUNK_BYTES // (8 * sum(len(design.positions) for design in fitted_model(trace).designs)), 1)
+    length = max(CHUNK_BYTES // (8 * sum(len(design.scored) for design in fitted_model(trace).designs)), 1)
     for chain, first in itertools.product(range(chains), range(0, draws, length)):
         part = trace.isel(chain=[chain], draw=slice(first, first + length), missing_dims="ignore")
         values = log_likelihood(part)["log_likelihood"]["value"]

@@ -8,6 +8,7 @@ from ..analysis.checks.check import failures
 from ..analysis.diagnostics.scalars import quantiles
 from ..analysis.stability.dynamics import equilibrium_table
 from ..arrays import Floats
+from ..errors import option
 from ..model.data.transforms import to_original
 from ..model.structure import ResolvedModel
 from .text import Section, first_series, fixed, number, span
@@ -42,9 +43,10 @@ def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> l
         central: [span(*ends, 3) for ends in zip(low, high, strict=True)],
         "finding": found["finding"].values,
     }
+    bias = f"the observed states. Measurement error biases it: see {option('observation')}"
     note = (
-        "The exponent is for each step, along the observed states. Measurement error biases it, and no check is sure\n"
-        "to find that. Chaos needs a positive exponent, and a map that folds a bounded orbit."
+        f"The exponent is for each step, along {'the states of each draw' if model.observation else bias}.\n"
+        "Chaos needs a positive exponent, and a map that folds a bounded orbit."
     )
     sections = [Section("Dynamics", note + rest, pd.DataFrame(cells))]
 
@@ -52,7 +54,8 @@ def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> l
     table = table[table["exists"] >= _RARE]
     if len(table):
         median, low, high = (
-            to_original(model.transform, table[name].to_numpy(float)) for name in ("median", "low", "high")
+            to_original("log" if model.has_counts else model.transform, table[name].to_numpy(float))
+            for name in ("median", "low", "high")
         )
         cells = {
             "series": table["series"].to_list(),
@@ -100,6 +103,11 @@ def prior_section(model: ResolvedModel) -> Section:
     if model.table.width > 1:
         own, shared = _values(prior.alpha[:, 0]), _values(prior.alpha[:, 1:])
         rows["p"] = f"Dirichlet, with {own} on the own measure and {shared} on each shared one"
+    if prior.states and prior.states.sigma_scale:
+        what, unit = ("square root of the dispersion", 1) if model.has_counts else ("observation sd", model.usual_scale)
+        rows[what] = f"Rayleigh, with scale {number(prior.states.sigma_scale * unit, 3)}"
+    if prior.states:
+        rows["first states"] = "normal, with the mean and sd of their series"
     if model.initial == "estimate":
         rows["initial values"] = f"uniform, within {span(prior.x0_bounds.min(), prior.x0_bounds.max())} at the widest"
     return Section("Priors", "", pd.DataFrame({"of": list(rows), "prior": list(rows.values())}))

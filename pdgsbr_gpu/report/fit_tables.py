@@ -19,6 +19,8 @@ _MOST_COEFFICIENTS = 64  # of pooled series, in a table that is to be read
 def fitted_maps(model: ResolvedModel, table: pd.DataFrame) -> list[tuple[str, str, dict[str, str]]]:
     """The title, note and equations of each population's map, and of the series' own where they are few."""
     units, found = f"x is the {model.transform} of each series." if model.transform else "", []
+    if model.observation:
+        units += " x is the logarithm of the mean count." if model.has_counts else " Each value is x plus an error."
     if model.members:
         title = "Population maps" if len(model.members) > 1 else "Population map"
         found.append((title, f"{units} {population_note(model)}".strip(), population_equations(model, table)))
@@ -56,6 +58,8 @@ def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section
         sections.append(
             Section("Noise", "One normal, common to all series.", pd.DataFrame([{"": "precision"} | cells]))
         )
+    if model.observation:
+        sections.append(_observation(model, table, hpd))
     if model.initial == "estimate":
         sections.append(_initial_values(trace, model, table))
     if "forecast" in trace["predictions"]:
@@ -89,6 +93,17 @@ def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Sectio
             row = table.loc[theta[name, term]]
             rows.append({"series": name, "term": term, **estimate_cells(row, hpd), **mixing_cells(row)})
     return Section("Coefficients", "", pd.DataFrame(rows))
+
+
+def _observation(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
+    names = [name for name in ("process_sd", "observation_sd", "dispersion") if name in table.index]
+    rows = [{"": name, **estimate_cells(table.loc[name], hpd), **mixing_cells(table.loc[name])} for name in names]
+    note = "process_sd is the root mean square of the shocks' standard deviations."
+    if model.observation == "negative_binomial":
+        note += " A count's variance is mean + dispersion mean^2."
+    if model.standardize and len(model.names) > 1:
+        note += "\nEach sd is for a series of average spread, and scales with that."
+    return Section("Process noise and observation error", note, pd.DataFrame(rows))
 
 
 def _borrowing(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:

@@ -65,7 +65,8 @@ def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None) -> list
     model, few = fitted_model(trace), _few_draws(trace)
     is_study = trace["posterior"].sizes["chain"] >= _STUDY_CHAINS or bool(settings_of(trace).superchains)
     body = _study(trace, table) if is_study else []
-    body += [_data(trace, model), *_maps(few, model, table)]
+    states = [partial(dynamics.states, few, j) for j in _shown(model) if model.has_states]
+    body += [_data(trace, model), page.Panels("The states", "", states), *_maps(few, model, table)]
     if checks is not None:
         found = dynamics_of(trace, model, checks, number_shown(len(model.names)))
         body += map(page.table, [*dynamics_sections(found, model, 0.95), check_section(checks)])
@@ -103,7 +104,8 @@ def _data(trace: Trace, model: ResolvedModel) -> page.Panels:
 
 def _maps(few: Trace, model: ResolvedModel, table: pd.DataFrame) -> list[page.Piece]:
     panels = [partial(dynamics.fitted_map, few, j) for j in _shown(model) if model.can_forecast]
-    body: list[page.Piece] = [page.Panels("The maps", "Dots are observed transitions.", panels)]
+    dots = "the transitions of the states' medians" if model.has_states else "observed transitions"
+    body: list[page.Piece] = [page.Panels("The maps", f"Dots are {dots}.", panels)]
     for title, note, maps in fitted_maps(model, table):
         body.append(page.heading(title, f"With {model.noise} noise. {note}"))
         body += [f"<p><b>{escape(name)}</b>: <code>{escape(text)}</code></p>" for name, text in maps.items()]

@@ -6,7 +6,7 @@ from ..analysis.chunked import row_names
 from ..model.data.standardize import standard_units
 from ..model.maps import Polynomial
 from ..model.maps.base import sum_text
-from ..model.maps.terms import label_of, parse_terms
+from ..model.maps.terms import Factor, label_of, parse_terms
 from ..model.priors.pools import NONLINEAR
 from ..model.structure import ResolvedModel
 from .text import MOST_SERIES, Section, estimate_cells, fixed, mixing_cells, number
@@ -18,8 +18,16 @@ def population_equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str,
     for group in list(model.members)[:MOST_SERIES]:
         rows = _shown_terms(model, table, group)
         equation = sum_text([row["mean"] for row in rows.values()], [_label(model, group, term) for term in rows])
-        found[group] = f"{'z' if model.standardize else 'x'}[t] = {equation} + noise"
+        offset = model.designs[model.members[group][0]].map.offset
+        if model.standardize:
+            found[group] = f"{_response(offset) if offset else 'z[t]'} = {equation} + noise"
+        else:
+            found[group] = f"x[t] = {equation}{f' + {offset}' if offset else ''} + noise"
     return found
+
+
+def _response(offset: str) -> str:
+    return f"z(x[t] - {offset})"
 
 
 def population_note(model: ResolvedModel) -> str:
@@ -34,7 +42,8 @@ def population_note(model: ResolvedModel) -> str:
 def _needs_table_of_units(model: ResolvedModel) -> bool:
     """Whether the data alone would not tell a reader what the symbols are."""
     is_centred = all(isinstance(law, Polynomial) and law.centrable for law in model.maps.values())
-    return model.standardize and (model.has_inputs or not is_centred)
+    has_more = any(law.slots or law.functions or law.offset for law in model.maps.values())
+    return model.standardize and (has_more or not is_centred)
 
 
 def _label(model: ResolvedModel, group: str, term: str) -> str:
@@ -43,15 +52,23 @@ def _label(model: ResolvedModel, group: str, term: str) -> str:
     if not model.standardize or not isinstance(law, Polynomial):
         return term
     [factors] = parse_terms([term])
-    return label_of(tuple(one._replace(name="z" if one.name is None else f"z({one.name})") for one in factors))
+    return label_of(tuple(Factor(_symbol(one), one.lag) for one in factors))
+
+
+def _symbol(factor: Factor) -> str:
+    if factor.function:
+        return f"z({factor.function} {factor.name or 'x'})"
+    return "z" if factor.name is None else f"z({factor.name})"
 
 
 def _standard_units(model: ResolvedModel) -> Section:
     rows = []
     for design in model.designs:
-        own = standard_units([design])
-        units = {"z": (own.centre, own.scale)}
-        units |= {f"z({slot.name})": one[:2] for slot, one in zip(design.map.slots, design.scaling.inputs, strict=True)}
+        own, law = standard_units([design]), design.map
+        units = {_response(law.offset) if law.offset else "z": (own.centre, own.scale)}
+        units.setdefault("z", design.scaling[:2])
+        factors = zip(law.slots + law.functions, design.scaling.inputs, strict=True)
+        units |= {_symbol(factor): scaling[:2] for factor, scaling in factors}
         rows += [
             {"series": design.name, "symbol": symbol, "centre": number(centre, 6), "scale": number(scale, 6)}
             for symbol, (centre, scale) in units.items()

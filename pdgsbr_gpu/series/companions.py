@@ -1,10 +1,12 @@
-"""Reading a file that goes with the series: their covariates, or their newer values."""
+"""Reading a file that goes with the series: their covariates, their errors, or their newer values."""
 
 import contextlib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, flag_of
+from .observed import check_names
 from .read import PathLike, ReadSeries, read_series
 
 _OF_SERIES_ALONE = ("series", "value")  # they name what a file of covariates does not hold
@@ -12,10 +14,31 @@ _OF_COLUMNS = ("time", "id", "sheet", "series", "value")  # a file that lacks wh
 _OF_FORM = ("decimal", "header", "skip", "layout")  # they would misread a file of another form, so it must ask for them
 
 
-def read_covariates(paths: Sequence[PathLike], options: Mapping[str, Any]) -> ReadSeries:
-    """With those of the series' `options` that suit them."""
+def read_covariates(paths: Sequence[PathLike], options: Mapping[str, Any], wanted: Collection[str] = ()) -> ReadSeries:
+    """With those of the series' `options` that suit them. Of a long table's columns, it takes those `wanted`."""
     options = {name: value for name, value in options.items() if name not in _OF_SERIES_ALONE}
-    return _read_with_some(paths, options, [_OF_FORM], {})
+    if "id" not in options:
+        return _read_with_some(paths, options, [_OF_FORM], {})
+    # One file may hold each unit's own covariates, and another those that they share.
+    first, *others = (_read_wanted(path, options, wanted) for path in paths)
+    for other in others:
+        check_names([*first, *other])
+        first |= other
+        first.notes += other.notes
+    return first
+
+
+def _read_wanted(path: PathLike, options: Mapping[str, Any], wanted: Collection[str]) -> ReadSeries:
+    try:
+        return _read_with_some([path], options, [_OF_FORM], {})
+    except InputError as error:
+        if not (columns := [name for name in set(wanted) if re.search(rf"--value {re.escape(name)}[;.]", str(error))]):
+            raise
+    found = _read_with_some([path], options, [_OF_FORM], {"value": sorted(columns)})
+    for unit in list(found) if len(columns) == 1 else []:  # named as several would be
+        series = found[f"{unit} {columns[0]}"] = found.pop(unit)
+        series.attrs["variable"] = columns[0]
+    return found
 
 
 def read_newer(paths: Sequence[PathLike], options: Mapping[str, Any], own: Mapping[str, Any]) -> ReadSeries:

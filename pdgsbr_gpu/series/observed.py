@@ -25,6 +25,7 @@ class Observed:
     axis: TimeAxis
     variable: str | None = None  # where it is one of several that a unit has. Its name is then "unit variable"
     times: str = OWN_TIMES
+    errors: Floats | None = None  # the standard error of each value, where they are known
 
     @property
     def unit(self) -> str:

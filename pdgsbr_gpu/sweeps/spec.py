@@ -19,12 +19,12 @@ from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.options import OPTIONS
 from ..model.priors.prior import Prior
 from ..model.priors.resolve import resolve, unused_parts
-from ..model.request import Request
+from ..model.request import Request, names_in_maps
 from ..model.simulate import simulate
 from ..model.structure import WEIGHTS, ResolvedModel, Structure
 from ..model.warnings import warnings_on_model
 from ..run.scenarios import Scenarios
-from ..series.companions import read_covariates
+from ..series.companions import read_covariates, read_newer
 from ..series.observed import Observed
 from ..series.read import read_series
 from .grid import COORDINATE_OF, axis_values, point_name, points, prior_at, prior_axes, switches
@@ -38,11 +38,12 @@ _OPTION_AXES = (
     *(name for name, one in OPTIONS.items() if one.choices or one.is_switch),
 )
 _MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
+_OF_OBSERVATION = ("observation", "observation_sd", "dispersion")
 _RUN_OPTIONS = ("store", "keep", "reweight", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
-    "model": [*MAP_OPTIONS, *OPTIONS, "maps", "map", "covariates"],
+    "model": [*MAP_OPTIONS, *OPTIONS, "maps", "map", "covariates", "errors"],
     "prior": _PRIOR_FIELDS,
     "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
     "grid": None,
@@ -69,7 +70,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def read_simulation(path: Path) -> dict[str, Any]:
     """The arguments of `simulate`, from a file that gives its maps as a spec's [model] does."""
     given = _read_toml(path)
-    _check_keys(path.name, "key", given, [*MAP_OPTIONS, "maps", "theta", "p", "measures", "lengths", "x0", "noise"])
+    _check_keys(
+        path.name,
+        "key",
+        given,
+        [*MAP_OPTIONS, "maps", "theta", "p", "measures", "lengths", "x0", "noise", *_OF_OBSERVATION],
+    )
     if not isinstance(given.get("theta"), dict):
         raise InputError(f"{path} needs a table [theta], with each series' coefficients under its name.")
     maps = maps_from(*_map_options(given, list(given["theta"])), list(given["theta"]))
@@ -197,7 +203,10 @@ class _StructureMaker:
             self._read = read_series(_paths(folder, self._data.pop("path")), **self._data)
             reading = self._read.options
         covariates = self._model.get("covariates")
-        self._covariates = None if covariates is None else read_covariates(_paths(folder, covariates), reading)
+        wanted = names_in_maps(Auto({key: self._model[key] for key in MAP_OPTIONS if key in self._model}))
+        self._covariates = None if covariates is None else read_covariates(_paths(folder, covariates), reading, wanted)
+        errors = self._model.get("errors")
+        self._errors = read_newer(_paths(folder, errors), reading, {}) if isinstance(errors, str | list) else errors
 
     def structure(self, point: Mapping[str, Any]) -> Structure:
         """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
@@ -224,7 +233,9 @@ class _StructureMaker:
             chosen.setdefault("groups", self._read.groups)
         if point.get("pooling") == "none":  # the groups are for the axis' other values
             chosen.pop("groups", None)
-        structure = Request.of(data, _maps(options, as_observed(data)), self._covariates, **chosen).structure()
+        structure = Request.of(
+            data, _maps(options, as_observed(data)), self._covariates, self._errors, **chosen
+        ).structure()
         for warning in warnings_on_model(structure):
             notify(warning)
         return structure

@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..engine.settings import Settings
 from ..engine.variables import VARIABLES, variables_of
 from ..model.forecast_paths import predictions_of
-from ..model.noise.draws import laws_in
+from ..model.noise.draws import OF_LAWS, laws_in
 from ..model.structure import ResolvedModel
 from ..streams import PREDICTIONS, RESAMPLED_P, draw_streams
 
@@ -61,7 +61,7 @@ class Anchors:
         """One cell's variables, (chain, draw, ...). Without the functions of a `Basis` there are no predictions."""
         chains, seed, horizon = settings.chains, settings.seed, settings.horizon
         picks, labels = self._picks(model.prior.alpha, draws), (np.arange(chains), np.arange(draws))
-        needed = {"theta_scaled", "atom_weight", "atom_precision", *(wanted or self.variables)} - {LOG_MIXTURE}
+        needed = {*OF_LAWS, *(wanted or self.variables)} - {LOG_MIXTURE}
         found = {
             name: values.reshape(-1, *values.shape[3:]).take(picks, axis=0)
             for name, values in self.variables.items()

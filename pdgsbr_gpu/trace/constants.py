@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..engine.variables import Dims
+from ..model.maps import Map
 from ..model.serialize import serialize
 from ..model.structure import ResolvedModel, Structure
 from ..model.truth import Truth
@@ -82,16 +83,19 @@ def _by_term(model: Structure, rows: Sequence[Any]) -> Floats:
     return table
 
 
-def _true_theta(true: dict[str, float], terms: tuple[str, ...]) -> list[float]:
+def _true_theta(true: dict[str, float], law: Map) -> list[float]:
     """NaN if the fitted terms cannot express the true map, which then has no coefficients in them."""
-    same_family = ("denominator 1" in true) == ("denominator 1" in terms)
-    expressible = same_family and all(term in terms for term, value in true.items() if value)
-    return [true.get(term, 0.0) if expressible else np.nan for term in terms]
+    fixed = [*({"denominator 1"} & {*law.terms}), *([f"offset {law.offset}"] if law.offset else [])]
+    is_expressible = all(term in true for term in fixed) and {term for term in true if true[term]} <= {
+        *law.terms,
+        *fixed,
+    }
+    return [true.get(term, 0.0) if is_expressible else np.nan for term in law.terms]
 
 
 def _truth_of(model: Structure, truth: Truth) -> dict[str, Constant]:
     designs, table, names = model.designs, model.table, model.names
-    theta = [_true_theta(truth.theta[design.name], design.map.terms) for design in designs]
+    theta = [_true_theta(truth.theta[design.name], design.map) for design in designs]
     future = [
         np.concatenate([design.series.values[len(design.values) :], truth.future[design.name]]) for design in designs
     ]

@@ -41,7 +41,7 @@ def test_a_few_new_years_are_predicted_from_the_fitted_ones(cli):
 
 def test_a_series_with_no_run_as_long_as_its_lags_is_named_by_predict(cli):
     TABLE.assign(B=TABLE["B"].where(YEARS % 3 > 0)).to_csv("data.csv")
-    cli("fit", "data.csv", "--map", "auto", *QUICK, "--store", "s")
+    cli("fit", "data.csv", "--map", "auto", "--gaps", "skip", *QUICK, "--store", "s")
     outcome = cli("predict", "s", "--csv")
     assert set(table_of(outcome)["series"]) == {"A", "rain"}
     assert "No value of 'B'" in outcome.err
@@ -197,7 +197,7 @@ def test_a_longer_forecast_is_not_cut_into_more_parts(monkeypatch):
     """Each part pays for every step, so that would make the time grow as the square of the horizon."""
     parts, model = [], small_model()
 
-    def counted(model, step):
+    def counted(*_):
         parts.append(1)
         return type("Empty", (), {"forecast": lambda *_: []})()
 

@@ -81,7 +81,7 @@ def test_each_sweep_agrees_with_native(request, name, where):
 
 
 @pytest.mark.parametrize("where", ["emulator", pytest.param("device", marks=pytest.mark.gpu)])
-@pytest.mark.parametrize("name", ["paper's prior", "subsets with a gap"])
+@pytest.mark.parametrize("name", ["paper's prior", "subsets with a gap", "states of auto", "states of counts"])
 def test_tempering_and_extra_updates_agree_with_native(request, name, where):
     """Through the end of tuning. The rungs hold single precision, so a trade carries its rounding into the record."""
     batch = Batch(
@@ -97,6 +97,11 @@ def test_tempering_and_extra_updates_agree_with_native(request, name, where):
             on_gpu = runner.CudaRunner(batch, on_cpu.save())
             [found], [expected] = on_gpu.advance(sweep, 1)(), on_cpu.advance(sweep, 1)()
             np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
+
+
+def test_the_order_of_a_teams_members_changes_nothing_in_the_carry(library):
+    batch = Batch([PROBLEMS["states of auto"], PROBLEMS["states of counts"]], chains=1, seed=0, tune=36)
+    np.testing.assert_array_equal(*(records_on(library, batch, 38, order=order) for order in (0, 1)))
 
 
 def test_the_order_of_a_teams_members_changes_nothing_in_tuning(library):

@@ -15,6 +15,7 @@ from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
 from tests.engine import test_pooled as pooled
+from tests.engine import test_states as states
 from tests.engine import test_steps as steps
 from tests.engine import test_tuning as tuning
 from tests.helpers import ROOT, needs_compiler
@@ -46,7 +47,48 @@ POOLED = partial(pooled.test_shrunk_coefficients_against_quadrature, pooling="pa
 ENUMERATED = dirichlet.test_against_a_sum_over_partitions
 ONE_DIRICHLET, TWO_DIRICHLET = partial(ENUMERATED, name="one series"), partial(ENUMERATED, name="two series")
 
+KALMAN = partial(states.test_a_linear_map_against_kalmans_filter, pooling="none")
+CARRY = partial(states.test_the_carry_keeps_the_posterior_of_the_other_steps, name="normal")
+TWO_MODES = states.test_a_gap_with_two_modes_against_quadrature
+
 MISTAKES = {
+    "states: a wrong ratio": Mistake(
+        TWO_MODES,
+        ("state/windows.h", "quick_log(float(forward[t] / inverse[t])) / 2", "0 * forward[t] * inverse[t]"),
+        ("latent", "for l in range(lag + 1))", "for l in range(lag))"),
+    ),
+    "a jump of the states: returns by the same leap": Mistake(
+        TWO_MODES, ("state/windows.h", "proposal_from(proposed, -1)", "proposal_from(proposed, 1)")
+    ),
+    "a jump of the states: keeps the atoms that it traded": Mistake(
+        states.test_a_wide_shock_on_either_side_of_a_gap,
+        ("state/windows.h", "if (accepted) with_traders", "if (false) with_traders"),
+    ),
+    "sigma: without the Jacobian": Mistake(
+        KALMAN,
+        ("state/sigma.h", "after - before + step", "after - before"),
+        ("latent", "+ 2 * np.log(sigma)", "+ np.log(sigma)"),
+    ),
+    "carry: without the volume": Mistake(KALMAN, ("state/carry.h", " + normal.log_volume()", "")),
+    "carry: without the coefficients' prior": Mistake(
+        KALMAN, ("state/carry.h", "log_prior_with_shift() - before", "0 * before")
+    ),
+    "carry: without the shrinkage": Mistake(
+        partial(CARRY, name="shrunk"),
+        ("map/coefficient_prior.h", "total -= square((state.mean", "total -= 0 * square((state.mean"),
+    ),
+    "carry: no proposal ratio": Mistake(
+        KALMAN, ("state/moments.h", "log_ratio += (square(moved)", "log_ratio += 0 * (square(moved)")
+    ),
+    "carry: without the radius' Jacobian": Mistake(
+        KALMAN, ("state/carry.h", "growth + log_prior_of_sigma", "log_prior_of_sigma")
+    ),
+    "carry: adds to the variances with the Jacobian of a factor": Mistake(
+        CARRY, ("state/carry.h", "(adds ? -1 : 1) * log(change", "log(change")
+    ),
+    "carry: an atom without its Jacobian": Mistake(
+        CARRY, ("state/carry.h", "gain_in_prior(picked, change) + step", "gain_in_prior(picked, change)")
+    ),
     "replicas: only the cold one's gain": Mistake(
         partial(ATOMS, replicas=3),
         ("noise/moves/replicas.h", " + gain_under(hot, cold.prior)", ""),

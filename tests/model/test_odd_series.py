@@ -29,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 def test_the_others_are_fitted_as_if_it_were_not_there(file, odd, cause, maps):
     data = pg.read_series(CASES / file)
     with pytest.warns(pg.Notice, match=f"'{odd}'.*{cause}.*It is left out"):
-        model = pg.Model(data, maps)
+        model = pg.Model(data, maps, gaps="skip")
     trace = pg.sample(model, **SHORT)
     assert_same_draws(trace, pg.sample(pg.Model({name: data[name] for name in data if name != odd}, maps), **SHORT))
     with pytest.warns(pg.Notice, match=f"'{odd}'.*left out"):
@@ -37,7 +37,12 @@ def test_the_others_are_fitted_as_if_it_were_not_there(file, odd, cause, maps):
     with pytest.warns(pg.Notice, match=f"left out '{odd}'"):
         assert odd not in pg.predict(trace, data)["series"]
     with pytest.raises(pg.InputError, match=cause):
-        pg.Model({odd: data[odd]}, maps)
+        pg.Model({odd: data[odd]}, maps, gaps="skip")
+
+
+def test_the_preset_fills_the_years_between_surveys():
+    forecast = pg.forecast(pg.sample(pg.Model(pg.read_series(CASES / "alternate_years.csv"), "auto"), **SHORT), 1)
+    assert np.isfinite(forecast["forecast"].sel(series="B")).all()
 
 
 def test_arguments_may_name_a_series_that_is_left_out():
@@ -109,7 +114,7 @@ def test_far_values_are_found_on_both_sides_and_seldom_by_chance():
 
 @needs_compiler
 def test_a_fit_says_how_many_values_it_used(cli, tmp_path):
-    outcome = cli("fit", CASES / "sparse_surveys.csv", "--transform", "log", *QUICK, "--store", "s")
+    outcome = cli("fit", CASES / "sparse_surveys.csv", "--transform", "log", "--gaps", "skip", *QUICK, "--store", "s")
     assert "The fit uses 12 of 22 values" in outcome.out
     assert "only 12 of 22 values of 'count'" in " ".join(json.loads(cli("summary", "s", "--json").out)["warnings"])
     cli("report", "s")
@@ -127,7 +132,7 @@ def test_under_the_preset_more_data_never_mean_fewer_transitions(seed):
     for gap in [None, *rng.permutation(np.flatnonzero(np.isnan(values)))]:
         if gap is not None:
             values[gap] = whole[gap]
-        counts.append(len(resolved(pg.Model([values, other], "auto")).designs[0].positions))
+        counts.append(len(resolved(pg.Model([values, other], "auto", gaps="skip")).designs[0].positions))
     assert counts == sorted(counts)
     assert (counts[0], counts[-1]) == (30, 47)
     lengths = [len(resolved(pg.Model([whole[:size], other], "auto")).designs[0].positions) for size in range(2, 20)]

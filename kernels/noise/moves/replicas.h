@@ -18,8 +18,10 @@ STEP double gain_under(const Noise& noise, const BaseMeasure& other) {
 }
 
 INLINE Noise on_rung(const Problem& problem, Chain& chain, Workspace& work, int rung) {
-  return {problem, problem.ladder[rung], chain.replica[chain.on_rung[rung]],
-          work,    work.scratch,         rung ? chain.hot : chain.counters};
+  const int r = chain.on_rung[rung];
+  Counters& counters = rung ? chain.hot : chain.counters;
+  LatentReplica* latent = problem.has_states ? &latent_of(chain).replica[r] : nullptr;
+  return {problem, problem.ladder[rung], chain.replica[r], work, work.scratch, counters, latent};
 }
 
 // Even and odd pairs take turns, so a replica that is accepted keeps travelling the same way.

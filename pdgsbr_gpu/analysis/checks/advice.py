@@ -6,6 +6,7 @@ import numpy as np
 
 from ...errors import option
 from ...model.data.transforms import advice_on_transforms
+from ...model.observation.checks import has_only_counts, obstacle_in
 from ...model.structure import ResolvedModel
 from .residuals import Residuals
 
@@ -25,8 +26,7 @@ def on(model: ResolvedModel, residuals: Sequence[Residuals], check: str, is_posi
         richer = "inputs that drive the series" if model.auto else f"more lags or terms, or {option('maps', 'auto')}"
         return (
             "One residual tells of the next, so the map lacks something, and intervals are too sure. Try "
-            f"{richer}. Observation error does this too: the model takes each value as exact, which flattens the map, "
-            "and more lags make up for that only in part."
+            f"{richer}.{_on_observation(model, 'does this too, and flattens the map')}"
         )
     stronger, milder = _transforms(model, stronger=True), _transforms(model, stronger=False)
     if check == "skew" and is_positive:
@@ -38,7 +38,7 @@ def on(model: ResolvedModel, residuals: Sequence[Residuals], check: str, is_posi
     if check == "growth with level":
         fixes = [stronger if is_positive else milder, "a map with other terms"]
         where = "high, as for counts or growth" if is_positive else "low, as for small counts"
-        return f"Shocks are larger where the series is {where}. Observation error can do this too. {_to_try(fixes)}"
+        return f"Shocks are larger where the series is {where}. {_to_try(fixes)}{_on_observation(model, 'can do this')}"
     is_coupled = any(source.is_series for design in model.designs for source in design.sources)
     others = "" if is_coupled else f", or the other series with {option('inputs', 'all')}"
     return (
@@ -46,6 +46,17 @@ def on(model: ResolvedModel, residuals: Sequence[Residuals], check: str, is_posi
         "sums over series are too sure. A shared driver, such as the weather, or a shared observation error is likely: "
         f"add the driver with {option('covariates')}{others}."
     )
+
+
+def _on_observation(model: ResolvedModel, effect: str) -> str:
+    """The option that allows for error, where the model lacks it and can have it."""
+    if model.observation:
+        return ""
+    if obstacle_in(model):
+        return f" Observation error {effect}."
+    are_counts = not model.transform and all(map(has_only_counts, (design.series for design in model.designs)))
+    kinds = ["poisson", "normal"] if are_counts else ["normal"]
+    return f" Observation error {effect}: allow for it with {' or '.join(option('observation', one) for one in kinds)}."
 
 
 def _to_try(fixes: Sequence[str]) -> str:
@@ -57,6 +68,8 @@ def _cause(what: str) -> str:
 
 
 def _transforms(model: ResolvedModel, stronger: bool) -> str:
+    if model.has_counts:
+        return option("observation", "negative_binomial") if model.observation == "poisson" else ""
     return advice_on_transforms([design.series.values for design in model.designs], model.transform, stronger)
 
 

@@ -103,8 +103,9 @@ def _against_a_walk(found: Sequence[Residuals], errors: Sequence[Floats], transf
     ratios, differences = {}, {}
     for j, (one, unrounded) in enumerate(zip(found, errors, strict=True)):
         # The walk forecasts only values that can occur, and is often just right. So the map's are rounded too.
-        values = one.design.values
-        forecasts = rounded_as(one.design, values[one.positions] - unrounded, transform)
+        values = one.design.levels
+        forecasts = values[one.positions] - unrounded
+        forecasts = forecasts if one.design.are_counts else rounded_as(one.design, forecasts, transform)
         own = values[one.positions] - forecasts
         steps = abs(values[one.positions] - lagged_values(values, one.positions, 1)[0])
         known = ~np.isnan(own + steps)

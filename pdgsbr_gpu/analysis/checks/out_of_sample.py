@@ -65,7 +65,7 @@ def _linearised(draws: SeriesDraws, residuals: Residuals) -> Regression:
     design, theta, noise = draws.design, draws.theta_scaled.mean(1), draws.noise
     arguments = design.lagged(residuals.positions)
     columns = np.array(design.map.gradient(theta, arguments, design.scaling)).T
-    residual = design.values[residuals.positions] - design.map.evaluate(theta, arguments, design.scaling)
+    residual = design.levels[residuals.positions] - design.map.evaluate(theta, arguments, design.scaling)
     weight = noise.mean_precision(residuals.raw / design.noise_scale).mean(0) / design.noise_scale**2
     # The fit passes through an observation on a narrow atom, which may be so only because the later ones agree.
     return Regression(columns, columns @ theta + residual, np.minimum(weight, np.median(weight)))

@@ -59,15 +59,14 @@ class Residuals(NamedTuple):
     @classmethod
     def of(cls, draws: SeriesDraws, rounding: Floats | None, random: Stream) -> "Residuals":
         """Where values tie, the noise was fitted with the variance `rounding` added to the residuals. So are they."""
-        design, positions = draws.design, draws.design.positions[-MOST_TRANSITIONS:]
-        fitted = design.map.evaluate(draws.theta_scaled[..., None], design.lagged(positions), design.scaling)
-        raw = dithered = design.values[positions] - fitted
+        design, positions = draws.design, draws.design.scored[-MOST_TRANSITIONS:]
+        raw = dithered = design.levels[positions] - draws.fitted(positions)
         share = 0.0
         if rounding is not None:
             share = float(rounding.mean() / (rounding.mean() + np.mean(raw**2)))
             dither = random.child(len(raw)).spread(len(raw)).spread(len(positions)).normal()[0]
-            dithered = raw + np.sqrt(rounding[-MOST_TRANSITIONS:]) * dither
-        return cls(design, positions, raw, draws.noise.quantile_of(dithered / design.noise_scale, random), share)
+            dithered = raw + np.sqrt(rounding[np.isin(design.positions, positions)]) * dither
+        return cls(design, positions, raw, draws.quantiles(positions, dithered, random), share)
 
     def shape(self, degree: int) -> Floats:
         """Legendre's polynomial of each quantile, with mean 0 and variance 1 if that is uniform."""
@@ -108,7 +107,8 @@ def serial_correlation(residuals: Residuals) -> Sums:
 def growth_with_level(residuals: Residuals) -> Sums:
     """The level is the map's value, or the last value. Each is known before the shock."""
     size, design = residuals.shape(2), residuals.design
-    levels = design.values[residuals.positions] - residuals.raw.mean(0), design.lagged(residuals.positions)[0]
+    fitted = design.levels[residuals.positions] - residuals.raw.mean(0)
+    levels = fitted, fitted if design.has_states else design.lagged(residuals.positions)[0]
     return _sums(*(size * _standard_ranks(level) for level in levels))
 
 

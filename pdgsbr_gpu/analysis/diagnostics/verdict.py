@@ -12,6 +12,8 @@ from ...trace.opening import Trace
 from ...trace.status import COMPLETE, FAILED
 from .convergence import LEAST_ESS, R_HAT_LIMIT, judge
 
+_FAR_APART = 1.2  # an R-hat that a few times the draws will not mend
+
 
 class Verdict(NamedTuple):
     converged: bool
@@ -56,6 +58,11 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
         )
     if settings.sampler == "paper":
         remedy = "Use the default sampler: the paper's seldom converges at any length."
+    elif "state" in trace["posterior"] and found.r_hat > _FAR_APART:
+        remedy = (
+            "The chains may be caught on different paths of the states, as across the gaps of a chaotic series. Sample "
+            f"far longer ({option('thin', 10)}); or use a simpler map, or {option('gaps', 'skip')}."
+        )
     elif _has_rival_maps(rows, trace["posterior"].sizes["chain"], draws):
         remedy = (
             "The chains are caught on rival maps, and more draws are unlikely to settle it. That happens when the "
@@ -71,7 +78,7 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
 def _has_rival_maps(rows: pd.DataFrame, chains: int, draws: int) -> bool:
     """Theta is drawn whole in every sweep, so it mixes very slowly only if its posterior has separate modes."""
     theta = rows[rows.index.str.startswith("theta[")]
-    is_stuck = (theta["r_hat"] > 1.2) | (theta["ess_bulk"] < chains * draws / 200)
+    is_stuck = (theta["r_hat"] > _FAR_APART) | (theta["ess_bulk"] < chains * draws / 200)
     return draws >= 500 and bool((is_stuck & (theta["r_hat"] >= R_HAT_LIMIT)).any())
 
 

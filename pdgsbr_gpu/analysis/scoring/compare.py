@@ -64,7 +64,7 @@ def compare(
             _check_length(trace)
             model = fitted[name]
             draws = draws_by_series(parts_of(trace, model), model, names)
-            work = [(draws[series], common[series][name], model.transform, original_units) for series in names]
+            work = ((draws.pop(series), common[series][name], original_units) for series in names)
             yield from zip(repeat(name), names, in_threads(_loo, work))
 
     for name, series, loo in shown_if_slow(each_loo(), len(traces) * len(names), "Comparing", "series"):
@@ -109,12 +109,12 @@ def _attached(models: Mapping[str, Model] | Model | None, fits: Any, name: str) 
 
 def _common_positions(series: str, designs: Mapping[str, Design]) -> dict[str, Ints]:
     """In each fit, the positions of the times that every fit predicts."""
-    times = {name: design.series.axis.at(design.positions) for name, design in designs.items()}
+    times = {name: design.series.axis.at(design.scored) for name, design in designs.items()}
     common = next(iter(times.values()))
     for own in times.values():
         common = np.intersect1d(common, own) if (own.dtype.kind == "M") == (common.dtype.kind == "M") else common[:0]
     positions = {
-        name: design.positions[np.isin(times[name], common)] if len(common) else np.zeros(0, int)
+        name: design.scored[np.isin(times[name], common)] if len(common) else np.zeros(0, int)
         for name, design in designs.items()
     }
     values = [design.series.values[positions[name]] for name, design in designs.items()]
@@ -130,10 +130,10 @@ def _check_length(trace: Trace) -> None:
         raise InputError("PSIS-LOO needs at least 100 draws of each fit, and is better with thousands. Sample more.")
 
 
-def _loo(draws: SeriesDraws, positions: Ints, transform: str | None, in_original_units: bool) -> Loo:
+def _loo(draws: SeriesDraws, positions: Ints, in_original_units: bool) -> Loo:
     step, pieces = max(_DENSITIES_AT_ONCE // draws.theta_scaled.shape[1], 1), []
     for first in range(0, len(positions), step):
-        density = draws.log_density(positions[first : first + step], transform, in_original_units)
+        density = draws.log_density(positions[first : first + step], in_original_units)
         if np.isposinf(density).any():
             raise InputError(
                 f"Series {draws.design.name!r} holds a zero, where sqrt has no density. Compare under one transform."

@@ -1,5 +1,7 @@
 """Whether the fitted maps are chaotic, and where they come to rest."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -27,7 +29,7 @@ from .system import System, systems_of
 def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
     """For each draw, the largest Lyapunov exponent, and the equilibria within the data's range.
 
-    lyapunov:    (chain, draw, series), for each step of time, from the Jacobians along the observed states.
+    lyapunov:    (chain, draw, series), for each step of time, from the Jacobians along the states.
     chaotic:     1 where that is positive, and the maps also fold a bounded orbit. Its mean is the probability of chaos.
     stable:      1 where some equilibrium is stable.
     equilibrium: (chain, draw, series, point), in the transformed units; NaN in a draw that lacks it.
@@ -59,7 +61,8 @@ def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None
     work = ((part, i) for part in parts for i in range(len(systems)))
     total = len(systems) * shape[1]
     for part, i in shown_if_slow(work, total, "Following the maps", "draws", lambda item: len(item[0].draws)):
-        found = _of_draws(systems[i], [part.theta_scaled[j] for j in systems[i].members])
+        system = replace(systems[i], states=part.latent.states[systems[i].members[0]]) if part.latent else systems[i]
+        found = _of_draws(system, [part.theta_scaled[j] for j in system.members])
         pieces[i].append({name: values.reshape(shape[0], -1, *values.shape[1:]) for name, values in found.items()})
 
     by_series: dict[int, dict[str, Floats]] = {}
@@ -74,7 +77,7 @@ def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None
     variables = {name: _by_series([by_series[j][name] for j in range(count)], shape) for name in names}
     coordinates = {dim: posterior[dim].values for dim in ("chain", "draw")}
     coordinates |= {"series": posterior["series"].values[:count], "point": np.arange(variables["period"].shape[3]) + 1}
-    findings = [in_words(by_series[j], len(fitted.designs[j].positions), failed[j]) for j in range(count)]
+    findings = [in_words(by_series[j], len(fitted.designs[j].scored), failed[j]) for j in range(count)]
     return xr.Dataset(variables, coordinates).assign_coords(finding=("series", findings))
 
 
@@ -106,11 +109,11 @@ def _of_draws(system: System, theta_scaled: list[Floats]) -> dict[str, Floats]:
     """Each has a first axis of draws. Their equilibria are in no common order yet."""
     exponent, found = lyapunov(system, theta_scaled), equilibria(system, theta_scaled)
     # A line cannot fold, and where the data never come back, there is no bounded orbit to fold.
-    is_linear = all(isinstance(design.map, Polynomial) and design.map.degree <= 1 for design in system.designs)
+    is_linear = all(isinstance(design.map, Polynomial) and design.map.is_linear for design in system.designs)
     is_chaotic = (exponent > 0) & (not is_linear and all(abs(trend_of(one.values)) <= TREND for one in system.designs))
     if is_chaotic.any():
         is_chaotic[is_chaotic] = stretches_and_folds(
-            system, [theta[:, is_chaotic] for theta in theta_scaled], exponent[is_chaotic]
+            system.of_draws(is_chaotic), [theta[:, is_chaotic] for theta in theta_scaled], exponent[is_chaotic]
         )
     modulus, period = responses(system, theta_scaled, found)
     return {

@@ -57,7 +57,7 @@ def _follow_the_data(system: System, theta_scaled: list[Floats], steps: int, cha
         slopes = [
             {
                 link: np.broadcast_to(slope, shape)
-                for link, slope in system.slopes(i, theta, list(own[:, piece, None])).items()
+                for link, slope in system.slopes(i, theta, list(own[:, piece])).items()
             }
             for i, (theta, own) in enumerate(zip(theta_scaled, system.arguments, strict=True))
         ]
@@ -73,15 +73,15 @@ def stretches_and_folds(system: System, theta_scaled: list[Floats], exponent: Fl
     windows of periodicity, which are dense among chaotic maps, and which no noisy system keeps to.
     """
     steps, draws, members = len(system.steps[0]), len(exponent), range(len(system.members))
-    low, high = np.transpose([design.range for design in system.designs])[..., None]
+    low, high = system.ranges
     low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
     change, history = _Change(system, draws), np.zeros((max(system.depths), len(members), draws))  # the newest first
     escapes, expected, has_ended = np.zeros(draws), np.zeros(draws), np.ones(draws, bool)
     for step in range(int(np.clip(steps, *_ORBIT_STEPS))):
-        observed = [own[:, step % steps] for own in system.arguments]
+        observed = [np.broadcast_to(own[:, step % steps], (len(own), draws)) for own in system.arguments]
         for links, own in zip(system.links, observed, strict=True):
             for slot, (other, lag) in links.items():
-                history[lag - 1, other, has_ended] = own[slot]
+                history[lag - 1, other, has_ended] = own[slot, has_ended]
         arguments = [_arguments(system.links[i], observed[i], history) for i in members]
         with np.errstate(all="ignore"):
             change.step([system.slopes(i, theta_scaled[i], arguments[i]) for i in members])
@@ -95,6 +95,5 @@ def stretches_and_folds(system: System, theta_scaled: list[Floats], exponent: Fl
 def _arguments(links: dict[int, tuple[int, int]], observed: Floats, history: Floats) -> list[Floats]:
     """Of one member's map: the orbit's own values, and the observed ones of what drives it."""
     return [
-        history[links[slot][1] - 1, links[slot][0]] if slot in links else np.full(history.shape[2], value)
-        for slot, value in enumerate(observed)
+        history[links[slot][1] - 1, links[slot][0]] if slot in links else value for slot, value in enumerate(observed)
     ]

@@ -1,11 +1,11 @@
 """Series that feed each other, as one dynamical system."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...model.data.design import Design
 from ...model.data.holdout import connected
 from ...model.structure import Structure
@@ -19,6 +19,7 @@ class System:
 
     model: Structure
     members: list[int]
+    states: Floats | None = None  # (draw, position), of the one member, where they were sampled
 
     @cached_property
     def designs(self) -> list[Design]:
@@ -60,8 +61,19 @@ class System:
 
     @cached_property
     def arguments(self) -> list[Floats]:
-        """(member)(slot, step): of its map, at those times."""
-        return [np.array(design.lagged(own)) for design, own in zip(self.designs, self.steps, strict=True)]
+        """(member)(slot, step, draw): of its map, at those times. Without states, one draw stands for all."""
+        lagged = [design.lagged(own, self.states) for design, own in zip(self.designs, self.steps, strict=True)]
+        return [np.array(np.broadcast_arrays(*map(np.atleast_2d, own))).transpose(0, 2, 1) for own in lagged]
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """(2, member, draw)."""
+        if self.states is None:
+            return np.transpose([design.range for design in self.designs])[..., None]
+        return np.array([self.states.min(1), self.states.max(1)])[:, None]
+
+    def of_draws(self, chosen: Bools) -> "System":
+        return self if self.states is None else replace(self, states=self.states[chosen])
 
     def next_value(self, i: int, theta_scaled: Floats, arguments: list[Floats]) -> Floats:
         """Of member i's map, unclipped, as its slopes are."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..constants import STRIP
 from .sources import kernel_folder
 
 Bytes = NDArray[np.uint8]
@@ -39,6 +40,18 @@ def dtype_of(kind: str) -> np.dtype[Any]:
 def fields_from(source: object, struct: str) -> dict[str, Any]:
     """Those of the struct's fields that `source` has as attributes."""
     return {name: getattr(source, name) for name in _fields(struct) if hasattr(source, name)}
+
+
+def factor_table(factors: NDArray[Any], monomials: int) -> dict[str, Any]:
+    """Each of the `factors` is its monomial, and then the fields of a `TermFactor`."""
+    return {
+        "factor": np.array(list(map(tuple, factors[:, 1:])), dtype_of("TermFactor")),
+        "first_factor": np.searchsorted(factors[:, 0], np.arange(monomials + 1)),
+    }
+
+
+def padded_length(count: int) -> int:
+    return -(-count // STRIP) * STRIP
 
 
 def aligned(size: int) -> int:

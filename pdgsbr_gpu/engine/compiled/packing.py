@@ -7,11 +7,12 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ..batch import Batch, Saved
-from ..constants import BINS, KINDS, RUNGS, STRIP, TRIALS, WINDOW
+from ..constants import BINS, KINDS, RUNGS, TRIALS, WINDOW
 from ..problem import PoolProblem, Problem, SeriesProblem, UpdateSchedule
 from ..record import Record
 from ..variables import RECORDED_ATOMS
-from .layout import Bytes, Packed, Zeros, aligned_zeros, dtype_of, fields_from
+from .latent import latent_chain, latent_problem, latent_working_memory
+from .layout import Bytes, Packed, Zeros, aligned_zeros, dtype_of, factor_table, fields_from, padded_length
 
 MOST_CLUSTERS = 256  # occupied at once by one series, beyond the window's
 
@@ -79,7 +80,7 @@ def _starts(sizes: Any) -> Array:
 
 
 def _padded(series: SeriesProblem) -> int:
-    return -(-len(series.target) // STRIP) * STRIP
+    return padded_length(len(series.target))
 
 
 def _capacity(problem: Problem, series: SeriesProblem) -> int:
@@ -124,8 +125,7 @@ def _series(problem: Problem, j: int, start: int, kept: int) -> dict[str, Any]:
         "target": target,
         "rounding": np.pad(series.rounding, (0, padded - len(series.rounding))) if series.rounding.any() else Zeros(0),
         "prior_row": series.prior_rows,
-        "factor": np.rec.fromarrays([lag, series.exponent[monomial, lag]], dtype=dtype_of("TermFactor")),
-        "first_factor": np.searchsorted(monomial, np.arange(len(series.exponent) + 1)),
+        **factor_table(np.column_stack([monomial, lag, series.exponent[monomial, lag], 0 * lag]), len(series.exponent)),
     }
 
 
@@ -154,6 +154,8 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "mixture": table.mixture,
         "dirichlet": problem.model.weights == "dirichlet",
         "adapts": problem.updates is None and not problem.paper,
+        "has_states": bool(problem.latent),
+        "latent": latent_problem(problem) if problem.latent else {},
         "recorded_atoms": RECORDED_ATOMS,
         "record": {**record.starts, "size": record.size},
         "series": [_series(problem, j, starts[j], kept[j]) for j in range(len(problem.series))],
@@ -200,7 +202,7 @@ def _chain(problem: Problem) -> Packed:
         "replica": [replica] * problem.replicas,
         "tempering": _tempering(problem, updates.cycles) if problem.tempered_atoms else {},
     }
-    return Packed("Chain", chain)
+    return Packed("LatentChain", latent_chain(problem, chain)) if problem.latent else Packed("Chain", chain)
 
 
 def _tempering(problem: Problem, cycles: int) -> dict[str, Any]:
@@ -247,7 +249,8 @@ def _scratch(problem: Problem) -> Packed:
         "potential": RUNGS,
         "pooled": sum(_pooled_size(problem, one) for one in series),
     }
-    return Packed("Workspace", {"scratch": _zeros(of_worker), **_zeros(of_row)})
+    for_worker, for_row = latent_working_memory(problem) if problem.latent else ({}, {})
+    return Packed("Workspace", {"scratch": _zeros(of_worker | for_worker), **_zeros(of_row | for_row)})
 
 
 def _zeros(lengths: dict[str, int]) -> dict[str, Zeros]:

@@ -32,6 +32,12 @@ def record_draw(
     log_tau = np.empty(len(allocated.row))
     log_tau[allocated.atom_of_slot] = log_precision.take(allocated.slots)
     tau = np.exp(log_tau)
+    if stack.latent:
+        out["state"][:] = np.hstack([x[:, one.shape.before :] for x, one in zip(state.x, stack.latent, strict=True)])
+        out["observation_sd"][:, 0] = state.sigma
+        out["process_sd"][:, 0] = np.sqrt(
+            np.bincount(allocated.row, allocated.count / tau) / allocated.on_link.sum((1, 2))
+        )
     if isinstance(of_atoms := weights.of_atoms, Geometric):
         out["lam"][:], mass = (
             np.exp(of_atoms.log_lam),

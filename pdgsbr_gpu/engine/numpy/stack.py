@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints
 from ...model.noise.base_measure import BaseMeasure
-from ..problem import PoolProblem, Problem, SeriesProblem
+from ..problem import LatentSeries, PoolProblem, Problem, SeriesProblem
 
 
 def shape_of(problem: Problem) -> tuple[object, ...]:
@@ -21,8 +21,29 @@ def shape_of(problem: Problem) -> tuple[object, ...]:
         (p.members.tobytes(), p.is_partial, p.kind.tobytes(), p.shrinkage.any(), p.prior_rows.shape)
         for p in problem.pools
     ]
+    latent = [
+        (
+            s.before,
+            s.guess.shape,
+            s.position.tobytes(),
+            s.factor.tobytes(),
+            s.variable[:, 0].tobytes(),
+            s.multiplier.shape,
+        )
+        for s in problem.latent
+    ]
     model = problem.model
-    return model.noise, model.weights, model.pooling, problem.replicas, problem.paper, *series, *pools
+    return (
+        model.noise,
+        model.weights,
+        model.pooling,
+        model.observation,
+        problem.replicas,
+        problem.paper,
+        *series,
+        *pools,
+        *latent,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +84,25 @@ class StackedPool:
         return not self.shape.is_partial and len(self.shape.members) > 1
 
 
-Stacked = TypeVar("Stacked", StackedSeries, StackedPool)
+@dataclass(frozen=True, eq=False)
+class StackedLatent:
+    """The same, of a `LatentSeries`."""
+
+    shape: LatentSeries
+    level: Floats
+    unit: Floats
+    start_mean: Floats
+    start_precision: Floats
+    value: Floats
+    error_variance: Floats
+    is_seen: Floats
+    is_free: Floats
+    guess: Floats
+    variable: Floats
+    multiplier: Floats
+
+
+Stacked = TypeVar("Stacked", StackedSeries, StackedPool, StackedLatent)
 
 
 class Stack:
@@ -82,7 +121,10 @@ class Stack:
         self.base_log_mass = self.base.log_mass()
         self.series = [self._stacked(StackedSeries, like) for like in zip(*(p.series for p in problems), strict=True)]
         self.pools = [self._stacked(StackedPool, like) for like in zip(*(p.pools for p in problems), strict=True)]
-        self.pool_of = first.pool_of
+        self.latent = [self._stacked(StackedLatent, like) for like in zip(*(p.latent for p in problems), strict=True)]
+        self.pool_of, self.observation = first.pool_of, first.model.observation
+        of_sigma = [np.array([problem.sigma, problem.sigma_scale, problem.sigma_unit]) for problem in problems]
+        self.sigma, self.sigma_scale, self.sigma_unit = self._by_row(of_sigma).T
 
     def _stacked(self, kind: type[Stacked], like: Sequence[object]) -> Stacked:
         shape: Any = like[0]

@@ -6,6 +6,7 @@ import numpy as np
 from ...arrays import Floats
 from ...streams import Stream
 from ..constants import DEALT, KINDS
+from .latent import series_at_states
 from .map.evaluate import divided, initial_design, update_residuals
 from .stack import Stack, StackedPool
 from .state import CAP, Clusters, State
@@ -42,8 +43,11 @@ def start(stack: Stack, random: Stream) -> State:
         state.scale.append(_wide_scales(pool, theta) * dispersal)
         for j in pool.shape.members if pool.is_tied else []:
             state.theta[j] = state.population[p]
-    for j, series in enumerate(stack.series):
-        update_residuals(series, state, j)
+    if stack.latent:
+        state.x = [latent.guess.copy() for latent in stack.latent]
+        state.sigma = stack.sigma + stack.sigma_scale * (0.05 + 0.25 * random.uniform())
+    for j in range(len(stack.series)):
+        update_residuals(series_at_states(stack, state, j), state, j)
     return state
 
 

@@ -1,7 +1,7 @@
 """The state of a stack's rows."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,8 +55,8 @@ def choose(take: Bools, new: Array, old: Array) -> Array:
     return np.where(take.reshape(-1, *[1] * (new.ndim - 1)), new, old)
 
 
-_LISTS = ("label", "squared", "theta", "x0", "population", "scale")
-_WHOLE = ("leaning", "counters", "log_concentration")
+_LISTS = ("label", "squared", "theta", "x0", "population", "scale", "x")
+_WHOLE = ("leaning", "counters", "log_concentration", "sigma")
 
 
 @dataclass(eq=False)
@@ -71,6 +71,8 @@ class State:
     leaning: Floats  # (row, series)
     counters: Floats  # (row, move + 1, 2): tried and accepted since the last draw; last, the hits of a cap
     log_concentration: Floats | None = None  # (row, measure), under Dirichlet weights
+    x: list[Floats] = field(default_factory=list)  # (series)(row, position), if it has states
+    sigma: Any = None  # (row), likewise
 
     def arrays(self) -> dict[str, Array]:
         lists = {name: getattr(self, name) for name in _LISTS}
@@ -80,18 +82,13 @@ class State:
 
     @classmethod
     def of_arrays(cls, arrays: dict[str, Array]) -> "State":
-        lists: dict[str, list[Array]] = {name: [] for name in _LISTS}
+        lists: dict[str, Any] = {name: [] for name in _LISTS}
         for name, items in lists.items():
             while (key := f"{name}{len(items)}") in arrays:
                 items.append(arrays[key])
         clusters = Clusters(*(arrays[name] for name in Clusters._fields))
-        return cls(
-            clusters,
-            **lists,
-            leaning=arrays["leaning"],
-            counters=arrays["counters"],
-            log_concentration=arrays.get("log_concentration"),
-        )
+        whole: dict[str, Any] = {name: arrays.get(name) for name in _WHOLE}
+        return cls(clusters, **lists, **whole)
 
     def note(self, move: int, accepted: Bools, tried: Bools | bool = True) -> None:
         self.counters[:, move, 0] += tried

@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...streams import Stream
 from ..constants import WINDOW
+from .latent import draw_sigma, draw_states, series_at_states
 from .map.denominator import draw_denominator
 from .map.evaluate import divided, update_residuals, whole_design
 from .map.factor import Factor, weighted_rows
@@ -26,7 +27,7 @@ from .state import CAP, State, by_observation
 
 # Each step has its own stream.
 MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REALLOCATE, THETA, DENOMINATOR, REPLICAS = range(11)
-POPULATION, RECORD = 11, 12
+POPULATION, RECORD, STATES, SIGMA = range(11, 15)
 
 _MOST_MOVERS = 16  # series that make moves in a sweep. Each move evaluates the density of all
 
@@ -45,8 +46,12 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
     for p, pool in enumerate(stack.pools):
         data = np.stack([_data_alone(stack, state, j, precisions[j]) for j in pool.shape.members], axis=1)
         draw_pool(pool, state, p, data, random.child(POPULATION).child(p))
-    for j, series in enumerate(stack.series):
-        update_residuals(series, state, j)
+    for j, precision in enumerate(precisions):
+        if stack.latent:
+            draw_states(stack, state, j, precision, random.child(STATES).child(j))
+        update_residuals(series_at_states(stack, state, j), state, j)
+    if stack.sigma_scale.any():
+        draw_sigma(stack, state, random.child(SIGMA))
     return weights, log_precision
 
 
@@ -77,14 +82,14 @@ def _update_noise(stack: Stack, state: State, n: int, random: Stream) -> tuple[W
 
 def _data_alone(stack: Stack, state: State, j: int, precision: Floats) -> Floats:
     """The regression of a pooled series on its observations, as rows [R, z]."""
-    series, weight = stack.series[j], by_observation(precision, state.label[j])
+    series, weight = series_at_states(stack, state, j), by_observation(precision, state.label[j])
     terms, rows = series.shape.terms, weighted_rows(whole_design(series, state.x0[j]), series.target, weight)
     return Factor.of(rows, np.zeros((len(rows), max(terms - rows.shape[1], 0), terms + 1))).triangle
 
 
 def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision: Floats, random: Stream) -> None:
     """Steps 6 to 8. The theta of a pooled series waits for step 9."""
-    series, theta, p = stack.series[j], state.theta[j], stack.pool_of.get(j)
+    series, theta, p = series_at_states(stack, state, j), state.theta[j], stack.pool_of.get(j)
     prior_rows = series.prior_rows if p is None else member_prior(stack.pools[p], state, p)
     holds_theta = stack.paper or (p is not None and stack.pools[p].is_tied)
     reallocates = series.influential.size > 0 and not holds_theta

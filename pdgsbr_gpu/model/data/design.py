@@ -11,7 +11,9 @@ from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...series.observed import Observed
 from ..by_series import Unfit
-from ..maps import Map, Scaling
+from ..maps import Map, Polynomial, Scaling
+from ..maps.terms import Factor
+from ..options import Options
 from .inputs import Source
 from .transforms import TRANSFORMS, to_transformed
 
@@ -25,6 +27,12 @@ def transitions(values: Floats, lag: int) -> Ints:
     """The positions whose value and `lag` earlier values are all present."""
     missing = np.concatenate([[0], np.cumsum(np.isnan(values))])
     return lag + np.flatnonzero(missing[lag + 1 :] == missing[: max(len(values) - lag, 0)])
+
+
+def with_lines(values: Floats) -> Floats:
+    """Across the gaps."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if known.size else values
 
 
 def lagged_values(values: Floats, positions: Ints, lag: int) -> list[Floats]:
@@ -46,30 +54,68 @@ class Design:
     bridging: str | None  # how missing lagged values are made up for, if they are
     sources: tuple[Source, ...]  # of each of the map's slots
     left_out: int  # the transitions that lack only an input
+    has_states: bool  # whether they are sampled. The values, with lines across the gaps, then only stand in for them
+    are_counts: bool  # whether a state is the logarithm of its value's mean
 
     @property
     def name(self) -> str:
         return self.series.name
 
     @cached_property
+    def levels(self) -> Floats:
+        """The values on the scale of the states."""
+        return np.log(self.values + 0.5) if self.are_counts else self.values
+
+    @cached_property
+    def scored(self) -> Ints:
+        """The positions of the transitions that end in a value."""
+        return self.positions[~np.isnan(self.values[self.positions])]
+
+    @property
+    def _has_lines(self) -> bool:
+        return self.bridging == BY_LINE or self.has_states
+
+    @cached_property
     def _with_stand_ins(self) -> Floats:
-        if self.bridging != BY_LINE:  # with inputs alone, the gaps are in lags that no term has
+        if not self._has_lines:  # with inputs alone, the gaps are in lags that no term has
             return np.nan_to_num(self.values, nan=self.scaling.centre)
-        known = np.flatnonzero(~np.isnan(self.values))
-        return np.interp(np.arange(len(self.values)), known, self.values[known])
+        return with_lines(self.levels)
 
-    def filled(self, positions: Ints) -> Floats:
-        """The values there, with a stand-in for each that is missing, or from before the series began."""
-        before = self._with_stand_ins[0] if self.bridging == BY_LINE else self.scaling.centre
-        return np.where(positions < 0, before, self._with_stand_ins[np.maximum(positions, 0)])
+    def filled(self, positions: Ints, states: Floats | None = None) -> Floats:
+        """The levels there, or each draw's `states`, with a stand-in for what is missing or before the series."""
+        before = self._with_stand_ins[0] if self._has_lines else self.scaling.centre
+        known = self._with_stand_ins if states is None else states
+        return np.where(positions < 0, before, known[..., np.maximum(positions, 0)])
 
-    def lagged(self, positions: Ints) -> list[Floats]:
-        """The map's arguments."""
-        if self.bridging or self.sources:
-            own = [self.filled(positions - l) for l in range(1, self.map.lag + 1)]
+    def lagged(self, positions: Ints, states: Floats | None = None) -> list[Floats]:
+        """The map's arguments. With `states` (draw, position), the series' own are (draw, transition)."""
+        if self.bridging or self.sources or self.has_states:
+            own = [self.filled(positions - l, states) for l in range(1, self.map.lag + 1)]
         else:
             own = lagged_values(self.values, positions, self.map.lag)
         return own + [source.at(positions) for source in self.sources]
+
+    def values_of(self, factor: Factor) -> Floats:
+        """(transition): of one factor of a `Polynomial`."""
+        assert isinstance(self.map, Polynomial)
+        return self._finite(self.map.value_of(factor, self.lagged(self.positions)), str(factor))
+
+    @cached_property
+    def response(self) -> Floats:
+        """(transition): what the terms are to explain."""
+        if not self.map.offset:
+            return self.filled(self.positions)
+        offset = self.map.offset_at(self.lagged(self.positions))
+        return self._finite(self.filled(self.positions) - offset, self.map.offset)
+
+    def _finite(self, values: Floats, term: str) -> Floats:
+        if not np.isfinite(values).all():
+            time = self.series.time_of(self.positions[np.isfinite(values).argmin()])
+            raise InputError(
+                f"Term {term!r} is not finite for series {self.name!r} at time {time}. Change the function or the "
+                "transform, or make its input a gap there."
+            )
+        return values
 
     @cached_property
     def is_input(self) -> Bools:
@@ -100,14 +146,8 @@ class Design:
     @cached_property
     def columns(self) -> Floats:
         """(transition, term), in the scaled basis."""
-        columns = np.array(self.map.columns(self.lagged(self.positions), self.scaling)).T
-        if not np.isfinite(columns).all():
-            row, term = np.argwhere(~np.isfinite(columns))[0]
-            raise InputError(
-                f"Term {self.map.terms[term]!r} is not finite for series {self.name!r} at time "
-                f"{self.series.time_of(self.positions[row])}. Change the function or the transform."
-            )
-        return columns
+        columns = self.map.columns(self.lagged(self.positions), self.scaling)
+        return np.array(list(map(self._finite, columns, self.map.terms))).T
 
 
 def predictable(values: Floats, map: Map, sources: Sequence[Source]) -> Bools:
@@ -119,19 +159,13 @@ def predictable(values: Floats, map: Map, sources: Sequence[Source]) -> Bools:
 
 
 def design_of(
-    series: Observed,
-    map: Map,
-    sources: tuple[Source, ...],
-    kept: int,
-    *,
-    transform: str | None,
-    holdout: int,
-    bridging: str | None,
+    series: Observed, map: Map, sources: tuple[Source, ...], kept: int, options: Options, bridging: str | None
 ) -> Design:
-    """Of the first `kept` values. Its units are yet to be settled, by scalings.py."""
-    whole = transformed(series, transform)
-    values, held_out = whole[:kept], whole[kept : kept + holdout]
-    candidates = _transitions_for(values, map, bridging)
+    """Of the first `kept` values. Its units are yet to be settled, by standardize.py."""
+    whole = transformed(series, options.transform)
+    values, held_out = whole[:kept], whole[kept : kept + options.holdout]
+    fills = options.gaps == "fill" and np.isfinite(values).sum() > 1
+    candidates = _transitions_for(with_lines(values) if fills else values, map, bridging)
     if not candidates.size:
         remedy = "Lower the lag" if map.lag > 1 and not bridging else "Give it two values in a row"
         raise too_short(series, None if bridging else map, 0, len(held_out), 1, remedy)
@@ -139,7 +173,8 @@ def design_of(
     for source in sources:
         positions = positions[~np.isnan(source.at(positions))]
 
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    levels = np.log(values + 0.5) if options.has_counts else values
+    low, high = float(np.nanmin(levels)), float(np.nanmax(levels))
     if low < high and not 1e-100 < high - low < 1e100:
         raise InputError(f"Series {series.name!r} has a range too extreme to square. Change its units.")
     return Design(
@@ -149,12 +184,14 @@ def design_of(
         held_out=held_out,
         positions=positions,
         range=(low, high),
-        spread=float(np.nanstd(values, ddof=1)) if low < high else 0.0,
+        spread=float(np.nanstd(levels, ddof=1)) if low < high else 0.0,
         noise_scale=1.0,
         scaling=Scaling(),
         bridging=bridging,
         sources=sources,
         left_out=len(candidates) - len(positions),
+        has_states=options.has_states,
+        are_counts=options.has_counts,
     )
 
 

@@ -93,9 +93,9 @@ class Catalogue:
         if not isinstance(law, Polynomial):
             return law
         if law.inputs:
-            return law.over(tuple(self.factors(owner, law.inputs, law.lag)))
+            law = law.over(tuple(self.factors(owner, law.inputs, law.lag)))
         for factor in law.slots:
-            if self.find(owner, str(factor.name)).name in self.series and not factor.lag:
+            if self.find(owner, str(factor.name)).name in self.series and factor.lag <= 0:
                 raise InputError(
                     f"The map of {owner.name!r} takes {factor}, but another series is known only from lag 1 on. "
                     f"Write {factor._replace(lag=1)}, or make it a covariate."

@@ -37,7 +37,7 @@ def _find_rounding(design: Design) -> Rounding | None:
     values = _original(design)
     if (step := rounding_step(values)) is None:
         return None
-    columns, response = design.columns[:, : design.map.linear_terms], design.values[design.positions]
+    columns, response = design.columns[:, : design.map.linear_terms], design.response
     residuals = response - columns @ np.linalg.lstsq(columns, response)[0]
     is_telling = len(response) >= columns.shape[1] + 2 and not design.is_constant  # a pooled series may be far shorter
     noise = np.sqrt(np.mean(residuals**2)) if is_telling else design.spread
@@ -90,7 +90,7 @@ def rounding_variance(design: Design, rounding: Rounding, transform: str | None)
     step = rounding.step * slope_of(transform, values + rounding.step / 2) if rounding.step else 0
     # A constant map fits equal values exactly, and a random walk equal changes.
     share = np.maximum(_tied_share(values), _tied_share(np.round(changes / (rounding.step or 1))))
-    return step**2 / 12 + (_TIE_WIDTH * share * rounding.noise) ** 2
+    return np.nan_to_num(step**2 / 12 + (_TIE_WIDTH * share * rounding.noise) ** 2)  # a gap was not rounded
 
 
 def _original(design: Design) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats
 from ..maps import Polynomial, Scaling
 from ..maps.polynomial import standard_scaling
+from ..maps.terms import Factor
 from ..priors.groups import Groups
 from .design import Design
 
@@ -26,13 +27,17 @@ class Standard(NamedTuple):
 def standard_units(designs: Sequence[Design]) -> Standard:
     """The one set of units of these series, which have one map and one scaling."""
     law, scaling = designs[0].map, designs[0].scaling
-    values = np.concatenate([design.values for design in designs])
+    values = np.concatenate([design.levels for design in designs])
     if not isinstance(law, Polynomial):
         return _of_columns(np.vstack([design.columns for design in designs]), values, designs[0].spread)
     centre, scale = standard_scaling(values, law.centrable, designs[0].spread)[:2]
     relative = Scaling((centre - scaling.centre) / scaling.scale, scale / scaling.scale)
-    relative = relative._replace(inputs=(Scaling(),) * len(law.slots))  # which are in standard units already
+    relative = relative._replace(
+        inputs=(Scaling(),) * len(law.slots + law.functions)
+    )  # which are in standard units already
     constant = law.terms.index("1") if "1" in law.terms else None
+    if law.offset and constant is not None:
+        centre = float(np.concatenate([design.response for design in designs]).mean())
     shift = centre * (np.arange(len(law.terms)) == constant)
     matrix = np.eye(len(law.terms)) if relative[:2] == (0, 1) else law.unscaling(relative)
     return Standard(scale * matrix, shift, centre, scale, constant)
@@ -75,7 +80,7 @@ def with_units(designs: list[Design], groups: Groups, standardize: bool) -> list
 
 def _in_own_units(design: Design, standardize: bool) -> Design:
     """For a series that is not pooled."""
-    if design.map.clip or design.bridging or design.sources:
+    if design.map.clip or design.map.functions or design.bridging or design.sources:
         return _in_shared_units([design], standardize)[0]
     scaling = design.map.scaling(_scaled_on(design))
     return replace(design, scaling=scaling, noise_scale=design.spread if standardize else 1.0)
@@ -89,16 +94,18 @@ def _in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]
     spreads = [design.spread for design in group if design.spread]
     usual, settled = float(np.median(spreads)), []
     for sharers in [[design] for design in group] if standardize else [group]:
-        values, law = np.concatenate([design.values for design in sharers]), sharers[0].map
+        values, law = np.concatenate([design.levels for design in sharers]), sharers[0].map
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         reach = (low, high) if low < high else (low - usual, high + usual)
         scaling = standard_scaling(values, law.centrable, usual) if isinstance(law, Polynomial) else Scaling()
         if law.clip:
-            taken = np.concatenate([design.values[design.is_input] for design in sharers])
+            taken = np.concatenate([design.levels[design.is_input] for design in sharers])
             ends = (taken.min(), taken.max()) if taken.size and low < high else reach
             scaling = scaling._replace(low=float(ends[0]), high=float(ends[1]))
         if isinstance(law, Polynomial):
-            scaling = scaling._replace(inputs=tuple(_input_scaling(sharers, law, one.name) for one in law.slots))
+            scaling = scaling._replace(
+                inputs=tuple(_input_scaling(sharers, law, one) for one in law.slots + law.functions)
+            )
         for design in sharers:
             spread = design.spread or usual
             noise_scale = spread if standardize else 1.0
@@ -106,16 +113,15 @@ def _in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]
     return settled
 
 
-def _input_scaling(sharers: Sequence[Design], law: Polynomial, name: str | None) -> Scaling:
-    """One for all the lags of a variable, from the values that the transitions take in."""
-    values = np.concatenate(
-        [one.at(design.positions) for design in sharers for one in design.sources if one.factor.name == name]
-    )
-    scaling = standard_scaling(values, law.can_centre(name), 1.0)
+def _input_scaling(sharers: Sequence[Design], law: Polynomial, factor: Factor) -> Scaling:
+    """One for all the lags of a variable, or of a function of it, from the values that the transitions take in."""
+    alike = [one for one in law.variables if (one.name, one.function) == (factor.name, factor.function)]
+    values = np.concatenate([design.values_of(one) for design in sharers for one in alike])
+    scaling = standard_scaling(values, law.can_centre(factor.name, factor.function), 1.0)
     return scaling._replace(low=float(values.min()), high=float(values.max())) if law.clip else scaling
 
 
 def _scaled_on(design: Design) -> Floats:
     """All the values, unless one that the map never takes in, such as the last, would squeeze the rest together."""
-    values, inputs = design.values, design.values[design.is_input]
+    values, inputs = design.levels, design.levels[design.is_input]
     return inputs if 0 < 4 * np.ptp(inputs) < np.nanmax(values) - np.nanmin(values) else values

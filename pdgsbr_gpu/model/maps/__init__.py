@@ -13,7 +13,9 @@ __all__ = ["Basis", "Map", "Polynomial", "Rational", "Scaling", "StoredBasis", "
 def map_from(description: dict[str, Any]) -> Map:
     """The map that `Map.describe` described. A `Basis` comes back without its functions."""
     if description["kind"] == "polynomial":
-        return Polynomial(lag=description["lag"], terms=description["terms"], clip=description.get("clip", False))
+        return Polynomial(
+            **{name: description[name] for name in ("lag", "terms", "clip", "offset") if name in description}
+        )
     if description["kind"] == "rational":
         numerator, denominator = (description[part]["terms"] for part in ("numerator", "denominator"))
         return Rational(Polynomial(terms=numerator), Polynomial(terms=denominator), lag=description["lag"])

@@ -10,7 +10,7 @@ import numpy as np
 from ... import limits
 from ...arrays import Floats
 from ...errors import InputError, option, whole_number
-from ..data.design import transitions
+from ..data.design import transitions, with_lines
 from ..data.inputs import Catalogue
 from . import Map, Polynomial
 from .options import maps_from
@@ -19,6 +19,7 @@ from .terms import Factor
 
 LAG = 4
 TREND = 0.8  # the correlation of a series' ranks with time
+_MOST_WASTED = 0.2  # of the transitions, before gaps are filled
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,14 @@ class Auto:
     shared: Mapping[str, Any] = field(default_factory=dict)
     own: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    def maps(self, catalogue: Catalogue, ends: Mapping[str, int]) -> dict[str, Map]:
+    def gains_by_filling(self, catalogue: Catalogue, ends: Mapping[str, int]) -> bool:
+        """Whether gaps would break much of what the values could tell of a map of the preset's lag."""
+        lag = self.shared["lag"] if isinstance(self.shared.get("lag"), int) else LAG
+        fitted = [series.values[: ends[series.name]] for series in catalogue.kept]
+        whole = sum(len(transitions(values, max(lag, 1))) for values in fitted)
+        return whole < (1 - _MOST_WASTED) * sum(np.isfinite(values[lag:]).sum() for values in fitted)
+
+    def maps(self, catalogue: Catalogue, ends: Mapping[str, int], fills_gaps: bool) -> dict[str, Map]:
         """From each series' values up to its end. Unless inputs are named, they are the covariates."""
         observed, shared = catalogue.kept, {"clip": True, **self.shared}
         own, inputs = catalogue.of_kept(self.own), shared.pop("inputs", None)
@@ -36,7 +44,7 @@ class Auto:
         if "terms" in shared and names_of_inputs(inputs):
             raise InputError("Chosen terms name their inputs themselves, as in Hare[t-1]. Leave inputs out.")
         if "terms" not in shared:
-            shared.setdefault("lag", _lag_for(fitted))
+            shared.setdefault("lag", _lag_for(list(map(with_lines, fitted)) if fills_gaps else fitted))
         is_linear = _mostly_trend(fitted)
         for series in observed:
             options = own[series.name] = dict(own.get(series.name, {}))

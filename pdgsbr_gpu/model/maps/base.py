@@ -17,13 +17,13 @@ class Scaling(NamedTuple):
     scale: float = 1.0
     low: float = -np.inf
     high: float = np.inf
-    inputs: tuple["Scaling", ...] = ()  # of each of the map's `slots`
+    inputs: tuple["Scaling", ...] = ()  # of each of the map's `slots`, and then of its `functions`
 
     def unclipped(self) -> "Scaling":
         return Scaling(self.centre, self.scale, inputs=tuple(one.unclipped() for one in self.inputs))
 
-    def of_arguments(self, lag: int) -> list["Scaling"]:
-        return [self] * lag + list(self.inputs)
+    def of_variables(self, law: "Map") -> list["Scaling"]:
+        return [self] * law.lag + list(self.inputs or [Scaling()] * len(law.slots + law.functions))
 
 
 class Map(ABC):
@@ -35,8 +35,10 @@ class Map(ABC):
     lag: int
     terms: tuple[str, ...]
     slots: tuple[Factor, ...] = ()  # the other series and the covariates that it takes in, each at one lag
+    functions: tuple[Factor, ...] = ()  # the factors of its terms that are functions of an argument
+    offset: str | None = None  # a term whose coefficient is 1
     clip = False
-    has_functions = True  # whether `columns` can be evaluated
+    can_evaluate = True  # whether `columns` can be evaluated
 
     @abstractmethod
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
@@ -72,9 +74,13 @@ class Map(ABC):
         """Theta. Terms are the first axis."""
         return combine(unscaling, theta_scaled)
 
+    def offset_at(self, lagged: Sequence[Floats]) -> Floats | float:
+        return 0.0
+
     def evaluate(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling) -> Floats:
         """The next value, without noise. Terms are the first axis of `theta_scaled`."""
-        return weighted_sum(theta_scaled, self.columns(lagged, scaling))
+        total = weighted_sum(theta_scaled, self.columns(lagged, scaling))
+        return total + self.offset_at(lagged) if self.offset else total
 
     def gradient(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
         """The derivative by each coefficient."""
@@ -86,7 +92,7 @@ class Map(ABC):
         return (above - below) / (2 * step)
 
     def equation(self, theta: Sequence[float]) -> str:
-        return sum_text(theta, self.terms)
+        return sum_text(theta, self.terms) + (f" + {self.offset}" if self.offset else "")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Map) and self.describe() == other.describe()

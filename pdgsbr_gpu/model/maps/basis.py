@@ -14,7 +14,7 @@ from .base import Map, Scaling
 class StoredBasis(Map):
     """All that a store holds of a `Basis`: the names of its functions."""
 
-    has_functions = False
+    can_evaluate = False
 
     def __init__(self, terms: Sequence[str], lag: int) -> None:
         self.terms, self.lag = tuple(terms), lag
@@ -40,7 +40,7 @@ class Basis(StoredBasis):
     ('1', 'x', 'exp(x)')
     """
 
-    has_functions = True
+    can_evaluate = True
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]], lag: int = 1) -> None:
         if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):

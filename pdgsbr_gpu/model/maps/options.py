@@ -9,7 +9,7 @@ from .polynomial import Polynomial
 from .rational import Rational
 
 DEFAULT_DEGREE = 5  # the paper's
-MAP_OPTIONS = ("degree", "lag", "terms", "denominator", "inputs", "clip")
+MAP_OPTIONS = ("degree", "lag", "terms", "denominator", "inputs", "clip", "offset")
 
 
 def maps_from(shared: Mapping[str, Any], own: Mapping[str, Mapping[str, Any]], names: Sequence[str]) -> dict[str, Map]:
@@ -36,9 +36,8 @@ def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
     terms, lag, below = options.get("terms"), options.get("lag"), options.get("denominator")
     if terms is None:
         options.setdefault("degree", 1 if below is not None else 2 if "inputs" in options else DEFAULT_DEGREE)
-    above = Polynomial(
-        options.get("degree"), lag, terms=terms, inputs=options.get("inputs"), clip=options.get("clip", False)
-    )
+    chosen = {name: options[name] for name in ("degree", "inputs", "clip", "offset") if name in options}
+    above = Polynomial(lag=lag, terms=terms, **chosen)
     if below is None:
         return above
     return Rational(above, Polynomial(terms=below) if isinstance(below, str | list) else Polynomial(below, above.lag))

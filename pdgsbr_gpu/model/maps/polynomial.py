@@ -21,6 +21,8 @@ class Polynomial(Map):
 
     `inputs` names other series and covariates to take in beside x, or is "all". A series enters at lags 1 to
     `lag`, and a covariate at lag 0. Chosen terms name them directly: "x[t-1]*Hare[t-1]", "rain[t]".
+    A factor may be exp, log, sqrt, sin or cos of one, and a covariate may lead: "exp(x[t-1])", "rain[t+2]".
+    `offset` is a further term, whose coefficient is 1.
     With `clip`, nonlinear terms see their inputs held to the fitted range. Beyond it the map goes on as a line.
 
     >>> Polynomial(degree=2).terms
@@ -37,6 +39,7 @@ class Polynomial(Map):
         terms: Sequence[str] | str | None = None,
         inputs: Sequence[str] | str | None = None,
         clip: bool = False,
+        offset: str | None = None,
     ) -> None:
         if (degree is None) == (terms is None):
             raise InputError("A Polynomial takes a degree or a list of terms. Give one of the two.")
@@ -47,59 +50,80 @@ class Polynomial(Map):
             chosen = _all_terms(whole_number("degree", degree, 0, limits.DEGREE), _own_factors(least_lag))
         else:
             chosen = parse_terms(terms)
-        factors = list(dict.fromkeys(factor for term in chosen for factor in term))
-        self.lag = max([least_lag, *(factor.lag for factor in factors if factor.name is None)])
+        if offset is not None and (not isinstance(offset, str) or "," in offset):
+            raise InputError(f"offset takes one term, such as 'log(spawners[t-4])', not {offset!r}.")
+        self.offset_factors = () if offset is None else parse_terms([offset])[0]
+        self.offset = None if offset is None else label_of(self.offset_factors)
+        factors = list(dict.fromkeys(factor.argument for term in (*chosen, self.offset_factors) for factor in term))
+        self._own_lags = sorted(factor.lag for factor in factors if factor.name is None)
+        self.lag = max([least_lag, *self._own_lags])
         if lag is not None and self.lag > lag:
             raise InputError(f"The terms reach back {self.lag} steps, but lag is {lag}. Leave lag out.")
         self.inputs, self.clip = names_of_inputs(inputs), true_or_false("clip", clip)
         self.slots = tuple(factor for factor in factors if factor.name is not None)
         self.degree = max(map(len, chosen))
-        self._arguments = [*_own_factors(self.lag), *self.slots]
-        self._factors = [tuple(sorted(map(self._arguments.index, term))) for term in chosen]
+        self.functions = tuple(dict.fromkeys(factor for term in chosen for factor in term if factor.function))
+        self.variables = [*_own_factors(self.lag), *self.slots, *self.functions]  # the arguments come first
+        self._factors = [tuple(sorted(map(self.variables.index, term))) for term in chosen]
         self.exponents: Ints = np.array(
-            [np.bincount(np.array(term, int), minlength=len(self._arguments)) for term in self._factors]
+            [np.bincount(np.array(term, int), minlength=len(self.variables)) for term in self._factors]
         )
-        self.terms = tuple(map(label_of, self._named_terms))
+        self.terms = tuple(map(label_of, self.factors_by_term))
 
     @property
-    def _named_terms(self) -> list[Term]:
-        return [tuple(self._arguments[i] for i in term) for term in self._factors]
+    def factors_by_term(self) -> list[Term]:
+        return [tuple(self.variables[i] for i in term) for term in self._factors]
 
     def over(self, inputs: tuple[Factor, ...]) -> "Polynomial":
         """Of the same degree, in these as well as x."""
         terms = _all_terms(self.degree, [*_own_factors(self.lag), *inputs])
-        return of_terms(tuple(map(label_of, terms)), self.lag, self.clip)
+        return of_terms(tuple(map(label_of, terms)), self.lag, self.clip, self.offset)
 
     def as_own(self, names: Collection[str | None]) -> "Polynomial":
         """With x for these names of the series itself. Terms that become alike count once."""
         if not names:
             return self
-        renamed = [[Factor(None, one.lag) if one.name in names else one for one in term] for term in self._named_terms]
-        distinct = {frozenset(Counter(term).items()): label_of(tuple(term)) for term in renamed}
-        return of_terms(tuple(distinct.values()), None, self.clip)
 
-    @functools.cached_property
+        def renamed(term: Term) -> Term:
+            return tuple(one._replace(name=None) if one.name in names else one for one in term)
+
+        distinct = {frozenset(Counter(term).items()): label_of(term) for term in map(renamed, self.factors_by_term)}
+        return of_terms(
+            tuple(distinct.values()), None, self.clip, self.offset and label_of(renamed(self.offset_factors))
+        )
+
+    @property
     def own_lags(self) -> Sequence[int]:
-        if not self.slots:
-            return range(1, self.lag + 1)
-        return (1 + np.flatnonzero(self.exponents[:, : self.lag].any(0))).tolist()
+        return self._own_lags if self.slots else range(1, self.lag + 1)
 
-    def can_centre(self, name: str | None) -> bool:
+    @property
+    def is_linear(self) -> bool:
+        return all(map(is_linear, (*self.factors_by_term, self.offset_factors)))
+
+    def can_centre(self, name: str | None, function: str | None = None) -> bool:
         """Whether the terms span the same maps about any origin of a variable: true if they hold its every divisor."""
-        held = set(self._factors)
-        places = [(term, i) for term in held for i, slot in enumerate(term) if self._arguments[slot].name == name]
-        has_constant = name is not None or () in held  # x's centre is also that of the value predicted
+        held, alike = set(self._factors), [(one.name, one.function) == (name, function) for one in self.variables]
+        places = [(term, i) for term in held for i, slot in enumerate(term) if alike[slot]]
+        is_x = name is None and function is None  # whose centre is also that of the value predicted
+        has_constant = () in held or not is_x
         return has_constant and all(term[:i] + term[i + 1 :] in held for term, i in places)
 
     @functools.cached_property
     def centrable(self) -> bool:
         return self.can_centre(None)
 
+    def value_of(self, factor: Factor, lagged: Sequence[Floats]) -> Floats:
+        return factor.of(lagged[self.variables.index(factor.argument)])
+
+    def offset_at(self, lagged: Sequence[Floats]) -> Floats | float:
+        return math.prod(self.value_of(factor, lagged) for factor in self.offset_factors) if self.offset else 0.0
+
     def scaling(self, values: Floats) -> Scaling:
         return scaling_of(values, self.centrable)
 
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
-        units = list(zip(lagged, scaling.of_arguments(self.lag), strict=True))
+        of_functions = [self.value_of(factor, lagged) for factor in self.functions]
+        units = list(zip([*lagged, *of_functions], scaling.of_variables(self), strict=True))
         scaled = held = [(values - own.centre) / own.scale for values, own in units]
         if self.clip:
             held = [(np.clip(values, own.low, own.high) - own.centre) / own.scale for values, own in units]
@@ -108,11 +132,16 @@ class Polynomial(Map):
             for size in range(1, len(term) + 1):
                 if term[:size] not in products:
                     products[term[:size]] = products[term[: size - 1]] * held[term[size - 1]]
-        return [scaled[term[0]] if len(term) == 1 else products[term] for term in self._factors]
+        is_plain = [len(term) == 1 and term[0] < len(lagged) for term in self._factors]
+        return [
+            scaled[term[0]] if plain else products[term] for term, plain in zip(self._factors, is_plain, strict=True)
+        ]
 
     def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
-        """Exact, within the fitted range. A slope that is the same at every state is shaped as a row of theta."""
-        units, total = scaling.of_arguments(self.lag), 0 * theta_scaled[0]
+        """Exact for powers, within the fitted range. One that is the same at every state is shaped as theta[0]."""
+        if self.functions or self.offset:
+            return super().slope(theta_scaled, lagged, scaling.unclipped(), slot, step)
+        units, total = scaling.of_variables(self), 0 * theta_scaled[0]
         for t, power, others in self._terms_with[slot]:
             product = math.prod((lagged[i] - units[i].centre) / units[i].scale for i in others)
             total = total + theta_scaled[t] * (power / units[slot].scale * product)
@@ -121,7 +150,7 @@ class Polynomial(Map):
     @functools.cached_property
     def _terms_with(self) -> list[list[tuple[int, int, tuple[int, ...]]]]:
         """For each argument: the terms that have it, its power in each, and the factors that one less of it leaves."""
-        found: list[list[tuple[int, int, tuple[int, ...]]]] = [[] for _ in self._arguments]
+        found: list[list[tuple[int, int, tuple[int, ...]]]] = [[] for _ in self.variables]
         for t, term in enumerate(self._factors):
             for slot, power in Counter(term).items():
                 found[slot].append((t, power, term[: term.index(slot)] + term[term.index(slot) + 1 :]))
@@ -132,28 +161,32 @@ class Polynomial(Map):
         from scipy.special import comb
 
         matrix = np.ones((len(self.terms),) * 2)
-        for powers, own in zip(self.exponents.T, scaling.of_arguments(self.lag), strict=True):
+        for powers, own in zip(self.exponents.T, scaling.of_variables(self), strict=True):
             kept, whole = powers[:, None], powers[None, :]
             matrix *= comb(whole, kept).round() * (-own.centre / own.scale) ** np.maximum(whole - kept, 0)
-        for powers, own in zip(self.exponents.T[self.lag :], scaling.inputs, strict=True):
+        for powers, own in zip(self.exponents.T[self.lag :], scaling.of_variables(self)[self.lag :], strict=True):
             matrix *= own.scale ** -powers[:, None].astype(float)
         return matrix * scaling.scale ** -self.exponents[:, : self.lag].sum(1, keepdims=True).astype(float)
 
     def describe(self) -> dict[str, Any]:
-        options = {name: value for name, value in [("inputs", self.inputs), ("clip", self.clip)] if value}
+        options = {name: value for name in ("inputs", "clip", "offset") if (value := getattr(self, name))}
         return {"kind": "polynomial", "lag": self.lag, "terms": list(self.terms), **options}
 
     def __repr__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in list(self.describe().items())[3:])
-        if len(self.terms) == math.comb(self.degree + self.lag, self.lag) and not self.slots:
+        if len(self.terms) == math.comb(self.degree + self.lag, self.lag) and not self.slots + self.functions:
             return f"Polynomial(degree={self.degree}, lag={self.lag}{options})"
         return f"Polynomial(terms={list(self.terms)}{options})"
 
 
 @functools.lru_cache(maxsize=64)
-def of_terms(terms: tuple[str, ...], lag: int | None, clip: bool) -> Polynomial:
+def of_terms(terms: tuple[str, ...], lag: int | None, clip: bool, offset: str | None) -> Polynomial:
     """Built once for all the series that have it."""
-    return Polynomial(lag=lag, terms=terms, clip=clip)
+    return Polynomial(lag=lag, terms=terms, clip=clip, offset=offset)
+
+
+def is_linear(term: Term) -> bool:
+    return len(term) <= 1 and not any(factor.function for factor in term)
 
 
 def names_of_inputs(given: Any) -> list[str] | str:

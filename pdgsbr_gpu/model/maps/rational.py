@@ -29,6 +29,8 @@ class Rational(Map):
             raise InputError(
                 "A Rational takes only its own series. For inputs, use a Polynomial, perhaps of logarithms."
             )
+        if any(part.functions or part.offset for part in (above, below)):
+            raise InputError("A Rational takes only powers of its series. Leave out functions and offset.")
         varying = [term for term in below.terms if term != "1"]
         if not varying:
             raise InputError("The denominator of a Rational is constant. Raise its degree, or use a Polynomial.")

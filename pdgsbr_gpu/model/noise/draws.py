@@ -7,10 +7,14 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...streams import Stream
+from ..observation.draws import StateDraws
 from ..structure import ResolvedModel
 from .base_measure import BaseMeasure
 from .mixture import Mixture
 from .table import NoiseTable
+
+# The variables of a trace that `laws_in` reads.
+OF_LAWS = ("theta_scaled", "p", "atom_weight", "atom_precision", "precision", "state", "observation_sd", "dispersion")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +72,11 @@ class NoiseDraws:
 
 def laws_in(
     model: ResolvedModel, variables: Mapping[str, Floats], terms: Sequence[str] | None = None
-) -> tuple[list[Floats], NoiseDraws]:
+) -> tuple[list[Floats], NoiseDraws, StateDraws | None]:
     """The arguments of `predictions_of`, from a trace's variables with one axis of draws. `terms` label theta's."""
     table, scaled, terms = model.table, variables["theta_scaled"], terms or model.terms
     theta = [scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model.designs)]
     p = table.to_links(variables["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
     precision = variables["atom_precision"] if table.mixture else variables["precision"][:, None, None]
     weight = variables["atom_weight"] if table.mixture else np.ones_like(precision)
-    return theta, NoiseDraws(table, model.prior.base, p, weight, precision)
+    return theta, NoiseDraws(table, model.prior.base, p, weight, precision), StateDraws.of(model, variables)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, softmax
 
 from ...arrays import Floats
-from ...streams import Stream
+from ...streams import EMPTY_ATOMS, Stream
 from .base_measure import BaseMeasure
 
 
@@ -27,6 +27,15 @@ class Mixture(NamedTuple):
             draws, normals = part.mass.shape
             mass[end - draws : end, :normals], precision[end - draws : end, :normals] = part.mass, part.precision
         return cls(parts[0].base, mass, precision)
+
+    def as_normals(self, widest: float) -> tuple[Floats, Floats]:
+        """(draw, normal): masses that add up to 1, and variances up to `widest`. Three stand for the empty atoms."""
+        rest = np.maximum(1 - self.mass.sum(1, keepdims=True), 0) * self.base.live
+        log_precisions = self.base._replace(live=1.0).draw_log(Stream.root(0, EMPTY_ATOMS).spread(3000))
+        thirds = np.sort(np.exp(np.minimum(-log_precisions, np.log(widest)))).reshape(3, -1).mean(1)
+        mass = np.hstack([self.mass, np.tile(rest / 3, 3)])
+        variances = np.hstack([1 / np.maximum(self.precision, 1 / widest), np.tile(thirds, (len(rest), 1))])
+        return mass / mass.sum(1, keepdims=True), variances
 
     def quantile_of(self, residual: Floats, random: Stream) -> Floats:
         """(draw, point): the chance of a smaller shock. One live atom from the prior stands for all the empty ones."""

@@ -31,7 +31,7 @@ def transitions_of(structure: Structure, members: Sequence[int]) -> Transitions:
         standard = standard_units(sharers)
         for design in sharers:
             columns.append(design.columns @ standard.matrix / standard.scale)
-            response.append((design.values[design.positions] - standard.centre) / standard.scale)
+            response.append((design.response - standard.centre) / standard.scale)
             scale.append(np.full(len(design.positions), standard.scale / design.noise_scale))
     return Transitions(np.vstack(columns), np.concatenate(response), np.concatenate(scale))
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.design import Design
 from ..data.rounding import resolution
 from ..noise.base_measure import BaseMeasure
 from ..structure import Structure
@@ -13,6 +14,8 @@ from .pools import Pool
 DEFAULT_SHAPE, LIVE = -0.4, 0.2
 CEILING = 9  # times the largest variance of a series
 LOWEST_FLOOR, HIGHEST_FLOOR = 1e-12, 1e-4  # of the smallest variance of a series
+
+_LATENT_FLOOR = 0.02**2 / 2  # of the least variance that least squares leaves in a series that is seen with error
 
 # Where the coefficients are shrunk.
 SHRUNK_SHAPE, SHRUNK_LIVE = 0.15, 0.4
@@ -28,6 +31,8 @@ def default_base(structure: Structure) -> BaseMeasure:
     steps = [resolution(design, structure.transform) / design.noise_scale for design in designs]
     rounding = [step**2 / 12 for step in steps if step]
     floor = np.clip(min(rounding, default=0), LOWEST_FLOOR * min(variances), HIGHEST_FLOOR * min(variances))
+    if structure.observation:  # then the likelihood no longer vanishes as the noise does
+        floor = max(floor, float(f"{_LATENT_FLOOR * min(map(_left_by_least_squares, designs)):.3g}"))
     return BaseMeasure(DEFAULT_SHAPE, float(floor), CEILING * max(variances), LIVE)
 
 
@@ -41,6 +46,11 @@ def shrunk_base(structure: Structure, pools: Sequence[Pool]) -> BaseMeasure:
     floor = float(f"{SHRUNK_FLOOR * min(variances):.3g}")  # the last digits depend on the threads that BLAS has
     floor = min(max(floor, default.rate), SHRUNK_FLOOR * default.ceiling / CEILING)
     return BaseMeasure(SHRUNK_SHAPE, floor, default.ceiling, SHRUNK_LIVE)
+
+
+def _left_by_least_squares(design: Design) -> float:
+    left = _variance_left(Transitions(design.columns, design.response, np.ones(1)), _SPARE)
+    return min(left, design.spread**2) / design.noise_scale**2
 
 
 def _without_outliers(transitions: Transitions) -> Transitions:

@@ -26,8 +26,8 @@ def check_identified(design: Design, flat: Bools) -> None:
     if not isinstance(law, Rational):
         remedy += ", or give the coefficients a prior with shrink or theta_sd"
     needed = int(flat.sum()) - (len(law.terms) - law.free_terms) + 2
-    if flat.any() and len(design.positions) < needed:
-        raise too_short(design.series, law, len(design.positions), len(design.held_out), needed, remedy)
+    if flat.any() and len(design.scored) < needed:
+        raise too_short(design.series, law, len(design.scored), len(design.held_out), needed, remedy)
 
     _check_rank(design, flat, remedy)
     passed.add(flat.tobytes())
@@ -54,7 +54,7 @@ def _check_rank(design: Design, flat: Bools, remedy: str) -> None:
         cause = f"{collinear}: an input is constant, repeats another, or takes too few values for its powers"
         raise Unfit({design.name: cause}, f"Leave it out, or choose the terms. Or else: {remedy.lower()}")
     if leverage is None:
-        distinct = len(np.unique(design.values[design.positions - 1]))
+        distinct = len(np.unique(design.filled(design.positions - 1)))
         raise Unfit({design.name: f"{collinear}, which takes {distinct:,} distinct lagged value(s)"}, remedy)
     for row in np.flatnonzero(leverage > 1 - 1e-6):
         # The rest are scaled anew: beside one far value, they would only seem to be collinear.

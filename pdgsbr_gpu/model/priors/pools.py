@@ -19,7 +19,7 @@ SPREAD_SD = np.array([0.6, 0.2, 0.01, 0.05])  # each is times a learned scale
 LAST_VALUE = 1.0, 0.5  # the mean and sd of the population's coefficient of x[t-1], which leans to a random walk
 PULL = 0.2  # for each series that is centred on its own mean, which makes it seem less persistent than it is
 _DECAY = 0.25  # of a nonlinear term, for each further degree, and if none of its factors is of the last step
-_BASIS_SIZE = 15  # a function of a Basis may well be the map's main term
+_FUNCTION_SIZE = 15  # a function of the series, as in a Basis, may well be the map's main term
 
 
 class Pool(NamedTuple):
@@ -44,15 +44,18 @@ def sizes_of(designs: Sequence[Design]) -> Sizes:
     """Terms matter less the further back they reach, and the higher their degree."""
     law = designs[0].map
     if isinstance(law, Polynomial):
-        lags = np.array([*range(1, law.lag + 1), *(max(slot.lag, 1) for slot in law.slots)], float)
+        lags = np.array([max(one.lag, 1) for one in law.variables], float)
         degree, reach = law.exponents.sum(1), np.prod(lags**law.exponents, axis=1)
-        is_input = (degree == 1) & law.exponents[:, law.lag :].any(1)
-        kind, is_last = np.where(is_input, INPUT, np.minimum(degree, NONLINEAR)), np.array(law.terms) == "x[t-1]"
+        is_input = (degree == 1) & law.exponents[:, [one.name is not None for one in law.variables]].any(1)
+        is_function = (degree == 1) & law.exponents[:, law.lag :].any(1) & ~is_input
+        kind = np.select([is_input, is_function], [INPUT, NONLINEAR], np.minimum(degree, NONLINEAR))
+        is_last = (np.array(law.terms) == "x[t-1]") & (law.offset is None)
         is_remote = ~law.exponents[:, lags == 1].any(1)
         size = np.where(degree > 1, _DECAY ** (degree - 2.0 + is_remote) / reach, 1 / np.sqrt(reach))
+        size = np.where(is_function, _FUNCTION_SIZE, size)
     else:
         is_constant = np.arange(len(law.terms)) == standard_units(designs).constant
         kind, is_last = np.where(is_constant, CONSTANT, NONLINEAR), np.zeros(len(law.terms), bool)
-        size = np.where(is_constant, 1.0, _BASIS_SIZE)
+        size = np.where(is_constant, 1.0, _FUNCTION_SIZE)
     mean, sd = np.where(is_last, np.array(LAST_VALUE)[:, None], [np.zeros(len(kind)), POPULATION_SD[kind] * size])
     return Sizes(kind, mean, sd, SPREAD_SD[kind] * size)

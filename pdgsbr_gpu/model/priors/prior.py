@@ -37,6 +37,7 @@ class Prior:
     x0_bounds:  (low, high) of the uniform prior on initial values, or {series: (low, high)}.
     shrink:     a scale-free prior on the coefficients, which draws later lags and higher degrees towards 0.
                 It is on by default only under maps="auto".
+    observation_sd: fixes that of observation="normal". With 0, known `errors` are the only ones.
     """
 
     alpha: Any = None
@@ -47,6 +48,7 @@ class Prior:
     theta_sd: Any = None
     x0_bounds: Any = None
     shrink: bool | None = None
+    observation_sd: float | None = None
 
     @classmethod
     def paper(cls, alpha: Any = None, **others: Any) -> "Prior":
@@ -71,6 +73,8 @@ class Prior:
                 positive("tau", part, ndim=0)
         if not (self.theta_sd is None or isinstance(self.theta_sd, Mapping)):
             positive("theta_sd", self.theta_sd, ndim=0)
+        if self.observation_sd is not None and numbers("observation_sd", self.observation_sd, ndim=0) != 0:
+            positive("observation_sd", self.observation_sd)
         if self.shrink is not None and true_or_false("shrink", self.shrink) and self._states_theta:
             raise InputError(
                 "shrink is a prior of the coefficients, and so are theta_mean and theta_sd. Give one kind."

@@ -9,6 +9,7 @@ from ...errors import InputError, listing, option
 from ..data.rounding import rounding_of
 from ..noise.base_measure import BaseMeasure
 from ..noise.table import NoiseTable
+from ..observation.prior import state_prior
 from ..structure import ResolvedModel, ResolvedPrior, Structure
 from .alpha import resolve_alpha
 from .coefficients import shrunk_prior, stated_prior
@@ -35,10 +36,15 @@ def resolve(structure: Structure, prior: Prior) -> ResolvedModel:
     else:
         base = shrunk_base(structure, pools) if shrink else default_base(structure)
     alpha, of_weights = resolve_alpha(prior.alpha, names, table, shrink), _of_weights(prior, structure)
-    may_spike = prior.tau is None and table.mixture  # a tau that was given means just what it says
+    may_spike = (
+        prior.tau is None and table.mixture and not structure.observation
+    )  # a tau that was given means just what it says
     rounding = [rounding_of(design) if may_spike else None for design in designs]
     bounds = _bounds(prior, structure)
-    return structure.under(ResolvedPrior(alpha, of_weights, base, means, sds, bounds, rounding, shrink, pools))
+    is_fixed = prior.observation_sd is not None and structure.observation == "normal"
+    sigma = float(prior.observation_sd or 0) / structure.usual_scale if is_fixed else None
+    states = state_prior(designs, structure.observation, sigma) if structure.has_states else None
+    return structure.under(ResolvedPrior(alpha, of_weights, base, means, sds, bounds, rounding, shrink, pools, states))
 
 
 def unused_parts(structures: Sequence[Structure], prior: Prior) -> list[str]:
@@ -46,6 +52,7 @@ def unused_parts(structures: Sequence[Structure], prior: Prior) -> list[str]:
     reasons = {
         "alpha": ("no series shares its noise", all(one.table.width == 1 for one in structures)),
         "lam": ("the noise is one normal", not any(one.table.mixture for one in structures)),
+        "observation_sd": ("the observation is not normal", all(one.observation != "normal" for one in structures)),
         "x0_bounds": ("the initial values are not estimated", all(one.initial != "estimate" for one in structures)),
     }
     stated = stated_parts(prior) if structures else []

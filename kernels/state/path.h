@@ -1,0 +1,172 @@
+// The map of one series along a path of its states, from the table of its terms' factors: each transition's residual,
+// and that residual's derivatives by the states. A state that ends no transition has its prior in that place.
+#pragma once
+#include "../core/layout.h"
+#include "../core/team.h"
+
+namespace pdgsbr {
+
+enum Function { IDENTITY, EXP, LOG, SQRT, SIN, COS };
+
+// Scratch::path has rows over the positions: these, then two for each lag from 0, and two for each variable.
+// There are `lag` zeros on both sides of every row, so a loop may look that far back and ahead.
+enum PathRow {
+  MOVES,
+  PRECISION,
+  RESIDUAL,
+  WEIGHT,
+  PULL,
+  STRIDE,
+  CENTRE,
+  PROPOSED,
+  NORMALS,
+  LEAP,
+  VOLUME,
+  TERMS,
+  RATIO
+};
+constexpr int PATH_ROWS = 13;
+
+class Path {
+  using Strip = double[team::LANES];
+  const Scratch& scratch;
+
+  INLINE double* value_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable)); }
+  INLINE double* slope_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable) + 1); }
+
+  // One variable at each state, and its derivative by x.
+  INLINE void read_variable(int k, const double* x) const {
+    const Variable& variable = data.variable[k];
+    const double level = data.level, unit = data.unit, centre = variable.centre, size = 1 / variable.scale;
+    const double low = variable.low, high = variable.high;
+    double *value = value_of(k), *slope = slope_of(k);
+    team::each_observation(0, padded, [=](int64 t) { value[t] = level + unit * x[t], slope[t] = 1; });
+    if (variable.function != IDENTITY)
+      team::each(data.length, [&](int t) {
+        const double state = value[t];
+        if (variable.function == EXP) slope[t] = value[t] = exp(state);
+        else if (variable.function == LOG) value[t] = log(state), slope[t] = 1 / state;
+        else if (variable.function == SQRT) value[t] = sqrt(state), slope[t] = 0.5 / value[t];
+        else if (variable.function == SIN) value[t] = sin(state), slope[t] = cos(state);
+        else value[t] = cos(state), slope[t] = -sin(state);
+      });
+    team::each_observation(0, padded, [=](int64 t) {
+      const double whole = value[t], above = whole < low ? low : whole, held = above > high ? high : above;
+      const double steepness = slope[t] * unit * size;
+      slope[t] = held == whole ? steepness : 0;
+      value[t] = (held - centre) * size;
+    });
+  }
+
+  // `times` monomial m, on the strip from t. With a factor to `derive`, it is the derivative by that factor's state.
+  INLINE void monomial(int m, int derive, double times, int64 t, Strip& out) const {
+    const double* multiplier = &data.multiplier[m * int64(padded) + t];
+    SIMD for (int v = 0; v < team::LANES; ++v) out[v] = times * multiplier[v];
+    for (int f = data.first_factor[m]; f < data.first_factor[m + 1]; ++f) {
+      const TermFactor factor = data.factor[f];
+      for (int e = 0; e < factor.power; ++e) {
+        const bool is_derived = f == derive && e == 0;
+        const double* by = (is_derived ? slope_of(factor.variable) : value_of(factor.variable)) + t - 1 - factor.lag;
+        SIMD for (int v = 0; v < team::LANES; ++v) out[v] *= by[v];
+      }
+    }
+  }
+
+  INLINE void derive_strip(int64 t) const {
+    const double *moves = row(MOVES) + t, *driven = &data.is_driven[t];
+    for (int l = 1; l <= lag; ++l) {
+      double* slope = jacobian(l) + t;
+      SIMD for (int v = 0; v < team::LANES; ++v) slope[v] = 0;
+    }
+    for (int m = 0; m < data.monomials; ++m)
+      for (int f = data.first_factor[m]; f < data.first_factor[m + 1]; ++f) {
+        const int l = 1 + data.factor[f].lag;
+        double *slope = jacobian(l) + t, part[team::LANES];
+        monomial(m, f, scratch.coefficient[m] * data.factor[f].power, t, part);
+        SIMD for (int v = 0; v < team::LANES; ++v) slope[v] -= driven[v] * moves[v - l] > 0 ? part[v] : 0;
+      }
+  }
+
+public:
+  const Series& series;
+  const LatentSeries& data;
+  const int lag, padded;
+
+  INLINE Path(const Problem& problem, int j, const Scratch& of_worker)
+      : scratch(of_worker), series(problem.series[j]), data(problem.latent.series[j]), lag(data.lag),
+        padded(data.padded) {
+    team::each(PATH_ROWS + 2 * (lag + 1 + data.variables) + 1, [&](int r) {
+      for (int l = 1; l <= lag; ++l) row(r)[-l] = 0;
+    });
+  }
+
+  INLINE double* row(int r) const { return &scratch.path[lag + r * int64(padded + lag)]; }
+  INLINE double* band(int l) const { return row(PATH_ROWS + 2 * l); }
+
+  // The derivative of each residual by the state l steps before its own; 0 unless that state MOVES.
+  INLINE double* jacobian(int l) const { return l == 0 ? row(MOVES) : row(PATH_ROWS + 2 * l + 1); }
+
+  INLINE int transitions_before(int position) const {
+    int low = 0, high = series.body;
+    while (low < high) {
+      const int middle = (low + high) / 2;
+      if (data.position[middle] < position) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  // The map is that of `theta`, plus `shift` if there is one.
+  STEP void set_map(const double* theta, const double* shift) const {
+    team::each(data.monomials, [&](int m) {
+      double total = m == series.terms; // the offset's
+      for (int a = 0; a < series.terms && m < series.terms; ++a)
+        total += series.to_scaled[m * series.terms + a] * (shift ? theta[a] + shift[a] : theta[a]);
+      scratch.coefficient[m] = total;
+    });
+  }
+
+  // Fills PRECISION, with `of_transition(i)` where there is one.
+  template <class Precision> INLINE void set_precisions(Precision of_transition) const {
+    double* precision = row(PRECISION);
+    const double *is_free = data.is_free.data(), start = data.start_precision;
+    team::each_observation(0, padded, [=](int64 t) { precision[t] = start * is_free[t]; });
+    team::each(series.body, [&](int i) { precision[data.position[i]] = of_transition(i); });
+  }
+
+  // Fills RESIDUAL, and the Jacobian if it is wanted.
+  STEP void evaluate(const double* x, bool with_jacobian) const {
+    for (int k = 0; k < data.variables; ++k) read_variable(k, x);
+    double* residual = row(RESIDUAL);
+    const double *driven = data.is_driven.data(), start = data.start_mean;
+    team::each_strip(0, padded, [&](int64 t) {
+      double fitted[team::LANES] = {}, part[team::LANES];
+      for (int m = 0; m < data.monomials; ++m) {
+        monomial(m, -1, scratch.coefficient[m], t, part);
+        SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] += part[v];
+      }
+      SIMD for (int v = 0; v < team::LANES; ++v) residual[t + v] = x[t + v] - (driven[t + v] > 0 ? fitted[v] : start);
+      if (with_jacobian) derive_strip(t);
+    });
+  }
+
+  // The regression of the states on their terms, for the steps on the map.
+  STEP void write_regression(const Trajectory& own) const {
+    const int64 columns = series.padded;
+    double *design = own.design.data(), *target = own.target.data(), *gathered = scratch.precision.data();
+    for (int k = 0; k < data.variables; ++k) read_variable(k, own.x.data());
+    team::each(series.padded, [&](int i) { target[i] = i < series.body ? own.x[data.position[i]] : 0; });
+    for (int a = 0; a < series.terms; ++a)
+      team::each_observation(0, series.padded, [=](int64 i) { design[a * columns + i] = 0; });
+    for (int m = 0; m < data.monomials; ++m) {
+      team::each_strip(0, padded, [&](int64 t) { monomial(m, -1, 1, t, reinterpret_cast<Strip&>(row(TERMS)[t])); });
+      team::each(series.padded, [&](int i) { gathered[i] = i < series.body ? row(TERMS)[data.position[i]] : 0; });
+      if (m == series.terms) team::each_observation(0, series.padded, [=](int64 i) { target[i] -= gathered[i]; });
+      for (int a = 0; a < series.terms && m < series.terms; ++a)
+        if (const double weight = series.to_scaled[m * series.terms + a]; weight != 0)
+          team::each_observation(0, series.padded, [=](int64 i) { design[a * columns + i] += weight * gathered[i]; });
+    }
+  }
+};
+
+} // namespace pdgsbr

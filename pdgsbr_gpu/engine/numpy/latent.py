@@ -1,0 +1,84 @@
+"""Steps 10 and 11: the states, and sigma, by random walks. States more than `lag` apart move at once."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import betaln
+
+from ...arrays import Floats
+from ...model.maps.terms import FUNCTIONS
+from ...streams import Stream
+from .stack import Stack, StackedLatent, StackedSeries
+from .state import State, by_observation, choose
+
+
+def _monomials(latent: StackedLatent, x: Floats) -> Floats:
+    """(row, transition, monomial)."""
+    shape, states = latent.shape, latent.level[:, None] + latent.unit[:, None] * x
+    variables = []
+    for k, function in enumerate(shape.variable[:, 0].astype(int)):
+        _, centre, scale, low, high = latent.variable[:, k].T[..., None]
+        whole = list(FUNCTIONS.values())[function - 1](states) if function else states
+        variables.append((np.clip(whole, low, high) - centre) / scale)
+    monomials = latent.multiplier[:, :, shape.position].copy()
+    for m, lag, power, variable in shape.factor:
+        monomials[:, m] *= variables[variable][:, shape.position - 1 - lag] ** power
+    return monomials.transpose(0, 2, 1)
+
+
+def _at_path(series: StackedSeries, latent: StackedLatent, x: Floats) -> StackedSeries:
+    monomials, terms = _monomials(latent, x), series.shape.terms
+    target = x[:, latent.shape.position] - monomials[..., terms:].sum(2)  # less the offset
+    return replace(series, design=monomials[..., :terms] @ series.to_scaled, target=target)
+
+
+def series_at_states(stack: Stack, state: State, j: int) -> StackedSeries:
+    """With each row's own design and target, if it has states."""
+    return _at_path(stack.series[j], stack.latent[j], state.x[j]) if stack.latent else stack.series[j]
+
+
+def _log_likelihood(stack: Stack, latent: StackedLatent, x: Floats, sigma: Floats) -> Floats:
+    """(row, position), less what depends on neither."""
+    value, state = latent.value, latent.level[:, None] + latent.unit[:, None] * x
+    if stack.observation == "poisson":
+        terms = value * state - np.exp(state)
+    elif stack.observation == "negative_binomial":
+        size = (sigma * stack.sigma_unit)[:, None] ** -2.0
+        odds = state - np.log(size)
+        terms = value * odds - (value + size) * np.logaddexp(0, odds) - betaln(value + 1, size) - np.log(value + size)
+    else:
+        variance = sigma[:, None] ** 2 + latent.error_variance
+        terms = -((value - x) ** 2 / variance + np.log(variance)) / 2
+    return np.where(latent.is_seen > 0, terms, 0)
+
+
+def draw_states(stack: Stack, state: State, j: int, precision: Floats, random: Stream) -> None:
+    """`precision` is that of each slot."""
+    series, latent, weight = stack.series[j], stack.latent[j], by_observation(precision, state.label[j])
+    lag, position, count = latent.shape.lag, latent.shape.position, state.x[j].shape[1]
+
+    def log_density(x: Floats) -> Floats:
+        along = _at_path(series, latent, x)
+        terms = -latent.start_precision[:, None] * (x - latent.start_mean[:, None]) ** 2 / 2
+        terms[:, position] = -weight * (along.target - (along.design @ state.theta[j][..., None])[..., 0]) ** 2 / 2
+        return terms + _log_likelihood(stack, latent, x, state.sigma)
+
+    for first in range(lag + 1):
+        x, streams = state.x[j], random.child(first).spread(count)
+        moves = (np.arange(count) % (lag + 1) == first) & (latent.is_free > 0)
+        size = np.exp(1 - 4 * streams.uniform() ** 2) / np.sqrt(weight.mean(1, keepdims=True))
+        proposed = np.where(moves, x + size * streams.normal(), x)
+        change = np.pad(log_density(proposed) - log_density(x), [(0, 0), (0, lag)])
+        log_ratio = sum(change[:, l : l + count] for l in range(lag + 1))
+        state.x[j] = np.where(streams.accepts(np.asarray(log_ratio)), proposed, x)
+
+
+def draw_sigma(stack: Stack, state: State, random: Stream) -> None:
+    def log_density(sigma: Floats) -> Floats:
+        """Of its logarithm."""
+        parts = [_log_likelihood(stack, one, x, sigma).sum(1) for one, x in zip(stack.latent, state.x, strict=True)]
+        return np.sum(parts, axis=0) + 2 * np.log(sigma) - (sigma / stack.sigma_scale) ** 2 / 2
+
+    proposed = state.sigma * np.exp(1.7 * random.normal() / np.sqrt(sum(x.shape[1] for x in state.x)))
+    accepted = random.accepts(log_density(proposed) - log_density(state.sigma)) & (stack.sigma_scale > 0)
+    state.sigma = choose(accepted, proposed, state.sigma)
