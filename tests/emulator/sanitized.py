@@ -38,6 +38,10 @@ def main(overrun):
         tempered = replace(varied_problems()["subsets with a gap"], updates=UpdateSchedule(extra_updates=0.1, cycles=1))
         with fake_cupy.emulated(library, order=7):
             runner.CudaRunner(Batch([tempered], chains=1, seed=0, tune=128)).advance(0, 52)()
+        with fake_cupy.emulated(library, order=7):  # the carry begins in tuning
+            for problem in varied_problems().values():
+                if problem.model.has_states:
+                    runner.CudaRunner(Batch([problem], chains=1, seed=0, tune=70)).advance(0, 40)()
     print("clean")
 
 

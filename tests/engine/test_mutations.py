@@ -47,9 +47,9 @@ POOLED = partial(pooled.test_shrunk_coefficients_against_quadrature, pooling="pa
 ENUMERATED = dirichlet.test_against_a_sum_over_partitions
 ONE_DIRICHLET, TWO_DIRICHLET = partial(ENUMERATED, name="one series"), partial(ENUMERATED, name="two series")
 
-KALMAN = partial(states.test_a_linear_map_against_kalmans_filter, pooling="none")
+KALMAN = partial(states.test_a_linear_map_against_kalmans_filter, pooling="none", tune=128)
 CARRY = partial(states.test_the_carry_keeps_the_posterior_of_the_other_steps, name="normal")
-TWO_MODES = states.test_a_gap_with_two_modes_against_quadrature
+TWO_MODES = partial(states.test_a_gap_with_two_modes_against_quadrature, after=0.6)
 
 MISTAKES = {
     "states: a wrong ratio": Mistake(
@@ -58,14 +58,14 @@ MISTAKES = {
         ("latent", "for l in range(lag + 1))", "for l in range(lag))"),
     ),
     "a jump of the states: returns by the same leap": Mistake(
-        TWO_MODES, ("state/windows.h", "proposal_from(proposed, -1)", "proposal_from(proposed, 1)")
+        partial(TWO_MODES, after=-0.5), ("state/windows.h", "proposal_from(proposed, -1)", "proposal_from(proposed, 1)")
     ),
     "a jump of the states: keeps the atoms that it traded": Mistake(
         states.test_a_wide_shock_on_either_side_of_a_gap,
         ("state/windows.h", "if (accepted) with_traders", "if (false) with_traders"),
     ),
     "sigma: without the Jacobian": Mistake(
-        KALMAN,
+        partial(KALMAN, tune=0),
         ("state/sigma.h", "after - before + step", "after - before"),
         ("latent", "+ 2 * np.log(sigma)", "+ np.log(sigma)"),
     ),

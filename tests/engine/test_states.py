@@ -19,16 +19,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 CARRIED = {"tune": 128, "updates": UpdateSchedule()}  # the carry begins in tuning
 
 
-def sampled(backend, model, draws=800, **options):
+def sampled(backend, model, draws=800, tune=128):
     """The plain walks of numpy need more sweeps to forget their start."""
     if backend == "numpy":
-        return draws_of(backend, [model], 256, draws // 4, burn_in=300, **options)[0]
-    return draws_of(backend, [model], 48, draws, burn_in=40, **CARRIED | options)[0]
+        return draws_of(backend, [model], 256, draws // 4, burn_in=300)[0]
+    return draws_of(backend, [model], 48, draws, burn_in=170 - tune, **CARRIED | {"tune": tune})[0]
 
 
-@pytest.mark.parametrize("pooling", ["none", "complete"])
-def test_a_linear_map_against_kalmans_filter(backend, pooling):
-    """With gaps, known errors, and a covariate as the offset."""
+@pytest.mark.parametrize(("pooling", "tune"), [("none", 128), ("complete", 128), ("none", 0)])
+def test_a_linear_map_against_kalmans_filter(backend, pooling, tune):
+    """With gaps, known errors, and a covariate as the offset. Without tuning there is no carry."""
     rng = np.random.default_rng(0)
     rain, errors = rng.normal(0, 0.3, 9), rng.uniform(0, 0.3, (2, 9))
     values = np.array(
@@ -55,20 +55,21 @@ def test_a_linear_map_against_kalmans_filter(backend, pooling):
     _, last, variance = steps[-1]
     expected = [(weight * one).sum() for one in (b, b**2, sigma, sigma**2, log_tau, last, last**2 + variance)]
 
-    found = sampled(backend, model)
+    found = sampled(backend, model, tune=tune)
     b, sigma, last = found["theta"][..., 0, 0], found["observation_sd"], found["state"][..., -1, -1]
     drawn = [b, b**2, sigma, sigma**2, np.log(found["precision"]), last, last**2]
     assert_mean(np.mean(drawn, axis=2).T, expected, 1e-4)
 
 
-def test_a_gap_with_two_modes_against_quadrature(backend):
-    """The map and the noise are known. The value after the gap allows it either sign."""
+@pytest.mark.parametrize("after", [0.6, -0.5])
+def test_a_gap_with_two_modes_against_quadrature(backend, after):
+    """The map and the noise are known. The value after the gap allows it either sign; the lower, the further apart."""
     theta = {"x1": {"1": 1, "x[t-1]^2": -1.5}}
     prior = pg.Prior(theta_mean=theta, theta_sd=1e-7, tau=(1e9, 1e9 * 0.3**2))
-    values = [0.2, 0.77, np.nan, 0.6, 0.4]
+    values = [0.2, 0.77, np.nan, after, 0.4]
     model = pg.Model([values], pg.Polynomial(terms="1,x[t-1]^2"), gaps="fill", noise="gaussian", prior=prior)
     x = np.linspace(-3, 3, 6001)
-    weight = np.exp(-((x - 1 + 1.5 * 0.77**2) ** 2 + (0.6 - 1 + 1.5 * x**2) ** 2) / 2 / 0.3**2)
+    weight = np.exp(-((x - 1 + 1.5 * 0.77**2) ** 2 + (after - 1 + 1.5 * x**2) ** 2) / 2 / 0.3**2)
     states = sampled(backend, model, 2000)["state"][:, :, 0]
     assert (np.delete(states, 2, axis=2) == np.delete(values, 2)).all()
     drawn = [states[..., 2], states[..., 2] ** 2, states[..., 2] > 0]
@@ -81,8 +82,10 @@ def test_a_wide_shock_on_either_side_of_a_gap(compiled):
     model = pg.Model([[0.2, 0.9, np.nan, 0.5, 0.6]], pg.Polynomial(terms="1,x[t-1]^2"), gaps="fill", prior=prior)
 
     def means(backend, chains, draws):
-        gap = draws_of(backend, [model], chains, draws, burn_in=150)[0]["state"][:, :, 0, 2].reshape(32, -1)
-        return np.mean([gap, np.minimum(gap**2, 1), abs(gap + 0.215) < 0.15], axis=2).T
+        [found] = draws_of(backend, [model], chains, draws, burn_in=150)
+        gap, narrowest = found["state"][:, :, 0, 2], np.log(np.nanmax(found["atom_precision"], (2, 3)))
+        drawn = [gap, np.minimum(gap**2, 1), abs(gap + 0.215) < 0.15, narrowest, found["log_likelihood_total"] < -10]
+        return np.reshape(drawn, (len(drawn), 32, -1)).mean(2).T
 
     assert_mean(means(compiled, 32, 4000) - means("numpy", 512, 250), 0)
 
