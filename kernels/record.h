@@ -2,6 +2,7 @@
 #pragma once
 #include "map/coefficient_prior.h"
 #include "noise/record.h"
+#include "shock/shock.h"
 #include "state/carry.h"
 
 namespace pdgsbr {
@@ -46,8 +47,22 @@ STEP void record_states(const Noise& cold, double* out) {
   });
 }
 
+STEP void record_shock(const Noise& cold, double* out) {
+  const Problem& problem = cold.problem;
+  team::each(problem.shock.times, [&](int t) { out[problem.record.shock + t] = cold.shock->shock[t]; });
+  team::each(problem.series_count, [&](int j) {
+    const SeriesState& state = cold.replica.series[j];
+    const double loading = cold.shock->strength * exposure_of(cold, j);
+    double squares = 0;
+    for (int g = 0; g < state.clusters; ++g) squares += state.cluster[g].totals.squares;
+    out[problem.record.loading + j] = loading;
+    out[problem.record.shock_share + j] = square(loading) / (square(loading) + squares / problem.series[j].body);
+  });
+}
+
 STEP void record_draw(const Noise& cold, const Chain& chain, double* out, Stream random) {
   if (cold.latent) record_states(cold, out);
+  if (cold.shock) record_shock(cold, out);
   team::one([&] {
     record_maps(cold.problem, cold.replica, out);
     if (cold.problem.records_pools) record_pools(cold.problem, cold.replica, out);

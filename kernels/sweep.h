@@ -22,6 +22,7 @@
 #include "noise/tempering/temper.h"
 #include "noise/weights/draw.h"
 #include "noise/weights/reindex.h"
+#include "shock/shock.h"
 #include "state/round.h"
 
 namespace pdgsbr {
@@ -43,7 +44,8 @@ enum Site {
   FLIP,
   TEMPERING,
   POPULATION,
-  STATES
+  STATES,
+  SHOCK
 };
 
 struct Pass {
@@ -66,24 +68,6 @@ struct Pass {
   }
 };
 
-// The map of series j, in the same replica.
-INLINE Map map_of(const Noise& noise, int j) {
-  const SeriesState& state = noise.replica.series[j];
-  const Series& series = noise.problem.series[j];
-  const Pool* pool = series.pool < 0 ? nullptr : &noise.problem.pool[series.pool];
-  const PoolState* population = pool ? &noise.replica.pool[series.pool] : nullptr;
-  const Trajectory* own = noise.latent ? &noise.latent->series[j] : nullptr;
-  const double *design = (own ? own->design : series.design).data(),
-               *target = (own ? own->target : series.target).data();
-  const bool holds_theta = noise.problem.paper || is_tied(pool);
-  return {series,          design,
-          target,          state.theta.data(),
-          state.x0.data(), noise.scratch.precision.data(),
-          noise.work,      noise.scratch,
-          noise.counters,  pool,
-          population,      holds_theta};
-}
-
 INLINE Population population_of(const Noise& noise, int p) { return {noise.problem, noise.replica, noise.work, p}; }
 
 INLINE void update_residuals(const Noise& noise, int j) {
@@ -93,6 +77,7 @@ INLINE void update_residuals(const Noise& noise, int j) {
 
 STEP void start(const Noise& noise, Stream streams) {
   if (noise.latent) start_states(noise, streams.child(noise.problem.series_count + noise.problem.pool_count));
+  if (noise.shock) start_shock(noise, streams.child(noise.problem.series_count + noise.problem.pool_count + 1));
   for (int j = 0; j < noise.problem.series_count; ++j) {
     Stream random = streams.child(j);
     const Stream labels = random.child(0);
@@ -193,11 +178,12 @@ STEP void make_pass(const Noise& noise, const Pass& pass, Stream random) {
   count_allocations(noise, pass.scope);
 }
 
-// A pass for every series, and then the steps on their states, if they have any.
+// A pass for every series, and then the steps on their states and their shared shock, if they have those.
 INLINE void make_round(const Noise& noise, Chain& chain, const Pass& pass, bool is_tuning, Stream random) {
   make_pass(noise, pass, random);
-  if (!noise.latent) return;
-  Round(noise, latent_of(chain), is_tuning).run(random.child(STATES));
+  if (!noise.latent && !noise.shock) return;
+  if (noise.latent) Round(noise, latent_of(chain), is_tuning).run(random.child(STATES));
+  if (noise.shock) SharedShock(noise).draw(random.child(SHOCK));
   each_series(pass.scope, [&](int j) { update_residuals(noise, j); });
   count_allocations(noise, pass.scope);
 }

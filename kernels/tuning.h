@@ -155,7 +155,8 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
     tempering.cycles = next_cycles(noise, tempering, slowest, stage);
     tempering.handovers = tempering.descents = {};
   }
-  const double of_pools = autocorrelation_time(chain.population.data(), stats_of_pools(problem), progress);
+  double of_pools = autocorrelation_time(chain.population.data(), stats_of_pools(problem), progress);
+  if (problem.has_shock) of_pools = larger(of_pools, autocorrelation_time(&shock_of(chain).strength, 1, progress));
   if (problem.has_states) chain.pool_passes = stage > 0 ? extra_rounds(problem, chain, progress, of_pools) : 0;
   else if (problem.series_count > MANY_SERIES) chain.pool_passes = problem.pool_count > 0;
   else if (stage > 0) chain.pool_passes = extra_of(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
@@ -181,6 +182,7 @@ STEP void tune(const Noise& noise, Chain& chain, const Stages& stages, int64 n) 
       watch(latent_of(chain).noise[0], noise.latent->sigma, progress);
       watch(latent_of(chain).noise[1], process_sd(noise), progress);
     });
+  if (noise.shock) team::one([&] { watch(shock_of(chain).strength, noise.shock->strength, progress); });
   if (stages.ends_a_stage(n)) team::one([&] { adjust_schedule(noise, chain, progress, stage); });
 }
 

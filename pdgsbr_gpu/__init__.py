@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from . import plots as plots
     from .analysis.checks.check import check as check
     from .analysis.forecast import forecast as forecast
+    from .analysis.forecast import forecast_table as forecast_table
     from .analysis.one_step import predict as predict
+    from .analysis.risk import risk as risk
     from .analysis.scoring.compare import compare as compare
     from .analysis.scoring.holdout import score as score
     from .analysis.scoring.likelihood import log_likelihood as log_likelihood
@@ -50,12 +52,14 @@ _HOMES = {
     "compare": "analysis.scoring.compare",
     "dynamics": "analysis.stability.dynamics",
     "forecast": "analysis.forecast",
+    "forecast_table": "analysis.forecast",
     "grid": "sweeps.grid",
     "log_likelihood": "analysis.scoring.likelihood",
     "open_trace": "trace.opening",
     "predict": "analysis.one_step",
     "read_series": "series.read",
     "resume": "sweeps.resume",
+    "risk": "analysis.risk",
     "sample": "run.sample",
     "score": "analysis.scoring.holdout",
     "select": "trace.select",

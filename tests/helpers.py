@@ -179,6 +179,10 @@ def varied_problems():
                 1,
             ),
             "filled gaps": problem_for(pg.Model(gapped, pg.Polynomial(2, 2), gaps="fill"), 1),
+            "shared shock": problem_for(pg.Model(gapped, pg.Polynomial(2), shocks="shared"), 2),
+            "states with a shock and a season": problem_for(
+                pg.Model(gapped, "auto", shocks="shared", season=3, observation="normal"), 1
+            ),
             "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }
 

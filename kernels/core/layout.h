@@ -168,6 +168,20 @@ struct LatentProblem {
   Array<LatentSeries> series;
 };
 
+// A series' part in the shock that all share; see shock/shock.h.
+struct ShockSeries {
+  double size;     // its loading is this, times its own weight, times the strength
+  Array<int> time; // (body): of each transition
+};
+
+struct ShockProblem {
+  int times;
+  int directions; // in which the coefficients may trade with the shocks
+  int most_terms; // of any series
+  Array<ShockSeries> series;
+  Array<double> along; // (block, direction, most_terms): how a block's coefficients change along each
+};
+
 // Where each quantity starts in a draw's record; see engine/variables.py.
 struct RecordLayout {
   int theta;
@@ -178,6 +192,9 @@ struct RecordLayout {
   int state;
   int observation_sd;
   int process_sd;
+  int shock;
+  int loading;
+  int shock_share;
   int p;
   int shared;
   int lam;
@@ -209,7 +226,9 @@ struct Problem {
   int adapts;         // 1 unless the updates that a chain starts with are to be kept
   int recorded_atoms;
   int has_states; // then `latent` is filled in, and a row holds a LatentChain
+  int has_shock;  // the same, of `shock` and a ShockChain
   LatentProblem latent;
+  ShockProblem shock;
   RecordLayout record;
   Array<Series> series;
   Array<Measure> measure;
@@ -386,6 +405,26 @@ struct LatentChain {
   Array<Moments> block;
 };
 
+// ---- What a row holds besides, if its series share a shock ----
+
+struct Shocked {
+  double weight;
+  Array<double> target;      // (padded): less the series' share of the shock
+  Array<double> by_position; // (LatentSeries::padded): that share, if it has states
+};
+
+struct ShockReplica {
+  double strength;
+  Array<double> shock; // (time)
+  Array<Shocked> series;
+};
+
+struct ShockChain {
+  LatentChain latent; // empty but for its Chain, without states
+  MixingStat strength;
+  Array<ShockReplica> replica;
+};
+
 // ---- Working memory: nothing in it outlives a sweep ----
 
 // A cluster that the categorical draw may choose; see categorical.h.
@@ -402,7 +441,7 @@ struct Scratch {
   int candidates;
   Array<int> proposed;        // (padded): labels after a split
   Array<double> precision;    // (padded): of each observation of the series whose map is being drawn
-  Array<double> tangent;      // (parameter + 1, padded), for rational maps
+  Array<double> tangent;      // (parameter + 1, padded), for rational maps and the shared shock
   Array<Candidate> candidate; // (width * WINDOW)
   Array<double> factor;       // (parameter, parameter + 1)
   Array<double> trial;        // the same
@@ -427,6 +466,8 @@ struct Workspace {
   Array<double> proposed;      // the same, under the parameters that it proposes
   Array<double> score;         // (2, series): the carry's density of each, then a proposal's
   Array<double> shift;         // (block, most_terms): what it proposes to add to the coefficients
+  Array<double> by_time;       // (time, directions + 2): sums over the series; see shock/shock.h
+  Array<double> trade;         // a regression on the directions, and then a draw from it
   Array<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
   Array<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
   Array<float> potential; // (lane)

@@ -16,6 +16,10 @@ INLINE void add_fixed_rows(const Array<double>& rows, int count, Factor factor, 
   }
 }
 
+INLINE void add_own_prior(const Series& series, Factor factor, double* row) {
+  add_fixed_rows(series.prior_row, series.prior_rows, factor, row);
+}
+
 // Coefficient k is N(mean, sd^2).
 INLINE void add_normal(Factor factor, int k, double mean, double sd, double* row) {
   for (int a = 0; a < factor.terms; ++a) row[a] = a == k;
@@ -62,7 +66,7 @@ INLINE double spread_of(const Pool& pool, const PoolState& state, int k) {
 // Of one series, given the rest of its pool. One that is tied to others has no freedom, and gets no rows.
 INLINE void add_coefficient_prior(const Map& map, Factor factor) {
   double* row = map.scratch.row.data();
-  if (!map.pool) add_fixed_rows(map.series.prior_row, map.series.prior_rows, factor, row);
+  if (!map.pool) add_own_prior(map.series, factor, row);
   else if (map.pool->is_partial)
     for (int k = 0; k < factor.terms; ++k)
       add_normal(factor, k, map.population->mean[k], spread_of(*map.pool, *map.population, k), row);

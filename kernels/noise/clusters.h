@@ -14,7 +14,8 @@ struct Noise {
   Workspace& work;
   Scratch& scratch; // and counters: of the worker
   Counters& counters;
-  LatentReplica* latent; // or null. The steps on the noise only pass it on
+  LatentReplica* latent; // these two may be null. The steps on the noise only pass them on
+  ShockReplica* shock;
 };
 
 // The series from `first` up to `last`: all of them, or one. A pass redraws what belongs to them and their measures.

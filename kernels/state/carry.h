@@ -4,17 +4,20 @@
 // fixed reference, and its whitened states u are held while the parameters change. The ratio then has the volume
 // |dx / du| of each side. For a linear map with normal errors this integrates the states out.
 //
-// A *block* is the coefficients of a pool, whose members shift alike, or else those of one series. With s the root
-// mean square of the transitions' sds, the noise has the coordinates atan2(sigma, s) and ln hypot(sigma, s).
+// With s the root mean square of the transitions' sds, the noise has the coordinates atan2(sigma, s) and
+// ln hypot(sigma, s).
 #pragma once
-#include "../map/coefficient_prior.h"
 #include "../noise/base_measure.h"
-#include "../noise/clusters.h"
+#include "../series.h"
 #include "linearise.h"
 #include "moments.h"
 #include "sigma.h"
 
 namespace pdgsbr {
+
+INLINE Path path_of(const Noise& noise, int j) {
+  return {noise.problem, j, noise.scratch, noise.shock ? noise.shock->series[j].by_position.data() : nullptr};
+}
 
 INLINE double process_sd(const Noise& noise) {
   double total = 0;
@@ -31,20 +34,7 @@ INLINE void coordinates_of(const Noise& noise, double* out) {
   out[1] = log(sigma * sigma + s * s) / 2;
 }
 
-struct Block {
-  const Noise& noise;
-  int b;
-
-  INLINE static int count(const Problem& problem) {
-    return problem.pool_count ? problem.pool_count : problem.series_count;
-  }
-  INLINE bool is_pool() const { return noise.problem.pool_count > 0; }
-  INLINE int members() const { return is_pool() ? noise.problem.pool[b].members : 1; }
-  INLINE int member(int i) const { return is_pool() ? noise.problem.pool[b].member[i] : b; }
-  INLINE int terms() const { return noise.problem.series[member(0)].terms; }
-  INLINE double* theta() const {
-    return (is_pool() ? noise.replica.pool[b].mean : noise.replica.series[b].theta).data();
-  }
+struct CarriedBlock : Block {
   INLINE double* shift() const { return &noise.work.shift[b * noise.problem.latent.most_terms]; }
 
   INLINE double log_prior_with_shift() const {
@@ -67,9 +57,7 @@ struct Block {
 
   INLINE void end_shift(bool accepted) const {
     for (int a = 0; a < terms(); ++a) {
-      for (int i = 0; i < members() && is_pool() && accepted; ++i)
-        noise.replica.series[member(i)].theta[a] += shift()[a];
-      if (accepted) theta()[a] += shift()[a];
+      if (accepted) add_to(a, shift()[a]);
       shift()[a] = 0;
     }
   }
@@ -98,14 +86,14 @@ class Carry {
   // The log density of series j and of its values, in terms of u. It either finds u, or proposes states from it.
   STEP double log_density_of(int j, const NoiseChange& change, bool finds_u) const {
     const SeriesState& state = noise.replica.series[j];
-    const Path path(problem, j, noise.scratch);
+    const Path path = path_of(noise, j);
     const Observation observation(problem.latent, j, change.sigma);
     double *precision = noise.scratch.precision.data(), *moves = path.row(MOVES); // the first is by cluster here
     const double* is_free = path.data.is_free.data();
     team::each_observation(0, path.padded, [=](int64 t) { moves[t] = is_free[t]; });
     team::each(state.clusters, [&](int g) { precision[g] = 1 / change.variance_of(state.cluster[g]); });
     path.set_precisions([&](int i) { return precision[state.label[i]]; });
-    path.set_map(state.theta.data(), Block{noise, problem.pool_count ? path.series.pool : j}.shift());
+    path.set_map(state.theta.data(), CarriedBlock{{noise, problem.pool_count ? path.series.pool : j}}.shift());
 
     const Linearised normal(path, observation, tuned.series[j].reference.data(), tuned.series[j].slack.data());
     double* u = &noise.work.whitened[path.data.start];
@@ -155,7 +143,7 @@ public:
 
   // `coordinates` are the noise's.
   STEP bool move_block(int b, const double* coordinates, Stream random) const {
-    const Block block = {noise, b};
+    const CarriedBlock block = {{noise, b}};
     const Moments& moments = tuned.block[b];
     const int size = OF_NOISE + block.terms();
     double log_ratio = team::from_one([&] {
@@ -210,13 +198,13 @@ public:
     const int blocks = Block::count(problem);
     log_ratio += team::from_one([&] {
       double total = 0;
-      for (int b = 0; b < blocks; ++b) total += Block{noise, b}.set_shift(tuned.block[b], z, first, OF_NOISE);
+      for (int b = 0; b < blocks; ++b) total += CarriedBlock{{noise, b}}.set_shift(tuned.block[b], z, first, OF_NOISE);
       return total;
     });
     for (int j = 0; j < problem.series_count; ++j) log_ratio += gain_of(j, change);
     const bool accepted = random.accepts(log_ratio);
     for (int j = 0; j < problem.series_count && accepted; ++j) accept_for(j, change);
-    team::each(blocks, [&](int b) { Block{noise, b}.end_shift(accepted); });
+    team::each(blocks, [&](int b) { CarriedBlock{{noise, b}}.end_shift(accepted); });
     if (accepted) team::one([&] { noise.latent->sigma = change.sigma; });
     return accepted;
   }

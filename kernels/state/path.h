@@ -30,6 +30,7 @@ constexpr int PATH_ROWS = 13;
 class Path {
   using Strip = double[team::LANES];
   const Scratch& scratch;
+  const double* shock; // by position; or null
 
   INLINE double* value_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable)); }
   INLINE double* slope_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable) + 1); }
@@ -92,9 +93,9 @@ public:
   const LatentSeries& data;
   const int lag, padded;
 
-  INLINE Path(const Problem& problem, int j, const Scratch& of_worker)
-      : scratch(of_worker), series(problem.series[j]), data(problem.latent.series[j]), lag(data.lag),
-        padded(data.padded) {
+  INLINE Path(const Problem& problem, int j, const Scratch& of_worker, const double* shared_shock)
+      : scratch(of_worker), shock(shared_shock), series(problem.series[j]), data(problem.latent.series[j]),
+        lag(data.lag), padded(data.padded) {
     team::each(PATH_ROWS + 2 * (lag + 1 + data.variables) + 1, [&](int r) {
       for (int l = 1; l <= lag; ++l) row(r)[-l] = 0;
     });
@@ -141,6 +142,9 @@ public:
     const double *driven = data.is_driven.data(), start = data.start_mean;
     team::each_strip(0, padded, [&](int64 t) {
       double fitted[team::LANES] = {}, part[team::LANES];
+      if (shock) {
+        SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] = shock[t + v];
+      }
       for (int m = 0; m < data.monomials; ++m) {
         monomial(m, -1, scratch.coefficient[m], t, part);
         SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] += part[v];

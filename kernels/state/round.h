@@ -16,9 +16,7 @@ INLINE bool is_observed_with_error(const Problem& problem) {
   return problem.has_states && problem.latent.observation != EXACT;
 }
 
-INLINE void write_regression(const Noise& noise, int j) {
-  Path(noise.problem, j, noise.scratch).write_regression(noise.latent->series[j]);
-}
+INLINE void write_regression(const Noise& noise, int j) { path_of(noise, j).write_regression(noise.latent->series[j]); }
 
 // At the values, with a sigma well below their spread.
 STEP void start_states(const Noise& noise, Stream random) {
@@ -43,16 +41,16 @@ class Round {
     team::one([&] { log_size = smaller(larger(log_size + 2 * excess / sqrt(tuned.rounds + 10.0), least), most); });
   }
 
-  INLINE Path path_of(int j) const {
+  INLINE Path mapped_path(int j) const {
     const SeriesState& state = noise.replica.series[j];
-    const Path path(problem, j, noise.scratch);
+    const Path path = path_of(noise, j);
     path.set_map(state.theta.data(), nullptr);
     path.set_precisions([&](int i) { return state.cluster[state.label[i]].precision; });
     return path;
   }
 
   STEP void move_windows(int j, Stream random) const {
-    const Path path = path_of(j);
+    const Path path = mapped_path(j);
     const Observation observation(problem.latent, j, noise.latent->sigma);
     double *x = noise.latent->series[j].x.data(), &log_size = tuned.series[j].log_window;
     int* label = noise.replica.series[j].label.data();
@@ -78,7 +76,7 @@ class Round {
   }
 
   STEP void learn_path(int j, double rate) const {
-    const Path path = path_of(j);
+    const Path path = mapped_path(j);
     const double *x = noise.latent->series[j].x.data(), *is_free = path.data.is_free.data();
     double *reference = tuned.series[j].reference.data(), *slack = tuned.series[j].slack.data();
     team::each_observation(0, path.padded, [=](int64 t) { reference[t] += rate * (x[t] - reference[t]); });
@@ -106,7 +104,7 @@ class Round {
       double coordinates[OF_NOISE], *values = noise.scratch.block.data();
       coordinates_of(noise, coordinates);
       for (int b = 0; b < Block::count(problem); ++b) {
-        const Block block = {noise, b};
+        const CarriedBlock block = {{noise, b}};
         block.write_values(coordinates, values);
         learn(tuned.block[b], OF_NOISE + block.terms(), values, rate, double(tuned.rounds));
       }

@@ -21,6 +21,7 @@ class Part(NamedTuple):
     noise: NoiseDraws
     latent: StateDraws | None
     population: Floats | None  # (draw, group, term)
+    spread: Floats | None  # the same
 
 
 def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most: int | None = None) -> Iterator[Part]:
@@ -37,10 +38,11 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
         at = slice(first, first + length, stride)
         part = {
             name: posterior[name].variable[:, at].values.reshape(-1, *posterior[name].shape[2:])
-            for name in (*OF_LAWS, "theta_population")
+            for name in (*OF_LAWS, "theta_population", "theta_spread")
             if name in posterior
         }
-        yield Part(at, posterior["draw"].values[at], *laws_in(model, part, terms), part.get("theta_population"))
+        of_pools = part.get("theta_population"), part.get("theta_spread")
+        yield Part(at, posterior["draw"].values[at], *laws_in(model, part, terms), *of_pools)
 
 
 def thinned(trace: Trace, most: int) -> Trace:

@@ -15,9 +15,9 @@ from ..model.data.convert import as_observed
 from ..model.data.design import Design, predictable, transformed, with_lines
 from ..model.data.inputs import Catalogue
 from ..model.data.new_covariates import matched, updated
+from ..model.data.newer import checked_newer, errors_of
 from ..model.data.transforms import to_original
 from ..model.model import Model
-from ..model.observation.checks import check_counts
 from ..model.observation.draws import draw_values
 from ..model.observation.errors import error_variances
 from ..model.structure import ResolvedModel
@@ -45,7 +45,7 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
     the state. `model` is needed only for a `Basis`.
     """
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
-    series = [design.series for design in fitted.designs] if data is None else _checked(as_observed(data), fitted)
+    series = [design.series for design in fitted.designs] if data is None else _fitted_ones(as_observed(data), fitted)
     chains, longest = posterior["chain"].values, max(len(one.values) for one in series)
     shape = len(chains), posterior.sizes["draw"], len(series), longest
     _check_room(shape)
@@ -65,7 +65,8 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
             j, known = fitted.position[design.name], positions - past
             draws = replace(SeriesDraws.of(part, fitted, j), design=design)
             mean, streams = draws.fitted(positions), random.child(j).child(known[:, None])
-            value = mean + design.noise_scale * part.noise.shocks(j, streams).T
+            steps = known + (fitted.designs[j].series.axis.steps_to(series[i].axis) or 0)
+            value = mean + part.noise.shocks(j, steps, streams, random, knows_fitted=False).T
             if design.has_states:
                 value = _as_observed(draws, positions, value, Stream(streams.keys.T.copy()))
             by_chain = len(chains), len(part.draws), len(known)
@@ -125,20 +126,10 @@ def _designs(fitted: ResolvedModel, series: list[Observed], covariates: Sequence
         positions = np.flatnonzero(predictable(inputs, design.map, sources))
         if fitted.has_states and one.values is design.series.values:
             positions = np.union1d(positions, design.positions)
-        errors = _errors_of(whole, design.series) if one.errors is None else one.errors
+        errors = errors_of(whole, design.series) if one.errors is None else one.errors
         design = replace(design, series=replace(whole, errors=errors), values=values[one.name], sources=sources)
         found.append((replace(design, positions=positions), past))
     return found
-
-
-def _errors_of(new: Observed, old: Observed) -> Floats | None:
-    """The fitted series' at the same times, and otherwise their mean."""
-    if old.errors is None:
-        return None
-    variances = error_variances(old, len(old.values) + 1)
-    first = old.axis.steps_to(new.axis) if new.times == OWN_TIMES else None
-    at = np.arange(len(new.values)) + (len(old.values) if first is None else first)
-    return np.sqrt(variances[np.where(at < 0, -1, np.minimum(at, len(old.values)))])
 
 
 def _with_past(new: Observed, old: Observed, depth: int) -> Observed:
@@ -155,24 +146,12 @@ def _with_past(new: Observed, old: Observed, depth: int) -> Observed:
     return replace(new, values=np.concatenate([past, new.values]), axis=old.axis.shifted(start))
 
 
-def _checked(series: list[Observed], fitted: ResolvedModel) -> list[Observed]:
-    left_out = [one.name for one in series if one.name in fitted.left_out]
-    if left_out and len(left_out) < len(series):
-        notify(f"The fit left out {listing(left_out, 4)}, which cannot be predicted.")
-        series = [one for one in series if one.name not in left_out]
+def _fitted_ones(series: list[Observed], fitted: ResolvedModel) -> list[Observed]:
+    series = checked_newer(series, fitted)
     for one in series:
         if one.name not in fitted.position:
             raise InputError(f"Only a fitted series can be predicted. {unknown('series', one.name, fitted.names)}")
-        if fitted.has_counts:
-            check_counts(one)
-        new, old = one.axis, fitted.designs[fitted.position[one.name]].series.axis
-        are_timed = TimeAxis() not in (new, old) and len(one.values) > 1
-        if are_timed and not new.has_step_of(old):
-            raise InputError(
-                f"Series {one.name!r} now has another step in time than it was fitted with, and a map holds for one "
-                "step only. Resample it, or pass its values without times."
-            )
-    return [replace(one, variable=fitted.designs[fitted.position[one.name]].series.variable) for one in series]
+    return series
 
 
 def _check_room(shape: tuple[int, ...]) -> None:

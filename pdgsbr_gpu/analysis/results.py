@@ -11,8 +11,9 @@ import xarray as xr
 from ..arrays import Array, Floats
 from ..engine.settings import Settings
 from ..engine.variables import JUDGED
+from ..model.data.transforms import to_original
 from ..model.structure import ResolvedModel
-from ..trace.results import PROB, QUANTILES, RESULTS, SCORES, Result
+from ..trace.results import PROB, QUANTILES, RESULTS, SCORES, TOTAL_QUANTILES, Result
 from ..trace.schema import LEVELS
 from ..trace.stored_run import StoredRun
 from ..trace.union_schema import Places, plain_path
@@ -96,7 +97,13 @@ def _held_out_results(
     by_name = {
         name: _by_series([[one[name] for one in own] for own in scores], places, found.shape[1]) for name in SCORES
     }
-    return {QUANTILES.name: found} | by_name
+    totals = np.full((len(models), *found.shape[2:]), np.nan)
+    for s, (model, at) in enumerate(zip(models, places, strict=True)):
+        if model.steps_behind is not None and not any(model.steps_behind):
+            with np.errstate(invalid="ignore"):
+                sums = to_original(model.transform, forecasts.variable[s, :, :, at].values).sum(2)
+            totals[s] = quantiles(sums, LEVELS, (0, 1)).T
+    return {QUANTILES.name: found, TOTAL_QUANTILES.name: totals} | by_name
 
 
 def _estimate(result: Result, draws: Floats) -> Floats:

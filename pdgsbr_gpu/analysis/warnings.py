@@ -14,8 +14,7 @@ _UNDECIDED = 0.25  # either kind of noise may have under a quarter of the varian
 
 
 def warnings_on_forecast(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
-    stopped = forecast_warnings(model, predictions.sizes.get("step", 0)) if model.has_inputs else []
-    return [*stopped, *_sign_warnings(model, predictions)]
+    return [*forecast_warnings(model, predictions.sizes.get("step", 0)), *_sign_warnings(model, predictions)]
 
 
 def warnings_on_sigma(model: ResolvedModel, posterior: xr.Dataset) -> list[str]:

@@ -1,44 +1,61 @@
-"""Forecast from a store, to any horizon."""
+"""Forecast from a store, or from newer values: each series, their total, and the risk of passing a threshold."""
 
 from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
 
 from . import options
 from .output import print_by_time, warn
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..analysis.forecast import Paths
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_store(parser)
-    parser.add_argument("--horizon", type=int, help="steps to forecast (default: as many as the fit did)")
-    parser.add_argument("--seed", type=int, help="of the future shocks (default: the fit's)")
-    options.add_covariates(parser.add_argument)
-    options.add_reading(parser)
+    options.add_forecast(parser)
     options.add_output(parser)
+
+
+def table_of(paths: "Paths", arguments: Namespace, prob: float) -> "pd.DataFrame":
+    """With the total and the risks, if they are asked for."""
+    from ..analysis.forecast import TOTAL, forecast_table
+    from ..analysis.risk import risk
+    from .scenarios import thresholds
+
+    limits = thresholds(arguments, paths)
+    table = forecast_table(paths, prob, total=arguments.total or any(TOTAL in own for own in limits.values()))
+    if not limits:
+        return table
+    risks = risk(paths, **limits).drop(columns="time")
+    return table.join(risks, on=risks.index.names)
 
 
 def run(arguments: Namespace) -> None:
     from ..analysis.diagnostics.verdict import fit_verdict
-    from ..analysis.forecast import forecast, forecast_table
     from ..analysis.summary import judged_table
     from ..analysis.warnings import warnings_on_forecast
-    from ..model.warnings import forecast_warnings, warnings_on_data
-    from ..report.fit_tables import forecast_section
+    from ..model.warnings import warnings_on_data
+    from ..report.forecast_tables import forecast_section
     from ..trace.attributes import fitted_model
-    from .models import covariates_from, trace_from
+    from .models import trace_from
+    from .scenarios import forecasts_from
 
     trace = trace_from(arguments)
-    model, predictions = fitted_model(trace), trace["predictions"].to_dataset()
-    warnings = warnings_on_data(model) + ([] if model.has_inputs else forecast_warnings(model, 1))
-    if options.given(arguments, ["horizon", "seed", "covariates"]) or "forecast" not in predictions:
-        horizon = predictions.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
-        predictions = forecast(
-            trace, horizon, covariates_from(arguments, model.reading, model.maps), seed=arguments.seed
-        )
+    model, stored = fitted_model(trace), trace["predictions"].to_dataset()
+    warnings = warnings_on_data(model)
+    paths: Paths = stored
+    if options.asks_for_forecast(arguments) or "forecast" not in stored:
+        horizon = stored.sizes.get("step", 1) if arguments.horizon is None else arguments.horizon
+        paths = forecasts_from(arguments, trace, model, horizon)
     else:
-        warnings += warnings_on_forecast(model, predictions)
-    table, verdict = forecast_table(predictions, arguments.prob), fit_verdict(trace, judged_table(trace))
+        warnings += warnings_on_forecast(model, stored)
+    table, verdict = table_of(paths, arguments, arguments.prob), fit_verdict(trace, judged_table(trace))
     for warning in warnings:
         warn(warning)
     if not verdict.converged:
         warn(verdict.message)
-    names = [f"forecast[{series}, {step}]" for series, step in zip(table["series"], table["step"], strict=True)]
+    labels = table[[name for name in ("scenario", "series", "step") if name in table]].astype(str).values
+    names = [f"forecast[{', '.join(row)}]" for row in labels]
     print_by_time(trace, verdict.converged, table, names, forecast_section(table, model, arguments.prob), arguments)

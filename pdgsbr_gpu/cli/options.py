@@ -86,7 +86,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     for name, option in OPTIONS.items():
         if option.is_switch:
             add(flag_of(name), action=argparse.BooleanOptionalAction, help=help_on(option))
-        elif option.choices or option.is_count:
+        elif option.choices or option.is_count or option.check:
             add(flag_of(name), type=int if option.is_count else str, help=help_on(option))
     add = parser.add_argument_group("prior").add_argument
     add("--alpha", help="Dirichlet weights: 1, or own=10,shared=1, or a matrix '1,10;10,1'")
@@ -102,6 +102,25 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 def add_covariates(add: Any) -> None:
     add("--covariates", action="append", metavar="FILE", help="inputs that are not modelled; may be repeated")
+
+
+def add_forecast(parser: argparse.ArgumentParser) -> None:
+    add_data(parser, required=False)
+    note = "Each FILE has newer values to start from. A value is for every series, or comes in pairs: A=20%,B=300."
+    add = parser.add_argument_group("forecast", note).add_argument
+    add("--horizon", type=int, help="steps to forecast (default: as many as the fit did)")
+    add("--total", action="store_true", help="also the sum of the series")
+    add("--below", action="append", metavar="VALUE", help="also the risk of falling below it; total=VALUE for the sum")
+    add("--above", action="append", metavar="VALUE", help="the same, of rising above it")
+    add("--harvest", action="append", metavar="SHARE|AMOUNT", help="removed after each step; repeat it to compare")
+    add("--covariates", action="append", metavar="FILE", help="their future values; repeat it to compare futures")
+    add("--seed", type=int, help="of the future shocks (default: the fit's)")
+
+
+def asks_for_forecast(arguments: argparse.Namespace) -> bool:
+    """Another than the one that the store holds."""
+    flags = given(arguments, ["horizon", "below", "above", "harvest", "covariates", "seed"])
+    return bool(flags or arguments.files or arguments.total)
 
 
 def add_sampling(parser: argparse.ArgumentParser, chains: int = 4, draws: int = 2000, tune: int = 1000) -> None:

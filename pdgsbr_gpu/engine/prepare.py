@@ -13,6 +13,7 @@ from ..model.structure import ResolvedModel
 from .ladder import ladder, tempered_atoms
 from .latent import latent_series
 from .problem import PoolProblem, Problem, SeriesProblem
+from .shock import shock_problem
 from .threads import one_blas_thread
 from .whitening import standard_basis, whitened_basis
 
@@ -30,8 +31,8 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
         raise InputError("The paper's sampler has no step for pooled or shrunk coefficients. Use the default sampler.")
     if paper and model.weights == "dirichlet":
         raise InputError("The paper's sampler is for geometric weights. Use the default sampler with Dirichlet ones.")
-    if paper and model.has_states:
-        raise InputError("The paper's sampler has no step for states. Use the default sampler.")
+    if paper and (model.has_states or model.shares_shocks):
+        raise InputError("The paper's sampler has no step for states or shared shocks. Use the default sampler.")
     standards: dict[str, Standard] = {}
     for pool in prior.pools:
         for sharers in model.sharing_units(pool.members):
@@ -43,7 +44,8 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
     # Tempering's histogram is of residuals that stay much the same, and those of states with error do not.
     atoms = 0 if paper or model.observation else tempered_atoms(model, max(len(one.target) for one in series))
     latent = [latent_series(model, j, one.level, one.unit) for j, one in enumerate(series) if model.has_states]
-    return Problem(model, series, pools, rungs, unit, paper, atoms, latent)
+    shock = shock_problem(model, series, pools) if model.shares_shocks else None
+    return Problem(model, series, pools, rungs, unit, paper, atoms, latent, shock)
 
 
 def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standard: Standard | None) -> SeriesProblem:

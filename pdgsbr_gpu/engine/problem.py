@@ -98,6 +98,16 @@ class LatentSeries:
 
 
 @dataclass(frozen=True, eq=False)
+class ShockProblem:
+    """See its namesake in kernels/core/layout.h."""
+
+    times: int
+    time: list[Ints]  # (series)(transition)
+    size: Floats  # (series)
+    along: Floats  # (block, direction, term)
+
+
+@dataclass(frozen=True, eq=False)
 class PoolProblem:
     """See `Pool` in kernels/core/layout.h."""
 
@@ -125,6 +135,7 @@ class Problem:
     paper: bool
     tempered_atoms: int  # of each measure; 0 where the kernels never try tempering
     latent: list[LatentSeries]  # none, unless the model has states
+    shock: ShockProblem | None
     updates: UpdateSchedule | None = None  # in place of the one that tuning would choose
 
     @property
@@ -172,4 +183,6 @@ class Problem:
         )
         pooled = sum(len(pool.members) * pool.terms**3 for pool in self.pools)
         of_states = sum(len(one.guess) * (100 + 10 * len(one.factor)) for one in self.latent)
-        return self.replicas * (sum(each) + pooled + of_states + len(self.series) * (1000 + 400 * width))
+        return self.replicas * (
+            sum(each) * (4 if self.shock else 1) + pooled + of_states + len(self.series) * (1000 + 400 * width)
+        )

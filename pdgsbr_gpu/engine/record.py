@@ -17,6 +17,8 @@ class Record:
             "initial": sum(one.lag for one in problem.series),
             "position": sum(len(one.values) for one in problem.model.designs) if problem.latent else 0,
             "latent": len(problem.latent[:1]),
+            "time": problem.shock.times if problem.shock else 0,
+            "shocked": len(problem.series) if problem.shock else 0,
             "series": len(problem.series),
             "partner": problem.partners,
             "population": sum(pool.terms for pool in problem.pools) if problem.model.members else 0,

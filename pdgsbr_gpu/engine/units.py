@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..model.forecast_paths import predictions_of
 from ..model.maps.base import combine
-from ..model.noise.draws import NoiseDraws
+from ..model.noise.draws import NoiseDraws, SharedDraws
 from ..model.observation.draws import StateDraws
 from ..streams import Stream
 from .problem import PoolProblem, Problem
@@ -92,11 +92,15 @@ class Draws:
     def process_sd(self) -> Floats:
         return self.recorded["process_sd"][:, 0] * (self.problem.unit * self.problem.model.usual_scale)
 
+    def loading(self) -> Floats:
+        return self.recorded["loading"] * [series.unit for series in self.problem.series]
+
     @cached_property
     def _noise(self) -> NoiseDraws:
         model, recorded = self.problem.model, self.recorded
         p, weight = np.ascontiguousarray(recorded["p"]), recorded["atom_weight"]
-        return NoiseDraws(model.table, model.prior.base, p, weight, recorded["atom_precision"] * self.problem.unit**-2)
+        shared = SharedDraws(self.loading(), recorded["shock"], model.shock_steps) if model.shares_shocks else None
+        return NoiseDraws(model, p, weight, recorded["atom_precision"] * self.problem.unit**-2, shared)
 
     def p(self) -> Floats:
         return self.problem.table.to_matrix(self._noise.p)

@@ -15,6 +15,7 @@ from .data.design import BY_LINE, Design, design_of, too_short, transformed, tra
 from .data.inputs import Catalogue
 from .data.standardize import with_units
 from .maps import Map, Polynomial, StoredBasis
+from .noise.shared import check_shared_shock
 from .noise.table import EVERYONE, noise_table
 from .observation.checks import check_states
 from .options import Options, options_of
@@ -38,7 +39,10 @@ def structure_on(
     options = replace(options, groups=groups, gaps=options.gaps or ("fill" if options.observation else "skip"))
     if options.has_states:
         check_states(options, catalogue, by_name)
-    options = replace(options, initial="condition" if options.has_states else _initial(options.initial, by_name))
+    if options.shares_shocks:
+        check_shared_shock(options, observed, by_name)
+    conditions = options.has_states or options.shares_shocks
+    options = replace(options, initial="condition" if conditions else _initial(options.initial, by_name))
 
     cells = sum(len(series.values) * len(by_name[series.name].terms) for series in observed)
     if cells > limits.DESIGN_CELLS:
@@ -98,7 +102,7 @@ def _check_some_vary(designs: Sequence[Design], groups: Groups) -> None:
 
 def _check_has_inputs(design: Design) -> None:
     if not design.scored.size:
-        if not design.sources:
+        if not design.has_inputs:
             raise too_short(design.series, design.map, 0, len(design.held_out), 1, "Lower the lag")
         own = np.flatnonzero(~np.isnan(design.values))
         scarcest = max(design.sources, key=lambda source: np.isnan(source.at(own)).sum())
@@ -135,7 +139,7 @@ def maps_by_series(maps: Any, names: tuple[str, ...]) -> dict[str, Map]:
 
 def _initial(initial: str | None, maps: Mapping[str, Map]) -> str:
     obstacles = [
-        f"The map of series {name!r} has inputs, which are not known before they begin"
+        f"The map of series {name!r} has inputs or a season, and x0 is estimated only without them"
         if map.slots
         else f"Series {name!r} has a Basis, an offset or terms with functions, and x0 is estimated only for powers"
         for name, map in maps.items()

@@ -1,7 +1,7 @@
 """Forecasts: the fitted maps, iterated together past the ends of the series."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 from ..streams import Stream
 from .data.design import Design
 from .data.transforms import to_original
+from .harvest import Harvest
 from .noise.draws import NoiseDraws
 from .observation.draws import StateDraws, draw_values
 from .observation.errors import error_variances
@@ -82,12 +83,11 @@ class ForecastPaths:
             (j, position - l) if l in design.map.own_lags else np.zeros(1) for l in range(1, design.map.lag + 1)
         ]
         for source in design.sources:
-            index = position + source.offset
             if source.is_series:
-                needs.append((self._model.position[source.name], index))
+                needs.append((self._model.position[source.name], position + source.offset))
             else:
-                is_known = 0 <= index < len(source.values) and not np.isnan(source.values[index])
-                needs.append(source.values[index : index + 1] if is_known else None)
+                value = source.at(np.array([position]))
+                needs.append(None if np.isnan(value[0]) else value)
         return needs
 
 
@@ -114,9 +114,11 @@ def predictions_of(
     latent: StateDraws | None,
     random: Stream,
     horizon: int,
+    harvests: Mapping[int, Harvest] | None = None,
 ) -> dict[str, Floats]:
     """The variables of a trace's `predictions`, with one axis of draws. `theta_scaled[j]` is (term, draw)."""
-    shock, states = _shocks_and_paths(model, theta_scaled, noise, latent, random, max(horizon, model.holdout))
+    steps = max(horizon, model.holdout)
+    shock, states = _shocks_and_paths(model, theta_scaled, noise, latent, random, steps, harvests or {})
     values = _as_observed(model, states, latent, random) if latent and model.observation else states
     return {
         "noise": shock,
@@ -144,23 +146,33 @@ def _shocks_and_paths(
     latent: StateDraws | None,
     random: Stream,
     horizon: int,
+    harvests: Mapping[int, Harvest],
 ) -> tuple[Floats, Floats]:
     """Each draw's first shock (draw, series) and forecast (draw, series, step), which is NaN where it has stopped."""
     designs, at_once = model.designs, int(np.clip(_SHOCKS_AT_ONCE // len(noise.p), 1, max(horizon, 1)))
 
+    is_gone = {j: np.zeros(len(noise.p), bool) for j in harvests}
+
     @functools.lru_cache(maxsize=len(designs))
     def some_shocks(j: int, first: int, count: int) -> Floats:
-        return designs[j].noise_scale * noise.shocks(j, random.child(j).child(first + np.arange(count)[:, None]))
+        past_end = first + np.arange(count)
+        streams = random.child(j).child(np.where(past_end < 0, limits.HORIZON - past_end, past_end)[:, None])
+        return noise.shocks(j, len(designs[j].values) + past_end, streams, random)
 
     def shock(j: int, past_end: int) -> Floats:
         if past_end < 0:  # a gap that is bridged
-            return some_shocks(j, limits.HORIZON - past_end, 1)[0]
+            return some_shocks(j, past_end, 1)[0]
         return some_shocks(j, past_end - past_end % at_once, at_once)[past_end % at_once]
 
     def step(j: int, position: int, arguments: list[Floats]) -> Floats:
         design = designs[j]
         value = design.map.evaluate(theta_scaled[j], arguments, design.scaling)
-        return escaped_to_infinity(value + shock(j, position - len(design.values)), arguments[0], design)
+        value = escaped_to_infinity(value + shock(j, position - len(design.values)), arguments[0], design)
+        if j not in harvests or position < len(design.values):
+            return value
+        value = harvests[j].left_of(np.where(is_gone[j], -np.inf, value), model.transform_of_states)
+        is_gone[j] = np.isneginf(value)  # the logarithm of nothing
+        return value
 
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         first = np.column_stack([shock(j, 0) for j in range(len(designs))])

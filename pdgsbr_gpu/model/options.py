@@ -1,11 +1,12 @@
 """A model's options, each declared once. Its argument, flag, key in a spec, axis and stored form follow from this."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from .. import limits
-from ..errors import one_of, true_or_false, unknown, whole_number
+from ..errors import InputError, one_of, true_or_false, unknown, whole_number
 
 
 class Option(NamedTuple):
@@ -14,6 +15,7 @@ class Option(NamedTuple):
     preset: Any = None  # its default under maps="auto", if that is another
     coordinate: str = ""  # its name as an axis of a sweep, if a variable has its own
     default: Any = None
+    check: Callable[[Any], Any] | None = None  # of a value of another kind, which may come as text
 
     @property
     def is_switch(self) -> bool:
@@ -24,11 +26,22 @@ class Option(NamedTuple):
         return type(self.default) is int
 
     def checked(self, name: str, value: Any) -> Any:
+        if self.check:
+            return self.check(value)
         if self.choices:
             return one_of(f"kind of {name}", value, self.choices)
         if self.is_switch:
             return true_or_false(name, value)
         return whole_number(name, value, 0, limits.HORIZON) if self.is_count else value
+
+
+def _checked_season(given: Any) -> float | str:
+    if given in ("auto", "none", 0, 1, "0", "1"):
+        return "auto" if given == "auto" else "none"
+    with contextlib.suppress(TypeError, ValueError):
+        if 2 <= (steps := float(given)) <= limits.POINTS:
+            return int(steps) if steps.is_integer() else steps
+    raise InputError(f"season is the number of steps in a cycle, from 2; or 'auto', or 'none'. It is not {given!r}.")
 
 
 def _option(default: Any, help: str, *choices: str, **more: Any) -> Any:
@@ -57,6 +70,15 @@ class Options:
         "Whether missing values are states (the default with observation), or their transitions are passed over",
         *("fill", "skip"),
     )
+    shocks: str = _option(
+        "independent",
+        "Whether the series' shocks are unrelated, correlated in forecasts alone, or in part one shock that is fitted",
+        *("independent", "correlated", "shared"),
+        preset="correlated",
+    )
+    season: Any = _option(
+        None, "The steps in a cycle; auto to read that from the calendar, or none", preset="auto", check=_checked_season
+    )
     initial: str | None = _option(
         None,
         "Whether to estimate the values before each series (the default, where the map allows), or take its first",
@@ -70,6 +92,14 @@ class Options:
     @property
     def has_states(self) -> bool:
         return self.observation is not None or self.gaps == "fill"
+
+    @property
+    def shares_shocks(self) -> bool:
+        return self.shocks == "shared"
+
+    @property
+    def transform_of_states(self) -> str | None:
+        return "log" if self.has_counts else self.transform
 
     @property
     def has_counts(self) -> bool:

@@ -14,6 +14,7 @@ from .by_series import Unfit, of_each_series
 from .data.convert import as_observed
 from .data.holdout import ends_before
 from .data.inputs import Catalogue, check_times_match, with_variables
+from .data.seasons import period_for, with_season
 from .maps import Map, Polynomial
 from .maps.auto import Auto
 from .maps.options import DEFAULT_DEGREE
@@ -76,7 +77,7 @@ class Request:
             structure = self.ending_at(ends, lambda built: built)
         named = {one.name: one for one in (*self.observed, *self.covariates)}
         for design in structure.designs:
-            for name in dict.fromkeys(source.name for source in design.sources):
+            for name in dict.fromkeys(source.name for source in design.sources if not source.wave):
                 check_times_match(design.series, named[name])
         if self.covariates and not structure.covariates:
             notify(f"No map takes in a covariate, so they are left out. Name them, or say {option('inputs', 'all')}.")
@@ -117,6 +118,16 @@ class Request:
         if isinstance(self.maps, Auto):
             pooling = "partial" if "groups" in options or can_pool(catalogue.kept, maps) else "none"
             options = PRESET | {"pooling": pooling} | options
+
+        fitted = [replace(one, values=one.values[: ends[one.name]]) for one in catalogue.kept]
+        # The preset's own season gives way to what cannot have one.
+        is_barred = options.get("initial") == "estimate" or not all(
+            isinstance(one, Polynomial) for one in maps.values()
+        )
+        season = None if is_barred and "season" not in self.options else options.get("season")
+        if period := period_for(season, fitted, "season" in self.options):
+            maps = {name: with_season(name, law, period) for name, law in maps.items()}
+        options["season"] = period
 
         structure = structure_on(
             catalogue.kept, maps, ends, Options(**options), self.covariates, isinstance(self.maps, Auto)

@@ -71,6 +71,8 @@ def serialize(model: ResolvedModel) -> str:
         "shrink": prior.shrink,
         "pools": pools,
         "states": prior.states,
+        "loading_sizes": prior.loading_sizes,
+        "correlation": prior.correlation,
     }
     shared |= {
         "auto": model.auto,
@@ -135,6 +137,8 @@ def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None =
         x0_bounds=np.array([one["x0_bounds"] for one in series]),
         rounding=[Rounding(*one["ties"]) if one.get("ties") else None for one in series],  # format 1 has none
         states=StatePrior(*stored["states"]) if stored.get("states") else None,
+        loading_sizes=stored.get("loading_sizes", []),
+        correlation=stored.get("correlation", 0.0),
         shrink=stored.get("shrink", False),
         pools=[
             Pool(tuple(members), np.array(kind), np.array(spread), pull)

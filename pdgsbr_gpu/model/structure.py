@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..series.observed import Observed
 from .by_series import for_each_series
 from .data.design import Design
@@ -38,6 +38,8 @@ class ResolvedPrior:
     shrink: bool
     pools: list[Pool]  # in the order of the groups, or one for each series if there is only `shrink`
     states: StatePrior | None
+    loading_sizes: list[float]  # (series), under a shared shock
+    correlation: float  # of any two series' shocks in a forecast, where they are only correlated
 
     @cached_property
     def mean_p(self) -> Floats:
@@ -90,7 +92,7 @@ class Structure(Options):
 
     @cached_property
     def has_inputs(self) -> bool:
-        return any(design.sources for design in self.designs)
+        return any(design.has_inputs for design in self.designs)
 
     @property
     def can_forecast(self) -> bool:
@@ -114,6 +116,25 @@ class Structure(Options):
             else:
                 found.append({j: 0})
         return found
+
+    @cached_property
+    def place_in_time(self) -> dict[int, tuple[int, int]]:
+        """Of each series: its calendar, and its first step there."""
+        return {j: (c, start) for c, starts in enumerate(self.calendars) for j, start in starts.items()}
+
+    @cached_property
+    def steps_behind(self) -> list[int] | None:
+        """How long before the last series each one ends; None unless they have one calendar."""
+        if len(self.calendars) > 1:
+            return None
+        ends = [start + len(self.designs[j].values) for j, start in self.calendars[0].items()]
+        return (max(ends) - np.array(ends)).tolist()
+
+    @cached_property
+    def shock_steps(self) -> Ints:
+        """Of the calendar: those at which a shared shock is fitted."""
+        own = [design.positions + self.calendars[0][j] for j, design in enumerate(self.designs) if self.shares_shocks]
+        return np.unique(np.concatenate([*own, np.zeros(0, int)]))
 
     def by_series(self, what: str, given: Any) -> list[Any]:
         """For each series, from one value for all or a dict. That may also name those that are left out."""

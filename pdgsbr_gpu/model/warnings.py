@@ -105,11 +105,11 @@ def forecast_warnings(model: Structure, horizon: int) -> list[str]:
     warnings = [
         f"Series {design.name!r} has a gap among its last {design.map.lag} values, so it gets no forecast."
         for design, _ in short
-        if not design.sources
+        if not design.has_inputs
     ]
     by_cause: dict[str, list[str]] = {}
     for design, steps in short:
-        if design.sources:
+        if design.has_inputs:
             by_cause.setdefault(_why_it_stops(design, steps), []).append(design.name)
     return warnings + [f"The forecast of {listing(names, 4)} {cause}" for cause, names in by_cause.items()]
 

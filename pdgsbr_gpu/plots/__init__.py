@@ -5,7 +5,7 @@ Those that take `traces` also take {name: trace}, or a sweep, and overlay the sc
 
 from .convergence import ergodic_averages, ranks, run_length
 from .densities import future_density, initial_density, measure_densities, noise_density
-from .dynamics import fitted_map, forecast_fan, series, states
+from .dynamics import fitted_map, forecast_fan, series, shared_shock, states
 from .effects import input_effect
 from .matrices import borrowing, heat_map
 
@@ -23,5 +23,6 @@ __all__ = [
     "ranks",
     "run_length",
     "series",
+    "shared_shock",
     "states",
 ]

@@ -74,6 +74,21 @@ def states(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Ax
     return ax
 
 
+def shared_shock(trace: Trace, *, ax: Axes | None = None) -> Axes:
+    """The shock that the series share, at each time: its median and 95% interval, in standard deviations."""
+    model = fitted_model(trace)
+    if not model.shares_shocks:
+        raise InputError("This fit has no shared shock. Fit it with shocks='shared'.")
+    ax, time = axes(ax), model.designs[0].series.axis.at(model.shock_steps)
+    low, middle, high = quantiles(thinned(trace, MOST_DRAWS)["posterior"]["shock"].values, [0.025, 0.5, 0.975], (0, 1))
+    ax.axhline(0, color=DATA, linewidth=0.5)
+    ax.vlines(time, low, high, color=COLOURS[0], alpha=0.4)
+    ax.plot(time, middle, ".", color=COLOURS[0])
+    _time_axis(ax, model.designs[0])
+    ax.set_ylabel("shared shock")
+    return ax
+
+
 def _states_of(trace: Trace, model: Structure, j: int) -> Floats:
     """(draw, position)."""
     count = len(model.designs[j].values)
@@ -172,6 +187,8 @@ def forecast_fan(
             times = ahead[1:][steps]
             ax.plot(times, np.full(len(times), edge), marker, color=COLOURS[0], clip_on=False, label="the band goes on")
     _time_axis(ax, design)
+    if original and fitted.transform in ("log", "log10") and edges[1] > 1000 * edges[0]:
+        ax.set_yscale("log")
     ax.set(title=name + _remark_on(draws), ylabel="value" if original else plain(_units(fitted)))
     legend(ax)
     return ax

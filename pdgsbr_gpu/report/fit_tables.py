@@ -10,6 +10,7 @@ from ..analysis.scoring.holdout import score
 from ..model.structure import ResolvedModel
 from ..trace.attributes import model_of
 from ..trace.opening import Trace
+from .forecast_tables import forecast_section
 from .pool_tables import pool_sections, population_equations, population_note
 from .text import MOST_SERIES, Section, estimate_cells, first_series, fixed, mixing_cells, number, number_shown, span
 
@@ -60,6 +61,8 @@ def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section
         )
     if model.observation:
         sections.append(_observation(model, table, hpd))
+    if model.shares_shocks:
+        sections.append(_shared_shock(model, table, hpd))
     if model.initial == "estimate":
         sections.append(_initial_values(trace, model, table))
     if "forecast" in trace["predictions"]:
@@ -104,6 +107,18 @@ def _observation(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section
     if model.standardize and len(model.names) > 1:
         note += "\nEach sd is for a series of average spread, and scales with that."
     return Section("Process noise and observation error", note, pd.DataFrame(rows))
+
+
+def _shared_shock(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
+    rows = []
+    for name in model.names:
+        row, share = table.loc[f"loading[{name}]"], table.loc[f"shock_share[{name}]"]
+        explained = f"{share['mean']:.0%} ({share['hdi_low']:.0%} to {share['hdi_high']:.0%})"
+        rows.append({"series": name, **estimate_cells(row, hpd), **mixing_cells(row), "explains": explained})
+    note = (
+        "Each series' loading on a shock of sd 1, and the share of the variance of its own shocks that this explains."
+    )
+    return Section("The shared shock", note, pd.DataFrame(rows))
 
 
 def _borrowing(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
@@ -159,15 +174,3 @@ def _initial_values(trace: Trace, model: ResolvedModel, table: pd.DataFrame) -> 
     return Section(
         "Initial values", "The values just before each series began, with the mass of each mode.", pd.DataFrame(rows)
     )
-
-
-def forecast_section(table: pd.DataFrame, model: ResolvedModel, prob: float) -> Section:
-    central, cells = f"{100 * prob:g}% interval", {"series": table["series"], "time": table["time"].map(str)}
-    for suffix, label in [("_original", ""), ("", f"{model.transform} ")] if "median_original" in table else [("", "")]:
-        cells[f"{label}median"] = table["median" + suffix].map(number)
-        cells[label + central] = list(map(span, table["low" + suffix], table["high" + suffix]))
-    note = ""
-    if table["escaped"].any():
-        cells["escaped"] = table["escaped"].map("{:.1%}".format)
-        note = "An orbit has escaped once it runs off to infinity."
-    return Section("Forecast", note, pd.DataFrame(cells))

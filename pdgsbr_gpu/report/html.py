@@ -13,6 +13,7 @@ from ..analysis.draws import thinned
 from ..analysis.forecast import forecast_of
 from ..analysis.stability.dynamics import dynamics_of
 from ..analysis.summary import table_and_verdict, warnings_on
+from ..model.data.seasons import Wave
 from ..model.maps.terms import Factor
 from ..model.structure import ResolvedModel
 from ..model.warnings import values_used
@@ -25,6 +26,7 @@ from ..trace.status import COMPLETE
 from . import page
 from .finding_tables import check_section, check_verdict, dynamics_sections, prior_section
 from .fit_tables import fit_sections, fitted_maps
+from .forecast_tables import forecast_section
 from .run_tables import study_sections, sweep_section
 from .text import number_shown
 
@@ -34,10 +36,11 @@ _HISTORY = 150  # steps before a forecast
 _STUDY_CHAINS = 16  # a fit with this many is reported as a study
 
 
-def report(trace: Trace) -> str:
+def report(trace: Trace, asked: pd.DataFrame | None = None) -> str:
+    """`asked` is a table of forecasts, in place of the stored one."""
     table, verdict = table_and_verdict(trace)
     checks = checks_of(trace)
-    kind, body = ("Sweep", _sweep(trace, table)) if has_scenarios(trace) else ("Fit", _fit(trace, table, checks))
+    kind, body = ("Sweep", _sweep(trace, table)) if has_scenarios(trace) else ("Fit", _fit(trace, table, checks, asked))
     names = [str(name) for name in trace["constant_data"]["series"].values]
     subject = ", ".join(names) if len(", ".join(names)) < 70 else f"{len(names)} series"
     return page.page(f"{kind} of {subject}", [*_opening(trace, verdict, checks), *body])
@@ -61,16 +64,24 @@ def _opening(trace: Trace, verdict: Verdict, checks: pd.DataFrame | None) -> lis
     ]
 
 
-def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None) -> list[page.Piece]:
+def _fit(
+    trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None, asked: pd.DataFrame | None
+) -> list[page.Piece]:
     model, few = fitted_model(trace), _few_draws(trace)
     is_study = trace["posterior"].sizes["chain"] >= _STUDY_CHAINS or bool(settings_of(trace).superchains)
     body = _study(trace, table) if is_study else []
     states = [partial(dynamics.states, few, j) for j in _shown(model) if model.has_states]
-    body += [_data(trace, model), page.Panels("The states", "", states), *_maps(few, model, table)]
+    sections = {one.title: one for one in fit_sections(trace, table, 0.95)}
+    stored = sections.pop("Forecast", None)
+    forecast = stored if asked is None else forecast_section(asked, model, 0.95)
+    body += [_data(trace, model), *([page.table(forecast)] if forecast else []), page.Panels("The states", "", states)]
+    if model.shares_shocks:
+        body.append(page.Panels("The shared shock over time", "", [partial(dynamics.shared_shock, few)], columns=1))
+    body += _maps(few, model, table)
     if checks is not None:
         found = dynamics_of(trace, model, checks, number_shown(len(model.names)))
         body += map(page.table, [*dynamics_sections(found, model, 0.95), check_section(checks)])
-    body += map(page.table, [*fit_sections(trace, table, 0.95), prior_section(model)])
+    body += map(page.table, [*sections.values(), prior_section(model)])
     body += [*_borrowing(trace, few, model), *_densities(trace, few, trace)]
     return body if is_study else [*body, _ranks(trace, table)]
 
@@ -98,7 +109,7 @@ def _data(trace: Trace, model: ResolvedModel) -> page.Panels:
     note = f"The median, and the 50%, 80% and 95% bands. {cut}"
     if any(len(model.designs[j].values) > history for j in _shown(model)):
         note += f" A longer series is shown for its last {history} steps."
-    panels = [partial(dynamics.forecast_fan, ahead, j, horizon, history=history) for j in _shown(model)]
+    panels = [partial(dynamics.forecast_fan, ahead, j, horizon, original=True, history=history) for j in _shown(model)]
     return page.Panels("The series and their forecasts", note, panels, columns=1 if len(panels) == 1 else None)
 
 
@@ -118,6 +129,7 @@ def _maps(few: Trace, model: ResolvedModel, table: pd.DataFrame) -> list[page.Pi
 
 
 def _latest(slots: Sequence[Factor]) -> list[Factor]:
+    slots = [slot for slot in slots if not Wave.named(slot.name)]
     return [slot for slot in slots if slot.lag == min(other.lag for other in slots if other.name == slot.name)]
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ..analysis.chunked import row_names
+from ..model.data.seasons import Wave
 from ..model.data.standardize import standard_units
 from ..model.maps import Polynomial
 from ..model.maps.base import sum_text
@@ -42,7 +43,7 @@ def population_note(model: ResolvedModel) -> str:
 def _needs_table_of_units(model: ResolvedModel) -> bool:
     """Whether the data alone would not tell a reader what the symbols are."""
     is_centred = all(isinstance(law, Polynomial) and law.centrable for law in model.maps.values())
-    has_more = any(law.slots or law.functions or law.offset for law in model.maps.values())
+    has_more = model.has_inputs or any(law.functions or law.offset for law in model.maps.values())
     return model.standardize and (has_more or not is_centred)
 
 
@@ -58,7 +59,7 @@ def _label(model: ResolvedModel, group: str, term: str) -> str:
 def _symbol(factor: Factor) -> str:
     if factor.function:
         return f"z({factor.function} {factor.name or 'x'})"
-    return "z" if factor.name is None else f"z({factor.name})"
+    return "z" if factor.name is None else factor.name if Wave.named(factor.name) else f"z({factor.name})"
 
 
 def _standard_units(model: ResolvedModel) -> Section:
@@ -68,7 +69,7 @@ def _standard_units(model: ResolvedModel) -> Section:
         units = {_response(law.offset) if law.offset else "z": (own.centre, own.scale)}
         units.setdefault("z", design.scaling[:2])
         factors = zip(law.slots + law.functions, design.scaling.inputs, strict=True)
-        units |= {_symbol(factor): scaling[:2] for factor, scaling in factors}
+        units |= {_symbol(factor): scaling[:2] for factor, scaling in factors if not Wave.named(factor.name)}
         rows += [
             {"series": design.name, "symbol": symbol, "centre": number(centre, 6), "scale": number(scale, 6)}
             for symbol, (centre, scale) in units.items()

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..analysis.scoring.rolling import AXES, RANDOM_WALK, table_of_backtest
+from ..analysis.scoring.baselines import RANDOM_WALK
+from ..analysis.scoring.rolling import AXES, table_of_backtest
 from ..engine.backends import Machine
 from ..engine.settings import Settings
 from ..errors import InputError, first_few, notify, whole_number
@@ -52,8 +53,9 @@ def backtest(
 ) -> pd.DataFrame:
     """Refit each model at the last `origins` ends that leave `horizon` values of each series, and score the forecasts.
 
-    The rows are (model, series, step), beside a random walk's, and first for all the series together. `coverage` is
-    of 95% intervals. `crps_ratio` and `crps_diff` are against the random walk, and `behind_best` against the best
+    The rows are (model, series, step): first for all the series together, and last for their total. Beside the models
+    stand a random walk, a walk with drift, the mean, and the best repeat of a cycle. `coverage` is of 95% intervals.
+    `crps_ratio` and `crps_diff` are against the random walk, and `behind_best` against the best
     model; each difference has a standard error. Models with different transforms are scored in the data's units.
     The other arguments are those of `sweep`, but with no `client` it runs in this process. A `store` that holds
     this same backtest is continued.

@@ -35,7 +35,7 @@ _OPTION_AXES = (
     "lag",
     "inputs",
     "clip",
-    *(name for name, one in OPTIONS.items() if one.choices or one.is_switch),
+    *(name for name, one in OPTIONS.items() if one.choices or one.is_switch or one.check),
 )
 _MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
 _OF_OBSERVATION = ("observation", "observation_sd", "dispersion")
@@ -173,7 +173,8 @@ def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
 def _model_axis(axis: str, given: Any) -> list[Any]:
     values = axis_values(axis, given)
     if axis in OPTIONS:
-        return [OPTIONS[axis].checked(axis, value) for value in values]
+        checked = [OPTIONS[axis].checked(axis, value) for value in values]
+        return list(map(str, checked)) if OPTIONS[axis].check else checked  # a coordinate has one type
     if axis == "inputs":  # as text, which a coordinate can hold
         return [value if isinstance(value, str) else ",".join(map(str, value)) for value in values]
     if axis == "clip":

@@ -26,9 +26,10 @@ _OPTIONAL = (
 )
 
 
-def label_names(store: Store) -> set[str]:
-    """Of the arrays that hold coordinates."""
-    return {*json.loads(store.attributes["axes"]), *(dim for array in store.arrays.values() for dim in array.dims)}
+def label_paths(store: Store) -> set[str]:
+    """Of the arrays that hold coordinates: each is named as its own dimension, or as an axis of the sweep."""
+    axes = json.loads(store.attributes["axes"])
+    return {path for path, array in store.arrays.items() if path.partition("/")[2] in (*axes, *array.dims)}
 
 
 def expect_chunks(store: Store, scenarios: range | None = None) -> None:
@@ -38,7 +39,7 @@ def expect_chunks(store: Store, scenarios: range | None = None) -> None:
     version, status = store.attributes[VERSION_KEY], store.arrays["run/status"]
     scenarios = scenarios or range(status.shape[0] if status.dims else 1)
     layout = {path: dict(zip(array.dims, array.chunks, strict=True)) for path, array in store.arrays.items()}
-    labels = label_names(store)
+    labels = label_paths(store)
     expected = _Expected(layout, labels, scenarios, np.full(len(scenarios), ""), np.zeros(len(scenarios), int), version)
     # Each of these decides what the next read may expect.
     store.inspector.is_due = expected.is_due
@@ -53,7 +54,7 @@ def expect_chunks(store: Store, scenarios: range | None = None) -> None:
 @dataclass(frozen=True)
 class _Expected:
     layout: dict[str, dict[str, int]]  # each array's chunk length by dimension
-    labels: set[str]  # the names of the arrays that hold coordinates
+    labels: set[str]  # the paths of the arrays that hold coordinates
     scenarios: range
     status: Array  # (scenario)
     done: Ints  # (scenario)
@@ -64,7 +65,7 @@ class _Expected:
         group, _, name = path.partition("/")
         if name == "draw":  # numbered as draws are made, and never read
             return False
-        if name in self.labels or path == "run/status":
+        if path in self.labels or path == "run/status":
             return True
         lengths = self.layout[path]
         first = {dim: at * length for (dim, length), at in zip(lengths.items(), index, strict=True)}

@@ -40,8 +40,9 @@ RESULTS = (
     _estimate("theta_population", "mean"),
     _estimate("theta_spread", "median", has_interval=False),
 )
-# Not in the table: a backtest is scored from it.
+# Not in the table: a backtest is scored from these.
 QUANTILES = Result("held_out_quantile", ("series", HELD_OUT, "level"), ("holdout",))
+TOTAL_QUANTILES = Result("held_out_total_quantile", (HELD_OUT, "level"), ("holdout",))  # in the data's units
 # How a reweighted sweep came by a cell. A check is an anchor whose BoI had been rightly foretold.
 REWEIGHTED, ANCHOR, CHECK = "reweighted", "anchor", "check"
 OF_REWEIGHTING: dict[str, tuple[Dims, type]] = {
@@ -50,7 +51,13 @@ OF_REWEIGHTING: dict[str, tuple[Dims, type]] = {
     "log_marginal_likelihood_mcse": ((), float),
     "boi_mcse": (("series",), float),
 }
-RESULT_NAMES = {*VERDICT, *OF_REWEIGHTING, QUANTILES.name, *(column for result in RESULTS for column in result.columns)}
+RESULT_NAMES = {
+    *VERDICT,
+    *OF_REWEIGHTING,
+    QUANTILES.name,
+    TOTAL_QUANTILES.name,
+    *(column for result in RESULTS for column in result.columns),
+}
 # The variables whose draws the results come from.
 ASSESSED = {*JUDGED, "held_out_forecast", *(result.name for result in RESULTS if result.centre)}
 
@@ -58,7 +65,7 @@ ASSESSED = {*JUDGED, "held_out_forecast", *(result.name for result in RESULTS if
 def result_variables(model: Structure, horizon: int) -> dict[str, tuple[Dims, type]]:
     """By path."""
     features = features_of(model, horizon)
-    present = [result for result in (*RESULTS, QUANTILES) if features.issuperset(result.needs)]
+    present = [result for result in (*RESULTS, QUANTILES, TOTAL_QUANTILES) if features.issuperset(result.needs)]
     found: dict[str, tuple[Dims, type]] = {
         column: (dims_under(model, one.dims), float) for one in present for column in one.columns
     }

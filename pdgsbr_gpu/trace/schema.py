@@ -11,7 +11,7 @@ from ..model.structure import Structure
 FUTURE = "truth:step"
 GIVEN = "constant_data:index"
 # On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
-REORDERED = ("term", "measure", "group", "series", "partner")
+REORDERED = ("term", "measure", "group", "series", "partner", "time")
 # From format 3 on these are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
 ATOMS = ("atom_weight", "atom_precision")
 HELD_OUT = "held_out"
@@ -56,6 +56,7 @@ def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | rang
         "atom": range(RECORDED_ATOMS),
         "lag": range(1, model.longest_lag + 1),
         "step": range(1, horizon + 1),
+        "time": designs[0].series.axis.labels(model.shock_steps).tolist(),
         "move": list(MOVES),
         "index": range(max(len(design.values) for design in designs)),
         GIVEN: range(max(len(design.series.values) for design in designs)),

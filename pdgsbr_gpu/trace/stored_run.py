@@ -21,7 +21,7 @@ from ..model.structure import ResolvedModel, Structure
 from ..store.location import Location
 from ..store.store import Store
 from .constants import constant_values
-from .expected import expect_chunks, label_names
+from .expected import expect_chunks, label_paths
 from .opening import dataset_of
 from .results import ASSESSED, RESULT_NAMES
 from .schema import coordinates_of, path_of
@@ -159,11 +159,11 @@ class StoredRun:
         if not models:  # every scenario of this chunk failed
             return
         values = [constant_values(model, self.settings.horizon) for model in models.values()]
-        labels = label_names(self.store)
+        labels = label_paths(self.store)
         paths = [
             path
             for path, array in self.store.arrays.items()
-            if not (path.startswith(("run/", "results/")) or "draw" in array.dims or path.partition("/")[2] in labels)
+            if not (path.startswith(("run/", "results/")) or "draw" in array.dims or path in labels)
         ]
         by_path = [
             {stored_path(path, model, self.store.arrays): array for path, array in own.items()}

@@ -108,7 +108,7 @@ def _merged_coordinates(models: Sequence[Structure], horizon: int) -> dict[str, 
             members[label] = tuple(places[j] for j in own)
     series = sorted(merged["series"], key=place.__getitem__)  # some scenarios may leave a series out
     measures = sorted(members, key=lambda label: (len(members[label]), members[label]))
-    return merged | {"series": series, "partner": series, "measure": measures}
+    return merged | {"series": series, "partner": series, "measure": measures, "time": sorted(merged["time"])}
 
 
 def positions_in(labels: Sequence[Any], among: Sequence[Any]) -> Places:

@@ -68,7 +68,7 @@ def test_a_forecast_starts_from_each_draws_state_and_is_then_observed(linear):
     np.testing.assert_allclose(state, a + b * posterior["state"].values[:, :, 0, -1] + found["noise"].values[..., 0])
     variance = posterior["observation_sd"].values ** 2 + np.mean(ERRORS[~np.isnan(VALUES)] ** 2)
     assert stats.kstest(((value - state) / np.sqrt(variance)).ravel(), "norm").pvalue > FALSE_ALARM
-    for name, longer in pg.forecast(linear, 5).items():
+    for name, longer in pg.forecast(linear, 5).drop_vars("total").items():
         np.testing.assert_allclose(longer[..., :2], found[name], rtol=1e-9)
 
 

@@ -123,5 +123,5 @@ def test_the_verdict_and_the_report_carry_the_failures(cli, tmp_path):
     assert json.loads(cli("dynamics", "s", "--json").out)["summary"]["chaotic[A]"]["mean"] == 0
     cli("report", "s")
     page = (tmp_path / "report.html").read_text()
-    order = ["fails for", "<img", "The maps", "effect of each input", "<table", "Equilibria", "Checks", "Priors"]
+    order = ["fails for", "<img", "<table", "The maps", "effect of each input", "Equilibria", "Checks", "Priors"]
     assert sorted(order, key=page.index) == order

@@ -40,7 +40,7 @@ def main(overrun):
             runner.CudaRunner(Batch([tempered], chains=1, seed=0, tune=128)).advance(0, 52)()
         with fake_cupy.emulated(library, order=7):  # the carry begins in tuning
             for problem in varied_problems().values():
-                if problem.model.has_states:
+                if problem.model.observation:
                     runner.CudaRunner(Batch([problem], chains=1, seed=0, tune=70)).advance(0, 40)()
     print("clean")
 

@@ -15,6 +15,7 @@ from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
 from tests.engine import test_pooled as pooled
+from tests.engine import test_shock as shock
 from tests.engine import test_states as states
 from tests.engine import test_steps as steps
 from tests.engine import test_tuning as tuning
@@ -51,7 +52,30 @@ KALMAN = partial(states.test_a_linear_map_against_kalmans_filter, pooling="none"
 CARRY = partial(states.test_the_carry_keeps_the_posterior_of_the_other_steps, name="normal")
 TWO_MODES = partial(states.test_a_gap_with_two_modes_against_quadrature, after=0.6)
 
+SHARED = partial(shock.test_gaussian_noise_against_a_closed_form, pooling="none")
+
 MISTAKES = {
+    "a shock's weight: its prior about 0": Mistake(
+        SHARED,
+        ("shock/shock.h", "const double drawn = pull /", "const double drawn = (pull - WEIGHT_PRECISION) /"),
+        ("shock", "mean = (WEIGHT_PRECISION + ", "mean = ("),
+    ),
+    "the shock's strength: without the determinant": Mistake(
+        SHARED, ("shock/shock.h", "/ precision - log(precision)", "/ precision"), ("shock", " - np.log(whole)", "")
+    ),
+    "the shock's weights: rescaled without the Jacobian": Mistake(
+        SHARED, ("shock/shock.h", " + (series_count - 1) * step", "")
+    ),
+    "reallocate: without the shared shock": Mistake(
+        partial(shock.test_shrunk_coefficients_agree_with_the_plain_steps, pooling="none"),
+        ("map/reallocate.h", "= map.target[i];", "= series.target[i];"),
+    ),
+    "the shocks: do not follow the coefficients": Mistake(
+        SHARED, ("shock/shock.h", "mean -= change[d] *", "mean -= 0 * change[d] *")
+    ),
+    "the shocks: move the coefficients without their prior": Mistake(
+        SHARED, ("shock/shock.h", "trade.add(row, prior.at(a, a))", "trade.add(row, 0)")
+    ),
     "states: a wrong ratio": Mistake(
         TWO_MODES,
         ("state/windows.h", "quick_log(float(forward[t] / inverse[t])) / 2", "0 * forward[t] * inverse[t]"),

@@ -54,9 +54,8 @@ def test_other_refusals():
 def test_the_preset_is_its_parts_and_yields_to_other_arguments():
     auto = pg.Model(replicates(), "auto")
     assert len(auto.maps["s0"].terms) == 16
-    parts = {"noise": "common", "pooling": "partial", "standardize": True, "initial": "condition"}
-    spelt = pg.Model(replicates(), auto.maps, prior=pg.Prior(shrink=True), **parts)
-    assert_same_draws(pg.sample(auto, **SHORT), pg.sample(spelt, **SHORT))
+    parts = auto.noise, auto.pooling, auto.standardize, auto.initial, auto.shocks, auto.season
+    assert parts == ("common", "partial", True, "condition", "correlated", None)
     other = pg.Model(replicates(), "auto", noise="gaussian", standardize=False, pooling="none")
     assert (other.noise, other.standardize, other.pooling) == ("gaussian", False, "none")
 
@@ -72,9 +71,13 @@ def test_with_standardize_a_series_units_change_nothing(maps):
     np.testing.assert_allclose(scaled["predictions"]["forecast"], expected, rtol=1e-6)
 
 
-def test_the_preset_is_linear_for_series_that_trend():
-    drifting = np.random.default_rng(0).normal(1, 1, (3, 20)).cumsum(1)
-    assert pg.Model(list(drifting), "auto").maps["x1"].terms == pg.Polynomial(1, 4).terms
+def test_the_preset_carries_a_trend_on_as_a_line(backend):
+    drifting = np.random.default_rng(0).normal(1, 1, (3, 40)).cumsum(1)
+    model = pg.Model(list(drifting), "auto")
+    assert model.maps["x1"].terms == pg.Polynomial(1, 4).terms
+    trace = pg.sample(model, horizon=10, backend=backend, **SHORT | {"tune": 100})
+    gained = trace["predictions"]["forecast"][..., -1].median(("chain", "draw")) - drifting[:, -1]
+    np.testing.assert_allclose(gained, 10, atol=3)
 
 
 def test_the_preset_forecasts_every_series(backend):

@@ -21,7 +21,8 @@ INLINE Noise on_rung(const Problem& problem, Chain& chain, Workspace& work, int 
   const int r = chain.on_rung[rung];
   Counters& counters = rung ? chain.hot : chain.counters;
   LatentReplica* latent = problem.has_states ? &latent_of(chain).replica[r] : nullptr;
-  return {problem, problem.ladder[rung], chain.replica[r], work, work.scratch, counters, latent};
+  ShockReplica* shock = problem.has_shock ? &shock_of(chain).replica[r] : nullptr;
+  return {problem, problem.ladder[rung], chain.replica[r], work, work.scratch, counters, latent, shock};
 }
 
 // Even and odd pairs take turns, so a replica that is accepted keeps travelling the same way.

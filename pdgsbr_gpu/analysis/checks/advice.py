@@ -13,8 +13,13 @@ from .residuals import Residuals
 _FLOOR_SHOWS = 0.25  # the share by which the prior's rate must widen the noise, to be blamed
 
 
-def on(model: ResolvedModel, residuals: Sequence[Residuals], check: str, is_positive: bool) -> str:
+def on(
+    model: ResolvedModel, residuals: Sequence[Residuals], check: str, is_positive: bool, period: float | None
+) -> str:
     """`is_positive` is of the check's value."""
+    if period:
+        instead = f", in place of {model.season}" if model.season else ""
+        return f"The residuals repeat every {period} steps, as a season would. Try {option('season', period)}{instead}."
     if check == "beats a random walk":
         return (
             "Out of sample, the last value predicts better than the map does. The map has more terms than the data "
@@ -41,10 +46,17 @@ def on(model: ResolvedModel, residuals: Sequence[Residuals], check: str, is_posi
         return f"Shocks are larger where the series is {where}. {_to_try(fixes)}{_on_observation(model, 'can do this')}"
     is_coupled = any(source.is_series for design in model.designs for source in design.sources)
     others = "" if is_coupled else f", or the other series with {option('inputs', 'all')}"
+    driver = f"add the driver with {option('covariates')}{others}"
+    if model.shares_shocks:
+        return f"One shared shock does not explain how the series move together. Fit fewer at once, or {driver}."
+    effect = (
+        "Forecasts allow for that, but pooled estimates are"
+        if model.shocks == "correlated"
+        else ("The model denies that, so pooled estimates and sums over series are")
+    )
     return (
-        "The series' shocks move together, which the model denies. Each map may still hold, but pooled estimates and "
-        "sums over series are too sure. A shared driver, such as the weather, or a shared observation error is likely: "
-        f"add the driver with {option('covariates')}{others}."
+        f"The series' shocks move together. {effect} too sure. A shared driver, such as the weather, or a shared "
+        f"observation error is likely: allow for it with {option('shocks', 'shared')}, or {driver}."
     )
 
 

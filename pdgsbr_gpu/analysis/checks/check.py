@@ -12,6 +12,7 @@ from ...arrays import Floats
 from ...errors import listing
 from ...model.data.design import lagged_values
 from ...model.data.rounding import rounded_as, rounding_variance
+from ...model.data.seasons import possible_periods
 from ...model.model import Model
 from ...model.structure import ResolvedModel
 from ...streams import CHECKS, Stream
@@ -44,14 +45,15 @@ class Finding(NamedTuple):
     value: float
     chance: float  # of a value so far off, if the model is true
     matters: bool
+    period: float | None = None  # of a season
 
 
 def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
     """Test the model against its data: a row for each check, for all the series together and for each.
 
     The checks ask whether the fit beats a random walk out of sample, whether its predictive quantiles are uniform,
-    and whether its residuals are correlated over time or between series, skewed, or growing with the level. Where
-    one has not `passed`, `advice` names the likely cause and what to try. `model` is needed only for a `Basis`.
+    and whether its residuals are correlated over time or between series, skewed, seasonal, or growing with the level.
+    Where one has not `passed`, `advice` names the likely cause and what to try. `model` is only for a `Basis`.
     """
     fitted = fitted_model(trace, model)
     parts = list(parts_of(trace, fitted, most=_DRAWS))
@@ -60,7 +62,8 @@ def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
     streams = Stream.root(0, CHECKS)
     found = [Residuals.of(own, _rounding_variance(fitted, j), streams.child(j)) for j, own in enumerate(draws)]
     errors = errors_out_of_sample(fitted, draws, found, np.concatenate(populations) if populations else None)
-    findings = [*_against_a_walk(found, errors, fitted.transform), *_of_sums(found), *_between_series(fitted, found)]
+    findings = [*_against_a_walk(found, errors, fitted.transform), *_of_sums(found), *_of_seasons(fitted, found)]
+    findings += _between_series(fitted, residuals.less_shared_shock(fitted, parts, streams) or found)
 
     rows, count, advise = [], len(fitted.names), functools.cache(functools.partial(advice.on, fitted, found))
     for one in findings:
@@ -69,7 +72,9 @@ def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
         level = _FALSE_ALARM / min(count, 2) / (1 if one.series is None else count)
         passed = not (one.matters and one.chance < level)
         label = ALL if one.series is None else fitted.names[one.series]
-        rows.append((one.check, label, one.value, passed, "" if passed else advise(one.check, one.value > 0)))
+        rows.append(
+            (one.check, label, one.value, passed, "" if passed else advise(one.check, one.value > 0, one.period))
+        )
     return pd.DataFrame(rows, columns=["check", "series", "value", "passed", "advice"])
 
 
@@ -96,6 +101,25 @@ def _of_sums(found: Sequence[Residuals]) -> Iterator[Finding]:
             value, chance = own.strongest()
             of_rounding = np.mean(shares) if series is None else shares[series]
             yield Finding(name, series, value, chance, abs(value) > max(_LEAST_EFFECT, float(of_rounding) / 2))
+
+
+def _of_seasons(model: ResolvedModel, found: Sequence[Residuals]) -> Iterator[Finding]:
+    """The value is the correlation of the residuals with the best cycle that the times allow.
+
+    The series may share their shocks, so together they are tested by their mean at each time.
+    """
+    longest = max((one.design.series for one in found), key=lambda series: len(series.values))
+    periods = [period for period in possible_periods(longest) if period != model.season]
+    if not periods or len(model.calendars) > 1:
+        return
+    times = [one.positions + model.calendars[0][j] for j, one in enumerate(found)]
+    together = np.unique(np.concatenate(times)), np.nanmean(residuals.aligned_scores(found, model.calendars[0]), axis=0)
+    each = [(own, one.score.mean(0)) for own, one in zip(times, found, strict=True)]
+    for series, (steps, scores) in [(None, together), *enumerate(each)]:
+        tests = {period: residuals.seasonality(steps, scores, period) for period in periods}
+        period = min(tests, key=lambda one: tests[one][1])
+        value, chance = tests[period]
+        yield Finding("season", series, value, chance * len(periods), value > _LEAST_EFFECT, period)
 
 
 def _against_a_walk(found: Sequence[Residuals], errors: Sequence[Floats], transform: str | None) -> Iterator[Finding]:

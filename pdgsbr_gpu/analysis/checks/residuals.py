@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre
-from scipy.special import ndtri, stdtr
+from scipy.special import fdtrc, ndtri, stdtr
 
 from ...arrays import Floats, Ints
 from ...model.data.design import Design
+from ...model.data.seasons import waves_of
+from ...model.structure import ResolvedModel
 from ...streams import Stream
+from ..draws import Part
 from ..scoring.likelihood import SeriesDraws
 
 MOST_TRANSITIONS = 3000  # the last of a series. More would show only faults too small to matter
@@ -78,6 +81,28 @@ class Residuals(NamedTuple):
         return ndtri(np.clip(self.quantile, 0.002, 0.998))
 
 
+def less_shared_shock(model: ResolvedModel, parts: Sequence[Part], streams: Stream) -> list[Residuals]:
+    """What each draw's shared shock leaves of its residuals, in each series' own noise. Empty without one."""
+    found = []
+    for j, design in enumerate(model.designs if model.shares_shocks else []):
+        pieces = []
+        positions = design.scored[-MOST_TRANSITIONS:]
+        for part in parts:
+            assert part.noise.shared is not None
+            loading, shock, steps = part.noise.shared
+            states = part.latent.states[j] if part.latent else None
+            mapped = design.map.evaluate(
+                part.theta_scaled[j][..., None], design.lagged(positions, states), design.scaling
+            )
+            shared = loading[:, j, None] * shock[:, np.searchsorted(steps, positions + model.calendars[0][j])]
+            raw = design.filled(positions, states) - mapped - shared
+            pieces.append([raw, part.noise.own_mixture(j).quantile_of(raw / design.noise_scale, streams.child(j))])
+        # One draw, since the errors of the shock's mean would tie the series together.
+        raw, quantile = np.concatenate(pieces, axis=1)[:, -1:]
+        found.append(Residuals(design, positions, raw, quantile, 0.0))
+    return found
+
+
 def _sums(*terms: Floats) -> Sums:
     return Sums(
         np.array([one.sum(1) for one in terms]), np.array([one.shape[1] for one in terms], float), np.zeros(len(terms))
@@ -110,6 +135,18 @@ def growth_with_level(residuals: Residuals) -> Sums:
     fitted = design.levels[residuals.positions] - residuals.raw.mean(0)
     levels = fitted, fitted if design.has_states else design.lagged(residuals.positions)[0]
     return _sums(*(size * _standard_ranks(level) for level in levels))
+
+
+def seasonality(steps: Ints, scores: Floats, period: float) -> tuple[float, float]:
+    """Their multiple correlation with a season's waves, net of chance; and the F test's chance of so large a one."""
+    waves = np.column_stack([np.ones(len(steps)), *(wave.at(steps) for wave in waves_of(period))])
+    fit, _, rank, _ = np.linalg.lstsq(waves, scores)
+    spare, left = len(steps) - rank, np.var(scores - waves @ fit)
+    if spare < 4 or rank < 2 or not left:
+        return 0.0, 1.0
+    ratio = (scores.var() - left) / (rank - 1) / (left / spare)
+    share = 1 - left / scores.var() * (len(steps) - 1) / spare
+    return float(np.sqrt(max(share, 0))), float(fdtrc(rank - 1, spare, max(ratio, 0)))
 
 
 def _standard_ranks(values: Floats) -> Floats:

@@ -1,25 +1,25 @@
 """The table of a backtest, from the forecasts that were made at each origin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ...arrays import Floats
 from ...errors import InputError, notify
-from ...model.data.design import Design
-from ...model.data.transforms import to_original
+from ...model.data.transforms import to_original, to_transformed
 from ...model.serialize import deserialize
+from ...model.structure import Structure
 from ...trace.attributes import axes_of
 from ...trace.opening import Trace
-from ...trace.results import QUANTILES
+from ...trace.results import QUANTILES, TOTAL_QUANTILES
 from ...trace.schema import LEVELS
+from ..forecast import TOTAL
 from ..summary import table_and_verdict
+from .baselines import BASELINES, RANDOM_WALK, quantiles_of
 from .compare import ALL
 from .holdout import Scores
 
-RANDOM_WALK = "random walk"
 AXES = ["model_name", "origin"]  # of a backtest's run
 
 
@@ -28,7 +28,7 @@ def is_backtest(trace: Trace) -> bool:
 
 
 def table_of_backtest(result: Trace) -> pd.DataFrame:
-    """From its finished run alone. The random walk steps in the first model's units."""
+    """From its finished run alone. The baselines work in the first model's units."""
     if not (verdict := table_and_verdict(result)[1]).converged:
         notify(f"Some of the backtest's fits are in doubt. {verdict.message}")
     names, constants = list(dict.fromkeys(map(str, result["run"]["model_name"].values))), result["constant_data"]
@@ -36,28 +36,52 @@ def table_of_backtest(result: Trace) -> pd.DataFrame:
     found = found.reshape(len(names), -1, *found.shape[1:])  # (model, origin, series, step, level)
     origins, model_texts, given = found.shape[1], constants["model"].values, constants["given"].values
 
-    walk, truth = np.full(found.shape[1:], np.nan), np.full(found.shape[1:-1], np.nan)
-    place = {name: j for j, name in enumerate(series)}
-    for origin in range(origins):
-        for design in deserialize(str(model_texts[origin]), given[origin]).designs:
-            at = origin, place[design.name], slice(len(design.held_out))
-            walk[at], truth[at] = random_walk(design), design.held_out
-
-    quantiles = dict(zip(names, found, strict=True)) | {RANDOM_WALK: walk}
+    models = [deserialize(str(model_texts[origin]), given[origin]) for origin in range(origins)]
+    histories = [{one.name: (one.values, one.held_out) for one in model.designs} for model in models]
+    baselines, truth = _baselines(histories, series, found.shape[3], names)
+    quantiles = dict(zip(names, found, strict=True)) | baselines
     transforms = [deserialize(str(model_texts[s]), given[s]).transform for s in range(0, len(model_texts), origins)]
     if len(set(transforms)) > 1:
         truth = to_original(transforms[0], truth)
-        pairs = zip(quantiles.items(), [*transforms, transforms[0]], strict=True)
+        pairs = zip(quantiles.items(), transforms + transforms[:1] * len(baselines), strict=True)
         quantiles = {name: to_original(transform, own) for (name, own), transform in pairs}
-    return backtest_table(quantiles, truth, series)
+    table = backtest_table(quantiles, truth, series)
+
+    if len(series) < 2 or TOTAL_QUANTILES.name not in result["results"]:  # a store of format 4 lacks them
+        return table
+    totals = result["results"][TOTAL_QUANTILES.name].values.reshape(len(names), origins, 1, *found.shape[3:])
+    baselines, truth = _baselines(list(map(_total_of, models)), [TOTAL], found.shape[3], names)
+    quantiles = {name: to_original(transforms[0], own) for name, own in baselines.items()}
+    quantiles, truth = dict(zip(names, totals, strict=True)) | quantiles, to_original(transforms[0], truth)
+    if np.isnan(truth + sum(own[..., 0] for own in quantiles.values())).all():
+        notify("The total is not scored, since at no origin do all the series end together and have a next value.")
+        return table
+    return pd.concat([table, backtest_table(quantiles, truth, [TOTAL]).drop(ALL, level="series")])
 
 
-def random_walk(design: Design) -> Floats:
-    """(step, level): quantiles for the held-out values. Its steps are normal, as large as the fitted ones were."""
-    known = np.flatnonzero(~np.isnan(design.values))
-    size = np.sqrt(np.mean(np.diff(design.values[known]) ** 2 / np.diff(known)))
-    steps = len(design.values) - known[-1] + np.arange(len(design.held_out))
-    return design.values[known[-1]] + size * np.sqrt(steps)[:, None] * ndtri(LEVELS)
+def _baselines(
+    histories: Sequence[Mapping[str, tuple[Floats, Floats]]], series: list[str], horizon: int, models: list[str]
+) -> tuple[dict[str, Floats], Floats]:
+    """Their quantiles, and the truth, from each origin's fitted and held-out values. A model may take one's name."""
+    truth, place = np.full((len(histories), len(series), horizon), np.nan), {name: j for j, name in enumerate(series)}
+    found = {name: np.full((*truth.shape, len(LEVELS)), np.nan) for name in BASELINES if name not in models}
+    for origin, by_series in enumerate(histories):
+        for one, (values, held_out) in by_series.items():
+            at = origin, place[one], slice(len(held_out))
+            truth[at] = held_out
+            for name, own in found.items():
+                own[at] = quantiles_of(BASELINES[name], values, len(held_out))
+    return found, truth
+
+
+def _total_of(model: Structure) -> dict[str, tuple[Floats, Floats]]:
+    """As a series of its own, transformed as the others are; if they end together."""
+    if model.steps_behind is None or any(model.steps_behind):
+        return {}
+    past, future = min(len(one.values) for one in model.designs), min(len(one.held_out) for one in model.designs)
+    whole = np.sum([one.series.values[len(one.values) - past :][: past + future] for one in model.designs], axis=0)
+    values = to_transformed(model.transform, whole)
+    return {TOTAL: (values[:past], values[past:])}
 
 
 def backtest_table(quantiles: Mapping[str, Floats], truth: Floats, series: list[str]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from ..record import Record
 from ..variables import RECORDED_ATOMS
 from .latent import latent_chain, latent_problem, latent_working_memory
 from .layout import Bytes, Packed, Zeros, aligned_zeros, dtype_of, factor_table, fields_from, padded_length
+from .shock import shock_chain, shock_problem, shock_working_memory
 
 MOST_CLUSTERS = 256  # occupied at once by one series, beyond the window's
 
@@ -156,6 +157,8 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "adapts": problem.updates is None and not problem.paper,
         "has_states": bool(problem.latent),
         "latent": latent_problem(problem) if problem.latent else {},
+        "has_shock": bool(problem.shock),
+        "shock": shock_problem(problem.shock) if problem.shock else {},
         "recorded_atoms": RECORDED_ATOMS,
         "record": {**record.starts, "size": record.size},
         "series": [_series(problem, j, starts[j], kept[j]) for j in range(len(problem.series))],
@@ -202,7 +205,10 @@ def _chain(problem: Problem) -> Packed:
         "replica": [replica] * problem.replicas,
         "tempering": _tempering(problem, updates.cycles) if problem.tempered_atoms else {},
     }
-    return Packed("LatentChain", latent_chain(problem, chain)) if problem.latent else Packed("Chain", chain)
+    latent = latent_chain(problem, chain) if problem.latent else {"chain": chain}
+    if problem.shock:
+        return Packed("ShockChain", shock_chain(problem, problem.shock, latent))
+    return Packed("LatentChain", latent) if problem.latent else Packed("Chain", chain)
 
 
 def _tempering(problem: Problem, cycles: int) -> dict[str, Any]:
@@ -249,8 +255,10 @@ def _scratch(problem: Problem) -> Packed:
         "potential": RUNGS,
         "pooled": sum(_pooled_size(problem, one) for one in series),
     }
-    for_worker, for_row = latent_working_memory(problem) if problem.latent else ({}, {})
-    return Packed("Workspace", {"scratch": _zeros(of_worker | for_worker), **_zeros(of_row | for_row)})
+    more = [latent_working_memory(problem)] if problem.latent else []
+    for for_worker, for_row in more + ([shock_working_memory(problem.shock)] if problem.shock else []):
+        of_worker, of_row = of_worker | for_worker, of_row | for_row
+    return Packed("Workspace", {"scratch": _zeros(of_worker), **_zeros(of_row)})
 
 
 def _zeros(lengths: dict[str, int]) -> dict[str, Zeros]:

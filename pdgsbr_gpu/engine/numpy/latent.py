@@ -32,9 +32,21 @@ def _at_path(series: StackedSeries, latent: StackedLatent, x: Floats) -> Stacked
     return replace(series, design=monomials[..., :terms] @ series.to_scaled, target=target)
 
 
-def series_at_states(stack: Stack, state: State, j: int) -> StackedSeries:
+def series_before_shock(stack: Stack, state: State, j: int) -> StackedSeries:
     """With each row's own design and target, if it has states."""
     return _at_path(stack.series[j], stack.latent[j], state.x[j]) if stack.latent else stack.series[j]
+
+
+def _less_shock(stack: Stack, state: State, j: int, series: StackedSeries) -> StackedSeries:
+    if stack.shock is None:
+        return series
+    loading = state.strength * state.weight[:, j] * stack.shock_size[:, j]
+    return replace(series, target=series.target - loading[:, None] * state.shock[:, stack.shock.time[j]])
+
+
+def series_at_states(stack: Stack, state: State, j: int) -> StackedSeries:
+    """What its map and its own noise are to explain."""
+    return _less_shock(stack, state, j, series_before_shock(stack, state, j))
 
 
 def _log_likelihood(stack: Stack, latent: StackedLatent, x: Floats, sigma: Floats) -> Floats:
@@ -58,7 +70,7 @@ def draw_states(stack: Stack, state: State, j: int, precision: Floats, random: S
     lag, position, count = latent.shape.lag, latent.shape.position, state.x[j].shape[1]
 
     def log_density(x: Floats) -> Floats:
-        along = _at_path(series, latent, x)
+        along = _less_shock(stack, state, j, _at_path(series, latent, x))
         terms = -latent.start_precision[:, None] * (x - latent.start_mean[:, None]) ** 2 / 2
         terms[:, position] = -weight * (along.target - (along.design @ state.theta[j][..., None])[..., 0]) ** 2 / 2
         return terms + _log_likelihood(stack, latent, x, state.sigma)

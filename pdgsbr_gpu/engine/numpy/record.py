@@ -38,6 +38,10 @@ def record_draw(
         out["process_sd"][:, 0] = np.sqrt(
             np.bincount(allocated.row, allocated.count / tau) / allocated.on_link.sum((1, 2))
         )
+    if stack.shock:
+        out["shock"][:], out["loading"][:] = state.shock, state.strength[:, None] * state.weight * stack.shock_size
+        own = np.column_stack([squared.mean(1) for squared in state.squared])
+        out["shock_share"][:] = out["loading"] ** 2 / (out["loading"] ** 2 + own)
     if isinstance(of_atoms := weights.of_atoms, Geometric):
         out["lam"][:], mass = (
             np.exp(of_atoms.log_lam),

@@ -43,6 +43,7 @@ def shape_of(problem: Problem) -> tuple[object, ...]:
         *series,
         *pools,
         *latent,
+        *(time.tobytes() for time in (problem.shock.time if problem.shock else [])),
     )
 
 
@@ -125,6 +126,8 @@ class Stack:
         self.pool_of, self.observation = first.pool_of, first.model.observation
         of_sigma = [np.array([problem.sigma, problem.sigma_scale, problem.sigma_unit]) for problem in problems]
         self.sigma, self.sigma_scale, self.sigma_unit = self._by_row(of_sigma).T
+        self.shock = first.shock  # for its times
+        self.shock_size = self._by_row([one.shock.size if one.shock else np.zeros(0) for one in problems])
 
     def _stacked(self, kind: type[Stacked], like: Sequence[object]) -> Stacked:
         shape: Any = like[0]

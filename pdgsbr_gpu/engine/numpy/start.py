@@ -46,6 +46,9 @@ def start(stack: Stack, random: Stream) -> State:
     if stack.latent:
         state.x = [latent.guess.copy() for latent in stack.latent]
         state.sigma = stack.sigma + stack.sigma_scale * (0.05 + 0.25 * random.uniform())
+    if stack.shock:
+        state.shock, state.weight = np.zeros((len(link), stack.shock.times)), np.ones(link.shape[:2])
+        state.strength = 0.1 + 0.5 * random.uniform()
     for j in range(len(stack.series)):
         update_residuals(series_at_states(stack, state, j), state, j)
     return state

@@ -56,7 +56,7 @@ def choose(take: Bools, new: Array, old: Array) -> Array:
 
 
 _LISTS = ("label", "squared", "theta", "x0", "population", "scale", "x")
-_WHOLE = ("leaning", "counters", "log_concentration", "sigma")
+_WHOLE = ("leaning", "counters", "log_concentration", "sigma", "shock", "weight", "strength")
 
 
 @dataclass(eq=False)
@@ -73,6 +73,9 @@ class State:
     log_concentration: Floats | None = None  # (row, measure), under Dirichlet weights
     x: list[Floats] = field(default_factory=list)  # (series)(row, position), if it has states
     sigma: Any = None  # (row), likewise
+    shock: Any = None  # (row, time), if the series share one
+    weight: Any = None  # (row, series), likewise
+    strength: Any = None  # (row), likewise
 
     def arrays(self) -> dict[str, Array]:
         lists = {name: getattr(self, name) for name in _LISTS}

@@ -22,12 +22,13 @@ from .noise.precisions import draw_precisions
 from .noise.reindex import reindex_atoms
 from .noise.split import split_or_merge
 from .noise.weights import Geometric, Weights, draw_slice, draw_weights
+from .shock import draw_shock
 from .stack import Stack
 from .state import CAP, State, by_observation
 
 # Each step has its own stream.
 MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REALLOCATE, THETA, DENOMINATOR, REPLICAS = range(11)
-POPULATION, RECORD, STATES, SIGMA = range(11, 15)
+POPULATION, RECORD, STATES, SIGMA, SHOCK = range(11, 16)
 
 _MOST_MOVERS = 16  # series that make moves in a sweep. Each move evaluates the density of all
 
@@ -46,6 +47,8 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
     for p, pool in enumerate(stack.pools):
         data = np.stack([_data_alone(stack, state, j, precisions[j]) for j in pool.shape.members], axis=1)
         draw_pool(pool, state, p, data, random.child(POPULATION).child(p))
+    if stack.shock:
+        draw_shock(stack, state, precisions, random.child(SHOCK))
     for j, precision in enumerate(precisions):
         if stack.latent:
             draw_states(stack, state, j, precision, random.child(STATES).child(j))
@@ -108,7 +111,7 @@ def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision:
     columns = divided(series, whole_design(series, state.x0[j]), theta)[..., :terms]
     factor = regression(columns)
     if reallocates:
-        moved = reallocate(stack, state, j, log_weight, precision, columns, factor, random.child(REALLOCATE).child(j))
+        moved = reallocate(series, state, j, log_weight, precision, columns, factor, random.child(REALLOCATE).child(j))
         if moved.size:
             factor.triangle[moved] = regression(columns, moved).triangle
     if p is not None:

@@ -67,6 +67,17 @@ class Design:
         return np.log(self.values + 0.5) if self.are_counts else self.values
 
     @cached_property
+    def usual_change(self) -> float:
+        """The root mean square of a step's change, taken across the gaps as for a random walk."""
+        known = np.flatnonzero(~np.isnan(self.levels))
+        return float(np.sqrt(np.mean(np.diff(self.levels[known]) ** 2 / np.diff(known)))) or self.spread
+
+    @property
+    def has_inputs(self) -> bool:
+        """Beside a season, which is known for all time."""
+        return any(not source.wave for source in self.sources)
+
+    @cached_property
     def scored(self) -> Ints:
         """The positions of the transitions that end in a value."""
         return self.positions[~np.isnan(self.values[self.positions])]

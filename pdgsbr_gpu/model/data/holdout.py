@@ -1,6 +1,6 @@
 """Where each series' fitted values end, when the last ones are held out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,7 +10,7 @@ from ...series.observed import Observed
 from ..structure import Structure
 
 
-def connected(names: Sequence[str], models: Iterable[Structure], connection: str) -> list[list[int]]:
+def connected(names: Sequence[str], models: Sequence[Structure], connection: str) -> list[list[int]]:
     """The sets of series that the models' inputs join: "weak", one way or the other; or "strong", both ways."""
     place = {name: j for j, name in enumerate(names)}
     feeds = [
@@ -20,13 +20,15 @@ def connected(names: Sequence[str], models: Iterable[Structure], connection: str
         for source in design.sources
         if source.is_series
     ]
+    if connection == "weak":  # a shared shock feeds no map, but tells of one series what the others did
+        feeds += [(place[one.names[0]], place[name]) for one in models if one.shares_shocks for name in one.names]
     graph = coo_array((np.ones(len(feeds)), tuple(np.array(feeds, np.int32).reshape(-1, 2).T)), (len(names),) * 2)
     labels = connected_components(graph, connection=connection)[1]
     return [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
 
 
 def ends_before(
-    series: Sequence[Observed], lengths: Mapping[str, int], count: int, models: Iterable[Structure] = ()
+    series: Sequence[Observed], lengths: Mapping[str, int], count: int, models: Sequence[Structure] = ()
 ) -> dict[str, int]:
     """How many values of each series are fitted, if the last `count` of its `lengths` are not.
 

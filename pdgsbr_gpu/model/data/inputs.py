@@ -12,6 +12,7 @@ from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed
 from ..by_series import Unfit
 from ..maps import Map, Polynomial
 from ..maps.terms import Factor
+from .seasons import Wave
 
 
 class Source(NamedTuple):
@@ -22,11 +23,15 @@ class Source(NamedTuple):
     is_series: bool
     values: Floats
     offset: int  # where in `values` the input lies, for the series' first position
+    wave: Wave | None = None  # in place of `values`
 
     def at(self, positions: Ints) -> Floats:
         index = positions + self.offset
-        inside = (index >= 0) & (index < len(self.values))
-        return np.where(inside, np.append(self.values, np.nan)[np.where(inside, index, -1)], np.nan)
+        if self.wave:
+            return self.wave.at(index)
+        found, inside = np.full(index.shape, np.nan), (index >= 0) & (index < len(self.values))
+        found[inside] = self.values[index[inside]]
+        return found
 
 
 class Catalogue:
@@ -64,6 +69,8 @@ class Catalogue:
             return self.series[in_unit]
         if found := self.series.get(name) or self.covariates.get(in_unit) or self.covariates.get(name):
             return found
+        if Wave.named(name):
+            return Observed(name, np.zeros(0), owner.axis)
         choices = dict.fromkeys([*self._all_for(owner), *self.series, *self.covariates])
         raise InputError(f"In the map of {owner.name!r}: {unknown('series or covariate', name, choices)}")
 
@@ -107,6 +114,10 @@ class Catalogue:
         found = []
         for factor in law.slots:
             other = self.find(owner, str(factor.name))
+            if not other.values.size and (wave := Wave.named(other.name)):
+                start = wave.step_of_start(owner.axis)
+                found.append(Source(factor, other.name, False, other.values, start - factor.lag, wave))
+                continue
             offset, is_series = other.position_of_first(owner) - factor.lag, other.name in self.series
             found.append(
                 Source(factor, other.name, is_series, values[other.name] if is_series else other.values, offset)

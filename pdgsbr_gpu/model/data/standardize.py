@@ -12,6 +12,7 @@ from ..maps.polynomial import standard_scaling
 from ..maps.terms import Factor
 from ..priors.groups import Groups
 from .design import Design
+from .seasons import Wave
 
 
 class Standard(NamedTuple):
@@ -115,6 +116,8 @@ def _in_shared_units(group: Sequence[Design], standardize: bool) -> list[Design]
 
 def _input_scaling(sharers: Sequence[Design], law: Polynomial, factor: Factor) -> Scaling:
     """One for all the lags of a variable, or of a function of it, from the values that the transitions take in."""
+    if Wave.named(factor.name):  # a short series may see only a part of the cycle
+        return Scaling()
     alike = [one for one in law.variables if (one.name, one.function) == (factor.name, factor.function)]
     values = np.concatenate([design.values_of(one) for design in sharers for one in alike])
     scaling = standard_scaling(values, law.can_centre(factor.name, factor.function), 1.0)

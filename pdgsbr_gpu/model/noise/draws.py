@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,28 +14,71 @@ from .base_measure import BaseMeasure
 from .mixture import Mixture
 from .table import NoiseTable
 
+_OF_ALL = 2**40  # beyond the streams of single series, and any step of a calendar
+
 # The variables of a trace that `laws_in` reads.
-OF_LAWS = ("theta_scaled", "p", "atom_weight", "atom_precision", "precision", "state", "observation_sd", "dispersion")
+OF_LAWS: tuple[str, ...] = (
+    "theta_scaled",
+    "p",
+    "atom_weight",
+    "atom_precision",
+    "precision",
+    "state",
+    "observation_sd",
+    "dispersion",
+)
+OF_LAWS += ("loading", "shock")
+
+
+class SharedDraws(NamedTuple):
+    loading: Floats  # (draw, series), in the units of each one's values
+    shock: Floats  # (draw, time)
+    steps: Ints  # (time), of the calendar
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseDraws:
     """The noise law of each draw. An atom's slot holds NaN if it is empty."""
 
-    table: NoiseTable
-    base: BaseMeasure
+    model: ResolvedModel
     p: Floats  # (draw, series, link)
     weight: Floats  # (draw, measure, atom)
     precision: Floats  # (draw, measure, atom)
+    shared: SharedDraws | None
 
-    def shocks(self, j: int, random: Stream) -> Floats:
-        """Of series j, shaped like `random`: (step, draw). An idle atom gives none, so such a pick is made again."""
+    @property
+    def table(self) -> NoiseTable:
+        return self.model.table
+
+    @property
+    def base(self) -> BaseMeasure:
+        return self.model.prior.base
+
+    def shocks(self, j: int, positions: Ints, random: Stream, of_draws: Stream, knows_fitted: bool = True) -> Floats:
+        """(position, draw): of series j, in its own units. `random` has that shape, and `of_draws` is for all series.
+
+        If it `knows_fitted`, a shared shock is that of the fit wherever other series have shown it.
+        """
+        model, (calendar, start) = self.model, self.model.place_in_time[j]
+        sd, normal = self._own(j, random)
+        scale, steps = model.designs[j].noise_scale, positions + start
+        if self.shared is None and not (rho := model.prior.correlation):
+            return scale * (sd * normal)
+        common = of_draws.child(_OF_ALL + calendar).child(steps[:, None] + _OF_ALL).normal()
+        if self.shared is None:
+            return scale * sd * (np.sqrt(rho) * common + np.sqrt(1 - rho) * normal)
+        is_fitted = np.isin(steps, self.shared.steps) & knows_fitted
+        common[is_fitted] = self.shared.shock.T[np.searchsorted(self.shared.steps, steps[is_fitted])]
+        return scale * sd * normal + self.shared.loading[:, j] * common
+
+    def _own(self, j: int, random: Stream) -> tuple[Floats, Floats]:
+        """An sd and a standard normal for each stream. An idle atom gives no shock, so such a pick is made again."""
         shape, random = random.keys.shape, Stream(random.keys.ravel())
         sd, waiting, attempt = np.empty(random.keys.size), np.arange(random.keys.size), 0
         while waiting.size:
             sd[waiting] = self._pick_sd(j, waiting % len(self.p), random[waiting].child(attempt))
             waiting, attempt = waiting[np.isinf(sd[waiting]) & (self.base.live < 1)], attempt + 1
-        return (sd * random.normal()).reshape(shape)
+        return sd.reshape(shape), random.normal().reshape(shape)
 
     def _pick_sd(self, j: int, draws: Ints, random: Stream) -> Floats:
         """The standard deviation of a random atom. What the occupied atoms leave goes to the prior."""
@@ -58,7 +102,14 @@ class NoiseDraws:
         return sd
 
     def mixture(self, j: int) -> Mixture:
-        """Of series j's shocks."""
+        """Of series j's shocks, in the noise's units, with its part of a shared one."""
+        own, design = self.own_mixture(j), self.model.designs[j]
+        if self.shared is None:
+            return own
+        mass, variance = own.as_normals(widest=(10 * design.spread / design.noise_scale) ** 2)
+        return Mixture(self.base, mass, 1 / (variance + (self.shared.loading[:, j, None] / design.noise_scale) ** 2))
+
+    def own_mixture(self, j: int) -> Mixture:
         measures = self.table.measure[j]
         draw, link = np.nonzero(self.weight[:, measures, 0] > 0)  # the heaviest atom comes first
         which, atom = np.nonzero(self.weight[draw, measures[link]] > 0)
@@ -79,4 +130,5 @@ def laws_in(
     p = table.to_links(variables["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
     precision = variables["atom_precision"] if table.mixture else variables["precision"][:, None, None]
     weight = variables["atom_weight"] if table.mixture else np.ones_like(precision)
-    return theta, NoiseDraws(table, model.prior.base, p, weight, precision), StateDraws.of(model, variables)
+    shared = SharedDraws(variables["loading"], variables["shock"], model.shock_steps) if model.shares_shocks else None
+    return theta, NoiseDraws(model, p, weight, precision, shared), StateDraws.of(model, variables)

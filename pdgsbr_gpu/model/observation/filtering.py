@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import betaln, gammaln, logsumexp, softmax
 
 from ...arrays import Floats
+from ...streams import Stream
 from ..data.design import Design
 from ..noise.mixture import Mixture
 from .errors import error_variances
@@ -26,6 +27,13 @@ class Filtered(NamedTuple):
     mean: Floats  # of the map's value
     variance: Floats  # the same, without the shock
     log_chance: Floats  # of the value: its density, or the probability of a count
+    last: Floats  # (draw, lag): the mean of the last states, the newest first
+    covariance: Floats  # (draw, lag, lag): theirs
+
+    def draw_last(self, random: Stream) -> Floats:
+        variances, axes = np.linalg.eigh(self.covariance)
+        normals = np.sqrt(np.maximum(variances, 0)) * random.spread(self.last.shape[1]).normal()
+        return self.last + (axes * normals[:, None]).sum(2)
 
 
 class _Update(NamedTuple):
@@ -50,7 +58,8 @@ def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start
         log_mass = np.log(mass)
     known, is_driven = error_variances(design.series, count), np.isin(np.arange(count), design.positions)
     last = np.tile(design.filled(-1 - np.arange(lag)), (draws, 1))  # the newest first
-    covariance, found = np.zeros((draws, lag, lag)), Filtered(*np.full((3, draws, count), np.nan))
+    covariance = np.zeros((draws, lag, lag))
+    means, variances, log_chances = np.full((3, draws, count), np.nan)
 
     for t, value in enumerate(design.values):
         mean, variance, cross = np.full(draws, start[0]), np.full(draws, start[1] ** 2), np.zeros((draws, lag))
@@ -66,13 +75,13 @@ def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start
         else:
             update = _given_value(value, mean[:, None], before, sigma[:, None] ** 2 + known[t])
         if is_driven[t]:
-            found.mean[:, t], found.variance[:, t] = mean, variance
-            found.log_chance[:, t] = logsumexp(log_mass + update.log_chance, axis=1)
+            means[:, t], variances[:, t] = mean, variance
+            log_chances[:, t] = logsumexp(log_mass + update.log_chance, axis=1)
         share = softmax(log_mass + update.log_chance, axis=1)
         last, covariance = _merged(
             last, covariance, cross, share, (update.mean - mean[:, None]) / before, before, update
         )
-    return found
+    return Filtered(means, variances, log_chances, last, covariance)
 
 
 def _through_map(design: Design, theta: Floats, t: int, last: Floats, covariance: Floats) -> tuple[Floats, ...]:

@@ -13,7 +13,7 @@ from ..data.standardize import population_units, standard_units
 from ..maps import Rational
 from ..structure import ResolvedModel, Structure
 from .identified import check_identified, check_pool_identified
-from .pools import LINEAR, PULL, Pool, Sizes, sizes_of
+from .pools import LINEAR, Pool, Sizes, renewal_of, sizes_of
 from .prior import Prior, numbers
 
 
@@ -36,6 +36,20 @@ def transitions_of(structure: Structure, members: Sequence[int]) -> Transitions:
     return Transitions(np.vstack(columns), np.concatenate(response), np.concatenate(scale))
 
 
+def pilot_residuals(structure: Structure) -> list[Floats]:
+    """(series)(value that ends a transition): of a ridge regression in standard units, one for each pool."""
+    found: dict[int, Floats] = {}
+    for members in structure.members.values() or [(j,) for j in range(len(structure.designs))]:
+        designs = [structure.designs[j] for j in members]
+        (columns, response, _), sizes = transitions_of(structure, members), sizes_of(designs, structure.auto)
+        ridge = np.diag(renewal_of(designs) / sizes.population_sd)
+        fit = np.linalg.lstsq(np.vstack([columns, ridge]), np.append(response, ridge @ sizes.mean))[0]
+        parts = np.split(response - columns @ fit, np.cumsum([len(one.positions) for one in designs])[:-1])
+        for j, design, part in zip(members, designs, parts, strict=True):
+            found[j] = part[np.isin(design.positions, design.scored)]
+    return [found[j] for j in range(len(found))]
+
+
 def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats], list[Pool]]:
     """The mean and sd of each series' coefficients, and the pools."""
     for name, law in structure.maps.items():
@@ -47,9 +61,9 @@ def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats], list
     everyone, pools = range(len(structure.designs)), []
     sizes: dict[int, Sizes] = {}
     for members in structure.members.values() or [(j,) for j in everyone]:
-        own = sizes_of([structure.designs[j] for j in members])
+        own = sizes_of([structure.designs[j] for j in members], structure.auto)
         is_centred = structure.standardize and own.mean.any()
-        pools.append(Pool(members, own.kind, own.spread_sd, PULL * len(members) * bool(is_centred)))
+        pools.append(Pool(members, own.kind, own.spread_sd, own.pull * bool(is_centred)))
         sizes |= dict.fromkeys(members, own)
     return [sizes[j].mean for j in everyone], [sizes[j].population_sd for j in everyone], pools
 

@@ -8,11 +8,12 @@ from ...arrays import Floats
 from ...errors import InputError, listing, option
 from ..data.rounding import rounding_of
 from ..noise.base_measure import BaseMeasure
+from ..noise.shared import mean_correlation
 from ..noise.table import NoiseTable
 from ..observation.prior import state_prior
 from ..structure import ResolvedModel, ResolvedPrior, Structure
 from .alpha import resolve_alpha
-from .coefficients import shrunk_prior, stated_prior
+from .coefficients import pilot_residuals, shrunk_prior, stated_prior
 from .default_base import default_base, shrunk_base
 from .groups import check_pooled_size
 from .prior import Prior, Unstated, concentration_prior, numbers, pair, positive, stated_parts
@@ -44,7 +45,21 @@ def resolve(structure: Structure, prior: Prior) -> ResolvedModel:
     is_fixed = prior.observation_sd is not None and structure.observation == "normal"
     sigma = float(prior.observation_sd or 0) / structure.usual_scale if is_fixed else None
     states = state_prior(designs, structure.observation, sigma) if structure.has_states else None
-    return structure.under(ResolvedPrior(alpha, of_weights, base, means, sds, bounds, rounding, shrink, pools, states))
+    sizes = [design.usual_change for design in designs if structure.shares_shocks]
+    correlation = _correlation(structure) if structure.shocks == "correlated" else 0.0
+    return structure.under(
+        ResolvedPrior(alpha, of_weights, base, means, sds, bounds, rounding, shrink, pools, states, sizes, correlation)
+    )
+
+
+def _correlation(structure: Structure) -> float:
+    residuals = pilot_residuals(structure)
+    places = [structure.place_in_time[j] for j in range(len(residuals))]
+    times = [
+        [(calendar, start + position) for position in design.scored.tolist()]
+        for design, (calendar, start) in zip(structure.designs, places, strict=True)
+    ]
+    return mean_correlation(residuals, times)
 
 
 def unused_parts(structures: Sequence[Structure], prior: Prior) -> list[str]:

@@ -4,13 +4,13 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 from ....streams import Stream
-from ..stack import Stack
+from ..stack import StackedSeries
 from ..state import State, add_up
 from .factor import Factor
 
 
 def reallocate(
-    stack: Stack,
+    series: StackedSeries,
     state: State,
     j: int,
     log_weight: Floats,
@@ -20,7 +20,7 @@ def reallocate(
     random: Stream,
 ) -> Ints:
     """The rows in which it moved, where `factor` is now out of date."""
-    series, label, rows = stack.series[j], state.label[j], stack.rows
+    label, rows = state.label[j], np.arange(len(precision))
     i = series.influential[rows, random.below(series.influential.shape[1])].astype(int)
     counts = add_up(label, precision.shape[1])
     old, clusters = label[rows, i], (counts > 0).sum(1)  # the occupied slots come first

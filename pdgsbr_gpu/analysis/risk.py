@@ -1,0 +1,73 @@
+"""The chance that a series, or the total, passes a threshold."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..arrays import Array, Floats
+from ..errors import InputError, first_few, notify, option
+from ..model.by_series import for_each_series
+from ..model.data.transforms import to_original
+from ..model.priors.prior import numbers
+from .forecast import TOTAL, Paths, by_scenario, sum_at, warn_of_total
+
+
+def risk(paths: Paths, below: Any = None, above: Any = None) -> pd.DataFrame:
+    """The chance that each series is past a threshold, at each step of a forecast.
+
+    paths:         what `forecast` gave; or {scenario: that}, which adds a first level to the index.
+    below, above:  in the data's units: a number for every series, or {series: number}, which may name "(total)".
+                   With both, a series is past either.
+
+    The rows are (series, step), with their `time`. `chance` is that of being past the threshold then, and `chance_by`
+    of having been at any step so far. Both are NaN where the forecast has stopped. With observation error, they are of
+    the states.
+    """
+    if below is None and above is None:
+        raise InputError(f"A risk needs a threshold. Give {option('below')} or {option('above')}.")
+    return by_scenario(paths, partial(_table, below=below, above=above))
+
+
+def _thresholds(what: str, given: Any, names: list[str]) -> dict[str, float]:
+    own = for_each_series(what, given, [*names, TOTAL]) if isinstance(given, Mapping) else [given] * len(names)
+    found = {name: one for name, one in zip([*names, TOTAL], own, strict=False) if one is not None}
+    found = {name: float(numbers(f"{what}, for {name!r},", one, ndim=0)) for name, one in found.items()}
+    if np.isnan(list(found.values())).any():
+        raise InputError(f"{what} holds NaN. Give a number, or leave that series out.")
+    return found
+
+
+def _in_data_units(paths: xr.Dataset) -> Floats:
+    transform = paths["forecast_original"].attrs["transform"] if "forecast_original" in paths else None
+    if "forecast_state" not in paths:
+        return to_original(transform, paths["forecast"].values)
+    return to_original("log" if paths["forecast"].attrs.get("counts") else transform, paths["forecast_state"].values)
+
+
+def _rows(draws: Floats, times: Array, low: float, high: float) -> pd.DataFrame:
+    is_past, has_stopped = (draws < low) | (draws > high), np.isnan(draws).all((0, 1))
+    chances = {"chance": is_past, "chance_by": np.logical_or.accumulate(is_past, axis=2)}
+    columns = {name: np.where(has_stopped, np.nan, own.mean((0, 1))) for name, own in chances.items()}
+    return pd.DataFrame({"time": times.tolist()} | columns, pd.RangeIndex(1, len(times) + 1, name="step"))
+
+
+def _table(paths: xr.Dataset, below: Any, above: Any) -> pd.DataFrame:
+    names, values, times = list(map(str, paths["series"].values)), _in_data_units(paths), paths["time"].values
+    lows, highs = _thresholds("below", below, names), _thresholds("above", above, names)
+    draws = {name: (values[:, :, j], times[j]) for j, name in enumerate(names) if name in lows | highs}
+    if TOTAL in lows | highs:
+        if not paths.sizes["total_step"]:
+            raise InputError(paths["total"].attrs["lacks"])
+        warn_of_total(paths)
+        draws[TOTAL] = sum_at(values, times, paths["total_time"].values), paths["total_time"].values
+    if not draws:
+        raise InputError("The thresholds name no series. Give a number, or {series: number}.")
+    tables = {name: _rows(*own, lows.get(name, -np.inf), highs.get(name, np.inf)) for name, own in draws.items()}
+    stopped = {name: table["time"][table["chance"].isna()] for name, table in tables.items()}
+    if cut := [f"{name!r} from time {own.iloc[0]} on" for name, own in stopped.items() if len(own)]:
+        notify(f"The risk is not known where a forecast stops: for {first_few(cut)}.")
+    return pd.concat(tables, names=["series"])

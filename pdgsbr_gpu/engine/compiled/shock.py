@@ -1,0 +1,28 @@
+"""The parts of the kernels' memory that only a model with a shared shock has."""
+
+from typing import Any
+
+from ..problem import Problem, ShockProblem
+from .layout import Zeros, padded_length
+
+
+def shock_problem(shock: ShockProblem) -> dict[str, Any]:
+    _, directions, terms = shock.along.shape
+    series = [{"size": size, "time": time} for size, time in zip(shock.size, shock.time, strict=True)]
+    return {"times": shock.times, "directions": directions, "most_terms": terms, "series": series, "along": shock.along}
+
+
+def shock_chain(problem: Problem, shock: ShockProblem, latent: dict[str, Any]) -> dict[str, Any]:
+    positions = [padded_length(len(one.guess)) for one in problem.latent] or [0] * len(problem.series)
+    series = [
+        {"target": Zeros(padded_length(one.body)), "by_position": Zeros(count)}
+        for one, count in zip(problem.series, positions, strict=True)
+    ]
+    return {"latent": latent, "replica": [{"shock": Zeros(shock.times), "series": series}] * problem.replicas}
+
+
+def shock_working_memory(shock: ShockProblem) -> tuple[dict[str, int], dict[str, int]]:
+    """The lengths of a worker's arrays, and of the row's."""
+    directions, longest = shock.along.shape[1], padded_length(max(map(len, shock.time)))
+    of_row = {"by_time": shock.times * (directions + 2), "trade": directions * (directions + 2)}
+    return {"tangent": (directions + 1) * longest}, of_row
