@@ -1,9 +1,11 @@
 """From flags to a model, and from a store's path to its trace."""
 
 import csv
+import re
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -18,12 +20,12 @@ from ..model.options import OPTIONS
 from ..model.priors.prior import Prior
 from ..model.request import names_in_maps
 from ..report.text import number_shown
-from ..series.companions import read_covariates, read_newer
+from ..series.companions import Given, read_covariates, read_newer
 from ..series.observed import Observed
 from ..series.read import ReadSeries, read_series
 from ..trace.opening import Trace, open_trace
 from ..trace.select import select
-from .options import READER, given
+from .options import READER, given, own_reading
 
 
 def read_files(arguments: Namespace) -> ReadSeries:
@@ -54,10 +56,28 @@ def _announced(data: ReadSeries) -> ReadSeries:
     return data
 
 
-def covariates_from(arguments: Namespace, reading: Mapping[str, Any], maps: Any) -> ReadSeries | None:
+@contextmanager
+def _with_flags_for(companion: str) -> Iterator[None]:
+    """The advice on its file names the flags that apply to that file alone."""
+    try:
+        yield
+    except InputError as error:
+        flags = "|".join(name.replace("_", "-") for name in READER)
+        raise InputError(re.sub(rf"(?<= )--(no-)?({flags})\b", rf"--\1{companion}-\2", str(error))) from None
+
+
+def read_covariate_files(
+    arguments: Namespace, files: list[str], reading: Given, maps: Any, series: Collection[str]
+) -> ReadSeries:
+    shared, own = {**reading, **given(arguments, READER)}, own_reading(arguments, "covariates")
+    with _with_flags_for("covariates"):
+        return read_covariates(files, shared, own, names_in_maps(maps), series)
+
+
+def covariates_from(arguments: Namespace, reading: Given, maps: Any, series: Collection[str]) -> ReadSeries | None:
     if not arguments.covariates:
         return None
-    covariates = read_covariates(arguments.covariates, {**reading, **given(arguments, READER)}, names_in_maps(maps))
+    covariates = read_covariate_files(arguments, arguments.covariates, reading, maps, series)
     lines = [f"Read the covariates {listing(covariates)}:", *(f"  {note}" for note in covariates.notes)]
     print("\n".join(lines), file=sys.stderr)
     return covariates
@@ -82,13 +102,16 @@ def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:
     prior = _prior(arguments)
     data, options = _announced(read_files(arguments)), given(arguments, OPTIONS)
     options["groups"] = data.groups
-    options["errors"] = read_newer(arguments.errors, data.options, {}) if arguments.errors else None
+    with _with_flags_for("errors"):
+        options["errors"] = arguments.errors and read_newer(
+            arguments.errors, data.options, own_reading(arguments, "errors")
+        )
 
     def make(flags: Namespace) -> Model:
         maps = _maps(flags, as_observed(data))
         if maps is None and not flags.progress:  # with it, `sample` says so
             print(hint(), file=sys.stderr)
-        return Model(data, maps, covariates=covariates_from(flags, {}, maps), prior=prior, **options)
+        return Model(data, maps, covariates=covariates_from(flags, {}, maps, data), prior=prior, **options)
 
     return make
 

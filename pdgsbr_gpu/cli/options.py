@@ -25,6 +25,7 @@ READER = (
     "empty_rows",
     "layout",
 )
+COMPANIONS = ("covariates", "errors")
 SETTINGS = [field.name for field in fields(Settings)]
 MACHINE = ("cores", "device")
 
@@ -32,6 +33,11 @@ MACHINE = ("cores", "device")
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     options = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
     return options | {"seed": None} if options.get("seed") == "random" else options
+
+
+def own_reading(arguments: argparse.Namespace, companion: str) -> dict[str, Any]:
+    flags = given(arguments, [f"{companion}_{name}" for name in READER])
+    return {name.removeprefix(f"{companion}_"): value for name, value in flags.items()}
 
 
 def _whole_or(word: str) -> Any:
@@ -47,17 +53,27 @@ def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading", "A COLUMN is a name, or a position from 1.").add_argument
+    note = (
+        "A COLUMN is a name, or a position from 1. A file of covariates or of errors may have each of these flags for "
+        "itself, as in --covariates-time or --errors-value."
+    )
+    group = parser.add_argument_group("reading", note)
+
+    def add(flag: str, **how: Any) -> None:
+        group.add_argument(flag, **how)
+        for companion in COMPANIONS:
+            group.add_argument(f"--{companion}-{flag[2:]}", **how).help = argparse.SUPPRESS
+
     add("--series", metavar="A,B", help="which series to fit (default: all)")
     add("--time", metavar="COLUMN", help="the column of times; YEAR,MONTH for two; or none to take the rows in order")
-    add("--id", metavar="COLUMN", help="in a long table, the column that names each row's series")
+    add("--id", metavar="COLUMN", help="in a long table, the column or columns that name each row's series")
     add("--value", metavar="COLUMN", help="in a long table, the column of values")
     add("--sheet", help="of a spreadsheet")
     add("--missing", action="append", metavar="MARK", help="another mark of a gap, such as -999; may be repeated")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--delimiter", metavar="CHARACTER", help="or tab, space or none")
     add("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
-    add("--date-format", metavar="FORM", help="such as %%d/%%m/%%Y")
+    add("--date-format", metavar="FORM", help="such as %%d/%%m/%%Y; or serial, for a spreadsheet's numbers")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
     add("--skip", type=int, metavar="LINES", help="pass over the first lines")
     add("--empty-rows", choices=["gap", "skip"], help="what an empty row is, where no time column says")

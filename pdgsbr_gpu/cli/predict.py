@@ -27,7 +27,9 @@ def run(arguments: Namespace) -> None:
     trace = trace_from(arguments)
     model = fitted_model(trace)
     data = newer_data_from(arguments, model.reading) if arguments.files else None
-    predictions = predict(thinned(trace, _MOST_DRAWS), data, covariates_from(arguments, model.reading, model.maps))
+    predictions = predict(
+        thinned(trace, _MOST_DRAWS), data, covariates_from(arguments, model.reading, model.maps, model.names)
+    )
     table = prediction_table(predictions, model.transform, arguments.prob)
     verdict = fit_verdict(trace, judged_table(trace))
     if not verdict.converged:

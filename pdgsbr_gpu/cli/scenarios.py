@@ -10,12 +10,10 @@ import xarray as xr
 
 from ..analysis.forecast import TOTAL, Paths, forecast
 from ..errors import InputError
-from ..model.request import names_in_maps
 from ..model.structure import ResolvedModel
-from ..series.companions import read_covariates
 from ..trace.opening import Trace
-from .models import covariates_from, newer_data_from
-from .options import READER, given
+from .models import covariates_from, newer_data_from, read_covariate_files
+from .options import given
 
 
 def _by_series(text: str, names: Sequence[str]) -> dict[str, str]:
@@ -61,12 +59,14 @@ def forecasts_from(arguments: Namespace, trace: Trace, model: ResolvedModel, hor
     harvests = _alternatives(texts or [], [_by_series(text, names) for text in texts or []])
     futures = [files or []]
     if len(futures[0]) > 1:
-        reading, wanted = {**model.reading, **given(arguments, READER)}, names_in_maps(model.maps)
-        futures = _alternatives(files, [read_covariates([file], reading, wanted) for file in files])
+        named = [read_covariate_files(arguments, [file], model.reading, model.maps, names) for file in files]
+        futures = _alternatives(files, named)
     found = {}
     for harvest, future in itertools.product(harvests, futures):
         labels = [f"harvest {','.join(harvest)}"] * (len(harvests) > 1) + [" ".join(future)] * (len(futures) > 1)
-        covariates = covariates_from(Namespace(**vars(arguments) | {"covariates": future}), model.reading, model.maps)
+        covariates = covariates_from(
+            Namespace(**vars(arguments) | {"covariates": future}), model.reading, model.maps, names
+        )
         removed = _by_series(",".join(harvest), names) if harvest else None
         found["; ".join(labels)] = forecast(trace, horizon, covariates, data=data, harvest=removed, seed=arguments.seed)
     return found.get("", found)

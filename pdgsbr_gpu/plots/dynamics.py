@@ -33,7 +33,7 @@ def _time_axis(ax: Axes, design: Design) -> None:
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     else:
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=design.series.axis.step >= 1))
-    ax.set_xlabel("time")
+    ax.set_xlabel("time (UTC)" if design.series.axis.zone else "time")
 
 
 def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Axes:

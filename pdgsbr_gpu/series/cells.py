@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from ..errors import option
 from .table import Options, Table, ask, flag
 
 _MONTHS = {name.lower(): m for names in (calendar.month_abbr, calendar.month_name) for m, name in enumerate(names) if m}
+SERIAL = "serial"  # the form of dates that are a spreadsheet's counts of days
 _THOUSANDS = " \u00a0\u202f\u2009'\u2019"  # and the mark that is not the decimal one
 _NUMBER = {
     mark: re.compile(
@@ -20,7 +22,7 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _MONTH = "|".join(_MONTHS)
-_TIME = re.compile(rf"(?=.*\d\d)(?:\d+|{_MONTH})(?:(?:[-/.:+, TQM]+)(?:\d++|{_MONTH}))+ ?(?:Z|[AP]M)?", re.IGNORECASE)
+_TIME = re.compile(rf"(?=.*\d\d)(?:\d+|{_MONTH})(?:(?:[-/.:+, TQMW]+)(?:\d++|{_MONTH}))+ ?(?:Z|[AP]M)?", re.IGNORECASE)
 
 
 def is_number(cell: object) -> bool:
@@ -40,8 +42,14 @@ def month_of(cell: object) -> int | None:
 
 def texts_of(cells: pd.Series) -> pd.Series:
     codes, distinct = pd.factorize(cells)
-    texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in distinct]
+    texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell).replace("\xa0", " ").strip() for cell in distinct]
     return pd.Series(np.array([*texts, ""], object)[codes], cells.index, object)
+
+
+def labels_of(cells: pd.DataFrame, columns: list[int]) -> pd.Series:
+    """What these columns say together."""
+    first, *others = (texts_of(cells[c]) for c in columns)
+    return first.str.cat(others, sep=" ").str.strip() if others else first
 
 
 def are_gaps(cells: pd.Series, options: Options) -> pd.Series:
@@ -54,7 +62,7 @@ def are_gaps(cells: pd.Series, options: Options) -> pd.Series:
 
 def typed(table: Table, c: int, options: Options, is_time: bool) -> pd.Series:
     """A column as numbers, dates or times of day; or else as it is. Text among numbers is noted in `table.strays`."""
-    cells, has_format = table.cells[c], is_time and options.date_format is not None
+    cells, has_format = table.cells[c], is_time and options.date_format not in (None, SERIAL)
     if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
         return cells
     if cells.dtype.kind in "iuf" and not has_format:
@@ -64,6 +72,8 @@ def typed(table: Table, c: int, options: Options, is_time: bool) -> pd.Series:
         is_there = ~texts.isin(marks_of(options))
         sample = texts[is_there].iloc[:20]
         if 2 * sum(has_format or (is_value(text) and not is_number(text)) for text in sample) > len(sample):
+            if (is_word := is_there & ~texts.str.contains(r"\d")).any():
+                table.strays[c], is_there = (is_word.idxmax(), texts[is_word].iloc[0]), is_there & ~is_word
             dates = dates_in(texts[is_there], table, options)
             return dates.set_axis(np.flatnonzero(is_there)).reindex(range(len(cells))).set_axis(cells.index)
         numbers = numbers_in(cells, table.decimal)
@@ -107,12 +117,17 @@ def decimal_mark(cells: pd.Series, label: str, doubt_points: bool) -> str:
         if "," in cell or doubt_points:
             mark, other = ",." if "," in cell else ".,"
             doubt = f"{label}, line {line}, holds {cell!r}, where {mark!r} may be a decimal mark or group thousands."
-            raise ask(doubt, f"--decimal '{mark}' for the first", f"--decimal '{other}' for the second")
+            raise ask(doubt, f"{flag('decimal', mark)} for the first", f"{flag('decimal', other)} for the second")
     return "."
 
 
 def dates_in(texts: pd.Series, table: Table, options: Options) -> pd.Series:
     """A time of day alone becomes the time since midnight."""
+    if re.fullmatch(r"\d+:\d\d(:[\d.]+)?", texts.iloc[0]):  # the hours may go past 24
+        return pd.to_timedelta(texts.where(texts.str.count(":") > 1, texts + ":00"), errors="coerce")
+    if re.match(week := r"^(\d{4})[- ]?W(\d\d?)$", texts.iloc[0]):
+        weeks = texts.str.extract(week).astype(float)
+        return week_dates(weeks[0], weeks[1])
     if re.match(r"\d\d?:\d\d", texts.iloc[0]):
         times = pd.to_datetime(texts, format="mixed", errors="coerce")
         return times - times.dt.normalize()
@@ -125,19 +140,42 @@ def dates_in(texts: pd.Series, table: Table, options: Options) -> pd.Series:
             readings[form] = pd.to_datetime(texts, format=form, errors="coerce", utc=is_zoned)
         except ValueError as error:
             raise ask(
-                f"{table.label}: the dates cannot be read as {form!r}: {error}.", "another --date-format"
+                f"{table.label}: the dates cannot be read as {form!r}: {error}.", f"another {option('date_format')}"
             ) from None
     best, *others = sorted(readings, key=lambda form: readings[form].isna().sum())
     if (failed := readings[best].isna()).any():
         doubt = f"{table.where(failed.idxmax())} holds {texts[failed].iloc[0]!r}, which is no date like the others."
-        raise ask(f"{doubt} Correct it, if it is wrong.", "its form as --date-format, in the codes of strptime")
+        raise ask(
+            f"{doubt} Correct it, if it is wrong.", f"its form as {option('date_format')}, in the codes of strptime"
+        )
     for form in others:
         if readings[form].notna().all() and (differs := readings[form] != readings[best]).any():
             doubt = (
-                f"{table.where(differs.idxmax())} holds {texts[differs].iloc[0]!r}, with the day or the month first."
+                f"{table.where(differs.idxmax())} holds {texts[differs].iloc[0]!r}, which may be read in two orders."
             )
-            raise ask(doubt, flag("date-format", best), flag("date-format", form))
-    return readings[best]
+            raise ask(doubt, flag("date_format", best), flag("date_format", form))
+    if (
+        re.match(r"\d\d([-/.])\d\d\1\d\d\b", texts.iloc[0])
+        and best[:2] + best[3:5] == "%d%m"
+        and not options.date_format
+    ):
+        form = (
+            f"%y{best[2:6]}%d{best[8:]}"  # with the year first. It is in doubt only if that packs the dates far closer
+        )
+        other = pd.to_datetime(texts, format=form, errors="coerce", utc=is_zoned)
+        if other.notna().all() and 10 * (other.max() - other.min()) < readings[best].max() - readings[best].min():
+            doubt = f"{table.where(texts.index[0])} holds {texts.iloc[0]!r}, with the year first or last."
+            raise ask(doubt, flag("date_format", form), flag("date_format", best))
+    return readings[best].dt.tz_convert(pd.to_datetime(texts.iloc[-1], format=best).tz) if is_zoned else readings[best]
+
+
+def week_dates(year: pd.Series, week: pd.Series) -> pd.Series:
+    """Each week's first day. Weeks begin on Mondays, as ISO's do, unless only epidemiologists' have such a week 53."""
+    fourth = pd.to_datetime(pd.DataFrame({"year": year, "month": 1, "day": 4}), errors="coerce")
+    by_monday, by_sunday = (
+        fourth + pd.to_timedelta(7 * (week - 1) - (fourth.dt.dayofweek + k) % 7, "D") for k in (0, 1)
+    )
+    return by_monday if not ((by_monday + pd.Timedelta(days=3)).dt.year > year).any() else by_sunday
 
 
 def _formats_of(texts: pd.Series) -> list[str]:

@@ -1,57 +1,83 @@
 """From a plain table to series: which column is time, which hold values, and which are left out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
-from ..errors import InputError, listing, notify, unknown
-from .cells import is_value, month_of, texts_of, typed
+from ..errors import InputError, listing, notify, option, unknown
+from .cells import is_value, labels_of, month_of, texts_of, typed
 from .framing import are_rising_years
-from .layouts import CALENDAR, WRAPPED
+from .layouts import layout
 from .observed import Observed
 from .table import Options, Table, ask, flag, names_in
-from .times import are_years, counts_up, find_time
+from .timeaxis import TimeAxis, calendar_of, regularise
+from .times import Time, are_years, counts_up, find_time
+
+NIXTLA = {"unique_id", "ds", "y"}  # the columns of their packages' long tables
 
 
 class Columns:
     """Of one table, read under some options. `values` are those that hold series, by name."""
 
+    time: Time
+
     def __init__(self, table: Table, options: Options) -> None:
-        self.table, self.options = table, options
-        self.id = None if options.id is None else table.find(options.id)
+        if {*table.names} >= NIXTLA and not (options.id or options.layout):
+            options = replace(options, id="unique_id", time=options.time or "ds", value=options.value or "y")
+        self.table, self.options, self.ids = table, options, table.find_all(options.id)
         self.labels = table.find_all(options.groups)
         self.chosen = names_in(options.value if options.value or options.id else options.series, table.names)
-        named = [] if options.time == "none" else table.find_all(options.time)
-        self.typed = {
-            c: typed(table, c, options, [c] == named) for c in table.cells if c not in (self.id, *self.labels)
-        }
-        self.groups = {"": np.arange(len(table.cells))} if self.id is None else self._rows_by_label(self.id)
-
-        spared = {table.find(name) for name in self.chosen if name in table.names or name.isdecimal()} - {*named}
-        candidates = {c: column for c, column in self.typed.items() if c not in spared}
-        if any(c not in candidates for c in named) or (len(named) == 1 and candidates[named[0]].dtype == object):
-            raise InputError(
-                f"{table.label}: {table.titles(named)} holds neither numbers nor dates. Pick another --time."
-            )
-        self.time = find_time(candidates, table.names, list(self.groups.values()), named)
+        self._find_time()
+        if (lines := self._lines_of_no_data()).size:
+            notify(f"{table.label}: left out the {table.row_word}s {listing(lines)}, which have no time, as totals do.")
+            table.cells, table.strays = table.cells.drop(lines), {}
+            self._find_time()
+        if "" in self.groups and self.ids:
+            where = table.where(table.cells.index[self.groups[""][0]])
+            raise InputError(f"{where} has nothing in {table.titles(self.ids)}. Give every row its series' name.")
         for c in self.time.used:
             self._refuse_text(c)
         if options.time == "none":
             self.time = self.time._replace(times=None, used=[], alike=[*self.time.used, *self.time.alike])
-        if self.id is None and not (self.chosen or options.layout or options.time):
+        if not (self.ids or self.chosen or options.layout or options.time):
             self._check_layout()
         self.values = self._value_columns()
 
-    def _rows_by_label(self, c: int) -> dict[str, Ints]:
+    def _find_time(self) -> None:
+        table, options = self.table, self.options
+        named = [] if options.time == "none" else table.find_all(options.time)
+        self.typed = {c: typed(table, c, options, [c] == named) for c in table.cells if c not in self.ids + self.labels}
+        self.groups = self._rows_by_label(self.ids)
+        spared = {table.find(name) for name in self.chosen if name in table.names or name.isdecimal()} - {*named}
+        candidates = {c: column for c, column in self.typed.items() if c not in spared}
+        if any(c not in candidates for c in named) or (len(named) == 1 and candidates[named[0]].dtype == object):
+            raise ask(
+                f"{table.label}: {table.titles(named)} holds neither numbers nor dates.", f"another {option('time')}"
+            )
+        self.time = find_time(candidates, table, list(self.groups.values()), named, options.date_format)
+
+    def _lines_of_no_data(self) -> pd.Index:
+        """Totals, means and legends: the rows after a series' last time that have words or nothing in its place."""
+        cells, times = self.table.cells, self.time.times
+        if times is None or not times.hasnans or times.isna().all():
+            return cells.index[:0]
+        has_time = cells[self.time.used].apply(lambda own: texts_of(own).str.match(r".*\d")).all(axis=1).to_numpy()
+        return cells.index[
+            np.concatenate(
+                [rows[~np.logical_or.accumulate(has_time[rows][::-1])[::-1]] for rows in self.groups.values()]
+            )
+        ]
+
+    def _rows_by_label(self, columns: list[int]) -> dict[str, Ints]:
         """In order of first appearance."""
-        labels = texts_of(self.table.cells[c])
-        rows = labels.groupby(labels.to_numpy(), sort=False).indices
-        if "" in rows:
-            where = self.table.where(labels.index[rows[""][0]])
-            raise InputError(f"{where} has nothing in {self.table.titles([c])}. Give every row its series' name.")
-        return dict(sorted(rows.items(), key=lambda item: item[1][0]))
+        if not columns:
+            return {"": np.arange(len(self.table.cells))}
+        labels = labels_of(self.table.cells, columns)
+        return dict(sorted(labels.groupby(labels.to_numpy(), sort=False).indices.items(), key=lambda item: item[1][0]))
 
     def _refuse_text(self, c: int) -> None:
         if c in self.table.strays:
@@ -75,13 +101,13 @@ class Columns:
 
     def _check_layout(self) -> None:
         """With no sure time axis, each column is a series only if the table cannot be of another layout."""
-        table, columns = self.table, "--layout columns if each column is a series"
+        table, columns = self.table, layout("columns")
         if self.time.times is not None and not self.time.is_counter:
             return
         if are_rising_years(table.names):
-            raise ask(f"{table.label} has times across its top.", "--layout rows if each row is a series", columns)
+            raise ask(f"{table.label} has times across its top.", layout("rows"), columns)
         for c in self._label_columns():
-            groups = list(self._rows_by_label(c).values())
+            groups = list(self._rows_by_label([c]).values())
             others = [one for k, one in self.typed.items() if k not in (c, *self.time.alike) and one.dtype == float]
             is_like_id = self.typed[c].dtype == object or c == 0 or table.names[c].lower().endswith("id")
             if (is_like_id and self.time.times is None) or any(
@@ -101,11 +127,16 @@ class Columns:
             unnamed = {name: c for name, c in named if name not in table.names}
             found = [(name, unnamed[name] if name in unnamed else table.find(name)) for name in self.chosen]
             named = [(table.names[c] or (name if name in unnamed else f"x{c + 1}"), c) for name, c in found]
-        elif self.id is not None and len(named) > 1:
+        elif self.ids and len(named) > 1 and any(name in self.options.wanted for name, _ in named):
+            named = [(name, c) for name, c in named if name in self.options.wanted]
+        elif self.ids and len(named) > 1:
             raise ask(f"{table.label} has several columns of values.", *(table.flag("value", c) for _, c in named[:12]))
         if not named:
             choices = [f"{table.flag('series', c)} if that is one" for c in times if self.typed[c].dtype == float]
-            raise ask(f"{table.label} has no column of values beside its times.", *choices or ["another --delimiter"])
+            raise ask(
+                f"{table.label} has no column of values beside its times.",
+                *choices or [f"another {option('delimiter')}"],
+            )
         for _, c in named:
             if c not in self.typed or self.typed[c].dtype != float:
                 raise InputError(f"{table.label}: {table.titles([c])} holds no numbers. Choose another.")
@@ -121,18 +152,24 @@ class Columns:
         is_bare |= table.by_spaces and self.time.times is None  # the names may be the words of a title
         if len(columns) > 1 and (are_months or is_bare) and not (self.chosen or self.options.layout):
             is_by_year = are_months or (self.time.times is not None and len(columns) in (4, 5, 12, 13))
-            choices = [CALENDAR] if is_by_year else []
+            choices = [layout("calendar")] if is_by_year else []
             if not are_months:
-                choices.append(WRAPPED)
+                choices.append(layout("wrapped"))
             notify(
-                str(ask(f"{table.label} is read as {len(columns)} series.", *choices, "--layout columns to confirm it"))
+                str(
+                    ask(
+                        f"{table.label} is read as {len(columns)} series.",
+                        *choices,
+                        f"{flag('layout', 'columns')} to confirm it",
+                    )
+                )
             )
 
     def series(self) -> list[Observed]:
-        several = self.id is not None and len(self.values) > 1
+        several = bool(self.ids) and (len(self.values) > 1 or not self.groups.keys().isdisjoint(self.options.units))
         wanted = {
-            f"{label} {name}" if several else label or name: (name, rows)
-            for label, rows in self.groups.items()
+            f"{label} {name}" if several else label or name: (name, label)
+            for label in self.groups
             for name in self.values
         }
         if self.options.series is not None and (self.options.id or self.options.value):
@@ -140,35 +177,86 @@ class Columns:
                 if name not in wanted:
                     raise InputError(f"{self.table.label}: {unknown('series', name, wanted)}")
             wanted = {name: wanted[name] for name in names}
-        found = [(self._one(name, self.values[column], rows), column) for name, (column, rows) in wanted.items()]
+        places = self._places({label for _, label in wanted.values()})
+        found = [(self._one(name, column, label, places), column) for name, (column, label) in wanted.items()]
         return [replace(one, variable=column) if several else one for one, column in found]
 
-    def _one(self, name: str, c: int, rows: Ints) -> Observed:
-        table, column = self.table, self.typed[c].iloc[rows]
-        if self.time.times is not None:
-            times = self.time.times[rows]
-            return Observed.at_times(name, column.to_numpy(), times, lambda i: table.where(column.index[i]), self._fix)
-        if table.empty and self.id is None and self.options.empty_rows != "skip":
+    def _places(self, labels: set[str], with_empty: bool = True) -> dict[str, tuple[Ints, TimeAxis, Ints]]:
+        """By label: its rows, its axis, and their positions. Rows with no value, such as a logger's events, count
+        only if they are on the table's one calendar."""
+        table, times = self.table, self.time.times
+        if times is None:
+            return {}
+        has_value = np.any([self.typed[c].notna() for c in self.values.values()], axis=0)
+        is_taken = has_value | (times.notna() & with_empty)
+        rows = {
+            label: own[is_taken[own]] for label, own in self.groups.items() if label in labels and is_taken[own].any()
+        }
+        calendar = calendar_of([times[own] for own in rows.values()] or [times])
+
+        def place(own: Ints) -> tuple[Ints, TimeAxis, Ints]:
+            return own, *regularise(times[own], calendar, lambda i: table.where(table.cells.index[own[i]]), self._fix)
+
+        try:
+            return {label: place(own) for label, own in rows.items()}
+        except InputError:
+            if (is_taken == has_value).all():
+                raise
+        table.notes.append(
+            f"{table.label}: left out the {table.row_word}s with no value: {listing(table.cells.index[~has_value])}"
+        )
+        return self._places(labels, with_empty=False)
+
+    def _one(self, name: str, column: str, label: str, places: dict[str, tuple[Ints, TimeAxis, Ints]]) -> Observed:
+        table, values = self.table, self.typed[self.values[column]]
+        if label in places:
+            return Observed.placed(name, values.to_numpy()[places[label][0]], *places[label][1:])
+        values = values.iloc[self.groups[label]]
+        if table.empty and not self.ids and self.options.empty_rows != "skip":
             if self.options.empty_rows is None:
                 doubt = f"{table.where(table.empty[0])} is empty, and no time column says whether a value is missing."
-                raise ask(doubt, "--empty-rows gap if one is", "--empty-rows skip")
-            column = column.reindex(column.index.union(table.empty))
-        return Observed.trimmed(name, column.to_numpy())
+                raise ask(doubt, f"{flag('empty_rows', 'gap')} if one is", flag("empty_rows", "skip"))
+            values = values.reindex(values.index.union(table.empty))
+        return Observed.trimmed(name, values.to_numpy())
 
     def _fix(self) -> str:
-        """For times that repeat, or are uneven."""
-        labels, first = [] if self.id is not None else self._label_columns(), self.time.used[0]
-        choices = [f"{self.table.flag('id', c)} if that tells series apart" for c in labels]
-        if len(self.time.used) == 1 and self.time.times.dtype == float and are_years(self.typed[first].to_numpy()):  # type: ignore[union-attr]
-            months = [c for c in labels if self.typed[c].isin(range(1, 13)).all()]
-            choices += [f"{self.table.flag('time', first, c)} if those are years and months" for c in months]
-        lead = "" if choices or self.id is not None else "name the column that tells series apart with --id, or "
-        return f"{lead}pass {'; or '.join([*choices, '--time none to take the rows in order'])}"
+        """For times that repeat, or are uneven. Each choice is tried first: no series may be left with a time twice."""
+        assert self.time.times is not None
+        table, times, labels = self.table, self.time.times, self._label_columns()
+        labels += [
+            c
+            for c, own in self.typed.items()
+            if own.dtype == object and own.nunique() <= len(own) / 2 and c not in labels
+        ]
+
+        def parts(columns: Sequence[int]) -> list[pd.Index]:
+            return [times[rows].dropna() for rows in self._rows_by_label([*self.ids, *columns]).values()]
+
+        def settles(columns: Sequence[int]) -> bool:
+            return all(own.is_unique for own in parts(columns))
+
+        if settles([]):
+            in_order = all(own.is_monotonic_increasing for own in parts([]))
+            return f", or pass {flag('time', 'none')} to take the rows in order" if in_order else ""
+        fewest = next((own for k in (1, 2, 3) if (own := list(filter(settles, combinations(labels[:8], k))))), [])
+        choices = [f"{table.flag('id', *self.ids, *own)} if that tells series apart" for own in fewest]
+        if len(self.time.used) == 1 and times.dtype == float and are_years(times.to_numpy()):
+            within = [c for c in self.typed if self.typed[c].dropna().isin(range(1, 54)).all() and settles([c])]
+            choices += [
+                f"{table.flag('time', *self.time.used, c)} if that counts within the year"
+                for c in within
+                if c in labels or counts_up(self.typed[c].to_numpy(float), True)
+            ]
+        return (
+            f", or pass {'; or '.join(choices)}"
+            if choices
+            else f", or name what tells the series apart with {option('id')}"
+        )
 
     def group_of_series(self) -> dict[str, str]:
         """For each series of a long table, what the columns of `groups` say of it."""
-        if self.labels and self.id is None:
-            raise InputError("Groups are read from columns only in a long table. Name its series' column with --id.")
+        if self.labels and not self.ids:
+            raise InputError(f"Groups are read from columns only in a long table. Name its series with {option('id')}.")
         texts = {
             self.table.names[c] or str(c + 1): texts_of(self.table.cells[c]).str.normalize("NFC") for c in self.labels
         }

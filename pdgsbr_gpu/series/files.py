@@ -1,17 +1,19 @@
 """Each kind of file, as a table."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..errors import InputError, listing, notify, unknown
+from ..errors import InputError, listing, notify, option, unknown
 from .cells import decimal_mark
 from .framing import Row, frame_of
 from .table import Options, Table, ask, flag
 from .text import text_table
+from .times import TIME_NAME
 
 
 def table_in(path: Path, options: Options) -> Table:
@@ -27,12 +29,36 @@ def table_in(path: Path, options: Options) -> Table:
         if suffix in (".xlsx", ".xlsm"):
             return _spreadsheet(path, options)
         if options.sheet is not None:
-            raise InputError(f"{path} is not an .xlsx file, so it has no sheets. Leave --sheet out.")
+            raise InputError(f"{path} is not an .xlsx file, so it has no sheets. Leave {option('sheet')} out.")
         return _arrays(path) if suffix in (".npy", ".npz") else text_table(path.read_bytes(), path.name, options)
     except FileNotFoundError:
         raise InputError(f"There is no file {str(path)!r}. Check the path.") from None
     except (OSError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read: {error}. Name a readable file.") from None
+
+
+def frame_table(frame: pd.DataFrame, options: Options) -> tuple[Table, Options]:
+    """With the options that read it. An index is a column like any other, and levels that are no times name series."""
+    levels = [
+        name or f"level_{i}"
+        for i, name in enumerate(frame.index.names)
+        if not TIME_NAME.fullmatch(str(name)) and frame.index.get_level_values(i).dtype.kind != "M"
+        if frame.index.nlevels > 1 and not isinstance(frame.index.get_level_values(i), pd.PeriodIndex)
+    ]
+    is_bare = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    table = Table.of_frame(
+        frame if is_bare and (options.id or not any(frame.index[:1])) else frame.reset_index(allow_duplicates=True),
+        "The DataFrame",
+    )
+    texts = [own[own.map(type) == str] for _, own in table.cells.iloc[:1000].items() if own.dtype.kind in "OT"]  # noqa: E721
+    table.decimal = options.decimal or decimal_mark(pd.concat([pd.Series(dtype=object), *texts]), table.label, False)
+    if levels and options.id is None:
+        has_time = len(levels) < frame.index.nlevels
+        options = replace(
+            options, id=levels if has_time else levels[:-1], time=options.time or (None if has_time else levels[-1])
+        )
+        options = replace(options, wanted=table.names)
+    return table, options
 
 
 def _unpacked_size(path: Path) -> int:

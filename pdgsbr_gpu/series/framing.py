@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .cells import is_number, is_value, numbers_in
 from .table import Options, ask
 
@@ -17,18 +17,18 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class UnionSchema(NamedTuple):
+class Frame(NamedTuple):
     names: list[str]  # none without a header
     width: int
     body: list[Row]
     passed_over: list[int]  # lines
 
 
-def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> UnionSchema:
+def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> Frame:
     """`rows` are not empty, and the middle of a long file may be missing from them."""
     widths = Counter(len(row.cells) for row in rows if any(map(is_value, row.cells)))
     if not widths:
-        raise InputError(f"{label} holds no numbers. Check the file, or give its --delimiter.")
+        raise InputError(f"{label} holds no numbers. Check the file, or give its {option('delimiter')}.")
     width, later = widths.most_common(1)[0][0], rows[len(rows) // 2 :][:200]
 
     def is_text(cell: str) -> bool:
@@ -55,9 +55,15 @@ def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> 
             return not any(map(is_text, rest))
         return is_text(first) and ((by_spaces and len(row.cells) != width) or not any(map(is_value, rest)))
 
-    first = int(options.header) if options.header is not None else [*map(is_data, rows), True].index(True)
+    def begins_data(row: Row, following: Row) -> bool:
+        """A lone number above a row of names is one of an instrument's settings."""
+        is_setting = width > 2 and sum(map(bool, row.cells)) == 1 and not any(map(is_value, following.cells))
+        return is_data(row) and not (is_setting and any(map(is_text, following.cells)))
+
+    beginnings = [*map(begins_data, rows, [*rows[1:], rows[-1]]), True]
+    first = beginnings.index(True) if options.header is None else int(options.header)
     if first == len(rows):
-        raise ask(f"No row of {label} holds only numbers and gaps.", "each mark of a gap with --missing")
+        raise ask(f"No row of {label} holds only numbers and gaps.", f"each mark of a gap with {option('missing')}")
     head = 0 if options.header else None
     if options.header is None:
         head, first = _header(rows, first, [spans(row) for row in rows[:first]], options)
@@ -66,7 +72,7 @@ def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> 
         last -= 1
     names = [] if head is None else [" ".join(rows[head].cells)] if by_spaces and width == 1 else rows[head].cells
     passed_over = [row.line for i, row in enumerate(rows) if i != head and not first <= i < last]
-    return UnionSchema(names, width, rows[first:last], passed_over)
+    return Frame(names, width, rows[first:last], passed_over)
 
 
 def _header(rows: list[Row], first: int, spans: list[bool], options: Options) -> tuple[int | None, int]:
@@ -90,7 +96,7 @@ def _header(rows: list[Row], first: int, spans: list[bool], options: Options) ->
     return (first, first + 1) if (is_numbered or is_times) and first + 1 < len(rows) else (None, first)
 
 
-def with_row_names(frame: UnionSchema, options: Options) -> UnionSchema:
+def with_row_names(frame: Frame, options: Options) -> Frame:
     """R writes no name over its row names. Above other rows, a header that is a cell short is only a title."""
     if not 0 < len(frame.names) == frame.width - 1 or not any(
         row.cells[frame.width - 1 :] > [""] for row in frame.body

@@ -6,14 +6,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, notify
-from .cells import are_gaps, is_value, month_of, numbers_in, texts_of
+from ..errors import InputError, listing, notify, option
+from .cells import are_gaps, is_value, labels_of, month_of, numbers_in
 from .table import Options, Table, ask, flag
 from .times import are_years, counts_up
 
-LAYOUTS = ("columns", "rows", "calendar", "wrapped")
-CALENDAR = "--layout calendar if each row is a year of one series"
-WRAPPED = "--layout wrapped if one series runs along the rows"
+_WHEN = {
+    "columns": "each column is a series",
+    "rows": "each row is a series",
+    "calendar": "each row is a year of one series",
+    "wrapped": "one series runs along the rows",
+}
+LAYOUTS = tuple(_WHEN)
+
+
+def layout(name: str) -> str:
+    """As a choice that is offered."""
+    return f"{flag('layout', name)} if {_WHEN[name]}"
 
 
 def plain_table(table: Table, options: Options) -> tuple[Table, Options]:
@@ -43,22 +52,25 @@ def _check_widths(table: Table, options: Options) -> None:
     if table.by_spaces or not (any(table.names) or options.layout):
         misfits += table.short
     if misfits:
-        choices = [] if has_remarks else [WRAPPED]
+        choices = [] if has_remarks else [layout("wrapped")]
         if _begins_with_years(table):
-            choices.append(CALENDAR)
+            choices.append(layout("calendar"))
         if min(misfits) == lines[0]:
-            choices.append(f"--skip {lines[0]} if it is a title")
+            choices.append(f"{flag('skip', int(lines[0]))} if it is a title")
         if has_remarks and not any(table.names):
-            choices.append(f"--no-header --skip {lines[0] - 1} if it is data with a remark")
+            choices.append(f"{flag('header', False)} {flag('skip', int(lines[0]) - 1)} if it is data with a remark")
         if table.by_spaces and width <= 2:
-            choices.append("--delimiter none if spaces group thousands")
+            choices.append(f"{flag('delimiter', 'none')} if spaces group thousands")
         row = table.cells.loc[min(misfits)]
         count = (row.ne("") & (row.notna() | table.by_spaces)).sum()
         doubt = f"{table.where(min(misfits))} has {count} cells where the table has {width}."
-        raise ask(f"{doubt} A gap needs a mark such as NA, and a comma in a cell needs quotes.", *choices or [WRAPPED])
+        raise ask(
+            f"{doubt} A gap needs a mark such as NA, and a comma in a cell needs quotes.",
+            *choices or [layout("wrapped")],
+        )
     if table.names[-1] and lines[0] in table.short and are_gaps(table.cells[width - 1], options).all():
         doubt = f"{table.label} has more names than its rows have cells."
-        notify(str(ask(doubt, f"--skip {lines[0] - 1} if they are the words of a title")))
+        notify(str(ask(doubt, f"{flag('skip', int(lines[0]) - 1)} if they are the words of a title")))
     if has_remarks:
         table.notes.append(f"{table.label}: left out the remarks after column {width}")
     table.cells = table.cells.iloc[:, :width]
@@ -67,7 +79,12 @@ def _check_widths(table: Table, options: Options) -> None:
 def _unwrapped(table: Table, options: Options) -> Table:
     if options.time is None and _begins_with_years(table):
         doubt = f"{table.where(table.cells.index[0])} begins with what looks like a year, as do the rows after it."
-        raise ask(doubt, "--layout calendar", "--time 1 to leave those out", "--time none if they are values")
+        raise ask(
+            doubt,
+            layout("calendar"),
+            f"{flag('time', 1)} to leave those out",
+            f"{flag('time', 'none')} if they are values",
+        )
     is_filled = (table.cells != "").to_numpy()
     is_taken = is_filled[:, ::-1].cumsum(1)[:, ::-1] > 0  # up to each row's last cell
     if not table.by_spaces:  # there an empty cell at the end of a whole row is a gap
@@ -80,7 +97,7 @@ def _unwrapped(table: Table, options: Options) -> Table:
 
 def _from_calendar(table: Table, options: Options) -> Table:
     names, cells = [name.lower() for name in table.names], table.cells
-    year = table.find(options.time) if options.time else names.index("year") if "year" in names else 0
+    year = table.find_all(options.time)[0] if options.time else names.index("year") if "year" in names else 0
     months, years = _months_of_columns(table, year), numbers_in(cells[year], table.decimal)
     is_year = years.between(1, 9999) & (years % 1 == 0)
     is_kept = is_year & (~cells.index.isin(table.short) | (years > years.shift().cummax()) & (years == years.max()))
@@ -120,13 +137,15 @@ def _from_rows(table: Table, options: Options) -> Table:
     if not any(headings):
         times = {c: str(c) for c in cells if cells[c].map(is_value).any() and str(c + 1) != options.id}
     if not times:
-        raise ask(f"The header of {table.label} holds no times.", "--layout columns if each column is a series")
+        raise ask(f"The header of {table.label} holds no times.", layout("columns"))
     others = [c for c in cells if c not in times]
     distinct = sorted((c for c in others if cells[c].is_unique), key=lambda c: is_value(cells[c].iloc[0]))
-    naming = [table.find(options.id)] if options.id else distinct[:1]
-    names = texts_of(cells[naming[0]]) if naming else pd.Series([f"x{j + 1}" for j in range(len(cells))], cells.index)
+    naming = table.find_all(options.id) or distinct[:1]
+    names = labels_of(cells, naming) if naming else pd.Series([f"x{j + 1}" for j in range(len(cells))], cells.index)
     if (is_repeated := names.duplicated()).any():
-        raise InputError(f"{table.where(is_repeated.idxmax())} repeats an earlier row's name. Choose another --id.")
+        raise InputError(
+            f"{table.where(is_repeated.idxmax())} repeats an earlier row's name. Choose another {option('id')}."
+        )
     has_values = ~cells[list(times)].apply(are_gaps, options=options).all(axis=1)
     if not has_values.all():
         notify(f"{table.label}: left out {listing(names[~has_values])}, which have no values.")

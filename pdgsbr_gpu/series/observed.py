@@ -1,16 +1,15 @@
 """One series on an even time axis."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import Floats
-from ..errors import InputError
-from .timeaxis import TimeAxis, regularise
+from ..arrays import Floats, Ints
+from ..errors import InputError, option
+from .timeaxis import TimeAxis
 
 # Where a series' times come from: its data; pandas, which numbers rows from 0; or nowhere, as for an array.
 OWN_TIMES, DEFAULT_INDEX, NO_TIMES = "own", "default index", "none"
@@ -41,16 +40,10 @@ class Observed:
         return cls(name, kept, (axis or TimeAxis()).shifted(int(present[0])), times=times)
 
     @classmethod
-    def at_times(
-        cls, name: str, values: Floats, times: pd.Index, where: Callable[[int], str], fix: Callable[[], str]
-    ) -> "Observed":
-        """In time order, with a gap for each step that `times` skips."""
-        rows = np.flatnonzero(~(np.isnan(values) & times.isna()))
-        if not rows.size:
-            return cls.trimmed(name, values)
-        axis, positions = regularise(times[rows], lambda i: where(int(rows[i])), fix)
+    def placed(cls, name: str, values: Floats, axis: TimeAxis, positions: Ints) -> "Observed":
+        """In time order, with a gap at each other position."""
         filled = np.full(positions.max() + 1, np.nan)
-        filled[positions] = values[rows]
+        filled[positions] = values
         return cls.trimmed(name, filled, axis)
 
     def position_of_first(self, other: "Observed") -> int:
@@ -78,9 +71,7 @@ class Observed:
         return str(self.axis.labels(np.array([position]))[0])
 
     def to_pandas(self) -> pd.Series:
-        series = pd.Series(
-            self.values, pd.Index(self.axis.at(np.arange(len(self.values))), name="time"), name=self.name
-        )
+        series = pd.Series(self.values, self.axis.index(np.arange(len(self.values))), name=self.name)
         if self.variable:
             series.attrs["variable"] = self.variable
         if self.times == NO_TIMES:  # so that its index is not taken for times, unless it is replaced
@@ -102,8 +93,8 @@ def check_size(series: int, points: int) -> None:
         raise InputError("There are no series. Give at least one.")
     if series > limits.SERIES:
         raise InputError(
-            f"There are {series:,} series, and the limit is {limits.SERIES}. Choose some with --series. "
-            "If each row of a file is a series, pass --layout rows."
+            f"There are {series:,} series, and the limit is {limits.SERIES}. Choose some with {option('series')}. "
+            f"If each row of a file is a series, pass {option('layout', 'rows')}."
         )
     if points > limits.POINTS:
         raise InputError(f"The series hold {points:,} points, and the limit is {limits.POINTS:,}. Use a part of them.")

@@ -1,4 +1,4 @@
-"""Reading series from files."""
+"""Reading series from files, or from a DataFrame."""
 
 import os
 from collections import Counter
@@ -12,17 +12,12 @@ import pandas as pd
 
 from ..errors import one_of, whole_number
 from .columns import Columns
-from .files import table_in
+from .files import frame_table, table_in
 from .layouts import LAYOUTS, plain_table
 from .observed import Observed, check_names, check_size
 from .table import MISSING, Options, names_in
 
 PathLike = str | os.PathLike[str]
-
-_AS_GIVEN = (
-    *("time", "id", "value", "sheet", "decimal", "delimiter"),
-    *("encoding", "date_format", "header", "empty_rows", "layout"),
-)
 
 
 class ReadSeries(dict[str, pd.Series]):
@@ -37,11 +32,11 @@ class ReadSeries(dict[str, pd.Series]):
 
 
 def read_series(
-    path: PathLike | Sequence[PathLike],
+    path: PathLike | Sequence[PathLike] | pd.DataFrame,
     *,
     series: str | Sequence[str] | None = None,
     time: str | None = None,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
     value: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     missing: str | float | Sequence[str | float] = (),
@@ -55,63 +50,71 @@ def read_series(
     layout: str | None = None,
     groups: str | Sequence[str] | None = None,
 ) -> ReadSeries:
-    """Read one file or several: text, .xlsx, .npy or .npz. Returns {name: pandas.Series}, indexed by time.
+    """Read a DataFrame, or one file or several: text, .xlsx, .npy or .npz.
 
-    NaN marks a gap. Whatever is ambiguous raises an error that names the option to settle it.
-    A column is given by its name, or by its position from 1.
+    Returns {name: pandas.Series}, indexed by time. NaN marks a gap. Whatever is ambiguous raises an error that
+    names the option to settle it. A column is given by its name, or by its position from 1.
 
     series:      which series to keep, in this order.
     time:        the column of times, "YEAR,MONTH" for two, or "none" to take the rows in order.
-    id, value:   for a long table, the columns that hold each row's series and its value.
+    id, value:   for a long table, the columns that hold each row's series and its value. Either may be several.
     sheet:       a spreadsheet's sheet, by name or by number from 1.
     missing:     more marks of a gap, such as -999.
     decimal:     "." or ",".
     delimiter:   a character, or "tab", "space" or "none".
-    date_format: as for strptime, such as "%d/%m/%Y".
+    date_format: as for strptime, such as "%d/%m/%Y"; or "serial" for a spreadsheet's counts of days.
     header:      whether the first row holds names; `skip` passes over lines before it.
     empty_rows:  "gap" or "skip", where no time column says which.
     layout:      "columns" or "rows", one for each series; "calendar", a row for each year; or "wrapped".
     groups:      for a long table, the columns that say which group each series is in.
     """
-    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
-    choices = {"decimal": (decimal, ".,"), "empty_rows": (empty_rows, ("gap", "skip")), "layout": (layout, LAYOUTS)}
-    for name, (given, known) in choices.items():
-        if given is not None:
-            one_of(f"choice of {name}", given, known)
+    given = dict(locals())
+    return read_with(given.pop("path"), given)
+
+
+def read_with(source: Any, given: Mapping[str, Any], **of_covariates: Any) -> ReadSeries:
+    """`given` holds arguments of `read_series`."""
+    frame = source if isinstance(source, pd.DataFrame) else None
+    paths = [
+        Path(one)
+        for one in ([""] if frame is not None else [source] if isinstance(source, str | os.PathLike) else source)
+    ]
+    given = {name: own for name, own in given.items() if own is not None}
+    for name, known in {"decimal": ".,", "empty_rows": ("gap", "skip"), "layout": LAYOUTS}.items():
+        one_of(f"choice of {name}", given.get(name, known[0]), known)
+    given |= {name: _texts(given[name]) for name in given.keys() & {"series", "time", "id", "value", "groups"}}
+    missing, series = given.pop("missing", ()), given.get("series")
     marks = MISSING | {mark.strip().lower() for mark in _texts([missing] if np.isscalar(missing) else missing)}
-    names = {"series": series if len(paths) == 1 else None, "time": time, "id": id, "value": value, "groups": groups}
-    options = Options(sheet, marks, decimal, delimiter, encoding, date_format, header, skip, empty_rows, layout)
-    options = replace(options, skip=whole_number("skip", skip, 0), **{key: _texts(own) for key, own in names.items()})
+    options = replace(Options(**given, **of_covariates), missing=marks, series=series if len(paths) == 1 else None)
+    whole_number("skip", options.skip, 0)
 
     found, notes, labels = [], [], dict[str, str]()
     for one in paths:
-        columns = Columns(*plain_table(table_in(one.expanduser(), options), options))
+        table, own = (table_in(one.expanduser(), options), options) if frame is None else frame_table(frame, options)
+        columns = Columns(*plain_table(table, own))
         if series is None:
             check_size(len(columns.groups) * len(columns.values), 0)
         found.append(columns.series())
         columns.warn_of_other_layouts()
         notes += columns.notes()
         labels |= columns.group_of_series()
-        if len(paths) > 1 and [own.name for own in found[-1]] == ["x1"] and "x1" not in columns.table.names:
+        if len(paths) > 1 and [each.name for each in found[-1]] == ["x1"] and "x1" not in columns.table.names:
             found[-1] = [replace(found[-1][0], name=one.stem)]
 
     observed = _named_apart(paths, found)
     if len(paths) > 1 and series is not None:
         by_name = {one.name: one for one in observed}
-        observed = [by_name[one_of("series", name, by_name)] for name in names_in(_texts(series), list(by_name))]
+        observed = [by_name[one_of("series", name, by_name)] for name in names_in(series, list(by_name))]
     check_size(len(observed), sum(len(one.values) for one in observed))
     check_names([one.name for one in observed])
     result = ReadSeries(observed, notes, labels)
-    used = {name: getattr(options, name) for name in _AS_GIVEN} | {"series": _texts(series)}
-    used |= {"missing": sorted(marks - MISSING) or None, "skip": options.skip or None}
+    used = given | {"missing": sorted(marks - MISSING) or None, "skip": options.skip or None, "groups": None}
     result.options = {name: one for name, one in used.items() if one is not None}
     return result
 
 
 def _texts(given: Any) -> Any:
     """A name, or a list of names, may have been given as numbers."""
-    if given is None:
-        return None
     return str(given) if isinstance(given, str | int | float) else [str(name) for name in given]
 
 

@@ -3,14 +3,18 @@
 import csv
 import re
 import shlex
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..errors import InputError, listing, unknown
+from ..errors import InputError, flag_of, listing, on_command_line, option, unknown
 
-# Marks of a gap, in any case.
-MISSING = frozenset("na n/a nan -nan - \u2013 \u2014 .. *** **** #n/a <na> nat null none".split()) | {""}  # noqa: SIM905
+# Marks of a gap, in any case. The last are a spreadsheet's errors.
+_MARKS = (
+    "na n/a nan - \u2013 \u2014 . .. : *** **** <na> nat null none -nan #n/a #div/0! #value! #ref! #num! #name? #null!"
+)
+MISSING = frozenset([*_MARKS.split(), ""])
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,12 @@ class Options:
     empty_rows: str | None = None
     layout: str | None = None
     series: str | list[str] | None = None
-    time: str | None = None
-    id: str | None = None
+    time: str | list[str] | None = None
+    id: str | list[str] | None = None
     value: str | list[str] | None = None
     groups: str | list[str] | None = None
+    wanted: Collection[str] = ()  # of covariates: the columns to take, if a long table has several
+    units: Collection[str] = ()  # of covariates: the series, each of which may have its own
 
 
 @dataclass(eq=False)
@@ -82,8 +88,10 @@ class Table:
 
 
 def flag(name: str, value: object) -> str:
-    """As it is typed in a shell."""
-    return f"--{name}{'=' if re.match(r'-[^0-9.]', str(value)) else ' '}{shlex.quote(str(value))}"
+    """As it is typed in a shell, or in Python."""
+    if not on_command_line.get() or isinstance(value, bool):
+        return option(name, value)
+    return f"{flag_of(name)}{'=' if re.match(r'-[^0-9.]', str(value)) else ' '}{shlex.quote(str(value))}"
 
 
 def ask(doubt: str, *choices: str) -> InputError:

@@ -11,10 +11,10 @@ from dataclasses import replace
 import charset_normalizer
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .cells import decimal_mark, is_number, is_value, marks_of, numbers_in
-from .framing import Row, UnionSchema, frame_of, with_row_names
-from .table import Options, Table, ask
+from .framing import Frame, Row, frame_of, with_row_names
+from .table import Options, Table, ask, flag
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": "\x1f"}  # by the names that are easier to type
@@ -30,7 +30,10 @@ def text_table(raw: bytes, label: str, options: Options) -> Table:
     encodings = [options.encoding] if options.encoding else _ENCODINGS
     decoded = charset_normalizer.from_bytes(raw, cp_isolation=encodings, threshold=1).best()
     if decoded is None or "\0" in str(decoded):
-        raise ask(f"{label} is not text in {options.encoding or 'UTF-8, UTF-16 or Windows-1252'}.", "its --encoding")
+        raise ask(
+            f"{label} is not text in {options.encoding or 'UTF-8, UTF-16 or Windows-1252'}.",
+            f"its {option('encoding')}",
+        )
     whole = "\n" + str(decoded).rstrip("\x1a")  # so that lines count from 1
     if "\r" in whole:
         whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -105,7 +108,7 @@ def _rows(lines: dict[int, str], delimiter: str, label: str) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
-def _splits_numbers(frame: UnionSchema, delimiter: str, label: str, options: Options) -> bool:
+def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) -> bool:
     """Whether the commas that were taken for delimiters lie inside the numbers of a single column."""
     rows = [row for row in frame.body if row.cells[0].lower() not in options.missing]
     split = [row for row in rows if len(row.cells) > 1]
@@ -117,13 +120,13 @@ def _splits_numbers(frame: UnionSchema, delimiter: str, label: str, options: Opt
     if len(frame.names) == 1 or options.decimal == ",":
         return True
     doubt = f"{label}, line {split[0].line}, holds {','.join(split[0].cells)!r}, which is one number or two."
-    choices = ["--delimiter , for columns", "--decimal , for decimals"]
+    choices = [f"{flag('delimiter', ',')} for columns", f"{flag('decimal', ',')} for decimals"]
     if numbers_in(pd.Series([",".join(row.cells) for row in split]), ".").notna().all():
-        choices.append("--delimiter none --decimal . for thousands")
+        choices.append(f"{flag('delimiter', 'none')} {flag('decimal', '.')} for thousands")
     raise ask(doubt, *choices)
 
 
-def _parsed(body: str, frame: UnionSchema, delimiter: str, label: str, options: Options) -> Table:
+def _parsed(body: str, frame: Frame, delimiter: str, label: str, options: Options) -> Table:
     names, first = frame.names, frame.body[0].line
     width = max(len(names), frame.width, *(len(row.cells) for row in frame.body))
     table = Table(label, names or [""] * frame.width, pd.DataFrame(), passed_over=frame.passed_over)
@@ -133,7 +136,7 @@ def _parsed(body: str, frame: UnionSchema, delimiter: str, label: str, options: 
     table.decimal = options.decimal or decimal_mark(sample, label, delimiter in ";\t")
     if options.delimiter is None and delimiter == "\t" and len(spaced := sample[sample.str.fullmatch(r"\d+ \d\d\d.*")]):
         doubt = f"{table.where(spaced.index[0])} holds {spaced.iloc[0]!r}, which is one number or two."
-        raise ask(doubt, "--delimiter tab for one", "--delimiter space for two")
+        raise ask(doubt, f"{flag('delimiter', 'tab')} for one", f"{flag('delimiter', 'space')} for two")
 
     labels = table.find_all(options.id) + table.find_all(options.groups)
     # Where an empty cell must be told from the mark of a gap, it stays as it is.

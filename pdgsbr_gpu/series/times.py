@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from .cells import month_of
+from ..errors import notify
+from .cells import SERIAL, month_of, week_dates
+from .table import Table, ask, flag
 
-_TIME_NAME = re.compile(
-    r"(years?|yr|date|datetime|time|timestamp|ds|day|week|month|quarter|hour|generation|time ?step|"
-    r"jahr|datum|année|año)( ?[(\[].*[)\]])?",
-    re.IGNORECASE,
-)
+_TIME_WORDS = "years?|yr|date|datetime|time|timestamp|ds|day|week|month|quarter|hour|generation|jahr|datum|année|año"
+TIME_NAME = re.compile(rf"({_TIME_WORDS}|time ?step)( ?[(\[].*[)\]])?", re.IGNORECASE)
+_HAS_TIME_WORD = re.compile(rf"(?<![a-z])({_TIME_WORDS})(?![a-z])", re.IGNORECASE)
+_DATE_NAME = re.compile("date|datum|ds$|month|quarter|week|timestamp", re.IGNORECASE)
 _COUNTER_NAME = re.compile(r"|t|i|index|idx|step|period|row|rownames|obs|id|no\.?|#|unnamed: \d+", re.IGNORECASE)
 _PARTS = ("year", "month", "day", "hour")
 _DATES, _NAMED, _YEARS, _COUNTER, _ROW_NUMBERS = range(5)  # what a column may be, the likeliest time axis first
@@ -26,8 +27,11 @@ class Time(NamedTuple):
     is_counter: bool = False  # whether they may only number the rows
 
 
-def find_time(columns: dict[int, pd.Series], names: list[str], groups: list[Ints], named: list[int]) -> Time:
-    """`named` are the user's: one column, or those of the year, the month and the day."""
+def find_time(
+    columns: dict[int, pd.Series], table: Table, groups: list[Ints], named: list[int], form: str | None
+) -> Time:
+    """`named` are the user's: one column, or those of the year, the month and the day. `form` is that of dates."""
+    names = table.names
     is_alone = sum(column.dtype == float for column in columns.values()) <= 1 and len(columns) == len(names)
     ranks = {c: _rank(column, names[c], c == 0, groups, is_alone) for c, column in columns.items()}
     alike = [c for _, c in sorted((rank, c) for c, rank in ranks.items() if rank is not None)]
@@ -36,11 +40,33 @@ def find_time(columns: dict[int, pd.Series], names: list[str], groups: list[Ints
         return Time(pd.Index(columns[dates[0]] + columns[clocks[0]]), [dates[0], clocks[0]], alike)
     parts = dict(zip(_PARTS, named, strict=False)) if named or dates else _parts(columns, names)
     if len(parts) > 1:
-        are_quarters = names[parts["month"]].lower() != "month" and parts.keys() == {"year", "month"}
-        return Time(_composed({part: columns[c] for part, c in parts.items()}, are_quarters), [*parts.values()], alike)
-    used = [*named, *alike][:1]
-    is_counter = not named and bool(used) and ranks[used[0]] in (_COUNTER, _ROW_NUMBERS)
-    return Time(pd.Index(columns[used[0]]) if used else None, used, alike, is_counter)
+        within = names[parts["month"]].lower() if parts.keys() == {"year", "month"} else "month"
+        return Time(_composed({part: columns[c] for part, c in parts.items()}, within), [*parts.values()], alike)
+    if not (used := [*named, *alike][:1]):
+        return Time(None, used, alike)
+    column, is_counter = columns[used[0]], not named and ranks[used[0]] in (_COUNTER, _ROW_NUMBERS)
+    if column.dtype == float and names[used[0]] and (as_dates := _from_digits(column)) is not None:
+        return Time(as_dates, used, alike)
+    if column.dtype == float and (form == SERIAL or (column.min() > 10_000 and column.max() < 80_000)):
+        if form == SERIAL or _DATE_NAME.search(names[used[0]]):
+            table.notes.append(f"{table.label}: {table.titles(used)} holds a spreadsheet's serial numbers of dates")
+            return Time(pd.Index(pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")), used, alike)
+        doubt = f"{table.label}: the times in {table.titles(used)} are read as plain numbers."
+        notify(str(ask(doubt, f"{flag('date_format', SERIAL)} if they are a spreadsheet's dates")))
+    return Time(pd.Index(column), used, alike, is_counter)
+
+
+def _from_digits(column: pd.Series) -> pd.Index | None:
+    """Numbers such as 200101 or 20010131, as months, weeks or days."""
+    digits = 2 if column.max() < 10**6 else 4
+    if not (1500 <= column.min() / 10**digits <= column.max() / 10**digits < 2200) or (column % 1).any():
+        return None
+    year, rest = divmod(column, 10**digits)
+    if digits == 2 and not (rest.min() >= 1 and rest.max() <= (53 if year.nunique() > 1 else 12)):
+        return None
+    parts = {"year": year, "month": rest} if digits == 2 else {"year": year, "month": rest // 100, "day": rest % 100}
+    dates = _composed(parts, "month" if digits == 4 else "")
+    return dates if (dates.isna() == column.isna()).all() else None
 
 
 def _rank(column: pd.Series, name: str, is_first: bool, groups: list[Ints], is_alone: bool) -> int | None:
@@ -48,8 +74,12 @@ def _rank(column: pd.Series, name: str, is_first: bool, groups: list[Ints], is_a
     if column.dtype != float:
         return None if column.dtype == object else _DATES
     values = column.to_numpy()
-    if _TIME_NAME.fullmatch(name):
+    if TIME_NAME.fullmatch(name):
         return _NAMED if not is_alone or counts_up(values, True, groups) else None
+    if not is_alone and (_HAS_TIME_WORD.search(name) or (is_first and _from_digits(column) is not None)):
+        rising = [column.iloc[rows].dropna() for rows in groups]
+        if max(map(len, rising)) > 4 and all(own.is_monotonic_increasing and own.is_unique for own in rising):
+            return _NAMED
     lenient = is_first and (bool(_COUNTER_NAME.fullmatch(name)) or are_years(values))
     if is_alone or not counts_up(values, lenient, groups):
         return None
@@ -59,23 +89,29 @@ def _rank(column: pd.Series, name: str, is_first: bool, groups: list[Ints], is_a
 def _parts(columns: dict[int, pd.Series], names: list[str]) -> dict[str, int]:
     """The columns that make dates together. There are none without a month."""
     parts: dict[str, int] = {}
-    for c, column in columns.items():
-        name = {"yr": "year", "quarter": "month"}.get(names[c].lower(), names[c].lower())
+    for c, column in sorted(columns.items(), key=lambda item: names[item[0]].lower() != "month"):
+        name = {"yr": "year", "quarter": "month", "week": "month"}.get(names[c].lower(), names[c].lower())
         if column.dtype == float and name in _PARTS:
             parts.setdefault(name, c)
         elif column.dtype == object and month_of(column.iloc[0]) and all(map(month_of, column.unique())):
             parts.setdefault("month", c)
+    if "month" in parts and names[parts["month"]].lower() == "week" and parts.keys() != {"year", "month"}:
+        return {}
     if "day" not in parts:
         parts.pop("hour", None)
     return parts if "month" in parts else {}
 
 
-def _composed(parts: dict[str, pd.Series], are_quarters: bool) -> pd.Index:
-    """Without a year, the dates begin in 2001; or in 2000, if they have a 29 February."""
+def _composed(parts: dict[str, pd.Series], within: str) -> pd.Index:
+    """`within` names what the part "month" counts within a year. Without a year, the dates begin in 2001; or in 2000,
+    if they have a 29 February."""
     month = parts["month"]
-    month = (
-        month.map(month_of) if month.dtype == object else 3 * month - 2 if are_quarters and month.max() <= 4 else month
-    )
+    if month.dtype == object:
+        month = month.map(month_of)
+    elif "week" in within or (within != "month" and month.max() > 12):
+        return pd.Index(week_dates(parts["year"], month))
+    elif within != "month" and month.max() <= 4 and within:
+        month = 3 * month - 2
     numbers = {"day": 1.0, **{part: column.to_numpy() for part, column in parts.items()}, "month": month.to_numpy()}
     if "year" not in parts:
         numbers["year"] = np.cumsum(np.diff(numbers["month"], prepend=0) == -11)

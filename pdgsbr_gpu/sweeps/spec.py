@@ -203,9 +203,11 @@ class _StructureMaker:
                 raise InputError("The axis replicate draws new data, so it needs an example in [data].")
             self._read = read_series(_paths(folder, self._data.pop("path")), **self._data)
             reading = self._read.options
-        covariates = self._model.get("covariates")
+        covariates, series = self._model.get("covariates"), () if self._simulated else self._read
         wanted = names_in_maps(Auto({key: self._model[key] for key in MAP_OPTIONS if key in self._model}))
-        self._covariates = None if covariates is None else read_covariates(_paths(folder, covariates), reading, wanted)
+        self._covariates = (
+            None if covariates is None else read_covariates(_paths(folder, covariates), reading, {}, wanted, series)
+        )
         errors = self._model.get("errors")
         self._errors = read_newer(_paths(folder, errors), reading, {}) if isinstance(errors, str | list) else errors
 

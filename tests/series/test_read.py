@@ -67,7 +67,7 @@ REFUSED = [
     ("year;a\n1;1.234\n2;987\n", "line 2.*--decimal", {"decimal": ","}, {"a": [1234, 987]}),
     ("3,25\n1,5\n2,75\n", "line 1.*one number or two", {"decimal": ","}, {"x1": [3.25, 1.5, 2.75]}),
     ("year,a\n1,5\n2,6\n2,8\n", "line 4, repeats the time 2.*--id", {"time": "none"}, {"a": [5, 6, 8]}),
-    ("year,a\n1,5\n3,6\n5,8\n6,1\n", "line 5.*evenly spaced", {"time": "none"}, {"a": [5, 6, 8, 1]}),
+    ("year,a\n1,5\n4,6\n7,8\n9,1\n", "line 5.*evenly spaced", {"time": "none"}, {"a": [5, 6, 8, 1]}),
     ("year,a\n1,5\n2,?\n3,8\n", "line 3, holds '\\?'.*--missing", {"missing": "?"}, {"a": [5, np.nan, 8]}),
     ("year,a\n1,?\n2,5\n3,8\n4,2\n", "line 2, holds '\\?'", {"missing": ["?", 2]}, None),
     ("5 1 4\n2 8 3\n7\n", "line 3.*--layout wrapped", {"layout": "wrapped"}, {"x1": [5, 1, 4, 2, 8, 3, 7]}),
@@ -125,7 +125,7 @@ def test_a_skipped_step_is_a_gap_and_the_axis_goes_on(read, times, following):
 
 def test_a_long_table_and_what_is_said_of_it(read):
     found = read("day,plot,count,note\n2,B,5,x\n2,A,1,\n4,B,7,y\n8,B,2,\n3,A,4,\n", id="plot")
-    assert_series(found, {"B": [5, 7, np.nan, 2], "A": [1, 4]}, start=2)
+    assert_series(found, {"B": [5, np.nan, 7, np.nan, np.nan, np.nan, 2], "A": [1, 4]}, start=2)
     assert found.notes == ["data.csv: time is 'day'", "data.csv: left out 'note'"]
 
 

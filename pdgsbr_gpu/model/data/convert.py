@@ -1,7 +1,8 @@
 """The data of a `Model`: series, from whatever holds them in Python."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,11 @@ import pandas as pd
 from ... import limits
 from ...errors import InputError, notify
 from ...series.cells import decimal_mark, is_number, typed
-from ...series.columns import Columns
+from ...series.columns import NIXTLA, Columns
 from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed, check_names, check_size
+from ...series.read import read_series
 from ...series.table import Options, Table
+from ...series.timeaxis import calendar_of, regularise
 
 _FIX = "pass its values alone (.to_numpy()) to take them in order"
 
@@ -22,8 +25,12 @@ def as_observed(data: Any) -> list[Observed]:
     """A DataFrame, a dict or list of series, a table with a column for each, or one series."""
     if isinstance(data, str | os.PathLike):
         raise InputError(f"The data must be series, not the path {str(data)!r}. Read it with pg.read_series first.")
+    if isinstance(data, pd.Series) and data.index.nlevels > 1:
+        data = data.to_frame()
     if isinstance(data, pd.DataFrame):
-        return _from_frame(data)
+        if data.index.nlevels == 1 and not {*data.columns, data.index.name} >= NIXTLA:
+            return _from_frame(data)
+        data = read_series(data)
     named = _named(data)
     check_size(len(named), sum(len(values) for _, values in named if _is_sequence(values)))
     found = [_one(name, values) for name, values in named]
@@ -70,7 +77,13 @@ def _one(name: str, values: Any) -> Observed:
     def where(row: int) -> str:
         return f"Series {name!r}, at position {row},"
 
-    series = Observed.at_times(name, numbers, _times_of(values.index, name), where, lambda: _FIX)
+    times = _times_of(values.index, name)
+    rows = np.flatnonzero(~(np.isnan(numbers) & times.isna()))
+    if not rows.size:
+        return Observed.trimmed(name, numbers)
+    times = times if len(rows) == len(times) else times[rows]
+    place = regularise(times, calendar_of([times]), lambda i: where(rows[i]), lambda: f", or {_FIX}" * times.is_unique)
+    series = Observed.placed(name, numbers[rows], *place)
     variable = values.attrs.get("variable")
     is_variable = variable and name.endswith(f" {variable}")
     return replace(series, variable=variable if is_variable else None, times=_origin_of_times(values))
@@ -84,12 +97,24 @@ def _origin_of_times(values: pd.Series) -> str:
 
 
 def _times_of(index: pd.Index, name: str) -> pd.Index:
+    if index.nlevels > 1:
+        raise InputError(f"Series {name!r} has a MultiIndex. Pass it alone, as a long table; or index it by time.")
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or pd.api.types.is_numeric_dtype(index):
         return index
     times = typed(Table.of_frame(pd.DataFrame(list(map(str, index))), f"Series {name!r}"), 0, Options(), is_time=True)
     if times.dtype.kind not in "mM":
         raise InputError(f"The index of series {name!r} holds neither numbers nor dates. Index it by time, or {_FIX}.")
     return pd.Index(times)
+
+
+@contextmanager
+def _as_advice_for_read_series() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if "=" not in str(error):
+            raise
+        raise InputError(f"{error} Such arguments are those of pg.read_series(frame, ...).") from None
 
 
 def _from_frame(frame: pd.DataFrame) -> list[Observed]:
@@ -102,15 +127,17 @@ def _from_frame(frame: pd.DataFrame) -> list[Observed]:
     ]
     table.decimal = decimal_mark(pd.concat([pd.Series(dtype=object), *texts]), table.label, doubt_points=False)
     numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
-    columns = Columns(table, Options(time=None if numbered else "none"))
+    with _as_advice_for_read_series():
+        columns = Columns(table, Options(time=None if numbered else "none"))
+        found = None if columns.time.times is None else columns.series()
     check_size(len(columns.values), 0)
     if left_out := columns.left_out():
         notify(
             f"Left out the DataFrame's {table.titles(left_out)}, as text, times or row numbers. "
             "A dict keeps every series."
         )
-    if columns.time.times is not None:
-        return columns.series()
+    if found is not None:
+        return found
     if isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0:
         return [replace(one, times=DEFAULT_INDEX if numbered else OWN_TIMES) for one in columns.series()]
     return [_one(name, columns.typed[c].set_axis(frame.index)) for name, c in columns.values.items()]

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...arrays import Floats
 from ...errors import InputError, listing, notify, option, unknown
 from ...series.observed import OWN_TIMES, Observed
-from ...series.timeaxis import TimeAxis
+from ...series.timeaxis import WORKING_DAYS, TimeAxis, regularise
 from ..observation.checks import check_counts
 from ..observation.errors import error_variances
 from ..structure import ResolvedModel, Structure
@@ -23,6 +24,8 @@ def checked_newer(series: list[Observed], fitted: Structure) -> list[Observed]:
     if left_out and len(left_out) < len(series):
         notify(f"The fit left out {listing(left_out, 4)}, which cannot be predicted.")
         series = [one for one in series if one.name not in left_out]
+    if (calendar := fitted.designs[0].series.axis).unit == WORKING_DAYS:
+        series = [_on_working_days(one, calendar) for one in series]
     for one in series:
         if fitted.has_counts:
             check_counts(one)
@@ -36,6 +39,15 @@ def checked_newer(series: list[Observed], fitted: Structure) -> list[Observed]:
             )
     variables = {design.name: design.series.variable for design in fitted.designs}
     return [replace(one, variable=variables.get(one.name, one.variable)) for one in series]
+
+
+def _on_working_days(series: Observed, calendar: TimeAxis) -> Observed:
+    """A few days do not show that they are working days."""
+    known = np.flatnonzero(~np.isnan(series.values))
+    days = series.axis.index(np.arange(len(series.values)))[known]
+    if not isinstance(days, pd.DatetimeIndex) or (days.dayofweek > 4).any() or days.normalize().has_duplicates:
+        return series
+    return Observed.placed(series.name, series.values[known], *regularise(days, calendar, str, str))
 
 
 def errors_of(new: Observed, old: Observed) -> Floats | None:

@@ -10,13 +10,12 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError, notify, option
 from ...series.observed import Observed
-from ...series.timeaxis import TimeAxis
+from ...series.timeaxis import DAY, ELAPSED, NUMBER, WORKING_DAYS, TimeAxis
 from ..maps import Map, Polynomial
 from ..maps.polynomial import of_terms
 
 _MOST_HARMONICS = 6  # all that months have
 _NAME = re.compile(r"(?P<function>sin|cos) (?P<harmonic>[1-9]\d*)/(?P<period>[1-9]\d*(\.\d+)?)")
-_DAY = 86_400e6  # microseconds
 
 
 class Wave(NamedTuple):
@@ -42,19 +41,18 @@ class Wave(NamedTuple):
             cycle = self.period * axis.step
             is_whole = math.isclose(cycle, round(cycle), rel_tol=1e-2) and axis.step % 1  # years, in rounded parts
             return math.floor(axis.start % (round(cycle) if is_whole else cycle) / axis.step + 0.25)
-        unit = "us" if axis.unit == "microseconds" else "M"
-        return int(np.datetime64(axis.start).astype(f"datetime64[{unit}]").astype(np.int64) // axis.step)
+        return int(axis.count // axis.step)
 
 
 def cycles_of(series: Observed) -> list[float]:
     """The steps in a day, a week and a year, where its times tell them, and it spans two of the cycle."""
     axis = series.axis
-    if axis.unit == "microseconds":
-        periods = [days * _DAY / axis.step for days in (1, 7, 365.25)]
-    elif axis.unit == "number":
+    if axis.unit == ELAPSED:
+        periods = [days * DAY / axis.step for days in (1, 7, 365.25)]
+    elif axis.unit == NUMBER:
         periods = [round(1 / axis.step)] if 1000 < float(axis.start) < 3000 else []  # years, with fractions
     else:
-        periods = [12 / axis.step]
+        periods = [(5 if axis.unit == WORKING_DAYS else 12) / axis.step]
     held = [round(period, 2) for period in periods if 2 <= period <= len(series.values) / 2]
     return [period if period % 1 else int(period) for period in held]
 
@@ -74,7 +72,7 @@ def period_for(season: float | str | None, series: Sequence[Observed], was_asked
 def possible_periods(series: Observed) -> list[float]:
     """Those of its calendar. If its times only count the steps, the usual ones."""
     axis = series.axis
-    if axis.unit == "number" and axis.step == 1 and not 1000 < float(axis.start) < 3000:
+    if axis.unit == NUMBER and axis.step == 1 and not 1000 < float(axis.start) < 3000:
         return [period for period in (4, 7, 12, 24, 52) if 3 * period <= len(series.values)]
     return cycles_of(series)
 

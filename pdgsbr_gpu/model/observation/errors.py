@@ -50,7 +50,7 @@ def _checked(series: Observed, errors: Floats) -> Observed:
             "one of at least 0, on the scale after any transform."
         )
     if len(errors) > 1 and np.ptp(errors[~is_gap]) and np.array_equal(errors, series.values, equal_nan=True):
-        raise InputError(f"The errors of series {series.name!r} are its values. Give them in a table of their own.")
+        raise InputError(f"The errors of series {series.name!r} are its values. Name their own table or column.")
     return replace(series, errors=np.where(is_gap, np.nan, errors))
 
 
