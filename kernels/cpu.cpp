@@ -3,9 +3,14 @@
 
 using namespace pdgsbr;
 
-extern "C" __attribute__((visibility("default"))) void advance(const Row* rows, int64 count, const Plan* plan,
-                                                               const char* problems, char* states, char* records,
-                                                               char* working_memory) {
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
+#else
+#define EXPORTED __attribute__((visibility("default")))
+#endif
+
+extern "C" EXPORTED void advance(const Row* rows, int64 count, const Plan* plan, const char* problems, char* states,
+                                 char* records, char* working_memory) {
   for (int64 r = 0; r < count; ++r)
     advance_row(rows[r], *plan, problems, states, records, working_memory + plan->table_bytes, working_memory);
 }

@@ -41,7 +41,9 @@ def _chronos() -> Any:
 
 def by_chronos(history: Panel, horizon: int) -> Floats:
     draws, series = np.full((len(_LEVELS), horizon, history.values.shape[1]), np.nan), _series_of(history)
-    quantiles, _ = _chronos().predict_quantiles(list(series.values()), horizon, _LEVELS.tolist(), cross_learning=True)
+    quantiles, _ = _chronos().predict_quantiles(
+        list(series.values()), horizon, _LEVELS.clip(0.01, 0.99).tolist(), cross_learning=True
+    )
     draws[..., list(series)] = np.transpose([one[0].numpy() for one in quantiles])
     return draws
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
 import xarray as xr
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, listing, notify, unknown
+from ..machine import exceeds_memory
 from ..model.data.convert import as_observed
 from ..model.data.design import Design, predictable, transformed, with_lines
 from ..model.data.inputs import Catalogue
@@ -156,7 +156,7 @@ def _fitted_ones(series: list[Observed], fitted: ResolvedModel) -> list[Observed
 
 def _check_room(shape: tuple[int, ...]) -> None:
     size = 3 * 8 * np.prod(shape, dtype=float)
-    if size > psutil.virtual_memory().total:
+    if exceeds_memory(size):
         raise InputError(
             f"These predictions need {size / 2**30:,.0f} GiB, more than this machine has. Pass a part of the data, or "
             "fewer draws: trace.isel(draw=slice(None, None, 10), missing_dims='ignore')."

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import psutil
-
 from ..errors import BackendError, notify, whole_number
+from ..machine import usable_cores
 from .batch import Batch, Runner, Saved
 from .problem import Problem
 
@@ -26,11 +25,6 @@ class Machine:
     def checked(cls, cores: int | None, device: int | None) -> "Machine":
         cores = len(usable_cores()) if cores is None else cores
         return cls(whole_number("cores", cores, 1), whole_number("device", device or 0, 0), device is not None)
-
-
-def usable_cores() -> frozenset[int]:
-    me = psutil.Process()
-    return frozenset(me.cpu_affinity() if hasattr(me, "cpu_affinity") else range(psutil.cpu_count() or 1))
 
 
 def why_not(backend: str, device: int = 0) -> str | None:

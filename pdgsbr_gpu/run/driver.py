@@ -64,7 +64,7 @@ def start(
             say(progress and is_final, note)
             chosen = replace(settings, backend=backend)
             plan = plan_for(scenarios, schema, problem, chosen, workers.slots(backend), workers.wave(backend))
-            check_chains_fit(problem, plan, workers.memory())
+            check_chains_fit(problem, plan, workers.memory)
             plan, lease = replace(plan, keep=keep, note=note), Lease()
             with Interruption() as interruption:
                 with building(location, overwrite) as site:

@@ -1,12 +1,12 @@
 """Whether a run has room, found before any of it is taken."""
 
 import shutil
-
-import psutil
+from collections.abc import Callable
 
 from ..engine.backends import chain_bytes
 from ..engine.problem import Problem
 from ..errors import InputError, notify
+from ..machine import SURELY_THERE, exceeds_memory
 from ..store.location import Location
 from ..trace.plan import Plan
 
@@ -20,13 +20,9 @@ def _gibibytes(size: int) -> str:
     return f"{size / 2**30:,.0f} GiB"
 
 
-def machine_memory() -> int:
-    return int(psutil.virtual_memory().total)
-
-
 def check_draws_fit(size: int) -> None:
     """In this machine's memory."""
-    if size > machine_memory():
+    if exceeds_memory(size):
         raise InputError(f"The draws need {_gibibytes(size)}, more than this machine has. Give a store, or thin them.")
 
 
@@ -37,9 +33,9 @@ def job_bytes(problem: Problem, plan: Plan) -> int:
     return plan.settings.chains * (plan.batch_size * chain + draws * plan.schema.draw_bytes)
 
 
-def check_chains_fit(problem: Problem, plan: Plan, memory: int) -> None:
+def check_chains_fit(problem: Problem, plan: Plan, memory_of: Callable[[], int]) -> None:
     size, chains = job_bytes(problem, plan), plan.settings.chains
-    if size > memory:
+    if size > SURELY_THERE and size > (memory := memory_of()):
         raise InputError(
             f"{chains:,} chains of {problem.replicas} replica(s) need about {_gibibytes(size)} of memory, and there is "
             f"{_gibibytes(memory)}. Take at most {chains * memory // size:,} chains, or fewer replicas."

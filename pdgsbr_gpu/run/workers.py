@@ -8,12 +8,12 @@ from functools import partial
 
 from ..engine.backends import Machine, choose_backend, wave_of, why_not
 from ..engine.problem import Problem
+from ..machine import machine_memory
 from ..progress import progress_bar
 from ..store.lease import Lease, must_stop
 from ..store.location import Location
 from ..trace.stored_run import Functions, StoredRun
 from .job import Job
-from .resources import machine_memory
 from .signals import Interruption
 
 

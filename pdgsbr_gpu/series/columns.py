@@ -1,5 +1,6 @@
 """From a plain table to series: which column is time, which hold values, and which are left out."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -39,6 +40,14 @@ class Columns:
         if "" in self.groups and self.ids:
             where = table.where(table.cells.index[self.groups[""][0]])
             raise InputError(f"{where} has nothing in {table.titles(self.ids)}. Give every row its series' name.")
+        folded: dict[str, str] = {}
+        for label in self.groups:
+            if (
+                other := folded.setdefault(unicodedata.normalize("NFKC", label).casefold().strip(" .,;"), label)
+            ) != label:
+                notify(
+                    f"{table.label}: {other!r} and {label!r} are read as two series. If they are one, spell them alike."
+                )
         for c in self.time.used:
             self._refuse_text(c)
         if options.time == "none":

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..engine.backends import Machine, usable_cores, why_not
+from ..engine.backends import Machine, why_not
 from ..engine.compiled.cuda import device
 from ..errors import BackendError
+from ..machine import usable_cores
 
 
 class View(NamedTuple):
@@ -16,7 +17,7 @@ class View(NamedTuple):
 
     host: str
     cores: frozenset[int]
-    gpus: list[str]  # their bus ids, in the order of its device numbers
+    gpus: list[str]  # their identities, in the order of its device numbers
     obstacle: str | None = None  # why it sees none
 
 
@@ -37,7 +38,7 @@ def stations_of(
     views: Mapping[str, View], threads: Mapping[str, int], only: int | None, most_cores: int | None
 ) -> list[Station]:
     """`only` is the one device number to use. A worker drives no more GPUs than it has threads."""
-    drivers: dict[tuple[str, str], tuple[str, int]] = {}  # by host and bus id: a worker, and its number for the GPU
+    drivers: dict[tuple[str, str], tuple[str, int]] = {}  # by host and identity: a worker, and its number for the GPU
     for turn in range(max(threads.values(), default=0)):
         for worker in [worker for worker in views if threads[worker] > turn]:
             host, _, gpus, _ = views[worker]

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..engine.backends import Machine
 from ..errors import InputError, notify
+from ..machine import machine_memory
 from ..progress import progress_bar
-from ..run.resources import machine_memory
 from ..run.workers import Work, Workers
 from ..store.location import Location
 from ..trace.status import FAILED

@@ -104,6 +104,8 @@ class Stream:
 
 
 class FakeGpu:
+    shared_memory = 164 * 1024  # of a multiprocessor
+
     def __init__(self, library, memory=2**30, order=0, devices=1, watchdog=False):
         self.library, self.memory, self.order, self.devices, self.watchdog = library, memory, order, devices, watchdog
         self.used, self.uploads, self.launches, self.shared_gaps = 0, 0, [], []
@@ -162,6 +164,7 @@ class FakeGpu:
 
             def __init__(self, index):
                 self.index, self.attributes = index, {"MultiProcessorCount": 1, "KernelExecTimeout": int(gpu.watchdog)}
+                self.attributes["MaxSharedMemoryPerMultiprocessor"] = gpu.shared_memory
 
             def __enter__(self):
                 gpu._local.before = [*getattr(gpu._local, "before", []), gpu.current()]
@@ -181,7 +184,8 @@ class FakeGpu:
 
         runtime = SimpleNamespace(
             getDeviceCount=lambda: gpu.devices,
-            deviceGetPCIBusId=lambda index: f"0000:{index:02x}:00.0",
+            deviceGetPCIBusId=lambda index: "0000:01:00.0",  # as for the MIG slices of one card
+            getDeviceProperties=lambda index: {"uuid": bytes([index + 1] * 16)},
             driverGetVersion=lambda: 13000,
             CUDARuntimeError=DriverError,
         )

@@ -182,6 +182,13 @@ def test_auto_takes_the_gpu_only_for_a_large_batch(library):
     assert "too few to gain" in note
 
 
+def test_a_consumer_card_holds_fewer_chains_at_once(library):
+    for kibibytes, chains in [(100, 10), (228, 16)]:
+        with emulated(library) as gpu:
+            gpu.shared_memory = kibibytes * 1024
+            assert backends.wave_of("cuda", 0) == chains
+
+
 def failing(status, name, driver=13000):
     def raises():
         raise DriverError(status, name)

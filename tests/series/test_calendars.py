@@ -241,3 +241,9 @@ def test_covariates_and_errors_have_flags_of_their_own(cli):
     trace = pg.open_trace("s")
     assert "rain[t]" in trace["posterior"]["term"]
     assert "observation_sd" in trace["posterior"]
+
+
+@pytest.mark.parametrize("slip", ["A", "a.", "\uff41"])
+def test_names_that_are_nearly_alike_draw_a_warning(slip):
+    with pytest.warns(pg.Notice, match="are read as two series"):
+        pg.read_series(OWN_NAMES.assign(site=[slip, *OWN_NAMES["site"][1:]]), id="site")

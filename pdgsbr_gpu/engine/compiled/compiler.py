@@ -1,5 +1,6 @@
 """Builds kernels/cpu.cpp with the system's C++ compiler, or else Zig's, for this very CPU."""
 
+import contextlib
 import functools
 import importlib.util
 import os
@@ -22,26 +23,34 @@ FLAGS = [
     "-fopenmp-simd",
     "-fno-math-errno",
     "-fno-trapping-math",
-    "-fPIC",
-    "-fno-plt",
     "-fvisibility=hidden",
 ]
+_POSIX = ["-fPIC", "-fno-plt"]
 _X86 = ["-march=native", "-mprefer-vector-width=512"]
 _REMEDY = "Install g++ or clang++, name a compiler in CXX, or add one with `pip install 'pdgsbr[compiler]'`"
 
 
 def find_compiler() -> list[str]:
-    if named := shlex.split(os.environ.get("CXX", "")):
+    """The one that CXX names; or else the first that works, since a Mac without developer tools has a `c++` too."""
+    if named := [word.strip('"') for word in shlex.split(os.environ.get("CXX", ""), posix=not _is_windows())]:
         if shutil.which(named[0]) is None:
             raise BackendError(f"the C++ compiler that CXX names, {named[0]!r}, was not found. {_REMEDY}")
         return named
-    for name in ("c++", "g++", "clang++"):
-        if path := shutil.which(name):
-            return [path]
+    found = [[path] for name in ("c++", "g++", "clang++") if (path := shutil.which(name))]
     if importlib.util.find_spec("ziglang"):
         # Its `c++` would first spend minutes building a C++ library, which the kernels do not use.
-        return [sys.executable, "-m", "ziglang", "cc"]
-    raise BackendError(f"no C++ compiler is on the PATH. {_REMEDY}")
+        found.append([sys.executable, "-m", "ziglang", "cc"])
+    if not found:
+        raise BackendError(f"no C++ compiler is on the PATH. {_REMEDY}")
+    for compiler in found:
+        with contextlib.suppress(BackendError):
+            command_for(tuple(compiler))
+            return compiler
+    return found[0]  # whose fault is then told
+
+
+def _is_windows() -> bool:
+    return platform.system() == "Windows"
 
 
 @functools.cache
@@ -49,7 +58,7 @@ def command_for(compiler: tuple[str, ...]) -> tuple[list[str], str]:
     """The compiler's command line, and its macros, which name its version and this CPU's features."""
     tuned = _X86 if platform.machine().lower() in ("x86_64", "amd64") else ["-mcpu=native"]
     for target in (tuned, []):
-        command = [*compiler, *FLAGS, *target]
+        command = [*compiler, *FLAGS, *([] if _is_windows() else _POSIX), *target]
         probe = _run([*command, "-dM", "-E", "-x", "c++", "-"], "")
         if probe.returncode == 0:
             return command, "\n".join(sorted(probe.stdout.splitlines()))

@@ -6,6 +6,7 @@ import hashlib
 import os
 import posixpath
 import re
+import tempfile
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +14,7 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock
 
-from ...errors import BackendError
+from ...errors import BackendError, notify
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _LOCK_SECONDS = 120  # longer than a build takes
@@ -51,6 +52,10 @@ def cached(identity: str, suffix: str, build: Callable[[Path], None]) -> Path:
     path = folder / (hashlib.sha256(identity.encode()).hexdigest()[:24] + suffix)
     if _is_whole(path):
         return path
+    nearest = next(one for one in path.parents if one.exists())
+    if not (os.environ.get("PDGSBR_CACHE") or (nearest.is_dir() and os.access(nearest, os.W_OK))):
+        folder = Path(_temporary_folder(folder).name)
+        path = folder / path.name
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
@@ -62,6 +67,12 @@ def cached(identity: str, suffix: str, build: Callable[[Path], None]) -> Path:
     except OSError as error:
         raise BackendError(f"the cache cannot be written ({error}). Set PDGSBR_CACHE to a writable folder") from None
     return path
+
+
+@functools.cache
+def _temporary_folder(instead_of: Path) -> tempfile.TemporaryDirectory[str]:
+    notify(f"{instead_of} cannot be written, so each run compiles the kernels anew. Set PDGSBR_CACHE to keep them.")
+    return tempfile.TemporaryDirectory(prefix="pdgsbr-", ignore_cleanup_errors=True)
 
 
 def _digest_file(path: Path, content: bytes) -> Path:

@@ -12,6 +12,7 @@ from ..layout import Bytes, dtype_of
 from .nvrtc import WARP, compile_for, import_cupy
 
 SHARED_BYTES = 9216  # for each block: what leaves room for that many on sm_80
+_RESERVED_BYTES = 1024  # that the driver takes beside those
 
 Buffer = Any  # a CuPy array of bytes
 
@@ -30,7 +31,8 @@ class Gpu:
                 self._kernel = cupy.RawModule(path=str(path)).get_function("advance")
                 self._compute, self._copy = cupy.cuda.Stream(non_blocking=True), cupy.cuda.Stream(non_blocking=True)
                 attributes = self._device.attributes
-            self.wave = attributes["MultiProcessorCount"] * RESIDENT_WARPS  # the rows that run at once
+            resident = attributes["MaxSharedMemoryPerMultiprocessor"] // (SHARED_BYTES + _RESERVED_BYTES)
+            self.wave = attributes["MultiProcessorCount"] * min(resident, RESIDENT_WARPS)  # the rows that run at once
             self.has_watchdog = bool(attributes.get("KernelExecTimeout", 0))
             self._probe()
         except BackendError:
@@ -91,9 +93,10 @@ class Gpu:
 
 
 def visible_gpus() -> list[str]:
-    """The bus id of each, which is the same in every process of a machine."""
+    """The same for each in every process of a machine. The MIG slices of a card share its bus id, but not its UUID."""
     cupy = import_cupy()
-    return [cupy.cuda.runtime.deviceGetPCIBusId(index) for index in range(_count_gpus(cupy))]
+    runtime, indices = cupy.cuda.runtime, range(_count_gpus(cupy))
+    return [f"{runtime.deviceGetPCIBusId(i)} {runtime.getDeviceProperties(i)['uuid'].hex()}" for i in indices]
 
 
 def _count_gpus(cupy: Any) -> int:
