@@ -173,7 +173,7 @@ def week_dates(year: pd.Series, week: pd.Series) -> pd.Series:
     """Each week's first day. Weeks begin on Mondays, as ISO's do, unless only epidemiologists' have such a week 53."""
     fourth = pd.to_datetime(pd.DataFrame({"year": year, "month": 1, "day": 4}), errors="coerce")
     by_monday, by_sunday = (
-        fourth + pd.to_timedelta(7 * (week - 1) - (fourth.dt.dayofweek + k) % 7, "D") for k in (0, 1)
+        fourth + pd.to_timedelta(7 * (week - 1) - (fourth.dt.day_of_week + k) % 7, "D") for k in (0, 1)
     )
     return by_monday if not ((by_monday + pd.Timedelta(days=3)).dt.year > year).any() else by_sunday
 

@@ -127,7 +127,7 @@ def _unit_of(series: Sequence[Array]) -> str:
         return ELAPSED
     days = pd.DatetimeIndex(np.concatenate(series)).normalize()
     if gaps.min() == DAY:
-        skips_weekends = (days.dayofweek < 5).all() and len(days.to_period("W").unique()) > 2
+        skips_weekends = (days.day_of_week < 5).all() and len(days.to_period("W").unique()) > 2
         return WORKING_DAYS if skips_weekends and not (gaps % DAY).any() and np.median(gaps) == DAY else ELAPSED
     wander = max(np.ptp(pd.DatetimeIndex(own).day) for own in series if len(own))
     if (days.day == days.days_in_month).all():

@@ -45,7 +45,7 @@ def _on_working_days(series: Observed, calendar: TimeAxis) -> Observed:
     """A few days do not show that they are working days."""
     known = np.flatnonzero(~np.isnan(series.values))
     days = series.axis.index(np.arange(len(series.values)))[known]
-    if not isinstance(days, pd.DatetimeIndex) or (days.dayofweek > 4).any() or days.normalize().has_duplicates:
+    if not isinstance(days, pd.DatetimeIndex) or (days.day_of_week > 4).any() or days.normalize().has_duplicates:
         return series
     return Observed.placed(series.name, series.values[known], *regularise(days, calendar, str, str))
 
