@@ -1,22 +1,20 @@
 """From a plain table to series: which column is time, which hold values, and which are left out."""
 
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
 from ..errors import InputError, listing, notify, option, unknown
-from .cells import is_value, labels_of, month_of, texts_of, typed
+from .cells import are_gaps, is_value, month_of, texts_of, typed
 from .framing import are_rising_years
 from .layouts import layout
 from .observed import Observed
+from .placing import Place, label_columns, places_of, remedy_for, rows_by_label
 from .table import Options, Table, ask, flag, names_in
-from .timeaxis import TimeAxis, calendar_of, regularise
-from .times import Time, are_years, counts_up, find_time
+from .times import Time, counts_up, find_time
 
 NIXTLA = {"unique_id", "ds", "y"}  # the columns of their packages' long tables
 
@@ -40,14 +38,7 @@ class Columns:
         if "" in self.groups and self.ids:
             where = table.where(table.cells.index[self.groups[""][0]])
             raise InputError(f"{where} has nothing in {table.titles(self.ids)}. Give every row its series' name.")
-        folded: dict[str, str] = {}
-        for label in self.groups:
-            if (
-                other := folded.setdefault(unicodedata.normalize("NFKC", label).casefold().strip(" .,;"), label)
-            ) != label:
-                notify(
-                    f"{table.label}: {other!r} and {label!r} are read as two series. If they are one, spell them alike."
-                )
+        self._warn_of_near_names()
         for c in self.time.used:
             self._refuse_text(c)
         if options.time == "none":
@@ -60,7 +51,7 @@ class Columns:
         table, options = self.table, self.options
         named = [] if options.time == "none" else table.find_all(options.time)
         self.typed = {c: typed(table, c, options, [c] == named) for c in table.cells if c not in self.ids + self.labels}
-        self.groups = self._rows_by_label(self.ids)
+        self.groups = rows_by_label(table, self.ids)
         spared = {table.find(name) for name in self.chosen if name in table.names or name.isdecimal()} - {*named}
         candidates = {c: column for c, column in self.typed.items() if c not in spared}
         if any(c not in candidates for c in named) or (len(named) == 1 and candidates[named[0]].dtype == object):
@@ -70,23 +61,24 @@ class Columns:
         self.time = find_time(candidates, table, list(self.groups.values()), named, options.date_format)
 
     def _lines_of_no_data(self) -> pd.Index:
-        """Totals, means and legends: the rows after a series' last time that have words or nothing in its place."""
+        """Totals, means and legends: rows before or after all of a series' times, with words or nothing for a time."""
         cells, times = self.table.cells, self.time.times
         if times is None or not times.hasnans or times.isna().all():
             return cells.index[:0]
-        has_time = cells[self.time.used].apply(lambda own: texts_of(own).str.match(r".*\d")).all(axis=1).to_numpy()
-        return cells.index[
-            np.concatenate(
-                [rows[~np.logical_or.accumulate(has_time[rows][::-1])[::-1]] for rows in self.groups.values()]
+        first = cells[self.time.used[0]]
+        is_data = times.notna() | (texts_of(first).str.match(r"\d") & ~are_gaps(first, self.options)).to_numpy()
+        for rows in self.groups.values():
+            is_data[rows] = (
+                np.logical_or.accumulate(is_data[rows]) & np.logical_or.accumulate(is_data[rows][::-1])[::-1]
             )
-        ]
+        return cells.index[~is_data]
 
-    def _rows_by_label(self, columns: list[int]) -> dict[str, Ints]:
-        """In order of first appearance."""
-        if not columns:
-            return {"": np.arange(len(self.table.cells))}
-        labels = labels_of(self.table.cells, columns)
-        return dict(sorted(labels.groupby(labels.to_numpy(), sort=False).indices.items(), key=lambda item: item[1][0]))
+    def _warn_of_near_names(self) -> None:
+        first_of: dict[str, str] = {}
+        for label in self.groups:
+            other = first_of.setdefault(unicodedata.normalize("NFKC", label).casefold().strip(" .,;"), label)
+            if other != label:
+                notify(f"{self.table.label}: {other!r} and {label!r} are read as two series. Is one of them mistyped?")
 
     def _refuse_text(self, c: int) -> None:
         if c in self.table.strays:
@@ -98,16 +90,6 @@ class Columns:
                 choices.insert(0, f"{flag('decimal', other_mark)} if that is the decimal mark")
             raise ask(doubt, *choices)
 
-    def _label_columns(self) -> list[int]:
-        """Those that hold a few labels, in blocks or in turns, as the id of a long table does."""
-        found = []
-        for c in self.typed.keys() - self.time.used:
-            codes, labels = pd.factorize(self.table.cells[c].iloc[:100_000])
-            if 2 <= len(labels) <= len(codes) // 3 and codes.min() >= 0 and "" not in labels:
-                in_blocks = (np.diff(codes) != 0).sum() == len(labels) - 1
-                found += [c] if in_blocks or (codes[len(labels) :] == codes[: -len(labels)]).mean() > 0.9 else []
-        return sorted(found)
-
     def _check_layout(self) -> None:
         """With no sure time axis, each column is a series only if the table cannot be of another layout."""
         table, columns = self.table, layout("columns")
@@ -115,8 +97,8 @@ class Columns:
             return
         if are_rising_years(table.names):
             raise ask(f"{table.label} has times across its top.", layout("rows"), columns)
-        for c in self._label_columns():
-            groups = list(self._rows_by_label([c]).values())
+        for c in label_columns(table, self.typed.keys() - self.time.used):
+            groups = list(rows_by_label(table, [c]).values())
             others = [one for k, one in self.typed.items() if k not in (c, *self.time.alike) and one.dtype == float]
             is_like_id = self.typed[c].dtype == object or c == 0 or table.names[c].lower().endswith("id")
             if (is_like_id and self.time.times is None) or any(
@@ -186,37 +168,14 @@ class Columns:
                 if name not in wanted:
                     raise InputError(f"{self.table.label}: {unknown('series', name, wanted)}")
             wanted = {name: wanted[name] for name in names}
-        places = self._places({label for _, label in wanted.values()})
+        has_value = np.any([self.typed[c].notna() for c in self.values.values()], axis=0)
+        groups = {label: self.groups[label] for _, label in wanted.values()}
+        remedy = partial(remedy_for, self.table, self.typed, self.time, self.ids)
+        places = {} if self.time.times is None else places_of(self.table, self.time.times, groups, has_value, remedy)
         found = [(self._one(name, column, label, places), column) for name, (column, label) in wanted.items()]
         return [replace(one, variable=column) if several else one for one, column in found]
 
-    def _places(self, labels: set[str], with_empty: bool = True) -> dict[str, tuple[Ints, TimeAxis, Ints]]:
-        """By label: its rows, its axis, and their positions. Rows with no value, such as a logger's events, count
-        only if they are on the table's one calendar."""
-        table, times = self.table, self.time.times
-        if times is None:
-            return {}
-        has_value = np.any([self.typed[c].notna() for c in self.values.values()], axis=0)
-        is_taken = has_value | (times.notna() & with_empty)
-        rows = {
-            label: own[is_taken[own]] for label, own in self.groups.items() if label in labels and is_taken[own].any()
-        }
-        calendar = calendar_of([times[own] for own in rows.values()] or [times])
-
-        def place(own: Ints) -> tuple[Ints, TimeAxis, Ints]:
-            return own, *regularise(times[own], calendar, lambda i: table.where(table.cells.index[own[i]]), self._fix)
-
-        try:
-            return {label: place(own) for label, own in rows.items()}
-        except InputError:
-            if (is_taken == has_value).all():
-                raise
-        table.notes.append(
-            f"{table.label}: left out the {table.row_word}s with no value: {listing(table.cells.index[~has_value])}"
-        )
-        return self._places(labels, with_empty=False)
-
-    def _one(self, name: str, column: str, label: str, places: dict[str, tuple[Ints, TimeAxis, Ints]]) -> Observed:
+    def _one(self, name: str, column: str, label: str, places: dict[str, Place]) -> Observed:
         table, values = self.table, self.typed[self.values[column]]
         if label in places:
             return Observed.placed(name, values.to_numpy()[places[label][0]], *places[label][1:])
@@ -227,40 +186,6 @@ class Columns:
                 raise ask(doubt, f"{flag('empty_rows', 'gap')} if one is", flag("empty_rows", "skip"))
             values = values.reindex(values.index.union(table.empty))
         return Observed.trimmed(name, values.to_numpy())
-
-    def _fix(self) -> str:
-        """For times that repeat, or are uneven. Each choice is tried first: no series may be left with a time twice."""
-        assert self.time.times is not None
-        table, times, labels = self.table, self.time.times, self._label_columns()
-        labels += [
-            c
-            for c, own in self.typed.items()
-            if own.dtype == object and own.nunique() <= len(own) / 2 and c not in labels
-        ]
-
-        def parts(columns: Sequence[int]) -> list[pd.Index]:
-            return [times[rows].dropna() for rows in self._rows_by_label([*self.ids, *columns]).values()]
-
-        def settles(columns: Sequence[int]) -> bool:
-            return all(own.is_unique for own in parts(columns))
-
-        if settles([]):
-            in_order = all(own.is_monotonic_increasing for own in parts([]))
-            return f", or pass {flag('time', 'none')} to take the rows in order" if in_order else ""
-        fewest = next((own for k in (1, 2, 3) if (own := list(filter(settles, combinations(labels[:8], k))))), [])
-        choices = [f"{table.flag('id', *self.ids, *own)} if that tells series apart" for own in fewest]
-        if len(self.time.used) == 1 and times.dtype == float and are_years(times.to_numpy()):
-            within = [c for c in self.typed if self.typed[c].dropna().isin(range(1, 54)).all() and settles([c])]
-            choices += [
-                f"{table.flag('time', *self.time.used, c)} if that counts within the year"
-                for c in within
-                if c in labels or counts_up(self.typed[c].to_numpy(float), True)
-            ]
-        return (
-            f", or pass {'; or '.join(choices)}"
-            if choices
-            else f", or name what tells the series apart with {option('id')}"
-        )
 
     def group_of_series(self) -> dict[str, str]:
         """For each series of a long table, what the columns of `groups` say of it."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import limits
 from ..errors import InputError, listing, notify, option, unknown
-from .cells import decimal_mark
+from .cells import decimal_mark, is_number
 from .framing import Row, frame_of
 from .table import Options, Table, ask, flag
 from .text import text_table
@@ -50,7 +50,9 @@ def frame_table(frame: pd.DataFrame, options: Options) -> tuple[Table, Options]:
         frame if is_bare and (options.id or not any(frame.index[:1])) else frame.reset_index(allow_duplicates=True),
         "The DataFrame",
     )
-    texts = [own[own.map(type) == str] for _, own in table.cells.iloc[:1000].items() if own.dtype.kind in "OT"]  # noqa: E721
+    texts = [
+        own[own.map(is_number)].astype(str) for _, own in table.cells.iloc[:1000].items() if own.dtype.kind in "OT"
+    ]
     table.decimal = options.decimal or decimal_mark(pd.concat([pd.Series(dtype=object), *texts]), table.label, False)
     if levels and options.id is None:
         has_time = len(levels) < frame.index.nlevels

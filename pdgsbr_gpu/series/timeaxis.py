@@ -138,7 +138,7 @@ def _unit_of(series: Sequence[Array]) -> str:
         return ELAPSED
     firsts = days - pd.to_timedelta(days.day - 1, "D")
     fitting = [unit for unit, offset in _IN_A_MONTH.items() if (firsts + offset == days).all()]
-    return fitting[0] if fitting else MONTHS if wander < 31 * _TOLERANCE else ELAPSED
+    return fitting[0] if fitting else MONTHS if wander < _TOLERANCE * np.median(gaps) / DAY else ELAPSED
 
 
 def _step_of(series: Sequence[Array], unit: str) -> float:
@@ -153,7 +153,7 @@ def _step_of(series: Sequence[Array], unit: str) -> float:
             return every.min().item()
         usual = pd.Series(gaps).mode()[0].item()
     steps = max(np.round(gaps / usual).sum(), 1)
-    if gaps.dtype.kind == "i" and (abs(gaps.sum() / usual - steps) < _TOLERANCE or unit not in (NUMBER, ELAPSED)):
+    if gaps.dtype.kind == "i" and abs(gaps.sum() / usual - steps) < _TOLERANCE:
         return usual
     return float(f"{gaps.sum() / steps:.12g}") if unit == NUMBER else round(gaps.sum() / steps)  # as rounded times give
 

@@ -16,6 +16,7 @@ TIME_NAME = re.compile(rf"({_TIME_WORDS}|time ?step)( ?[(\[].*[)\]])?", re.IGNOR
 _HAS_TIME_WORD = re.compile(rf"(?<![a-z])({_TIME_WORDS})(?![a-z])", re.IGNORECASE)
 _DATE_NAME = re.compile("date|datum|ds$|month|quarter|week|timestamp", re.IGNORECASE)
 _COUNTER_NAME = re.compile(r"|t|i|index|idx|step|period|row|rownames|obs|id|no\.?|#|unnamed: \d+", re.IGNORECASE)
+_DAYS_APART = [28, 29, 30, 31, 89, 90, 91, 92, 365, 366]  # of months, quarters and years
 _PARTS = ("year", "month", "day", "hour")
 _DATES, _NAMED, _YEARS, _COUNTER, _ROW_NUMBERS = range(5)  # what a column may be, the likeliest time axis first
 
@@ -45,6 +46,8 @@ def find_time(
     if not (used := [*named, *alike][:1]):
         return Time(None, used, alike)
     column, is_counter = columns[used[0]], not named and ranks[used[0]] in (_COUNTER, _ROW_NUMBERS)
+    if column.dtype.kind == "m" and column.is_unique:  # a clock that falls back by half a day has passed midnight
+        column = column + pd.to_timedelta((column.diff() < pd.Timedelta(hours=-12)).cumsum(), "D")
     if column.dtype == float and names[used[0]] and (as_dates := _from_digits(column)) is not None:
         return Time(as_dates, used, alike)
     if column.dtype == float and (form == SERIAL or (column.min() > 10_000 and column.max() < 80_000)):
@@ -57,15 +60,17 @@ def find_time(
 
 
 def _from_digits(column: pd.Series) -> pd.Index | None:
-    """Numbers such as 200101 or 20010131, as months, weeks or days."""
-    digits = 2 if column.max() < 10**6 else 4
-    if not (1500 <= column.min() / 10**digits <= column.max() / 10**digits < 2200) or (column % 1).any():
+    """Numbers such as 20011, 200101, 2001.01 or 20010131, as quarters, months or weeks, and days."""
+    is_decimal = column.max() < 2200 and 0 < (column % 1).max() < 0.125
+    numbers = (100 * column).round(6) if is_decimal else column
+    size = next((size for size in (10, 100, 10**4) if 1500 <= numbers.min() / size <= numbers.max() / size < 2200), 0)
+    if not size or (numbers % 1).any():
         return None
-    year, rest = divmod(column, 10**digits)
-    if digits == 2 and not (rest.min() >= 1 and rest.max() <= (53 if year.nunique() > 1 else 12)):
+    year, rest = divmod(numbers, size)
+    if size < 10**4 and not (rest.min() >= 1 and rest.max() <= (4 if size == 10 else 53 if year.nunique() > 1 else 12)):
         return None
-    parts = {"year": year, "month": rest} if digits == 2 else {"year": year, "month": rest // 100, "day": rest % 100}
-    dates = _composed(parts, "month" if digits == 4 else "")
+    parts = {"year": year, "month": rest // 100, "day": rest % 100} if size == 10**4 else {"year": year, "month": rest}
+    dates = _composed(parts, "quarter" if size == 10 else "week" if size == 100 and rest.max() > 12 else "month")
     return dates if (dates.isna() == column.isna()).all() else None
 
 
@@ -80,7 +85,8 @@ def _rank(column: pd.Series, name: str, is_first: bool, groups: list[Ints], is_a
         rising = [column.iloc[rows].dropna() for rows in groups]
         if max(map(len, rising)) > 4 and all(own.is_monotonic_increasing and own.is_unique for own in rising):
             return _NAMED
-    lenient = is_first and (bool(_COUNTER_NAME.fullmatch(name)) or are_years(values))
+    are_serials = is_first and values[0] > 10_000 and np.isin(np.diff(values[:99]), _DAYS_APART).all()
+    lenient = is_first and (bool(_COUNTER_NAME.fullmatch(name)) or are_years(values) or bool(are_serials))
     if is_alone or not counts_up(values, lenient, groups):
         return None
     return _YEARS if are_years(values) else _COUNTER if name else _ROW_NUMBERS
@@ -108,9 +114,11 @@ def _composed(parts: dict[str, pd.Series], within: str) -> pd.Index:
     month = parts["month"]
     if month.dtype == object:
         month = month.map(month_of)
+    elif within.startswith(("day", "doy")) or (within != "month" and month.max() > 53):
+        return _composed(parts | {"month": month * 0 + 1}, "month") + pd.to_timedelta(month.to_numpy() - 1, "D")
     elif "week" in within or (within != "month" and month.max() > 12):
         return pd.Index(week_dates(parts["year"], month))
-    elif within != "month" and month.max() <= 4 and within:
+    elif within != "month" and month.max() <= 4:
         month = 3 * month - 2
     numbers = {"day": 1.0, **{part: column.to_numpy() for part, column in parts.items()}, "month": month.to_numpy()}
     if "year" not in parts:

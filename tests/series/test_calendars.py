@@ -109,8 +109,13 @@ def spellings(name, times):
         found.append({"date": (times - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)})
         found += [{"date": times.strftime("%Y%m%d")}] * (not clock)
     if name == "months":
-        found += [{"month": times.strftime("%Y%m")}, {"year": times.year, "month": times.month}]
+        found += [
+            {"date": times.strftime("%Y.%m").astype(float)},
+            {"month": times.strftime("%Y%m")},
+            {"year": times.year, "month": times.month},
+        ]
     if name == "quarters":
+        found.append({"quarter": 10 * times.year + times.quarter})
         found += [{"period": times.to_period("Q").astype(str)}, {"year": times.year, "quarter": times.quarter}]
     if name == "weeks":
         found += [{"week": times.strftime("%G-W%V")}, {"year": times.strftime("%G"), "week": times.strftime("%V")}]
@@ -180,6 +185,24 @@ def test_two_more_working_days_continue_a_fit():
     trace = pg.sample(pg.Model({"A": series[:39]}, pg.Polynomial(1)), **SHORT)
     newer = {"A": pd.Series(series.to_numpy()[39:], pd.DatetimeIndex(["2022-02-04", "2022-02-07"]))}
     assert pg.forecast(trace, data=newer)["time"].values.tolist() == [["2022-02-08"]]
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "first", "following"),
+    [
+        ("time", [f"{(20 + i) % 24}:00" for i in range(9)], "72000", "104400"),
+        ("date", [f"{2000 + i}-0{5 + i % 2}-{[28, 3][i % 2]:02}" for i in range(9)], "2000-05-28", "2009-05-28"),
+        ("year,doy", [f"{2001 + (i > 4)},{(360 + i) % 365 + 1}" for i in range(9)], "2001-12-27", "2002-01-05"),
+        ("when", [43831, 43862, 43891, 43922, 43952, 43983, 44013, 44044, 44075], "2020-01-01", "2020-10-01"),
+        ("year", ["Total", *range(2000, 2008)], "2000", "2008"),
+    ],
+)
+def test_other_ways_to_tell_the_time(header, times, first, following, tmp_path):
+    values = [5, 3, 8, 2, 9, 4, 7, 1, 6]
+    (tmp_path / "a.csv").write_text("\n".join([f"{header},n", *map("{},{}".format, times, values)]))
+    found = list(readings(tmp_path / "a.csv"))[-1][0]
+    assert found["n"].tolist() == values[times[0] == "Total" :]
+    assert (str(found["n"].index[0]).removesuffix(" 00:00:00"), next_time(found)) == (first, following)
 
 
 def test_week_53_of_epidemiologists(tmp_path):

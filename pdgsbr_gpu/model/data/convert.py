@@ -11,8 +11,9 @@ import pandas as pd
 
 from ... import limits
 from ...errors import InputError, notify
-from ...series.cells import decimal_mark, is_number, typed
+from ...series.cells import typed
 from ...series.columns import NIXTLA, Columns
+from ...series.files import frame_table
 from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed, check_names, check_size
 from ...series.read import read_series
 from ...series.table import Options, Table
@@ -121,11 +122,7 @@ def _from_frame(frame: pd.DataFrame) -> list[Observed]:
     """The time axis is a column that holds times, or else the index."""
     if frame.shape[1] > 4 * limits.SERIES or frame.size > limits.POINTS or frame.empty:
         check_size(0 if frame.empty else frame.shape[1], frame.size)
-    table = Table.of_frame(frame, "The DataFrame")
-    texts = [
-        column[column.map(is_number)].astype(str) for _, column in table.cells.items() if column.dtype.kind in "OT"
-    ]
-    table.decimal = decimal_mark(pd.concat([pd.Series(dtype=object), *texts]), table.label, doubt_points=False)
+    table, _ = frame_table(frame.reset_index(drop=True), Options())
     numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
     with _as_advice_for_read_series():
         columns = Columns(table, Options(time=None if numbered else "none"))
