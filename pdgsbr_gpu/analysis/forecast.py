@@ -145,13 +145,13 @@ def sum_at(values: Floats, times: Array, wanted: Array) -> Floats:
     return total
 
 
-def by_scenario(paths: Paths, table_of: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
-    """With a first level of the index for the scenarios, if there are any."""
-    if isinstance(paths, xr.Dataset) and "forecast" in paths:
+def by_scenario(paths: Paths, table_of: Callable[[xr.Dataset], pd.DataFrame], needs: str = "total") -> pd.DataFrame:
+    """With a first level of the index for any scenarios. Each must have the variable that the table `needs`."""
+    if isinstance(paths, xr.Dataset) and needs in paths:
         return table_of(paths)
     if isinstance(paths, Trace) or not isinstance(paths, Mapping) or isinstance(paths, xr.Dataset) or not paths:
         raise InputError("Pass what pg.forecast gave, or a dict of those by scenario.")
-    return pd.concat({name: by_scenario(own, table_of) for name, own in paths.items()}, names=["scenario"])
+    return pd.concat({name: by_scenario(own, table_of, needs) for name, own in paths.items()}, names=["scenario"])
 
 
 def warn_of_total(paths: xr.Dataset) -> None:
@@ -172,7 +172,7 @@ def forecast_table(paths: Paths, prob: float = 0.95, *, total: bool = False) -> 
     that are infinite.
     """
     check_prob(prob)
-    table = by_scenario(paths, partial(_table, prob=prob, total=total))
+    table = by_scenario(paths, partial(_table, prob=prob, total=total), "total" if total else "forecast")
     return table.reset_index(0).reset_index(drop=True) if table.index.nlevels > 1 else table
 
 

@@ -89,6 +89,7 @@ def test_what_is_harvested_to_nothing_stays_so():
         (lambda trace: pg.risk(pg.forecast(trace)), "needs a threshold"),
         (lambda trace: pg.risk(pg.forecast(trace), below={"total": 1}), r"Did you mean '\(total\)'"),
         (lambda trace: pg.risk(trace, below=1), "what pg.forecast gave"),
+        (lambda trace: pg.risk(trace["predictions"].to_dataset(), below=1), "what pg.forecast gave"),
         (lambda _: pg.Model(panel()[["A"]], LINE, shocks="shared"), "two series or more"),
         (lambda _: pg.Model(panel(), pg.Rational(1, 1), shocks="shared"), "a Rational is not"),
         (lambda _: pg.Model({"A": panel()["A"], "B": panel()["B"][::2]}, LINE, shocks="shared"), "cannot be matched"),
