@@ -226,7 +226,8 @@ MISTAKES = {
         case("three series"), ("noise/moves/flip.h", " + team::total(2 * members, of_link)", "")
     ),
     "direct allocation: without the atoms' weights": Mistake(
-        LARGE_LAMBDA, ("noise/allocation/categorical.h", "direct ? law::log_weight(noise, place)", "direct ? 0")
+        LARGE_LAMBDA,
+        ("noise/allocation/categorical.h", "direct ? atom_weights::log_weight(noise, place)", "direct ? 0"),
     ),
     "direct allocation: opens the atoms that are occupied": Mistake(
         tuning.test_direct_allocation_keeps_the_weights_of_faint_atoms,
@@ -266,7 +267,7 @@ MISTAKES = {
     ),
     "x0's jump: without the proposal's density": Mistake(
         case("three-mode initial condition"),
-        ("map/initial.h", "log_ratio -= proposal.log_density(drawn);", ""),
+        ("map/initial.h", "log_ratio -= roots.log_density(drawn);", ""),
         ("initial", " - forward.log_density(proposed[:, l])", ""),
     ),
     "x0's jump: no reallocation ratio": Mistake(
@@ -276,12 +277,12 @@ MISTAKES = {
     ),
     "x0's walk: drifts": Mistake(
         steps.test_x0_with_two_scales_of_noise,
-        ("map/initial.h", "size * random.normal()", "size * (1 + random.normal())"),
+        ("map/initial.h", "step = size * random.normal()", "step = size * (1 + random.normal())"),
         ("initial", "size * random.normal()", "size * (1 + random.normal())"),
     ),
     "reallocate: without the atoms' weights": Mistake(
         partial(steps.test_a_slope_that_hinges_on_one_observation, step=0),
-        ("map/reallocate.h", " + offer.log_ratio", ""),
+        ("map/reallocate.h", "/ 2 + proposal.log_ratio", "/ 2"),
         ("reallocate", " + log_weight[rows, other] - log_weight[rows, old]", ""),
     ),
     "residuals: without the variance of rounding": Mistake(
@@ -330,7 +331,7 @@ MISTAKES = {
     ),
     "denominator: without the likelihood": Mistake(
         joint.test_joint_distribution_of_a_rational_map_with_mixture_noise,
-        ("map/denominator.h", "after - before + ", "0 * (after - before) + "),
+        ("map/denominator.h", "after - before + backward", "0 * (after - before) + backward"),
         ("denominator", "after - before + ", "0 * (after - before) + "),
     ),
     "denominator: no proposal ratio": Mistake(
@@ -389,6 +390,11 @@ def test_mistake_is_caught(name, backend, monkeypatch):
         break_numpy(monkeypatch, *mistake.numpy)
     with pytest.raises(AssertionError, match="Monte Carlo error allows"):
         mistake.test(backend)
+
+
+def test_every_mistake_has_one_place_in_the_kernels():
+    source = sources.source_of("cpu.cpp")
+    assert [name for name, mistake in MISTAKES.items() if source.count(mistake.native[1]) != 1] == []
 
 
 def test_every_step_has_a_mistake():
