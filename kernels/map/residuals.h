@@ -16,7 +16,7 @@ STEP void square_residuals(const Map& map, double* squared) {
   } else {
     team::each_strip(0, series.padded, [&](int64 i) {
       double residual[team::LANES];
-      SIMD for (int v = 0; v < team::LANES; ++v) residual[v] = target[i + v];
+      for (int v = 0; v < team::LANES; ++v) residual[v] = target[i + v];
       for (int a = 0; a < series.terms; ++a) {
         const double coefficient = theta[a];
         SIMD for (int v = 0; v < team::LANES; ++v) residual[v] -= coefficient * design[a * padded + i + v];

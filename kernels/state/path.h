@@ -77,7 +77,7 @@ class Path {
     const double *moves = row(MOVES) + t, *driven = &data.is_driven[t];
     for (int l = 1; l <= lag; ++l) {
       double* slope = jacobian(l) + t;
-      SIMD for (int v = 0; v < team::LANES; ++v) slope[v] = 0;
+      for (int v = 0; v < team::LANES; ++v) slope[v] = 0;
     }
     for (int m = 0; m < data.monomials; ++m)
       for (int f = data.first_factor[m]; f < data.first_factor[m + 1]; ++f) {
@@ -142,9 +142,8 @@ public:
     const double *driven = data.is_driven.data(), start = data.start_mean;
     team::each_strip(0, padded, [&](int64 t) {
       double fitted[team::LANES] = {}, part[team::LANES];
-      if (shock) {
-        SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] = shock[t + v];
-      }
+      if (shock)
+        for (int v = 0; v < team::LANES; ++v) fitted[v] = shock[t + v];
       for (int m = 0; m < data.monomials; ++m) {
         monomial(m, -1, scratch.coefficient[m], t, part);
         SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] += part[v];

@@ -68,7 +68,7 @@ def remedy_for(table: Table, typed: dict[int, pd.Series], time: Time, ids: list[
         return all(own.is_unique for own in parts(columns))
 
     if settles([]):
-        are_in_order = all(own.is_monotonic_increasing for own in parts([]))
+        are_in_order = time.is_counter or all(own.is_monotonic_increasing for own in parts([]))  # or no times
         return f", or pass {flag('time', 'none')} to take the rows in order" if are_in_order else ""
     texts = [c for c in others if typed[c].dtype == object and typed[c].nunique() <= len(times) / 2]
     labels = sorted({*texts, *label_columns(table, others)})[:8]

@@ -63,8 +63,8 @@ MISTAKES = {
     "the shock's strength: without the determinant": Mistake(
         SHARED, ("shock/shock.h", "/ precision - log(precision)", "/ precision"), ("shock", " - np.log(whole)", "")
     ),
-    "the shock's weights: rescaled without the Jacobian": Mistake(
-        SHARED, ("shock/shock.h", " + (series_count - 1) * step", "")
+    "the shock's weights: rescaled without their prior": Mistake(
+        SHARED, ("shock/shock.h", "WEIGHT_PRECISION * of_weights", "0 * of_weights")
     ),
     "reallocate: without the shared shock": Mistake(
         partial(shock.test_shrunk_coefficients_agree_with_the_plain_steps, pooling="none"),
