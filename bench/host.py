@@ -32,7 +32,7 @@ TURNS = 3
 
 
 class Buffer(NamedTuple):
-    holds_records: bool
+    rows: Array | None = None  # or else it holds records
 
 
 class StandIn:
@@ -55,7 +55,7 @@ class StandIn:
         return 78 * 2**30
 
     def empty(self, size: int) -> Buffer:
-        return Buffer(holds_records=True)
+        return Buffer()
 
     def pinned(self, size: int) -> Array:
         """From a pool, like CuPy's."""
@@ -66,13 +66,15 @@ class StandIn:
         return lent
 
     def upload(self, host: Array) -> Buffer:
-        return Buffer(holds_records=False)
+        return Buffer(host)
 
     def download(self, buffer: Buffer, host: Array) -> None:
-        for start in range(0, host.size if buffer.holds_records else 0, self._records.size):
+        for start in range(0, host.size if buffer.rows is None else 0, self._records.size):
             host[start : start + self._records.size] = self._records[: host.size - start]
 
-    def launch(self, *_: object) -> None:
+    def launch(self, count: int, rows: Buffer, budget: int, plan: Array, *_: object) -> None:
+        assert rows.rows is not None
+        rows.rows["sweep"] = plan["first_sweep"] + plan["sweeps"]
         self._note_thread()
 
 

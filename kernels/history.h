@@ -1,8 +1,8 @@
-// What tuning remembers of a stage: in which sweeps each entry of p, of theta and of a pool lay above its median.
+// What tuning remembers of a stage: in which sweeps each entry of p, theta, the noise and a pool lay above its median.
 //
 // Like the ranks that convergence is judged on, this pays no special heed to a rare leap.
 #pragma once
-#include "core/layout.h"
+#include "core/crew.h"
 #include "core/team.h"
 
 namespace pdgsbr {
@@ -31,12 +31,21 @@ INLINE int stats_of_pools(const Problem& problem) {
   return count;
 }
 
-INLINE void watch(const Problem& problem, const Replica& replica, Chain& chain, StageProgress progress) {
-  team::each(problem.series_count, [&](int j) {
+INLINE void watch_series(const Problem& problem, const Replica& replica, Chain& chain, Share share,
+                         StageProgress progress) {
+  team::each(share.last - share.first, [&](int i) {
+    const int j = share.first + i;
     const SeriesState& state = replica.series[j];
+    double narrowness = 0;
+    for (int g = 0; g < state.clusters; ++g)
+      narrowness += state.cluster[g].totals.count * state.cluster[g].log_precision;
+    watch(chain.tuning[j].noise, narrowness, progress);
     for (int l = 0; l < problem.width; ++l) watch(chain.tuning[j].p[l], state.link[l].log_p, progress);
     for (int a = 0; a < problem.series[j].parameters; ++a) watch(chain.tuning[j].theta[a], state.theta[a], progress);
   });
+}
+
+INLINE void watch_pools(const Problem& problem, const Replica& replica, Chain& chain, StageProgress progress) {
   team::one([&] {
     MixingStat* next = chain.population.data();
     for (int p = 0; p < problem.pool_count; ++p) {

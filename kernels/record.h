@@ -7,12 +7,13 @@
 
 namespace pdgsbr {
 
-INLINE void record_maps(const Problem& problem, const Replica& replica, double* out) {
-  double *theta = out + problem.record.theta, *x0 = out + problem.record.x0;
-  for (int j = 0; j < problem.series_count; ++j) {
-    for (int a = 0; a < problem.series[j].parameters; ++a) *theta++ = replica.series[j].theta[a];
-    for (int l = 0; l < problem.series[j].lag; ++l) *x0++ = replica.series[j].x0[l];
-  }
+INLINE void record_map(const Noise& cold, int j, double* out) {
+  const Series& series = cold.problem.series[j];
+  const SeriesState& state = cold.replica.series[j];
+  const RecordLayout& at = cold.problem.record;
+  team::each(series.parameters, [&](int a) { out[at.theta + series.first_parameter + a] = state.theta[a]; });
+  team::each(series.lag, [&](int l) { out[at.x0 + series.first_lag + l] = state.x0[l]; });
+  if (cold.problem.records_pools) team::one([&] { out[at.leaning + j] = state.leaning; });
 }
 
 INLINE void record_pools(const Problem& problem, const Replica& replica, double* out) {
@@ -22,7 +23,6 @@ INLINE void record_pools(const Problem& problem, const Replica& replica, double*
       *mean++ = replica.pool[p].mean[k];
       *spread++ = spread_of(problem.pool[p], replica.pool[p], k);
     }
-  for (int j = 0; j < problem.series_count; ++j) out[problem.record.leaning + j] = replica.series[j].leaning;
 }
 
 INLINE void record_counters(const Problem& problem, const Chain& chain, double* out) {
@@ -63,10 +63,10 @@ STEP void record_shock(const Noise& cold, double* out) {
 STEP void record_draw(const Noise& cold, const Chain& chain, double* out, Stream random) {
   if (cold.latent) record_states(cold, out);
   if (cold.shock) record_shock(cold, out);
+  each_series_apart(cold, [&](const Noise& own, int j) { record_map(own, j, out); });
+  record_noise(cold, out, random);
   team::one([&] {
-    record_maps(cold.problem, cold.replica, out);
     if (cold.problem.records_pools) record_pools(cold.problem, cold.replica, out);
-    record_noise(cold, out, random);
     record_counters(cold.problem, chain, out);
   });
 }

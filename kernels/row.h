@@ -7,9 +7,9 @@
 
 namespace pdgsbr {
 
-constexpr int ROUNDS = 4;
 constexpr int SLICE_EVERY = 4;    // sweeps. The others allocate directly
 constexpr int REPLICAS_EVERY = 8; // sweeps. The hot ones only feed the cold one
+constexpr int COMMON_EVERY = 8;   // sweeps of a crowd. Only then do the common atoms change places
 
 INLINE Allocation allocation_at(const Problem& problem, int64 turn) {
   if (problem.dirichlet) return Allocation::DIRECT;
@@ -26,14 +26,9 @@ STEP void advance_replicas(const Problem& problem, Chain& chain, Workspace& work
 }
 
 // An extra update is a pass for one series alone, which tuning found to be slow. The series take theirs in turn.
-// A brief one makes no moves: it serves theta, which is held back by the allocations of single observations.
 STEP void update_slow_series(const Noise& cold, const Chain& chain, int64 n, Stream random) {
   for (int turn = 0; turn < MOST_UPDATES; ++turn)
-    for (int j = 0; j < cold.problem.series_count; ++j) {
-      const int full = share_of(chain.tuning[j].extra_updates, n), brief = share_of(chain.tuning[j].brief_updates, n);
-      if (turn >= full + brief) continue;
-      make_pass(cold, Pass::of_one(j, turn < full ? ROUNDS : 0), random.child(turn).child(j));
-    }
+    for (int j = 0; j < cold.problem.series_count; ++j) update_if_slow(cold, j, chain.tuning[j], n, turn, random);
 }
 
 // Sweep n. It ends in a pass for every series, which redraws all that the extra updates integrated out.
@@ -41,11 +36,15 @@ INLINE void sweep(const Problem& problem, Chain& chain, Workspace& work, const S
   if (problem.replicas > 1 && n % REPLICAS_EVERY == 0)
     advance_replicas(problem, chain, work, n / REPLICAS_EVERY, random.child(0));
   const Noise cold = on_rung(problem, chain, work, 0);
-  update_slow_series(cold, chain, n, random.child(1));
+  if (!problem.is_crowd) update_slow_series(cold, chain, n, random.child(1));
+  else if (n % COMMON_EVERY == 0)
+    update_alone(cold, int(n / COMMON_EVERY % problem.series_count), ROUNDS, random.child(1));
   for (int turn = 0; turn < share_of(chain.pool_passes, n); ++turn)
     make_round(cold, chain, Pass::of_all(problem, 1), !stages.are_over(n), random.child(3).child(turn));
 
-  Pass pass = Pass::of_all(problem, ROUNDS);
+  Pass pass = Pass::of_all(problem, problem.is_crowd ? 1 : ROUNDS);
+  pass.tuning = chain.tuning.data();
+  pass.sweep = n;
   pass.allocation = allocation_at(problem, n);
   pass.moves_x0 = problem.paper || n % 2 == 0;
   pass.is_recorded = stages.are_over(n);
@@ -58,15 +57,22 @@ INLINE void sweep(const Problem& problem, Chain& chain, Workspace& work, const S
   make_round(cold, chain, pass, !stages.are_over(n), random.child(2));
 }
 
-INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, char* states, char* records,
-                        char* working_memory, char* tables) {
+INLINE Workspace& workspace_in(char* memory, const Problem& problem) {
+  team::each(int(sizeof(Workspace) / sizeof(int64)),
+             [&](int i) { reinterpret_cast<int64*>(memory)[i] = problem.work_header[i]; });
+  return *reinterpret_cast<Workspace*>(memory);
+}
+
+// Stops early if it `is_late()` after a sweep. Returns the next sweep.
+template <class Late>
+INLINE int64 advance_row(const Row& row, const Plan& plan, const char* problems, char* states, char* records,
+                         char* working_memory, char* tables, int64 crew, Late is_late) {
   const Problem& problem = *reinterpret_cast<const Problem*>(problems + row.problem);
   Chain& chain = *reinterpret_cast<Chain*>(states + row.state);
-  Workspace& work = *reinterpret_cast<Workspace*>(working_memory);
+  Workspace& work = workspace_in(working_memory, problem);
   double* record = reinterpret_cast<double*>(records + row.record);
-  team::each(int(sizeof(Workspace) / sizeof(int64)),
-             [&](int i) { reinterpret_cast<int64*>(working_memory)[i] = problem.work_header[i]; });
   team::one([&] {
+    work.crew = crew;
     work.fit.point_at(tables);
     work.bins.point_at(tables + 2 * problem.series_count * RUNGS * sizeof(float));
   });
@@ -75,7 +81,8 @@ INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, 
     start(on_rung(problem, chain, work, rung), Stream{row.start_key}.child(rung));
 
   const Stages stages(plan.tune);
-  for (int64 n = plan.first_sweep; n < plan.first_sweep + plan.sweeps; ++n) {
+  int64 n = plan.first_sweep;
+  for (; n < plan.first_sweep + plan.sweeps && (n == plan.first_sweep || !is_late()); ++n) {
     const Stream random = Stream{row.key}.child(n);
     sweep(problem, chain, work, stages, n, random);
 
@@ -87,6 +94,7 @@ INLINE void advance_row(const Row& row, const Plan& plan, const char* problems, 
                   record + (past_tuning / plan.thin - 1 - plan.first_draw) * problem.record.size, random.child(4));
     team::one([&] { chain.counters = chain.hot = {}; });
   }
+  return n;
 }
 
 } // namespace pdgsbr

@@ -9,6 +9,7 @@
 namespace pdgsbr {
 
 constexpr int MOST_UPDATES = 7, FEWEST_CYCLES = 3, MOST_CYCLES = 320;
+constexpr int MOST_IN_A_CROWD = 31; // extra updates. Its slowest series is slower, and is a smaller part of the cost
 
 // The autocorrelation time, in sweeps, that tuning aims for; see history.h.
 constexpr double AIM = 4;
@@ -24,8 +25,6 @@ constexpr int MOST_ROUNDS = 24; // of a sweep with states
 constexpr double LEAST_STATES = 600;
 
 constexpr int LONG_SERIES = 300; // observations
-
-constexpr int MANY_SERIES = 64; // beyond this, the cost of a sweep is kept in proportion to the series
 
 constexpr int LAST_STAGE = 4;
 
@@ -62,9 +61,6 @@ public:
     return progress_of(n).sweeps <= 4 && stage_of(n) < LAST_STAGE ? HistogramAction::AFRESH : HistogramAction::ADD;
   }
 };
-
-// A fraction of an update is a whole one in some of the sweeps.
-INLINE int share_of(double passes, int64 n) { return int(int64(passes * double(n + 1)) - int64(passes * double(n))); }
 
 // The time is measured roughly, so the effort goes only part of the way that it points.
 INLINE double adjusted(double effort, double time, double aim) {
@@ -123,12 +119,9 @@ INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double ti
   return int(smaller(larger(larger(for_descents, for_p) + 0.5, double(FEWEST_CYCLES)), double(MOST_CYCLES)));
 }
 
-// A series' update redraws the series' shared measures, which costs as much as they have members.
-INLINE bool can_update_alone(const Problem& problem) {
-  return problem.mixture && (problem.common < 0 || problem.series_count <= MANY_SERIES);
+INLINE double extra_of(double passes, int most = MOST_UPDATES) {
+  return smaller(larger(passes - 1, 0.0), double(most));
 }
-
-INLINE double extra_of(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_UPDATES)); }
 
 // With states, theta and the noise are held back by those, so only whole rounds help. This is the number beside the
 // last.
@@ -141,7 +134,7 @@ INLINE double extra_rounds(const Problem& problem, Chain& chain, StageProgress p
   return smaller(larger(adjusted(1 + chain.pool_passes, slowest, AIM), least), double(MOST_ROUNDS)) - 1;
 }
 
-// At the end of a stage. Tempering or else full updates look after p, and brief ones after theta.
+// At the end of a stage. Tempering or else full updates look after p and the noise, and brief ones after theta.
 INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress progress, int stage) {
   const Problem& problem = noise.problem;
   Tempering& tempering = chain.tempering;
@@ -158,13 +151,15 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
   double of_pools = autocorrelation_time(chain.population.data(), stats_of_pools(problem), progress);
   if (problem.has_shock) of_pools = larger(of_pools, autocorrelation_time(&shock_of(chain).strength, 1, progress));
   if (problem.has_states) chain.pool_passes = stage > 0 ? extra_rounds(problem, chain, progress, of_pools) : 0;
-  else if (problem.series_count > MANY_SERIES) chain.pool_passes = problem.pool_count > 0;
   else if (stage > 0) chain.pool_passes = extra_of(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
-  for (int j = 0; j < problem.series_count && can_update_alone(problem) && stage > 0; ++j) {
+  for (int j = 0; j < problem.series_count && problem.mixture && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
     const double passes = 1 + tuning.extra_updates, all_passes = passes + tuning.brief_updates;
     const double of_theta = autocorrelation_time(tuning.theta.data(), problem.series[j].parameters, progress);
-    tuning.extra_updates = extra_of(tempering.cycles > 0 ? 1 : adjusted(passes, time_of_p(j), AIM));
+    const double of_noise = larger(time_of_p(j), autocorrelation_time(&tuning.noise, 1, progress));
+    tuning.extra_updates =
+        extra_of(tempering.cycles > 0 ? 1 : adjusted(passes, of_noise, problem.is_crowd ? AIM_OF_POOLS : AIM),
+                 problem.is_crowd ? MOST_IN_A_CROWD : MOST_UPDATES);
     if (problem.has_states) continue;
     const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // none speeds a pool
     tuning.brief_updates = larger(extra_of(adjusted(all_passes, of_theta, aim)) - tuning.extra_updates, 0.0);
@@ -176,7 +171,9 @@ STEP void tune(const Noise& noise, Chain& chain, const Stages& stages, int64 n) 
   if (!noise.problem.adapts || stages.are_too_short()) return;
   const int stage = stages.stage_of(n);
   const StageProgress progress = stages.progress_of(n);
-  watch(noise.problem, noise.replica, chain, progress);
+  each_share(noise, {noise.problem.series_count},
+             [&](const Noise&, Share share) { watch_series(noise.problem, noise.replica, chain, share, progress); });
+  watch_pools(noise.problem, noise.replica, chain, progress);
   if (noise.latent)
     team::one([&] {
       watch(latent_of(chain).noise[0], noise.latent->sigma, progress);

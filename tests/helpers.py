@@ -79,12 +79,10 @@ def under_base(model, base):
     return resolved(model).under(replace(resolved(model).prior, base=base, rounding=[None] * len(model.names)))
 
 
-def draws_of(
-    backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed", updates=None
-):
-    """Each model's variables, by name. With no tuning a sweep has only the extra updates and tempering of `updates`."""
+def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replicas=1, sampler="collapsed", **fixed):
+    """Each model's variables, by name. With no tuning, a sweep has only the updates that are `fixed`."""
     batch = Batch(
-        [replace(problem_for(model, replicas, sampler), updates=updates) for model in models],
+        [replace(problem_for(model, replicas, sampler), **fixed) for model in models],
         chains,
         seed=0,
         tune=tune,
@@ -136,6 +134,7 @@ def varied_problems():
     rng = np.random.default_rng(0)
     stiff = 0.5 + 1e-9 * rng.normal(size=40)
     stiff[::8] = rng.normal(size=5)
+    crowd = [rng.standard_t(3, 9 + j % 4) for j in range(18)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pg.Notice)
         return {
@@ -182,6 +181,10 @@ def varied_problems():
             "shared shock": problem_for(pg.Model(gapped, pg.Polynomial(2), shocks="shared"), 2),
             "states with a shock and a season": problem_for(
                 pg.Model(gapped, "auto", shocks="shared", season=3, observation="normal"), 1
+            ),
+            "a crowd": replace(problem_for(pg.Model(crowd, "auto"), 1), is_crowd=True),
+            "a crowd with Dirichlet weights": replace(
+                problem_for(pg.Model(data, pg.Polynomial(1), noise="common", weights="dirichlet"), 2), is_crowd=True
             ),
             "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }

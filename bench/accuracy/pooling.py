@@ -1,9 +1,5 @@
-"""What pooling does for the maps of short series, over many simulated data sets, and how its cost grows."""
+"""What pooling does for the maps of short series, over many simulated data sets."""
 
-import resource
-import subprocess
-import sys
-import time
 from typing import Any
 
 import numpy as np
@@ -102,23 +98,5 @@ def _true_map(theta: dict[str, float], values: Floats) -> Floats:
     return law.evaluate(np.array([theta.get(term, 0.0) for term in law.terms]), [values[:-1]], Scaling())
 
 
-def cost_of(series: int) -> None:
-    """Prints the CPU seconds of a default fit with its summary, and the peak memory."""
-    data, began = quadratics(series, 12, 0.02, 0)[0], time.process_time()
-    trace = pg.sample(pg.Model(data, "auto"), progress=False)
-    sampled = time.process_time()
-    table = pg.summary(trace)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
-    print(sampled - began, time.process_time() - sampled, peak, table["r_hat"].max())
-
-
-def scaling(_: int) -> None:
-    heading("series of 12 values", "CPU seconds to sample", "and to summarise", "peak MiB", "largest R-hat")
-    for series in (100, 1000):
-        script = f"from bench.pooling import cost_of; cost_of({series})"
-        *costs, r_hat = map(float, subprocess.check_output([sys.executable, "-W", "ignore", "-c", script]).split())
-        row(f"{series:,}", *costs, f"{r_hat:.3f}")
-
-
 if __name__ == "__main__":
-    run_studies(__doc__, [replicates, paper, scaling], 40)
+    run_studies(__doc__, [replicates, paper], 40)

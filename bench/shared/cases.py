@@ -42,6 +42,13 @@ def autoregressions(series: int, length: int, noise: str = "normal", scales: int
     return list(lfilter([1], [1, -0.7], shocks * 0.1**smaller))
 
 
+def heavy_tailed(series: int, length: int = 20) -> list[Floats]:
+    """Autoregressions with Student-t shocks of 3 degrees of freedom, whose sizes differ by a factor of about two."""
+    rng = np.random.default_rng(0)
+    shocks = rng.standard_t(3, (series, 2 * length)) * np.exp(rng.normal(0, 0.7, (series, 1)))
+    return list(lfilter([1], [1, -0.6], shocks)[:, length:])
+
+
 @contextmanager
 def one_core() -> Iterator[None]:
     """Pins every thread of this process, and the processes that it starts, to one core."""

@@ -55,7 +55,9 @@ struct Series {
   int body;
   int initial;
   int padded;
-  int start; // of this series in Workspace::bound
+  int start;           // of this series in Workspace::bound
+  int first_parameter; // and in a record's theta and x0
+  int first_lag;
   int lag;
   int terms;      // coefficients in which the map is linear
   int parameters; // those, then a denominator's
@@ -66,7 +68,6 @@ struct Series {
   int capacity;    // of SeriesState::cluster
   int is_rounded;  // 1 if it has `rounding`
   int pool;        // -1 if it is in none
-  int64 kept;      // where it starts in Workspace::pooled
   double jitter;   // how far theta starts from the pilot
   double clip_low; // nonlinear terms see lagged values held within these
   double clip_high;
@@ -94,6 +95,10 @@ struct Pool {
   int terms;
   int prior_rows;
   int is_partial; // 0 if the members have the population's very coefficients
+  int rows;       // of each member in the stack: a multiple of 8
+  int64 stride;   // between the stack's columns
+  int64 stack;    // where these start in Workspace::pooled
+  int64 sums;
   Array<int> member;
   Array<int> kind;         // (term): which scales it has
   Array<double> spread;    // (term): the sd of a member's coefficient about the population's, at a scale of 1
@@ -201,6 +206,7 @@ struct RecordLayout {
   int concentration;
   int atom_weight;
   int atom_precision;
+  int noise_quantile;
   int link_count;
   int log_likelihood_total;
   int occupied_atoms;
@@ -216,6 +222,7 @@ struct Problem {
   int pool_count;
   int width;         // links of each series
   int common;        // the measure of all series under common noise, or -1; see noise/common_measure.h
+  int is_crowd;      // 1 if the series are so many that each is updated apart; see noise/crowd/
   int partners;      // the length of a series' record of what it shares
   int records_pools; // 0 if there are none, or they only serve to shrink single series
   int replicas;
@@ -353,6 +360,7 @@ struct MixingStat {
 struct SeriesTuning {
   double extra_updates; // in a sweep, on average
   double brief_updates;
+  MixingStat noise;        // of its observations' log precisions, in sum
   Array<MixingStat> p;     // (link)
   Array<MixingStat> theta; // (parameter)
 };
@@ -450,24 +458,30 @@ struct Scratch {
   Array<double> coefficient;  // (monomial)
   Array<double> polynomial;   // (degree + 1)
   Array<double> x0;           // (lag)
+  Array<double> residual;     // (padded), in pools
+  Array<double> inverse;      // (Pool::rows + 1, Pool::rows); see map/pool/member.h
   Array<double> block;        // (OF_NOISE + most_terms); see state/moments.h
   Array<double> path;         // the rows of state/path.h
 };
 
 // What the phases of a pass leave for each other. Each series and each measure has its own part.
 struct Workspace {
-  Scratch scratch;             // of the row's one worker
+  Scratch scratch;             // of the row's own team
+  int64 crew;                  // the address of its Crew, or 0 if it has no helpers
   Array<float> bound;          // (every series' padded): the slice bounds
   Array<double> log_precision; // (measure, WINDOW)
   Array<double> log_weight;    // the same, under Dirichlet weights
   Array<double> stick;         // the same; see noise/weights/dirichlet.h
-  Array<double> pooled;        // each pooled series' part; see map/pool/member.h
-  Array<double> whitened;      // every series' states, as the carry holds them
-  Array<double> proposed;      // the same, under the parameters that it proposes
-  Array<double> score;         // (2, series): the carry's density of each, then a proposal's
-  Array<double> shift;         // (block, most_terms): what it proposes to add to the coefficients
-  Array<double> by_time;       // (time, directions + 2): sums over the series; see shock/shock.h
-  Array<double> trade;         // a regression on the directions, and then a draw from it
+  Array<float> on_common;      // (every series' padded, and a strip); these two are for noise/crowd/reshape.h
+  Array<float> fine_bins;
+  Array<double> part;     // (series, or measure): each one's part of a sum
+  Array<double> pooled;   // each pool's stack, and its sums; see map/pool/
+  Array<double> whitened; // every series' states, as the carry holds them
+  Array<double> proposed; // the same, under the parameters that it proposes
+  Array<double> score;    // (2, series): the carry's density of each, then a proposal's
+  Array<double> shift;    // (block, most_terms): what it proposes to add to the coefficients
+  Array<double> by_time;  // (time, directions + 2): sums over the series; see shock/shock.h
+  Array<double> trade;    // a regression on the directions, and then a draw from it
   Array<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
   Array<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
   Array<float> potential; // (lane)
@@ -481,6 +495,7 @@ struct Row {
   int64 record;
   uint64 key;
   uint64 start_key; // chains with the same one start at the same point
+  int64 sweep;      // the next one. On a GPU each row goes at its own pace
 };
 
 // Which sweeps to run. Records begin at the draw `first_draw`.

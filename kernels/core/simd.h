@@ -119,7 +119,13 @@ template <auto function, int BITS, class... Doubles> INLINE double remembered(Do
 }
 #endif
 
-#ifndef __CUDACC__
+// As a Pack is for floats.
+#ifdef __CUDACC__
+constexpr int REGISTER = 1;
+using Doubles = double;
+
+INLINE double add_up(const Doubles& x) { return x; }
+#else
 // The doubles in one vector register, or in two of the narrowest.
 #ifdef __AVX512F__
 constexpr int REGISTER = 8;
@@ -127,6 +133,7 @@ constexpr int REGISTER = 8;
 constexpr int REGISTER = 4;
 #endif
 
+typedef double Doubles __attribute__((vector_size(8 * REGISTER)));
 typedef double Four __attribute__((vector_size(32)));
 
 template <int WIDTH> INLINE void add_fours(const double* x, Four& total) {
@@ -136,6 +143,12 @@ template <int WIDTH> INLINE void add_fours(const double* x, Four& total) {
     add_fours<WIDTH / 2>(x, low), add_fours<WIDTH / 2>(x + WIDTH / 2, high);
     total = low + high;
   }
+}
+
+INLINE double add_up(const Doubles& x) {
+  Four four;
+  add_fours<REGISTER>(reinterpret_cast<const double*>(&x), four);
+  return (four[0] + four[2]) + (four[1] + four[3]);
 }
 
 // Adds up each row as a tree. Rows go through it four at a time, which keeps the registers full.

@@ -26,6 +26,14 @@ INLINE double log_gamma(double x) { return remembered<stirling_log_gamma, 11>(x)
 INLINE double log_one_plus(double x) { return x < 1e-4 ? x * (1 - x * (0.5 - x / 3)) : log(1 + x); }
 INLINE double one_less_exp(double x) { return fabs(x) < 1e-4 ? x * (1 - x * (0.5 - x / 6)) : x > 40 ? 1 : 1 - exp(-x); }
 
+// erfc(x) for x >= 0, within 3e-7 but for rounding: formula 7.1.28 of Abramowitz and Stegun. It has no branch or call.
+template <class Floats> INLINE Floats quick_erfc(Floats x) {
+  x = x < 6.0f ? x : Floats{} + 6.0f;
+  const Floats high_terms = 0.0092705272f + x * (0.0001520143f + x * (0.0002765672f + x * 0.0000430638f));
+  const Floats root = 1 / (1 + x * (0.0705230784f + x * (0.0422820123f + x * high_terms)));
+  return square(square(square(square(root))));
+}
+
 INLINE double log_beta(double a, double b) {
   if (b < 1e9) return log_gamma(a) + log_gamma(b) - log_gamma(a + b);
   return log_gamma(a) - (b - 0.5) * log1p(a / b) - a * log(a + b) + a; // without the cancellation

@@ -14,6 +14,7 @@ namespace team {
 
 constexpr int SIZE = 32; // members
 constexpr int LANES = 1; // observations that a member handles at once
+constexpr int TWINS = 2; // see `each_pack`
 
 INLINE int member() { return int(threadIdx.x); }
 INLINE void barrier() { __syncwarp(); }
@@ -37,6 +38,7 @@ template <int COUNT, class Term> INLINE void sums(int first, int last, double (&
 
 constexpr int SIZE = 1;
 constexpr int LANES = STRIP;
+constexpr int TWINS = 1;
 
 INLINE int member() { return 0; }
 INLINE void barrier() {}
@@ -115,9 +117,21 @@ template <class Work> INLINE void each_uniform(int first, int last, Stream rando
   });
 }
 
-// `work(first)` handles the PACK lanes from `first` on, of `count` in all.
+// `work(first)` handles the PACK lanes from `first` on, of `count` in all. A warp has twice as many members, so each
+// lane has two *twins*. They hold the same state, and take half of a loop each.
 template <class Work> INLINE void each_pack(int count, Work work) {
-  each(count / PACK, [&](int pack) { work(pack * PACK); });
+  each(count * TWINS / PACK, [&](int pack) { work(pack * PACK % count); });
+}
+
+INLINE int twin() { return member() * TWINS / SIZE; }
+
+template <class T> INLINE T of_twins(T part) { return TWINS > 1 ? part + of_member(part, member() ^ SIZE / 2) : part; }
+
+// Changes what twins both hold.
+template <class T> INLINE void put(T& place, T value) {
+  barrier();
+  if (twin() == 0) place = value;
+  barrier();
 }
 
 // Combines integers over the observations, in any order, starting from 0.

@@ -63,6 +63,13 @@ INLINE double spread_of(const Pool& pool, const PoolState& state, int k) {
   return pool.spread[k] * state.scale[pool.kind[k]];
 }
 
+// A member's prior of coefficient k, as a part of the normal equations.
+INLINE void add_lean(const Map& map, Factor sums, int k) {
+  const double precision = 1 / square(spread_of(*map.pool, *map.population, k));
+  sums.at(k, k) += precision;
+  sums.at(k, sums.terms) += precision * map.population->mean[k];
+}
+
 // Of one series, given the rest of its pool. One that is tied to others has no freedom, and gets no rows.
 INLINE void add_coefficient_prior(const Map& map, Factor factor) {
   double* row = map.scratch.row.data();

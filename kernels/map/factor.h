@@ -113,4 +113,12 @@ struct Factor {
   }
 };
 
+// Adds the rows of `from`, which has the same coefficients. `row` is working space.
+INLINE void absorb(Factor into, Factor from, double* row) {
+  for (int a = 0; a < into.terms; ++a) {
+    for (int b = 0; b <= into.terms; ++b) row[b] = b > a ? from.at(a, b) : a == b;
+    into.add(row, from.at(a, a));
+  }
+}
+
 } // namespace pdgsbr

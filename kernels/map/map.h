@@ -25,11 +25,6 @@ struct Map {
 // Whether several series have the very same coefficients.
 INLINE bool is_tied(const Pool* pool) { return pool && !pool->is_partial && pool->members > 1; }
 
-// Where a pooled series keeps the regression on its observations alone, until its pool is drawn.
-INLINE Factor kept_factor(const Series& series, const Workspace& work) {
-  return {&work.pooled[series.kept], series.terms};
-}
-
 INLINE bool is_rational(const Series& series) { return series.parameters > series.terms; }
 
 // The sum of monomial t's powers, from `lag` back.

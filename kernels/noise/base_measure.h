@@ -35,6 +35,16 @@ STEP double atom_term(const BaseMeasure& prior, Totals on) {
   return (cheap ? log_mass_of(shape, rate, span) : remembered<log_mass_of, 7>(shape, rate, span)) - prior.log_mass;
 }
 
+// The same prior as the log density of ln tau. Minus infinity stands for all that is idle or below the range, and has
+// their mass.
+INLINE double log_density_of_log(const BaseMeasure& prior, double t) {
+  const double span = prior.ceiling - prior.rate;
+  if (t > -infinity()) return prior.shape * t - prior.rate * exp(t) + log(one_less_exp(span * exp(t))) - prior.log_mass;
+  const double power = span == infinity() ? prior.shape : prior.shape + 1; // of tau, far to the left
+  const double below = power * LOWEST_LOG_PRECISION - prior.log_mass + log((span == infinity() ? 1 : span) / power);
+  return prior.live < 1 ? log(1 - prior.live + exp(below)) : below;
+}
+
 // The log density of a live atom's standard deviation, at this variance, less a constant.
 INLINE double log_density_of_sd(const BaseMeasure& prior, double variance) {
   const double below = one_less_exp((prior.ceiling - prior.rate) / variance);

@@ -1,5 +1,6 @@
 // What the steps on the noise work on: each series' observations, in clusters by their atom.
 #pragma once
+#include "../core/crew.h"
 #include "../core/interface.h"
 #include "../core/team.h"
 #include "common_measure.h"
@@ -16,6 +17,7 @@ struct Noise {
   Counters& counters;
   LatentReplica* latent; // these two may be null. The steps on the noise only pass them on
   ShockReplica* shock;
+  int held = -1; // a measure whose weights and precisions the steps take as given; see crowd/
 };
 
 // The series from `first` up to `last`: all of them, or one. A pass redraws what belongs to them and their measures.
@@ -27,13 +29,37 @@ struct Scope {
 
 INLINE Scope everyone(const Problem& problem) { return {0, problem.series_count}; }
 
-// A phase in which the series are independent: `update(j)` writes only what belongs to series j, or to its worker.
+// A phase of independent shares. `work(own, share)` writes only what belongs to its share, or to its worker, whose view
+// of the noise is `own`.
+template <class Work> INLINE void each_share(const Noise& noise, Shares shares, Work work) {
+#ifndef __CUDACC__
+  if (noise.work.crew && shares.count() > 1)
+    return reinterpret_cast<Crew*>(noise.work.crew)->lead(shares, noise.scratch, [&](Scratch& scratch, Share share) {
+      Counters counters = {};
+      work(Noise{noise.problem, noise.prior, noise.replica, noise.work, scratch, counters, noise.latent, noise.shock,
+                 noise.held},
+           share);
+      add_counts(noise.counters, counters);
+    });
+#endif
+  for (int s = 0; s < shares.count(); ++s) work(noise, shares[s]);
+}
+
+// The same, with `update(own, j)` for each series.
+template <class Update> INLINE void each_series_apart(const Noise& noise, Update update) {
+  each_share(noise, {noise.problem.series_count}, [&](const Noise& own, Share share) {
+    for (int j = share.first; j < share.last; ++j) update(own, j);
+  });
+}
+
+// Series that are independent, but are not worth sharing out.
 template <class Update> INLINE void each_series(Scope scope, Update update) {
   for (int j = scope.first; j < scope.last; ++j) update(j);
 }
 
+// A held measure is a series' last link, and is left out.
 INLINE int measures_in(const Noise& noise, Scope scope) {
-  return scope.last - scope.first == 1 ? noise.problem.width : noise.problem.measure_count;
+  return scope.last - scope.first == 1 ? noise.problem.width - (noise.held >= 0) : noise.problem.measure_count;
 }
 
 INLINE int measure_in(const Noise& noise, Scope scope, int i) {

@@ -6,7 +6,32 @@
 
 namespace pdgsbr {
 
+// For an occupied atom, and every cluster on it. Returns ln tau.
+INLINE double draw_precision_at(const Noise& noise, Place place, Stream atoms) {
+  const double drawn =
+      draw_log_precision(noise.prior, totals_at(noise, place), atoms.child(mix(bit_cast<uint64>(place.atom))));
+  const double precision = exp(drawn);
+  each_cluster_on(noise, place.measure, [&](int, Cluster& cluster) {
+    if (cluster.place.atom != place.atom) return;
+    cluster.log_precision = drawn;
+    cluster.precision = precision;
+  });
+  return drawn;
+}
+
+// Gives a series' clusters on the held measure the precisions of its window.
+INLINE void adopt_held(const Noise& noise, int j) {
+  const SeriesState& state = noise.replica.series[j];
+  team::each(state.clusters, [&](int g) {
+    Cluster& cluster = state.cluster[g];
+    if (cluster.place.measure != noise.held || cluster.place.atom > WINDOW) return;
+    cluster.log_precision = noise.work.log_precision[noise.held * WINDOW + int(cluster.place.atom) - 1];
+    cluster.precision = exp(cluster.log_precision);
+  });
+}
+
 STEP void draw_precisions(const Noise& noise, Scope scope, Stream streams) {
+  if (noise.held >= 0) adopt_held(noise, scope.first);
   each_measure(noise, scope, [&](int m) {
     const Measure& measure = noise.problem.measure[m];
     const Stream atoms = streams.child(m);
@@ -15,14 +40,7 @@ STEP void draw_precisions(const Noise& noise, Scope scope, Stream streams) {
     unsigned occupied = 0; // a bit for each atom in the window
     each_atom_of(noise, m, [&](const Cluster& first) {
       const Place place = first.place;
-      const double drawn =
-          draw_log_precision(noise.prior, totals_at(noise, place), atoms.child(mix(bit_cast<uint64>(place.atom))));
-      const double precision = exp(drawn);
-      each_cluster_on(noise, m, [&](int, Cluster& cluster) {
-        if (cluster.place.atom != place.atom) return;
-        cluster.log_precision = drawn;
-        cluster.precision = precision;
-      });
+      const double drawn = draw_precision_at(noise, place, atoms);
       if (place.atom > WINDOW) return;
       occupied |= 1u << int(place.atom - 1);
       log_precision[int(place.atom - 1)] = drawn;

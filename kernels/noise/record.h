@@ -1,5 +1,6 @@
 // The noise's part of a draw's record.
 #pragma once
+#include "quantiles.h"
 #include "weights/atom_weights.h"
 
 namespace pdgsbr {
@@ -55,38 +56,59 @@ INLINE double shared_with_any(const Noise& noise, int j) {
   return shared / observations(noise.problem.series[j]);
 }
 
-INLINE void record_noise(const Noise& noise, double* out, Stream random) {
+// Returns how many atoms are occupied.
+INLINE int record_measure(const Noise& noise, int m, double* out, Stream random) {
   const Problem& problem = noise.problem;
   const RecordLayout& at = problem.record;
-  double log_likelihood = 0;
-  for (int j = 0; j < problem.series_count; ++j) {
-    const SeriesState& state = noise.replica.series[j];
-    for (int l = 0; l < problem.width; ++l) {
-      out[at.p + j * problem.width + l] = exp(state.link[l].log_p);
-      out[at.link_count + j * problem.width + l] = state.link[l].count;
-    }
-    if (problem.common >= 0) out[at.shared + j] = shared_with_any(noise, j);
-    else if (problem.partners > 0) record_shared(noise, j, out + at.shared + j * problem.partners);
-    for (int g = 0; g < state.clusters; ++g) {
-      const Cluster& cluster = state.cluster[g];
-      log_likelihood += cluster.totals.count * (cluster.log_precision / 2 - LOG_ROOT_TWO_PI) -
-                        cluster.precision * cluster.totals.squares / 2;
-    }
-  }
+  if (problem.dirichlet) out[at.concentration + m] = dirichlet::Concentration(noise.replica.measure[m]).value;
+  else out[at.lam + m] = geometric::reported(noise.replica.measure[m]);
+  const int first = m * problem.recorded_atoms;
+  return record_atoms(noise, m, out + at.atom_weight + first, out + at.atom_precision + first, random.child(m));
+}
 
-  int occupied = 0, overflow = 0;
-  for (int m = 0; m < problem.measure_count; ++m) {
-    const int first = m * problem.recorded_atoms;
-    const int found =
-        record_atoms(noise, m, out + at.atom_weight + first, out + at.atom_precision + first, random.child(m));
-    occupied += found;
-    overflow += larger(found - problem.recorded_atoms, 0);
-    if (problem.dirichlet) out[at.concentration + m] = dirichlet::Concentration(noise.replica.measure[m]).value;
-    else out[at.lam + m] = geometric::reported(noise.replica.measure[m]);
+// After its measures. Returns its log likelihood.
+INLINE double record_series(const Noise& noise, int j, double* out) {
+  const Problem& problem = noise.problem;
+  const RecordLayout& at = problem.record;
+  const SeriesState& state = noise.replica.series[j];
+  for (int l = 0; l < problem.width; ++l) {
+    out[at.p + j * problem.width + l] = exp(state.link[l].log_p);
+    out[at.link_count + j * problem.width + l] = state.link[l].count;
   }
-  out[at.log_likelihood_total] = log_likelihood;
-  out[at.occupied_atoms] = occupied;
-  out[at.atom_overflow] = overflow;
+  if (problem.common >= 0) out[at.shared + j] = shared_with_any(noise, j);
+  else if (problem.partners > 0) record_shared(noise, j, out + at.shared + j * problem.partners);
+  if (problem.mixture) record_quantiles(problem, j, out);
+  double log_likelihood = 0;
+  for (int g = 0; g < state.clusters; ++g) {
+    const Cluster& cluster = state.cluster[g];
+    log_likelihood += cluster.totals.count * (cluster.log_precision / 2 - LOG_ROOT_TWO_PI) -
+                      cluster.precision * cluster.totals.squares / 2;
+  }
+  return log_likelihood;
+}
+
+// The sum of `term(i)`, which may write what belongs to item i. `part` has room for each item's.
+template <class Term> INLINE double total_apart(const Noise& noise, int count, double* part, Term term) {
+  each_share(noise, {count}, [&](const Noise&, Share share) {
+    team::each(share.last - share.first, [&](int i) { part[share.first + i] = term(share.first + i); });
+  });
+  return team::total(count, [&](int i) { return part[i]; });
+}
+
+STEP void record_noise(const Noise& noise, double* out, Stream random) {
+  const Problem& problem = noise.problem;
+  double* part = noise.work.part.data();
+  const double occupied =
+      total_apart(noise, problem.measure_count, part, [&](int m) { return record_measure(noise, m, out, random); });
+  const double overflow =
+      team::total(problem.measure_count, [&](int m) { return larger(part[m] - problem.recorded_atoms, 0.0); });
+  const double log_likelihood =
+      total_apart(noise, problem.series_count, part, [&](int j) { return record_series(noise, j, out); });
+  team::one([&] {
+    out[problem.record.log_likelihood_total] = log_likelihood;
+    out[problem.record.occupied_atoms] = occupied;
+    out[problem.record.atom_overflow] = overflow;
+  });
 }
 
 } // namespace pdgsbr

@@ -6,7 +6,6 @@
 // The shocks can stand in for any term that is much the same in every series, such as the constant, so each would hold
 // the other in place. They are therefore drawn together with a change of the coefficients along a few *directions*.
 #pragma once
-#include "../map/pool/member.h"
 #include "../map/regression.h"
 #include "../noise/precisions.h"
 #include "../series.h"

@@ -66,7 +66,7 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
             draws = replace(SeriesDraws.of(part, fitted, j), design=design)
             mean, streams = draws.fitted(positions), random.child(j).child(known[:, None])
             steps = known + (fitted.designs[j].series.axis.steps_to(series[i].axis) or 0)
-            value = mean + part.noise.shocks(j, steps, streams, random, knows_fitted=False).T
+            value = mean + part.noise.shocks(j, steps, part.noise.own_shocks(j, streams), random, knows_fitted=False).T
             if design.has_states:
                 value = _as_observed(draws, positions, value, Stream(streams.keys.T.copy()))
             by_chain = len(chains), len(part.draws), len(known)

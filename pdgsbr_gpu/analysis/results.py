@@ -39,7 +39,10 @@ def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[Resol
     for model, theta in zip(models, found["theta"], strict=True):
         if np.nansum(theta[:, 2]) < sum(len(law.terms) for law in model.maps.values()):  # all NaN, yet no padding
             theta[:, :2] = BROKEN
-    return [judge(own[:, 0], own[:, 1], settings.target_ess) for own in np.concatenate(list(found.values()), axis=1)]
+    return [
+        judge(own[:, 0], own[:, 1], settings.chains, settings.target_ess)
+        for own in np.concatenate(list(found.values()), axis=1)
+    ]
 
 
 def results_of(

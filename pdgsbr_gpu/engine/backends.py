@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from ..errors import BackendError, notify, whole_number
 from ..machine import usable_cores
 from .batch import Batch, Runner, Saved
+from .compiled.cuda.device import cores_worth, open_gpu
 from .problem import Problem
 
-# A row is far slower on a warp than on a core, so a GPU gains only with many of them. This is an
-# estimate; bench/gpu.py measures the crossing on a given machine.
-GPU_ROWS_PER_CORE = 128
+# A row is far slower on a warp than on a core, so a GPU gains only with many. This and what a card is worth are
+# estimates, good to a factor of two, so a GPU must promise that much.
+_WARPS_FOR_A_CORE, _MARGIN = 20, 2
 
 
 @dataclass(frozen=True)
@@ -35,24 +37,36 @@ def why_not(backend: str, device: int = 0) -> str | None:
 
             load_kernel()
         elif backend == "cuda":
-            from .compiled.cuda.device import open_gpu
-
             open_gpu(device)
     except BackendError as error:
         return str(error)
     return None
 
 
-def choose_backend(asked: str, rows: int, cores: int, obstacle: Callable[[str], str | None]) -> tuple[str, str]:
-    """The backend, and a sentence on why. One asked for by name never falls back."""
+def backend_here(asked: str, rows: int, machine: Machine) -> tuple[str, str]:
+    """See `choose_backend`."""
+    obstacle, worth = partial(why_not, device=machine.device), partial(cores_worth, machine.device)
+    return choose_backend(asked, rows, machine.cores, obstacle, worth)
+
+
+def choose_backend(
+    asked: str, rows: int, cores: int, obstacle: Callable[[str], str | None], gpu_cores: Callable[[], float]
+) -> tuple[str, str]:
+    """The backend, and a sentence on why. One asked for by name never falls back.
+
+    `gpu_cores` gives what the GPUs are worth.
+    """
     if asked != "auto":
         if reason := obstacle(asked):
             raise BackendError(f"The {asked} backend cannot run: {reason}.")
         return asked, f"Backend: {asked}."
 
-    small = rows < GPU_ROWS_PER_CORE * cores
-    passed = {"cuda": f"{rows:,} chains are too few to gain from a GPU"} if small else {}
-    for backend in ("native", "cuda", "numpy") if small else ("cuda", "native", "numpy"):
+    passed = {}
+    if rows < _MARGIN * _WARPS_FOR_A_CORE * cores:
+        passed["cuda"] = f"{rows:,} chains are too few to gain from a GPU"
+    elif 0 < (worth := gpu_cores()) < _MARGIN * cores:
+        passed["cuda"] = f"the GPU would be worth only about {worth:.0f} cores, and there are {cores}"
+    for backend in ("native", "cuda", "numpy") if passed else ("cuda", "native", "numpy"):
         if (reason := obstacle(backend)) is None:
             break
         passed[backend] = reason
@@ -66,8 +80,6 @@ def choose_backend(asked: str, rows: int, cores: int, obstacle: Callable[[str], 
 
 def wave_of(backend: str, device: int) -> int:
     """The rows that fill a GPU; 0 for a backend that uses none."""
-    from .compiled.cuda.device import open_gpu
-
     return open_gpu(device).wave if backend == "cuda" else 0
 
 

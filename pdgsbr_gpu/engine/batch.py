@@ -13,7 +13,7 @@ from .problem import Problem
 from .settings import Schedule
 
 # Raise this whenever a saved state would mean something else to the sampler.
-STATE_VERSION = 3
+STATE_VERSION = 4
 
 Saved = dict[str, Array]  # the state of one problem's chains
 Fetch = Callable[[], list[Floats]]  # gives each problem's records: (chain, draw, field)

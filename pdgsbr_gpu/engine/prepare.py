@@ -18,6 +18,7 @@ from .threads import one_blas_thread
 from .whitening import standard_basis, whitened_basis
 
 _NEAR = 10.0  # in units that scale the data into [-1, 1]
+_CROWD = 36  # series. More are never tempered
 
 
 @one_blas_thread()
@@ -45,7 +46,8 @@ def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str 
     atoms = 0 if paper or model.observation else tempered_atoms(model, max(len(one.target) for one in series))
     latent = [latent_series(model, j, one.level, one.unit) for j, one in enumerate(series) if model.has_states]
     shock = shock_problem(model, series, pools) if model.shares_shocks else None
-    return Problem(model, series, pools, rungs, unit, paper, atoms, latent, shock)
+    is_crowd = model.noise in ("common", "independent") and len(series) > _CROWD and not paper
+    return Problem(model, series, pools, rungs, unit, paper, atoms, latent, shock, is_crowd)
 
 
 def _series(model: ResolvedModel, j: int, unit: float, base: BaseMeasure, standard: Standard | None) -> SeriesProblem:

@@ -15,6 +15,7 @@ from ..arrays import Floats, Ints
 from ..model.noise.base_measure import BaseMeasure
 from ..model.noise.table import NoiseTable
 from ..model.structure import ResolvedModel
+from .constants import BINS, MOST_CYCLES, MOST_ROUNDS, MOST_UPDATES, STEPS_IN_A_CYCLE
 
 
 class UpdateSchedule(NamedTuple):
@@ -136,6 +137,7 @@ class Problem:
     tempered_atoms: int  # of each measure; 0 where the kernels never try tempering
     latent: list[LatentSeries]  # none, unless the model has states
     shock: ShockProblem | None
+    is_crowd: bool  # see kernels/noise/crowd/
     updates: UpdateSchedule | None = None  # in place of the one that tuning would choose
 
     @property
@@ -173,6 +175,14 @@ class Problem:
     def link_chance(self) -> Floats:
         """(series, link): where moves propose to put a group. Half follows alpha, and half is even."""
         return (self.model.prior.mean_p + 1 / self.table.width) / 2
+
+    @property
+    def most_work(self) -> float:
+        """Like `work`, for the dearest sweep that tuning may ask for."""
+        passes = MOST_ROUNDS if self.latent else 1 + MOST_UPDATES * (1 + bool(self.pools))
+        fits = self.table.measure.size / len(self.table.members) * self.table.width  # that a step of tempering redoes
+        step = BINS * (10 + self.tempered_atoms + 2 * fits) if self.tempered_atoms else 0
+        return passes * self.work + MOST_CYCLES * STEPS_IN_A_CYCLE * step
 
     @property
     def work(self) -> float:

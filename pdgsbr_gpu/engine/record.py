@@ -3,6 +3,7 @@
 import math
 
 from ..arrays import Floats
+from ..model.noise.quantiles import NOISE_LEVELS
 from .problem import Problem
 from .variables import MOVES, RECORDED_ATOMS, VARIABLES
 
@@ -27,6 +28,7 @@ class Record:
             "measure": measures,
             "lambda": measures if weights == "geometric" else 0,
             "concentration": measures if weights == "dirichlet" else 0,
+            "quantile": len(NOISE_LEVELS) if problem.table.mixture else 0,
             "atom": RECORDED_ATOMS,
             "move": len(MOVES),
         }

@@ -1,6 +1,7 @@
 """Draws, from a backend's internal units to the data's."""
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,13 @@ from ..model.observation.draws import StateDraws
 from ..streams import Stream
 from .problem import PoolProblem, Problem
 
+_VALUES_AT_ONCE = 2**12  # of a term, over series and draws: enough to hide NumPy's overhead, and few enough for a cache
+
+
+def _by_series(arrays: Sequence[Floats | float]) -> Floats:
+    """With two more axes: the series, and one that stands for the draws."""
+    return np.stack(arrays, axis=-1)[..., None]
+
 
 @dataclass(frozen=True, eq=False)
 class Draws:
@@ -25,37 +33,60 @@ class Draws:
     horizon: int
 
     @cached_property
+    def _runs(self) -> list[slice]:
+        """Of neighbouring series with one map, which are converted together."""
+        most = max(_VALUES_AT_ONCE // len(self.recorded["theta"]), 1)
+        runs: list[slice] = []
+        for _, alike in itertools.groupby(
+            self.problem.model.designs, lambda design: (type(design.map), design.map.terms)
+        ):
+            first = runs[-1].stop if runs else 0
+            last = first + len(list(alike))
+            runs += [slice(j, min(j + most, last)) for j in range(first, last, most)]
+        return runs
+
+    @cached_property
     def _scaled(self) -> list[Floats]:
-        """(series)(term, draw): each series' own coefficients, of the scaled terms."""
-        remaining, found = np.ascontiguousarray(self.recorded["theta"].T), []
-        for series in self.problem.series:
-            own, remaining = np.split(remaining, [series.parameters])
-            coefficients = combine(series.to_scaled, own)
-            coefficients[: series.terms] *= series.unit
-            for term in np.flatnonzero(series.shift):
-                coefficients[term] += series.shift[term]
+        """(run)(term, series, draw): each series' own coefficients, of the scaled terms."""
+        remaining, found = self.recorded["theta"], []
+        for run in self._runs:
+            series = self.problem.series[run]
+            own, remaining = np.split(remaining, [len(series) * series[0].parameters], axis=1)
+            own = np.ascontiguousarray(own.reshape(len(own), len(series), -1).T)
+            coefficients = combine(_by_series([one.to_scaled for one in series]), own)
+            coefficients[: series[0].terms] *= _by_series([one.unit for one in series])
+            coefficients += _by_series([one.shift for one in series])
             found.append(coefficients)
         return found
 
-    def _by_term(self, rows: list[Floats], like: Sequence[int] | None = None) -> Floats:
-        """Each row has the terms of one series: its own, or the one that `like` names."""
-        model = self.problem.model
-        table = np.full((len(rows), len(model.terms), rows[0].shape[1]), np.nan)
-        for i, coefficients in enumerate(rows):
-            table[i, model.columns_of(i if like is None else like[i])] = coefficients
-        return np.moveaxis(table, -1, 0)
+    def _by_term(self, parts: Iterable[Floats], like: Iterable[int], count: int) -> Floats:
+        """Each part is (term, row, draw), with the terms of the series that `like` names. There are `count` rows."""
+        model, row = self.problem.model, 0
+        table = np.full((len(self.recorded["theta"]), count, len(model.terms)), np.nan)
+        for coefficients, j in zip(parts, like, strict=True):
+            columns = list(model.columns_of(j))
+            is_whole = columns == list(range(len(model.terms)))
+            table[:, row : row + coefficients.shape[1], slice(None) if is_whole else columns] = coefficients.T
+            row += coefficients.shape[1]
+        return table
 
     def theta_scaled(self) -> Floats:
-        return self._by_term(self._scaled)
+        return self._by_term(self._scaled, [run.start for run in self._runs], len(self.problem.series))
 
     def theta(self) -> Floats:
-        pairs = zip(self.problem.model.designs, self._scaled, strict=True)
-        return self._by_term([design.map.reported(scaled, design.unscaling) for design, scaled in pairs])
+        designs = self.problem.model.designs
+        reported = (
+            designs[run.start].map.reported(scaled, _by_series([design.unscaling for design in designs[run]]))
+            for run, scaled in zip(self._runs, self._scaled, strict=True)
+        )
+        return self._by_term(reported, [run.start for run in self._runs], len(designs))
 
     def _by_pool(self, field: str, convert: Callable[[PoolProblem, Floats], Floats]) -> Floats:
         pools = self.problem.pools
         parts = np.split(self.recorded[field].T, np.cumsum([pool.terms for pool in pools])[:-1])
-        return self._by_term(list(map(convert, pools, parts)), [pool.members[0] for pool in pools])
+        return self._by_term(
+            [one[:, None] for one in map(convert, pools, parts)], [pool.members[0] for pool in pools], len(pools)
+        )
 
     def theta_population(self) -> Floats:
         return self._by_pool("theta_population", lambda pool, own: combine(pool.to_reported, own) + pool.shift[:, None])
@@ -117,6 +148,9 @@ class Draws:
     def atom_precision(self) -> Floats:
         return self._noise.precision
 
+    def noise_quantile(self) -> Floats:
+        return self.recorded["noise_quantile"] * np.array([series.unit for series in self.problem.series])[:, None]
+
     def precision(self) -> Floats:
         """Of the one atom of Gaussian noise."""
         return self._noise.precision[:, 0, 0]
@@ -128,7 +162,8 @@ class Draws:
         latent = StateDraws.of(
             model, {name: getattr(self, name)() for name in names if names[name] and model.has_states}
         )
-        return predictions_of(model, self._scaled, self._noise, latent, self.random, self.horizon)
+        theta = [own for run in self._scaled for own in run.swapaxes(0, 1)]
+        return predictions_of(model, theta, self._noise, latent, self.random, self.horizon)
 
     def log_likelihood_total(self) -> Floats:
         change_of_units = sum(len(series.target) * np.log(series.unit) for series in self.problem.series)

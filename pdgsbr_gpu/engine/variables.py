@@ -96,7 +96,7 @@ def _has_no_forecast(model: Structure, labels: tuple[str, ...]) -> bool:
 
 _TERMS, _PAIRS, _ATOMS, _STEPS = ("series", "term"), ("series", "partner"), ("measure", "atom"), ("series", "step")
 
-_LINKS, _POOLED = ("series", "link"), ("group", "term")
+_LINKS, _POOLED, _QUANTILES = ("series", "link"), ("group", "term"), ("series", "quantile")
 _sampled = partial(Variable, "posterior")
 _estimate = partial(_sampled, summarised=True)
 _of_pool = partial(_estimate, needs=("pooling",), recorded=("population",), is_padding=_group_lacks_term, judged=True)
@@ -116,6 +116,7 @@ VARIABLES = (
     _estimate("concentration", ("measure",), needs=("Dirichlet weights",), recorded=("concentration",)),
     _sampled("atom_weight", _ATOMS, needs=("mixture",), recorded=_ATOMS),
     _sampled("atom_precision", _ATOMS, needs=("mixture",), recorded=_ATOMS),
+    _estimate("noise_quantile", _QUANTILES, needs=("mixture",), recorded=_QUANTILES, judged=True),
     _estimate("precision", (), needs=("one normal",), judged=True),
     _estimate("x0", ("series", "lag"), needs=("initial values",), recorded=("initial",), is_padding=_lacks_lag),
     _sampled("state", ("series", "index"), needs=("states",), recorded=("position",)),

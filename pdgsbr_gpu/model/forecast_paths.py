@@ -12,13 +12,13 @@ from ..streams import Stream
 from .data.design import Design
 from .data.transforms import to_original
 from .harvest import Harvest
-from .noise.draws import NoiseDraws
+from .noise.draws import NoiseDraws, OwnShocks
 from .observation.draws import StateDraws, draw_values
 from .observation.errors import error_variances
 from .structure import Structure
 
 ESCAPE = 1e6  # an orbit this many ranges of the data away from them has escaped
-_SHOCKS_AT_ONCE = 2**14  # over draws and steps: enough to hide NumPy's overhead
+_SHOCKS_AT_ONCE = 2**14  # over draws, steps and series: enough to hide NumPy's overhead
 _LONGEST_BRIDGE = 32  # steps back from a series' end
 
 Cell = tuple[int, int]  # a series, and a position in it
@@ -153,11 +153,22 @@ def _shocks_and_paths(
 
     is_gone = {j: np.zeros(len(noise.p), bool) for j in harvests}
 
+    def streams_of(series: Ints, first: int, count: int) -> Stream:
+        """(series, step, draw)."""
+        past_end = first + np.arange(count)
+        steps = np.where(past_end < 0, limits.HORIZON - past_end, past_end)
+        return random.child(series[:, None, None]).child(steps[:, None])
+
+    @functools.lru_cache(maxsize=len(designs))
+    def own_shocks(series: range, first: int, count: int) -> OwnShocks:
+        return noise.own_shocks(np.array(series)[:, None, None], streams_of(np.array(series), first, count))
+
     @functools.lru_cache(maxsize=len(designs))
     def some_shocks(j: int, first: int, count: int) -> Floats:
-        past_end = first + np.arange(count)
-        streams = random.child(j).child(np.where(past_end < 0, limits.HORIZON - past_end, past_end)[:, None])
-        return noise.shocks(j, len(designs[j].values) + past_end, streams, random)
+        together = max(_SHOCKS_AT_ONCE // (len(noise.p) * count), 1) if first == 0 else 1
+        sd, normal = own_shocks(range(len(designs))[j - j % together :][:together], first, count)
+        positions = len(designs[j].values) + first + np.arange(count)
+        return noise.shocks(j, positions, (sd[j % together], normal[j % together]), random)
 
     def shock(j: int, past_end: int) -> Floats:
         if past_end < 0:  # a gap that is bridged

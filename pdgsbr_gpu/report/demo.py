@@ -1,13 +1,11 @@
 """The demo: short replicates of one chaotic map, each fitted alone and then pooled."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
 from ..analysis.diagnostics.convergence import judge
 from ..analysis.diagnostics.scalars import Scalars
-from ..engine.backends import Machine, choose_backend, why_not
+from ..engine.backends import Machine, backend_here
 from ..engine.batch import Batch
 from ..engine.draws import draws_in_memory
 from ..engine.prepare import problem_of
@@ -36,7 +34,7 @@ def demonstrate(seed: int = 0, backend: str = "auto", cores: int | None = None) 
     starts = dict(zip(names, rng.uniform(-0.5, 0.5, SERIES), strict=True))
     data = simulate(maps=law, theta=truth, measures=dict.fromkeys(names, NOISE), lengths=LENGTH, x0=starts, seed=seed)
     models = [resolved(Model(data, law, initial="condition", **options)) for options in _FITS.values()]  # type: ignore[arg-type]
-    backend, _ = choose_backend(backend, CHAINS * len(models), machine.cores, partial(why_not, device=0))
+    backend, _ = backend_here(backend, CHAINS * len(models), machine)
     batch = Batch([problem_of(model) for model in models], CHAINS, seed, TUNE)
     terms = np.array([np.vander(series.to_numpy()[:-1], 3, increasing=True) for series in data.values()])
 
@@ -45,7 +43,8 @@ def demonstrate(seed: int = 0, backend: str = "auto", cores: int | None = None) 
         misses = np.einsum("cdjk,jtk->cdjt", draws["theta"] - truth, terms)
         low, high = np.quantile(misses, [0.025, 0.975], axis=(0, 1))
         errors.append(np.sqrt(np.mean(misses.mean((0, 1)) ** 2)))
-        convergence = judge(*Scalars(np.moveaxis(draws["theta"].reshape(CHAINS, DRAWS, -1), 2, 0)).mixing())
+        r_hat, ess = Scalars(np.moveaxis(draws["theta"].reshape(CHAINS, DRAWS, -1), 2, 0)).mixing()
+        convergence = judge(r_hat, ess, CHAINS)
         if not convergence.converged:
             doubts.append(
                 f"The demo's short run has not converged for '{name}' (R-hat {convergence.r_hat:.3f}), "

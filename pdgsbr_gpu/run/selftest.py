@@ -4,13 +4,12 @@ import itertools
 import time
 import warnings
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy.special import betaln, gammaln, softmax
 
 from ..arrays import Floats
-from ..engine.backends import Machine, choose_backend, why_not
+from ..engine.backends import Machine, backend_here, why_not
 from ..engine.batch import Batch
 from ..engine.compiled.cuda.nvrtc import compile_for
 from ..engine.compiled.cuda.runner import shared_bytes_for
@@ -100,7 +99,7 @@ def _line(what: str, difference: Floats, *samples: Floats) -> tuple[str, bool]:
 def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bool]]:
     """Lines to print, each with whether it is free of failure."""
     if only:
-        choose_backend(only, 1, 1, partial(why_not, device=machine.device))
+        backend_here(only, 1, machine)
     exact = {
         "E[p] by enumeration": _mixture_case(),
         "E[theta] and E[tau] in closed form": _regression_case(),

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
 
-from ..engine.backends import Machine, choose_backend, wave_of, why_not
+from ..engine.backends import Machine, backend_here, wave_of
 from ..engine.problem import Problem
 from ..machine import machine_memory
 from ..progress import progress_bar
@@ -73,7 +73,7 @@ class ThisProcess(Workers):
         """Making or opening the store is the check."""
 
     def backend(self, asked: str, rows: int) -> tuple[str, str]:
-        return choose_backend(asked, rows, self.machine.cores, partial(why_not, device=self.machine.device))
+        return backend_here(asked, rows, self.machine)
 
     def slots(self, backend: str) -> int:
         return 1

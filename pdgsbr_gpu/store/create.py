@@ -21,6 +21,7 @@ from .store import Store
 # A store in memory holds an array of up to this many values whole. A larger one may be mostly padding, or
 # room for draws that are never made, and then stays in compressed chunks.
 _MOST_WHOLE = 2**22
+_MOST_DENSE = 2**26  # values in all, of the arrays that it holds whole at any size
 # Files of a store beside its metadata and chunks: its private ones, those of a killed writer, and a desktop's.
 _OTHER_FILES = re.compile(
     rf"{PRIVATE}/(identity|claim\.json|checkpoint-\d+\.npz\.zst)|.*\.[0-9a-f]{{32}}\.partial|(.*/)?(\.DS_Store|Thumbs\.db)"
@@ -110,6 +111,8 @@ def create_store(
     location.write(IDENTITY, uuid.uuid4().hex.encode())
     write_root(location, group_node({VERSION_KEY: FORMAT_VERSION, **attributes}, nodes))
     store = Store(location)
+    if sum(math.prod(array.shape) for path, array in store.arrays.items() if path in dense) > _MOST_DENSE:
+        dense = ()
     for path, array in store.arrays.items():
         if location.in_memory and (path in dense or math.prod(array.shape) <= _MOST_WHOLE):
             location.whole[path] = array.blank(array.shape)

@@ -13,6 +13,7 @@ from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
 from ..arrays import Array
 from ..errors import InputError
+from .spool import Spool
 
 StoreLike = str | os.PathLike[str]
 
@@ -26,7 +27,7 @@ class Location:
     def __init__(self, where: StoreLike | None) -> None:
         if not (where is None or isinstance(where, str | os.PathLike)):
             raise InputError(f"A store is a path or a URL, not {type(where).__name__}.")
-        self._memory: dict[str, Any] | None = {} if where is None else None
+        self._memory = Spool() if where is None else None
         text = "" if where is None else os.fspath(where).removeprefix("file://")
         self.path = Path(text).expanduser().resolve() if where is not None and "://" not in text else None
         self.url = str(self.path or text.rstrip("/"))

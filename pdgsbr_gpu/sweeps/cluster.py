@@ -125,8 +125,7 @@ def cluster_backend(client: Any, asked: str, rows: int, gpus: Gpus) -> tuple[str
         reasons = client.run(_why_not_off_loop, backend)
         return next((f"on worker {worker}, {reason}" for worker, reason in reasons.items() if reason), None)
 
-    threads = client.nthreads()
-    return choose_backend(asked, rows // len(threads), max(threads.values()), obstacle)
+    return choose_backend(asked, rows, sum(client.nthreads().values()), obstacle, gpus.cores_worth)
 
 
 async def _why_not_off_loop(backend: str) -> str | None:

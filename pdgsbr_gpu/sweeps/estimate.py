@@ -2,10 +2,9 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
-from ..engine.backends import Machine, choose_backend, start_runner, wave_of, why_not
+from ..engine.backends import Machine, backend_here, start_runner, wave_of
 from ..engine.batch import Batch
 from ..engine.prepare import problem_of
 from ..engine.settings import Settings
@@ -33,9 +32,7 @@ class Estimate(NamedTuple):
 def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine) -> Estimate:
     """The time is that of a short trial of the first scenario on this machine, scaled up."""
     count, problem = len(scenarios), problem_of(scenarios.first_valid()[1], settings.replicas, settings.sampler)
-    backend, _ = choose_backend(
-        settings.backend, count * settings.chains, machine.cores, partial(why_not, device=machine.device)
-    )
+    backend, _ = backend_here(settings.backend, count * settings.chains, machine)
     slots = 1 if backend == "cuda" else min(machine.cores, count)
     schema = UnionSchema.around(scenarios.structures, settings.horizon)
     plan = plan_for(

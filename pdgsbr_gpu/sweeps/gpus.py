@@ -69,6 +69,14 @@ class Gpus:
         views = {worker: view for worker, view in self._views.items() if worker in threads}
         return stations_of(views, threads, self._only, self._most_cores)
 
+    def cores_worth(self) -> float:
+        """Of all of them together."""
+        worths = [
+            self._client.run(device.cores_worth, machine.device, workers=[worker])
+            for worker, machine in self.stations()
+        ]
+        return sum(sum(worth.values()) for worth in worths)
+
     def obstacle(self) -> str | None:
         """Why the cuda backend cannot run, or None. Each GPU gets a trial launch."""
         stations = self.stations()

@@ -13,12 +13,14 @@ from ..engine.settings import Settings
 from ..engine.variables import VARIABLES, variables_of
 from ..model.forecast_paths import predictions_of
 from ..model.noise.draws import OF_LAWS, laws_in
+from ..model.noise.quantiles import size_quantiles
 from ..model.structure import ResolvedModel
 from ..streams import PREDICTIONS, RESAMPLED_P, draw_streams
 
 ANCHORS = "anchors"  # their group in a store
 LOG_MIXTURE = "log_mixture"  # of each draw: ln of the sum, over the anchors, of its density there, less a constant
-REDRAWN = ("p", "boi", *(one.name for one in VARIABLES if one.group == "predictions"))  # for each cell, and not stored
+# For each cell, and not stored.
+REDRAWN = ("p", "boi", "noise_quantile", *(one.name for one in VARIABLES if one.group == "predictions"))
 
 
 class LinkCounts:
@@ -71,6 +73,9 @@ class Anchors:
         random = draw_streams(seed, RESAMPLED_P, *labels).spread(shapes.shape[1]).spread(shapes.shape[2])
         p = softmax(random.log_gamma(shapes), axis=2)
         found |= {"p": model.table.to_matrix(p), "boi": 1 - p[:, :, 0]}
+        if wanted is None:  # they would take longer than all else in a cell's results
+            quantiles = size_quantiles(model.table, p, found["atom_weight"], found["atom_precision"])
+            found["noise_quantile"] = quantiles * np.array([design.noise_scale for design in model.designs])[:, None]
         if model.can_forecast:
             random = draw_streams(seed, PREDICTIONS, *labels)
             predicted = predictions_of(model, *laws_in(model, found), random, horizon)

@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 from ..engine.variables import MOVES, RECORDED_ATOMS, Variable
+from ..model.noise.quantiles import NOISE_LEVELS
 from ..model.structure import Structure
 
 # A dimension may have other labels in one group than elsewhere. It is then written "group:name".
@@ -54,6 +55,7 @@ def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | rang
         "level": LEVELS,
         "measure": model.table.labels(model.names),
         "atom": range(RECORDED_ATOMS),
+        "quantile": list(NOISE_LEVELS),
         "lag": range(1, model.longest_lag + 1),
         "step": range(1, horizon + 1),
         "time": designs[0].series.axis.labels(model.shock_steps).tolist(),

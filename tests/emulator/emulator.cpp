@@ -75,6 +75,8 @@ template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
   return __shfl_sync(mask, value, threadIdx.x ^ distance);
 }
 
+long long clock64() { return emulator::rounds; }
+
 #define __CUDACC__
 #define __device__
 #define __global__

@@ -105,6 +105,7 @@ class Stream:
 
 class FakeGpu:
     shared_memory = 164 * 1024  # of a multiprocessor
+    multiprocessors, slowness_of_doubles = 1, 2
 
     def __init__(self, library, memory=2**30, order=0, devices=1, watchdog=False):
         self.library, self.memory, self.order, self.devices, self.watchdog = library, memory, order, devices, watchdog
@@ -163,7 +164,9 @@ class FakeGpu:
             compute_capability = "80"
 
             def __init__(self, index):
-                self.index, self.attributes = index, {"MultiProcessorCount": 1, "KernelExecTimeout": int(gpu.watchdog)}
+                self.index, self.attributes = index, {"KernelExecTimeout": int(gpu.watchdog)}
+                self.attributes["MultiProcessorCount"] = gpu.multiprocessors
+                self.attributes["SingleToDoublePrecisionPerfRatio"] = gpu.slowness_of_doubles
                 self.attributes["MaxSharedMemoryPerMultiprocessor"] = gpu.shared_memory
 
             def __enter__(self):

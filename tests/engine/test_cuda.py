@@ -63,7 +63,10 @@ def rounding_bound(problem, records):
     condition = np.minimum(np.nanmax(precision, (2, 3)) / np.nanmin(precision, (2, 3)), 4e8)
     entries = max(series.design.size for series in problem.series)
     relative = 1e-10 + entries * np.finfo(float).eps * condition
-    return relative[..., None] * np.fmax(abs(records), 1 + abs(fields["theta"]).max(2, keepdims=True))
+    sizes = np.fmax(abs(records), 1 + abs(fields["theta"]).max(2, keepdims=True))
+    bound = (relative + 1e-5 * problem.is_crowd)[..., None] * sizes  # a reshaping's steps are sized in single precision
+    Record(problem).fields(bound)["noise_quantile"][:] = 1e-3 * fields["noise_quantile"]  # so is their search
+    return bound
 
 
 @pytest.mark.parametrize("where", ["emulator", pytest.param("device", marks=pytest.mark.gpu)])
@@ -135,7 +138,7 @@ def test_a_batch_is_split_to_fit_and_otherwise_stays_on_the_device(library):
         resident = runner.CudaRunner(batch)
         uploads = gpu.uploads
         expected = resident.advance(0, 6)()
-        assert gpu.uploads == uploads + 1  # the table of rows, and not the state
+        assert gpu.uploads == uploads + 2  # the table of rows for each launch, and not the state
         assert [launch.blocks for launch in gpu.launches[1:3]] == [16, 5]  # a wave at a time
         state = resident.save()
     with emulated(library, memory=500_000) as gpu:
@@ -156,12 +159,24 @@ def test_long_series_leave_shared_memory(library):
             assert (gpu.launches[-1].shared > 0) == uses_shared
 
 
-def test_launches_stay_short(library):
-    """On a clock where a sweep takes 0.02 s."""
-    with emulated(library) as gpu, mock.patch.object(runner, "time") as clock:
-        clock.perf_counter = lambda: 0.02 * sum(int(launch.plan["sweeps"][0]) for launch in gpu.launches)
-        runner.CudaRunner(Batch([PROBLEMS["gaussian"]], 1, 0, 0)).advance(0, 60)()
-    assert 4 <= max(launch.plan["sweeps"][0] for launch in gpu.launches) <= 5
+def test_each_warp_runs_to_a_budget(library):
+    """The emulator's clock counts barriers. A cheap row ends early, and gives its place to one that waits."""
+    batch = Batch([PROBLEMS["gaussian"], PROBLEMS["paper's prior"]], 9, 0, 2)
+    expected = records_on(library, batch, 12)
+    with emulated(library) as gpu, mock.patch.object(runner, "LAUNCH_CYCLES", 3000):
+        found = runner.CudaRunner(batch).advance(0, 12)()
+    np.testing.assert_array_equal(np.concatenate([one.ravel() for one in found]), expected)
+    blocks = [launch.blocks for launch in gpu.launches[1:]]
+    assert blocks[0] == 16
+    assert blocks.count(9) >= 2  # the dear rows, on their own
+
+
+def test_the_watchdog_allows_for_tempering(library):
+    long = problem_for(pg.Model(autoregressions(8, 2000), pg.Polynomial(1)))
+    with emulated(library, watchdog=True), mock.patch.object(runner, "_WARP_SLOWDOWN", 1.5e9 / (20 * long.work)):
+        runner.CudaRunner(Batch([replace(long, tempered_atoms=0)], 1, 0, 0))
+        with pytest.raises(pg.BackendError, match="may outlast the watchdog"):
+            runner.CudaRunner(Batch([long], 1, 0, 0))
 
 
 def test_sample_and_resume_on_a_chosen_device(library, tmp_path):
@@ -174,12 +189,23 @@ def test_sample_and_resume_on_a_chosen_device(library, tmp_path):
     assert {launch.device for launch in gpu.launches} == {1}
 
 
-def test_auto_takes_the_gpu_only_for_a_large_batch(library):
-    with emulated(library):
-        assert backends.choose_backend("auto", 4096, 2, backends.why_not) == ("cuda", "Backend: cuda.")
-        backend, note = backends.choose_backend("auto", 4, 2, backends.why_not)
-    assert backend == "native"
-    assert "too few to gain" in note
+@pytest.mark.parametrize(
+    ("card", "rows", "cores", "note"),
+    [
+        ((132, 2), 4096, 16, "Backend: cuda."),
+        ((132, 2), 4096, 64, "worth only about 53 cores"),
+        ((132, 2), 4, 2, "too few to gain"),
+        ((28, 64), 4096, 2, "Backend: cuda."),
+        ((28, 64), 4096, 8, "worth only about 4 cores"),
+    ],
+)
+def test_auto_weighs_the_card_against_the_cores(library, card, rows, cores, note):
+    """An H100, and an RTX 3060."""
+    with emulated(library) as gpu:
+        gpu.multiprocessors, gpu.slowness_of_doubles = card
+        backend, said = backends.backend_here("auto", rows, backends.Machine(cores))
+    assert note in said
+    assert (backend == "cuda") == (said == "Backend: cuda.") == bool(gpu.launches)
 
 
 def test_a_consumer_card_holds_fewer_chains_at_once(library):
@@ -214,9 +240,7 @@ def test_each_obstacle_is_named(library, options, device_index, cause):
     with emulated(library, **options):
         with pytest.raises(pg.BackendError, match=cause):
             pg.sample(small_model(), backend="cuda", device=device_index)
-        assert (
-            backends.choose_backend("auto", 4096, 1, lambda name: backends.why_not(name, device_index))[0] == "native"
-        )
+        assert backends.backend_here("auto", 4096, backends.Machine(1, device_index))[0] == "native"
 
 
 def test_no_cupy_is_named(monkeypatch):

@@ -11,6 +11,7 @@ import pytest
 
 from pdgsbr_gpu.engine import numpy as numpy_backend
 from pdgsbr_gpu.engine.compiled import compiler, sources
+from tests.engine import test_crowd as crowd
 from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
@@ -52,6 +53,8 @@ KALMAN = partial(states.test_a_linear_map_against_kalmans_filter, pooling="none"
 CARRY = partial(states.test_the_carry_keeps_the_posterior_of_the_other_steps, name="normal")
 TWO_MODES = partial(states.test_a_gap_with_two_modes_against_quadrature, after=0.6)
 
+CROWDED = partial(crowd.test_the_weights_keep_their_prior_when_all_atoms_are_alike, lam=(3, 12))
+
 SHARED = partial(shock.test_gaussian_noise_against_a_closed_form, pooling="none")
 
 MISTAKES = {
@@ -70,8 +73,8 @@ MISTAKES = {
         partial(shock.test_shrunk_coefficients_agree_with_the_plain_steps, pooling="none"),
         ("map/reallocate.h", "= map.target[i];", "= series.target[i];"),
     ),
-    "the shocks: do not follow the coefficients": Mistake(
-        SHARED, ("shock/shock.h", "mean -= change[d] *", "mean -= 0 * change[d] *")
+    "the shocks: follow the coefficients the wrong way": Mistake(
+        SHARED, ("shock/shock.h", "mean -= change[d] *", "mean += change[d] *")
     ),
     "the shocks: move the coefficients without their prior": Mistake(
         SHARED, ("shock/shock.h", "trade.add(row, prior.at(a, a))", "trade.add(row, 0)")
@@ -235,7 +238,7 @@ MISTAKES = {
     ),
     "extra updates: only where there are few clusters": Mistake(
         partial(IDLE, options=tuning.UPDATED),
-        ("row.h", "turn >= full + brief", "turn >= full + brief || cold.replica.series[j].clusters > 2"),
+        ("sweep.h", "turn >= full + brief", "turn >= full + brief || noise.replica.series[j].clusters > 2"),
     ),
     "tempering's handover: without the histogram's likelihood": Mistake(
         ALIKE,
@@ -307,13 +310,43 @@ MISTAKES = {
     ),
     "population: drawn without its prior": Mistake(
         partial(POOLED, pooling="complete"),
-        ("map/pool/population.h", "add_population_prior(pool, state, posterior, scratch.row.data());", ""),
+        ("map/pool/population.h", "add_population_prior(pool, state, posterior, row);", ""),
         ("population", "Factor.of(_population_prior(pool, scale), likelihood)", "Factor.of(likelihood)"),
     ),
     "member: too narrow": Mistake(
         POOLED,
-        ("map/pool/member.h", "random.normal() / sqrt(joint", "0.7 * random.normal() / sqrt(joint"),
+        ("map/pool/member.h", "sqrt(variance[a]) * random", "0.7 * sqrt(variance[a]) * random"),
         ("population", "pull + normals", "pull + 0.7 * normals"),
+    ),
+    "leap: no proposal ratio": Mistake(
+        POOLED, ("map/pool/leap.h", "- log_density + backward - forward", "- log_density")
+    ),
+    "a member's precision: without the determinant": Mistake(
+        crowd.test_the_posterior_of_a_pool_is_that_of_the_other_steps,
+        ("map/pool/marginal.h", "log(factor.at(k, k))", "0"),
+    ),
+    "common measure: its held atoms have no weights": Mistake(
+        CROWDED,
+        (
+            "noise/moves/collapsed.h",
+            "(atom_weights::log_weight(noise, place) + log_precision / 2)",
+            "(log_precision / 2)",
+        ),
+    ),
+    "common measure: its precisions ignore the data": Mistake(
+        crowd.test_a_crowd_of_two_against_the_exact_answer,
+        ("noise/crowd/common.h", "noise.replica.tally[k], atoms", "{0, 0}, atoms"),
+    ),
+    "reshaping: without the far observations": Mistake(
+        CROWDED, ("noise/crowd/reshape.h", "prior.b + far_depth", "prior.b")
+    ),
+    "reshaping: no proposal ratio": Mistake(
+        partial(crowd.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, weights="geometric"),
+        ("noise/crowd/reshape.h", "log(chance(t[k]) / chance(proposed))", "0"),
+    ),
+    "reshaping: stays hot, and does no work": Mistake(
+        crowd.test_a_tempered_reshaping_keeps_the_posterior,
+        ("noise/crowd/reshape.h", "work += (next - beta) * fit;", "if (turn >= steps / 2) { step(random); continue; }"),
     ),
     "scale: miscounts its coefficients": Mistake(
         POOLED,
@@ -336,7 +369,7 @@ MISTAKES = {
     ),
     "denominator: no proposal ratio": Mistake(
         exact.test_rational_map_against_quadrature,
-        ("map/denominator.h", " + backward - forward", ""),
+        ("map/denominator.h", "before + backward - forward", "before"),
         ("denominator", " + log_chance(there, -step) - log_chance(here, step)", ""),
     ),
 }

@@ -101,7 +101,7 @@ def test_a_change_in_the_states_layout_raises_its_version():
     structs = re.findall(r"^struct (\w+)", header.split("The state of one row")[1].split("Working memory")[0], re.M)
     starts = [0, structs.index("Trajectory"), structs.index("Shocked"), len(structs)]
     fields = [str([layout.dtype_of(name).descr for name in structs[a:b]]) for a, b in itertools.pairwise(starts)]
-    assert (STATE_VERSION, *(zlib.crc32(one.encode()) for one in fields)) == (3, 315917083, 3372402081, 209493575)
+    assert (STATE_VERSION, *(zlib.crc32(one.encode()) for one in fields)) == (4, 354007789, 3372402081, 209493575)
 
 
 @pytest.mark.slow

@@ -37,6 +37,7 @@ def test_the_layout(fit):
         "lam": ("measure",),
         "atom_weight": ("measure", "atom"),
         "atom_precision": ("measure", "atom"),
+        "noise_quantile": ("series", "quantile"),
         "x0": ("series", "lag"),
     }
     assert not fit.data_vars

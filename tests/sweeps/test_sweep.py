@@ -42,7 +42,7 @@ def test_a_cell_is_the_standalone_fit(client, pairs, backend):
 
 def test_the_results_are_those_of_the_summary(result):
     row, table = pg.summary(result).iloc[4], pg.summary(pg.select(result, 4))
-    judged = table.filter(regex=r"^(theta|p)\[", axis=0)
+    judged = table.filter(regex=r"^(theta|p|noise_quantile)\[", axis=0)
     assert row[["boi[B]", "boi_low[B]", "boi_high[B]"]].tolist() == pytest.approx(
         table.loc["boi[B]", ["mean", "hdi_low", "hdi_high"]].tolist()
     )

@@ -53,6 +53,17 @@ public:
     }
   }
 
+  // Of some `members`: the normal equations of their stretches, and the squares of each term's departures.
+  INLINE void add(int members, Factor sums, const double* squared) {
+    for (int a = 0; a < pool.terms; ++a)
+      count[pool.kind[a]] += members, squares[pool.kind[a]] += squared[a] / square(sd[a]);
+    for (int kind = 0; kind < KINDS; ++kind) {
+      slope[kind] += sums.at(kind, KINDS);
+      for (int other = 0; other < KINDS; ++other)
+        precision[kind][other] += sums.at(smaller(kind, other), larger(kind, other));
+    }
+  }
+
   // Each kind's scale in turn, and the stretch that its departures are to have.
   STEP void draw(double* scale, Stream random) {
     for (int kind = 0; kind < KINDS; ++kind) {

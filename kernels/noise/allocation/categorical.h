@@ -18,7 +18,8 @@ INLINE bool is_in_range(double log_precision) {
   return log_precision > LOWEST_LOG_PRECISION && log_precision < HIGHEST_LOG_PRECISION;
 }
 
-// Gives the observations on atoms that are not open a bound of 0, which leaves them no choice.
+// Gives the observations on atoms that are not open a bound of 0, which leaves them no choice. Those on an atom
+// that a reshaping has made idle must leave it.
 STEP void hold_closed(const Noise& noise, int j) {
   const Series& series = noise.problem.series[j];
   const SeriesState& state = noise.replica.series[j];
@@ -26,7 +27,7 @@ STEP void hold_closed(const Noise& noise, int j) {
   float* bound = &noise.work.bound[series.start];
   for (int g = 0; g < state.clusters; ++g)
     if (state.cluster[g].place.atom > state.link[state.cluster[g].place.link].top ||
-        !is_in_range(state.cluster[g].log_precision))
+        (!is_in_range(state.cluster[g].log_precision) && state.cluster[g].log_precision > -infinity()))
       team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] != g, bound[i]); });
 }
 

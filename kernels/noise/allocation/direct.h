@@ -21,4 +21,10 @@ STEP void open_near_atoms(const Noise& noise, int j, int atoms) {
   });
 }
 
+// Opens at least the first `atoms` of the held measure too.
+INLINE void open_held_atoms(const Noise& noise, int j, int atoms) {
+  int& top = noise.replica.series[j].link[1].top;
+  team::one([&] { top = larger(top, atoms); });
+}
+
 } // namespace pdgsbr

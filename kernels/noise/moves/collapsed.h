@@ -52,6 +52,14 @@ STEP void count_allocations(const Noise& noise, Scope scope) {
   team::each(scope.last - scope.first, [&](int i) { count_links(noise, scope.first + i); });
 }
 
+// What observations add to the log density on an atom of the held measure. Past the window it is NaN, which refuses a
+// move either way.
+INLINE double held_term(const Noise& noise, Place place, Totals on) {
+  if (place.atom > WINDOW) return not_a_number();
+  const double log_precision = noise.work.log_precision[place.measure * WINDOW + int(place.atom) - 1];
+  return on.count * (atom_weights::log_weight(noise, place) + log_precision / 2) - exp(log_precision) * on.squares / 2;
+}
+
 // Observations of one or two series, on their way from one atom to another.
 class Change {
   struct OnLink {
@@ -72,8 +80,13 @@ class Change {
   OnLink link[4];
   OnMeasure measure[4];
   OnAtom atom[4];
+  double on_held = 0; // the gain in likelihood, given that measure's weights and precisions
 
   INLINE void add(Place place, Totals gain) {
+    if (place.measure == noise.held) {
+      on_held += held_term(noise, place, gain);
+      return;
+    }
     int m = 0, a = 0;
     while (m < measures && measure[m].measure != place.measure) ++m;
     while (a < atoms && !(atom[a].place == place)) ++a;
@@ -133,7 +146,7 @@ public:
     const auto of_link = [&](int i) { return term_of(link[i]) - now.series[link[i].series].link[link[i].link].term; };
     const auto of_measure = [&](int i) { return change_in(measure[i]); };
     const auto of_atom = [&](int i) { return (i < atoms ? -1 : 1) * atom_term(noise.prior, held[i]); };
-    return team::total(links, of_link) + team::total(measures, of_measure) + team::total(2 * atoms, of_atom);
+    return on_held + team::total(links, of_link) + team::total(measures, of_measure) + team::total(2 * atoms, of_atom);
   }
 
   // For one member. The caller moves the clusters themselves.

@@ -105,7 +105,7 @@ STEP bool swap_atoms(const Noise& noise, int j, Stream& random) {
   const SeriesState& state = noise.replica.series[j];
   const Place from = state.cluster[random.below(state.clusters)].place;
   const Place to = {propose_atom(random), from.link, from.measure};
-  if (from == to || !in_reach(from) || !in_reach(to)) return false;
+  if (from == to || from.measure == noise.held || !in_reach(from) || !in_reach(to)) return false;
 
   MeasureState& now = noise.replica.measure[from.measure];
   const double moved = totals_at(noise, from).count - totals_at(noise, to).count;
@@ -123,7 +123,7 @@ STEP bool swap_atoms(const Noise& noise, int j, Stream& random) {
 }
 
 STEP void exchange_clusters(const Noise& noise, int j, Stream random) {
-  const bool has_pairs = noise.problem.width > 1;
+  const bool has_pairs = noise.problem.width > 1 && noise.held < 0;
   const bool moved = move_cluster(noise, j, random), paired = has_pairs && move_pair(noise, j, random);
   team::one([&] {
     note(noise.counters.exchange, moved);

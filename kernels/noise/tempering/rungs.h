@@ -29,9 +29,7 @@ struct AtomPrior {
       : shape(float(base.shape)), rate(float(base.rate)), span(float(smaller(base.ceiling - base.rate, 1e30))),
         log_mass(float(base.log_mass)), low(-histogram.high), high(-histogram.low) {
     const bool is_gamma = base.ceiling == infinity();
-    const double power = is_gamma ? base.shape : base.shape + 1; // of tau, in the density of t far to the left
-    const double below_range = power * LOWEST_LOG_PRECISION - base.log_mass + log((is_gamma ? 1 : span) / power);
-    log_idle = float(base.live < 1 ? log(1 - base.live + exp(below_range)) : below_range);
+    log_idle = float(log_density_of_log(base, -infinity()));
     widest = smaller(float(is_gamma ? LOWEST_LOG_PRECISION : -log(base.ceiling) - 4), low - 1);
   }
 
@@ -63,6 +61,11 @@ using Packs = Strided<RUNGS>;
 // A warp reads its lanes' bins side by side. A core keeps each Pack's together, so that they fit in its cache.
 constexpr int SIDE_BY_SIDE = PACK == 1 ? RUNGS : PACK;
 using Bins = Strided<SIDE_BY_SIDE>;
+
+// Each twin has these many bins, and its tables begin at its first.
+constexpr int OWN_BINS = BINS / team::TWINS;
+INLINE int first_bin() { return team::twin() * OWN_BINS; }
+static_assert(team::SIZE == 1 || team::SIZE == team::TWINS * RUNGS, "twins wait for each other as a whole team");
 
 // ln x, to second order near 1 and within 0.0004 elsewhere. Any smooth function would keep the chain exact.
 INLINE Pack rough_log(Pack x) {
@@ -109,7 +112,7 @@ struct Rungs {
 
   INLINE Bins table(int i) const {
     const int tables = problem.measure_count * (atoms() + 1) + TRIALS, beside = lane % SIDE_BY_SIDE;
-    return Bins{&work.bins[(lane - beside) * tables * BINS + beside]}.from(i * BINS);
+    return Bins{&work.bins[(lane - beside) * tables * BINS + beside]}.from(i * BINS + first_bin());
   }
 
   INLINE AtomBins atoms_of(int m) const {
@@ -140,16 +143,13 @@ struct Rungs {
     return log_prior + (1 - beta()) * prior.bonus(t, log_prior, k);
   }
 
-  // The chance of each bin under one normal. erfc is formula 7.1.28 of Abramowitz and Stegun.
+  // The chance of each bin under one normal.
   STEP void bin_normal(const Pack& t, Bins out) const {
     const Pack scale = t == IDLE ? Pack{} : 0.70710678f * quick_exp(t / 2);
-    const float* edge = state.histogram.edge.data();
-    Pack beyond = t == IDLE ? Pack{} : all(1);
-    for (int b = 0; b < BINS; ++b) {
-      const Pack x = smaller(scale * edge[b], all(6));
-      const Pack high_terms = 0.0092705272f + x * (0.0001520143f + x * (0.0002765672f + x * 0.0000430638f));
-      const Pack root = 1 / (1 + x * (0.0705230784f + x * (0.0422820123f + x * high_terms)));
-      const Pack erfc = smaller(square(square(square(square(root)))), beyond);
+    const float* edge = &state.histogram.edge[first_bin()];
+    Pack beyond = t == IDLE ? Pack{} : first_bin() ? quick_erfc(scale * edge[-1]) : all(1);
+    for (int b = 0; b < OWN_BINS; ++b) {
+      const Pack erfc = smaller(quick_erfc(scale * edge[b]), beyond);
       out[b] = beyond - erfc;
       beyond = erfc;
     }
@@ -164,7 +164,7 @@ struct Rungs {
         four[k] = bins.of[first + k];
         weight[k] = weights.of[first + k];
       }
-      for (int b = 0; b < BINS; ++b) {
+      for (int b = 0; b < OWN_BINS; ++b) {
         Pack total = first ? out[b] : all(1e-20f);
         UNROLL for (int k = 0; k < 4; ++k) total += weight[k] * four[k][b];
         out[b] = total;
@@ -179,19 +179,20 @@ struct Rungs {
       const int m = problem.series[j].link[l].measure;
       return m == first_trial ? trial_bins(0) : m == second_trial ? trial_bins(1) : measure_bins(m);
     };
-    Pack others[BINS]; // the chances from every link but the first
+    Pack others[OWN_BINS]; // the chances from every link but the first
     const Bins own = bins_of(0), second = bins_of(1);
     const Pack own_share = p(j)[0], second_share = p(j)[1];
-    for (int b = 0; b < BINS; ++b) others[b] = 1e-20f + second_share * second[b];
+    for (int b = 0; b < OWN_BINS; ++b) others[b] = 1e-20f + second_share * second[b];
     for (int l = 2; l < problem.width; ++l) {
       const Bins bins = bins_of(l);
       const Pack share = p(j)[l];
-      for (int b = 0; b < BINS; ++b) others[b] += share * bins[b];
+      for (int b = 0; b < OWN_BINS; ++b) others[b] += share * bins[b];
     }
-    const float *count = &state.histogram.count[j * BINS], *rarity = &state.histogram.rarity[j * BINS];
+    const float *count = &state.histogram.count[j * BINS + first_bin()],
+                *rarity = &state.histogram.rarity[j * BINS + first_bin()];
     Pack total = {};
-    for (int b = 0; b < BINS; ++b) total += count[b] * rough_log((others[b] + own_share * own[b]) * rarity[b]);
-    out = total;
+    for (int b = 0; b < OWN_BINS; ++b) total += count[b] * rough_log((others[b] + own_share * own[b]) * rarity[b]);
+    team::put(out, team::of_twins(total));
   }
 
   INLINE void fill_tables() const {

@@ -40,7 +40,7 @@ class RungStep {
   }
 
   static INLINE void take(Mask accepted, Bins from, Bins to) {
-    for (int b = 0; b < BINS; ++b) to[b] = accepted ? from[b] : to[b];
+    for (int b = 0; b < OWN_BINS; ++b) to[b] = accepted ? from[b] : to[b];
   }
 
   static INLINE void trade_where(Mask accepted, Pack& a, Pack& b) {
@@ -69,7 +69,7 @@ class RungStep {
       gain += rungs.trial_fit(j) - rungs.fit(j);
     });
     const Mask accepted = quick_log(uniforms()) < rungs.beta() * gain + log_ratio;
-    each_member(other, [&](int j) { rungs.fit(j) = accepted ? rungs.trial_fit(j) : rungs.fit(j); });
+    each_member(other, [&](int j) { team::put(rungs.fit(j), accepted ? rungs.trial_fit(j) : rungs.fit(j)); });
     take(accepted, rungs.trial_bins(0), rungs.measure_bins(m));
     if (other >= 0) take(accepted, rungs.trial_bins(1), rungs.measure_bins(other));
     return accepted;
@@ -83,7 +83,7 @@ class RungStep {
     rungs.bin_measure(atoms, rungs.weights_of(m), rungs.trial_bins(0));
     const Mask accepted = consider(rungs.atom_target(t, k) - rungs.atom_target(old, k) + log_proposal_ratio);
     take(accepted, atoms.of[k], rungs.atom_bins(m, k));
-    rungs.t(m, k) = accepted ? t : old;
+    team::put(rungs.t(m, k), accepted ? t : old);
   }
 
   // Judges the weights that m has been given.
@@ -103,8 +103,8 @@ class RungStep {
     const Pack u = square_root(x), v = square_root(y);
     const Pack first = square(u * cosine + v * sine), second = square(v * cosine - u * sine);
     const Pack scale = (x + y) / (first + second), old_x = x, old_y = y;
-    x = larger(first * scale, all(LEAST));
-    y = larger(second * scale, all(LEAST));
+    team::put(x, larger(first * scale, all(LEAST)));
+    team::put(y, larger(second * scale, all(LEAST)));
     const Pack log_ratio = float(a - 0.5) * quick_log(x / old_x) + float(b - 0.5) * quick_log(y / old_y);
     return smaller(x, y) > LEAST ? log_ratio : all(REFUSED);
   }
@@ -143,8 +143,8 @@ public:
     const Pack old_lam = lam, old_rest = rest;
     const Mask accepted =
         consider_weights(turn(lam, rest, seen_on_measure(), problem.measure[m].a, problem.measure[m].b));
-    lam = accepted ? lam : old_lam;
-    rest = accepted ? rest : old_rest;
+    team::put(lam, accepted ? lam : old_lam);
+    team::put(rest, accepted ? rest : old_rest);
   }
 
   // One stick takes a step in its logarithm, or else is drawn from its prior.
@@ -156,9 +156,9 @@ public:
     const Pack old = rungs.stick(m, k), c = rungs.concentration(m), step = 5 * hop() / square_root(2 + seen);
     const Pack s = walks ? old * quick_exp(step) : -quick_log(uniforms()) / c;
     const Pack log_ratio = walks ? step - c * (s - old) : Pack{};
-    rungs.stick(m, k) = s;
+    team::put(rungs.stick(m, k), s);
     const Mask accepted = consider_weights(is_held(s) ? log_ratio : all(REFUSED));
-    rungs.stick(m, k) = accepted ? s : old;
+    team::put(rungs.stick(m, k), accepted ? s : old);
   }
 
   // The concentration takes a step in its logarithm. The sticks after the first k shrink with it, which leaves their
@@ -173,12 +173,12 @@ public:
     for (int i = 0; i < k; ++i) rate += rungs.stick(m, i);
     for (int i = k; i < rungs.atoms(); ++i) {
       was[i] = rungs.stick(m, i);
-      rungs.stick(m, i) *= old / c;
+      team::put(rungs.stick(m, i), was[i] * (old / c));
       possible &= is_held(rungs.stick(m, i));
     }
     const Mask accepted = consider_weights(possible ? float(prior.a + k) * step - rate * (c - old) : all(REFUSED));
-    rungs.concentration(m) = accepted ? c : old;
-    for (int i = k; i < rungs.atoms(); ++i) rungs.stick(m, i) = accepted ? rungs.stick(m, i) : was[i];
+    team::put(rungs.concentration(m), accepted ? c : old);
+    for (int i = k; i < rungs.atoms(); ++i) team::put(rungs.stick(m, i), accepted ? rungs.stick(m, i) : was[i]);
   }
 
   INLINE void change_weights() {
@@ -198,9 +198,9 @@ public:
     const Pack log_ratio = turn(p[l], p[h], seen, series.link[l].alpha, series.link[h].alpha);
     rungs.fit_series(j, rungs.trial_fit(j));
     const Mask accepted = quick_log(uniforms()) < rungs.beta() * (rungs.trial_fit(j) - rungs.fit(j)) + log_ratio;
-    p[l] = accepted ? p[l] : first;
-    p[h] = accepted ? p[h] : second;
-    trade_where(accepted, rungs.fit(j), rungs.trial_fit(j));
+    team::put(p[l], accepted ? p[l] : first);
+    team::put(p[h], accepted ? p[h] : second);
+    team::put(rungs.fit(j), accepted ? rungs.trial_fit(j) : rungs.fit(j));
   }
 
   // Atom k of m trades its t with atom h of `other`, which may be m.
@@ -213,8 +213,10 @@ public:
     const Pack before = rungs.atom_target(first, k) + rungs.atom_target(second, h);
     const Pack after = rungs.atom_target(first, h) + rungs.atom_target(second, k);
     const Mask accepted = consider(after - before, other == m ? -1 : other);
-    trade_where(accepted, first, second);
-    for (int b = 0; b < BINS; ++b) trade_where(accepted, rungs.atom_bins(m, k)[b], rungs.atom_bins(other, h)[b]);
+    const Pack old = first;
+    team::put(first, accepted ? second : old);
+    team::put(second, accepted ? old : second);
+    for (int b = 0; b < OWN_BINS; ++b) trade_where(accepted, rungs.atom_bins(m, k)[b], rungs.atom_bins(other, h)[b]);
   }
 
   INLINE void trade_neighbours() {

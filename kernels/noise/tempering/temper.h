@@ -62,7 +62,7 @@ STEP void temper(const Noise& noise, Tempering& tempering, HistogramAction actio
     team::each_pack(RUNGS, [&](int lane) {
       const Rungs rungs = {noise.problem, prior, tempering, noise.work, lane};
       for (int step = 0; step < STEPS_IN_A_CYCLE; ++step) step_rungs(rungs, streams.child(1 + step));
-      rungs.lanes_of(noise.work.potential)[0] = rungs.potential();
+      team::put(rungs.lanes_of(noise.work.potential)[0], rungs.potential());
     });
     exchange_rungs(tempering, noise.work, streams.child(0));
   }

@@ -52,6 +52,18 @@ INLINE void set_weights(MeasureState& state, Plain weights) {
   state.log_rest = -log_one_plus(1 / odds);
 }
 
+INLINE MeasureState with_log_odds_moved(MeasureState state, double step) {
+  const double log_odds = state.log_lam - state.log_rest + step, spill = log_one_plus(exp(-fabs(log_odds)));
+  state.log_lam = smaller(log_odds, 0.0) - spill;
+  state.log_rest = smaller(-log_odds, 0.0) - spill;
+  return state;
+}
+
+// The change in the log density of lambda's log odds, under a Beta(a, b).
+INLINE double gain_in(double a, double b, const MeasureState& before, const MeasureState& after) {
+  return a * (after.log_lam - before.log_lam) + b * (after.log_rest - before.log_rest);
+}
+
 // Whether atoms spread so far that the moves alone would not mix their indices.
 INLINE bool is_diffuse(const MeasureState& state) { return state.log_lam <= -1.2; }
 

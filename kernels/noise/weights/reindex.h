@@ -15,7 +15,7 @@ STEP void reindex_atoms(const Noise& noise, Scope scope, Stream random) {
       for (int turn = 0; turn < state.clusters; ++turn) {
         const Place from = state.cluster[random.below(state.clusters)].place;
         const MeasureState& measure = noise.replica.measure[from.measure];
-        if (!geometric::is_diffuse(measure)) continue;
+        if (from.measure == noise.held || !geometric::is_diffuse(measure)) continue;
         const Place to = {geometric::draw_index(measure, totals_at(noise, from).count, random), from.link,
                           from.measure};
         if (!(to.atom < 1e200) || totals_at(noise, to).count > 0) continue;

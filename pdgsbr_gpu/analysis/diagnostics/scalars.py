@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...errors import InputError
-from .mixing import bulk_and_folded, ess, r_hat, split
+from .mixing import bulk_and_folded, ess, r_hat, sort_rows, split
 
 _LEAST_DRAWS = 8
 
@@ -32,20 +32,25 @@ class Scalars:
     """Figures for each scalar of (scalar, chain, draw). One with a NaN among its draws has none."""
 
     def __init__(self, draws: Floats) -> None:
-        self._draws = _bounded(draws)
+        self._draws = np.ascontiguousarray(_bounded(draws), float)
 
     @cached_property
     def _chains(self) -> Floats:
         return split(self._draws)
 
     @cached_property
+    def _sorted(self) -> tuple[Floats, Ints]:
+        return sort_rows(self._chains.reshape(len(self._chains), -1))
+
+    @cached_property
     def _ordered(self) -> Floats:
-        ordered = np.sort(self._draws.reshape(len(self._draws), -1))
+        is_sorted = "_sorted" in vars(self) and self._chains.size == self._draws.size
+        ordered = self._sorted[0] if is_sorted else np.sort(self._draws.reshape(len(self._draws), -1))
         ordered[np.isnan(ordered[:, -1])] = np.nan
         return ordered
 
     def _where_varied(self, figures: Floats) -> Floats:
-        return np.where(self._draws.min((1, 2)) < self._draws.max((1, 2)), figures, np.nan)
+        return np.where(self._ordered[:, 0] < self._ordered[:, -1], figures, np.nan)
 
     def _quantile(self, share: float) -> Floats:
         last = self._ordered.shape[1] - 1
@@ -75,9 +80,9 @@ class Scalars:
         if draws < _LEAST_DRAWS:
             return np.full((2, scalars), np.nan)
         with np.errstate(all="ignore"):
-            bulk, folded = bulk_and_folded(self._chains)
+            bulk, folded = bulk_and_folded(self._chains, *self._sorted)
             if superchains:
-                ids = np.tile(np.arange(chains) * superchains // chains, 2)
+                ids = np.repeat(np.arange(chains) * superchains // chains, 2)
                 both = [arviz().rhat_nested(scores, ids, method="identity") for scores in (bulk, folded)]
             else:
                 both = [r_hat(bulk), r_hat(folded)]
@@ -88,7 +93,7 @@ class Scalars:
         if self._draws.shape[2] < _LEAST_DRAWS:
             return np.full(len(self._draws), np.nan)
         with np.errstate(all="ignore"):
-            both = [ess((self._chains <= self._quantile(share)[:, None, None]).astype(float)) for share in (0.05, 0.95)]
+            both = [ess(self._chains <= self._quantile(share)[:, None, None]) for share in (0.05, 0.95)]
         return self._where_varied(np.minimum(*both))
 
 

@@ -27,7 +27,9 @@ def judged_rows(table: pd.DataFrame) -> pd.DataFrame:
 
 def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
     settings, draws, rows = settings_of(trace), trace["posterior"].sizes["draw"], judged_rows(table)
-    found = judge(rows["r_hat"].to_numpy(), rows["ess_bulk"].to_numpy(), settings.target_ess)
+    found = judge(
+        rows["r_hat"].to_numpy(), rows["ess_bulk"].to_numpy(), trace["posterior"].sizes["chain"], settings.target_ess
+    )
     if np.isnan(found.r_hat):
         return Verdict(
             False,
@@ -49,7 +51,7 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
     if not found.chains_agree:
         faults.append(
             f"the chains disagree about {rows.index[found.worst]} "
-            f"({name} {found.r_hat:.3f}, which should be below {R_HAT_LIMIT})"
+            f"({name} {found.r_hat:.3f}, which should be below {found.limit:.4g})"
         )
     if not found.has_enough_draws:
         faults.append(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ..batch import Batch, Saved
-from ..constants import BINS, KINDS, RUNGS, TRIALS, WINDOW
+from ..constants import BINS, FINE_BINS, KINDS, LEAST_SHARE, MOST_SHARES, RUNGS, STRIP, SUMMED_ATOMS, TRIALS, WINDOW
 from ..problem import PoolProblem, Problem, SeriesProblem, UpdateSchedule
 from ..record import Record
 from ..variables import RECORDED_ATOMS
@@ -92,13 +92,21 @@ def _degree(series: SeriesProblem) -> int:
     return int(series.exponent[:, -1:].max(initial=0))  # in the oldest lag
 
 
-def _pooled_size(problem: Problem, series: SeriesProblem) -> int:
-    """As `PoolMember` in kernels/map/pool/member.h divides it."""
-    terms = series.terms
-    return terms * (terms + 1) + (2 * terms + 1) ** 2 if problem.pools else 0
+def _pool_places(problem: Problem) -> tuple[list[dict[str, int]], int]:
+    """Each pool's part of `Workspace::pooled`, as kernels/map/pool/ divides it, and the length of the whole."""
+    places, size = [], 0
+    for pool in problem.pools:
+        terms, members = pool.terms, [problem.series[j] for j in pool.members]
+        rows = -(-max(terms if len(one.first) else min(one.body, terms) for one in members) // 8) * 8
+        stride = (len(members) * rows // 8 | 1) * 8  # an odd number of cache lines, so that the columns share no set
+        sums = size + stride * (terms + 2 + max(terms + 2, KINDS + 1))
+        places.append({"rows": rows, "stride": stride, "stack": size, "sums": sums})
+        shares = min(-(-len(members) // LEAST_SHARE), MOST_SHARES)
+        size = padded_length(sums + 2 * terms + shares * (terms * (terms + 1) + KINDS * (KINDS + 1)))
+    return places, size
 
 
-def _series(problem: Problem, j: int, start: int, kept: int) -> dict[str, Any]:
+def _series(problem: Problem, j: int, starts: Array) -> dict[str, Any]:
     series = problem.series[j]
     padded = _padded(series)
     design, target = np.zeros((series.parameters, padded)), np.zeros(padded)
@@ -112,9 +120,8 @@ def _series(problem: Problem, j: int, start: int, kept: int) -> dict[str, Any]:
     return fields_from(series, "Series") | {
         "initial": len(series.first),
         "padded": padded,
-        "start": start,
+        **dict(zip(["start", "first_parameter", "first_lag"], starts, strict=True)),
         "pool": problem.pool_of.get(j, -1),
-        "kept": kept,
         "monomials": len(series.to_scaled),
         "degree": _degree(series),
         "prior_rows": len(series.prior_rows),
@@ -143,8 +150,7 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         for m, (members, (a, b)) in enumerate(zip(table.members, problem.model.prior.of_weights, strict=True))
     ]
     rungs = zip(*problem.ladder, problem.ladder.log_mass(), strict=True)
-    starts = _starts([_padded(one) for one in problem.series])
-    kept = _starts([_pooled_size(problem, one) for one in problem.series])
+    starts = np.cumsum([(0, 0, 0), *((_padded(one), one.parameters, one.lag) for one in problem.series)], axis=0)
     values = fields_from(problem, "Problem") | {
         "series_count": len(problem.series),
         "measure_count": len(measures),
@@ -161,9 +167,9 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "shock": shock_problem(problem.shock) if problem.shock else {},
         "recorded_atoms": RECORDED_ATOMS,
         "record": {**record.starts, "size": record.size},
-        "series": [_series(problem, j, starts[j], kept[j]) for j in range(len(problem.series))],
+        "series": [_series(problem, j, starts[j]) for j in range(len(problem.series))],
         "measure": measures,
-        "pool": [_pool(pool) for pool in problem.pools],
+        "pool": [_pool(pool) | place for pool, place in zip(problem.pools, _pool_places(problem)[0], strict=True)],
         "ladder": np.array(list(rungs), dtype_of("BaseMeasure")),
         "work_header": scratch.header.view(np.int64),
     }
@@ -234,7 +240,10 @@ def _scratch(problem: Problem) -> Packed:
     series = problem.series
     longest, parameters = max(map(_padded, series)), max(one.parameters for one in series)
     sticks = len(problem.table.members) * WINDOW if problem.model.weights == "dirichlet" else 0
+    places, pooled = _pool_places(problem)
     of_worker = {
+        "residual": longest if problem.pools else 0,
+        "inverse": max((place["rows"] * (place["rows"] + 1) for place in places), default=0),
         "proposed": longest,
         "precision": longest,
         "tangent": max(one.rational * (one.parameters + 1) * _padded(one) for one in series),
@@ -253,7 +262,10 @@ def _scratch(problem: Problem) -> Packed:
         "log_weight": sticks,
         "stick": sticks,
         "potential": RUNGS,
-        "pooled": sum(_pooled_size(problem, one) for one in series),
+        "on_common": problem.is_crowd * (sum(map(_padded, series)) + STRIP),
+        "fine_bins": problem.is_crowd * (SUMMED_ATOMS + 3) * FINE_BINS,
+        "part": max(len(series), len(problem.table.members)),
+        "pooled": pooled,
     }
     more = [latent_working_memory(problem)] if problem.latent else []
     for for_worker, for_row in more + ([shock_working_memory(problem.shock)] if problem.shock else []):

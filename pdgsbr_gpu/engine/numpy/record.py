@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
+from ...model.noise.quantiles import size_quantiles
 from ...streams import Stream
 from ..record import Record
 from ..variables import RECORDED_ATOMS
@@ -60,6 +61,8 @@ def record_draw(
     cold = records[:: stack.replicas]
     out = record.fields(cold)
     out["acceptance"][:], out["cap_hits"][:] = counters[:, :CAP, 1] / counters[:, :CAP, 0], counters[:, CAP, 1]
+    if stack.table.mixture:
+        out["noise_quantile"][:] = size_quantiles(stack.table, out["p"], out["atom_weight"], out["atom_precision"])
     return cold
 
 

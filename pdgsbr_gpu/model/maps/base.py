@@ -113,9 +113,12 @@ def weighted_sum(weights: Floats, columns: Sequence[Floats]) -> Floats:
 
 
 def combine(matrix: Floats, vectors: Floats) -> Floats:
-    """`matrix @ vectors` over the first axis. Unlike BLAS, it rounds alike for any number of draws."""
+    """`matrix @ vectors` over the first axis. Unlike BLAS, it rounds alike for any number of draws.
+
+    Any further axes of the matrix broadcast against those of the vectors.
+    """
     result, product = np.zeros((len(matrix), *vectors.shape[1:])), np.empty(vectors.shape[1:])
-    for a, b in np.argwhere(matrix).tolist():
+    for a, b in np.argwhere(matrix.any(tuple(range(2, matrix.ndim)))).tolist():
         result[a] += np.multiply(vectors[b], matrix[a, b], out=product)
     return result
 

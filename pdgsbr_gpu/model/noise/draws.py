@@ -30,6 +30,9 @@ OF_LAWS: tuple[str, ...] = (
 OF_LAWS += ("loading", "shock")
 
 
+OwnShocks = tuple[Floats, Floats]  # standard deviations, and standard normals
+
+
 class SharedDraws(NamedTuple):
     loading: Floats  # (draw, series), in the units of each one's values
     shock: Floats  # (draw, time)
@@ -54,13 +57,12 @@ class NoiseDraws:
     def base(self) -> BaseMeasure:
         return self.model.prior.base
 
-    def shocks(self, j: int, positions: Ints, random: Stream, of_draws: Stream, knows_fitted: bool = True) -> Floats:
-        """(position, draw): of series j, in its own units. `random` has that shape, and `of_draws` is for all series.
+    def shocks(self, j: int, positions: Ints, own: OwnShocks, of_draws: Stream, knows_fitted: bool = True) -> Floats:
+        """(position, draw): of series j, in its own units. `own` has that shape, and `of_draws` is for all series.
 
         If it `knows_fitted`, a shared shock is that of the fit wherever other series have shown it.
         """
-        model, (calendar, start) = self.model, self.model.place_in_time[j]
-        sd, normal = self._own(j, random)
+        model, (calendar, start), (sd, normal) = self.model, self.model.place_in_time[j], own
         scale, steps = model.designs[j].noise_scale, positions + start
         if self.shared is None and not (rho := model.prior.correlation):
             return scale * (sd * normal)
@@ -71,16 +73,20 @@ class NoiseDraws:
         common[is_fitted] = self.shared.shock.T[np.searchsorted(self.shared.steps, steps[is_fitted])]
         return scale * sd * normal + self.shared.loading[:, j] * common
 
-    def _own(self, j: int, random: Stream) -> tuple[Floats, Floats]:
-        """An sd and a standard normal for each stream. An idle atom gives no shock, so such a pick is made again."""
+    def own_shocks(self, series: Ints | int, random: Stream) -> OwnShocks:
+        """For each stream, whose last axis is the draws. `series` broadcasts against them.
+
+        An idle atom gives no shock, so such a pick is made again.
+        """
         shape, random = random.keys.shape, Stream(random.keys.ravel())
+        j = np.broadcast_to(series, shape).ravel()
         sd, waiting, attempt = np.empty(random.keys.size), np.arange(random.keys.size), 0
         while waiting.size:
-            sd[waiting] = self._pick_sd(j, waiting % len(self.p), random[waiting].child(attempt))
+            sd[waiting] = self._pick_sd(j[waiting], waiting % len(self.p), random[waiting].child(attempt))
             waiting, attempt = waiting[np.isinf(sd[waiting]) & (self.base.live < 1)], attempt + 1
         return sd.reshape(shape), random.normal().reshape(shape)
 
-    def _pick_sd(self, j: int, draws: Ints, random: Stream) -> Floats:
+    def _pick_sd(self, j: Ints, draws: Ints, random: Stream) -> Floats:
         """The standard deviation of a random atom. What the occupied atoms leave goes to the prior."""
         share, link = random.uniform(), np.zeros(len(draws), int)
         for l in range(self.table.width - 1):
@@ -88,7 +94,7 @@ class NoiseDraws:
             link += share > 0
 
         # Each draw walks along its measure's atoms, until its share is used up or it meets an empty slot.
-        measure, slot = self.table.measure[j].take(link), np.zeros(len(draws), int)
+        measure, slot = self.table.measure[j, link], np.zeros(len(draws), int)
         share = random.uniform() - self.weight[draws, measure, 0]
         waiting = np.flatnonzero(share > 0)
         for atom in range(1, self.weight.shape[2]):

@@ -13,6 +13,7 @@ from .nvrtc import WARP, compile_for, import_cupy
 
 SHARED_BYTES = 9216  # for each block: what leaves room for that many on sm_80
 _RESERVED_BYTES = 1024  # that the driver takes beside those
+_CORES_IN_A_MULTIPROCESSOR = {True: 0.4, False: 0.15}  # by whether its doubles are fast; see docs/gpu.md
 
 Buffer = Any  # a CuPy array of bytes
 
@@ -76,7 +77,7 @@ class Gpu:
         self,
         count: int,
         rows: Buffer,
-        first_row: int,
+        budget: int,
         plan: Array,
         problems: Buffer,
         states: Buffer,
@@ -86,7 +87,7 @@ class Gpu:
         shared_bytes: int,
     ) -> None:
         """`count` rows, with the parameters of `advance` in kernels/cuda.cu."""
-        arguments = rows, np.int64(first_row), plan, problems, states, records, spill, np.int64(spill_bytes)
+        arguments = rows, np.int64(budget), plan, problems, states, records, spill, np.int64(spill_bytes)
         with self._device:
             self._kernel((int(count),), (WARP,), arguments, shared_mem=int(shared_bytes), stream=self._compute)
             self._compute.synchronize()
@@ -97,6 +98,19 @@ def visible_gpus() -> list[str]:
     cupy = import_cupy()
     runtime, indices = cupy.cuda.runtime, range(_count_gpus(cupy))
     return [f"{runtime.deviceGetPCIBusId(i)} {runtime.getDeviceProperties(i)['uuid'].hex()}" for i in indices]
+
+
+def cores_worth(index: int) -> float:
+    """About how many CPU cores a full GPU is worth; or 0 if it is not there. Nothing is compiled, or timed."""
+    try:
+        cupy = import_cupy()
+        if index >= _count_gpus(cupy):
+            return 0
+    except BackendError:
+        return 0
+    attributes = cupy.cuda.Device(index).attributes
+    has_fast_doubles = attributes["SingleToDoublePrecisionPerfRatio"] <= 4
+    return float(attributes["MultiProcessorCount"] * _CORES_IN_A_MULTIPROCESSOR[has_fast_doubles])
 
 
 def _count_gpus(cupy: Any) -> int:

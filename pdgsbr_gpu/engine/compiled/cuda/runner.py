@@ -1,22 +1,20 @@
 """Advances a batch on a GPU: in pieces that fit its memory, by launches short enough for a watchdog."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Floats
+from ....arrays import Array, Floats
 from ....errors import BackendError
 from ...batch import Batch, Fetch, Runner, Saved
 from ..layout import Bytes
 from ..packing import PackedBatch
 from .device import SHARED_BYTES, Buffer, Gpu, open_gpu
 
-LAUNCH_SECONDS = 0.1  # a display's watchdog ends a launch after 2 s or more
-_TUNING_LAUNCH = 16  # sweeps at most, since tuning may make them far dearer at a stroke
+LAUNCH_CYCLES = 150_000_000  # about 0.1 s. A display's watchdog ends a launch after 2 s or more
 _WARP_SLOWDOWN = 100  # a cautious guess at a warp's time for a sweep, over a core's
 
 
@@ -56,7 +54,7 @@ class CudaRunner(Runner):
     def __init__(self, batch: Batch, saved: Sequence[Saved] | None = None, device: int = 0) -> None:
         self._gpu = gpu = open_gpu(device)
         self._packed = packed = PackedBatch(batch, saved)
-        if gpu.has_watchdog and max(problem.work for problem in batch.problems) * _WARP_SLOWDOWN > 1.5e9:
+        if gpu.has_watchdog and max(problem.most_work for problem in batch.problems) * _WARP_SLOWDOWN > 1.5e9:
             raise BackendError(
                 "One sweep of this model may outlast the watchdog of a GPU that drives a display. "
                 "Choose another device, or the native backend."
@@ -74,7 +72,6 @@ class CudaRunner(Runner):
         )
         self._resident = self._upload(self._pieces[0]) if len(self._pieces) == 1 else None
         self._downloads: deque[Download] = deque()
-        self._launch_sweeps = 1
 
     def _upload(self, piece: Piece) -> tuple[Buffer, Buffer]:
         return self._gpu.upload(self._packed.problems[piece.problems]), self._gpu.upload(
@@ -106,7 +103,7 @@ class CudaRunner(Runner):
             self._make_room(target.size)
             problems, states = self._resident or self._upload(piece)
             records = gpu.empty(target.size)
-            self._launch_all(len(rows), gpu.upload(rows), (problems, states, records), first_sweep, end, first_draw)
+            self._launch_all(rows, (problems, states, records), first_sweep, end, first_draw)
             if self._resident is None:
                 gpu.download(states, packed.states[piece.states])
             downloads.append(Download(gpu, records, target))
@@ -128,30 +125,19 @@ class CudaRunner(Runner):
             waiting.popleft().finish()
 
     def _launch_all(
-        self, count: int, rows: Buffer, memory: tuple[Buffer, Buffer, Buffer], sweep: int, end: int, first_draw: int
+        self, rows: Array, memory: tuple[Buffer, Buffer, Buffer], sweep: int, end: int, first_draw: int
     ) -> None:
-        """A launch holds one wave of rows, so that its time follows from its sweeps."""
-        gpu = self._gpu
-        while sweep < end:
-            sweeps, slowest = min(self._launch_sweeps, end - sweep), 1e-6
-            if sweep < self._packed.batch.tune:
-                sweeps = min(sweeps, _TUNING_LAUNCH)
-            plan = self._packed.plan(sweep, sweeps, first_draw)
-            for first in range(0, count, gpu.wave):
-                began = time.perf_counter()
-                gpu.launch(
-                    min(gpu.wave, count - first),
-                    rows,
-                    first,
-                    plan,
-                    *memory,
-                    self._spill,
-                    self._spill_bytes,
-                    self._shared_bytes,
-                )
-                slowest = max(slowest, time.perf_counter() - began)
-            sweep += sweeps
-            self._launch_sweeps = max(min(int(sweeps * LAUNCH_SECONDS / slowest), 2 * self._launch_sweeps), 1)
+        """Each launch takes the wave of rows that are furthest behind, and gives them all the same time."""
+        gpu, plan = self._gpu, self._packed.plan(sweep, end - sweep, first_draw)
+        rows["sweep"] = sweep
+        while len(rows := rows[rows["sweep"] < end]):
+            rows = rows[np.argsort(rows["sweep"], kind="stable")]
+            wave = rows[: gpu.wave]
+            on_device = gpu.upload(wave)
+            gpu.launch(
+                len(wave), on_device, LAUNCH_CYCLES, plan, *memory, self._spill, self._spill_bytes, self._shared_bytes
+            )
+            gpu.download(on_device, wave.view(np.uint8))
 
     def save(self) -> list[Saved]:
         if self._resident is not None:
