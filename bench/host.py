@@ -3,6 +3,7 @@
 The stand-in launches nothing, and copies real records where a GPU would copy its own. Every draw is kept.
 """
 
+import argparse
 import tempfile
 import threading
 import time
@@ -18,6 +19,7 @@ from distributed import Client
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Array
+from pdgsbr_gpu.engine import backends
 from pdgsbr_gpu.engine.backends import Machine, start_runner
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.cuda import device, runner
@@ -89,6 +91,7 @@ def microseconds(gpu: StandIn, run: Callable[[], Any], draws: int) -> tuple[floa
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore", pg.Notice)
     model, options = example(2), dict[str, Any](backend="cuda", overwrite=True, progress=False)
     axis = {"start": 0.1, "stop": 100, "num": 16, "scale": "log"}
@@ -97,6 +100,7 @@ def main() -> None:
     heading("example 2, µs a draw", "draws", "driving thread", "all threads", "elapsed")
     with (
         mock.patch.object(device, "open_gpu", lambda _: gpu),
+        mock.patch.object(backends, "open_gpu", lambda _: gpu),
         mock.patch.object(runner, "open_gpu", lambda _: gpu),
         mock.patch.object(device, "visible_gpus", lambda: ["stand-in"]),
         Client(processes=False, n_workers=1, dashboard_address=None, protocol="inproc://") as client,

@@ -3,6 +3,7 @@
 It compiles the kernels with a clock around each step, and with counters in the functions that set the floor.
 """
 
+import argparse
 import ctypes
 import os
 import re
@@ -148,6 +149,7 @@ def vectorised() -> None:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     print(hardware())
     shares(sources.source_of("cpu.cpp"))
     floor(sources.source_of("cpu.cpp"))

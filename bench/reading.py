@@ -1,5 +1,6 @@
 """`read_series` beside `pandas.read_csv`, on large files: python -m bench.reading"""
 
+import argparse
 import io
 import tempfile
 import tracemalloc
@@ -52,6 +53,7 @@ def measure(path: Path, form: str, rows: int) -> tuple[float, ...]:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     print(hardware())
     heading(
         "a million rows",

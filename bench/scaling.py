@@ -23,7 +23,8 @@ from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.engine.threads import one_blas_thread
 from pdgsbr_gpu.model.model import resolved
 
-from .shared.cases import autoregressions, example, hardware, one_core
+from .shared.cases import autoregressions, example, one_core
+from .shared.studies import run_parts
 from .shared.table import figure, heading, row
 from .shared.timing import in_turns, quartiles
 
@@ -134,12 +135,4 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    print(hardware())
-    parts = {
-        "sample": through_sample,
-        "points": by_points,
-        "series": by_series,
-        "start": start_up,
-    }
-    for word in sys.argv[1:] or parts:
-        parts[word]()
+    run_parts(__doc__, {"sample": through_sample, "points": by_points, "series": by_series, "start": start_up})

@@ -14,7 +14,7 @@ from pdgsbr_gpu.engine.compiled.native import NativeRunner
 from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.sweeps.spec import read_spec
 
-from .shared.cases import hardware
+from .shared.studies import run_parts
 from .shared.table import heading, row
 
 GRID = Path(__file__).resolve().parents[1] / "launch" / "alpha_grid.toml"
@@ -89,6 +89,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    print(hardware())
-    for word in sys.argv[1:] or ["overhead", "memory"]:
-        {"overhead": overhead, "memory": memory}[word]()
+    run_parts(__doc__, {"overhead": overhead, "memory": memory})

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .analysis.one_step import predict as predict
     from .analysis.risk import risk as risk
     from .analysis.scoring.compare import compare as compare
+    from .analysis.scoring.for_arviz import to_arviz as to_arviz
     from .analysis.scoring.holdout import score as score
     from .analysis.scoring.likelihood import log_likelihood as log_likelihood
     from .analysis.stability.dynamics import dynamics as dynamics
@@ -66,6 +67,7 @@ _HOMES = {
     "simulate": "model.simulate",
     "summary": "analysis.summary",
     "sweep": "sweeps.sweep",
+    "to_arviz": "analysis.scoring.for_arviz",
 }
 __all__ = [*_HOMES, "plots", "__version__"]
 

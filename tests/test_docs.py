@@ -1,49 +1,141 @@
-"""Every `sh` and `python` block of the manual runs, in order, in an empty folder."""
+"""The manual: its code runs and finds what it says, its links lead somewhere, and its site builds."""
 
+import argparse
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT, needs_compiler
+import pdgsbr_gpu as pg
+from docs.site.pages import CODE, DOCS, PAGES, run_page
+from pdgsbr_gpu.cli import COMMANDS
+from tests.helpers import ROOT, needs_compiler, public_data
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_TUTORIAL = DOCS / "start" / "ecologist.md"
 
-# What a page says that its commands find, as patterns of their output.
+# What a page says that its code finds, as patterns of the output. A figure has room for other random numbers.
 FINDINGS = {
     "README.md": [r"Converged: ", r"forecast\[C2, 5\]"],
-    "tutorial.md": [
-        *(rf"F{flask} .* Not chaotic .* A stable equilibrium" for flask in range(4)),
-        *(rf"F{flask} .* (Chaotic|Probably chaotic) .* No stable equilibrium" for flask in range(4, 8)),
+    "docs/start/ecologist.md": [
+        r"(?s)Converged: .*'correlation between series' fails.*Converged: (?!.*'correlation between series' fails)",
+        r"1991-12-01 +5\d\.0 +2\d\.0 +1[0-3]\d\.0",
+        r"12 +1991-12-01 +0\.\d+ +0\.[67]\d\n\(total\)",
+        r"(?s)\(total\) +1 .*? 12 +1991-12-01 +0\.\d+ +0\.[5-7]",
     ],
-    "findings.md": [r"C1 .* Chaotic \(", r"C2 .* Chaotic \("],
-    "reweighting.md": [r"log ML", r"resampled from the \d+ anchors"],
+    "docs/start/physicist.md": [
+        r"In doubt: .*'growth with level'",
+        r"In logarithms: 0\.0(1[89]|2[0-4]) a sample. P\(chaos\) = 0\.9",
+        r"In square roots: 0\.0(3[5-9]|4[0-4]) a sample. P\(chaos\) = (0\.9|1)",
+    ],
+    "docs/start/statistician.md": [
+        r"theta\[C2, x\[t-1\]\] +2\.6[4-7]",
+        r"BoI runs from 0\.[01]\d to 0\.9\d",
+        r"Not converged.*\nConverged: the largest nested R-hat",
+    ],
+    "docs/how-to/choose-a-model.md": [r"poor, 1\] +1\.[3-6]", r"rich, 1\] +2\.[89]", r"'F3': 0\.0, 'F4': (0\.9|1)"],
+    "docs/how-to/observation-error.md": [
+        r"Ignoring the error, .* to 0\.[45]",
+        r"for it, .* from 0\.[4-6]\d to 0\.[78]",
+    ],
+    "docs/how-to/check-and-compare.md": [
+        r"'serial correlation' fails",
+        r"one\.zarr .* yes",
+        r"model +20 +\S+ +0\.[67]",
+    ],
+    "docs/concepts/model.md": [r"one normal: the slope's sd is 0\.0[12]", r"a mixture: the slope's sd is 0\.000"],
+    "docs/reference/sweeps.md": [r"log ML", r"resampled from the \d+ anchors"],
+    "docs/evidence/real-systems.md": [r"(?s)(Converged: .*){3}"],
 }
 
 
-def blocks(page, language):
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL))
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def assert_findings(page, folder, environment=os.environ):
+    printed = "".join(run_page(page, folder, environment))
+    assert [pattern for pattern in FINDINGS.get(name_of(page), []) if not re.search(pattern, printed)] == [], printed
+    drawn = re.findall(r'savefig\("(\w+\.png)"', page.read_text())
+    assert [name for name in drawn if not (folder / name).exists()] == []
 
 
 @pytest.mark.slow
 @needs_compiler
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
-def test_the_commands_run(page, tmp_path):
-    (tmp_path / "launch").symlink_to(ROOT / "launch")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "MPLBACKEND": "agg"}
-    printed = ""
-    for command in (["bash", "-ec", blocks(page, "sh")], [sys.executable, "-c", blocks(page, "python")]):
-        result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert result.returncode == 0, result.stderr
-        printed += result.stdout + result.stderr
-    assert "Traceback" not in printed
-    assert [pattern for pattern in FINDINGS.get(page.name, []) if not re.search(pattern, printed)] == [], printed
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if CODE.search(page.read_text()) and page != FIRST_TUTORIAL], ids=name_of
+)
+def test_the_code_runs_and_finds_what_the_page_says(page, tmp_path):
+    if page.name == "real-systems.md":
+        for name in set(re.findall(r"\w+\.(?:csv|txt|xlsx)", page.read_text())):
+            (tmp_path / name).symlink_to(public_data(name))
+    assert_findings(page, tmp_path)
+
+
+@pytest.mark.slow
+@needs_compiler
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_first_tutorial_runs_when_installed_outside_the_checkout(source, tmp_path):
+    if source == "git" and not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
+    origin = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+file://{ROOT}"
+    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", origin], check=True)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "CUDA_VISIBLE_DEVICES": ""}
+    where = [sys.executable, "-c", "import pdgsbr_gpu; print(pdgsbr_gpu.__file__)"]
+    assert str(tmp_path) in subprocess.check_output(where, cwd=tmp_path, env=environment, text=True)
+    assert_findings(FIRST_TUTORIAL, tmp_path, environment)
+    assert pg.open_trace(tmp_path / "rats.zarr").attrs["backend"] == "native"
+
+
+def test_every_page_with_findings_exists():
+    assert set(FINDINGS) <= set(map(name_of, PAGES))
+
+
+class Parsed(Exception):
+    pass
+
+
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules")
+def test_every_benchmark_takes_the_arguments_that_the_manual_gives_it(monkeypatch):
+    """In full they take hours."""
+    parse = argparse.ArgumentParser.parse_args
+
+    def parse_and_stop(parser):
+        parse(parser)
+        raise Parsed
+
+    monkeypatch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
+    commands = {line for page in PAGES for line in re.findall(r"python -m (bench\.[^`\n]+)", page.read_text())}
+    assert len(commands) > 20
+    for module, *words in map(shlex.split, sorted(commands)):
+        monkeypatch.setattr(sys, "argv", [module, *words])
+        with pytest.raises(Parsed):
+            runpy.run_module(module, run_name="__main__")
 
 
 def test_the_links_lead_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([\w/.]+)(?:#[\w-]+)?\)", page.read_text())]
-    assert len(links) > 10
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([\w/.-]+)(?:#[\w-]+)?\)", page.read_text())]
+    assert len(links) > 100
     assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_has_every_public_name_and_command():
+    names = re.findall(r"^::: pdgsbr_gpu\.(\w+)", (DOCS / "reference/python.md").read_text(), re.MULTILINE)
+    assert set(names) == set(pg.__all__) - {"__version__"}
+    assert set(re.findall(r"`(\w+)`", (DOCS / "reference/commands.md").read_text())) == set(COMMANDS)
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_no_warning(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "-f", DOCS / "site/mkdocs.yml", "-d", tmp_path]
+    done = subprocess.run(build, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "--target-ess" in (tmp_path / "reference/commands.html").read_text()
+    python = (tmp_path / "reference/python.html").read_text()
+    assert [name for name in ("superchains", "forecast_fan", "standardize") if name not in python] == []

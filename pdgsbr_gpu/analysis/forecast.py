@@ -45,19 +45,31 @@ def forecast(
     seed: int | None = None,
     model: Model | None = None,
 ) -> xr.Dataset:
-    """Iterate each draw's maps and noise `horizon` steps past the end of each series, all together.
+    """Iterate each draw's maps and noise past the end of each series, all together.
 
-    covariates:  their future values. Without those, a forecast stops where they do, and is NaN from there.
-    data:        newer values to start from, with no refit. A series that the fit never saw is drawn from its pool.
-    harvest:     what is removed after each step, in the data's units: a share such as "20%" or an amount, for every
-                 series or as {series: harvest}. The forecast is of what is left.
-    seed:        by default the trace's own, with which the first steps are those of its `predictions`.
-    model:       needed only for a `Basis`.
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        horizon: How many steps.
+        covariates: Their future values. Without those, a forecast stops where they do, and is NaN from there.
+        data: Newer values to start from, with no refit. A series that the fit never saw is drawn from its pool.
+        harvest: What is removed after each step, in the data's units: a share such as "20%" or an amount, for every
+            series or as {series: harvest}. The forecast is of what is left.
+        seed: By default the trace's own, with which the first steps are those of its `predictions`.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
 
-    Returns `forecast` (chain, draw, series, step), with a `time` coordinate, and `forecast_original`
-    under a transform. With `observation` it is of the value as it will be seen, and `forecast_state` of the state.
-    An orbit that has escaped is infinite. `total` (chain, draw, total_step) is the sum of the series in the data's
-    units, at each `total_time` that all of them reach.
+    Returns:
+        Draws, which `forecast_table`, `risk` and `summary` take. An orbit that has escaped is infinite.
+
+        - `forecast`: (chain, draw, series, step), with a `time` coordinate. With `observation` it is of the value as
+            it will be recorded, and `forecast_state` is of the state.
+        - `forecast_original`: under a transform, the same in the data's units.
+        - `total`: (chain, draw, total_step), the sum of the series in the data's units, at each `total_time` that
+            all of them reach.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> pg.forecast(trace, horizon=5)["forecast"].shape
+        (4, 2000, 2, 5)
     """
     fitted = start = fitted_model(trace, model)
     if covariates is not None:
@@ -162,14 +174,21 @@ def warn_of_total(paths: xr.Dataset) -> None:
 
 
 def forecast_table(paths: Paths, prob: float = 0.95, *, total: bool = False) -> pd.DataFrame:
-    """A forecast as a tidy table: a row for each series and time, with the median and the central interval.
+    """A forecast as a tidy table.
 
-    paths:  what `forecast` gave; or {scenario: that}, which adds a first column.
-    prob:   of the interval.
-    total:  whether to add the series "(total)".
+    Args:
+        paths: What `forecast` gave; or {scenario: that}, which adds a first column.
+        prob: The probability of each interval.
+        total: Whether to add the series "(total)".
 
-    Under a transform, the columns that end in `_original` are in the data's units. `escaped` is the share of orbits
-    that are infinite.
+    Returns:
+        A row for each series and time, with the median and the central interval. Under a transform, the columns that
+        end in `_original` are in the data's units. `escaped` is the share of orbits that are infinite.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> list(pg.forecast_table(pg.forecast(trace, horizon=5)))
+        ['series', 'step', 'time', 'median', 'low', 'high', 'escaped']
     """
     check_prob(prob)
     table = by_scenario(paths, partial(_table, prob=prob, total=total), "total" if total else "forecast")

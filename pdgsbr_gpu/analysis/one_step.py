@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listing, notify, unknown
 from ..machine import exceeds_memory
 from ..model.data.convert import as_observed
@@ -36,13 +36,25 @@ _OF_FILTER = 2**32  # a stream beyond those of the shocks
 def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Model | None = None) -> xr.Dataset:
     """Predict each value one step ahead, from the observed values before it, with no refit.
 
-    `data` holds series that were fitted, by name. If they have times, the model's own values serve as those before
-    them. By default they are the model's own, held-out values included, and the trace then gains the group
-    `posterior_predictive`, for ArviZ. `covariates` adds to the model's own.
-    Returns `fitted`, the map's value, and `value`, with a shock. Each is (chain, draw, series, index), in the
-    transformed units, and NaN where an input is missing. `observed` is what they predict. Under a transform,
-    `value_original` is in the data's units. With states, the earlier values are filtered, and `fitted` is the mean of
-    the state. `model` is needed only for a `Basis`.
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        data: Values of fitted series, by name. If they have times, the model's own values serve as those before
+            them. By default they are the model's own, held-out values included, and the trace then gains the group
+            `posterior_predictive`, for ArviZ.
+        covariates: Values to add to the model's own.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        Draws by (chain, draw, series, index), in the transformed units. They are NaN where an input is missing.
+
+        - `fitted`: the map's value. With states, the earlier values are filtered, and it is the mean of the state.
+        - `value`: the same with a shock. Under a transform, `value_original` is in the data's units.
+        - `observed`: what they predict, by (series, index).
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> pg.predict(trace)["value"].dims
+        ('chain', 'draw', 'series', 'index')
     """
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
     series = [design.series for design in fitted.designs] if data is None else _fitted_ones(as_observed(data), fitted)
@@ -99,13 +111,13 @@ def _as_observed(draws: SeriesDraws, positions: Ints, states: Floats, random: St
     return draw_values(draws.model.observation, states, draws.sigma[:, None], known, random.child(_OF_FILTER + 1))
 
 
-def _covariates(fitted: ResolvedModel, series: list[Observed], are_new: bool, given: Any) -> Sequence[Observed]:
+def _covariates(fitted: ResolvedModel, series: list[Observed], are_newer: bool, given: Any) -> Sequence[Observed]:
     if given is None:
-        if are_new and fitted.covariates and any(one.axis == TimeAxis() for one in series):
+        if are_newer and fitted.covariates and any(one.axis == TimeAxis() for one in series):
             raise InputError("These data have no times to match the covariates by. Pass their covariates too.")
         return fitted.covariates
     newer = as_observed(given)
-    if are_new and all(one.axis == TimeAxis() for one in series):  # then positions in the old ones mean nothing
+    if are_newer and all(one.axis == TimeAxis() for one in series):  # then positions in the old ones mean nothing
         return newer
     return updated(fitted.covariates, matched(fitted.covariates, newer))
 
@@ -179,3 +191,10 @@ def prediction_table(predictions: xr.Dataset, transform: str | None, prob: float
     if not tables:
         raise InputError("No value can be predicted. Give more of the earlier ones, with their times and their inputs.")
     return pd.concat(tables, ignore_index=True)
+
+
+def are_new(table: pd.DataFrame, trace: Trace, transform: str | None) -> Bools:
+    """For each row of a `prediction_table`: whether the fit lacked that value at that time."""
+    seen = trace["observed_data"]["value"].to_dataframe().reset_index()
+    fitted = set(zip(seen["series"], seen["time"], to_original(transform, seen["value"].to_numpy()), strict=True))
+    return np.array([row not in fitted for row in zip(table["series"], table["time"], table["observed"], strict=True)])

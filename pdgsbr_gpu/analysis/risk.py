@@ -19,13 +19,21 @@ from .forecast import TOTAL, Paths, by_scenario, sum_at, warn_of_total
 def risk(paths: Paths, below: Any = None, above: Any = None) -> pd.DataFrame:
     """The chance that each series is past a threshold, at each step of a forecast.
 
-    paths:         what `forecast` gave; or {scenario: that}, which adds a first level to the index.
-    below, above:  in the data's units: a number for every series, or {series: number}, which may name "(total)".
-                   With both, a series is past either.
+    With observation error, it is that of the states.
 
-    The rows are (series, step), with their `time`. `chance` is that of being past the threshold then, and `chance_by`
-    of having been at any step so far. Both are NaN where the forecast has stopped. With observation error, they are of
-    the states.
+    Args:
+        paths: What `forecast` gave; or {scenario: that}, which adds a first level to the index.
+        below: In the data's units: a number for every series, or {series: number}, which may name "(total)".
+        above: The same. With both, a series is past either.
+
+    Returns:
+        A table whose rows are (series, step), with their `time`. `chance` is that of being past the threshold then,
+        and `chance_by` of having been at any step so far. Both are NaN where the forecast has stopped.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> list(pg.risk(pg.forecast(trace, horizon=5), below={"C2": -1}))
+        ['time', 'chance', 'chance_by']
     """
     if below is None and above is None:
         raise InputError(f"A risk needs a threshold. Give {option('below')} or {option('above')}.")

@@ -47,18 +47,28 @@ class _Kind(NamedTuple):
         return cls(name in JUDGED, name.startswith("forecast") or name not in BY_NAME, has_mean)
 
 
-def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
-    """A row for each quantity of a fit, or of what `forecast`, `predict` or `dynamics` gave; or for each scenario.
+def summary(trace: Trace | xr.Dataset, prob: float = 0.95, *, progress: bool = True) -> pd.DataFrame:
+    """A table of the estimates. It warns if the run has not converged.
 
-    `hdi_low` and `hdi_high` bound the narrowest interval of probability `prob`; but for forecasts, predictions and
-    dynamics the central one, as in every other table. A forecast has no mean or sd if orbits escaped, or once a
-    logarithm is undone. Warns if the run has not converged.
+    Args:
+        trace: A fit, a sweep, or what `forecast`, `predict` or `dynamics` gave.
+        prob: The probability of each interval.
+        progress: Whether to show progress on standard error, once it has taken a while.
+
+    Returns:
+        A row for each quantity, or for each scenario of a sweep. `hdi_low` and `hdi_high` bound the narrowest
+        interval; but for forecasts, predictions and dynamics the central one, as in every other table. A forecast
+        has no mean or sd if orbits escaped, or once a logarithm is undone.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> list(pg.summary(trace))
+        ['mean', 'sd', 'median', 'hdi_low', 'hdi_high', 'ess_bulk', 'ess_tail', 'r_hat']
     """
     if isinstance(trace, xr.Dataset):
-        return _table(
-            [variable for variable in trace.data_vars.values() if variable.dims[:2] == ("chain", "draw")], prob
-        )
-    table, verdict = table_and_verdict(trace, prob)
+        drawn = [variable for variable in trace.data_vars.values() if variable.dims[:2] == ("chain", "draw")]
+        return _table(drawn, prob, progress)
+    table, verdict = table_and_verdict(trace, prob, progress)
     if not verdict.converged:
         notify(verdict.message)
     for warning in warnings_on(trace):
@@ -66,11 +76,11 @@ def summary(trace: Trace | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     return table
 
 
-def table_and_verdict(trace: Trace, prob: float = 0.95) -> tuple[pd.DataFrame, Verdict]:
+def table_and_verdict(trace: Trace, prob: float = 0.95, progress: bool = True) -> tuple[pd.DataFrame, Verdict]:
     if has_scenarios(trace):
         table = sweep_table(trace, prob)
         return table, sweep_verdict(table)
-    table = fit_table(trace, prob)
+    table = fit_table(trace, prob, progress=progress)
     return table, fit_verdict(trace, table)
 
 
@@ -91,10 +101,12 @@ def summarised(trace: Trace) -> list[xr.DataArray]:
     return [trace[one.group][one.name] for one in VARIABLES if one.summarised and one.name in trace[one.group]]
 
 
-def fit_table(trace: Trace, prob: float = 0.95, only: Sequence[str] | None = None) -> pd.DataFrame:
+def fit_table(
+    trace: Trace, prob: float = 0.95, only: Sequence[str] | None = None, progress: bool = True
+) -> pd.DataFrame:
     model = fitted_model(trace)
     variables = [variable for variable in summarised(trace) if only is None or variable.name in only]
-    return _table(variables, prob, model, settings_of(trace).superchains if _has_all_chains(trace) else None)
+    return _table(variables, prob, progress, model, settings_of(trace).superchains if _has_all_chains(trace) else None)
 
 
 def judged_table(trace: Trace) -> pd.DataFrame:
@@ -107,7 +119,11 @@ def _has_all_chains(trace: Trace) -> bool:
 
 
 def _table(
-    variables: list[xr.DataArray], prob: float, model: Structure | None = None, superchains: int | None = None
+    variables: list[xr.DataArray],
+    prob: float,
+    progress: bool,
+    model: Structure | None = None,
+    superchains: int | None = None,
 ) -> pd.DataFrame:
     """Without a model to say what is padding, that is whatever is all NaN."""
     check_prob(prob)
@@ -116,7 +132,7 @@ def _table(
         total = sum(math.prod(variable.shape[2:]) for variable in variables)
         kinds = {str(variable.name): _Kind.of(variable, model) for variable in variables}
         every = ((str(variable.name), *scalar) for variable in variables for scalar in scalars(variable))
-        for name, labels, row, draws in shown_if_slow(every, total, "Summarising", "quantities"):
+        for name, labels, row, draws in shown_if_slow(every, total, "Summarising", "quantities", shown=progress):
             is_padding = np.isnan(draws).all() if model is None else BY_NAME[name].is_padding(model, labels)
             if not (is_padding or _is_trivial(name, labels)):
                 yield row, draws, kinds[name]

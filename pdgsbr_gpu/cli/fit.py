@@ -10,7 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_data(parser)
     options.add_model(parser)
     options.add_sampling(parser)
-    options.add_output(parser)
+    options.add_output(parser, of_fit=True)
 
 
 def run(arguments: Namespace, defaults: dict[str, Any] | None = None, study: bool = False) -> int:

@@ -163,6 +163,10 @@ def add_machine(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("machine").add_argument
     add("--cores", type=int, help="(default: all)")
     add("--device", type=int, help="which GPU (default: 0)")
+    add_progress(add)
+
+
+def add_progress(add: Any) -> None:
     add("--progress", action=argparse.BooleanOptionalAction, default=True, help="on standard error")
 
 
@@ -175,8 +179,11 @@ def add_store(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scenario", help="one scenario of a sweep, by number or name")
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
-    add_formats(parser).add_argument("--prob", type=float, default=0.95, help="of each interval (default: 0.95)")
+def add_output(parser: argparse.ArgumentParser, of_fit: bool = False) -> None:
+    add = add_formats(parser).add_argument
+    add("--prob", type=float, default=0.95, help="of each interval (default: 0.95)")
+    if of_fit:
+        add("--coefficients", action="store_true", help="of a pooled panel, also print the maps and their coefficients")
 
 
 def add_formats(parser: argparse.ArgumentParser) -> Any:

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..analysis.diagnostics.verdict import fit_verdict
     from ..analysis.draws import thinned
-    from ..analysis.one_step import predict, prediction_table
+    from ..analysis.one_step import are_new, predict, prediction_table
     from ..analysis.summary import judged_table
     from ..report.score_tables import prediction_section
     from ..trace.attributes import fitted_model
@@ -35,4 +35,5 @@ def run(arguments: Namespace) -> None:
     if not verdict.converged:
         warn(verdict.message)
     names = [f"value[{series}, {time}]" for series, time in zip(table["series"], table["time"], strict=True)]
-    print_by_time(trace, verdict.converged, table, names, prediction_section(table, arguments.prob), arguments)
+    section = prediction_section(table, are_new(table, trace, model.transform), arguments.prob)
+    print_by_time(trace, verdict.converged, table, names, section, arguments)

@@ -10,7 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--draws", type=int, metavar="TOTAL", help="a new total for each chain")
     options.add_scheduler(parser)
     options.add_machine(parser)
-    options.add_output(parser)
+    options.add_output(parser, of_fit=True)
 
 
 def run(arguments: Namespace) -> int:

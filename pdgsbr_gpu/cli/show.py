@@ -11,9 +11,10 @@ from ..analysis.checks.check import checks_of, failures
 from ..analysis.diagnostics.study import by_length
 from ..analysis.scoring.rolling import is_backtest, table_of_backtest
 from ..analysis.summary import table_and_verdict, warnings_on
+from ..model.structure import ResolvedModel
 from ..model.warnings import values_used
 from ..report.finding_tables import check_verdict
-from ..report.fit_tables import fit_sections, fitted_maps
+from ..report.fit_tables import fit_sections, fitted_maps, forecast_sections, map_sections, noise_sections
 from ..report.run_tables import study_sections, sweep_section
 from ..report.score_tables import backtest_section
 from ..run.signals import Interruption
@@ -26,8 +27,9 @@ _WIDTH = 160  # characters
 
 
 def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
-    table, verdict = table_and_verdict(trace, arguments.prob)
+    table, verdict = table_and_verdict(trace, arguments.prob, getattr(arguments, "progress", True))
     lengths, checks = by_length(trace) if study else None, None if study else checks_of(trace)
+    conclusion = verdict.message if verdict.converged else verdict.message.partition(": ")[0].rstrip(".") + "."
     if arguments.csv:
         write_csv(
             (table.rename_axis(table.index.name or "quantity") if lengths is None else lengths).reset_index(),
@@ -36,15 +38,14 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
     elif not arguments.json:
         if has_scenarios(trace):
             print_sections([sweep_section(table, axes_of(trace))])
+            print(f"\n{conclusion}")
         elif lengths is not None:
             print_sections(study_sections(lengths))
+            print(f"\n{conclusion}")
         else:
-            _show_fit(trace, table, arguments.prob)
-            print_lines([values_used(model_of(trace)), *([] if checks is None else check_verdict(checks))])
-        print(
-            f"\n{verdict.message if verdict.converged else verdict.message.partition(': ')[0].rstrip('.') + '.'}",
-            flush=True,
-        )
+            remarks = [values_used(model_of(trace)), *([] if checks is None else check_verdict(checks))]
+            _show_fit(trace, table, conclusion, remarks, arguments)
+        sys.stdout.flush()
     if not verdict.converged:
         warn(verdict.message)
     for warning in warnings_on(trace):
@@ -57,12 +58,31 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
         print_json(trace, verdict.converged, table, **more)
 
 
-def _show_fit(trace: Trace, table: pd.DataFrame, prob: float) -> None:
-    for title, note, maps in fitted_maps(model_of(trace), table):
+def _show_fit(trace: Trace, table: pd.DataFrame, conclusion: str, remarks: list[str], arguments: Namespace) -> None:
+    """A pooled panel is mostly fitted for its forecast, and has too many coefficients to read through first."""
+    model, prob = model_of(trace), arguments.prob
+    if not model.members:
+        _show_maps(model, table)
+        print_sections(fit_sections(trace, table, prob))
+        print_lines(remarks)
+        print(f"\n{conclusion}")
+        return
+    print(conclusion)
+    print_lines(remarks)
+    print_sections(forecast_sections(trace, prob) + noise_sections(model, table, prob))
+    if getattr(arguments, "coefficients", False):
+        print()
+        _show_maps(model, table)
+        print_sections(map_sections(trace, table, prob))
+    else:
+        print("\nFor the maps and their coefficients, add --coefficients.")
+
+
+def _show_maps(model: ResolvedModel, table: pd.DataFrame) -> None:
+    for title, note, maps in fitted_maps(model, table):
         print(textwrap.fill(f"{title}. {note}".strip(), _WIDTH))
         for name, equation in maps.items():
             print(textwrap.fill(f"{name}: {equation}", _WIDTH, initial_indent="  ", subsequent_indent="      "))
-    print_sections(fit_sections(trace, table, prob))
 
 
 def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:

@@ -7,7 +7,8 @@ from . import options
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_store(parser)
-    options.add_output(parser)
+    options.add_progress(parser.add_argument)
+    options.add_output(parser, of_fit=True)
 
 
 def run(arguments: Namespace) -> None:

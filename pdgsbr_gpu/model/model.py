@@ -1,5 +1,6 @@
 """The public `Model`: series, their maps, a noise structure and a prior, validated once."""
 
+import re
 from collections.abc import Mapping, Sequence
 from inspect import Parameter, Signature, signature
 from typing import Any
@@ -16,19 +17,30 @@ from .warnings import values_used, warnings_on_model
 
 
 class Model(Options):
-    """A PD-GSBR model of some time series. A series that is constant, or has no transition, is left out with a warning.
+    """A model of some time series. One that is constant, or has no transition, is left out with a warning.
 
-    data:        what `read_series` or `simulate` returns, a DataFrame, or a dict or list of arrays.
-    maps:        one map for all the series, or {series: map}. The default is the paper's quintic.
-                 "auto" suits field data: it chooses the map, and the default of every other option.
-    covariates:  whatever `data` may be. They are matched by time, and never modelled or transformed.
-    inputs:      for maps="auto": the other series and covariates to take in, or "all". By default, the covariates.
-    errors:      known standard errors, in any form that `data` may have, after any transform. They imply
-                 observation="normal".
-    prior:       a `Prior`.
+    Args:
+        data: What `read_series` or `simulate` returns, a DataFrame, or a dict or list of arrays.
+        maps: One map for all the series, or {series: map}. The default is the paper's quintic. "auto" suits field
+            data: it chooses the map, and the default of every other option.
+        covariates: In any form that `data` may have. They are matched by time, and never modelled or transformed.
+        inputs: For maps="auto": the other series and covariates to take in, or "all". By default, the covariates.
+        errors: Known standard errors, after any transform, in any form that `data` may have. They imply
+            observation="normal".
+        prior: A `Prior`.
+        OPTIONS
+
+    Examples:
+        >>> model = pg.Model({"A": [3, 5, 4, 8, 6, 9], "B": [2, 4, 3, 5, 7, 6]}, "auto", transform="log")
+        >>> model.pooling
+        'partial'
     """
 
-    __doc__ = (__doc__ or "") + "\n    ".join(f"{name + ':':12} {help_on(option)}" for name, option in OPTIONS.items())
+    __doc__ = re.sub(
+        " *OPTIONS\n",
+        lambda line: "".join(line[0].replace("OPTIONS", f"{name}: {help_on(one)}") for name, one in OPTIONS.items()),
+        __doc__ or "",
+    )
 
     def __init__(
         self,

@@ -40,17 +40,31 @@ def simulate(
     horizon: int = 20,
     seed: int | None = 0,
 ) -> Simulation:
-    """Simulate the paper's `example` 1, 2 or 3, or any model. Other arguments override an example's.
+    """Simulate one of the paper's examples, or any model.
 
-    theta:    each series' coefficients, as a list or {term: value}. A dict's keys name the series.
-    p:        a matrix shaped like the posterior's. By default each series uses its own measure.
-    measures: each measure's normal mixture, as [(weight, sd), ...] or one sd: {"A": 0.1, "A+B": ...}.
-    lengths:  a number, or one for each series; likewise `x0`, which lists lag 1 first and defaults to 0.1.
-    observation: "normal", with `observation_sd`; "poisson"; or "negative_binomial", with `dispersion`. The truth
-              then holds each series' `state`.
-    horizon:  how many future values the truth holds.
+    Args:
+        example: 1, 2 or 3. The other arguments override an example's.
+        maps: One map for all the series, or {series: map}.
+        theta: Each series' coefficients, as a list or {term: value}. A dict's keys name the series.
+        p: A matrix shaped like the posterior's. By default each series uses its own measure.
+        measures: Each measure's normal mixture, as a list of (weight, sd) or as one sd: {"A": 0.1, "A+B": ...}.
+        lengths: A number, or one for each series.
+        x0: The initial values, likewise, with lag 1 first. By default, 0.1.
+        noise: Which series share measures, as for `Model`.
+        observation: "normal", "poisson" or "negative_binomial". The truth then holds each series' `state`.
+        observation_sd: Of normal errors.
+        dispersion: Of negative binomial counts.
+        horizon: How many future values the truth holds.
+        seed: None draws one.
 
-    An orbit that runs off to infinity is drawn again, and counted in the result's `redrawn`.
+    Returns:
+        {name: pandas.Series}, which carries the truth through `Model` into the trace. An orbit that runs off to
+        infinity is drawn again, and counted in the attribute `redrawn`.
+
+    Examples:
+        >>> data = pg.simulate(maps=pg.Polynomial(2), theta={"A": [1, 0, -1.4]}, measures={"A": 0.01}, lengths=50)
+        >>> len(data["A"])
+        50
     """
     given = {"maps": maps, "theta": theta, "p": p, "measures": measures, "lengths": lengths, "x0": x0}
     if example is not None:

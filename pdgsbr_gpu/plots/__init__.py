@@ -8,8 +8,10 @@ from .densities import future_density, initial_density, measure_densities, noise
 from .dynamics import fitted_map, forecast_fan, series, shared_shock, states
 from .effects import input_effect
 from .matrices import borrowing, heat_map
+from .orbits import attractor
 
 __all__ = [
+    "attractor",
     "borrowing",
     "ergodic_averages",
     "fitted_map",

@@ -19,6 +19,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 DATA = "#333333"
 TRUTH: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.4, "label": "truth"}
 MOST_DRAWS = 1000  # enough for a curve or a band
+MOST_POINTS = 5000  # of a series, as dots
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -17,7 +17,21 @@ _MOST_CHAINS = 8
 
 
 def ergodic_averages(traces: Traces, series: str | int = 0, term: str = "x[t-1]", *, ax: Axes | None = None) -> Axes:
-    """Each chain's running mean of one coefficient, for up to eight chains of each scenario."""
+    """Each chain's running mean of one coefficient, for up to eight chains of each scenario.
+
+    Args:
+        traces: A fit; or {name: fit}, or a small sweep, to overlay them.
+        series: Its name, or its position from 0.
+        term: The coefficient's term.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.ergodic_averages(trace, "C2", "x[t-1]^3")
+    """
     ax, scenarios, settled = axes(ax), overlaid(traces), []
     first = scenarios[0][1]
     j, name = series_index(first, series)
@@ -45,7 +59,20 @@ def ergodic_averages(traces: Traces, series: str | int = 0, term: str = "x[t-1]"
 
 
 def ranks(trace: Trace, quantity: str, *, ax: Axes | None = None) -> Axes:
-    """Where each chain's draws of a quantity, such as "p[A, B]", rank among all. Mixed chains look even."""
+    """Where each chain's draws of a quantity rank among all the draws. Mixed chains look even.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        quantity: A row of the `summary`.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.ranks(trace, "p[C2, C1]")
+    """
     draws = next((draws for name, draws in judged_scalars(trace) if name == quantity), None)
     if draws is None:
         raise unknown("quantity", quantity, [name for name, _ in judged_scalars(trace)])
@@ -62,7 +89,20 @@ def ranks(trace: Trace, quantity: str, *, ax: Axes | None = None) -> Axes:
 
 
 def run_length(trace: Trace | pd.DataFrame, statistic: str = "r_hat", *, ax: Axes | None = None) -> Axes:
-    """The worst "r_hat", "ess" or "mcse" of any quantity, against the number of draws."""
+    """The worst diagnostic of any quantity, against the number of draws.
+
+    Args:
+        trace: A fit or a study.
+        statistic: "r_hat", "ess" or "mcse".
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.run_length(trace, "ess")
+    """
     curves = {
         "r_hat": {"r_hat": "R-hat", "nested_r_hat": "nested R-hat"},
         "ess": {"ess_bulk": "bulk ESS", "ess_tail": "tail ESS"},

@@ -14,8 +14,8 @@ from ..trace.opening import Trace
 from .common import COLOURS, MOST_DRAWS, TRUTH, Traces, axes, bulk, legend, overlaid, plain, series_index, truth_of
 
 
-def _mean_density(trace: Trace, j: int, grid: Floats, link: int | None = None) -> Floats:
-    """The posterior mean density of series j's shocks, or of those that it takes from one link."""
+def _densities(trace: Trace, j: int, grid: Floats, link: int | None = None) -> Floats:
+    """(draw, point): the density of series j's shocks, or of those that it takes from one link."""
     model = fitted_model(trace)
     scale, densities = model.designs[j].noise_scale, []
     for part in parts_of(trace, model, 4 * len(grid), MOST_DRAWS // 2):
@@ -23,7 +23,7 @@ def _mean_density(trace: Trace, j: int, grid: Floats, link: int | None = None) -
         if link is not None:
             noise = replace(noise, p=np.broadcast_to(np.eye(model.table.width)[link], noise.p.shape))
         densities.append(np.exp(noise.mixture(j).log_density(grid[None] / scale)) / scale)
-    return np.vstack(densities).mean(0)
+    return np.vstack(densities)
 
 
 def _noise_grid(traces: list[Trace], j: int, log: bool) -> Floats:
@@ -50,13 +50,29 @@ def _finish_noise(ax: Axes, title: str, log: bool, legend_below: bool = False) -
 
 
 def noise_density(traces: Traces, series: str | int = 0, *, ax: Axes | None = None, log: bool = False) -> Axes:
-    """The predictive density of a series' shocks. `log` shows its tails."""
+    """The predictive density of a series' shocks, with a 95% credible band at each point.
+
+    Args:
+        traces: A fit; or {name: fit}, or a small sweep, to overlay them.
+        series: Its name, or its position from 0.
+        ax: The axes to draw on. By default, new ones.
+        log: Whether the density is on a logarithmic scale, which shows the tails.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.noise_density(trace, "C2", log=True)
+    """
     ax, scenarios = axes(ax), overlaid(traces)
     first = scenarios[0][1]
     j, name = series_index(first, series)
     grid = _noise_grid([trace for _, trace, _ in scenarios], j, log)
     for label, trace, colour in scenarios:
-        ax.plot(grid, _mean_density(trace, j, grid), color=colour, label=label)
+        densities = _densities(trace, j, grid)
+        ax.fill_between(grid, *np.quantile(densities, [0.025, 0.975], 0), color=colour, alpha=0.2, linewidth=0)
+        ax.plot(grid, densities.mean(0), color=colour, label=label)
     weights, sds = truth_of(first, "noise_weight"), truth_of(first, "noise_sd")
     if weights is not None and sds is not None and (sds[j] > 0).any():
         weight, sd = weights[j, sds[j] > 0], sds[j, sds[j] > 0]
@@ -65,7 +81,21 @@ def noise_density(traces: Traces, series: str | int = 0, *, ax: Axes | None = No
 
 
 def measure_densities(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, log: bool = False) -> Axes:
-    """The own density of each measure that a series draws from, for the four that it weights most."""
+    """The density of each measure that a series draws from, for the four that it weights most.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        series: Its name, or its position from 0.
+        ax: The axes to draw on. By default, new ones.
+        log: Whether the density is on a logarithmic scale, which shows the tails.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.measure_densities(trace, "C2", log=True)
+    """
     ax, model, (j, name) = axes(ax), fitted_model(trace), series_index(trace, series)
     table, grid = model.table, _noise_grid([trace], j, log)
     weights = np.vstack([part.noise.p[:, j] for part in parts_of(trace, model, most=MOST_DRAWS)]).mean(0)
@@ -73,7 +103,7 @@ def measure_densities(trace: Trace, series: str | int = 0, *, ax: Axes | None = 
         partners = [model.names[other] for other in table.members[table.measure[j, link]] if other != j]
         shared = "common" if model.noise == "common" else f"with {'+'.join(partners)}"
         label = f"{shared if partners else 'own'} ({weights[link]:.2f})"
-        ax.plot(grid, _mean_density(trace, j, grid, link), color=colour, label=plain(label))
+        ax.plot(grid, _densities(trace, j, grid, link).mean(0), color=colour, label=plain(label))
     return _finish_noise(ax, name, log, legend_below=True)
 
 
@@ -96,7 +126,21 @@ def _finish_value(ax: Axes, title: str, label: str, truth: float) -> Axes:
 
 
 def initial_density(traces: Traces, series: str | int = 0, lag: int = 1, *, ax: Axes | None = None) -> Axes:
-    """The posterior of the value `lag` steps before a series began, over the whole of its prior."""
+    """The posterior of a value before a series began, over the whole of its prior.
+
+    Args:
+        traces: A fit; or {name: fit}, or a small sweep, to overlay them.
+        series: Its name, or its position from 0.
+        lag: How many steps before.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.initial_density(trace, "C2")
+    """
     ax, scenarios = axes(ax), [one for one in overlaid(traces) if "x0" in one[1]["posterior"]]
     if not scenarios:
         raise InputError("The initial values were not estimated. Fit the model with initial='estimate'.")
@@ -117,7 +161,21 @@ def initial_density(traces: Traces, series: str | int = 0, lag: int = 1, *, ax: 
 
 
 def future_density(traces: Traces, series: str | int = 0, step: int = 1, *, ax: Axes | None = None) -> Axes:
-    """The predictive density of the value `step` steps after a series' end."""
+    """The predictive density of one future value.
+
+    Args:
+        traces: A fit; or {name: fit}, or a small sweep, to overlay them.
+        series: Its name, or its position from 0.
+        step: How many steps after the series' end. The stored forecast must reach it.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.future_density(trace, "C2")
+    """
     ax, scenarios = axes(ax), overlaid(traces)
     first = scenarios[0][1]
     j, name = series_index(first, series)

@@ -17,9 +17,8 @@ from ..model.model import Model
 from ..model.structure import Structure
 from ..trace.attributes import fitted_model
 from ..trace.opening import Trace
-from .common import COLOURS, DATA, MOST_DRAWS, TRUTH, axes, legend, padded, plain, series_index, truth_of
+from .common import COLOURS, DATA, MOST_DRAWS, MOST_POINTS, TRUTH, axes, legend, padded, plain, series_index, truth_of
 
-_MOST_POINTS = 5000
 FORECAST_DRAWS = 2 * MOST_DRAWS
 
 
@@ -37,7 +36,20 @@ def _time_axis(ax: Axes, design: Design) -> None:
 
 
 def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Axes:
-    """The values as they were fitted, with breaks at the gaps."""
+    """The values as they were fitted, with breaks at the gaps.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        series: Its name, or its position from 0.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.series(trace, "C2")
+    """
     ax, model, (j, name) = axes(ax), fitted_model(trace), series_index(trace, series)
     design = model.designs[j]
     marker = "." if len(design.values) < 500 else ""
@@ -55,7 +67,20 @@ def series(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Ax
 
 
 def states(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Axes:
-    """The values, the median and 95% band of the states, and the gaps as they were filled."""
+    """The values, the median and 95% band of the states, and the gaps as they were filled.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        series: Its name, or its position from 0.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model({"A": [3, 5, 4, np.nan, 6, 9, 7, 8, 6, 9]}, "auto", observation="poisson"))
+        >>> ax = pg.plots.states(trace)
+    """
     model, (j, name) = fitted_model(trace), series_index(trace, series)
     if not model.has_states:
         raise InputError("This fit takes its values for its states. Fit it with observation= or gaps='fill'.")
@@ -75,7 +100,19 @@ def states(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Ax
 
 
 def shared_shock(trace: Trace, *, ax: Axes | None = None) -> Axes:
-    """The shock that the series share, at each time: its median and 95% interval, in standard deviations."""
+    """The shock that the series share, at each time: its median and 95% interval, in standard deviations.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3), shocks="shared"))
+        >>> ax = pg.plots.shared_shock(trace)
+    """
     model = fitted_model(trace)
     if not model.shares_shocks:
         raise InputError("This fit has no shared shock. Fit it with shocks='shared'.")
@@ -96,10 +133,26 @@ def _states_of(trace: Trace, model: Structure, j: int) -> Floats:
 
 
 def fitted_map(trace: Trace, series: str | int = 0, *, ax: Axes | None = None, model: Model | None = None) -> Axes:
-    """The map and its 95% band over the return plot. With several lags or inputs, each value against its prediction."""
+    """The map and its 95% band, over each value against the one before.
+
+    With several lags or inputs, it shows each value against its prediction.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        series: Its name, or its position from 0.
+        ax: The axes to draw on. By default, new ones.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.fitted_map(trace, "C2")
+    """
     ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
     design = fitted.designs[j]
-    positions = design.positions[:: -(-len(design.positions) // _MOST_POINTS)]
+    positions = design.positions[:: -(-len(design.positions) // MOST_POINTS)]
     path = np.median(_states_of(trace, fitted, j), axis=0) if design.has_states else None
     lagged, values = design.lagged(positions, path), design.filled(positions, path)
     extent: tuple[float, float] = design.range if path is None else (path.min(), path.max())
@@ -137,8 +190,21 @@ def forecast_fan(
 ) -> Axes:
     """The last values, then the forecast's median and its 50%, 80% and 95% bands.
 
-    `horizon` defaults to the stored forecast's. `original` undoes the transform. `history` is how many of the last
-    values to show.
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        series: Its name, or its position from 0.
+        horizon: How many steps. By default, the stored forecast's.
+        ax: The axes to draw on. By default, new ones.
+        original: Whether to undo the transform.
+        history: How many of the last values to show.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.forecast_fan(trace, "C2", horizon=8)
     """
     ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
     stored = trace["predictions"].to_dataset()

@@ -18,9 +18,24 @@ _MOST_POINTS = 2000
 def input_effect(
     trace: Trace, series: str | int = 0, input: str | None = None, *, ax: Axes | None = None, model: Model | None = None
 ) -> Axes:
-    """The map against one input, such as "rain[t]", with its 95% band. All else is held at its mean.
+    """The map against one input, with its 95% band. All else is held at its mean.
 
     Each dot is a residual, added to the curve.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        series: Its name, or its position from 0.
+        input: Such as `"rain[t]"`. By default, the first.
+        ax: The axes to draw on. By default, new ones.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> rain = {"rain": np.random.default_rng(0).normal(size=201)}
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), "auto", covariates=rain))
+        >>> ax = pg.plots.input_effect(trace, "C1", "rain[t]")
     """
     fitted, (j, name) = fitted_model(trace, model), series_index(trace, series)
     design = fitted.designs[j]

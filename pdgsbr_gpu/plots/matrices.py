@@ -53,7 +53,21 @@ def _matrix(ax: Axes, table: pd.DataFrame, label: str, limits: tuple[float, floa
 
 
 def borrowing(trace: Trace, variable: str = "p", *, ax: Axes | None = None) -> Axes:
-    """Who borrows from whom: the mean of "p", or of "shared", which counts what is really shared."""
+    """Who borrows from whom.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        variable: "p" for the mean weights, or "shared" for the share of observations that really lie on shared
+            atoms.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> ax = pg.plots.borrowing(trace)
+    """
     model = fitted_model(trace)
     if not model.table.borrows:
         raise InputError(f"Nothing is borrowed under {model.noise} noise. Fit with pairwise, common or subsets noise.")
@@ -96,9 +110,22 @@ def _colour_limits(table: pd.DataFrame, column: str, values: Floats) -> tuple[fl
 
 
 def heat_map(result: Trace, column: str, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A column of a sweep's `summary`, such as "boi[B]", over two axes: by default, the last two.
+    """A result over a sweep's grid. A cross marks a cell with a scenario that did not converge.
 
-    Over any other axes it takes the median. A cross marks a cell with a scenario that did not converge.
+    Args:
+        result: What `sweep` gave.
+        column: Of its `summary`.
+        x: The axis across. By default the two axes are the last two. Over any others it takes the median.
+        y: The axis upwards.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> priors = pg.grid(pg.Prior(), {"alpha_own": [1, 10], "alpha_shared": [1, 10]})
+        >>> result = pg.sweep(pg.Model(pg.simulate(2), pg.Polynomial(3)), priors, draws=500)
+        >>> ax = pg.plots.heat_map(result, "boi[C2]")
     """
     if not has_scenarios(result):
         raise InputError("A heat map needs a sweep. For one fit, use pg.plots.borrowing.")

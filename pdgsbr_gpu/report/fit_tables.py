@@ -45,10 +45,26 @@ def _equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str, str]:
 
 
 def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section]:
-    model, hpd = model_of(trace), f"{100 * prob:g}% HPD"
+    noise = noise_sections(model_of(trace), table, prob)
+    return map_sections(trace, table, prob) + noise + forecast_sections(trace, prob)
+
+
+def map_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section]:
+    model, hpd = model_of(trace), _heading(prob)
     sections = pool_sections(model, table, hpd)
     if _shows_each_map(model):
         sections.append(_coefficients(model, table, hpd))
+    if model.initial == "estimate":
+        sections.append(_initial_values(trace, model, table))
+    if "truth" in trace.children:
+        note = "Percentage absolute relative error of each posterior mean; 100 times the error where the truth is 0."
+        errors = pare_table(trace).map(fixed, places=2).rename_axis(columns=None).reset_index()
+        sections.append(Section("Error against the truth (PARE)", note, errors))
+    return _readable(sections)
+
+
+def noise_sections(model: ResolvedModel, table: pd.DataFrame, prob: float) -> list[Section]:
+    sections, hpd = [], _heading(prob)
     if model.table.borrows and len(model.names) > 1:
         sections.append(_borrowing(model, table, hpd))
         if model.noise != "common":  # where BoI says it all
@@ -63,8 +79,11 @@ def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section
         sections.append(_observation(model, table, hpd))
     if model.shares_shocks:
         sections.append(_shared_shock(model, table, hpd))
-    if model.initial == "estimate":
-        sections.append(_initial_values(trace, model, table))
+    return _readable(sections)
+
+
+def forecast_sections(trace: Trace, prob: float) -> list[Section]:
+    model, sections = model_of(trace), []
     if "forecast" in trace["predictions"]:
         sections.append(forecast_section(forecast_table(trace["predictions"].to_dataset(), prob), model, prob))
     if model.holdout and model.can_forecast:
@@ -75,18 +94,15 @@ def fit_sections(trace: Trace, table: pd.DataFrame, prob: float) -> list[Section
         else:
             note += " Where more than 1% of the orbits escaped, the CRPS is infinite."
         sections.append(Section("Held-out values", note, scores.map(number).reset_index()))
-    if "truth" in trace.children:
-        note = "Percentage absolute relative error of each posterior mean; 100 times the error where the truth is 0."
-        sections.append(
-            Section(
-                "Error against the truth (PARE)",
-                note,
-                pare_table(trace).map(fixed, places=2).rename_axis(columns=None).reset_index(),
-            )
-        )
-    return [
-        first_series(section, "--csv and `pdgsbr forecast` have all") for section in sections if not section.table.empty
-    ]
+    return _readable(sections)
+
+
+def _heading(prob: float) -> str:
+    return f"{100 * prob:g}% HPD"
+
+
+def _readable(sections: list[Section]) -> list[Section]:
+    return [first_series(one, "--csv and `pdgsbr forecast` have all") for one in sections if not one.table.empty]
 
 
 def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:

@@ -3,7 +3,10 @@
 import pandas as pd
 
 from ..analysis.scoring.compare import ALL
+from ..arrays import Bools
 from .text import Section, first_series, fixed, number, span
+
+_LAST_VALUES = 5
 
 
 def _with_error(value: float, error: float) -> str:
@@ -46,7 +49,12 @@ def comparison_section(table: pd.DataFrame) -> Section:
     return first_series(Section("Comparison", note, pd.DataFrame(cells)), "--csv has all")
 
 
-def prediction_section(table: pd.DataFrame, prob: float) -> Section:
+def prediction_section(table: pd.DataFrame, is_new: Bools, prob: float) -> Section:
+    """Of the values that the fit has not seen, or else of the last few."""
+    note = "Each value that the fit has not seen" if is_new.any() else f"The last {_LAST_VALUES} values of each series"
+    shown = table[is_new] if is_new.any() else table.groupby("series").tail(_LAST_VALUES)
+    note += ", as predicted from those before." + (f" --csv has all {len(table):,}." if len(shown) < len(table) else "")
+    table = shown
     cells = {
         "series": table["series"],
         "time": table["time"].map(str),
@@ -54,4 +62,4 @@ def prediction_section(table: pd.DataFrame, prob: float) -> Section:
         "median": table["median"].map(number),
         f"{100 * prob:g}% interval": list(map(span, table["low"], table["high"])),
     }
-    return Section("One step ahead", "Each value, as predicted from those before it.", pd.DataFrame(cells))
+    return first_series(Section("One step ahead", note, pd.DataFrame(cells)), "--csv has all")

@@ -37,17 +37,36 @@ def sample(
 ) -> Trace:
     """Draw from a model's posterior. Ctrl-C returns the draws so far.
 
-    draws:       kept for each chain, one every `thin` sweeps, after `tune` sweeps, in which each chain
-                 sets how much its sweeps do. That needs 128 of them, and is surer with 1,000.
-    horizon:     how many steps to forecast.
-    seed:        None draws one. The trace records it.
-    backend:     "cuda", "native", "numpy", or "auto" for the fastest that works here.
-    cores:       threads for `native`; by default, all. `device` picks the GPU for `cuda`.
-    replicas:    of each chain, for replica exchange; 1 turns it off.
-    sampler:     "collapsed", or "paper" for the paper's scheme, which does not converge.
-    target_ess:  double the draws until R-hat < 1.01 and this ESS are met, or `max_draws` (32 x `draws`).
-    superchains: start the chains from only this many points, for nested R-hat.
-    store:       a path or URL for the Zarr trace. Memory then holds one block, and the run can be resumed.
+    Args:
+        model: A `Model`.
+        chains: How many independent chains.
+        draws: How many draws each chain keeps.
+        tune: Sweeps before the first draw, in which each chain sets how much its sweeps do. That needs 128 of them,
+            and is surer with 1,000.
+        thin: Sweeps for each draw.
+        horizon: How many steps to forecast.
+        seed: None draws one. The trace records it.
+        backend: "cuda", "native", "numpy", or "auto" for the fastest that works here.
+        cores: Threads for `native`. By default, all. With many series, those beyond one for each chain work within
+            the chains.
+        device: Which GPU, under the `cuda` backend.
+        replicas: Of each chain, for replica exchange. 1 turns it off.
+        sampler: "collapsed", or "paper" for the paper's scheme, which does not converge.
+        target_ess: Double the draws until the chains agree, and have this effective sample size.
+        max_draws: Where that doubling stops. By default, at 32 times `draws`.
+        superchains: Start the chains from only this many points, and judge them by nested R-hat.
+        store: A path or URL for the Zarr trace. Memory then holds one block of draws, and the run can be resumed.
+        overwrite: Whether to replace a store that exists.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The trace: an `xarray.DataTree` in ArviZ's layout, with the draws in `posterior` and the forecast in
+        `predictions`. Its attribute `cpu_seconds` is the CPU time that tuning and sampling took.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> trace["posterior"]["theta"].dims
+        ('chain', 'draw', 'series', 'term')
     """
     if not isinstance(model, Model):
         raise InputError(f"pg.sample takes a pg.Model, not {type(model).__name__}. Wrap the data: pg.Model(data).")

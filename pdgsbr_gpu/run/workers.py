@@ -96,7 +96,7 @@ class ThisProcess(Workers):
 
         done, batches = int(stored.draws_done().min()), stored.by_batch(stored.scenarios)
         made, planned = schedule.sweeps_for(done) if done else 0, schedule.sweeps_for(stored.settings.draws)
-        with progress_bar(work.progress, len(batches) * planned, "sweeps", made) as bar:
+        with stored.timed(), progress_bar(work.progress, len(batches) * planned, "sweeps", made) as bar:
             for batch in batches:
                 job = Job(
                     stored, batch, self.machine, should_stop, work.functions, work.problems, partial(report, batch)

@@ -50,23 +50,36 @@ def read_series(
     layout: str | None = None,
     groups: str | Sequence[str] | None = None,
 ) -> ReadSeries:
-    """Read a DataFrame, or one file or several: text, .xlsx, .npy or .npz.
+    """Read time series from a DataFrame, or from files: text, .xlsx, .npy or .npz.
 
-    Returns {name: pandas.Series}, indexed by time. NaN marks a gap. Whatever is ambiguous raises an error that
-    names the option to settle it. A column is given by its name, or by its position from 1.
+    Whatever is ambiguous raises an error that names the argument to settle it. A column is given by its name, or by
+    its position from 1.
 
-    series:      which series to keep, in this order.
-    time:        the column of times, "YEAR,MONTH" for two, or "none" to take the rows in order.
-    id, value:   for a long table, the columns that hold each row's series and its value. Either may be several.
-    sheet:       a spreadsheet's sheet, by name or by number from 1.
-    missing:     more marks of a gap, such as -999.
-    decimal:     "." or ",".
-    delimiter:   a character, or "tab", "space" or "none".
-    date_format: as for strptime, such as "%d/%m/%Y"; or "serial" for a spreadsheet's counts of days.
-    header:      whether the first row holds names; `skip` passes over lines before it.
-    empty_rows:  "gap" or "skip", where no time column says which.
-    layout:      "columns" or "rows", one for each series; "calendar", a row for each year; or "wrapped".
-    groups:      for a long table, the columns that say which group each series is in.
+    Args:
+        path: A file, a list of files, or a DataFrame.
+        series: Which series to keep, in this order.
+        time: The column of times, "YEAR,MONTH" for two, or "none" to take the rows in order.
+        id: In a long table, the column or columns that name each row's series.
+        value: In a long table, the column or columns of values.
+        sheet: A spreadsheet's sheet, by name or by number from 1.
+        missing: More marks of a gap, such as -999.
+        decimal: "." or ",".
+        delimiter: A character, or "tab", "space" or "none".
+        encoding: That of a text file, if not UTF-8, UTF-16 or Windows-1252.
+        date_format: As for strptime, such as "%d/%m/%Y"; or "serial" for a spreadsheet's counts of days.
+        header: Whether the first row holds names.
+        skip: How many lines to pass over first.
+        empty_rows: "gap" or "skip", where no time column says which.
+        layout: "columns" or "rows", one for each series; "calendar", a row for each year; or "wrapped".
+        groups: In a long table, the columns that say which group each series is in.
+
+    Returns:
+        {name: pandas.Series}, indexed by time. NaN marks a gap. Any groups are in its attribute `groups`.
+
+    Examples:
+        >>> table = pd.DataFrame({"site": ["A", "A", "A"], "year": [1990, 1991, 1993], "count": [30, 47, 12]})
+        >>> pg.read_series(table, id="site")["A"].tolist()
+        [30.0, 47.0, nan, 12.0]
     """
     given = dict(locals())
     return read_with(given.pop("path"), given)

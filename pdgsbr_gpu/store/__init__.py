@@ -1,1 +1,1 @@
-"""Zarr arrays, checkpoints and the lease. Nothing here knows of samplers; docs/store.md describes the format."""
+"""Zarr arrays, checkpoints and the lease. Nothing here knows of samplers; see docs/reference/store.md."""

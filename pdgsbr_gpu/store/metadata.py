@@ -1,6 +1,6 @@
 """The Zarr v3 metadata of a store's groups and arrays.
 
-It is written here in one pass; docs/store.md says why.
+It is written here in one pass; docs/reference/store.md says why.
 """
 
 import json

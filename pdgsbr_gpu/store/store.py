@@ -108,8 +108,11 @@ class Store:
         for array in self.arrays.values():
             if dim in array.dims:
                 array.resize(dim, size)
+        self.update(attributes)  # readers go by the root's copy of the shapes, so one write makes the whole change
+
+    def update(self, attributes: Mapping[str, Any]) -> None:
         self.attributes.update(attributes)
-        write_root(self.location, self._root)  # readers go by this copy, so one write makes the whole change
+        write_root(self.location, self._root)
 
 
 def _selection(scenarios: Sequence[int]) -> slice | Array:

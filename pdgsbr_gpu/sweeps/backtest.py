@@ -51,14 +51,33 @@ def backtest(
     progress: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
-    """Refit each model at the last `origins` ends that leave `horizon` values of each series, and score the forecasts.
+    """Refit models without their last values, and score their forecasts of those.
 
-    The rows are (model, series, step): first for all the series together, and last for their total. Beside the models
-    stand a random walk, a walk with drift, the mean, and the best repeat of a cycle. `coverage` is of 95% intervals.
-    `crps_ratio` and `crps_diff` are against the random walk, and `behind_best` against the best
-    model; each difference has a standard error. Models with different transforms are scored in the data's units.
-    The other arguments are those of `sweep`, but with no `client` it runs in this process. A `store` that holds
-    this same backtest is continued.
+    Beside the models stand four baselines: a random walk, a walk with drift, the mean, and the best repeat of a
+    cycle. Models with different transforms are scored in the data's units.
+
+    Args:
+        models: A `Model`, or {name: Model}.
+        origins: How many times to refit, each one step later.
+        horizon: How many steps each refit forecasts.
+        client: A `distributed.Client`, or a scheduler's address. By default the refits run in this process.
+        store: A path or URL for the refits. One that holds this same backtest is continued.
+        keep: "draws" also stores the draws of each refit.
+        cores: How many to use. By default, all.
+        device: Which GPU, under the `cuda` backend.
+        overwrite: Whether to replace a store that exists.
+        progress: Whether to show progress on standard error.
+        **options: Those of `sample`: chains, draws, seed, and so on.
+
+    Returns:
+        A table whose rows are (model, series, step): first for all the series together, and last for their total.
+        `crps` is the forecast error, and `coverage` is of 95% intervals. `crps_ratio` and `crps_diff` are against
+        the random walk, and `behind_best` is against the best model. Each difference has a standard error.
+
+    Examples:
+        >>> scores = pg.backtest({"cubic": pg.Model(pg.simulate(2), pg.Polynomial(3))}, origins=3, draws=500)
+        >>> float(scores.loc[("cubic", "(all)", 1), "crps_ratio"]) < 0.5
+        True
     """
     by_name = _named(models)
     origins, horizon = whole_number("origins", origins, 1), whole_number("horizon", horizon, 1, limits.HORIZON)

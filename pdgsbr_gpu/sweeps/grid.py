@@ -43,11 +43,20 @@ class Grid(Mapping[str, Prior]):
 
 
 def grid(prior: Prior, axes: Mapping[str, Any]) -> Grid:
-    """`prior`, changed at every combination of the axes' values. The last axis varies fastest.
+    """A prior, changed at every combination of some values.
 
-    The axes are alpha_own, alpha_shared, "alpha[B,A]" (series B's weight on what it shares with A),
-    lam_a, lam_b, concentration (which fixes it), tau_shape, tau_rate and shrink.
-    Each takes a list, or {"start", "stop", "num", "scale"}.
+    Args:
+        prior: What every scenario shares.
+        axes: {axis: values}. The values are a list, or {"start", "stop", "num", "scale"}. The axes are `alpha_own`,
+            `alpha_shared`, `alpha[B,A]` (series B's weight on what it shares with A), `lam_a`, `lam_b`,
+            `concentration` (which fixes it), `tau_shape`, `tau_rate` and `shrink`.
+
+    Returns:
+        {name: Prior}, for `sweep`. The last axis varies fastest.
+
+    Examples:
+        >>> len(pg.grid(pg.Prior(), {"alpha_own": [1, 10], "alpha_shared": [0.5, 1, 2]}))
+        6
     """
     if not isinstance(prior, Prior) or not isinstance(axes, Mapping) or not axes:
         raise InputError("pg.grid takes a pg.Prior and a dict of axes, such as {'alpha_own': [1, 3, 10]}.")

@@ -23,10 +23,24 @@ def resume(
     device: int | None = None,
     progress: bool = True,
 ) -> Trace:
-    """Finish a stored fit or sweep, or lengthen it to a total of `draws` for each chain.
+    """Finish a stored fit or sweep, or make it longer.
 
-    The draws are those of a run that never stopped, on the same backend and kind of CPU. `model` is
-    needed only for a `Basis`, whose functions a store cannot hold.
+    Args:
+        store: Its path or URL.
+        draws: A new total for each chain.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+        client: A `distributed.Client`, or a scheduler's address.
+        cores: How many to use. By default, all.
+        device: Which GPU, under the `cuda` backend.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The whole trace. Its draws are those of a run that never stopped, on the same backend and kind of CPU.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)), draws=500, store="short.zarr")
+        >>> pg.resume("short.zarr", draws=800)["posterior"].sizes["draw"]
+        800
     """
     machine, stored = Machine.checked(cores, device), StoredRun(Location(store))
     if stored.store.attributes["kind"] == "fit":

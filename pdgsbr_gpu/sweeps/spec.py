@@ -1,4 +1,4 @@
-"""A sweep as a TOML file; docs/sweeps.md describes it."""
+"""A sweep as a TOML file; docs/reference/sweeps.md describes it."""
 
 import copy
 import inspect

@@ -38,12 +38,27 @@ def sweep(
 ) -> Trace:
     """Fit each model under each prior. Every scenario gets the draws that `sample` would give it alone.
 
-    model:    a Model, or {name: Model} with the same series names.
-    priors:   the result of `grid`, or {name: Prior}. With none, each model keeps its own.
-    client:   a `distributed.Client`, or a scheduler's address. By default `cores` local workers start.
-    keep:     "results" stores the table of results without the draws.
-    reweight: for priors that differ only in alpha: sample a few of them, and reweight their draws to the rest.
-    options:  those of `sample`: chains, draws, seed, and so on.
+    Args:
+        model: A `Model`, or {name: Model} with the same series names.
+        priors: What `grid` gave, or {name: Prior}. With none, each model keeps its own.
+        client: A `distributed.Client`, or a scheduler's address. By default a local worker starts for each core.
+        store: A path or URL for the Zarr trace, which every worker can write to.
+        keep: "results" stores the table of results without the draws.
+        reweight: For priors that differ only in alpha: sample a few of them, and reweight their draws to the rest.
+        cores: How many to use. By default, all.
+        device: Which GPU, under the `cuda` backend.
+        overwrite: Whether to replace a store that exists.
+        progress: Whether to show progress on standard error.
+        **options: Those of `sample`: chains, draws, seed, and so on.
+
+    Returns:
+        A trace with a first axis `scenario`, for `summary`, `select` and `compare`.
+
+    Examples:
+        >>> priors = pg.grid(pg.Prior(), {"alpha_own": [1, 10], "alpha_shared": [1, 10]})
+        >>> result = pg.sweep(pg.Model(pg.simulate(2), pg.Polynomial(3)), priors, draws=500)
+        >>> len(pg.summary(result))
+        4
     """
     scenarios, settings = cross(model, priors), settings_from(options)
     choices = {"store": store, "keep": keep, "reweight": reweight, "overwrite": overwrite, "progress": progress}

@@ -1,6 +1,7 @@
 """The draws of a reweighted sweep's anchors, and those of any of its cells, which are resampled from them.
 
-Alpha enters the posterior only through the probability of each series' counts on its links; see docs/reweighting.md.
+Alpha enters the posterior only through the probability of each series' counts on its links. See
+docs/internals/reweighting.md.
 """
 
 from collections.abc import Collection, Mapping

@@ -29,9 +29,19 @@ else:
 
 
 def open_trace(store: StoreLike) -> Trace:
-    """Open a fit or a sweep lazily, whether it is complete, interrupted or still running.
+    """Open a stored fit or sweep, whether it is complete, interrupted or still running.
 
-    The `draw` axis ends at the last draw that was safely written.
+    Args:
+        store: Its path or URL.
+
+    Returns:
+        The trace, whose draws are read when they are asked for. Its `draw` axis ends at the last draw that was
+        safely written.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)), store="fit.zarr")
+        >>> pg.open_trace("fit.zarr")["posterior"].sizes["draw"]
+        2000
     """
     return trace_of(Store(Location(store)))
 

@@ -22,9 +22,20 @@ from .union_schema import plain_path, positions_in, stored_path
 
 
 def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
-    """One scenario of a sweep, as an ordinary trace: by position, by name, or by {axis: value}.
+    """One scenario of a sweep.
 
-    The draws of a reweighted sweep's cell are resampled from its anchors, as the attribute `resampled` says.
+    Args:
+        result: What `sweep` gave.
+        scenario: Its position, its name, or {axis: value}.
+
+    Returns:
+        An ordinary trace. The draws of a reweighted sweep's cell are resampled from its anchors, as the attribute
+        `resampled` says.
+
+    Examples:
+        >>> priors = pg.grid(pg.Prior(), {"alpha_own": [1, 10], "alpha_shared": [1, 10]})
+        >>> result = pg.sweep(pg.Model(pg.simulate(2), pg.Polynomial(3)), priors, draws=500)
+        >>> trace = pg.select(result, {"alpha_own": 1, "alpha_shared": 10})
     """
     if not has_scenarios(result):
         raise InputError("This trace is a single fit, so it has no scenarios to select.")

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -113,6 +114,17 @@ class StoredRun:
         self.settings = settings
         for labels in self.store.labels_of("draw"):  # the last chunk may have ended with the axis
             labels.number(range(max(before - 1, 0), before + 1))
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Adds this process' CPU time to a fit's `cpu_seconds`. That is unknown once some draws were made untimed."""
+        earlier = self.store.attributes.pop("cpu_seconds", None if self.draws_done().any() else 0.0)
+        if earlier:
+            self.store.update({})  # so that a run that is killed leaves no figure that is too low
+        began = time.process_time()
+        yield
+        if earlier is not None and self.store.attributes["kind"] == "fit" and self.store.is_ours:
+            self.store.update({"cpu_seconds": earlier + time.process_time() - began})
 
     def model_texts(self, scenarios: Sequence[int]) -> list[str]:
         return [str(text) for text in self.store.read("constant_data/model", scenarios)]

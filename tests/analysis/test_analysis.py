@@ -62,7 +62,11 @@ def test_a_summary_shows_progress_only_when_it_is_slow(fit, monkeypatch, capsys)
     for seconds, shown in [(600, False), (0, True)]:
         monkeypatch.setattr("pdgsbr_gpu.progress.SLOW_SECONDS", seconds)
         pg.summary(fit)
-        assert ("Summarising" in capsys.readouterr().err) == shown
+        log = capsys.readouterr().err
+        assert ("Summarising" in log) == shown
+        assert not set(log) & set("\r|█")
+    pg.summary(fit, progress=False)
+    assert capsys.readouterr().err == ""
 
 
 def test_a_constant_is_told_from_a_stuck_chain(fit):

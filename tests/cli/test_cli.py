@@ -188,3 +188,25 @@ def test_the_lynx_fit_converges(cli):
         5,
     ]
     assert "Converged" in cli("fit", public_data("lynx_1942_utsData.csv"), *flags, "--store", "lynx.zarr").out
+
+
+def test_a_pooled_panel_leads_with_its_verdict_and_keeps_its_coefficients_for_a_flag(cli):
+    cli("simulate", 2, "-o", "a.csv")
+    brief = cli("fit", "a.csv", "--map", "auto", "--draws", 20, "--tune", 20, "--store", "s").out
+    assert brief.startswith("Not converged, ")
+    assert brief.index("\nForecast\n") < brief.index("\nBorrowing of information\n")
+    assert "x[t-1]" not in brief
+    whole = cli("summary", "s", "--coefficients").out
+    assert whole.startswith(brief.rpartition("\nFor the maps")[0])
+    assert "\nPopulation\n" in whole
+
+
+def test_predict_prints_only_the_values_that_are_new(cli):
+    table = pd.DataFrame(np.random.default_rng(0).lognormal(size=(31, 2)), pd.RangeIndex(1990, 2021, name="year"))
+    table.columns = ["A", "B"]
+    table[:-1].to_csv("old.csv")
+    table.to_csv("all.csv")
+    cli("fit", "old.csv", "--degree", 1, "--transform", "log", "--draws", 20, "--tune", 20, "--store", "s")
+    assert re.findall(r" (19\d\d|20\d\d) ", cli("predict", "s", "all.csv").out) == ["2020", "2020"]
+    assert len(re.findall(r" (19\d\d|20\d\d) ", cli("predict", "s").out)) == 10
+    assert len(cli("predict", "s", "all.csv", "--csv").out.splitlines()) == 61

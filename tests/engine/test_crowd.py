@@ -35,13 +35,13 @@ def test_a_crowd_of_two_against_the_exact_answer(compiled):
 def test_the_weights_keep_their_prior_when_all_atoms_are_alike(compiled, lam):
     """The smaller lambda puts a fifth of the observations past the atoms that are summed out."""
     prior = pg.Prior(tau=(1e6, 1e6), lam=lam, theta_sd=1e-9, alpha={"own": 1, "shared": 3})
-    model = pg.Model([[0, 1, -1, 0.5]] * 3, pg.Polynomial(0), noise="common", prior=prior, initial="condition")
+    model = pg.Model([[0, 1, -1, 0.5] * 3] * 3, pg.Polynomial(0), noise="common", prior=prior, initial="condition")
     [found] = draws_of(compiled, [model], 32, 2000, burn_in=300, **CROWD)
     assert_mean(found["lam"].mean(1), lam[0] / sum(lam))
     assert_mean(found["boi"].mean(1), 0.75)
 
 
-def assert_crowd_changes_nothing(backend, model, draws):
+def assert_crowd_changes_nothing(backend, model, draws, **crowd):
     def means(**options):
         [found] = draws_of(backend, [model], 32, draws, burn_in=200, **options)
         weights = found["lam"] if "lam" in found else np.log(found["concentration"])
@@ -51,13 +51,15 @@ def assert_crowd_changes_nothing(backend, model, draws):
             [one.mean((1, 2)).reshape(32, -1) for one in of_series] + [one.mean(1) for one in of_all]
         )
 
-    assert_mean(means(**CROWD) - means(), 0)
+    assert_mean(means(**CROWD | crowd) - means(), 0)
 
 
 @pytest.mark.parametrize("weights", ["geometric", "dirichlet"])
 def test_the_posterior_under_idle_atoms_is_that_of_the_other_steps(compiled, weights):
-    data = [[0, 0.01, -0.02, 0.4, 0.015, -0.7], [0, 0.5, -0.01, 0.02], [0.1, 0, 0.03]]
-    prior = pg.Prior(alpha={"own": 1, "shared": 2}, theta_sd=1e-9)
+    """Most observations are on the common measure, so its reshaping takes many steps."""
+    rng = np.random.default_rng(0)
+    data = list(rng.normal(size=(3, 20)) * rng.choice([0.02, 0.5], size=(3, 20)))
+    prior = pg.Prior(alpha={"own": 0.2, "shared": 5}, theta_sd=1e-9)
     model = pg.Model(data, pg.Polynomial(0), noise="common", weights=weights, prior=prior, initial="condition")
     assert_crowd_changes_nothing(compiled, under_base(model, BaseMeasure(-0.4, 1e-5, 2.0, 0.3)), 2000)
 
@@ -65,6 +67,14 @@ def test_the_posterior_under_idle_atoms_is_that_of_the_other_steps(compiled, wei
 def test_the_posterior_of_a_pool_is_that_of_the_other_steps(compiled):
     options = {"noise": "common", "pooling": "partial", "initial": "condition", "prior": pg.Prior(shrink=True)}
     assert_crowd_changes_nothing(compiled, pg.Model(pooled.orbits([6, 5, 4]), pg.Polynomial(2), **options), 2000)
+
+
+def test_the_posterior_of_unlike_members_is_that_of_the_other_steps(compiled):
+    """Each member can fit its few values by itself, so its own noise and its departure stand in for each other."""
+    rng = np.random.default_rng(0)
+    data, prior = [rng.normal(size=5) + level for level in (0, 2, -2)], pg.Prior(alpha={"own": 5, "shared": 1})
+    model = pg.Model(data, pg.Polynomial(2), noise="common", pooling="partial", initial="condition", prior=prior)
+    assert_crowd_changes_nothing(compiled, model, 2000, updates=UpdateSchedule(extra_updates=2, brief_updates=0.3))
 
 
 @pytest.mark.slow

@@ -322,7 +322,7 @@ MISTAKES = {
         POOLED, ("map/pool/leap.h", "- log_density + backward - forward", "- log_density")
     ),
     "a member's precision: without the determinant": Mistake(
-        crowd.test_the_posterior_of_a_pool_is_that_of_the_other_steps,
+        crowd.test_the_posterior_of_unlike_members_is_that_of_the_other_steps,
         ("map/pool/marginal.h", "log(factor.at(k, k))", "0"),
     ),
     "common measure: its held atoms have no weights": Mistake(

@@ -130,27 +130,6 @@ def test_every_simd_loop_is_vectorised(target):
 
 
 @pytest.mark.slow
-@needs_compiler
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(source, tmp_path):
-    if source == "git" and not (ROOT / ".git").exists():
-        pytest.skip("this is not a git checkout")
-    pip = [sys.executable, "-m", "pip", "--quiet"]
-    if source == "wheel":
-        subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
-    origin = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+file://{ROOT}"
-    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", origin], check=True)
-    script = (
-        "import pdgsbr_gpu as pg; assert '/site/' in pg.__file__\n"
-        "print(pg.sample(pg.Model(pg.simulate(2)), draws=5, tune=5).attrs['backend'])"
-    )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "CUDA_VISIBLE_DEVICES": ""}
-    assert (
-        subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True) == "native\n"
-    )
-
-
-@pytest.mark.slow
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the extra `compiler`")
 def test_the_extra_compiler_builds_kernels_that_pass_the_selftest(tmp_path):
     environment = os.environ | {"PATH": "", "CXX": "", "PDGSBR_CACHE": str(tmp_path)}

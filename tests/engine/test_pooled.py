@@ -1,4 +1,4 @@
-"""Pooled and shrunk coefficients, and common noise, against answers worked out here from docs/pooling.md."""
+"""Pooled and shrunk coefficients, and common noise, against answers worked out here from docs/reference/pooling.md."""
 
 import functools
 from dataclasses import replace

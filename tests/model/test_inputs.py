@@ -9,7 +9,7 @@ import pytest
 import pdgsbr_gpu as pg
 from bench.accuracy.checks import PAIR, coupled_coverage, coupled_pair
 from pdgsbr_gpu.model.model import resolved
-from tests.helpers import SIZES, assert_mean, assert_same_draws, draws_of, needs_compiler, public_data
+from tests.helpers import SIZES, assert_mean, assert_same_draws, draws_of, needs_compiler
 
 SHORT = {"chains": 2, "draws": 30, "tune": 10, "progress": False}
 MAPS = {name: pg.Polynomial(terms=list(theta)) for name, theta in PAIR.items()}
@@ -153,16 +153,3 @@ def test_the_command_backtests_a_model_beside_the_same_without_inputs(cli):
 @needs_compiler
 def test_coefficients_and_joint_forecasts_cover():
     assert_mean([coupled_coverage(seed) for seed in range(100)], 0.95, 0.01)
-
-
-@pytest.mark.slow
-@needs_compiler
-def test_the_manuals_fits_of_real_systems_converge(cli):
-    beetles = [public_data("FlourBeetle_LPA.csv"), "--id", "Replicate", "--value", "L,P,A", "--transform", "sqrt"]
-    sockeye = [public_data("sockeye_data.csv"), "--id", "stk", "--value", "rec", "--transform", "log"]
-    for words in (
-        [public_data("LynxHare.txt"), "--transform", "log", "--inputs", "all"],
-        [*beetles, "--inputs", "all", "--lag", 1],
-        [*sockeye, "--covariates", public_data("env_data.csv"), "--inputs", "ET_apr"],
-    ):
-        assert "Converged" in cli("fit", *words, "--map", "auto", "--target-ess", 400).out

@@ -175,7 +175,7 @@ def test_the_figure_of_the_states():
 def test_the_sockeyes_ricker_model_is_one_command(cli):
     fish, sea = public_data("sockeye_data.csv"), public_data("env_data.csv")
     series = [fish, "--id", "stk", "--value", "rec", "--transform", "log", "--chains", 2, "--draws", 300, "--tune", 300]
-    ricker = ["--terms", "1,eff[t],ET_apr[t+2]", "--offset", "log(eff[t])", "--pooling", "partial"]
+    ricker = ["--terms", "1,eff[t],ET_apr[t+2]", "--offset", "log(eff[t])", "--pooling", "partial", "--coefficients"]
     assert (
         "+ log(eff[t])" in cli("fit", *series, *ricker, "--covariates", fish, "--covariates", sea, "--store", "r").out
     )

@@ -77,7 +77,7 @@ def test_the_preset_carries_a_trend_on_as_a_line(backend):
     assert model.maps["x1"].terms == pg.Polynomial(1, 4).terms
     trace = pg.sample(model, horizon=10, backend=backend, **SHORT | {"tune": 100})
     gained = trace["predictions"]["forecast"][..., -1].median(("chain", "draw")) - drifting[:, -1]
-    np.testing.assert_allclose(gained, 10, atol=3)
+    np.testing.assert_allclose(gained, 10 * np.diff(drifting).mean(1), atol=3)
 
 
 def test_the_preset_forecasts_every_series(backend):
@@ -195,7 +195,7 @@ def test_groups_come_from_a_column_or_from_pairs(cli, groups):
     table = pd.DataFrame(replicates()).rename_axis("year").reset_index().melt("year", var_name="culture")
     table.assign(diet=np.where(table["culture"] < "s2", "fed", "starved")).to_csv("long.csv", index=False)
     words = ["long.csv", "--id", "culture", "--value", "value", "--map", "auto", "--draws", 10, "--tune", 2]
-    outcome = cli("fit", *words, "--groups", groups, "--store", "s")
+    outcome = cli("fit", *words, "--groups", groups, "--coefficients", "--store", "s")
     assert "starved: z[t] = " in outcome.out
     assert pg.open_trace("s")["posterior"]["group"].values.tolist() == ["fed", "starved"]
     assert "must say the same in every row" in cli("fit", *words, "--groups", "year").err
@@ -206,5 +206,6 @@ def test_groups_come_from_a_column_or_from_pairs(cli, groups):
 def test_the_tribolium_cultures_by_treatment(cli):
     reading = [public_data("tribolium_data_pilot.xlsx"), "--sheet", "all_data", "--id", "Label", "--value", "Larvae"]
     outcome = cli("fit", *reading, "--transform", "log1p", "--map", "auto", "--groups", "Flour,N,P", "--store", "s")
-    assert outcome.out.count("z[t] = ") == 8
+    assert outcome.status == 0
+    assert cli("summary", "s", "--coefficients").out.count("z[t] = ") == 8
     assert cli("report", "s", "-o", "report.html").status == 0

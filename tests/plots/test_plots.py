@@ -46,6 +46,30 @@ def test_scenarios_are_overlaid_as_densities(fit, ax):
     )
 
 
+def test_the_band_of_a_normal_noise_is_that_of_its_precision(ax):
+    trace = pg.sample(pg.Model(noisy_pair(), pg.Polynomial(1), noise="gaussian"), **SHORT)
+    x, y = pg.plots.noise_density(trace, ax=ax).collections[0].get_paths()[0].vertices.T
+    peaks = np.sqrt(trace["posterior"]["precision"].values / (2 * np.pi))
+    np.testing.assert_allclose(np.unique(y[abs(x) < 1e-12]), np.quantile(peaks, [0.025, 0.975]))
+
+
+def test_simulated_orbits_lie_on_the_attractor(ax):
+    data = pg.simulate(maps=pg.Polynomial(2), theta={"A": [1, 0, -1.7]}, measures={"A": 0.002}, lengths=100)
+    trace = pg.sample(pg.Model(data, pg.Polynomial(2), noise="gaussian"), **SHORT)
+    orbits, observed = pg.plots.attractor(trace, ax=ax).lines
+    np.testing.assert_array_equal(observed.get_data(), [data["A"][:-1], data["A"][1:]])
+    x, y = orbits.get_data()
+    assert np.ptp(x) > 1.6
+    assert abs(y - (1 - 1.7 * x**2)).max() < 0.02
+
+
+def test_an_attractor_needs_future_inputs(ax):
+    values, rain = ({name: np.random.default_rng(len(name)).normal(size=40)} for name in ("A", "rain"))
+    trace = pg.sample(pg.Model(values, pg.Polynomial(1, inputs="rain"), covariates=rain), **SHORT)
+    with pytest.raises(pg.InputError, match="future inputs"):
+        pg.plots.attractor(trace, ax=ax)
+
+
 def test_the_fitted_map_is_the_posteriors(fit, ax):
     x, y = pg.plots.fitted_map(fit, "A", ax=ax).lines[0].get_data()
     theta = fit["posterior"]["theta"].values[:, :, 0].reshape(-1, 2)

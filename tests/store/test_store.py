@@ -1,10 +1,12 @@
 import io
+import itertools
 import json
 import pickle
 import shutil
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import matplotlib
 import numpy as np
@@ -78,6 +80,7 @@ def test_memory_and_disk_hold_the_same(tmp_path, monkeypatch, whole):
     returned = pg.sample(small_model(), draws=10, store=tmp_path / "s", **SHORT)
     for trace in (returned, pg.sample(small_model(), draws=10, **SHORT)):
         assert trace["posterior"]["theta"].sel(series="B", draw=[7, 2]).values.shape == (2, 2, 2)
+        trace.attrs["cpu_seconds"] = returned.attrs["cpu_seconds"]
         xr.testing.assert_identical(pickle.loads(pickle.dumps(trace)), pg.open_trace(tmp_path / "s"))
 
 
@@ -135,6 +138,39 @@ def test_arvizs_default_calls_work(source, tmp_path, cli):
     ):
         getattr(arviz, name)(data)
         pyplot.close("all")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_checks_single_observations():
+    arviz = pytest.importorskip("arviz")
+    matplotlib.use("agg")
+    data = pg.simulate(2)
+    data["C1"].iloc[50] = np.nan
+    trace = pg.sample(pg.Model(data, pg.Polynomial(3), initial="condition"), draws=300, progress=False)
+    tree = pg.to_arviz(trace)
+    assert trace["observed_data"]["value"].dims == ("series", "index")
+    expected = np.concatenate([data["C1"].iloc[1:50], data["C1"].iloc[52:], data["C2"].iloc[1:]])
+    np.testing.assert_array_equal(tree["observed_data"]["value"], expected)
+    assert np.median(abs(tree["posterior_predictive"]["value"] - expected)) < 0.02
+    if arviz.__version__ < "1":
+        arviz.plot_loo_pit(arviz.from_datatree(tree), y="value")
+    else:
+        arviz.plot_loo_pit(tree)
+    pyplot.close("all")
+
+
+def test_the_cpu_time_adds_up_and_is_dropped_by_a_run_that_dies(tmp_path, monkeypatch):
+    clock = itertools.count(step=2.0)
+    monkeypatch.setattr("pdgsbr_gpu.trace.stored_run.time", SimpleNamespace(process_time=lambda: next(clock)))
+    path = tmp_path / "s"
+    assert pg.sample(small_model(), store=path, draws=5, tune=5, progress=False).attrs["cpu_seconds"] == 2
+    pg.resume(path, draws=10, progress=False)
+    assert pg.open_trace(path).attrs["cpu_seconds"] == 4
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("pdgsbr_gpu.run.job.Job._assess", lambda *_: 1 / 0)
+        pg.resume(path, draws=15, progress=False)
+    assert "cpu_seconds" not in pg.resume(path, draws=20, progress=False).attrs
 
 
 def test_the_log_likelihood_is_exported_for_r(store, cli):

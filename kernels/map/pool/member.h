@@ -52,9 +52,9 @@ class PoolMember {
     const Columns columns = {map.design, series.padded, terms, map.target, map.precision};
     team::each(blocks, [&](int block) {
       const int first = block * REGISTER < series.padded ? block * REGISTER : 0;
+      const double has_data = first == block * REGISTER;
       double root[REGISTER];
-      SIMD_HALF for (int v = 0; v < REGISTER; ++v) root[v] =
-          sqrt(map.precision[first + v]) * (first == block * REGISTER);
+      SIMD_HALF for (int v = 0; v < REGISTER; ++v) root[v] = sqrt(map.precision[first + v]) * has_data;
       for (int a = 0; a <= terms; ++a) {
         const double* from = columns[a] + first;
         double* to = stack.data(a) + block * REGISTER;

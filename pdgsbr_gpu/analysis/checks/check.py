@@ -49,11 +49,24 @@ class Finding(NamedTuple):
 
 
 def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
-    """Test the model against its data: a row for each check, for all the series together and for each.
+    """Test whether the model suits its data.
 
-    The checks ask whether the fit beats a random walk out of sample, whether its predictive quantiles are uniform,
-    and whether its residuals are correlated over time or between series, skewed, seasonal, or growing with the level.
-    Where one has not `passed`, `advice` names the likely cause and what to try. `model` is only for a `Basis`.
+    The checks ask whether the fit beats a random walk out of sample; whether its residuals have the fitted
+    distribution; and whether they are correlated over time or between series, skewed, seasonal, or growing with the
+    level.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        A table with a row for each check, for all the series together and for each. Where one has not `passed`,
+        `advice` names the likely cause and what to try.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> checks = pg.check(trace)
+        >>> failed = checks[~checks["passed"]]
     """
     fitted = fitted_model(trace, model)
     parts = list(parts_of(trace, fitted, most=_DRAWS))

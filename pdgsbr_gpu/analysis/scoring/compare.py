@@ -29,13 +29,24 @@ _DENSITIES_AT_ONCE = 2**17
 def compare(
     fits: Mapping[str, Trace] | Sequence[Trace] | Trace, *, models: Mapping[str, Model] | Model | None = None
 ) -> pd.DataFrame:
-    """Rank fits, or a sweep's scenarios, by PSIS-LOO on the observations that they all predict.
+    """Rank fits by how well they predict each value when it is left out (PSIS-LOO).
 
-    The rows are (series, fit), best first, after those for all series together. `elpd_diff` is how
-    far a fit falls behind the best and `dse` its standard error; `clear` says that this is more than 4
-    and more than twice `dse`. Fits with different transforms are compared in the original units.
-    Whole numbers are scored by their probability. `models` is needed only for fits with a `Basis`: a Model for each
-    fit by name, or one for them all.
+    Only the values that every fit predicts are scored. Fits with different transforms are compared in the data's
+    units, and whole numbers are scored by their probability.
+
+    Args:
+        fits: {name: fit}, a list of fits, or a sweep.
+        models: Needed only for fits with a `Basis`: the `Model` of each fit by name, or one for them all.
+
+    Returns:
+        A table whose rows are (series, fit), best first, after those for all the series together. `elpd_diff` is how
+        far a fit falls behind the best, and `dse` its standard error. `clear` says that this is more than 4, and
+        more than twice `dse`.
+
+    Examples:
+        >>> fits = {f"degree {d}": pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(d))) for d in (1, 3)}
+        >>> pg.compare(fits).index[0]
+        ('(all)', 'degree 3')
     """
     traces = _named(fits)
     fitted = {name: fitted_model(trace, _attached(models, fits, name)) for name, trace in traces.items()}

@@ -40,10 +40,22 @@ class Scores(NamedTuple):
 
 
 def score(trace: Trace, prob: float = PROB, *, model: Model | None = None) -> pd.DataFrame:
-    """For a model with `holdout`: each series' RMSE of the median, CRPS and coverage, beside persistence.
+    """Score the forecasts of the values that a model with `holdout` kept back.
 
-    Persistence forecasts the last fitted value at every step. Scores are in the transformed units.
-    `escaped` is the share of orbits that ran off to infinity.
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        prob: The probability of each interval.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        A table, in the transformed units, with each series' RMSE of the median, CRPS and coverage. Beside them
+        stands persistence, which forecasts the last fitted value at every step. `escaped` is the share of orbits
+        that ran off to infinity.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3), holdout=3))
+        >>> list(pg.score(trace).index)
+        ['C1', 'C2']
     """
     check_prob(prob)
     fitted = fitted_model(trace, model)

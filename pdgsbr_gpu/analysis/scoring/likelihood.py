@@ -128,11 +128,23 @@ def draws_by_series(parts: Iterable[Part], model: ResolvedModel, names: Sequence
 
 
 def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
-    """Fill the trace's `log_likelihood` group, which ArviZ's `loo` reads, and return the trace.
+    """Fill the trace's `log_likelihood` group, which ArviZ's `loo` reads.
 
-    Its `value` is (chain, draw, observation), over every value that ends a transition. For a series of whole numbers it
-    is the logarithm of a probability. With states it is the filter's, given the earlier values. The coordinates
-    `series` and `time` say which each is. `model` is needed only for a `Basis`.
+    For a series of whole numbers each value is the logarithm of a probability. With states it is the filter's, given
+    the earlier values.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        The same trace. The group's `value` is (chain, draw, observation), over every value that ends a transition.
+        The coordinates `series` and `time` say which each is.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> pg.log_likelihood(trace)["log_likelihood"]["value"].dims
+        ('chain', 'draw', 'observation')
     """
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
     counts = [len(design.scored) for design in fitted.designs]

@@ -27,18 +27,32 @@ from .system import System, systems_of
 
 
 def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
-    """For each draw, the largest Lyapunov exponent, and the equilibria within the data's range.
-
-    lyapunov:    (chain, draw, series), for each step of time, from the Jacobians along the states.
-    chaotic:     1 where that is positive, and the maps also fold a bounded orbit. Its mean is the probability of chaos.
-    stable:      1 where some equilibrium is stable.
-    equilibrium: (chain, draw, series, point), in the transformed units; NaN in a draw that lacks it.
-    eigenvalue:  the modulus of the leading one there. Below 1 the equilibrium is stable.
-    period:      of the oscillation about it, in steps; infinite where there is none to speak of.
-    finding:     a coordinate along the series: all that in words, with any failed checks that put it in doubt.
+    """Say whether the fitted maps are chaotic, and where they come to rest.
 
     Series that feed each other are one system, and have the same exponent and eigenvalues. At an equilibrium,
-    covariates and other series that drive the system are held at their means. `model` is needed only for a `Basis`.
+    covariates and other series that drive the system are held at their means.
+
+    Args:
+        trace: A fit, from `sample`, `open_trace` or `select`.
+        model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
+
+    Returns:
+        Draws, by chain, draw and series, which `summary` takes.
+
+        - `lyapunov`: the largest Lyapunov exponent, for each step of time.
+        - `chaotic`: 1 where that is positive, and the maps also fold a bounded orbit. Its mean is the probability of
+            chaos.
+        - `stable`: 1 where some equilibrium is stable.
+        - `equilibrium`: by `point`, each within the data's range, in the transformed units. NaN in a draw that lacks
+            it.
+        - `eigenvalue`: the modulus of the leading one there. Below 1 the equilibrium is stable.
+        - `period`: of the oscillation about it, in steps. It is infinite where there is none to speak of.
+        - `finding`: a coordinate with all that in words, and any failed checks that put it in doubt.
+
+    Examples:
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> float(pg.dynamics(trace)["chaotic"].sel(series="C1").mean()) > 0.95
+        True
     """
     fitted = fitted_model(trace, model)
     checks = checks_of(trace, model)

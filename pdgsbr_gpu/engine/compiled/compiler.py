@@ -21,6 +21,7 @@ FLAGS = [
     "-O2",
     "-fpeel-loops",
     "-fopenmp-simd",
+    "-fno-exceptions",  # so that no C++ library is needed
     "-fno-math-errno",
     "-fno-trapping-math",
     "-fvisibility=hidden",

@@ -2,7 +2,7 @@
 
 A normal of no width fits any number of equal residuals perfectly. So a map through many ties, with a
 spike of noise on them, would beat the true map. Under the default prior each squared residual is
-therefore given the variance of what its value stands for. docs/priors.md has the reasons for the rule.
+therefore given the variance of what its value stands for. docs/reference/priors.md has the reasons for the rule.
 """
 
 from typing import NamedTuple

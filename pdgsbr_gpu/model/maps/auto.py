@@ -1,4 +1,4 @@
-"""maps="auto": the model for field data that needs no choices. docs/pooling.md gives the reasons."""
+"""maps="auto": the model for field data that needs no choices. docs/reference/pooling.md gives the reasons."""
 
 import functools
 from collections.abc import Mapping, Sequence

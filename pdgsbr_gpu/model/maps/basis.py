@@ -32,12 +32,17 @@ class StoredBasis(Map):
 
 
 class Basis(StoredBasis):
-    """A sum of named functions. Each takes `lag` arrays, x[t-1] first, and works element by element.
+    """A map that is a sum of named functions, each with a coefficient.
 
-    The functions are evaluated once, at the data, so the model needs `initial="condition"`.
+    The functions are evaluated once, at the data, so the model conditions on each series' first values.
 
-    >>> Basis({"1": lambda x: 1, "x": lambda x: x, "exp(x)": np.exp}).terms  # Ricker, in logarithms
-    ('1', 'x', 'exp(x)')
+    Args:
+        functions: {name: function}. Each takes `lag` arrays, the latest values first, and works element by element.
+        lag: How many earlier values the functions take.
+
+    Examples:
+        >>> pg.Basis({"1": lambda x: 1, "x": lambda x: x, "tanh(x)": np.tanh}).terms
+        ('1', 'x', 'tanh(x)')
     """
 
     can_evaluate = True

@@ -17,18 +17,23 @@ from .terms import Factor, Term, label_of, parse_terms
 
 
 class Polynomial(Map):
-    """Every monomial of the last `lag` values up to a total `degree`, or only the chosen `terms`.
+    """A map that is a polynomial in earlier values: every term up to a degree, or only chosen ones.
 
-    `inputs` names other series and covariates to take in beside x, or is "all". A series enters at lags 1 to
-    `lag`, and a covariate at lag 0. Chosen terms name them directly: "x[t-1]*Hare[t-1]", "rain[t]".
-    A factor may be exp, log, sqrt, sin or cos of one, and a covariate may lead: "exp(x[t-1])", "rain[t+2]".
-    `offset` is a further term, whose coefficient is 1.
-    With `clip`, nonlinear terms see their inputs held to the fitted range. Beyond it the map goes on as a line.
+    Args:
+        degree: The highest total degree of a term.
+        lag: How many earlier values the map takes.
+        terms: In place of a degree, such as `"x[t-1]*Hare[t-1]"` or `"rain[t]"`. A factor may be exp, log, sqrt, sin
+            or cos of a value, and a covariate may lead: `"exp(x[t-1])"`, `"rain[t+2]"`.
+        inputs: Other series and covariates to take in beside x, or "all". A series enters at lags 1 to `lag`, and a
+            covariate at lag 0.
+        clip: Whether nonlinear terms see their inputs held to the fitted range. Beyond it the map goes on as a line.
+        offset: A further term, whose coefficient is 1.
 
-    >>> Polynomial(degree=2).terms
-    ('1', 'x[t-1]', 'x[t-1]^2')
-    >>> Polynomial(terms=["1", "x[t-1]^2", "x[t-2]"]).lag
-    2
+    Examples:
+        >>> pg.Polynomial(degree=2).terms
+        ('1', 'x[t-1]', 'x[t-1]^2')
+        >>> pg.Polynomial(terms=["1", "x[t-1]^2", "x[t-2]"]).lag
+        2
     """
 
     def __init__(

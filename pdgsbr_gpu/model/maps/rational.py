@@ -12,13 +12,19 @@ from .polynomial import Polynomial, scaling_of
 
 
 class Rational(Map):
-    """A `numerator` over a `denominator`, each a `Polynomial` or a degree.
+    """A map that is a ratio of two polynomials.
 
-    The denominator's constant is reported as 1. It must be positive at every observation, and a
+    The denominator's constant is reported as 1. The denominator must be positive at every observation, and a
     forecast that reaches a state where it is not has escaped.
 
-    >>> Rational(Polynomial(terms=["x[t-1]"]), 1).terms  # Beverton-Holt
-    ('x[t-1]', 'denominator 1', 'denominator x[t-1]')
+    Args:
+        numerator: A `Polynomial`, or a degree.
+        denominator: The same.
+        lag: How many earlier values they take, where they are given as degrees.
+
+    Examples:
+        >>> pg.Rational(pg.Polynomial(terms=["x[t-1]"]), 1).terms  # Beverton and Holt's
+        ('x[t-1]', 'denominator 1', 'denominator x[t-1]')
     """
 
     def __init__(self, numerator: Polynomial | int, denominator: Polynomial | int, lag: int | None = None) -> None:

@@ -1,1 +1,1 @@
-"""Values that are not their states: observation error, counts and gaps. docs/observation.md has the model."""
+"""Values that are not their states: observation error, counts and gaps. docs/reference/observation.md has the model."""

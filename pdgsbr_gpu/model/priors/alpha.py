@@ -10,7 +10,7 @@ from ...errors import InputError, listing, unknown
 from ..noise.table import NoiseTable
 from .prior import EditedAlpha, numbers
 
-_UNDER_SHRINKAGE = 3.0  # the default of both weights of common noise; see docs/pooling.md
+_UNDER_SHRINKAGE = 3.0  # the default of both weights of common noise; see docs/reference/pooling.md
 _KINDS = {"own": np.s_[:, :1], "shared": np.s_[:, 1:]}
 
 
@@ -22,7 +22,7 @@ def resolve_alpha(given: Any, names: Sequence[str], table: NoiseTable, shrink: b
     if given is None and table.kind == "common":
         return alpha * (_UNDER_SHRINKAGE if shrink else 1)
     partners = max(table.width - 1, 1)
-    if given is None:  # the more series, the more of the total falls on empty measures; see docs/priors.md
+    if given is None:  # the more series, the more of the total falls on empty measures; see docs/reference/priors.md
         alpha[:] = np.clip(3 / partners, 0.5, partners)
         alpha[:, 1:] /= partners
         return alpha

@@ -1,4 +1,4 @@
-"""The default prior of an atom's precision, which scales with the data. docs/priors.md gives the reasons."""
+"""The default prior of an atom's precision, which scales with the data. docs/reference/priors.md gives the reasons."""
 
 from collections.abc import Sequence
 

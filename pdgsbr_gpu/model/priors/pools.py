@@ -1,4 +1,4 @@
-"""The prior of pooled and of shrunk coefficients, in standard units. docs/pooling.md gives the reasons."""
+"""The prior of pooled and of shrunk coefficients, in standard units. docs/reference/pooling.md gives the reasons."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -25,19 +25,24 @@ class Unstated(tuple[float, float]):
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """The priors of a model. Whatever is left out is resolved from the data; see docs/priors.md.
+    """The priors of a model. Whatever is left out is worked out from the data.
 
-    alpha:      Dirichlet weights: a number, {"own": 10, "shared": 1}, or a matrix shaped like p.
-    lam:        Beta (a, b) of each lambda; each a number, or one for each measure.
-    concentration: in place of lam, under weights="dirichlet": a number, or the (shape, rate) of a Gamma prior.
-                The default is (1, 1).
-    tau:        Gamma (shape, rate) of each precision, "paper", or None for a prior that scales with the data.
-    theta_mean: the mean of a normal on each coefficient: a number, or {series: {term: value}}.
-    theta_sd:   its standard deviation, in the same form. None is flat.
-    x0_bounds:  (low, high) of the uniform prior on initial values, or {series: (low, high)}.
-    shrink:     a scale-free prior on the coefficients, which draws later lags and higher degrees towards 0.
-                It is on by default only under maps="auto".
-    observation_sd: fixes that of observation="normal". With 0, known `errors` are the only ones.
+    Args:
+        alpha: The Dirichlet weights of p: a number, {"own": 10, "shared": 1}, or a matrix shaped like p.
+        lam: (a, b) of the Beta prior of each lambda. Each is a number, or one for each measure.
+        concentration: In place of `lam`, under weights="dirichlet": a number, or the (shape, rate) of a Gamma prior.
+            The default is (1, 1).
+        tau: (shape, rate) of a Gamma prior of each precision, or "paper". The default prior scales with the data.
+        theta_mean: The mean of a normal prior of each coefficient: a number, or {series: {term: value}}.
+        theta_sd: Its standard deviation, in the same form. By default the prior is flat.
+        x0_bounds: (low, high) of the uniform prior of the initial values, or {series: (low, high)}.
+        shrink: Whether to draw later lags and higher degrees towards 0, by a prior that suits any units. It is on by
+            default only under maps="auto".
+        observation_sd: Fixes that of observation="normal". With 0, the known `errors` are the only ones.
+
+    Examples:
+        >>> prior = pg.Prior(alpha={"own": 1, "shared": 10}, theta_sd=5)
+        >>> model = pg.Model(pg.simulate(2), pg.Polynomial(3), prior=prior)
     """
 
     alpha: Any = None

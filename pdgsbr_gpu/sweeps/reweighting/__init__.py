@@ -1,1 +1,1 @@
-"""A grid over alpha from a few runs; see docs/reweighting.md."""
+"""A grid over alpha from a few runs; see docs/internals/reweighting.md."""

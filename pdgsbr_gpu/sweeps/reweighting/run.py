@@ -128,7 +128,7 @@ def _write_results(
     source[found.confirmed] = CHECK
     sets = [(models[first : first + _CELLS_AT_ONCE],) for first in range(0, len(models), _CELLS_AT_ONCE)]
     rows = in_threads(partial(_rows, anchors, stored, true_theta), sets)
-    results = joined(list(shown_if_slow(rows, len(sets), "Reweighting", "sets of cells") if progress else rows))
+    results = joined(list(shown_if_slow(rows, len(sets), "Reweighting", "sets of cells", shown=progress)))
     results |= estimates | {"source": source, "converged": results["converged"] & found.is_reliable}
     cells = list(stored.scenarios)
     stored.write_results(cells, results)

@@ -13,7 +13,7 @@ from .nvrtc import WARP, compile_for, import_cupy
 
 SHARED_BYTES = 9216  # for each block: what leaves room for that many on sm_80
 _RESERVED_BYTES = 1024  # that the driver takes beside those
-_CORES_IN_A_MULTIPROCESSOR = {True: 0.4, False: 0.15}  # by whether its doubles are fast; see docs/gpu.md
+_CORES_IN_A_MULTIPROCESSOR = {True: 0.4, False: 0.15}  # by whether its doubles are fast; see docs/evidence/gpu.md
 
 Buffer = Any  # a CuPy array of bytes
 
