@@ -157,9 +157,10 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
     const double passes = 1 + tuning.extra_updates, all_passes = passes + tuning.brief_updates;
     const double of_theta = autocorrelation_time(tuning.theta.data(), problem.series[j].parameters, progress);
     const double of_noise = larger(time_of_p(j), autocorrelation_time(&tuning.noise, 1, progress));
-    tuning.extra_updates =
-        extra_of(tempering.cycles > 0 ? 1 : adjusted(passes, of_noise, problem.is_crowd ? AIM_OF_POOLS : AIM),
-                 problem.is_crowd ? MOST_IN_A_CROWD : MOST_UPDATES);
+    // A series that stays in one mode for a stage looks quick. In a crowd some always do, so none loses its updates.
+    if (problem.is_crowd)
+      tuning.extra_updates = extra_of(larger(passes, adjusted(passes, of_noise, AIM_OF_POOLS)), MOST_IN_A_CROWD);
+    else tuning.extra_updates = extra_of(tempering.cycles > 0 ? 1 : adjusted(passes, of_noise, AIM));
     if (problem.has_states) continue;
     const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // none speeds a pool
     tuning.brief_updates = larger(extra_of(adjusted(all_passes, of_theta, aim)) - tuning.extra_updates, 0.0);
