@@ -126,8 +126,8 @@ def test_the_links_lead_somewhere():
 
 
 def test_the_reference_has_every_public_name_and_command():
-    names = re.findall(r"^::: pdgsbr_gpu\.(\w+)", (DOCS / "reference/python.md").read_text(), re.MULTILINE)
-    assert set(names) == set(pg.__all__) - {"__version__"}
+    names = re.findall(r"^::: pdgsbr_gpu.*\.(\w+)", (DOCS / "reference/python.md").read_text(), re.MULTILINE)
+    assert set(names) == {*pg.__all__, *pg.plots.__all__, "paper"} - {"__version__", "plots"}
     assert set(re.findall(r"`(\w+)`", (DOCS / "reference/commands.md").read_text())) == set(COMMANDS)
 
 

@@ -18,6 +18,7 @@ plugins:
         python:
           options:
             force_inspection: true # some docstrings are made from the table of options
+            members: false
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false
