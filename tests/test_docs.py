@@ -47,7 +47,7 @@ FINDINGS = {
         r"model +20 +\S+ +0\.[67]",
     ],
     "docs/concepts/model.md": [r"one normal: the slope's sd is 0\.0[12]", r"a mixture: the slope's sd is 0\.000"],
-    "docs/reference/sweeps.md": [r"log ML", r"resampled from the \d+ anchors"],
+    "docs/reference/sweeps.md": [r"log ML", r"All 2 scenarios converged"],
     "docs/evidence/real-systems.md": [r"(?s)(Converged: .*){3}"],
 }
 

@@ -33,7 +33,7 @@ def input_effect(
         The axes.
 
     Examples:
-        >>> rain = {"rain": np.random.default_rng(0).normal(size=201)}
+        >>> rain = {"rain": pd.Series(np.random.default_rng(0).normal(size=201), range(1, 202))}
         >>> trace = pg.sample(pg.Model(pg.simulate(2), "auto", covariates=rain))
         >>> ax = pg.plots.input_effect(trace, "C1", "rain[t]")
     """

@@ -104,7 +104,10 @@ def test_the_carry_keeps_the_posterior_of_the_other_steps(compiled, name):
         [found] = draws_of(compiled, [model], 32, 1500, **options)
         found |= {"log s": np.log(found["process_sd"]), "squares": found["theta"] ** 2}
         found["narrowest"] = np.log(np.nanmax(found["atom_precision"], (2, 3)))
-        names = {"log s", "observation_sd", "theta", "squares", "narrowest", "occupied_atoms", "boi"} & set(found)
+        if "theta_population" in found:  # shrinkage shows in how near to zero it comes
+            found["log size"] = np.log(abs(found["theta_population"]))
+        names = {"log s", "observation_sd", "theta", "squares", "narrowest", "occupied_atoms", "boi", "log size"}
+        names &= set(found)
         return np.hstack([found[one].mean(1).reshape(32, -1) for one in sorted(names)])
 
     assert_mean(means(**CARRIED) - means(burn_in=300), 0)
