@@ -96,3 +96,9 @@ def test_the_commands(cli):
     assert cli("predict", "d1", "--csv").out == cli("predict", "d1", "data.csv", "--csv").out
     assert len(cli("predict", "d1", "data.csv", "--series", "B", "--csv").out.splitlines()) == 15
     assert "random walk" in cli("backtest", "data.csv", "--degree", 1, "--origins", 2, *quick).out
+
+
+@pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice", "error::RuntimeWarning")
+def test_the_papers_infinite_shocks_are_predicted_without_a_warning_from_numpy():
+    model = pg.Model(noisy_pair(), pg.Polynomial(1), prior=pg.Prior.paper(alpha=100))
+    assert np.isinf(pg.predict(pg.sample(model, **SHORT))["value"]).any()

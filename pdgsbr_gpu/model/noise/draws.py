@@ -57,6 +57,7 @@ class NoiseDraws:
     def base(self) -> BaseMeasure:
         return self.model.prior.base
 
+    @np.errstate(over="ignore")
     def shocks(self, j: int, positions: Ints, own: OwnShocks, of_draws: Stream, knows_fitted: bool = True) -> Floats:
         """(position, draw): of series j, in its own units. `own` has that shape, and `of_draws` is for all series.
 
@@ -104,7 +105,8 @@ class NoiseDraws:
                 break
         precision = np.where(share <= 0, self.precision[draws, measure, slot], np.nan)
         sd, empty = 1 / np.sqrt(precision), np.flatnonzero(np.isnan(precision))
-        sd[empty] = np.exp(-self.base.draw_log(random[empty].child(0)) / 2)
+        with np.errstate(over="ignore"):  # under the paper's prior, such a shock may well be infinite
+            sd[empty] = np.exp(-self.base.draw_log(random[empty].child(0)) / 2)
         return sd
 
     def mixture(self, j: int) -> Mixture:
