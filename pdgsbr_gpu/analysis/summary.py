@@ -156,17 +156,24 @@ def _is_trivial(name: str, labels: tuple[str, ...]) -> bool:
 def _rows(
     prob: float, superchains: int | None, names: list[str], draws: Floats, kind: _Kind
 ) -> list[tuple[str, Floats]]:
-    figures, has_mean = Scalars(draws), np.isfinite(draws).all((1, 2)) & kind.has_mean
-    with np.errstate(all="ignore"):
-        moments = np.where(has_mean, [draws.mean((1, 2)), draws.std((1, 2), ddof=min(draws[0].size - 1, 1))], np.nan)
+    figures, is_finite = Scalars(draws), np.isfinite(draws).all((1, 2))
+    moments = np.where(is_finite & kind.has_mean, _moments(draws.reshape(len(draws), -1)), np.nan)
     mixing, interval = figures.mixing(superchains), figures.central(prob) if kind.is_central else figures.interval(prob)
     r_hat, ess = as_judged(mixing, draws) if kind.is_judged else mixing
     columns = [*moments, figures.median(), *interval, ess, figures.tail_ess(), r_hat]
-    table, absent = np.transpose(columns), np.isnan(draws)
-    in_some_draws = absent.any((1, 2)) & ~absent.all((1, 2)) & (not kind.is_judged)  # as an equilibrium may be
-    for i in np.flatnonzero(in_some_draws):
-        table[i, :5] = _rows(prob, None, [""], draws[i][~absent[i]][None, None], kind)[0][1][:5]
+    table = np.transpose(columns)
+    for i in np.flatnonzero(~is_finite & (not kind.is_judged)):
+        present = draws[i][~np.isnan(draws[i])]
+        if 0 < present.size < draws[i].size:  # as an equilibrium may be
+            table[i, :5] = _rows(prob, None, [""], present[None, None], kind)[0][1][:5]
     return list(zip(names, table, strict=True))
+
+
+@np.errstate(all="ignore")
+def _moments(rows: Floats) -> Floats:
+    mean = rows.mean(1)
+    centred = rows - mean[:, None]
+    return np.array([mean, np.sqrt(np.vecdot(centred, centred) / max(rows.shape[1] - 1, 1))])
 
 
 def check_sweep_prob(prob: float) -> None:

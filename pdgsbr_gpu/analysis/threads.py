@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from ..engine.backends import Machine
+from ..engine.threads import one_blas_thread
 
 Result = TypeVar("Result")
 
@@ -16,7 +17,7 @@ def in_threads(work: Callable[..., Result], arguments: Iterable[tuple[Any, ...]]
     """Like `itertools.starmap`. It takes only a few arguments ahead, so they need not all be in memory."""
     threads = min(Machine.checked(None, None).cores, _MOST_THREADS)
     waiting: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads, "pdgsbr-analysis") as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads, "pdgsbr-analysis") as pool:
         for some in arguments:
             waiting.append(pool.submit(work, *some))
             if len(waiting) > 2 * threads:

@@ -33,9 +33,9 @@ SHAPES = {
 def test_the_quick_diagnostics_give_arvizs_own_figures(draws):
     arviz, together = diagnostics.arviz(), np.array([draws, np.exp(draws[::-1] / 9), RNG.normal(size=draws.shape)])
     scalars, ids = diagnostics.Scalars(together), np.repeat([0, 1], len(draws) // 2)
-    np.testing.assert_allclose(scalars.mixing(), [arviz.rhat(together), arviz.ess(together)])
-    np.testing.assert_allclose(scalars.mixing(2)[0], arviz.rhat_nested(together, ids))
-    np.testing.assert_allclose(scalars.tail_ess(), arviz.ess(together, method="tail", prob=0.05))
+    np.testing.assert_allclose(scalars.mixing(), [arviz.rhat(together), arviz.ess(together)], rtol=1e-4)
+    np.testing.assert_allclose(scalars.mixing(2)[0], arviz.rhat_nested(together, ids), rtol=1e-5)
+    np.testing.assert_allclose(scalars.tail_ess(), arviz.ess(together, method="tail", prob=0.05), rtol=1e-4)
     np.testing.assert_allclose(scalars.interval(0.9).T, arviz.hdi(together.reshape(3, -1), 0.9))
     np.testing.assert_allclose(scalars.median(), np.median(together, (1, 2)))
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...errors import InputError
-from .mixing import bulk_and_folded, ess, r_hat, sort_rows, split
+from .mixing import Ranking, ess, r_hat, split
 
 _LEAST_DRAWS = 8
 
@@ -39,13 +39,13 @@ class Scalars:
         return split(self._draws)
 
     @cached_property
-    def _sorted(self) -> tuple[Floats, Ints]:
-        return sort_rows(self._chains.reshape(len(self._chains), -1))
+    def _ranking(self) -> Ranking:
+        return Ranking.of(self._chains.reshape(len(self._chains), -1))
 
     @cached_property
     def _ordered(self) -> Floats:
-        is_sorted = "_sorted" in vars(self) and self._chains.size == self._draws.size
-        ordered = self._sorted[0] if is_sorted else np.sort(self._draws.reshape(len(self._draws), -1))
+        is_sorted = "_ranking" in vars(self) and self._chains.size == self._draws.size
+        ordered = self._ranking.ordered if is_sorted else np.sort(self._draws.reshape(len(self._draws), -1))
         ordered[np.isnan(ordered[:, -1])] = np.nan
         return ordered
 
@@ -80,7 +80,8 @@ class Scalars:
         if draws < _LEAST_DRAWS:
             return np.full((2, scalars), np.nan)
         with np.errstate(all="ignore"):
-            bulk, folded = bulk_and_folded(self._chains, *self._sorted)
+            rankings = self._ranking, self._ranking.folded()
+            bulk, folded = (one.normal_scores().reshape(self._chains.shape) for one in rankings)
             if superchains:
                 ids = np.repeat(np.arange(chains) * superchains // chains, 2)
                 both = [arviz().rhat_nested(scores, ids, method="identity") for scores in (bulk, folded)]
