@@ -34,8 +34,6 @@ STEP void start(const Noise& noise, Stream streams) {
 STEP void update_alone(const Noise& noise, int j, int rounds, Stream random) {
   const Pass pass = Pass::of_one(j, rounds);
   update_mixture(noise, pass, random);
-  for (int round = 0; round < rounds && noise.problem.is_crowd; ++round)
-    rescale_own(noise, j, random.child(RESCALE).child(round));
   update_map(noise, j, false, false, random);
   update_residuals(noise, j);
   count_allocations(noise, pass.scope);

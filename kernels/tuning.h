@@ -9,12 +9,11 @@
 namespace pdgsbr {
 
 constexpr int MOST_UPDATES = 7, FEWEST_CYCLES = 3, MOST_CYCLES = 320;
-constexpr int MOST_IN_A_CROWD = 31; // extra updates. Its slowest series is slower, and is a smaller part of the cost
 
 // The autocorrelation time, in sweeps, that tuning aims for; see history.h.
 constexpr double AIM = 4;
-constexpr double AIM_OF_CYCLES = 3.5; // since a mode that is seldom visited hardly shows in a stage
-constexpr double AIM_OF_THETA = 2.5;  // since brief updates cost little
+constexpr double AIM_OF_MODES = 3.5; // in tempering and in crowds: a rare mode hardly shows in a stage
+constexpr double AIM_OF_THETA = 2.5; // since brief updates cost little
 
 constexpr double AIM_OF_POOLS = 5.5; // since a pass for them costs most of a sweep
 
@@ -115,13 +114,11 @@ INLINE int next_cycles(const Noise& noise, const Tempering& tempering, double ti
   if (stage == LAST_STAGE && tempering.handovers.accepted * 50 < tempering.handovers.tried) return 0; // of no use
   const double for_descents = descents_wanted(noise) * tempering.descents.tried / (tempering.descents.accepted + 1.0);
   // In the first stage p is still finding its modes, which says little of how it moves among them.
-  const double for_p = stage > 1 ? adjusted(tempering.cycles, time, AIM_OF_CYCLES) : tempering.cycles;
+  const double for_p = stage > 1 ? adjusted(tempering.cycles, time, AIM_OF_MODES) : tempering.cycles;
   return int(smaller(larger(larger(for_descents, for_p) + 0.5, double(FEWEST_CYCLES)), double(MOST_CYCLES)));
 }
 
-INLINE double extra_of(double passes, int most = MOST_UPDATES) {
-  return smaller(larger(passes - 1, 0.0), double(most));
-}
+INLINE double extra_of(double passes) { return smaller(larger(passes - 1, 0.0), double(MOST_UPDATES)); }
 
 // With states, theta and the noise are held back by those, so only whole rounds help. This is the number beside the
 // last.
@@ -157,10 +154,8 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
     const double passes = 1 + tuning.extra_updates, all_passes = passes + tuning.brief_updates;
     const double of_theta = autocorrelation_time(tuning.theta.data(), problem.series[j].parameters, progress);
     const double of_noise = larger(time_of_p(j), autocorrelation_time(&tuning.noise, 1, progress));
-    // A series that stays in one mode for a stage looks quick. In a crowd some always do, so none loses its updates.
-    if (problem.is_crowd)
-      tuning.extra_updates = extra_of(larger(passes, adjusted(passes, of_noise, AIM_OF_POOLS)), MOST_IN_A_CROWD);
-    else tuning.extra_updates = extra_of(tempering.cycles > 0 ? 1 : adjusted(passes, of_noise, AIM));
+    const double wanted = adjusted(passes, of_noise, problem.is_crowd ? AIM_OF_MODES : AIM);
+    tuning.extra_updates = extra_of(tempering.cycles > 0 ? 1 : wanted);
     if (problem.has_states) continue;
     const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // none speeds a pool
     tuning.brief_updates = larger(extra_of(adjusted(all_passes, of_theta, aim)) - tuning.extra_updates, 0.0);

@@ -20,7 +20,7 @@ struct Share {
 struct Shares {
   int items;
 
-  INLINE int size() const { return larger(LEAST_SHARE, (items + MOST_SHARES - 1) / MOST_SHARES); }
+  INLINE int size() const { return larger(LEAST_SHARE, ((items - 1) / (MOST_SHARES * ABREAST) + 1) * ABREAST); }
   INLINE int count() const { return (items + size() - 1) / size(); }
   INLINE Share operator[](int s) const { return {s, smaller(s * size(), items), smaller((s + 1) * size(), items)}; }
 };

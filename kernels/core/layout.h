@@ -32,6 +32,9 @@ constexpr int BINS = 32, RUNGS = 16;
 // A pool has a scale for the spread of each kind of term, and then one for the population's coefficients.
 constexpr int KINDS = 4, SCALES = 2 * KINDS;
 
+// The members of a partial pool that lie side by side: the doubles of the widest register.
+constexpr int ABREAST = 8;
+
 // ---- The problem: read only, and shared by the chains of one scenario ----
 
 // A measure that a series may draw from.
@@ -95,9 +98,11 @@ struct Pool {
   int terms;
   int prior_rows;
   int is_partial; // 0 if the members have the population's very coefficients
-  int rows;       // of each member in the stack: a multiple of 8
+  int abreast;    // members whose rows take turns in the stack: ABREAST if it is partial, or else 1
+  int rows;       // of each member in the stack. Times `abreast`, it is a multiple of 8
   int64 stride;   // between the stack's columns
   int64 stack;    // where these start in Workspace::pooled
+  int64 figures;
   int64 sums;
   Array<int> member;
   Array<int> kind;         // (term): which scales it has
@@ -458,8 +463,6 @@ struct Scratch {
   Array<double> coefficient;  // (monomial)
   Array<double> polynomial;   // (degree + 1)
   Array<double> x0;           // (lag)
-  Array<double> residual;     // (padded), in pools
-  Array<double> inverse;      // (Pool::rows + 1, Pool::rows); see map/pool/member.h
   Array<double> block;        // (OF_NOISE + most_terms); see state/moments.h
   Array<double> path;         // the rows of state/path.h
 };

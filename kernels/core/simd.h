@@ -59,6 +59,13 @@ template <class Work> INLINE void each_to_end(int first, int last, Work work) {
   }
 }
 
+// Asks for some cache lines that will soon be needed.
+template <int LINES> INLINE void prefetch(const void* first) {
+#ifndef __CUDACC__
+  for (int line = 0; line < LINES; ++line) __builtin_prefetch(static_cast<const char*>(first) + 64 * line);
+#endif
+}
+
 // `wanted ? x : 0`. Given that, a compiler branches around the work for x, and cannot vectorise.
 INLINE float only_if(bool wanted, float x) { return bit_cast<float>(bit_cast<int>(x) & -int(wanted)); }
 
@@ -123,8 +130,6 @@ template <auto function, int BITS, class... Doubles> INLINE double remembered(Do
 #ifdef __CUDACC__
 constexpr int REGISTER = 1;
 using Doubles = double;
-
-INLINE double add_up(const Doubles& x) { return x; }
 #else
 // The doubles in one vector register, or in two of the narrowest.
 #ifdef __AVX512F__
@@ -143,12 +148,6 @@ template <int WIDTH> INLINE void add_fours(const double* x, Four& total) {
     add_fours<WIDTH / 2>(x, low), add_fours<WIDTH / 2>(x + WIDTH / 2, high);
     total = low + high;
   }
-}
-
-INLINE double add_up(const Doubles& x) {
-  Four four;
-  add_fours<REGISTER>(reinterpret_cast<const double*>(&x), four);
-  return (four[0] + four[2]) + (four[1] + four[3]);
 }
 
 // Adds up each row as a tree. Rows go through it four at a time, which keeps the registers full.

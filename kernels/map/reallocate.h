@@ -7,20 +7,8 @@
 
 namespace pdgsbr {
 
-constexpr double PINNING = 3; // a leverage of three quarters
-
 INLINE int pick_influential(const Series& series, Stream& random) {
   return series.influential[random.below(series.influentials)];
-}
-
-// Whether, at either precision, the observation could outweigh the prior of its fitted value. A pool often holds that
-// so tightly that the categorical draw will do. The answer is the same on the way back.
-INLINE bool could_pin(const Map& map, const PrecisionProposal& proposal) {
-  if (!map.pool || !map.pool->is_partial) return true;
-  const double variance = team::total(map.series.terms, [&](int a) {
-    return square(spread_of(*map.pool, *map.population, a) * map.design[a * map.series.padded + proposal.observation]);
-  });
-  return variance * larger(map.precision[proposal.observation], proposal.precision) > PINNING;
 }
 
 // Metropolis' test of a proposal. `factor` is the regression on all the observations, as they are.

@@ -45,10 +45,23 @@ template <class Work> INLINE void each_share(const Noise& noise, Shares shares, 
   for (int s = 0; s < shares.count(); ++s) work(noise, shares[s]);
 }
 
+// A crowd's state outgrows the caches, and each series' lies too far from the last one's for a processor to foresee.
+INLINE void fetch_ahead(const Noise& noise, int j) {
+  const int next = j + 2;
+  if (!noise.problem.is_crowd || next >= noise.problem.series_count) return;
+  prefetch<2>(noise.replica.series[next].cluster.data());
+  prefetch<8>(noise.replica.series[next].link.data()); // with the labels, the residuals and theta
+  prefetch<2>(noise.problem.series[next].link.data());
+  prefetch<1>(&noise.work.log_precision[next * WINDOW]);
+}
+
 // The same, with `update(own, j)` for each series.
 template <class Update> INLINE void each_series_apart(const Noise& noise, Update update) {
   each_share(noise, {noise.problem.series_count}, [&](const Noise& own, Share share) {
-    for (int j = share.first; j < share.last; ++j) update(own, j);
+    for (int j = share.first; j < share.last; ++j) {
+      fetch_ahead(own, j);
+      update(own, j);
+    }
   });
 }
 

@@ -26,8 +26,7 @@ enum Site {
   SHOCK,
   COMMON,
   CROWD,
-  RESHAPE,
-  RESCALE
+  RESHAPE
 };
 
 constexpr int ROUNDS = 4; // of moves, in a full pass

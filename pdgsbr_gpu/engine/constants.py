@@ -12,7 +12,7 @@ def _constant(name: str) -> Any:
     return json.loads(number)
 
 
-WINDOW, STRIP, KINDS, DEALT = map(_constant, ["WINDOW", "STRIP", "KINDS", "DEALT"])
+WINDOW, STRIP, KINDS, ABREAST, DEALT = map(_constant, ["WINDOW", "STRIP", "KINDS", "ABREAST", "DEALT"])
 BINS, RUNGS, TRIALS, LONG_SERIES = map(_constant, ["BINS", "RUNGS", "TRIALS", "LONG_SERIES"])
 LOWEST_LOG_PRECISION, HIGHEST_LOG_PRECISION = map(_constant, ["LOWEST_LOG_PRECISION", "HIGHEST_LOG_PRECISION"])
 FARTHEST_MOVE, RESIDENT_WARPS = map(_constant, ["FARTHEST_MOVE", "RESIDENT_WARPS"])

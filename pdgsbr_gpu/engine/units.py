@@ -62,11 +62,15 @@ class Draws:
     def _by_term(self, parts: Iterable[Floats], like: Iterable[int], count: int) -> Floats:
         """Each part is (term, row, draw), with the terms of the series that `like` names. There are `count` rows."""
         model, row = self.problem.model, 0
-        table = np.full((len(self.recorded["theta"]), count, len(model.terms)), np.nan)
+        table = np.empty((len(self.recorded["theta"]), count, len(model.terms)))
         for coefficients, j in zip(parts, like, strict=True):
             columns = list(model.columns_of(j))
-            is_whole = columns == list(range(len(model.terms)))
-            table[:, row : row + coefficients.shape[1], slice(None) if is_whole else columns] = coefficients.T
+            own = table[:, row : row + coefficients.shape[1]]
+            if columns == list(range(len(model.terms))):
+                own[...] = coefficients.T
+            else:
+                own[...] = np.nan
+                own[..., columns] = coefficients.T
             row += coefficients.shape[1]
         return table
 

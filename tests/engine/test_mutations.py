@@ -161,6 +161,9 @@ MISTAKES = {
         ("noise/weights/reindex.h", "measure, totals_at(noise, from).count", "measure, 1"),
         ("reindex", "allocated.count[chosen] * ", ""),
     ),
+    "renewed weights: without the chance of one atom": Mistake(
+        LARGE_LAMBDA, ("noise/weights/geometric.h", "count * state.log_lam - log(", "state.log_lam - log(")
+    ),
     "slice: rounds up": Mistake(
         JOINT,
         ("noise/weights/geometric.h", "first + floorf(", "first + ceilf("),
@@ -315,15 +318,14 @@ MISTAKES = {
     ),
     "member: too narrow": Mistake(
         POOLED,
-        ("map/pool/member.h", "sqrt(variance[a]) * random", "0.7 * sqrt(variance[a]) * random"),
+        ("map/pool/members.h", "*= sqrt(variance[a])", "*= 0.7 * sqrt(variance[a])"),
         ("population", "pull + normals", "pull + 0.7 * normals"),
     ),
     "leap: no proposal ratio": Mistake(
         POOLED, ("map/pool/leap.h", "- log_density + backward - forward", "- log_density")
     ),
-    "a member's precision: without the determinant": Mistake(
-        crowd.test_the_posterior_of_unlike_members_is_that_of_the_other_steps,
-        ("map/pool/marginal.h", "log(factor.at(k, k))", "0"),
+    "member: its noise is not set apart": Mistake(
+        POOLED, ("map/pool/members.h", "rest -= at(pull, k) * at(noise(k), i)", "rest -= 0.5 * at(pull, k) * (k == i)")
     ),
     "common measure: its held atoms have no weights": Mistake(
         CROWDED,

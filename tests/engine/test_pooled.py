@@ -109,6 +109,24 @@ def test_shrunk_coefficients_against_quadrature(backend, pooling, standardize):
         assert_mean(values.mean(1), answers[name], 0.03 if name == "log spread" else 0.004, name)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("lengths", [[3] * 19, [9] * 8 + [2, 3, 9] * 3], ids=["short", "ragged"])
+def test_members_side_by_side_against_numpy(compiled, lengths):
+    """The kernels take a register of members at once. These fill two shares, and leave the last register part empty."""
+    data = [orbits([length], seed)[0] for seed, length in enumerate(lengths)]
+    options = {"noise": "gaussian", "pooling": "partial", "initial": "condition"}
+    model = pg.Model(data, pg.Polynomial(2), prior=pg.Prior(shrink=True, tau=KNOWN_NOISE), **options)
+
+    def means(backend):
+        [found] = draws_of(backend, [model], 64, 150, burn_in=150)
+        fitted = found["theta"] @ powers(np.array([3.4]))[0] - 3.4
+        return np.concatenate([fitted, fitted**2, found["leaning"], np.log(found["theta_spread"][..., 0, :])], 2).mean(
+            1
+        )
+
+    assert_mean(means(compiled) - means("numpy"), 0)
+
+
 def test_a_given_prior_is_the_populations(backend):
     data, prior = orbits([5, 4]), pg.Prior(theta_mean=0.3, theta_sd=0.4, tau=KNOWN_NOISE)
     model = pg.Model(data, pg.Polynomial(2), prior=prior, noise="gaussian", pooling="complete", initial="condition")

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.engine.problem import UpdateSchedule
 from pdgsbr_gpu.model.data.rounding import Rounding
 from pdgsbr_gpu.model.model import resolved
 from tests.helpers import SIZES, assert_mean, draws_of
@@ -69,6 +70,16 @@ def test_the_mean_of_lambda_when_all_atoms_are_alike(backend, count, lam):
     model = pg.Model([np.random.default_rng(0).normal(size=count)], pg.Polynomial(0), prior=prior)
     [variables] = draws_of(backend, [model], *SIZES[backend], burn_in=300)
     assert_mean(variables["lam"].mean(1), lam[0] / sum(lam))
+
+
+def test_a_tiny_lambda_is_soon_left(compiled):
+    """Its prior puts 6% below 0.01. Without `renew_own_weights`, 70% of those are there ten sweeps on."""
+    prior = pg.Prior(tau=(1e8, 1e8), theta_sd=1e-9)
+    model = pg.Model([np.random.default_rng(0).normal(size=8)], pg.Polynomial(0), prior=prior, initial="condition")
+    [variables] = draws_of(compiled, [model], 32, 2000, updates=UpdateSchedule())
+    is_tiny = variables["lam"][..., 0] < 0.01
+    assert_mean(is_tiny.mean(1), stats.beta.cdf(0.01, 0.5, 0.5))
+    assert is_tiny[:, 10:][is_tiny[:, :-10]].mean() < 0.55
 
 
 @pytest.mark.slow_in_numpy

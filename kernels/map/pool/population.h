@@ -3,10 +3,9 @@
 // The population's coefficients are drawn with the members' integrated out, and then each member's.
 // The cost is linear in the members. They come in shares, each of which leaves its own sums.
 #pragma once
-#include "../../core/crew.h"
 #include "../../core/team.h"
 #include "leap.h"
-#include "member.h"
+#include "members.h"
 #include "scales.h"
 
 namespace pdgsbr {
@@ -19,36 +18,57 @@ class Population {
   const PoolState& state;
 
   INLINE double* theta_of(int i) const { return replica.series[pool.member[i]].theta.data(); }
-  INLINE Stack stack_from(int i) const { return {&work.pooled[pool.stack + i * pool.rows], pool.stride, pool.terms}; }
 
-  // The pool's sums begin with each term's squared spread, and then its stretch.
-  INLINE double* variance() const { return &work.pooled[pool.sums]; }
-  INLINE double* stretch() const { return variance() + pool.terms; }
+  // The pool's sums begin with each term's stretch, and then the variances that `Members` wants.
+  INLINE double* stretch() const { return &work.pooled[pool.sums]; }
+  INLINE double* variance() const { return stretch() + pool.terms; }
   INLINE double* sums_of(int share) const {
-    return stretch() + pool.terms + share * (pool.terms * (pool.terms + 1) + KINDS * (KINDS + 1));
+    return variance() + pool.terms + 1 + pool.rows + share * (pool.terms * (pool.terms + 1) + KINDS * (KINDS + 1));
   }
 
   INLINE Columns likelihood() const {
-    const Stack stack = stack_from(0);
     const double* first = pool.is_partial ? stack.apart(0) : stack.data(0);
     return {first, pool.stride, pool.terms, first + pool.terms * pool.stride, stack.weight()};
   }
 
+  INLINE int rows_before(int member) const { return stack.filled_up(member) * pool.rows; }
+
   INLINE void add_up(Share share, const Columns& columns) const {
     const Factor sums = {sums_of(share.index), columns.terms};
     team::one([&] { sums.clear(); });
-    add_products(sums, columns, share.first * pool.rows, share.last * pool.rows);
+    add_products(sums, columns, rows_before(share.first), rows_before(share.last));
+  }
+
+  // `step(members, i)` for the members of a share, a register of them from i on.
+  template <class Step> INLINE void each_register(Share share, Step step) const {
+    team::each((stack.filled_up(share.last) - share.first) / REGISTER, [&](int turn) {
+      const int i = share.first + turn * REGISTER;
+      step(Members(stack, figures, variance(), i), i);
+    });
+  }
+
+  INLINE bool are_triangles(int first) const {
+    for (int i = first; i < smaller(first + REGISTER, pool.members); ++i)
+      if (!is_reduced(pool, problem.series[pool.member[i]])) return false;
+    return first < pool.members;
+  }
+
+  // Shrunk coefficients and their scales hold each other back, and a turn of both costs less than two members do.
+  INLINE int turns() const {
+    bool is_shrunk = false;
+    for (int k = 0; k < pool.terms; ++k) is_shrunk |= pool.shrinkage[k] > 0;
+    return is_shrunk ? smaller(1 + pool.members / 2, 6) : 1;
   }
 
 public:
+  const Stack stack;
+  const Figures figures;
   const Shares shares;
 
   INLINE Population(const Problem& whole, const Replica& of, const Workspace& space, int p)
-      : problem(whole), replica(of), work(space), pool(whole.pool[p]), state(of.pool[p]), shares{pool.members} {}
-
-  INLINE PoolMember member(int i) const {
-    return {pool, problem.series[pool.member[i]], stack_from(i), variance(), theta_of(i)};
-  }
+      : problem(whole), replica(of), work(space), pool(whole.pool[p]), state(of.pool[p]),
+        stack{pool, &work.pooled[pool.stack]}, figures{&work.pooled[pool.figures], stack.filled_up(pool.members)},
+        shares{pool.members} {}
 
   // The mean at a member's start, and scales wide enough for every member's. A scale falls more readily than it
   // rises, since the noise can widen to hide what too small a one leaves out.
@@ -68,20 +88,31 @@ public:
     for (int i = 0; i < pool.members && !pool.is_partial; ++i) settle(i);
   }
 
-  // The steps of a pass, in order. After this one each member joins.
+  // The steps of a pass, in order. After this one each member writes its rows.
   INLINE void prepare() const {
-    team::each(pool.terms, [&](int k) { variance()[k] = square(spread_of(pool, state, k)); });
+    team::each(pool.terms + 1 + pool.rows, [&](int k) {
+      variance()[k] = k < pool.terms ? square(spread_of(pool, state, k)) : double(k > pool.terms);
+    });
+  }
+
+  INLINE void separate(Share share) const {
+    each_register(share, [&](const Members& members, int i) { members.separate(are_triangles(i)); });
   }
 
   // For a leap. The sums are the normal equations of a regression of 1 on the members' slopes, and the log likelihood.
-  STEP void add_scores(Share share, const Scratch& scratch) const {
+  STEP void add_scores(Share share) const {
+    each_register(share, [&](const Members& members, int) { members.score(state.mean.data()); });
+    const double* weight = stack.weight() + rows_before(share.first);
     double sums[SLOPES + 1] = {};
+    sums[SLOPES] = team::total((rows_before(share.last) - rows_before(share.first)) / 4, [&](int i) {
+      return log(weight[4 * i] * weight[4 * i + 1] * (weight[4 * i + 2] * weight[4 * i + 3])) / 2;
+    });
     for (int i = share.first; i < share.last; ++i) {
-      sums[SLOPES] += member(i).score(state.mean.data(), scratch);
-      double slope[KINDS + 1] = {0, 0, 0, 0, 1};
-      for (int k = 0; k < pool.terms; ++k) slope[pool.kind[k]] += scratch.vector[k];
-      for (int a = 0; a < KINDS; ++a)
-        for (int b = 0; b <= KINDS; ++b) sums[a * (KINDS + 1) + b] += slope[a] * slope[b];
+      sums[SLOPES] -= figures.misfit()[i] / 2;
+      UNROLL for (int a = 0; a < KINDS; ++a) {
+        UNROLL for (int b = 0; b <= KINDS; ++b) sums[a * (KINDS + 1) + b] +=
+            figures.slope(a)[i] * (b < KINDS ? figures.slope(b)[i] : 1);
+      }
     }
     team::one([&] {
       for (int c = 0; c <= SLOPES; ++c) sums_of(share.index)[c] = sums[c];
@@ -113,30 +144,34 @@ public:
       for (int s = 0; s < shares.count(); ++s) data.cell[c] += sums_of(s)[c];
     });
     team::one([&] {
-      if (!data.decompose(row)) rotate_in(data, likelihood(), pool.members * pool.rows, row);
-      posterior.copy(data);
-      add_population_prior(pool, state, posterior, row);
-      posterior.draw(mean, random);
-      Evidence evidence(pool, pool.shrinkage);
-      evidence.add(data, mean, mean);
-      evidence.draw(&state.scale[KINDS], random.child(0));
-      for (int k = 0; k < pool.terms; ++k) mean[k] *= evidence.stretch[pool.kind[k]];
+      if (!data.decompose(row)) rotate_in(data, likelihood(), rows_before(pool.members), row);
+      for (int turn = 0; turn < turns(); ++turn) {
+        Stream own = random.child(turn);
+        posterior.copy(data);
+        add_population_prior(pool, state, posterior, row);
+        posterior.draw(mean, own);
+        Evidence evidence(pool, pool.shrinkage);
+        evidence.add(data, mean, mean);
+        evidence.draw(&state.scale[KINDS], own.child(0));
+        for (int k = 0; k < pool.terms; ++k) mean[k] *= evidence.stretch[pool.kind[k]];
+      }
     });
   }
 
   // This and the next are for partial pools.
-  STEP void draw_departures(Share share, bool is_recorded) const {
-    for (int i = share.first; i < share.last; ++i) {
-      const double leaning = is_recorded ? member(i).leaning() : 0;
-      if (is_recorded) team::one([&] { replica.series[pool.member[i]].leaning = leaning; });
-      member(i).draw_departure(state.mean.data());
-      member(i).weigh_departure(state.mean.data());
-    }
-    const Stack stack = stack_from(0);
+  STEP void draw_departures(Share share, bool is_recorded, Stream streams) const {
+    each_register(share, [&](const Members& members, int) {
+      if (is_recorded) members.find_leaning();
+      members.draw_departures(state.mean.data(), streams);
+      members.weigh_departures(state.mean.data());
+    });
+    team::each(is_recorded ? share.last - share.first : 0, [&](int i) {
+      replica.series[pool.member[share.first + i]].leaning = figures.leaning()[share.first + i];
+    });
     add_up(share, {stack.apart(0), pool.stride, KINDS, stack.apart(KINDS), stack.weight()});
     team::each(pool.terms, [&](int k) {
       double total = 0;
-      for (int i = share.first; i < share.last; ++i) total += square(theta_of(i)[k]);
+      for (int i = share.first; i < share.last; ++i) total += square(figures.departure(k)[i]);
       sums_of(share.index)[KINDS * (KINDS + 1) + k] = total;
     });
   }
@@ -154,7 +189,9 @@ public:
   // Gives a member its coefficients.
   INLINE void settle(int i) const {
     double* theta = theta_of(i);
-    team::each(pool.terms, [&](int k) { theta[k] = state.mean[k] + (pool.is_partial ? stretch()[k] * theta[k] : 0); });
+    team::each(pool.terms, [&](int k) {
+      theta[k] = state.mean[k] + (pool.is_partial ? stretch()[k] * figures.departure(k)[i] : 0);
+    });
     if (!pool.is_partial) team::one([&] { replica.series[pool.member[i]].leaning = 1; });
   }
 };

@@ -72,6 +72,11 @@ INLINE double draw_index(const MeasureState& state, double count, Stream& random
   return 1 + floor(log(random.uniform()) / (count * state.log_rest));
 }
 
+// ln of the chance that `count` observations all pick one atom, whichever that is.
+INLINE double log_together(const MeasureState& state, double count) {
+  return count == 1 ? 0 : count * state.log_lam - log(one_less_exp(-count * state.log_rest));
+}
+
 // The slice bound of an observation on one atom: N = atom + G, where P(G = g) = lambda (1 - lambda)^g.
 class Slice {
   static constexpr double HUGE_BOUND = 1e30f; // keeps single precision finite

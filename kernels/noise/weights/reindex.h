@@ -7,11 +7,39 @@
 
 namespace pdgsbr {
 
+// A series' own measure takes a lambda from the prior, and a new index for every cluster under it. Given the indices,
+// a tiny lambda would need a hundred sweeps to climb back, and meanwhile holds its observations out of reach.
+INLINE void renew_own_weights(const Noise& noise, int j, Stream random) {
+  const int m = noise.problem.series[j].link[0].measure;
+  const SeriesState& state = noise.replica.series[j];
+  if (noise.problem.measure[m].members > 1 || state.link[0].count == 0) return;
+  MeasureState &now = noise.replica.measure[m], proposed = now;
+  proposed.count = proposed.depth = 0;
+  geometric::draw_weights(noise.problem.measure[m], proposed, random.child(0));
+
+  double log_ratio = 0, *index = noise.scratch.precision.data(); // which is free until the map's steps
+  for (int g = 0; g < state.clusters; ++g) {
+    const double count = state.cluster[g].totals.count;
+    index[g] = 0;
+    if (state.cluster[g].place.measure != m) continue;
+    index[g] = geometric::draw_index(proposed, count, random);
+    if (!(index[g] >= 1 && index[g] < 1e200)) return; // as when lambda underflows
+    for (int h = 0; h < g; ++h)
+      if (index[h] == index[g]) return;
+    log_ratio += geometric::log_together(proposed, count) - geometric::log_together(now, count);
+  }
+  if (!random.accepts(log_ratio)) return;
+  now.log_lam = proposed.log_lam, now.log_rest = proposed.log_rest;
+  for (int g = 0; g < state.clusters; ++g)
+    if (index[g] > 0) state.cluster[g].place.atom = index[g];
+}
+
 // Clusters are picked at random: their order in the list depends on their indices.
 STEP void reindex_atoms(const Noise& noise, Scope scope, Stream random) {
   team::one([&] {
     for (int j = scope.first; j < scope.last; ++j) {
       const SeriesState& state = noise.replica.series[j];
+      renew_own_weights(noise, j, random.child(j));
       for (int turn = 0; turn < state.clusters; ++turn) {
         const Place from = state.cluster[random.below(state.clusters)].place;
         const MeasureState& measure = noise.replica.measure[from.measure];

@@ -7,7 +7,19 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ..batch import Batch, Saved
-from ..constants import BINS, FINE_BINS, KINDS, LEAST_SHARE, MOST_SHARES, RUNGS, STRIP, SUMMED_ATOMS, TRIALS, WINDOW
+from ..constants import (
+    ABREAST,
+    BINS,
+    FINE_BINS,
+    KINDS,
+    LEAST_SHARE,
+    MOST_SHARES,
+    RUNGS,
+    STRIP,
+    SUMMED_ATOMS,
+    TRIALS,
+    WINDOW,
+)
 from ..problem import PoolProblem, Problem, SeriesProblem, UpdateSchedule
 from ..record import Record
 from ..variables import RECORDED_ATOMS
@@ -97,12 +109,16 @@ def _pool_places(problem: Problem) -> tuple[list[dict[str, int]], int]:
     places, size = [], 0
     for pool in problem.pools:
         terms, members = pool.terms, [problem.series[j] for j in pool.members]
-        rows = -(-max(terms if len(one.first) else min(one.body, terms) for one in members) // 8) * 8
-        stride = (len(members) * rows // 8 | 1) * 8  # an odd number of cache lines, so that the columns share no set
-        sums = size + stride * (terms + 2 + max(terms + 2, KINDS + 1))
-        places.append({"rows": rows, "stride": stride, "stack": size, "sums": sums})
+        rows = max(terms if len(one.first) else min(one.body, terms) for one in members)
+        abreast, rows = (ABREAST, rows) if pool.is_partial else (1, -(-rows // 8) * 8)
+        filled_up = -(-len(members) // abreast) * abreast
+        stride = (filled_up * rows // 8 | 1) * 8  # an odd number of cache lines, so that the columns share no set
+        figures = size + stride * (terms + 2 + pool.is_partial * (1 + max(terms + 1 + rows, KINDS + 1)))
+        sums = figures + pool.is_partial * filled_up * (2 + KINDS + terms)
+        starts = {"stack": size, "figures": figures, "sums": sums}
+        places.append({"abreast": abreast, "rows": rows, "stride": stride, **starts})
         shares = min(-(-len(members) // LEAST_SHARE), MOST_SHARES)
-        size = padded_length(sums + 2 * terms + shares * (terms * (terms + 1) + KINDS * (KINDS + 1)))
+        size = padded_length(sums + 2 * terms + 1 + rows + shares * (terms * (terms + 1) + KINDS * (KINDS + 1)))
     return places, size
 
 
@@ -240,10 +256,7 @@ def _scratch(problem: Problem) -> Packed:
     series = problem.series
     longest, parameters = max(map(_padded, series)), max(one.parameters for one in series)
     sticks = len(problem.table.members) * WINDOW if problem.model.weights == "dirichlet" else 0
-    places, pooled = _pool_places(problem)
     of_worker = {
-        "residual": longest if problem.pools else 0,
-        "inverse": max((place["rows"] * (place["rows"] + 1) for place in places), default=0),
         "proposed": longest,
         "precision": longest,
         "tangent": max(one.rational * (one.parameters + 1) * _padded(one) for one in series),
@@ -265,7 +278,7 @@ def _scratch(problem: Problem) -> Packed:
         "on_common": problem.is_crowd * (sum(map(_padded, series)) + STRIP),
         "fine_bins": problem.is_crowd * (SUMMED_ATOMS + 3) * FINE_BINS,
         "part": max(len(series), len(problem.table.members)),
-        "pooled": pooled,
+        "pooled": _pool_places(problem)[1],
     }
     more = [latent_working_memory(problem)] if problem.latent else []
     for for_worker, for_row in more + ([shock_working_memory(problem.shock)] if problem.shock else []):
