@@ -16,6 +16,7 @@ constexpr double AIM_OF_MODES = 3.5; // in tempering and in crowds: a rare mode 
 constexpr double AIM_OF_THETA = 2.5; // since brief updates cost little
 
 constexpr double AIM_OF_POOLS = 5.5; // since a pass for them costs most of a sweep
+constexpr double AIM_OF_CROWDS = 9;  // of their pools. A few series hold those back, and are cheaper to update alone
 
 constexpr int MOST_ROUNDS = 24; // of a sweep with states
 
@@ -147,8 +148,9 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
   }
   double of_pools = autocorrelation_time(chain.population.data(), stats_of_pools(problem), progress);
   if (problem.has_shock) of_pools = larger(of_pools, autocorrelation_time(&shock_of(chain).strength, 1, progress));
+  const double aim_of_pools = problem.is_crowd ? AIM_OF_CROWDS : AIM_OF_POOLS;
   if (problem.has_states) chain.pool_passes = stage > 0 ? extra_rounds(problem, chain, progress, of_pools) : 0;
-  else if (stage > 0) chain.pool_passes = extra_of(adjusted(1 + chain.pool_passes, of_pools, AIM_OF_POOLS));
+  else if (stage > 0) chain.pool_passes = extra_of(adjusted(1 + chain.pool_passes, of_pools, aim_of_pools));
   for (int j = 0; j < problem.series_count && problem.mixture && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
     const double passes = 1 + tuning.extra_updates, all_passes = passes + tuning.brief_updates;
