@@ -15,6 +15,8 @@ from .request import Request
 from .structure import ResolvedModel
 from .warnings import values_used, warnings_on_model
 
+_MOST_LISTED = 12  # series, when a model is printed
+
 
 class Model(Options):
     """A model of some time series. One that is constant, or has no transition, is left out with a warning.
@@ -69,6 +71,8 @@ class Model(Options):
 
     def __repr__(self) -> str:
         lines = [f"  {design.series.describe()}; {design.map!r}" for design in self._resolved.designs]
+        if len(lines) > _MOST_LISTED:
+            lines[_MOST_LISTED:] = [f"  and {len(lines) - _MOST_LISTED:,} more series"]
         pooled = f" and {self.pooling} pooling" if self.groups else ""
         weighted = " of Dirichlet weights" if self.weights == "dirichlet" else ""
         seen = f", and {self.observation} observation" if self.observation else ""

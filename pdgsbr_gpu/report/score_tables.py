@@ -51,15 +51,16 @@ def comparison_section(table: pd.DataFrame) -> Section:
 
 def prediction_section(table: pd.DataFrame, is_new: Bools, prob: float) -> Section:
     """Of the values that the fit has not seen, or else of the last few."""
-    note = "Each value that the fit has not seen" if is_new.any() else f"The last {_LAST_VALUES} values of each series"
-    shown = table[is_new] if is_new.any() else table.groupby("series").tail(_LAST_VALUES)
+    if is_new.any():
+        shown, note = table[is_new], "Each value that the fit has not seen"
+    else:
+        shown, note = table.groupby("series").tail(_LAST_VALUES), f"The last {_LAST_VALUES} values of each series"
     note += ", as predicted from those before." + (f" --csv has all {len(table):,}." if len(shown) < len(table) else "")
-    table = shown
     cells = {
-        "series": table["series"],
-        "time": table["time"].map(str),
-        "observed": table["observed"].map(number),
-        "median": table["median"].map(number),
-        f"{100 * prob:g}% interval": list(map(span, table["low"], table["high"])),
+        "series": shown["series"],
+        "time": shown["time"].map(str),
+        "observed": shown["observed"].map(number),
+        "median": shown["median"].map(number),
+        f"{100 * prob:g}% interval": list(map(span, shown["low"], shown["high"])),
     }
     return first_series(Section("One step ahead", note, pd.DataFrame(cells)), "--csv has all")

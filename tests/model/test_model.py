@@ -156,3 +156,9 @@ def test_an_option_is_an_argument_a_flag_and_stored(name):
 def test_a_mistyped_option_is_named():
     with pytest.raises(pg.InputError, match="Did you mean 'standardize'"):
         pg.Model(pg.simulate(2), standardise=True)
+
+
+def test_a_model_of_many_series_prints_only_the_first():
+    model = pg.Model(list(np.random.default_rng(0).normal(size=(30, 8))), pg.Polynomial(1), noise="common")
+    _, *listed, rest, _ = repr(model).splitlines()
+    assert (len(listed), rest) == (12, "  and 18 more series")

@@ -27,6 +27,14 @@ INLINE void draw_weights(const Measure& measure, MeasureState& state, Stream ran
   state.log_rest = lambda.log_other;
 }
 
+// The same allocations, under a lambda from its prior.
+INLINE MeasureState with_fresh_weights(const Measure& measure, MeasureState state, Stream random) {
+  const Beta lambda = random.beta(measure.a, measure.b);
+  state.log_lam = lambda.log_share;
+  state.log_rest = lambda.log_other;
+  return state;
+}
+
 INLINE double log_weight(const MeasureState& state, double atom) { return state.log_lam + (atom - 1) * state.log_rest; }
 
 // How many of the first `most` atoms have a log weight above `least`.

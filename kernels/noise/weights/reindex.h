@@ -1,6 +1,6 @@
 // Step 2, continued: draw an occupied atom's index given the weights, and keep it if that atom is free.
 //
-// A small lambda spreads its atoms far beyond the window. This step follows it at any scale.
+// A small lambda spreads its atoms far beyond the window. These steps follow it at any scale.
 #pragma once
 #include "../clusters.h"
 #include "geometric.h"
@@ -8,14 +8,13 @@
 namespace pdgsbr {
 
 // A series' own measure takes a lambda from the prior, and a new index for every cluster under it. Given the indices,
-// a tiny lambda would need a hundred sweeps to climb back, and meanwhile holds its observations out of reach.
+// a tiny lambda may need a hundred sweeps to climb back, and meanwhile holds its observations out of reach.
 INLINE void renew_own_weights(const Noise& noise, int j, Stream random) {
   const int m = noise.problem.series[j].link[0].measure;
   const SeriesState& state = noise.replica.series[j];
   if (noise.problem.measure[m].members > 1 || state.link[0].count == 0) return;
-  MeasureState &now = noise.replica.measure[m], proposed = now;
-  proposed.count = proposed.depth = 0;
-  geometric::draw_weights(noise.problem.measure[m], proposed, random.child(0));
+  MeasureState& now = noise.replica.measure[m];
+  const MeasureState proposed = geometric::with_fresh_weights(noise.problem.measure[m], now, random.child(0));
 
   double log_ratio = 0, *index = noise.scratch.precision.data(); // which is free until the map's steps
   for (int g = 0; g < state.clusters; ++g) {
@@ -29,7 +28,7 @@ INLINE void renew_own_weights(const Noise& noise, int j, Stream random) {
     log_ratio += geometric::log_together(proposed, count) - geometric::log_together(now, count);
   }
   if (!random.accepts(log_ratio)) return;
-  now.log_lam = proposed.log_lam, now.log_rest = proposed.log_rest;
+  now = proposed;
   for (int g = 0; g < state.clusters; ++g)
     if (index[g] > 0) state.cluster[g].place.atom = index[g];
 }
