@@ -6,7 +6,7 @@
 #include "layout.h"
 
 #if !defined(__CUDACC__) && !defined(_WIN32)
-#include <sched.h>
+#include <unistd.h>
 #endif
 
 namespace pdgsbr {
@@ -57,11 +57,11 @@ class Crew {
     }
   }
 
-  // Phases are too short to sleep between them.
+  // Most waits are too short to sleep through. A long one may mean that a partner needs this core.
   template <class Condition> static INLINE void wait_for(Condition is_met) {
     for (int turn = 1; !is_met(); ++turn) {
 #ifndef _WIN32
-      if (turn % 4096 == 0) sched_yield();
+      if (turn % 131072 == 0) usleep(20);
 #endif
     }
   }
