@@ -11,10 +11,9 @@ import xarray as xr
 from ..arrays import Floats
 
 CHUNK_BYTES = 2**24
-_BATCH_VALUES = 2**17
-_MOST_CHUNKS = (
-    8  # in one. Each reads all of a stored variable, so a fit with thousands of scalars takes several at once
-)
+_BATCH_VALUES = 2**18
+# In one. Each reads all of a stored variable, so a fit with thousands of scalars takes several at once.
+_MOST_CHUNKS = 8
 
 
 def chunks(shape: tuple[int, ...], draws: int, budget: int) -> Iterator[tuple[slice, ...]]:

@@ -171,9 +171,7 @@ def _rows(
 
 @np.errstate(all="ignore")
 def _moments(rows: Floats) -> Floats:
-    mean = rows.mean(1)
-    centred = rows - mean[:, None]
-    return np.array([mean, np.sqrt(np.vecdot(centred, centred) / max(rows.shape[1] - 1, 1))])
+    return np.array([rows.mean(1), rows.std(1, ddof=min(rows.shape[1] - 1, 1))])
 
 
 def check_sweep_prob(prob: float) -> None:

@@ -80,17 +80,17 @@ class Ranking(NamedTuple):
         return Ranking(distances.take(order, mode="clip"), positions.take(order, mode="clip"))
 
 
-def _pooled(within: Floats, means: Array, length: int) -> Floats:
-    """The estimate of the variance that also counts that between chains."""
-    return within * (length - 1) / length + means.var(1, ddof=1, dtype=float)
+def _variances(centred: Array, means: Array, length: int) -> tuple[Floats, Floats]:
+    """That within chains, and the estimate that also counts that between them."""
+    within = np.vecdot(centred, centred).mean(1, dtype=float) / (length - 1)
+    return within, within * (length - 1) / length + means.var(1, ddof=1, dtype=float)
 
 
 def r_hat(chains: Floats | Singles) -> Floats:
     length = chains.shape[2]
     means = np.einsum("scd->sc", chains) / length
-    centred = chains - means[..., None]
-    within = np.vecdot(centred, centred).mean(1, dtype=float) / (length - 1)
-    return np.sqrt(_pooled(within, means, length) / within)
+    within, pooled = _variances(chains - means[..., None], means, length)
+    return np.sqrt(pooled / within)
 
 
 def ess(chains: Singles | Bools) -> Floats:
@@ -102,8 +102,7 @@ def ess(chains: Singles | Bools) -> Floats:
     means = np.einsum("scd->sc", apart) / length
     apart -= means[..., None]
     apart[..., length:] = 0
-    within = np.vecdot(apart, apart).mean(1, dtype=float) / (length - 1)
-    pooled = _pooled(within, means, length)
+    within, pooled = _variances(apart, means, length)
 
     draws_for_one, slow = np.ones(scalars), np.flatnonzero(pooled > 0)
     for lags in (*_FIRST_LAGS, None):

@@ -33,19 +33,12 @@ class Scalars:
 
     def __init__(self, draws: Floats) -> None:
         self._draws = np.ascontiguousarray(_bounded(draws), float)
-
-    @cached_property
-    def _chains(self) -> Floats:
-        return split(self._draws)
-
-    @cached_property
-    def _ranking(self) -> Ranking:
-        return Ranking.of(self._chains.reshape(len(self._chains), -1))
+        self._chains = split(self._draws)
+        self._sorted: Floats | None = None  # by `mixing`, in passing
 
     @cached_property
     def _ordered(self) -> Floats:
-        is_sorted = "_ranking" in vars(self) and self._chains.size == self._draws.size
-        ordered = self._ranking.ordered if is_sorted else np.sort(self._draws.reshape(len(self._draws), -1))
+        ordered = np.sort(self._draws.reshape(len(self._draws), -1)) if self._sorted is None else self._sorted
         ordered[np.isnan(ordered[:, -1])] = np.nan
         return ordered
 
@@ -80,8 +73,10 @@ class Scalars:
         if draws < _LEAST_DRAWS:
             return np.full((2, scalars), np.nan)
         with np.errstate(all="ignore"):
-            rankings = self._ranking, self._ranking.folded()
-            bulk, folded = (one.normal_scores().reshape(self._chains.shape) for one in rankings)
+            ranking = Ranking.of(self._chains.reshape(scalars, -1))
+            if self._chains.size == self._draws.size:
+                self._sorted = ranking.ordered
+            bulk, folded = (one.normal_scores().reshape(self._chains.shape) for one in (ranking, ranking.folded()))
             if superchains:
                 ids = np.repeat(np.arange(chains) * superchains // chains, 2)
                 both = [arviz().rhat_nested(scores, ids, method="identity") for scores in (bulk, folded)]
