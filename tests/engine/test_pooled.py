@@ -120,9 +120,8 @@ def test_members_side_by_side_against_numpy(compiled, lengths):
     def means(backend):
         [found] = draws_of(backend, [model], 64, 150, burn_in=150)
         fitted = found["theta"] @ powers(np.array([3.4]))[0] - 3.4
-        return np.concatenate([fitted, fitted**2, found["leaning"], np.log(found["theta_spread"][..., 0, :])], 2).mean(
-            1
-        )
+        figures = [fitted, fitted**2, found["leaning"], np.log(found["theta_spread"][..., 0, :])]
+        return np.concatenate(figures, 2).mean(1)
 
     assert_mean(means(compiled) - means("numpy"), 0)
 

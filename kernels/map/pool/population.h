@@ -145,7 +145,7 @@ public:
     });
     team::one([&] {
       if (!data.decompose(row)) rotate_in(data, likelihood(), rows_before(pool.members), row);
-      for (int turn = 0; turn < turns(); ++turn) {
+      for (int turn = 0, count = turns(); turn < count; ++turn) {
         Stream own = random.child(turn);
         posterior.copy(data);
         add_population_prior(pool, state, posterior, row);

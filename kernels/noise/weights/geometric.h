@@ -29,9 +29,10 @@ INLINE void draw_weights(const Measure& measure, MeasureState& state, Stream ran
 
 // The same allocations, under a lambda from its prior.
 INLINE MeasureState with_fresh_weights(const Measure& measure, MeasureState state, Stream random) {
-  const Beta lambda = random.beta(measure.a, measure.b);
-  state.log_lam = lambda.log_share;
-  state.log_rest = lambda.log_other;
+  MeasureState empty = {};
+  draw_weights(measure, empty, random);
+  state.log_lam = empty.log_lam;
+  state.log_rest = empty.log_rest;
   return state;
 }
 

@@ -7,6 +7,8 @@
 
 namespace pdgsbr {
 
+constexpr double FURTHEST_ATOM = 1e200; // so that a depth stays finite
+
 // A series' own measure takes a lambda from the prior, and a new index for every cluster under it. Given the indices,
 // a tiny lambda may need a hundred sweeps to climb back, and meanwhile holds its observations out of reach.
 INLINE void renew_own_weights(const Noise& noise, int j, Stream random) {
@@ -22,7 +24,7 @@ INLINE void renew_own_weights(const Noise& noise, int j, Stream random) {
     index[g] = 0;
     if (state.cluster[g].place.measure != m) continue;
     index[g] = geometric::draw_index(proposed, count, random);
-    if (!(index[g] >= 1 && index[g] < 1e200)) return; // as when lambda underflows
+    if (!(index[g] >= 1 && index[g] < FURTHEST_ATOM)) return; // as when lambda underflows
     for (int h = 0; h < g; ++h)
       if (index[h] == index[g]) return;
     log_ratio += geometric::log_together(proposed, count) - geometric::log_together(now, count);
@@ -45,7 +47,7 @@ STEP void reindex_atoms(const Noise& noise, Scope scope, Stream random) {
         if (from.measure == noise.held || !geometric::is_diffuse(measure)) continue;
         const Place to = {geometric::draw_index(measure, totals_at(noise, from).count, random), from.link,
                           from.measure};
-        if (!(to.atom < 1e200) || totals_at(noise, to).count > 0) continue;
+        if (!(to.atom < FURTHEST_ATOM) || totals_at(noise, to).count > 0) continue;
         each_cluster_on(noise, from.measure, [&](int, Cluster& cluster) {
           if (cluster.place == from) cluster.place.atom = to.atom;
         });

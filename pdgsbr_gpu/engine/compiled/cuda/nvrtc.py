@@ -71,7 +71,7 @@ def compile_for(architecture: str) -> Compiled:
         options.append("--no-cache")  # a hit in NVRTC's own cache would leave the log empty
 
     def build(path: Path) -> None:
-        say(True, f"Compiling the CUDA kernels for {architecture}. This takes about a minute, and is done once.")
+        say(True, f"Compiling the CUDA kernels for {architecture}. This takes a few minutes, and is done once.")
         program = nvrtc.createProgram(source, "cuda.cu", [], [])
         try:
             nvrtc.compileProgram(program, options)
