@@ -33,8 +33,11 @@ class Scalars:
 
     def __init__(self, draws: Floats) -> None:
         self._draws = np.ascontiguousarray(_bounded(draws), float)
-        self._chains = split(self._draws)
         self._sorted: Floats | None = None  # by `mixing`, in passing
+
+    @cached_property
+    def _chains(self) -> Floats:
+        return split(self._draws)
 
     @cached_property
     def _ordered(self) -> Floats:
