@@ -29,20 +29,26 @@ struct Scope {
 
 INLINE Scope everyone(const Problem& problem) { return {0, problem.series_count}; }
 
+// The one compiled copy of a share's work, with a crew or without. A compiler may fuse the multiplications and
+// additions of two copies differently, and then the draws would depend on the number of threads.
+template <class Work> STEP void work_on(Share share, const Noise& noise, const Work& work) { work(noise, share); }
+
 // A phase of independent shares. `work(own, share)` writes only what belongs to its share, or to its worker, whose view
 // of the noise is `own`.
 template <class Work> INLINE void each_share(const Noise& noise, Shares shares, Work work) {
-#ifndef __CUDACC__
+#ifdef __CUDACC__
+  for (int s = 0; s < shares.count(); ++s) work(noise, shares[s]);
+#else
   if (noise.work.crew && shares.count() > 1)
     return reinterpret_cast<Crew*>(noise.work.crew)->lead(shares, noise.scratch, [&](Scratch& scratch, Share share) {
       Counters counters = {};
-      work(Noise{noise.problem, noise.prior, noise.replica, noise.work, scratch, counters, noise.latent, noise.shock,
-                 noise.held},
-           share);
+      const Noise own{noise.problem, noise.prior,  noise.replica, noise.work, scratch,
+                      counters,      noise.latent, noise.shock,   noise.held};
+      work_on(share, own, work);
       add_counts(noise.counters, counters);
     });
+  for (int s = 0; s < shares.count(); ++s) work_on(shares[s], noise, work);
 #endif
-  for (int s = 0; s < shares.count(); ++s) work(noise, shares[s]);
 }
 
 // A crowd's state outgrows the caches, and each series' lies too far from the last one's for a processor to foresee.
