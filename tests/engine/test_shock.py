@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.engine.problem import UpdateSchedule
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.model.observation.prior import StatePrior
 from tests.engine.test_joint import ALPHA, LAM, draw_precision
@@ -133,10 +134,11 @@ def test_shrunk_coefficients_agree_with_the_plain_steps(compiled, pooling):
     """Only the kernels move a pool along with the shocks."""
     model = pg.Model(RAGGED, pg.Polynomial(2), shocks="shared", pooling=pooling, prior=pg.Prior(shrink=True))
 
-    def means(backend, chains, draws):
-        [found] = draws_of(backend, [model], chains, draws, burn_in=200)
+    def means(backend, chains, draws, **fixed):
+        [found] = draws_of(backend, [model], chains, draws, burn_in=200, **fixed)
         drawn = [np.tanh(found[name]) ** power for name in ("theta", "loading", "shock") for power in (1, 2)]
         drawn.append(found["occupied_atoms"])
         return np.hstack([one.reshape(32, -1, one[0, 0].size).mean(1) for one in drawn])
 
-    assert_mean(means(compiled, 32, 2000) - means("numpy", 256, 300), 0)
+    often = UpdateSchedule(brief_updates=7)  # so that a mistake in a step of the maps outweighs the other steps
+    assert_mean(means(compiled, 32, 3000, updates=often) - means("numpy", 256, 1000), 0)
