@@ -1,13 +1,19 @@
-"""The cuda backend beside this machine's cores, by batch size: python -m bench.gpu"""
+"""The cuda backend beside all of this machine's cores: python -m bench.gpu [kernels] [grid] [study]
+
+Each workload is sized by the chains that fill the GPU, which are 2,112 on an H100.
+"""
 
 import argparse
+import math
 import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.backends import Machine, start_runner, why_not
+from pdgsbr_gpu.engine.backends import Machine, start_runner, wave_of, why_not
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.prepare import problem_of
 from pdgsbr_gpu.model.model import resolved
@@ -17,6 +23,15 @@ from .shared.table import heading, row
 
 TUNE, DRAWS = 128, 250
 _SECONDS = 0.25  # the least that a timing of the kernels lasts
+
+
+def kernel_cases() -> dict[str, tuple[pg.Model, int | str]]:
+    """Each with its replicas. All have one variant of the kernels, so they need one compile."""
+    return {
+        "the paper's prior": (example(2), "auto"),
+        "the paper's prior, one replica": (example(2), 1),
+        "the default prior": (example(2, prior=pg.Prior(), initial="estimate"), "auto"),
+    }
 
 
 def kernel_rate(model: pg.Model, replicas: int | str, backend: str, chains: int, machine: Machine) -> float:
@@ -33,48 +48,55 @@ def kernel_rate(model: pg.Model, replicas: int | str, backend: str, chains: int,
         made, sweeps = made + sweeps, 3 * sweeps
 
 
-def fit_seconds(model: pg.Model, replicas: int | str, backend: str, chains: int, device: int) -> float:
-    """The whole of `pg.sample`, with every draw kept."""
-    began = time.perf_counter()
-    pg.sample(
-        model, chains=chains, draws=DRAWS, tune=TUNE, replicas=replicas, backend=backend, device=device, progress=False
-    )
-    return time.perf_counter() - began
+def kernels(machine: Machine, wave: int) -> None:
+    heading("example 2", "chains", "cuda, sweeps/s", "over one core", "over all cores")
+    for name, (model, replicas) in kernel_cases().items():
+        one_core = kernel_rate(model, replicas, "native", 8, Machine())
+        all_cores = kernel_rate(model, replicas, "native", 8 * machine.cores, machine)
+        for chains in (wave, 4):
+            rate = kernel_rate(model, replicas, "cuda", chains, machine)
+            row(name, f"{chains:,}", rate, rate / one_core, rate / all_cores)
 
 
-def sweep_seconds(backend: str, reweight: bool = False) -> float:
-    """The whole of `pg.sweep` on a 16 x 16 grid, with every draw kept."""
-    model, axis = example(2), {"start": 0.1, "stop": 100, "num": 16, "scale": "log"}
-    grid, began = pg.grid(model.prior, {"alpha[C1,C2]": axis, "alpha[C2,C1]": axis}), time.perf_counter()
-    with tempfile.TemporaryDirectory() as folder:
-        pg.sweep(model, grid, backend=backend, reweight=reweight, store=f"{folder}/s", progress=False)
-    return time.perf_counter() - began
+def _beside_the_cores(title: str, run: Callable[..., object], machine: Machine) -> None:
+    heading(title, "seconds", "over cuda's")
+    seconds: dict[str, float] = {}
+    for name, backend in [("cuda", "cuda"), (f"{machine.cores} cores", "native")]:
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.perf_counter()
+            run(backend=backend, device=machine.device, store=f"{folder}/s", progress=False)
+            seconds[backend] = time.perf_counter() - began
+        row(name, seconds[backend], seconds[backend] / seconds["cuda"])
+
+
+def grid(machine: Machine, wave: int) -> None:
+    """The whole of `pg.sweep` at default settings, with its cluster's start and its table of results."""
+    model, side = example(2), math.isqrt(wave // 4)
+    axis = {"start": 0.1, "stop": 100, "num": side, "scale": "log"}
+    priors = pg.grid(model.prior, {"alpha[C1,C2]": axis, "alpha[C2,C1]": axis})
+    _beside_the_cores(f"a grid of α, {side} × {side}", partial(pg.sweep, model, priors, keep="results"), machine)
+
+
+def study(machine: Machine, wave: int) -> None:
+    """The whole of `pg.sample`, with every draw stored."""
+    run = partial(pg.sample, example(2), chains=2 * wave, draws=DRAWS)
+    _beside_the_cores(f"a study of {2 * wave:,} chains, of {DRAWS} draws", run, machine)
 
 
 def main() -> None:
+    workloads = {workload.__name__: workload for workload in (kernels, grid, study)}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=list(workloads))
     parser.add_argument("--device", type=int, default=0)
-    parser.add_argument("--chains", type=int, nargs="+", default=[64, 512, 2048])
     arguments = parser.parse_args()
-    if reason := why_not("cuda", arguments.device):
-        sys.exit(f"The cuda backend cannot run: {reason}.")
+    if unknown := set(arguments.workloads) - set(workloads):
+        parser.error(f"There is no workload {unknown.pop()!r}. Choose from {', '.join(workloads)}.")
     warnings.simplefilter("ignore", pg.Notice)
-    cases: dict[str, tuple[pg.Model, int | str]] = {
-        "the paper's prior, one replica": (example(2), 1),
-        "the paper's prior": (example(2), "auto"),
-        "the default prior": (example(2, prior=pg.Prior(), initial="estimate"), "auto"),
-    }
+    if reason := why_not("cuda", arguments.device, [problem_of(resolved(example(2)))]):
+        sys.exit(f"The cuda backend cannot run: {reason}.")
     print(hardware())
-    fit_seconds(example(2), 1, "cuda", 1, arguments.device)  # imports, and the first launch
-    heading("example 2", "chains", "cuda sweeps/s", "over one core", "`pg.sample` on cuda, s", "on all cores, s")
-    for name, (model, replicas) in cases.items():
-        core = kernel_rate(model, replicas, "native", 8, Machine())
-        for chains in arguments.chains:
-            rate = kernel_rate(model, replicas, "cuda", chains, Machine(device=arguments.device))
-            fits = [fit_seconds(model, replicas, backend, chains, arguments.device) for backend in ("cuda", "native")]
-            row(name, f"{chains:,}", rate, rate / core, *fits)
-    heading("`pg.sweep` on cuda, s", "on all cores, s", "reweighted, on all cores, s")
-    row(sweep_seconds("cuda"), sweep_seconds("native"), sweep_seconds("native", reweight=True))
+    for name in arguments.workloads:
+        workloads[name](Machine.checked(None, arguments.device), wave_of("cuda", arguments.device))
 
 
 if __name__ == "__main__":

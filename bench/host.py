@@ -74,7 +74,10 @@ class StandIn:
         for start in range(0, host.size if buffer.rows is None else 0, self._records.size):
             host[start : start + self._records.size] = self._records[: host.size - start]
 
-    def launch(self, count: int, rows: Buffer, budget: int, plan: Array, *_: object) -> None:
+    def load(self, variant: object) -> None:
+        pass
+
+    def launch(self, variant: object, count: int, rows: Buffer, budget: int, plan: Array, *_: object) -> None:
         assert rows.rows is not None
         rows.rows["sweep"] = plan["first_sweep"] + plan["sweeps"]
         self._note_thread()

@@ -27,7 +27,7 @@ INLINE void watch(MixingStat& one, double value, StageProgress progress) {
 
 INLINE int stats_of_pools(const Problem& problem) {
   int count = 0;
-  for (int p = 0; p < problem.pool_count; ++p) count += problem.pool[p].terms + SCALES;
+  for (int p = 0; p < pool_count(problem); ++p) count += problem.pool[p].terms + SCALES;
   return count;
 }
 
@@ -48,7 +48,7 @@ INLINE void watch_series(const Problem& problem, const Replica& replica, Chain& 
 INLINE void watch_pools(const Problem& problem, const Replica& replica, Chain& chain, StageProgress progress) {
   team::one([&] {
     MixingStat* next = chain.population.data();
-    for (int p = 0; p < problem.pool_count; ++p) {
+    for (int p = 0; p < pool_count(problem); ++p) {
       for (int k = 0; k < problem.pool[p].terms; ++k) watch(*next++, replica.pool[p].mean[k], progress);
       for (int kind = 0; kind < SCALES; ++kind) watch(*next++, log(replica.pool[p].scale[kind]), progress);
     }

@@ -18,7 +18,7 @@ INLINE void record_map(const Noise& cold, int j, double* out) {
 
 INLINE void record_pools(const Problem& problem, const Replica& replica, double* out) {
   double *mean = out + problem.record.theta_population, *spread = out + problem.record.theta_spread;
-  for (int p = 0; p < problem.pool_count; ++p)
+  for (int p = 0; p < pool_count(problem); ++p)
     for (int k = 0; k < problem.pool[p].terms; ++k) {
       *mean++ = replica.pool[p].mean[k];
       *spread++ = spread_of(problem.pool[p], replica.pool[p], k);
@@ -61,8 +61,8 @@ STEP void record_shock(const Noise& cold, double* out) {
 }
 
 STEP void record_draw(const Noise& cold, const Chain& chain, double* out, Stream random) {
-  if (cold.latent) record_states(cold, out);
-  if (cold.shock) record_shock(cold, out);
+  if (has_states(cold.problem)) record_states(cold, out);
+  if (has_shock(cold.problem)) record_shock(cold, out);
   each_series_apart(cold, [&](const Noise& own, int j) { record_map(own, j, out); });
   record_noise(cold, out, random);
   team::one([&] {

@@ -12,8 +12,8 @@ constexpr int REPLICAS_EVERY = 8; // sweeps. The hot ones only feed the cold one
 constexpr int COMMON_EVERY = 8;   // sweeps of a crowd. Only then do the common atoms change places
 
 INLINE Allocation allocation_at(const Problem& problem, int64 turn) {
-  if (problem.dirichlet) return Allocation::DIRECT;
-  return problem.paper || turn % SLICE_EVERY == SLICE_EVERY - 1 ? Allocation::SLICED : Allocation::DIRECT;
+  if (is_dirichlet(problem)) return Allocation::DIRECT;
+  return follows_paper(problem) || turn % SLICE_EVERY == SLICE_EVERY - 1 ? Allocation::SLICED : Allocation::DIRECT;
 }
 
 STEP void advance_replicas(const Problem& problem, Chain& chain, Workspace& work, int64 turn, Stream random) {
@@ -36,17 +36,17 @@ INLINE void sweep(const Problem& problem, Chain& chain, Workspace& work, const S
   if (problem.replicas > 1 && n % REPLICAS_EVERY == 0)
     advance_replicas(problem, chain, work, n / REPLICAS_EVERY, random.child(0));
   const Noise cold = on_rung(problem, chain, work, 0);
-  if (!problem.is_crowd) update_slow_series(cold, chain, n, random.child(1));
+  if (!is_crowd(problem)) update_slow_series(cold, chain, n, random.child(1));
   else if (n % COMMON_EVERY == 0)
     update_alone(cold, int(n / COMMON_EVERY % problem.series_count), ROUNDS, random.child(1));
   for (int turn = 0; turn < share_of(chain.pool_passes, n); ++turn)
     make_round(cold, chain, Pass::of_all(problem, 1), !stages.are_over(n), random.child(3).child(turn));
 
-  Pass pass = Pass::of_all(problem, problem.is_crowd ? 1 : ROUNDS);
+  Pass pass = Pass::of_all(problem, is_crowd(problem) ? 1 : ROUNDS);
   pass.tuning = chain.tuning.data();
   pass.sweep = n;
   pass.allocation = allocation_at(problem, n);
-  pass.moves_x0 = problem.paper || n % 2 == 0;
+  pass.moves_x0 = follows_paper(problem) || n % 2 == 0;
   pass.is_recorded = stages.are_over(n);
   // A split passes over the observations, and on long series it adds little to tempering.
   if (chain.tempering.cycles > 0 && longest_series(problem) >= LONG_SERIES) pass.rounds = 1;

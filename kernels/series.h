@@ -7,17 +7,17 @@ namespace pdgsbr {
 
 // What the map and the shared shock are to explain.
 INLINE const double* whole_target(const Noise& noise, int j) {
-  return (noise.latent ? noise.latent->series[j].target : noise.problem.series[j].target).data();
+  return (has_states(noise.problem) ? noise.latent->series[j].target : noise.problem.series[j].target).data();
 }
 
 INLINE Map map_of(const Noise& noise, int j) {
   const SeriesState& state = noise.replica.series[j];
   const Series& series = noise.problem.series[j];
-  const Pool* pool = series.pool < 0 ? nullptr : &noise.problem.pool[series.pool];
+  const Pool* pool = is_pooled(series) ? &noise.problem.pool[series.pool] : nullptr;
   const PoolState* population = pool ? &noise.replica.pool[series.pool] : nullptr;
-  const double* design = (noise.latent ? noise.latent->series[j].design : series.design).data();
-  const double* target = noise.shock ? noise.shock->series[j].target.data() : whole_target(noise, j);
-  const bool holds_theta = noise.problem.paper || is_tied(pool);
+  const double* design = (has_states(noise.problem) ? noise.latent->series[j].design : series.design).data();
+  const double* target = has_shock(noise.problem) ? noise.shock->series[j].target.data() : whole_target(noise, j);
+  const bool holds_theta = follows_paper(noise.problem) || is_tied(pool);
   return {series,          design,
           target,          state.theta.data(),
           state.x0.data(), noise.scratch.precision.data(),
@@ -32,9 +32,9 @@ struct Block {
   int b;
 
   INLINE static int count(const Problem& problem) {
-    return problem.pool_count ? problem.pool_count : problem.series_count;
+    return pool_count(problem) ? pool_count(problem) : problem.series_count;
   }
-  INLINE bool is_pool() const { return noise.problem.pool_count > 0; }
+  INLINE bool is_pool() const { return pool_count(noise.problem) > 0; }
   INLINE int members() const { return is_pool() ? noise.problem.pool[b].members : 1; }
   INLINE int member(int i) const { return is_pool() ? noise.problem.pool[b].member[i] : b; }
   INLINE int terms() const { return noise.problem.series[member(0)].terms; }

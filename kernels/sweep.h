@@ -16,15 +16,17 @@
 namespace pdgsbr {
 
 STEP void start(const Noise& noise, Stream streams) {
-  if (noise.latent) start_states(noise, streams.child(noise.problem.series_count + noise.problem.pool_count));
-  if (noise.shock) start_shock(noise, streams.child(noise.problem.series_count + noise.problem.pool_count + 1));
+  if (has_states(noise.problem))
+    start_states(noise, streams.child(noise.problem.series_count + pool_count(noise.problem)));
+  if (has_shock(noise.problem))
+    start_shock(noise, streams.child(noise.problem.series_count + pool_count(noise.problem) + 1));
   for (int j = 0; j < noise.problem.series_count; ++j) {
     Stream random = streams.child(j);
     const Stream labels = random.child(0);
     start_map(map_of(noise, j), random);
     start_clusters(noise, j, random, labels);
   }
-  for (int p = 0; p < noise.problem.pool_count; ++p)
+  for (int p = 0; p < pool_count(noise.problem); ++p)
     population_of(noise, p).start(streams.child(noise.problem.series_count + p));
   for (int j = 0; j < noise.problem.series_count; ++j) update_residuals(noise, j);
   count_allocations(noise, everyone(noise.problem));
@@ -72,18 +74,18 @@ STEP void update_crowd(const Noise& noise, const Pass& pass, Stream random) {
 
 // After the residuals have changed.
 STEP void count_everyone(const Noise& noise) {
-  if (!noise.problem.is_crowd) return count_allocations(noise, everyone(noise.problem));
+  if (!is_crowd(noise.problem)) return count_allocations(noise, everyone(noise.problem));
   each_series_apart(holding_common(noise), [](const Noise& own, int j) { count_allocations(own, {j, j + 1}); });
   if (noise.problem.common >= 0) team::one([&] { count_measure(noise, noise.problem.common); });
 }
 
 // For every series. The counts of links and measures are up to date before it, and after it.
 STEP void make_pass(const Noise& noise, const Pass& pass, Stream random) {
-  if (noise.problem.is_crowd) update_crowd(noise, pass, random);
+  if (is_crowd(noise.problem)) update_crowd(noise, pass, random);
   else if (noise.problem.mixture) update_mixture(noise, pass, random);
   else draw_precisions(noise, pass.scope, random.child(PRECISIONS));
-  for (int p = 0; p < noise.problem.pool_count; ++p) update_pool(noise, pass, p, random);
-  if (noise.problem.pool_count == 0)
+  for (int p = 0; p < pool_count(noise.problem); ++p) update_pool(noise, pass, p, random);
+  if (pool_count(noise.problem) == 0)
     each_series_apart(noise, [&](const Noise& own, int j) {
       update_map(own, j, pass.moves_x0, false, random);
       update_residuals(own, j);
@@ -94,9 +96,9 @@ STEP void make_pass(const Noise& noise, const Pass& pass, Stream random) {
 // A pass for every series, and then the steps on their states and their shared shock, if they have those.
 INLINE void make_round(const Noise& noise, Chain& chain, const Pass& pass, bool is_tuning, Stream random) {
   make_pass(noise, pass, random);
-  if (!noise.latent && !noise.shock) return;
-  if (noise.latent) Round(noise, latent_of(chain), is_tuning).run(random.child(STATES));
-  if (noise.shock) SharedShock(noise).draw(random.child(SHOCK));
+  if (!has_states(noise.problem) && !has_shock(noise.problem)) return;
+  if (has_states(noise.problem)) Round(noise, latent_of(chain), is_tuning).run(random.child(STATES));
+  if (has_shock(noise.problem)) SharedShock(noise).draw(random.child(SHOCK));
   each_series_apart(noise, [](const Noise& own, int j) { update_residuals(own, j); });
   count_everyone(noise);
 }

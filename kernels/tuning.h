@@ -92,7 +92,7 @@ INLINE bool needs_tempering(const Noise& noise, double time) {
   // A common measure's many observations show up the least unevenness, but only scales far apart give it modes.
   const double enough = noise.problem.common < 0 ? 120 : 0.4 * all_observations(noise.problem);
   if (unevenness(noise) < enough) return time > 20 * AIM;
-  return noise.prior.live < 1 || noise.problem.dirichlet || time > 1.5 * AIM;
+  return noise.prior.live < 1 || is_dirichlet(noise.problem) || time > 1.5 * AIM;
 }
 
 // In a sweep with tempering. Each descent from the hottest rung may bring another mode. Short series also find theirs
@@ -137,7 +137,7 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
   const Problem& problem = noise.problem;
   Tempering& tempering = chain.tempering;
   const auto time_of_p = [&](int j) { return autocorrelation_time(chain.tuning[j].p.data(), problem.width, progress); };
-  if (problem.tempered_atoms > 0) {
+  if (may_temper(problem)) {
     double slowest = 0;
     for (int j = 0; j < problem.series_count; ++j) {
       const double passes = tempering.cycles > 0 ? 1 : 1 + chain.tuning[j].extra_updates;
@@ -147,19 +147,19 @@ INLINE void adjust_schedule(const Noise& noise, Chain& chain, StageProgress prog
     tempering.handovers = tempering.descents = {};
   }
   double of_pools = autocorrelation_time(chain.population.data(), stats_of_pools(problem), progress);
-  if (problem.has_shock) of_pools = larger(of_pools, autocorrelation_time(&shock_of(chain).strength, 1, progress));
-  const double aim_of_pools = problem.is_crowd ? AIM_OF_CROWDS : AIM_OF_POOLS;
-  if (problem.has_states) chain.pool_passes = stage > 0 ? extra_rounds(problem, chain, progress, of_pools) : 0;
+  if (has_shock(problem)) of_pools = larger(of_pools, autocorrelation_time(&shock_of(chain).strength, 1, progress));
+  const double aim_of_pools = is_crowd(problem) ? AIM_OF_CROWDS : AIM_OF_POOLS;
+  if (has_states(problem)) chain.pool_passes = stage > 0 ? extra_rounds(problem, chain, progress, of_pools) : 0;
   else if (stage > 0) chain.pool_passes = extra_of(adjusted(1 + chain.pool_passes, of_pools, aim_of_pools));
   for (int j = 0; j < problem.series_count && problem.mixture && stage > 0; ++j) {
     SeriesTuning& tuning = chain.tuning[j];
     const double passes = 1 + tuning.extra_updates, all_passes = passes + tuning.brief_updates;
     const double of_theta = autocorrelation_time(tuning.theta.data(), problem.series[j].parameters, progress);
     const double of_noise = larger(time_of_p(j), autocorrelation_time(&tuning.noise, 1, progress));
-    const double wanted = adjusted(passes, of_noise, problem.is_crowd ? AIM_OF_MODES : AIM);
+    const double wanted = adjusted(passes, of_noise, is_crowd(problem) ? AIM_OF_MODES : AIM);
     tuning.extra_updates = extra_of(tempering.cycles > 0 ? 1 : wanted);
-    if (problem.has_states) continue;
-    const double aim = problem.pool_count > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // none speeds a pool
+    if (has_states(problem)) continue;
+    const double aim = pool_count(problem) > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA; // none speeds a pool
     tuning.brief_updates = larger(extra_of(adjusted(all_passes, of_theta, aim)) - tuning.extra_updates, 0.0);
   }
 }
@@ -172,12 +172,12 @@ STEP void tune(const Noise& noise, Chain& chain, const Stages& stages, int64 n) 
   each_share(noise, {noise.problem.series_count},
              [&](const Noise&, Share share) { watch_series(noise.problem, noise.replica, chain, share, progress); });
   watch_pools(noise.problem, noise.replica, chain, progress);
-  if (noise.latent)
+  if (has_states(noise.problem))
     team::one([&] {
       watch(latent_of(chain).noise[0], noise.latent->sigma, progress);
       watch(latent_of(chain).noise[1], process_sd(noise), progress);
     });
-  if (noise.shock) team::one([&] { watch(shock_of(chain).strength, noise.shock->strength, progress); });
+  if (has_shock(noise.problem)) team::one([&] { watch(shock_of(chain).strength, noise.shock->strength, progress); });
   if (stages.ends_a_stage(n)) team::one([&] { adjust_schedule(noise, chain, progress, stage); });
 }
 

@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -91,6 +92,20 @@ def test_the_first_tutorial_runs_when_installed_outside_the_checkout(source, tmp
     assert str(tmp_path) in subprocess.check_output(where, cwd=tmp_path, env=environment, text=True)
     assert_findings(FIRST_TUTORIAL, tmp_path, environment)
     assert pg.open_trace(tmp_path / "rats.zarr").attrs["backend"] == "native"
+
+
+@pytest.mark.slow
+@needs_compiler
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R, with its package posterior")
+def test_r_reads_the_draws_as_the_manual_says(tmp_path):
+    page = DOCS / "how-to/export.md"
+    run_page(page, tmp_path)
+    [code] = re.findall(r"^```r\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    code += 'library(posterior); cat("\\n", nchains(draws), colMeans(as_draws_matrix(subset_draws(draws, "theta"))))'
+    chains, *means = subprocess.check_output(["Rscript", "-e", code], cwd=tmp_path, text=True).splitlines()[-1].split()
+    theta = pg.open_trace(tmp_path / "fit.zarr")["posterior"]["theta"]
+    assert int(chains) == theta.sizes["chain"]
+    assert list(map(float, means)) == pytest.approx(theta.mean(["chain", "draw"]).values.ravel(), rel=1e-5)
 
 
 def test_every_page_with_findings_exists():

@@ -3,7 +3,7 @@
 // The map leaves each observation's squared residual in SeriesState::squared, and the noise leaves its
 // precision in Scratch::precision. For a move on both at once, the noise makes a PrecisionProposal.
 #pragma once
-#include "layout.h"
+#include "features.h"
 
 namespace pdgsbr {
 

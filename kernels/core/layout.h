@@ -8,17 +8,20 @@
 namespace pdgsbr {
 
 // Points a number of bytes past itself, so a block can move between host, device and disk.
-template <class T> class Array {
+template <class T, bool IS_GLOBAL = true> class Array {
   int64 offset;
 
 public:
   Array(const Array&) = delete;
-  INLINE T* data() const { return reinterpret_cast<T*>(reinterpret_cast<uint64>(this) + offset); }
+  INLINE T* data() const { return address_past<T, IS_GLOBAL>(this, offset); }
   INLINE void point_at(const void* first) {
     offset = int64(reinterpret_cast<uint64>(first) - reinterpret_cast<uint64>(this));
   }
   INLINE T& operator[](int64 i) const { return data()[i]; }
 };
+
+// One in working memory, which on a GPU may be shared memory.
+template <class T> using WorkArray = Array<T, false>;
 
 // The categorical draw chooses among each measure's first WINDOW atoms. Moves reach the rest.
 constexpr int WINDOW = 32;
@@ -452,42 +455,42 @@ struct Candidate {
 // What one worker needs for the series in its hands. No phase of a pass leaves anything here for the next.
 struct Scratch {
   int candidates;
-  Array<int> proposed;        // (padded): labels after a split
-  Array<double> precision;    // (padded): of each observation of the series whose map is being drawn
-  Array<double> tangent;      // (parameter + 1, padded), for rational maps and the shared shock
-  Array<Candidate> candidate; // (width * WINDOW)
-  Array<double> factor;       // (parameter, parameter + 1)
-  Array<double> trial;        // the same
-  Array<double> row;          // (parameter + 1)
-  Array<double> vector;       // (parameter)
-  Array<double> coefficient;  // (monomial)
-  Array<double> polynomial;   // (degree + 1)
-  Array<double> x0;           // (lag)
-  Array<double> block;        // (OF_NOISE + most_terms); see state/moments.h
-  Array<double> path;         // the rows of state/path.h
+  WorkArray<int> proposed;        // (padded): labels after a split
+  WorkArray<double> precision;    // (padded): of each observation of the series whose map is being drawn
+  WorkArray<double> tangent;      // (parameter + 1, padded), for rational maps and the shared shock
+  WorkArray<Candidate> candidate; // (width * WINDOW)
+  WorkArray<double> factor;       // (parameter, parameter + 1)
+  WorkArray<double> trial;        // the same
+  WorkArray<double> row;          // (parameter + 1)
+  WorkArray<double> vector;       // (parameter)
+  WorkArray<double> coefficient;  // (monomial)
+  WorkArray<double> polynomial;   // (degree + 1)
+  WorkArray<double> x0;           // (lag)
+  WorkArray<double> block;        // (OF_NOISE + most_terms); see state/moments.h
+  WorkArray<double> path;         // the rows of state/path.h
 };
 
 // What the phases of a pass leave for each other. Each series and each measure has its own part.
 struct Workspace {
-  Scratch scratch;             // of the row's own team
-  int64 crew;                  // the address of its Crew, or 0 if it has no helpers
-  Array<float> bound;          // (every series' padded): the slice bounds
-  Array<double> log_precision; // (measure, WINDOW)
-  Array<double> log_weight;    // the same, under Dirichlet weights
-  Array<double> stick;         // the same; see noise/weights/dirichlet.h
-  Array<float> on_common;      // (every series' padded, and a strip); these two are for noise/crowd/reshape.h
-  Array<float> fine_bins;
-  Array<double> part;     // (series, or measure): each one's part of a sum
-  Array<double> pooled;   // each pool's stack, and its sums; see map/pool/
-  Array<double> whitened; // every series' states, as the carry holds them
-  Array<double> proposed; // the same, under the parameters that it proposes
-  Array<double> score;    // (2, series): the carry's density of each, then a proposal's
-  Array<double> shift;    // (block, most_terms): what it proposes to add to the coefficients
-  Array<double> by_time;  // (time, directions + 2): sums over the series; see shock/shock.h
-  Array<double> trade;    // a regression on the directions, and then a draw from it
-  Array<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
-  Array<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
-  Array<float> potential; // (lane)
+  Scratch scratch;                 // of the row's own team
+  int64 crew;                      // the address of its Crew, or 0 if it has no helpers
+  WorkArray<float> bound;          // (every series' padded): the slice bounds
+  WorkArray<double> log_precision; // (measure, WINDOW)
+  WorkArray<double> log_weight;    // the same, under Dirichlet weights
+  WorkArray<double> stick;         // the same; see noise/weights/dirichlet.h
+  WorkArray<float> on_common;      // (every series' padded, and a strip); these two are for noise/crowd/reshape.h
+  WorkArray<float> fine_bins;
+  WorkArray<double> part;     // (series, or measure): each one's part of a sum
+  WorkArray<double> pooled;   // each pool's stack, and its sums; see map/pool/
+  WorkArray<double> whitened; // every series' states, as the carry holds them
+  WorkArray<double> proposed; // the same, under the parameters that it proposes
+  WorkArray<double> score;    // (2, series): the carry's density of each, then a proposal's
+  WorkArray<double> shift;    // (block, most_terms): what it proposes to add to the coefficients
+  WorkArray<double> by_time;  // (time, directions + 2): sums over the series; see shock/shock.h
+  WorkArray<double> trade;    // a regression on the directions, and then a draw from it
+  WorkArray<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
+  WorkArray<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
+  WorkArray<float> potential; // (lane)
 };
 
 // ---- One launch ----

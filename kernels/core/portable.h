@@ -32,6 +32,23 @@ template <class To, class From> INLINE To bit_cast(const From& from) {
   return to;
 }
 
+// The address `offset` bytes past `base`. Where a GPU's compiler knows that this is global memory, its loads and stores
+// need not find that out as they run.
+template <class T, bool IS_GLOBAL> INLINE T* address_past(const void* base, int64 offset) {
+#ifdef __CUDACC__
+  if (IS_GLOBAL) return static_cast<T*>(__cvta_global_to_generic(__cvta_generic_to_global(base) + offset));
+#endif
+  return reinterpret_cast<T*>(reinterpret_cast<uint64>(base) + offset);
+}
+
+#ifdef __CUDACC__
+// A GPU's library would put a copy of each, of about a kilobyte, at every call.
+STEP double log(double x) { return ::log(x); }
+STEP double exp(double x) { return ::exp(x); }
+template <class T> INLINE auto log(T x) { return ::log(x); } // of other types
+template <class T> INLINE auto exp(T x) { return ::exp(x); }
+#endif
+
 INLINE double infinity() { return bit_cast<double>(0x7ff0000000000000ULL); }
 INLINE double not_a_number() { return bit_cast<double>(0x7ff8000000000000ULL); }
 

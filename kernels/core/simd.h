@@ -2,12 +2,15 @@
 #pragma once
 #include "portable.h"
 
-// Marks a loop whose iterations are independent.
+// SIMD marks a loop whose iterations are independent. ROLLED marks one that a warp shares out: each member has only a
+// few turns, so unrolling it would only lengthen the code.
 #ifdef __CUDACC__
 #define SIMD
 #define SIMD_HALF
 #define UNROLL
+#define ROLLED _Pragma("unroll 1")
 #else
+#define ROLLED
 #define SIMD _Pragma("omp simd simdlen(16)")
 #define SIMD_HALF _Pragma("omp simd") // for less than a strip
 #define UNROLL _Pragma("GCC unroll 12")

@@ -29,8 +29,7 @@ template <class T> INLINE T of_member(T value, int source) { return __shfl_sync(
 
 template <int COUNT, class Term> INLINE void sums(int first, int last, double (&total)[COUNT], Term term) {
   for (int k = 0; k < COUNT; ++k) total[k] = 0;
-  for (int i = first + member(); i < last; i += SIZE)
-    for (int k = 0; k < COUNT; ++k) total[k] += term(k, i);
+  ROLLED for (int i = first + member(); i < last; i += SIZE) for (int k = 0; k < COUNT; ++k) total[k] += term(k, i);
   for (int k = 0; k < COUNT; ++k) total[k] = reduce(total[k], [](double a, double b) { return a + b; });
 }
 
@@ -73,7 +72,7 @@ template <class Term> INLINE double sum(int first, int last, Term term) {
 // The sum of a few dear terms, which the members work out side by side.
 template <class Term> INLINE double total(int count, Term term) {
   double part = 0;
-  for (int i = member(); i < count; i += SIZE) part += term(i);
+  ROLLED for (int i = member(); i < count; i += SIZE) part += term(i);
   return reduce(part, [](double a, double b) { return a + b; });
 }
 
@@ -93,14 +92,14 @@ template <class Work> INLINE auto from_one(Work work) {
 // Items in any order: series, measures or clusters.
 template <class Work> INLINE void each(int count, Work work) {
   barrier();
-  for (int i = member(); i < count; i += SIZE) work(i);
+  ROLLED for (int i = member(); i < count; i += SIZE) work(i);
   barrier();
 }
 
 // `work(i)` handles the LANES observations from i on.
 template <class Work> INLINE void each_strip(int first, int last, Work work) {
   barrier();
-  for (int64 i = first + member() * LANES; i < last; i += SIZE * LANES) work(i);
+  ROLLED for (int64 i = first + member() * LANES; i < last; i += SIZE * LANES) work(i);
   barrier();
 }
 
@@ -137,7 +136,7 @@ template <class T> INLINE void put(T& place, T value) {
 // Combines integers over the observations, in any order, starting from 0.
 template <class Term, class Combine> INLINE int fold(int count, Term term, Combine combine) {
   int part[LANES] = {};
-  for (int64 i = member() * LANES; i < count; i += SIZE * LANES) {
+  ROLLED for (int64 i = member() * LANES; i < count; i += SIZE * LANES) {
     SIMD for (int lane = 0; lane < LANES; ++lane) part[lane] = combine(part[lane], term(i + lane));
   }
   int all = 0;

@@ -73,7 +73,7 @@ INLINE void add_lean(const Map& map, Factor sums, int k) {
 // Of one series, given the rest of its pool. One that is tied to others has no freedom, and gets no rows.
 INLINE void add_coefficient_prior(const Map& map, Factor factor) {
   double* row = map.scratch.row.data();
-  if (!map.pool) add_own_prior(map.series, factor, row);
+  if (!is_pooled(map.series)) add_own_prior(map.series, factor, row);
   else if (map.pool->is_partial)
     for (int k = 0; k < factor.terms; ++k)
       add_normal(factor, k, map.population->mean[k], spread_of(*map.pool, *map.population, k), row);

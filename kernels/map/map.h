@@ -25,8 +25,6 @@ struct Map {
 // Whether several series have the very same coefficients.
 INLINE bool is_tied(const Pool* pool) { return pool && !pool->is_partial && pool->members > 1; }
 
-INLINE bool is_rational(const Series& series) { return series.parameters > series.terms; }
-
 // The sum of monomial t's powers, from `lag` back.
 INLINE int power_from(const Series& series, int t, int lag) {
   int total = 0;

@@ -68,7 +68,7 @@ INLINE const double* linear_design(const Map& map) {
 }
 
 INLINE Factor regress_body(const Map& map) {
-  const bool leans = map.pool && map.pool->is_partial;
+  const bool leans = is_pooled(map.series) && map.pool->is_partial;
   const Factor factor = regress(map, linear_design(map), map.series.terms, map.target, leans);
   if (!leans) team::one([&] { add_coefficient_prior(map, factor); });
   return factor;

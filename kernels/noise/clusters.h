@@ -54,7 +54,7 @@ template <class Work> INLINE void each_share(const Noise& noise, Shares shares, 
 // A crowd's state outgrows the caches, and each series' lies too far from the last one's for a processor to foresee.
 INLINE void fetch_ahead(const Noise& noise, int j) {
   const int next = j + 2;
-  if (!noise.problem.is_crowd || next >= noise.problem.series_count) return;
+  if (!is_crowd(noise.problem) || next >= noise.problem.series_count) return;
   prefetch<2>(noise.replica.series[next].cluster.data());
   prefetch<8>(noise.replica.series[next].link.data()); // with the labels, the residuals and theta
   prefetch<2>(noise.problem.series[next].link.data());

@@ -12,16 +12,15 @@ namespace pdgsbr {
 // c).
 INLINE int record_atoms(const Noise& noise, int m, double* weight, double* precision, Stream random) {
   const MeasureState& state = noise.replica.measure[m];
-  const bool is_dirichlet = noise.problem.dirichlet;
   const int last = noise.problem.recorded_atoms - 1;
-  double total = is_dirichlet ? random.gamma(dirichlet::Concentration(state).value).whole() : 1;
+  double total = is_dirichlet(noise.problem) ? random.gamma(dirichlet::Concentration(state).value).whole() : 1;
   int found = 0;
   for (int a = 0; a <= last; ++a) weight[a] = precision[a] = not_a_number();
   each_atom_of(noise, m, [&](const Cluster& cluster) {
-    double mass = is_dirichlet ? random.gamma(totals_at(noise, cluster.place).count).whole()
-                               : exp(atom_weights::log_weight(noise, cluster.place));
+    double mass = is_dirichlet(noise.problem) ? random.gamma(totals_at(noise, cluster.place).count).whole()
+                                              : exp(atom_weights::log_weight(noise, cluster.place));
     double tau = cluster.precision;
-    if (is_dirichlet) total += mass;
+    if (is_dirichlet(noise.problem)) total += mass;
     const int place = smaller(found++, last);
     for (int a = 0; a < place; ++a)
       if (weight[a] < mass) trade(weight[a], mass), trade(precision[a], tau);
@@ -60,7 +59,7 @@ INLINE double shared_with_any(const Noise& noise, int j) {
 INLINE int record_measure(const Noise& noise, int m, double* out, Stream random) {
   const Problem& problem = noise.problem;
   const RecordLayout& at = problem.record;
-  if (problem.dirichlet) out[at.concentration + m] = dirichlet::Concentration(noise.replica.measure[m]).value;
+  if (is_dirichlet(problem)) out[at.concentration + m] = dirichlet::Concentration(noise.replica.measure[m]).value;
   else out[at.lam + m] = geometric::reported(noise.replica.measure[m]);
   const int first = m * problem.recorded_atoms;
   return record_atoms(noise, m, out + at.atom_weight + first, out + at.atom_precision + first, random.child(m));

@@ -52,7 +52,7 @@ STEP void update_map(const Noise& noise, int j, bool moves_x0, bool waits, Strea
   if (reallocates) reallocate(noise, map, j, factor, random.child(REALLOCATE).child(j));
 
   if (waits) return;
-  if (noise.problem.paper) draw_theta_singly(map, factor, random.child(THETA).child(j));
+  if (follows_paper(noise.problem)) draw_theta_singly(map, factor, random.child(THETA).child(j));
   else if (!map.holds_theta) draw_theta(map, factor, random.child(THETA).child(j));
   if (is_rational(series)) draw_denominator(map, random.child(DENOMINATOR).child(j));
 }

@@ -26,11 +26,11 @@ INLINE void move_clusters(const Noise& noise, const Pass& pass, Stream random) {
 // Steps 1 to 5.
 STEP void update_mixture(const Noise& noise, const Pass& pass, Stream random) {
   const Problem& problem = noise.problem;
-  if (!problem.paper && pass.rounds > 0) move_clusters(noise, pass, random);
+  if (!follows_paper(problem) && pass.rounds > 0) move_clusters(noise, pass, random);
   if (problem.width > 1) draw_p(noise, pass.scope, random.child(P));
   const int tempered = pass.tempering ? problem.tempered_atoms : 0;
   draw_atom_weights(noise, pass.scope, tempered, random.child(WEIGHTS));
-  if (!problem.paper && !problem.dirichlet) reindex_atoms(noise, pass.scope, random.child(REINDEX));
+  if (!follows_paper(problem) && !is_dirichlet(problem)) reindex_atoms(noise, pass.scope, random.child(REINDEX));
   each_series(pass.scope, [&](int j) {
     if (pass.allocation == Allocation::DIRECT) open_near_atoms(noise, j, tempered);
     else draw_slice(noise, j, random.child(SLICE).child(j));
@@ -38,7 +38,7 @@ STEP void update_mixture(const Noise& noise, const Pass& pass, Stream random) {
   });
   draw_precisions(noise, pass.scope, random.child(PRECISIONS));
   each_series(pass.scope, [&](int j) { hold_closed(noise, j); });
-  if (pass.tempering) temper(noise, *pass.tempering, pass.action, random.child(TEMPERING));
+  if (may_temper(problem) && pass.tempering) temper(noise, *pass.tempering, pass.action, random.child(TEMPERING));
   each_series(pass.scope, [&](int j) {
     draw_categorical(noise, j, pass.allocation, random.child(CATEGORICAL).child(j));
     drop_empty_clusters(noise, j);

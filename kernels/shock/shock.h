@@ -25,7 +25,7 @@ STEP void apply_shock(const Noise& noise, int j) {
   team::each(noise.problem.series[j].body, [&](int i) {
     const double share = loading * noise.shock->shock[noise.problem.shock.series[j].time[i]];
     own.target[i] = whole[i] - share;
-    if (noise.latent) own.by_position[noise.problem.latent.series[j].position[i]] = share;
+    if (has_states(noise.problem)) own.by_position[noise.problem.latent.series[j].position[i]] = share;
   });
 }
 

@@ -16,7 +16,8 @@
 namespace pdgsbr {
 
 INLINE Path path_of(const Noise& noise, int j) {
-  return {noise.problem, j, noise.scratch, noise.shock ? noise.shock->series[j].by_position.data() : nullptr};
+  return {noise.problem, j, noise.scratch,
+          has_shock(noise.problem) ? noise.shock->series[j].by_position.data() : nullptr};
 }
 
 INLINE double process_sd(const Noise& noise) {
@@ -93,7 +94,7 @@ class Carry {
     team::each_observation(0, path.padded, [=](int64 t) { moves[t] = is_free[t]; });
     team::each(state.clusters, [&](int g) { precision[g] = 1 / change.variance_of(state.cluster[g]); });
     path.set_precisions([&](int i) { return precision[state.label[i]]; });
-    path.set_map(state.theta.data(), CarriedBlock{{noise, problem.pool_count ? path.series.pool : j}}.shift());
+    path.set_map(state.theta.data(), CarriedBlock{{noise, pool_count(problem) ? path.series.pool : j}}.shift());
 
     const Linearised normal(path, observation, tuned.series[j].reference.data(), tuned.series[j].slack.data());
     double* u = &noise.work.whitened[path.data.start];

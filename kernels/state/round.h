@@ -13,7 +13,7 @@ constexpr int CARRIES = 2;
 constexpr double WINDOWS_AIM = 0.7, CARRY_AIM = 0.3; // the share that is accepted
 
 INLINE bool is_observed_with_error(const Problem& problem) {
-  return problem.has_states && problem.latent.observation != EXACT;
+  return has_states(problem) && problem.latent.observation != EXACT;
 }
 
 INLINE void write_regression(const Noise& noise, int j) { path_of(noise, j).write_regression(noise.latent->series[j]); }

@@ -5,7 +5,10 @@ from argparse import ArgumentParser, Namespace
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--arch", action="append", metavar="sm_90", help="also compile for this GPU architecture; needs no GPU"
+        "--arch",
+        action="append",
+        metavar="sm_90",
+        help="also compile the common models for this GPU architecture; needs no GPU",
     )
     parser.add_argument(
         "--backend", choices=["cuda", "native", "numpy"], help="only this one, and fail if it cannot run"
@@ -16,11 +19,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from ..engine.backends import Machine
-    from ..run.selftest import check_backends, describe_build
+    from ..run.builds import describe_builds
+    from ..run.selftest import check_backends
 
     machine, passed = Machine.checked(arguments.cores, arguments.device), True
     for architecture in arguments.arch or []:
-        print("\n".join(describe_build(architecture)), flush=True)
+        for line in describe_builds(architecture, machine.cores):
+            print(line, flush=True)
     for line, ok in check_backends(arguments.backend, machine):
         print(line, flush=True)
         passed &= ok

@@ -1,6 +1,6 @@
 """Choosing a backend, and starting it on a batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +8,7 @@ from ..errors import BackendError, notify, whole_number
 from ..machine import usable_cores
 from .batch import Batch, Runner, Saved
 from .compiled.cuda.device import cores_worth, open_gpu
+from .compiled.cuda.needs import Needs
 from .problem import Problem
 
 # A row is far slower on a warp than on a core, so a GPU gains only with many. This and what a card is worth are
@@ -29,24 +30,28 @@ class Machine:
         return cls(whole_number("cores", cores, 1), whole_number("device", device or 0, 0), device is not None)
 
 
-def why_not(backend: str, device: int = 0) -> str | None:
-    """Why a backend cannot run here, and the remedy; None if it can. The kernels get compiled."""
+def why_not(backend: str, device: int = 0, problems: Iterable[Problem] = ()) -> str | None:
+    """Why a backend cannot run these problems here, and the remedy; None if it can. The kernels get compiled.
+
+    Only a GPU looks at the problems, so they may be built as they are asked for.
+    """
     try:
         if backend == "native":
             from .compiled.native import load_kernel
 
             load_kernel()
         elif backend == "cuda":
-            open_gpu(device)
+            gpu = open_gpu(device)
+            Needs.of(problems).check(gpu)
     except BackendError as error:
         return str(error)
     return None
 
 
-def backend_here(asked: str, rows: int, machine: Machine) -> tuple[str, str]:
+def backend_here(asked: str, rows: int, machine: Machine, problems: Iterable[Problem] = ()) -> tuple[str, str]:
     """See `choose_backend`."""
-    obstacle, worth = partial(why_not, device=machine.device), partial(cores_worth, machine.device)
-    return choose_backend(asked, rows, machine.cores, obstacle, worth)
+    obstacle = partial(why_not, device=machine.device, problems=problems)
+    return choose_backend(asked, rows, machine.cores, obstacle, partial(cores_worth, machine.device))
 
 
 def choose_backend(

@@ -34,8 +34,8 @@ def demonstrate(seed: int = 0, backend: str = "auto", cores: int | None = None) 
     starts = dict(zip(names, rng.uniform(-0.5, 0.5, SERIES), strict=True))
     data = simulate(maps=law, theta=truth, measures=dict.fromkeys(names, NOISE), lengths=LENGTH, x0=starts, seed=seed)
     models = [resolved(Model(data, law, initial="condition", **options)) for options in _FITS.values()]  # type: ignore[arg-type]
-    backend, _ = backend_here(backend, CHAINS * len(models), machine)
     batch = Batch([problem_of(model) for model in models], CHAINS, seed, TUNE)
+    backend, _ = backend_here(backend, CHAINS * len(models), machine, batch.problems)
     terms = np.array([np.vander(series.to_numpy()[:-1], 3, increasing=True) for series in data.values()])
 
     rows, errors, doubts = [], [], []

@@ -60,7 +60,8 @@ def start(
     def run_at(location: Location, resumable: bool) -> Trace:
         with workers:
             workers.check(location)
-            backend, note = workers.backend(settings.backend, len(scenarios) * settings.chains)
+            rows = len(scenarios) * settings.chains
+            backend, note = workers.backend(settings.backend, rows, scenarios.problems(settings))
             say(progress and is_final, note)
             chosen = replace(settings, backend=backend)
             plan = plan_for(scenarios, schema, problem, chosen, workers.slots(backend), workers.wave(backend))
@@ -113,7 +114,8 @@ def resume_run(
 
     with workers:
         workers.check(location)
-        workers.backend(settings.backend, 1)
+        left = Scenarios(list(map(str, todo)), {}, [], lambda i: stored.models([todo[i]], functions)[todo[i]])
+        workers.backend(settings.backend, 1, left.problems(settings))
         with Interruption() as interruption:
             refuse_if_held(location)
             lease = Lease()

@@ -1,9 +1,15 @@
 """What a run is to fit. A fit is a run of one scenario."""
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ..engine.prepare import problem_of
+from ..engine.problem import Problem
+from ..engine.settings import Settings
 from ..errors import InputError
 from ..model.structure import ResolvedModel, Structure
 
@@ -40,3 +46,9 @@ class Scenarios:
             except InputError as error:
                 errors = errors or [error]
         raise errors[0]
+
+    def problems(self, settings: Settings) -> Iterator[Problem]:
+        """Of those that can be fitted."""
+        for index in range(len(self)):
+            with contextlib.suppress(InputError, np.linalg.LinAlgError):
+                yield problem_of(self.build(index), settings.replicas, settings.sampler)

@@ -9,15 +9,12 @@ import numpy as np
 from scipy.special import betaln, gammaln, softmax
 
 from ..arrays import Floats
-from ..engine.backends import Machine, backend_here, why_not
+from ..engine.backends import Machine, backend_here, wave_of, why_not
 from ..engine.batch import Batch
-from ..engine.compiled.cuda.nvrtc import compile_for
-from ..engine.compiled.cuda.runner import shared_bytes_for
-from ..engine.compiled.packing import PackedBatch
 from ..engine.draws import draws_in_memory
 from ..engine.prepare import problem_of
-from ..errors import BackendError, Notice
-from ..model.examples import ALPHAS, EXAMPLES
+from ..errors import Notice
+from ..model.examples import ALPHAS
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
 from ..model.priors.prior import Prior
@@ -25,7 +22,8 @@ from ..model.simulate import simulate
 
 _LIMIT = 5.0  # standard errors: a sound backend fails about one run in 10,000
 _ATOMS = 7  # enumerated for each measure; under Beta(6, 1), the rest hold too little to show
-_RUNS = {"numpy": (128, 250), "native": (128, 1000), "cuda": (2048, 250)}  # chains, and sweeps kept
+_CHAINS = 128  # or as many as fill a GPU
+_SWEEPS = {"numpy": 250, "native": 1000, "cuda": 250}  # that are kept
 
 
 def _mixture_case() -> tuple[Model, dict[str, Floats]]:
@@ -69,13 +67,17 @@ def _pooled_case() -> tuple[Model, dict[str, Floats]]:
     return model, {"theta_population": theta}
 
 
-def _example(number: int, initial: str = "condition") -> Model:
-    return Model(simulate(number), prior=Prior.paper(ALPHAS[number]["weak"]), initial=initial)
+def _example(number: int) -> Model:
+    return Model(simulate(number), prior=Prior.paper(ALPHAS[number]["weak"]), initial="condition")
+
+
+def _chains(backend: str, machine: Machine) -> int:
+    return max(_CHAINS, wave_of(backend, machine.device))
 
 
 def _chain_means(backend: str, model: Model, names: list[str], machine: Machine) -> tuple[Floats, float]:
     """(chain, scalar), and the sweeps made a second."""
-    (chains, kept), burn_in = _RUNS[backend], 150
+    chains, kept, burn_in = _chains(backend, machine), _SWEEPS[backend], 150
     began = time.perf_counter()
     [draws] = draws_in_memory(
         backend,
@@ -96,15 +98,15 @@ def _line(what: str, difference: Floats, *samples: Floats) -> tuple[str, bool]:
     )
 
 
-def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bool]]:
-    """Lines to print, each with whether it is free of failure."""
-    if only:
-        backend_here(only, 1, machine)
-    exact = {
+def _exact_cases() -> dict[str, tuple[Model, dict[str, Floats]]]:
+    return {
         "E[p] by enumeration": _mixture_case(),
         "E[theta] and E[tau] in closed form": _regression_case(),
         "the pooled E[theta] in closed form": _pooled_case(),
     }
+
+
+def _compared_cases() -> dict[str, tuple[Model, list[str]]]:
     # Two short, noisy series mix within the burn-in on every backend, and use every step.
     data = simulate(
         maps=Polynomial(1),
@@ -122,11 +124,22 @@ def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bo
         prior=Prior(tau=(1, 0.05), lam=(3, 1), alpha=8, shrink=True),
     )
     dirichlet = Model(data, Polynomial(1), weights="dirichlet", prior=Prior(tau=(1, 0.05), alpha=8))
-    compared = {
+    return {
         "theta, p, x0 and lambda": (shared, ["theta", "p", "x0", "lam"]),
         "pooled theta, leaning and p": (pooled, ["theta", "leaning", "p"]),
         "Dirichlet weights": (dirichlet, ["theta", "p", "concentration"]),
     }
+
+
+def models_checked() -> list[Model]:
+    return [_example(2), *(model for model, _ in [*_exact_cases().values(), *_compared_cases().values()])]
+
+
+def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bool]]:
+    """Lines to print, each with whether it is free of failure."""
+    if only:
+        backend_here(only, 1, machine)
+    exact, compared = _exact_cases(), _compared_cases()
     references = {what: _chain_means("numpy", *case, machine)[0] for what, case in compared.items() if only != "numpy"}
 
     for backend in [only] if only else ["numpy", "native", "cuda"]:
@@ -141,25 +154,7 @@ def check_backends(only: str | None, machine: Machine) -> Iterator[tuple[str, bo
             means, _ = _chain_means(backend, *compared[what], machine)
             yield _line(f"agreement with numpy on {what}", means.mean(0) - reference.mean(0), means, reference)
         _, speed = _chain_means(backend, _example(2), ["p"], machine)
-        yield f"  {speed:,.0f} sweeps a second on the paper's example 2, over {_RUNS[backend][0]:,} chains", True
-
-
-def describe_build(architecture: str) -> list[str]:
-    try:
-        compiled = compile_for(architecture)
-    except BackendError as error:
-        raise BackendError(f"The kernels cannot be compiled for {architecture}: {error}.") from None
-    scratch = {
-        n: PackedBatch(Batch([problem_of(resolved(_example(n, "estimate")))], 1, 0, 0), None).scratch_bytes
-        for n in EXAMPLES
-    }
-    shared = ", ".join(f"{shared_bytes_for(size):,} bytes for example {n}" for n, size in scratch.items())
-    return [
-        f"{architecture}: compiled by NVRTC with {len(compiled.warnings)} warnings; this does not run it",
-        f"  registers: {compiled.registers} a thread",
-        (
-            f"  spills: {compiled.spill_bytes:,} bytes of stores in the code, and a stack of "
-            f"{compiled.stack_bytes:,} bytes a thread"
-        ),
-        f"  shared memory, a block: {shared}",
-    ]
+        yield (
+            f"  {speed:,.0f} sweeps a second on the paper's example 2, over {_chains(backend, machine):,} chains",
+            True,
+        )

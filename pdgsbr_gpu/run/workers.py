@@ -1,7 +1,7 @@
 """Who does a run's jobs: this process, or a cluster (see sweeps/cluster.py)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
@@ -39,8 +39,8 @@ class Workers(AbstractContextManager["Workers"], ABC):
         """Refuse, before any work, if some worker could not write this run."""
 
     @abstractmethod
-    def backend(self, asked: str, rows: int) -> tuple[str, str]:
-        """The one backend that all will use, and a sentence on why."""
+    def backend(self, asked: str, rows: int, problems: Iterable[Problem]) -> tuple[str, str]:
+        """The one backend that all will use, and a sentence on why. It can run each of the problems."""
 
     @abstractmethod
     def slots(self, backend: str) -> int:
@@ -72,8 +72,8 @@ class ThisProcess(Workers):
     def check(self, location: Location) -> None:
         """Making or opening the store is the check."""
 
-    def backend(self, asked: str, rows: int) -> tuple[str, str]:
-        return backend_here(asked, rows, self.machine)
+    def backend(self, asked: str, rows: int, problems: Iterable[Problem]) -> tuple[str, str]:
+        return backend_here(asked, rows, self.machine, problems)
 
     def slots(self, backend: str) -> int:
         return 1

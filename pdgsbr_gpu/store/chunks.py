@@ -4,6 +4,7 @@ Left to itself, Zarr reads a missing chunk as blanks, and Blosc reads past the e
 """
 
 import re
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from .metadata import Node
 from .root import damaged
 
 IDENTITY = f"{PRIVATE}/identity"  # a random word, which tells a store from a later one at its path
+IDENTITY_SECONDS = 2.0  # for which it is trusted at a URL, where each look is a request
 _CHUNK = re.compile(r"(.+)/c((?:[./]\d+)*)")
 
 IsDue = Callable[[str, tuple[int, ...]], bool]  # whether this chunk of this array must exist
@@ -26,15 +28,21 @@ IsDue = Callable[[str, tuple[int, ...]], bool]  # whether this chunk of this arr
 class Inspector:
     def __init__(self, location: Location, nodes: Mapping[str, Node]) -> None:
         self.location, self._nodes = location, nodes
-        self._identity = location.read(IDENTITY)
+        self._confirmed, self._identity = time.monotonic(), location.read(IDENTITY)
         self.is_due: IsDue | None = None
 
-    def check(self, key: str, content: bytes | None) -> None:
+    def _confirm_identity(self) -> None:
+        asked = time.monotonic()
         if self.location.read(IDENTITY) != self._identity:
             raise InputError(
                 f"The store {self.location} has been replaced or removed since this trace was opened. "
                 "Open it again; or, to keep a trace, call its load() first."
             )
+        self._confirmed = asked
+
+    def check(self, key: str, content: bytes | None) -> None:
+        if self.location.path or content is None or time.monotonic() > self._confirmed + IDENTITY_SECONDS:
+            self._confirm_identity()
         chunk = _CHUNK.fullmatch(key)
         if chunk is None or chunk[1] not in self._nodes:
             return
@@ -74,7 +82,8 @@ class CheckedStore(WrapperStore[Any]):
         if self.location.path:
             content = self.location.read(key)
         else:
-            found = await super().get(key, prototype)
+            with self.location.reaching():
+                found = await super().get(key, prototype)
             content = None if found is None else found.to_bytes()
         self._inspector.check(key, content)
         return None if content is None else prototype.buffer.from_bytes(content)
@@ -83,7 +92,8 @@ class CheckedStore(WrapperStore[Any]):
         if self.location.path:
             self.location.write(key, value.to_bytes())
         else:
-            await super().set(key, value)
+            with self.location.reaching():
+                await super().set(key, value)
 
 
 def is_chunk_of(key: str, nodes: Mapping[str, Node]) -> bool:

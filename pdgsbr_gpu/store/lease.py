@@ -65,7 +65,10 @@ def must_stop(location: Location, token: str) -> bool:
     """Whether the run with this token has been asked to stop. Writers call this before they write."""
     lease = _read(location)
     if lease is None or lease["token"] != token:
-        raise Superseded(f"Another run has taken over {location}, or it was removed, so this one has stopped.")
+        raise Superseded(
+            f"This run has lost its lease on {location}, so it has stopped. Another run has taken over, "
+            "the store was removed, or it was out of reach for too long. In the last case, resume it."
+        )
     return bool(lease["stop"])
 
 
@@ -101,8 +104,13 @@ class Lease:
         # A renewal that fails costs nothing but the lease. The writers report the cause.
         with self._lock, contextlib.suppress(OSError, Superseded):
             if not self._released.is_set():
+                asked = time.monotonic()
                 must_stop(self._location, self.token)
                 self.acquire(self._location)
+                # One that was held up for so long may have overwritten the lease of a run that took over meanwhile.
+                if time.monotonic() - asked > LEASE_SECONDS / 2:
+                    self._released.set()
+                    self._location.delete(KEY)
 
     def _renew_often(self) -> None:
         while not self._released.wait(LEASE_SECONDS / 6):

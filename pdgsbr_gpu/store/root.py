@@ -5,12 +5,13 @@ import zlib
 from typing import NamedTuple
 
 from ..errors import InputError
-from .location import Location
+from .location import PRIVATE, Location
 from .metadata import Node
 
 FORMAT_VERSION = 5
 VERSION_KEY = "pdgsbr_format"
 CHECKSUM_KEY = "pdgsbr_checksum"
+UNFINISHED = f"{PRIVATE}/unfinished"  # is there while a store is made at a URL, where no folder can be renamed
 
 
 class Root(NamedTuple):
@@ -42,7 +43,20 @@ def root_at(location: Location) -> Root | None:
     return Root(node, is_ours, not has_checksum or stated == _checksum(node))
 
 
+def is_unfinished(location: Location) -> bool:
+    return location.path is None and not location.is_being_built and location.read(UNFINISHED) is not None
+
+
+def unfinished(location: Location) -> InputError:
+    return InputError(
+        f"{location} is still being created, or that was cut short. It holds no draws. "
+        "If no run is at work there, start again with --overwrite (overwrite=True)."
+    )
+
+
 def readable_root(location: Location) -> Root:
+    if is_unfinished(location):
+        raise unfinished(location)
     root = root_at(location)
     if root is None and location.read("run/zarr.json") is None:
         what = "There is no store at {}" if location.is_vacant() else "{} is not a pdgsbr store"

@@ -27,7 +27,7 @@ from ..run.scenarios import Scenarios
 from ..run.signals import Interruption
 from ..run.workers import ThisProcess
 from ..store.location import Location, StoreLike
-from ..store.root import root_at
+from ..store.root import is_unfinished, root_at
 from ..trace.status import all_ended
 from ..trace.stored_run import StoredRun
 from .crossing import models_by_name
@@ -163,7 +163,7 @@ def _scenarios(refits: Refits) -> Scenarios:
 
 def _holds(location: Location, scenarios: Scenarios, settings: Settings) -> bool:
     """Whether a store was begun for just these refits."""
-    if root_at(location) is None:
+    if root_at(location) is None or is_unfinished(location):
         return False
     stored, models = StoredRun(location), [scenarios.build(s) for s in range(len(scenarios))]
     backend = stored.settings.backend if settings.backend == "auto" else settings.backend

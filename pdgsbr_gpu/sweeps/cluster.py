@@ -4,11 +4,12 @@ import logging
 import signal
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ..engine.backends import choose_backend, why_not
+from ..engine.problem import Problem
 from ..errors import BackendError, InputError
 from ..progress import say
 from ..store.location import Location
@@ -116,12 +117,12 @@ def check_versions(client: Any) -> None:
             )
 
 
-def cluster_backend(client: Any, asked: str, rows: int, gpus: Gpus) -> tuple[str, str]:
+def cluster_backend(client: Any, asked: str, rows: int, problems: Iterable[Problem], gpus: Gpus) -> tuple[str, str]:
     """The one backend that every worker can run."""
 
     def obstacle(backend: str) -> str | None:
         if backend == "cuda":
-            return gpus.obstacle()
+            return gpus.obstacle(problems)
         reasons = client.run(_why_not_off_loop, backend)
         return next((f"on worker {worker}, {reason}" for worker, reason in reasons.items() if reason), None)
 
@@ -137,7 +138,7 @@ async def _why_not_off_loop(backend: str) -> str | None:
 
 def check_visible(client: Any, location: Location) -> None:
     """Every worker must see what the client writes beside the store, and be able to write there."""
-    parent, key = location.parent(), f".pdgsbr-probe-{uuid.uuid4().hex}"
+    parent, key = location.beside(), f".pdgsbr-probe-{uuid.uuid4().hex}"
     try:
         parent.write(key, b"probe")
     except OSError as error:
@@ -160,6 +161,6 @@ def _why_blind(url: str, key: str) -> str | None:
         if Location(url).read(key) is None:
             return "a file that the client wrote there is missing"
         Location(url).write(key, b"probe")
-    except Exception as error:  # each file system has errors of its own
+    except (OSError, InputError) as error:
         return str(error)
     return None

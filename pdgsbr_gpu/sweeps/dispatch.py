@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..engine.backends import Machine
+from ..engine.compiled.cuda.device import GpuFault
+from ..errors import notify
 from ..run.workers import Work
 from ..version import VERSION
 from .gpus import Gpus, Station
@@ -23,12 +25,17 @@ class Dispatcher:
         self._running: dict[Any, Task] = {}  # by future
         self._stations: list[Station] = []
         self._submitted = 0
+        self._faulted: set[int] = set()  # batches during which a GPU failed
         self.renew_stations()
 
     @property
     def scenarios_left(self) -> int:
         batches = [*self._waiting, *(task.batch for task in self._running.values())]
         return sum(len(self._scenarios[batch]) for batch in batches)
+
+    @property
+    def has_lost_every_gpu(self) -> bool:
+        return bool(self._faulted and self._waiting) and not (self._stations or self._running)
 
     def renew_stations(self) -> bool:
         """Whether there is any. Workers come and go, and a task that was bound to one that went waits for another."""
@@ -55,7 +62,16 @@ class Dispatcher:
     def ended(self) -> Iterator[tuple[Any, int]]:
         """Each future that has ended since the last call, with the number of its scenarios."""
         for future in [future for future in self._running if future.done() and future.status != "lost"]:
-            yield future, len(self._scenarios[self._running.pop(future).batch])
+            batch, station = self._running.pop(future)
+            if station and self._gpus and future.status == "error" and isinstance(future.exception(), GpuFault):
+                notify(f"On worker {station.worker}, {future.exception()}. The sweep goes on without that GPU.")
+                self._gpus.retire(station)
+                self.renew_stations()
+                if batch not in self._faulted:  # after a second fault, the batch itself is the likely cause
+                    self._faulted.add(batch)
+                    self._waiting.insert(0, batch)
+                    continue
+            yield future, len(self._scenarios[batch])
 
     def drop_waiting(self) -> None:
         self._waiting.clear()

@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
 def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machine) -> Estimate:
     """The time is that of a short trial of the first scenario on this machine, scaled up."""
     count, problem = len(scenarios), problem_of(scenarios.first_valid()[1], settings.replicas, settings.sampler)
-    backend, _ = backend_here(settings.backend, count * settings.chains, machine)
+    backend, _ = backend_here(settings.backend, count * settings.chains, machine, scenarios.problems(settings))
     slots = 1 if backend == "cuda" else min(machine.cores, count)
     schema = UnionSchema.around(scenarios.structures, settings.horizon)
     plan = plan_for(

@@ -1,10 +1,12 @@
 """A Dask cluster as a run's workers: one task for each batch of scenarios."""
 
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
 from ..engine.backends import Machine
+from ..engine.problem import Problem
 from ..errors import InputError, notify
 from ..machine import machine_memory
 from ..progress import progress_bar
@@ -40,8 +42,8 @@ class Cluster(Workers):
         check_versions(self._client)
         check_visible(self._client, location)
 
-    def backend(self, asked: str, rows: int) -> tuple[str, str]:
-        return cluster_backend(self._client, asked, rows, self._gpus)
+    def backend(self, asked: str, rows: int, problems: Iterable[Problem]) -> tuple[str, str]:
+        return cluster_backend(self._client, asked, rows, problems, self._gpus)
 
     def slots(self, backend: str) -> int:
         threads = self._client.nthreads()
@@ -76,6 +78,9 @@ class Cluster(Workers):
                         bar.update(0 if stopping else count)
                     except Exception as error:
                         errors.append(error)
+                if tasks.has_lost_every_gpu:
+                    notify("Every GPU has failed. The sweep has stopped at its last checkpoints; restart its workers.")
+                    return
                 if not tasks.scenarios_left or time.monotonic() < last_staffed + _ROLL_CALL_SECONDS:
                     continue
                 if self._has_workers() and tasks.renew_stations():

@@ -37,8 +37,9 @@ struct Fiber {
 Fiber fibers[WARP], scheduler;
 alignas(64) char stacks[WARP][STACK_BYTES];
 void** arguments;
-int order;   // 0 forwards, 1 backwards, or else a seed for shuffling it at every barrier
-long rounds; // from one barrier to the next
+int order;    // 0 forwards, 1 backwards, or else a seed for shuffling it at every barrier
+int features; // of the variant that was launched
+long rounds;  // from one barrier to the next
 
 void switch_to(Fiber& from, Fiber& to) {
 #ifdef __SANITIZE_ADDRESS__
@@ -76,6 +77,21 @@ template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
 }
 
 long long clock64() { return emulator::rounds; }
+
+// Global memory is all but the block's shared memory and the threads' stacks.
+extern char shared_memory[];
+size_t __cvta_generic_to_global(const void* address) {
+  const size_t at = size_t(address);
+  if (at - size_t(shared_memory) < emulator::SHARED_BYTES || at - size_t(emulator::stacks) < sizeof emulator::stacks)
+    abort();
+  return at;
+}
+void* __cvta_global_to_generic(size_t address) { return reinterpret_cast<void*>(address); }
+
+// So one build can stand for every variant.
+#ifndef FEATURES
+#define FEATURES emulator::features
+#endif
 
 #define __CUDACC__
 #define __device__
@@ -168,8 +184,10 @@ void forbid(void* start, size_t size) { ASAN_POISON_MEMORY_REGION(start, size); 
 void allow(void* start, size_t size) { ASAN_UNPOISON_MEMORY_REGION(start, size); }
 
 // `gaps` are (offset, size) pairs in shared memory that no thread may touch.
-int launch(int blocks, void** arguments, int shared_bytes, int order, const long long* gaps, int gap_count) {
+int launch(int features, int blocks, void** arguments, int shared_bytes, int order, const long long* gaps,
+           int gap_count) {
   emulator::arguments = arguments;
+  emulator::features = features;
   emulator::order = order;
   std::mt19937 shuffler(order);
   for (int block = 0; block < blocks; ++block) {

@@ -9,6 +9,7 @@ import ctypes
 import subprocess
 import threading
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -106,6 +107,8 @@ class Stream:
 class FakeGpu:
     shared_memory = 164 * 1024  # of a multiprocessor
     multiprocessors, slowness_of_doubles = 1, 2
+    compute_capability = "80"
+    failing = ()  # the devices on which every launch with any work fails
 
     def __init__(self, library, memory=2**30, order=0, devices=1, watchdog=False):
         self.library, self.memory, self.order, self.devices, self.watchdog = library, memory, order, devices, watchdog
@@ -114,6 +117,9 @@ class FakeGpu:
 
     def current(self):
         return getattr(self._local, "device", 0)
+
+    def features_in(self, cubin):
+        return int(Path(cubin).stem)
 
     def _pack(self, argument):
         if isinstance(argument, DeviceArray):
@@ -127,7 +133,7 @@ class FakeGpu:
         value = np.array(argument).reshape(1)  # a Python int is a long long, and a float a double
         return {"V": "struct", "f": "float"}.get(value.dtype.kind, "int") + str(value.itemsize), value
 
-    def kernel(self, grid, block, args, *, shared_mem=0, stream=None):
+    def kernel(self, features, grid, block, args, *, shared_mem=0, stream=None):
         if not (isinstance(grid, tuple) and isinstance(block, tuple)):
             raise TypeError("Arguments 'grid' and 'block' must be tuples")
         kinds, values = zip(*map(self._pack, args), strict=True)
@@ -142,15 +148,21 @@ class FakeGpu:
         ):
             raise DriverError(1, "CUDA_ERROR_INVALID_VALUE: invalid argument")
         self.launches.append(
-            SimpleNamespace(blocks=grid[0], shared=shared_mem, device=self.current(), plan=args[2].copy())
+            SimpleNamespace(
+                blocks=grid[0], shared=shared_mem, device=self.current(), plan=args[2].copy(), features=features
+            )
         )
 
+        is_doomed = self.current() in self.failing and args[2]["sweeps"][0] > 0
+
         def run():
+            if is_doomed:
+                raise DriverError(700, "CUDA_ERROR_ILLEGAL_ADDRESS: an illegal memory access was encountered")
             pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
             gaps = (ctypes.c_longlong * (2 * len(self.shared_gaps)))(*np.ravel(self.shared_gaps).tolist())
             with self._one_launch:  # the emulator has one set of fibers
                 failed = self.library.launch(
-                    max(grid[0], 1), pointers, shared_mem, self.order, gaps, len(self.shared_gaps)
+                    features, max(grid[0], 1), pointers, shared_mem, self.order, gaps, len(self.shared_gaps)
                 )
             if failed:
                 raise DriverError(719, "CUDA_ERROR_LAUNCH_FAILED: the threads of a block disagree about a barrier")
@@ -161,7 +173,7 @@ class FakeGpu:
         gpu = self
 
         class Device:
-            compute_capability = "80"
+            compute_capability = gpu.compute_capability
 
             def __init__(self, index):
                 self.index, self.attributes = index, {"KernelExecTimeout": int(gpu.watchdog)}
@@ -180,10 +192,10 @@ class FakeGpu:
             def mem_info(self):
                 return gpu.memory - gpu.used, gpu.memory
 
-        def get_function(name):
+        def get_function(path, name):
             if name != "advance":
                 raise DriverError(500, "CUDA_ERROR_NOT_FOUND: named symbol not found")
-            return gpu.kernel
+            return partial(gpu.kernel, gpu.features_in(path))
 
         runtime = SimpleNamespace(
             getDeviceCount=lambda: gpu.devices,
@@ -194,7 +206,7 @@ class FakeGpu:
         )
         return SimpleNamespace(
             cuda=SimpleNamespace(Device=Device, Stream=Stream, alloc_pinned_memory=bytearray, runtime=runtime),
-            RawModule=lambda *, path: SimpleNamespace(get_function=get_function),
+            RawModule=lambda *, path: SimpleNamespace(get_function=partial(get_function, path)),
             empty=lambda size, dtype: DeviceArray(gpu, size, dtype),
             get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
         )
@@ -209,7 +221,10 @@ def emulated(library, cupy=None, **options):
     try:
         with (
             mock.patch.object(device, "import_cupy", lambda: module),
-            mock.patch.object(device, "compile_for", lambda _: nvrtc.Compiled(Path("emulated.cubin"), "")),
+            mock.patch.object(
+                device, "compile_for", lambda _, variant: nvrtc.Compiled(Path(f"{variant.value}.cubin"), "")
+            ),
+            mock.patch.object(device, "nvrtc_for", lambda _: None),
         ):
             yield gpu
     finally:

@@ -1,6 +1,8 @@
 """Many series: the steps that hold the common measure, threads within a chain, and the noise's quantiles."""
 
+import itertools
 import pickle
+import threading
 
 import numpy as np
 import pytest
@@ -104,6 +106,23 @@ def test_threads_within_a_chain_change_no_bit(options):
     alone, *together = (runner.advance(0, 140)()[0] for runner in runners)
     for records in together:
         np.testing.assert_array_equal(records, alone)
+
+
+@needs_compiler
+@pytest.mark.parametrize("allowed", [0, 1, 3])
+def test_a_chain_goes_on_when_a_thread_cannot_start(monkeypatch, allowed):
+    batch = Batch([problem_for(pg.Model(heavy_tailed(130), "auto"))], chains=2, seed=0, tune=0)
+    expected = start_runner("native", batch, None, Machine(1)).advance(0, 5)()
+    start, turns = threading.Thread.start, itertools.count()
+
+    def start_a_few(thread):
+        if next(turns) >= allowed:
+            raise RuntimeError("can't start new thread")
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", start_a_few)
+    with pytest.warns(pg.Notice, match="refused to start a thread"):
+        np.testing.assert_array_equal(start_runner("native", batch, None, Machine(6)).advance(0, 5)(), expected)
 
 
 def test_the_noises_quantiles_are_those_of_its_atoms(backend):

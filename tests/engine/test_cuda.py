@@ -1,6 +1,7 @@
 """The cuda backend without a GPU: its real entry point and launch code on the emulator, and NVRTC."""
 
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -16,12 +17,15 @@ from bench.shared.cases import autoregressions
 from pdgsbr_gpu.engine import backends
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.compiler import find_compiler
-from pdgsbr_gpu.engine.compiled.cuda import device, nvrtc, runner
+from pdgsbr_gpu.engine.compiled.cuda import device, needs, nvrtc, runner
+from pdgsbr_gpu.engine.compiled.cuda.variants import Variant, variant_of
 from pdgsbr_gpu.engine.compiled.layout import dtype_of
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
 from pdgsbr_gpu.engine.compiled.packing import PackedBatch
+from pdgsbr_gpu.engine.compiled.sources import source_of
 from pdgsbr_gpu.engine.problem import UpdateSchedule
 from pdgsbr_gpu.engine.record import Record
+from pdgsbr_gpu.run.builds import common_problems
 from tests.emulator import fake_cupy
 from tests.emulator.fake_cupy import DriverError, emulated
 from tests.helpers import (
@@ -31,6 +35,7 @@ from tests.helpers import (
     draws_of,
     exact_model,
     needs_compiler,
+    noisy_pair,
     problem_for,
     small_model,
     varied_problems,
@@ -69,18 +74,49 @@ def rounding_bound(problem, records):
     return bound
 
 
+def assert_sweeps_agree(problem):
+    """From the same state, so that rounding cannot build up. A record holds the result of every step."""
+    batch, saved = Batch([problem], chains=2, seed=0, tune=0), None
+    for sweep in range(12):
+        on_cpu, on_gpu = NativeRunner(batch, saved), runner.CudaRunner(batch, saved)
+        [found], [expected] = on_gpu.advance(sweep, 1)(), on_cpu.advance(sweep, 1)()
+        np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
+        np.testing.assert_array_less(np.nan_to_num(abs(found - expected)), rounding_bound(problem, expected))
+        saved = on_cpu.save()
+
+
 @pytest.mark.parametrize("where", ["emulator", pytest.param("device", marks=pytest.mark.gpu)])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_each_sweep_agrees_with_native(request, name, where):
-    """From the same state, so that rounding cannot build up. A record holds the result of every step."""
-    batch, saved = Batch([PROBLEMS[name]], chains=2, seed=0, tune=0), None
     with emulated(request.getfixturevalue("library")) if where == "emulator" else nullcontext():
-        for sweep in range(12):
-            on_cpu, on_gpu = NativeRunner(batch, saved), runner.CudaRunner(batch, saved)
-            [found], [expected] = on_gpu.advance(sweep, 1)(), on_cpu.advance(sweep, 1)()
-            np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
-            np.testing.assert_array_less(np.nan_to_num(abs(found - expected)), rounding_bound(PROBLEMS[name], expected))
-            saved = on_cpu.save()
+        assert_sweeps_agree(PROBLEMS[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", common_problems())
+def test_a_common_variant_built_alone_agrees_with_native(name):
+    """The usual emulator takes its variant at each launch. Here it is a constant, as on a GPU."""
+    problem = common_problems()[name]
+    with emulated(fake_cupy.build(("-O1", f"-DFEATURES={variant_of(problem).value}"))):
+        assert_sweeps_agree(problem)
+
+
+def test_python_numbers_the_features_as_the_kernels_do():
+    [listed] = re.findall(r"enum class Feature \{(.*?)\}", source_of("cuda.cu"))
+    assert {name: 1 << bit for bit, name in enumerate(listed.split(",")) for name in name.split()} == {
+        feature.name: feature.value for feature in Variant
+    }
+    assert {feature for problem in PROBLEMS.values() for feature in variant_of(problem)} == set(Variant)
+
+
+def test_each_row_runs_its_own_variant_whatever_its_batch(library):
+    problems = [PROBLEMS[name] for name in ("gaussian", "auto", "gaussian", "rational")]
+    with emulated(library) as gpu:
+        together = runner.CudaRunner(Batch(problems, 2, 0, 0)).advance(0, 3)()
+        launched = {launch.features: launch.blocks for launch in gpu.launches if launch.plan["sweeps"][0]}
+        assert launched == {0: 4, variant_of(problems[1]).value: 2, Variant.RATIONAL.value: 2}
+        for problem, records in zip(problems, together, strict=True):
+            np.testing.assert_array_equal(runner.CudaRunner(Batch([problem], 2, 0, 0)).advance(0, 3)()[0], records)
 
 
 @pytest.mark.parametrize("where", ["emulator", pytest.param("device", marks=pytest.mark.gpu)])
@@ -152,6 +188,15 @@ def test_a_batch_is_split_to_fit_and_otherwise_stays_on_the_device(library):
         runner.CudaRunner(batch)
 
 
+def test_only_the_rows_that_run_at_once_have_tables(library):
+    batch = Batch([problem_for(small_model(), 1)], chains=200, seed=0, tune=0)
+    packed = PackedBatch(batch, None)
+    memory = 2 * (packed.states.size + 16 * packed.table_bytes)
+    assert memory < 200 * packed.table_bytes
+    with emulated(library, memory=memory):
+        assert len(runner.CudaRunner(batch)._pieces) == 1
+
+
 def test_long_series_leave_shared_memory(library):
     with emulated(library) as gpu:
         for name, uses_shared in [("gaussian", True), ("several tiles", False)]:
@@ -161,9 +206,9 @@ def test_long_series_leave_shared_memory(library):
 
 def test_each_warp_runs_to_a_budget(library):
     """The emulator's clock counts barriers. A cheap row ends early, and gives its place to one that waits."""
-    batch = Batch([PROBLEMS["gaussian"], PROBLEMS["paper's prior"]], 9, 0, 2)
+    batch = Batch([problem_for(pg.Model(noisy_pair((6, 6)), pg.Polynomial(0)), 1), PROBLEMS["paper's prior"]], 9, 0, 2)
     expected = records_on(library, batch, 12)
-    with emulated(library) as gpu, mock.patch.object(runner, "LAUNCH_CYCLES", 3000):
+    with emulated(library) as gpu, mock.patch.object(runner, "LAUNCH_CYCLES", 1500):
         found = runner.CudaRunner(batch).advance(0, 12)()
     np.testing.assert_array_equal(np.concatenate([one.ravel() for one in found]), expected)
     blocks = [launch.blocks for launch in gpu.launches[1:]]
@@ -173,10 +218,46 @@ def test_each_warp_runs_to_a_budget(library):
 
 def test_the_watchdog_allows_for_tempering(library):
     long = problem_for(pg.Model(autoregressions(8, 2000), pg.Polynomial(1)))
-    with emulated(library, watchdog=True), mock.patch.object(runner, "_WARP_SLOWDOWN", 1.5e9 / (20 * long.work)):
+    with emulated(library, watchdog=True), mock.patch.object(needs, "_WARP_SLOWDOWN", 1.5e9 / (20 * long.work)):
         runner.CudaRunner(Batch([replace(long, tempered_atoms=0)], 1, 0, 0))
         with pytest.raises(pg.BackendError, match="may outlast the watchdog"):
             runner.CudaRunner(Batch([long], 1, 0, 0))
+
+
+@pytest.mark.parametrize(("card", "cause"), [({"watchdog": True}, "watchdog"), ({"memory": 50_000}, "chain needs")])
+def test_a_gpu_that_would_refuse_the_model_is_passed_over_before_anything_is_stored(library, tmp_path, card, cause):
+    model, options = pg.Model(autoregressions(2, 2000), pg.Polynomial(1)), {"draws": 1, "tune": 0, "progress": False}
+    with emulated(library, **card) as gpu, mock.patch.object(needs, "_WARP_SLOWDOWN", 1e4):
+        gpu.multiprocessors = 132
+        trace = pg.sample(model, chains=40, cores=1, **options)
+        with pytest.raises(pg.BackendError, match=cause):
+            pg.sample(model, backend="cuda", store=tmp_path / "s", **options)
+    assert trace.attrs["backend"] == "native"
+    assert cause in trace.attrs["backend_note"]
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_resume_that_the_gpu_would_refuse_changes_nothing(library, tmp_path):
+    with emulated(library):
+        pg.sample(small_model(), backend="cuda", chains=1, draws=2, tune=0, store=tmp_path / "s", progress=False)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    with (
+        emulated(library, watchdog=True),
+        mock.patch.object(needs, "_WARP_SLOWDOWN", 1e9),
+        pytest.raises(pg.BackendError, match="watchdog"),
+    ):
+        pg.resume(tmp_path / "s", draws=4)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
+
+
+def test_a_uuid_read_as_a_c_string_still_tells_gpus_apart(library):
+    def names(*uuids):
+        with emulated(library, devices=len(uuids)):
+            device.import_cupy().cuda.runtime.getDeviceProperties = lambda index: {"uuid": uuids[index]}
+            return device.visible_gpus()
+
+    assert names(b"a" * 16 + b"junk", b"b" * 16) == names(b"b" * 16 + b"other junk", b"a" * 16)[::-1]
+    assert len(set(names(b"", b"", b"a"))) == 3
 
 
 def test_sample_and_resume_on_a_chosen_device(library, tmp_path):
@@ -203,7 +284,7 @@ def test_auto_weighs_the_card_against_the_cores(library, card, rows, cores, note
     """An H100, and an RTX 3060."""
     with emulated(library) as gpu:
         gpu.multiprocessors, gpu.slowness_of_doubles = card
-        backend, said = backends.backend_here("auto", rows, backends.Machine(cores))
+        backend, said = backends.backend_here("auto", rows, backends.Machine(cores), [PROBLEMS["gaussian"]])
     assert note in said
     assert (backend == "cuda") == (said == "Backend: cuda.") == bool(gpu.launches)
 
@@ -253,7 +334,7 @@ def test_no_cupy_is_named(monkeypatch):
 @pytest.mark.parametrize("wrong", [np.int32(0), 0.0, np.zeros(2), "0"])
 def test_the_emulator_catches_a_wrong_argument_type(library, wrong):
     with emulated(library), mock.patch.object(device.np, "int64", lambda _: wrong), pytest.raises(TypeError):
-        device.Gpu(0)
+        device.Gpu(0).load(Variant(0))
 
 
 @pytest.mark.slow
@@ -311,7 +392,7 @@ def test_a_cubin_is_whole_and_has_its_log_in_every_new_cache(monkeypatch, tmp_pa
     monkeypatch.setattr(nvrtc, "source_of", lambda _: 'extern "C" __global__ void advance(int* x) { *x = 1; }')
     for cache in ("one", "two"):
         monkeypatch.setenv("PDGSBR_CACHE", str(tmp_path / cache))
-        compiled = nvrtc.compile_for("sm_80")
+        compiled = nvrtc.compile_for("sm_80", Variant(0))
         assert_whole_elf(compiled.path.read_bytes())
         assert compiled.registers > 0
 
@@ -320,10 +401,20 @@ def test_a_cubin_is_whole_and_has_its_log_in_every_new_cache(monkeypatch, tmp_pa
 @pytest.mark.cupy
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_90", "sm_120"])
 def test_nvrtc_compiles_without_warnings(architecture):
-    compiled = nvrtc.compile_for(architecture)
+    compiled = nvrtc.compile_for(architecture, ~Variant(0))
     assert_whole_elf(compiled.path.read_bytes())
     assert not compiled.warnings
     assert 65536 // (32 * compiled.registers) >= 16
+
+
+@pytest.mark.slow
+@pytest.mark.cupy
+def test_the_papers_model_holds_no_other_models_steps():
+    compiled = nvrtc.compile_for("sm_90", variant_of(common_problems()["the paper's model"]))
+    assert compiled.path.stat().st_size <= 1.6e6
+    assert not compiled.warnings
+    steps = "start_states", "start_shock", "update_pool", "update_crowd", "draw_theta_singly", "draw_denominator"
+    assert [step for step in (*steps, "start_tempering") if step in compiled.log] == ["start_tempering"]
 
 
 @pytest.mark.parametrize("example", [1, 2, 3])
@@ -338,9 +429,9 @@ def test_the_examples_leave_shared_memory_for_16_warps_on_sm_80(example):
 def test_a_failed_compile_is_named(monkeypatch):
     monkeypatch.setattr(nvrtc, "source_of", lambda _: "this is not C++")
     with pytest.raises(pg.BackendError, match="NVRTC failed to compile"):
-        nvrtc.compile_for("sm_80")
+        nvrtc.compile_for("sm_80", Variant(0))
     with pytest.raises(pg.BackendError, match="and not sm_20"):
-        nvrtc.compile_for("sm_20")
+        nvrtc.compile_for("sm_20", Variant(0))
 
 
 @pytest.mark.cupy

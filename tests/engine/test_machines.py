@@ -1,6 +1,7 @@
 """Containers, Macs, Windows and read-only homes, on stand-ins."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -45,6 +46,26 @@ def test_on_windows_a_path_keeps_its_backslashes_and_no_posix_flag_is_passed(mon
     monkeypatch.setattr(compiler.shutil, "which", lambda name: name)
     monkeypatch.setenv("CXX", r'"C:\Program Files\LLVM\clang++.exe" -g')
     assert compiler.find_compiler() == [r"C:\Program Files\LLVM\clang++.exe", "-g"]
+
+
+@needs_compiler
+@pytest.mark.slow
+def test_on_windows_zig_comes_first(monkeypatch):
+    pytest.importorskip("ziglang")
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setattr(compiler.platform, "system", lambda: "Windows")
+    assert "ziglang" in compiler.find_compiler()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("x86_64-w64-mingw32-g++"), reason="needs MinGW's cross compiler")
+def test_mingws_build_needs_only_windows_own_libraries_and_has_no_avx(monkeypatch):
+    monkeypatch.setenv("CXX", "x86_64-w64-mingw32-g++")
+    monkeypatch.setattr(compiler.platform, "system", lambda: "Windows")
+    listing = subprocess.check_output(["x86_64-w64-mingw32-objdump", "-pd", compiler.library_path()], text=True)
+    assert set(re.findall(r"DLL Name: (\S+)", listing)) == {"KERNEL32.dll", "msvcrt.dll"}
+    assert "%xmm" in listing
+    assert not re.search("%[yz]mm", listing)
 
 
 def test_a_home_that_cannot_be_written_still_has_a_cache_for_the_run(monkeypatch, tmp_path):

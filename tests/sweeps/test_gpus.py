@@ -1,5 +1,6 @@
 """Sweeps on mock clusters, whose GPUs are emulated."""
 
+import argparse
 import sys
 import threading
 from collections import Counter
@@ -9,12 +10,13 @@ import pytest
 from distributed import Client
 
 import pdgsbr_gpu as pg
-from bench import gpu_report
+from launch.slurm import job_options
 from pdgsbr_gpu.engine.backends import Machine
+from pdgsbr_gpu.engine.compiled.cuda import needs
 from pdgsbr_gpu.sweeps import dispatch, gpus, task
 from pdgsbr_gpu.sweeps.gpus import Station, View, stations_of
 from tests.emulator import fake_cupy
-from tests.helpers import assert_same_draws, needs_compiler, small_model
+from tests.helpers import assert_same_draws, needs_compiler, problem_for, small_model
 
 pytestmark = [needs_compiler, pytest.mark.skipif(sys.platform != "linux", reason="the emulator's fibers need Linux")]
 SHORT = {"chains": 4, "draws": 2, "tune": 1, "replicas": 1, "backend": "cuda", "progress": False}
@@ -102,14 +104,43 @@ def test_workers_that_each_see_their_own_gpu_first():
     assert stations_of({"d": views["d"]}, {"d": 4}, None, 6) == [Station("d", Machine(3, index)) for index in (0, 1)]
 
 
-def test_the_report_says_how_each_step_ended(monkeypatch, tmp_path):
-    def script(text, seconds=60):
-        return [sys.executable, "-uc", text], seconds
+def test_a_gpu_that_fails_is_retired_and_another_takes_its_batch(monkeypatch):
+    with mock_cluster(monkeypatch, devices=2, cores=2) as (gpu, client):
+        expected = pg.sweep(small_model(), grid(16), client=client, **SHORT)
+        gpu.failing, gpu.launches = {0}, []
+        with pytest.warns(pg.Notice, match="GPU 0 did not run.*goes on without that GPU"):
+            result = pg.sweep(small_model(), grid(16), client=client, **SHORT)
+    assert_same_draws(result, expected)
+    assert sum(launch.device == 0 and launch.plan["sweeps"][0] > 0 for launch in gpu.launches) == 2  # with Dask's retry
 
-    steps = {"Slow": script("while True: pass", 0.2), "Self-test": script("exit('no GPU')"), "Tests": script("pass")}
-    monkeypatch.setattr(gpu_report, "STEPS", {"Good": script("print(6 * 7)"), **steps})
-    monkeypatch.setattr(sys, "argv", ["", "-o", str(tmp_path / "results.md")])
-    assert gpu_report.main() == 1
-    text = (tmp_path / "results.md").read_text()
-    assert all(words in text for words in ("Good: passed", "42", "Slow: STOPPED", "Self-test: FAILED", "no GPU"))
-    assert "Tests" not in text
+
+def test_a_sweep_stops_once_every_gpu_has_failed_and_can_be_resumed(monkeypatch, tmp_path):
+    with mock_cluster(monkeypatch, devices=2, cores=2) as (gpu, client):
+        gpu.failing = {0, 1}
+        with pytest.warns(pg.Notice) as said:
+            pg.sweep(small_model(), grid(16), client=client, store=tmp_path / "s", **SHORT)
+        assert any("Every GPU has failed" in str(one.message) for one in said)
+        gpu.failing = ()
+        assert set(pg.resume(tmp_path / "s", client=client, progress=False)["run"]["status"].values) == {"complete"}
+
+
+def test_a_sweep_is_refused_for_its_dearest_scenario_and_not_only_its_first(monkeypatch, tmp_path):
+    models = {"cheap": small_model(noise="gaussian"), "dear": small_model()}
+    monkeypatch.setattr(needs, "_WARP_SLOWDOWN", 1e9 / problem_for(models["cheap"], 1).most_work)
+    with mock_cluster(monkeypatch, devices=1, cores=1) as (gpu, client):
+        gpu.watchdog = True
+        pg.sweep(models["cheap"], grid(1), client=client, **SHORT)
+        with pytest.raises(pg.BackendError, match="watchdog"):
+            pg.sweep(models, grid(1), client=client, store=tmp_path / "s", **SHORT)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_slurm_job_asks_for_its_gpus_and_for_room_to_compile():
+    jobs = pytest.importorskip("dask_jobqueue.slurm")
+    options = job_options(argparse.Namespace(cores=16, gpus=4, memory=None))
+    script = jobs.SLURMJob("tcp://127.0.0.1:1", **options).job_script()
+    for words in ("--gres=gpu:4", "--mem=16G", "--nworkers 4", "--nthreads 4", "--memory-limit 4.00GiB"):
+        assert words in script
+    with pytest.raises(ValueError, match="--memory 8GiB or more"):
+        job_options(argparse.Namespace(cores=16, gpus=4, memory="4GB"))

@@ -1,4 +1,4 @@
-"""Real processes, killed at random moments; real clusters and an object store, all on loopback."""
+"""Real processes, killed at random moments; real clusters, all on loopback."""
 
 import contextlib
 import json
@@ -6,7 +6,6 @@ import os
 import random
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -15,7 +14,17 @@ import psutil
 import pytest
 
 import pdgsbr_gpu as pg
-from tests.helpers import COMMAND, ROOT, assert_same_draws, needs_compiler, run_command
+from bench.shared.cases import LYNX_REGIONS
+from tests.helpers import (
+    COMMAND,
+    ROOT,
+    assert_same_draws,
+    free_port,
+    needs_compiler,
+    public_data,
+    run_command,
+    wait_for,
+)
 
 pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")]
 FIT = [
@@ -59,25 +68,11 @@ def start():
         process.wait()
 
 
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
-    return found
-
-
 def some_way_in(store):
     """Returns at a random moment after the first draws have been written."""
     wait_for(lambda: any(store.glob("posterior/theta/c.*")))
     print("waiting", delay := random.uniform(0, 0.5))
     time.sleep(delay)
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def state_of(store):
@@ -283,35 +278,24 @@ def test_the_slurm_launcher_replaces_a_job_that_ends(start, whole_sweep, tmp_pat
 
 
 @pytest.mark.slow
-def test_a_store_on_s3(start, tmp_path):
-    pytest.importorskip("moto")
-    s3fs, port = pytest.importorskip("s3fs"), free_port()
-    start(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port, stderr=subprocess.DEVNULL)
-
-    def listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    wait_for(listening)
-    url = f"http://127.0.0.1:{port}"
-    s3fs.S3FileSystem(key="test", secret="test", endpoint_url=url).mkdir("traces")
-    environment = os.environ | {
-        "AWS_ENDPOINT_URL": url,
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_EC2_METADATA_DISABLED": "true",
-    }
-    (tmp_path / "spec.toml").write_text(SPEC.format(10))
-    for words in (
-        ["sweep", "spec.toml", "--store", "s3://traces/s.zarr"],
-        ["resume", "s3://traces/s.zarr", "--draws", 15],
-        ["sweep", "spec.toml", "--store", "local.zarr", "--draws", 15],
-    ):
-        result = run_command(*words, cwd=tmp_path, env=environment)
-        assert result.returncode == 0, result.stderr
-    remote, local = (
-        run_command("export", store, "--scenario", 2, cwd=tmp_path, env=environment).stdout
-        for store in ("s3://traces/s.zarr", "local.zarr")
+def test_the_lynx_regions_are_fitted_swept_over_alpha_on_dask_and_reported(compiled, tmp_path):
+    furs, regions = public_data("lynx_1942_utsData.csv"), ",".join(LYNX_REGIONS)
+    (tmp_path / "spec.toml").write_text(
+        f'[data]\npath = "{furs}"\nseries = "{regions}"\n[model]\ndegree = 2\nlag = 2\ntransform = "log10"\n'
+        "[grid]\nalpha_own = [0.5, 5, 50]\n"
     )
-    assert len(remote.splitlines()) == 31
-    assert remote == local
+    model = "--series", regions, "--degree", 2, "--lag", 2, "--transform", "log10"
+    for words in (
+        ["fit", furs, *model, "--backend", compiled, "--store", "fit.zarr"],
+        ["sweep", "spec.toml", "--backend", compiled, "--target-ess", 400, "--store", "grid.zarr"],
+        ["report", "fit.zarr", "-o", "fit.html"],
+        ["report", "grid.zarr", "-o", "grid.html"],
+    ):
+        result = run_command(*words, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+    grid = pg.open_trace(tmp_path / "grid.zarr")
+    assert grid.attrs["backend"] == compiled
+    assert grid["results"]["converged"].values.all()
+    borrowed = grid["posterior"]["boi"].mean(["chain", "draw", "series"]).values
+    assert borrowed[0] > borrowed[1] > borrowed[2]  # as the prior's weight on a series' own noise grows
+    assert all(LYNX_REGIONS[0] in (tmp_path / page).read_text() for page in ("fit.html", "grid.html"))

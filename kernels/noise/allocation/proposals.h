@@ -22,7 +22,7 @@ STEP PrecisionProposal propose_like_body(const Noise& noise, int j, int observat
   const SeriesState& state = noise.replica.series[j];
   const int body = noise.problem.series[j].body;
   const int old = state.label[observation], other = state.label[random.below(body)];
-  const int cluster = random.coin() && !noise.problem.paper ? other : old;
+  const int cluster = random.coin() && !follows_paper(noise.problem) ? other : old;
   const auto log_odds = [&](int g) { return log_weight_of(noise, j, g) - log(count_among(noise, j, g, body)); };
   const double log_ratio = cluster == old ? 0 : log_odds(cluster) - log_odds(old);
   return {observation, cluster, cluster != old, state.cluster[cluster].precision, log_ratio};

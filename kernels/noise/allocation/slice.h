@@ -28,7 +28,7 @@ STEP void draw_slice(const Noise& noise, int j, Stream random) {
   team::one([&] {
     for (int l = 0; l < noise.problem.width; ++l) state.link[l].top = smaller(top, WINDOW);
     // Without moves nothing reaches past the window, so there it truncates the model.
-    if (noise.problem.paper && top > WINDOW) noise.counters.cap_hits += 1;
+    if (follows_paper(noise.problem) && top > WINDOW) noise.counters.cap_hits += 1;
   });
 }
 

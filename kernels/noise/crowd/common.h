@@ -17,7 +17,7 @@ STEP void draw_common(const Noise& noise, Stream random) {
   const int m = noise.problem.common;
   MeasureState& state = noise.replica.measure[m];
   team::one([&] {
-    if (!noise.problem.dirichlet) return geometric::draw_weights(noise.problem.measure[m], state, random.child(0));
+    if (!is_dirichlet(noise.problem)) return geometric::draw_weights(noise.problem.measure[m], state, random.child(0));
     dirichlet::set_log_concentration(state, dirichlet::draw_log_concentration(noise, m, random.child(0)));
     dirichlet::draw_indices(noise, m, random.child(1));
     dirichlet::break_sticks(noise, m, 0, random.child(2));

@@ -105,8 +105,8 @@ class Reshape {
   }
 
   INLINE double log_weight(int k) const {
-    return noise.problem.dirichlet ? dirichlet::log_weight(noise, {k + 1.0, 1, m})
-                                   : geometric::log_weight(weights, k + 1);
+    return is_dirichlet(noise.problem) ? dirichlet::log_weight(noise, {k + 1.0, 1, m})
+                                       : geometric::log_weight(weights, k + 1);
   }
 
   STEP double binned_fit() const {
@@ -189,7 +189,7 @@ class Reshape {
     if (kind < 0.5) walk_precision(k, random);
     else if (kind < 0.7) replace_precision(random.below(atoms), random);
     else if (kind < 0.8) trade_atoms(k, random.below(atoms), random);
-    else if (!noise.problem.dirichlet) walk_lambda(random);
+    else if (!is_dirichlet(noise.problem)) walk_lambda(random);
   }
 
 public:

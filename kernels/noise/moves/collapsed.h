@@ -115,7 +115,7 @@ class Change {
   }
 
   INLINE double change_in(const OnMeasure& on) const {
-    return noise.problem.dirichlet ? dirichlet_change_in(on) : term_of(on) - noise.replica.measure[on.measure].term;
+    return is_dirichlet(noise.problem) ? dirichlet_change_in(on) : term_of(on) - noise.replica.measure[on.measure].term;
   }
 
 public:

@@ -128,7 +128,8 @@ STEP void exchange_clusters(const Noise& noise, int j, Stream random) {
   team::one([&] {
     note(noise.counters.exchange, moved);
     if (has_pairs) note(noise.counters.exchange, paired);
-    if (!noise.problem.dirichlet && random.below(4) == 0) note(noise.counters.exchange, swap_atoms(noise, j, random));
+    if (!is_dirichlet(noise.problem) && random.below(4) == 0)
+      note(noise.counters.exchange, swap_atoms(noise, j, random));
   });
 }
 

@@ -20,8 +20,8 @@ STEP double gain_under(const Noise& noise, const BaseMeasure& other) {
 INLINE Noise on_rung(const Problem& problem, Chain& chain, Workspace& work, int rung) {
   const int r = chain.on_rung[rung];
   Counters& counters = rung ? chain.hot : chain.counters;
-  LatentReplica* latent = problem.has_states ? &latent_of(chain).replica[r] : nullptr;
-  ShockReplica* shock = problem.has_shock ? &shock_of(chain).replica[r] : nullptr;
+  LatentReplica* latent = has_states(problem) ? &latent_of(chain).replica[r] : nullptr;
+  ShockReplica* shock = has_shock(problem) ? &shock_of(chain).replica[r] : nullptr;
   return {problem, problem.ladder[rung], chain.replica[r], work, work.scratch, counters, latent, shock};
 }
 

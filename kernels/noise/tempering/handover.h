@@ -57,7 +57,7 @@ STEP double exact_fit(const Noise& noise, int j) {
   for (int g = 0; g < state.clusters; ++g) {
     const Cluster& far = state.cluster[g];
     if (far.place.atom <= noise.problem.tempered_atoms) continue;
-    if (noise.problem.dirichlet)
+    if (is_dirichlet(noise.problem))
       total += far.totals.count * state.link[far.place.link].log_p; // the measures add the rest
     else total += far.totals.count * log_weight_of(noise, j, g);
   }
@@ -67,7 +67,7 @@ STEP double exact_fit(const Noise& noise, int j) {
 INLINE double exact_fit(const Noise& noise) {
   double total = 0;
   for (int j = 0; j < noise.problem.series_count; ++j) total += exact_fit(noise, j);
-  for (int m = 0; m < noise.problem.measure_count && noise.problem.dirichlet; ++m)
+  for (int m = 0; m < noise.problem.measure_count && is_dirichlet(noise.problem); ++m)
     total += dirichlet::log_chance_beyond(noise, m, noise.problem.tempered_atoms);
   return total;
 }
@@ -75,7 +75,7 @@ INLINE double exact_fit(const Noise& noise) {
 INLINE float held(double x) { return float(smaller(larger(x, double(SHORTEST)), 1.0 / SHORTEST)); }
 
 INLINE bool weights_fit_a_rung(const Noise& noise, int m) {
-  if (!noise.problem.dirichlet) {
+  if (!is_dirichlet(noise.problem)) {
     const geometric::Plain weights = geometric::plain(noise.replica.measure[m]);
     return smaller(weights.lam, weights.rest) > LEAST;
   }
@@ -142,7 +142,7 @@ STEP void put_in_lane(const Noise& noise, Tempering& tempering, int lane, bool t
     }
   });
   team::each(problem.measure_count, [&](int m) {
-    if (problem.dirichlet) put_sticks(noise, tempering, m, lane, takes);
+    if (is_dirichlet(problem)) put_sticks(noise, tempering, m, lane, takes);
     else put_lambda(noise, tempering, m, lane, takes);
     for (int k = 0; k < problem.tempered_atoms; ++k) {
       double& mine = noise.work.log_precision[m * WINDOW + k];

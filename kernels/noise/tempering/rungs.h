@@ -96,7 +96,7 @@ struct Rungs {
   int lane;
 
   INLINE int atoms() const { return problem.tempered_atoms; }
-  INLINE Packs lanes_of(const Array<float>& array) const { return {array.data() + lane}; }
+  template <class Floats> INLINE Packs lanes_of(const Floats& array) const { return {array.data() + lane}; }
   INLINE Pack beta() const { return lanes_of(state.beta)[0]; }
   INLINE Packs p(int j) const { return lanes_of(state.p).from(j * problem.width); }
   INLINE Pack& lam(int m) const { return lanes_of(state.lam)[m]; }
@@ -131,7 +131,7 @@ struct Rungs {
 
   INLINE AtomWeights weights_of(int m) const {
     AtomWeights weights;
-    if (problem.dirichlet) weigh_sticks(m, weights);
+    if (is_dirichlet(problem)) weigh_sticks(m, weights);
     else
       for (int k = 0; k < atoms(); ++k) weights.set(k, k ? weights.of[k - 1] * rest(m) : lam(m));
     return weights;

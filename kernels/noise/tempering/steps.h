@@ -182,7 +182,7 @@ public:
   }
 
   INLINE void change_weights() {
-    if (!problem.dirichlet) return walk_lambda();
+    if (!is_dirichlet(problem)) return walk_lambda();
     const double kind = random.uniform();
     if (kind < 0.2 && problem.measure[m].b > 0) walk_concentration();
     else change_stick(kind > 0.5);

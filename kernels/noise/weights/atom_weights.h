@@ -10,18 +10,18 @@ namespace atom_weights {
 
 // ln P(a measure's allocations), less a constant.
 INLINE double measure_term(const Noise& noise, int m, double count, double depth) {
-  if (noise.problem.dirichlet) return dirichlet::measure_term(noise, m, count);
+  if (is_dirichlet(noise.problem)) return dirichlet::measure_term(noise, m, count);
   return geometric::measure_term(noise.problem.measure[m], count, depth);
 }
 
 INLINE double log_weight(const Noise& noise, Place place) {
-  if (noise.problem.dirichlet) return dirichlet::log_weight(noise, place);
+  if (is_dirichlet(noise.problem)) return dirichlet::log_weight(noise, place);
   return geometric::log_weight(noise.replica.measure[place.measure], place.atom);
 }
 
 // The last of the near atoms with a log weight above `least`.
 INLINE int last_above(const Noise& noise, int m, double least) {
-  if (noise.problem.dirichlet) return dirichlet::last_above(noise, m, least);
+  if (is_dirichlet(noise.problem)) return dirichlet::last_above(noise, m, least);
   return geometric::atoms_above(noise.replica.measure[m], least, NEAR);
 }
 

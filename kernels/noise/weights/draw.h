@@ -23,7 +23,7 @@ STEP void draw_p(const Noise& noise, Scope scope, Stream streams) {
 
 // `tempered` atoms of each measure are about to be tempered.
 STEP void draw_atom_weights(const Noise& noise, Scope scope, int tempered, Stream streams) {
-  if (noise.problem.dirichlet) return dirichlet::draw_weights(noise, scope, tempered, streams);
+  if (is_dirichlet(noise.problem)) return dirichlet::draw_weights(noise, scope, tempered, streams);
   each_measure(noise, scope, [&](int m) {
     geometric::draw_weights(noise.problem.measure[m], noise.replica.measure[m], streams.child(m));
   });

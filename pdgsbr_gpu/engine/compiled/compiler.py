@@ -28,6 +28,8 @@ FLAGS = [
 ]
 _POSIX = ["-fPIC", "-fno-plt"]
 _X86 = ["-march=native", "-mprefer-vector-width=512"]
+# MinGW's GCC spills AVX registers to a stack that it has not aligned, and links to libraries that ctypes cannot find.
+_MINGW = ["-mno-avx", "-static"]
 _REMEDY = "Install g++ or clang++, name a compiler in CXX, or add one with `pip install 'pdgsbr[compiler]'`"
 
 
@@ -40,7 +42,8 @@ def find_compiler() -> list[str]:
     found = [[path] for name in ("c++", "g++", "clang++") if (path := shutil.which(name))]
     if importlib.util.find_spec("ziglang"):
         # Its `c++` would first spend minutes building a C++ library, which the kernels do not use.
-        found.append([sys.executable, "-m", "ziglang", "cc"])
+        zig = [sys.executable, "-m", "ziglang", "cc"]
+        found = [zig, *found] if _is_windows() else [*found, zig]  # see _MINGW
     if not found:
         raise BackendError(f"no C++ compiler is on the PATH. {_REMEDY}")
     for compiler in found:
@@ -62,7 +65,8 @@ def command_for(compiler: tuple[str, ...]) -> tuple[list[str], str]:
         command = [*compiler, *FLAGS, *([] if _is_windows() else _POSIX), *target]
         probe = _run([*command, "-dM", "-E", "-x", "c++", "-"], "")
         if probe.returncode == 0:
-            return command, "\n".join(sorted(probe.stdout.splitlines()))
+            is_mingw = "__MINGW32__" in probe.stdout and "__clang__" not in probe.stdout
+            return command + (_MINGW if is_mingw else []), "\n".join(sorted(probe.stdout.splitlines()))
     raise BackendError(f"{compiler[0]} does not compile C++17: {probe.stderr.strip()[-500:]}. {_REMEDY}")
 
 

@@ -27,7 +27,7 @@ def _fields(struct: str) -> dict[str, str]:
     """Each field's C++ type, in order."""
     header = re.sub("//.*", "", (kernel_folder() / "core" / "layout.h").read_text(encoding="utf-8"))
     body = header.split(f"struct {struct} {{")[1].split("};")[0]
-    return {name: kind for kind, name in re.findall(r"(\S+) (\w+);", body)}
+    return {name: kind.replace("WorkArray", "Array") for kind, name in re.findall(r"(\S+) (\w+);", body)}
 
 
 @functools.cache

@@ -4,13 +4,14 @@ import ctypes
 import functools
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import BackendError
+from ...errors import BackendError, notify
 from ..batch import Batch, Fetch, Runner, Saved
 from ..constants import CREW_BYTES, MOST_SHARES
 from .compiler import library_path
@@ -58,11 +59,7 @@ class NativeRunner(Runner):
             self._kernel.advance(some.ctypes.data, len(some), plan.ctypes.data, *memory, scratch, crew)
 
         work = (self._in_crews if self._crew > 1 else self._in_turns)(run, rows, first_sweep, sweeps)
-        with ThreadPoolExecutor(len(self._scratch), "pdgsbr-kernel") as pool:
-            others = [pool.submit(work, thread) for thread in range(1, len(self._scratch))]
-            work(0)
-            for other in others:
-                other.result()
+        _side_by_side(work, len(self._scratch))
         return lambda: packed.records_by_problem(records, draws)
 
     def _in_turns(self, run: Callable[..., None], rows: Array, first_sweep: int, sweeps: int) -> Callable[[int], None]:
@@ -105,3 +102,18 @@ class NativeRunner(Runner):
 
     def save(self) -> list[Saved]:
         return self._packed.save()
+
+
+def _side_by_side(work: Callable[[int], None], threads: int) -> None:
+    """`work(thread)` for each. A helper waits for its leader, so what no thread could be started for is done here."""
+    with ExitStack() as stack:
+        others: list[Future[None]] = []
+        try:
+            for thread in range(1, threads):
+                others.append(stack.enter_context(ThreadPoolExecutor(1, "pdgsbr-kernel")).submit(work, thread))
+        except RuntimeError:
+            notify("The system refused to start a thread, so sampling is slower. The draws are the same.")
+        for thread in (0, *range(len(others) + 1, threads)):
+            work(thread)
+        for other in others:
+            other.result()

@@ -88,6 +88,13 @@ def state_bytes(problem: Problem) -> int:
     return _chain(problem).size
 
 
+def row_bytes(problem: Problem) -> int:
+    """All that a GPU holds for a chain that runs alone: problem, state, working memory, tables, a record and a Row."""
+    scratch = _scratch(problem)
+    held = _problem(problem, scratch).size + state_bytes(problem) + scratch.size + _table_bytes(problem)
+    return held + 8 * Record(problem).size + dtype_of("Row").itemsize
+
+
 def _starts(sizes: Any) -> Array:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 

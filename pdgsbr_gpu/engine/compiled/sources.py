@@ -17,7 +17,7 @@ from filelock import FileLock
 from ...errors import BackendError, notify
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
-_LOCK_SECONDS = 120  # longer than a build takes
+_LOCK_SECONDS = 600  # longer than a build takes
 
 
 def kernel_folder() -> Path:

@@ -92,9 +92,9 @@ def with_fixed_length(settings: Settings) -> Settings:
 
 class _AnchorSampler:
     def __init__(
-        self, scenarios: Scenarios, settings: Settings, workers: Callable[[], Workers], beside: Location, progress: bool
+        self, scenarios: Scenarios, settings: Settings, workers: Callable[[], Workers], store: Location, progress: bool
     ) -> None:
-        self._scenarios, self._workers, self._beside, self._progress = scenarios, workers, beside, progress
+        self._scenarios, self._workers, self._store, self._progress = scenarios, workers, store, progress
         self.settings, self.note, self._sampled = settings, "", 0
 
     def fit(self, anchors: Sequence[Anchor]) -> Variables:
@@ -107,8 +107,8 @@ class _AnchorSampler:
         self._sampled += len(anchors)
         with contextlib.ExitStack() as stack:
             scratch = None
-            if not (workers.share_memory or self._beside.in_memory):  # other machines see only where the store lies
-                scratch = f"{self._beside.url}.{uuid.uuid4().hex[:8]}.anchors"
+            if not (workers.share_memory or self._store.in_memory):  # other machines see only where the store lies
+                scratch = f"{self._store.beside().url}/.pdgsbr-anchors-{uuid.uuid4().hex[:8]}"
                 stack.callback(Location(scratch).clear)
             trace = start(some, settings, workers, scratch, progress=self._progress, is_final=False)
             if Interruption.was_requested or not all_ended(trace["run"]["status"].values):

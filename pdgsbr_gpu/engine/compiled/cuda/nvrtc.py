@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 from ....errors import BackendError, InputError
 from ....progress import say
 from ..sources import cached, source_of
+from .variants import Variant
 
 OPTIONS = ("--std=c++17", "--ptxas-options=-v")
 WARP = 32
+COMPILE_BYTES = 2 * 2**30  # enough for a process that compiles any variant
 _INSTALL = "Install the extra cuda12 or cuda13, whichever `nvidia-smi` shows as the CUDA version"
 
 
@@ -50,8 +52,8 @@ def import_cupy() -> Any:
     return cupy
 
 
-def compile_for(architecture: str) -> Compiled:
-    """For an architecture such as sm_90."""
+def nvrtc_for(architecture: str) -> Any:
+    """CuPy's module, if it compiles for an architecture such as sm_90."""
     if not re.fullmatch(r"sm_\d{2,3}", architecture):
         raise InputError(f"An architecture is written like sm_90, not {architecture!r}.")
     try:
@@ -66,15 +68,20 @@ def compile_for(architecture: str) -> Compiled:
             f"NVRTC {version[0]}.{version[1]} compiles for {', '.join(known)}, and not {architecture}. "
             "Use the extra cuda12 for an older GPU, or upgrade NVRTC for a newer one"
         )
-    source, options = source_of("cuda.cu"), [*OPTIONS, f"--gpu-architecture={architecture}"]
-    if version >= (12, 9):
-        options.append("--no-cache")  # a hit in NVRTC's own cache would leave the log empty
+    return nvrtc
+
+
+def compile_for(architecture: str, variant: Variant) -> Compiled:
+    nvrtc, source = nvrtc_for(architecture), source_of("cuda.cu")
+    version = nvrtc.getVersion()
+    options = [*OPTIONS, f"--gpu-architecture={architecture}", f"-DFEATURES={variant.value}"]
+    uncached = ["--no-cache"] if version >= (12, 9) else []  # a hit in NVRTC's own cache would leave the log empty
 
     def build(path: Path) -> None:
-        say(True, f"Compiling the CUDA kernels for {architecture}. This takes a few minutes, and is done once.")
+        say(True, f"Compiling the CUDA kernels for {architecture} ({variant}). This takes about a minute, once.")
         program = nvrtc.createProgram(source, "cuda.cu", [], [])
         try:
-            nvrtc.compileProgram(program, options)
+            nvrtc.compileProgram(program, options + uncached)
             path.with_name(f"{path.name.partition('.')[0]}.log").write_text(nvrtc.getProgramLog(program))
             # CuPy takes the ELF file's last byte, a zero, for the end of a string, and drops it.
             path.write_bytes(nvrtc.getCUBIN(program) + b"\0")
@@ -86,6 +93,7 @@ def compile_for(architecture: str) -> Compiled:
         finally:
             nvrtc.destroyProgram(program)
 
-    path = cached(repr((version, options, source)), ".cubin", build)
+    # A cubin loads under any driver of its major version of CUDA, so a cache can be carried to another machine.
+    path = cached(repr((version[0], options, source)), ".cubin", build)
     log = path.with_suffix(".log")
     return Compiled(path, log.read_text() if log.exists() else "")

@@ -10,12 +10,13 @@ import numpy as np
 from ....arrays import Array, Floats
 from ....errors import BackendError
 from ...batch import Batch, Fetch, Runner, Saved
-from ..layout import Bytes
+from ..layout import Bytes, dtype_of
 from ..packing import PackedBatch
 from .device import SHARED_BYTES, Buffer, Gpu, open_gpu
+from .needs import MEMORY_FOR_ROWS, Needs
+from .variants import Variant, variant_of
 
 LAUNCH_CYCLES = 150_000_000  # about 0.1 s. A display's watchdog ends a launch after 2 s or more
-_WARP_SLOWDOWN = 100  # a cautious guess at a warp's time for a sweep, over a core's
 
 
 def shared_bytes_for(scratch_bytes: int) -> int:
@@ -54,16 +55,14 @@ class CudaRunner(Runner):
     def __init__(self, batch: Batch, saved: Sequence[Saved] | None = None, device: int = 0) -> None:
         self._gpu = gpu = open_gpu(device)
         self._packed = packed = PackedBatch(batch, saved)
-        if gpu.has_watchdog and max(problem.most_work for problem in batch.problems) * _WARP_SLOWDOWN > 1.5e9:
-            raise BackendError(
-                "One sweep of this model may outlast the watchdog of a GPU that drives a display. "
-                "Choose another device, or the native backend."
-            )
+        variants = [variant_of(problem) for problem in batch.problems]
+        Needs(frozenset(variants), max(problem.most_work for problem in batch.problems)).check(gpu)
+        self._variants = np.repeat([variant.value for variant in variants], batch.chains)  # (row)
         self._shared_bytes = shared_bytes_for(packed.scratch_bytes)
         self._spill_bytes = packed.table_bytes + packed.scratch_bytes - self._shared_bytes
 
         free = gpu.free_bytes()
-        self._pieces = _pieces(packed, int(0.6 * free), self._spill_bytes)
+        self._pieces = _pieces(packed, int(MEMORY_FOR_ROWS * free), self._spill_bytes, gpu.wave)
         self._record_budget = int(0.2 * free)
         widest = max(packed.record_bytes[piece.rows].sum() for piece in self._pieces)
         self._most_draws = max(self._record_budget // widest, 1)
@@ -103,7 +102,9 @@ class CudaRunner(Runner):
             self._make_room(target.size)
             problems, states = self._resident or self._upload(piece)
             records = gpu.empty(target.size)
-            self._launch_all(rows, (problems, states, records), first_sweep, end, first_draw)
+            for variant in np.unique(self._variants[piece.rows]).tolist():
+                alike = rows[self._variants[piece.rows] == variant]
+                self._launch_all(Variant(variant), alike, (problems, states, records), first_sweep, end, first_draw)
             if self._resident is None:
                 gpu.download(states, packed.states[piece.states])
             downloads.append(Download(gpu, records, target))
@@ -125,7 +126,13 @@ class CudaRunner(Runner):
             waiting.popleft().finish()
 
     def _launch_all(
-        self, rows: Array, memory: tuple[Buffer, Buffer, Buffer], sweep: int, end: int, first_draw: int
+        self,
+        variant: Variant,
+        rows: Array,
+        memory: tuple[Buffer, Buffer, Buffer],
+        sweep: int,
+        end: int,
+        first_draw: int,
     ) -> None:
         """Each launch takes the wave of rows that are furthest behind, and gives them all the same time."""
         gpu, plan = self._gpu, self._packed.plan(sweep, end - sweep, first_draw)
@@ -134,9 +141,8 @@ class CudaRunner(Runner):
             rows = rows[np.argsort(rows["sweep"], kind="stable")]
             wave = rows[: gpu.wave]
             on_device = gpu.upload(wave)
-            gpu.launch(
-                len(wave), on_device, LAUNCH_CYCLES, plan, *memory, self._spill, self._spill_bytes, self._shared_bytes
-            )
+            working = self._spill, self._spill_bytes, self._shared_bytes
+            gpu.launch(variant, len(wave), on_device, LAUNCH_CYCLES, plan, *memory, *working)
             gpu.download(on_device, wave.view(np.uint8))
 
     def save(self) -> list[Saved]:
@@ -145,14 +151,16 @@ class CudaRunner(Runner):
         return self._packed.save()
 
 
-def _pieces(packed: PackedBatch, budget: int, spill_bytes: int) -> list[Piece]:
+def _pieces(packed: PackedBatch, budget: int, spill_bytes: int, wave: int) -> list[Piece]:
+    """Working memory and tempering's tables are only for the rows that run at once, which are at most a `wave`."""
     chains, pieces, first = packed.batch.chains, [], 0
     # (row): the bytes up to and including it, with room for a draw's record.
-    through = packed.state_starts[1:] + np.cumsum(packed.record_bytes + spill_bytes + 64)
+    through = packed.state_starts[1:] + np.cumsum(packed.record_bytes + dtype_of("Row").itemsize)
     problem_ends = np.repeat(packed.problem_starts[1:], chains)
     while first < packed.row_count:
         start = packed.problem_starts[first // chains]
         sizes = through[first:] - (through[first - 1] if first else 0) + problem_ends[first:] - start
+        sizes += spill_bytes * np.minimum(1 + np.arange(len(sizes)), wave)
         last = first + int(np.searchsorted(sizes, budget, side="right"))
         if last == first:
             raise BackendError(
