@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .model.maps import Rational as Rational
     from .model.model import Model as Model
     from .model.priors.prior import Prior as Prior
-    from .model.simulate import simulate as simulate
+    from .prediction.simulate import simulate as simulate
     from .run.sample import sample as sample
     from .series.read import read_series as read_series
     from .sweeps.backtest import backtest as backtest
@@ -64,7 +64,7 @@ _HOMES = {
     "sample": "run.sample",
     "score": "analysis.scoring.holdout",
     "select": "trace.select",
-    "simulate": "model.simulate",
+    "simulate": "prediction.simulate",
     "summary": "analysis.summary",
     "sweep": "sweeps.sweep",
     "to_arviz": "analysis.scoring.for_arviz",

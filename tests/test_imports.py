@@ -12,15 +12,16 @@ from tests.helpers import ROOT
 ALLOWED = {
     "series": set(),
     "model": {"series"},
-    "engine": {"series", "model"},
+    "prediction": {"series", "model"},
+    "engine": {"series", "model", "prediction"},
     "store": set(),
-    "trace": {"series", "model", "engine", "store"},
-    "analysis": {"series", "model", "engine", "trace"},
-    "run": {"model", "engine", "store", "trace", "analysis"},
-    "sweeps": {"series", "model", "engine", "store", "trace", "analysis", "run"},
-    "plots": {"series", "model", "trace", "analysis"},
-    "report": {"series", "model", "engine", "trace", "analysis", "plots"},
-    "cli": {"series", "model", "engine", "store", "trace", "analysis", "run", "sweeps", "report"},
+    "trace": {"series", "model", "prediction", "engine", "store"},
+    "analysis": {"series", "model", "prediction", "engine", "trace"},
+    "run": {"model", "prediction", "engine", "store", "trace", "analysis"},
+    "sweeps": {"series", "model", "prediction", "engine", "store", "trace", "analysis", "run"},
+    "plots": {"series", "model", "prediction", "trace", "analysis"},
+    "report": {"series", "model", "prediction", "engine", "trace", "analysis", "plots"},
+    "cli": {"series", "model", "prediction", "engine", "store", "trace", "analysis", "run", "sweeps", "report"},
 }
 PACKAGE = ROOT / "pdgsbr_gpu"
 NAMED_TUPLES = {"_asdict", "_fields", "_replace"}

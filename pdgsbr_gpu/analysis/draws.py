@@ -1,27 +1,22 @@
 """A trace's draws in the form that evaluates maps and noise, a part at a time."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from ..arrays import Floats, Ints
-from ..model.noise.draws import OF_LAWS, NoiseDraws, laws_in
-from ..model.observation.draws import StateDraws
+from ..arrays import Ints
 from ..model.structure import ResolvedModel
+from ..prediction.parameters import PARAMETERS, Parameters
 from ..trace.opening import Trace
 from ..trace.plan import SERIES_IN_A_CHUNK
 from .chunked import CHUNK_BYTES
 
 
-class Part(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Part(Parameters):
     """Some draws of every chain, flattened to one axis."""
 
     at: slice  # along `draw`
     draws: Ints  # their labels
-    theta_scaled: list[Floats]  # (series)(term, draw)
-    noise: NoiseDraws
-    latent: StateDraws | None
-    population: Floats | None  # (draw, group, term)
-    spread: Floats | None  # the same
 
 
 def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most: int | None = None) -> Iterator[Part]:
@@ -38,11 +33,10 @@ def parts_of(trace: Trace, model: ResolvedModel, values_per_draw: int = 0, most:
         at = slice(first, first + length, stride)
         part = {
             name: posterior[name].variable[:, at].values.reshape(-1, *posterior[name].shape[2:])
-            for name in (*OF_LAWS, "theta_population", "theta_spread")
+            for name in PARAMETERS
             if name in posterior
         }
-        of_pools = part.get("theta_population"), part.get("theta_spread")
-        yield Part(at, posterior["draw"].values[at], *laws_in(model, part, terms), *of_pools)
+        yield Part.of(model, part, terms, at=at, draws=posterior["draw"].values[at])
 
 
 def thinned(trace: Trace, most: int) -> Trace:

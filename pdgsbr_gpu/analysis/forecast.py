@@ -1,6 +1,7 @@
 """Forecasts from a trace, and their table."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,12 +14,14 @@ from ..arrays import Array, Floats
 from ..engine.variables import variables_of
 from ..errors import InputError, listing, notify, option, whole_number
 from ..model.data.convert import as_observed
-from ..model.data.new_covariates import with_covariates
-from ..model.data.newer import checked_newer, pool_for, with_newer
-from ..model.forecast_paths import predictions_of
-from ..model.harvest import Harvest, harvests_of
 from ..model.model import Model
 from ..model.structure import ResolvedModel, Structure
+from ..prediction.covariates import with_covariates
+from ..prediction.extend import checked_newer, pool_for, with_newer
+from ..prediction.forecast import predictions_of
+from ..prediction.harvest import Harvest, harvests_of
+from ..prediction.parameters import Parameters
+from ..prediction.update import part_for
 from ..streams import NEWER, PREDICTIONS, draw_streams
 from ..trace.attributes import fitted_model, settings_of
 from ..trace.constants import forecast_times
@@ -27,7 +30,6 @@ from ..trace.plan import STEPS_IN_A_CHUNK
 from .chunked import CHUNK_BYTES
 from .diagnostics.scalars import check_prob, quantiles
 from .draws import parts_of
-from .newer import part_for
 from .warnings import warnings_on_forecast
 
 TOTAL = "(total)"
@@ -107,10 +109,11 @@ def forecast_of(
     values = {name: np.empty((len(chains), posterior.sizes["draw"], series, horizon)) for name in wanted}
     # Each part pays for every step, so parts that shrank with the horizon would make the time grow as its square.
     for part in parts_of(trace, fitted, series * min(horizon, STEPS_IN_A_CHUNK)):
+        parameters: Parameters = replace(part, noise=replace(part.noise, model=model))
         if pools is not None:
-            part = part_for(model, pools, part, draw_streams(seed, NEWER, chains, part.draws))
+            parameters = part_for(model, pools, part, draw_streams(seed, NEWER, chains, part.draws))
         random = draw_streams(seed, PREDICTIONS, chains, part.draws)
-        found = predictions_of(model, part.theta_scaled, part.noise, part.latent, random, horizon, harvests)
+        found = predictions_of(parameters, random, horizon, harvests)
         for name in wanted:
             values[name][:, part.at] = found[name].reshape(len(chains), -1, series, horizon)
 

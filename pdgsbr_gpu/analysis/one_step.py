@@ -14,13 +14,14 @@ from ..machine import exceeds_memory
 from ..model.data.convert import as_observed
 from ..model.data.design import Design, predictable, transformed, with_lines
 from ..model.data.inputs import Catalogue
-from ..model.data.new_covariates import matched, updated
-from ..model.data.newer import checked_newer, errors_of
 from ..model.data.transforms import to_original
 from ..model.model import Model
-from ..model.observation.draws import draw_values
 from ..model.observation.errors import error_variances
 from ..model.structure import ResolvedModel
+from ..prediction.covariates import matched, updated
+from ..prediction.extend import checked_newer, errors_of
+from ..prediction.observation import draw_values
+from ..prediction.one_step import SeriesDraws
 from ..series.observed import OWN_TIMES, Observed
 from ..series.timeaxis import TimeAxis, time_table
 from ..streams import ONE_STEP, Stream, draw_streams
@@ -28,7 +29,6 @@ from ..trace.attributes import fitted_model, settings_of
 from ..trace.opening import Trace
 from .diagnostics.scalars import check_prob, quantiles
 from .draws import parts_of
-from .scoring.likelihood import SeriesDraws
 
 _OF_FILTER = 2**32  # a stream beyond those of the shocks
 
@@ -75,7 +75,7 @@ def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Mo
             if not positions.size:
                 continue
             j, known = fitted.position[design.name], positions - past
-            draws = replace(SeriesDraws.of(part, fitted, j), design=design)
+            draws = replace(SeriesDraws.of(part, j), design=design)
             mean, streams = draws.fitted(positions), random.child(j).child(known[:, None])
             steps = known + (fitted.designs[j].series.axis.steps_to(series[i].axis) or 0)
             value = mean + part.noise.shocks(j, steps, part.noise.own_shocks(j, streams), random, knows_fitted=False).T

@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import pandas as pd
 
-    from ..model.simulate import simulate
+    from ..prediction.simulate import simulate
     from ..sweeps.spec import read_simulation
 
     if (arguments.model is None) == (arguments.example is None):

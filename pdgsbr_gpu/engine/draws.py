@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..prediction.forecast import predictions_of
+from ..prediction.parameters import Parameters
 from ..streams import PREDICTIONS, draw_streams
 from .backends import Machine, start_runner
 from .batch import Batch
@@ -19,8 +21,11 @@ def draws_from(
 ) -> dict[str, Floats]:
     """`records` is (chain, draw, field), of these chains and draws. Each variable is (chain, draw, ...), by name."""
     recorded = Record(problem).fields(records.reshape(-1, records.shape[-1]))
-    flat = Draws(problem, recorded, draw_streams(seed, PREDICTIONS, chains, draws), horizon)
-    found = {variable.name: variable.value(flat) for variable in variables_of(problem.model, horizon)}
+    flat, variables = Draws(problem, recorded), variables_of(problem.model, horizon)
+    found = {variable.name: variable.value(flat) for variable in variables if variable.group != "predictions"}
+    random = draw_streams(seed, PREDICTIONS, chains, draws)
+    predicted = predictions_of(Parameters.of(problem.model, found), random, horizon)
+    found |= {variable.name: predicted[variable.name] for variable in variables if variable.group == "predictions"}
     return {name: values.reshape(len(chains), len(draws), *values.shape[1:]) for name, values in found.items()}
 
 

@@ -8,11 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..model.forecast_paths import predictions_of
 from ..model.maps.base import combine
-from ..model.noise.draws import NoiseDraws, SharedDraws
-from ..model.observation.draws import StateDraws
-from ..streams import Stream
 from .problem import PoolProblem, Problem
 
 _VALUES_AT_ONCE = 2**12  # of a term, over series and draws: enough to hide NumPy's overhead, and few enough for a cache
@@ -29,8 +25,6 @@ class Draws:
 
     problem: Problem
     recorded: Mapping[str, Floats]  # the fields of their records
-    random: Stream  # one for each draw, for its predictions
-    horizon: int
 
     @cached_property
     def _runs(self) -> list[slice]:
@@ -130,15 +124,8 @@ class Draws:
     def loading(self) -> Floats:
         return self.recorded["loading"] * [series.unit for series in self.problem.series]
 
-    @cached_property
-    def _noise(self) -> NoiseDraws:
-        model, recorded = self.problem.model, self.recorded
-        p, weight = np.ascontiguousarray(recorded["p"]), recorded["atom_weight"]
-        shared = SharedDraws(self.loading(), recorded["shock"], model.shock_steps) if model.shares_shocks else None
-        return NoiseDraws(model, p, weight, recorded["atom_precision"] * self.problem.unit**-2, shared)
-
     def p(self) -> Floats:
-        return self.problem.table.to_matrix(self._noise.p)
+        return self.problem.table.to_matrix(self.recorded["p"])
 
     def link_count(self) -> Floats:
         return self.problem.table.to_matrix(self.recorded["link_count"])
@@ -147,27 +134,17 @@ class Draws:
         return self.recorded["shared"][..., 0] if self.problem.table.kind == "common" else self.recorded["shared"]
 
     def boi(self) -> Floats:
-        return 1 - self._noise.p[:, :, 0]
+        return 1 - self.recorded["p"][:, :, 0]
 
     def atom_precision(self) -> Floats:
-        return self._noise.precision
+        return self.recorded["atom_precision"] * self.problem.unit**-2
 
     def noise_quantile(self) -> Floats:
         return self.recorded["noise_quantile"] * np.array([series.unit for series in self.problem.series])[:, None]
 
     def precision(self) -> Floats:
         """Of the one atom of Gaussian noise."""
-        return self._noise.precision[:, 0, 0]
-
-    @cached_property
-    def predictions(self) -> dict[str, Floats]:
-        model = self.problem.model
-        names = {"state": True, "observation_sd": model.observation == "normal", "dispersion": model.has_counts}
-        latent = StateDraws.of(
-            model, {name: getattr(self, name)() for name in names if names[name] and model.has_states}
-        )
-        theta = [own for run in self._scaled for own in run.swapaxes(0, 1)]
-        return predictions_of(model, theta, self._noise, latent, self.random, self.horizon)
+        return self.atom_precision()[:, 0, 0]
 
     def log_likelihood_total(self) -> Floats:
         change_of_units = sum(len(series.target) * np.log(series.unit) for series in self.problem.series)

@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 from ..arrays import Floats
-from ..model.forecast_paths import reach_of
+from ..model.paths import reach_of
 from ..model.structure import Structure
 from .units import Draws
 
@@ -69,9 +69,7 @@ class Variable:
         return dims_under(model, self.dims)
 
     def value(self, draws: Draws) -> Floats:
-        """In the data's units: a prediction, what the method of `Draws` with its name gives, or else its record."""
-        if self.group == "predictions":
-            return draws.predictions[self.name]
+        """In the data's units: what the method of `Draws` with its name gives, or else its record."""
         return getattr(draws, self.name)() if hasattr(draws, self.name) else draws.recorded[self.name]
 
 

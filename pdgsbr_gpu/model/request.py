@@ -60,11 +60,8 @@ class Request:
             one_of("preset of maps", maps, ["auto"])
             maps = Auto()
         origin: dict[str, Any] = {"reading": data.options} if isinstance(data, ReadSeries) else {}
-        if (
-            isinstance(data, Simulation)
-            and "transform" not in given
-            and data.truth.of_counts == Options(**given).has_counts
-        ):
+        scale = Options(**given).has_counts, given.get("transform")
+        if isinstance(data, Simulation) and (data.truth.of_counts, data.truth.transform) == scale:
             origin["truth"] = data.truth
         return cls(observed, maps, [] if covariates is None else as_observed(covariates), given, origin)
 

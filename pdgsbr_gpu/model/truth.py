@@ -18,6 +18,7 @@ class Truth:
     p: dict[str, dict[str, float]]  # by series and measure
     state: dict[str, Floats]  # (time)
     of_counts: bool  # whether the states are the logarithms of the values' means
+    transform: str | None  # of the values, on whose scale all this is
 
 
 class Simulation(dict[str, pd.Series]):

@@ -7,8 +7,8 @@ from ..errors import first_few, listing, option
 from ..series.observed import Observed
 from .data.design import Design, transformed
 from .data.outliers import far_values
-from .forecast_paths import reach_of
 from .observation.checks import obstacle_in
+from .paths import reach_of
 from .structure import Structure
 
 UNLIKE_SPREADS = 3  # from this ratio on, series should be standardised

@@ -11,7 +11,7 @@ from ..engine.draws import draws_in_memory
 from ..engine.prepare import problem_of
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
-from ..model.simulate import simulate
+from ..prediction.simulate import simulate
 from .text import Section, fixed, number
 
 CHAINS, DRAWS, TUNE = 4, 1500, 500

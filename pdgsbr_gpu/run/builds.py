@@ -16,7 +16,7 @@ from ..errors import BackendError, Notice
 from ..machine import machine_memory
 from ..model.model import Model, resolved
 from ..model.priors.prior import Prior
-from ..model.simulate import simulate
+from ..prediction.simulate import simulate
 
 
 def common_problems() -> dict[str, Problem]:

@@ -18,7 +18,7 @@ from ..model.examples import ALPHAS
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
 from ..model.priors.prior import Prior
-from ..model.simulate import simulate
+from ..prediction.simulate import simulate
 
 _LIMIT = 5.0  # standard errors: a sound backend fails about one run in 10,000
 _ATOMS = 7  # enumerated for each measure; under Beta(6, 1), the rest hold too little to show

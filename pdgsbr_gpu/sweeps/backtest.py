@@ -16,8 +16,8 @@ from ..engine.backends import Machine
 from ..engine.settings import Settings
 from ..errors import InputError, first_few, notify, whole_number
 from ..model.data.holdout import ends_before
-from ..model.forecast_paths import reach_of
 from ..model.model import Model, request_of, resolved
+from ..model.paths import reach_of
 from ..model.priors.resolve import resolve
 from ..model.serialize import serialize
 from ..model.structure import ResolvedModel

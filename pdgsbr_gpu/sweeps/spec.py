@@ -20,9 +20,9 @@ from ..model.options import OPTIONS
 from ..model.priors.prior import Prior
 from ..model.priors.resolve import resolve, unused_parts
 from ..model.request import Request, names_in_maps
-from ..model.simulate import simulate
 from ..model.structure import WEIGHTS, ResolvedModel, Structure
 from ..model.warnings import warnings_on_model
+from ..prediction.simulate import simulate
 from ..run.scenarios import Scenarios
 from ..series.companions import read_covariates, read_newer
 from ..series.observed import Observed
@@ -38,7 +38,7 @@ _OPTION_AXES = (
     *(name for name, one in OPTIONS.items() if one.choices or one.is_switch or one.check),
 )
 _MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
-_OF_OBSERVATION = ("observation", "observation_sd", "dispersion")
+_OF_SIMULATION = ("observation", "observation_sd", "dispersion", "season", "loading", "transform")
 _RUN_OPTIONS = ("store", "keep", "reweight", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
@@ -74,7 +74,7 @@ def read_simulation(path: Path) -> dict[str, Any]:
         path.name,
         "key",
         given,
-        [*MAP_OPTIONS, "maps", "theta", "p", "measures", "lengths", "x0", "noise", *_OF_OBSERVATION],
+        [*MAP_OPTIONS, "maps", "theta", "p", "measures", "lengths", "x0", "noise", *_OF_SIMULATION],
     )
     if not isinstance(given.get("theta"), dict):
         raise InputError(f"{path} needs a table [theta], with each series' coefficients under its name.")

@@ -12,10 +12,10 @@ from scipy.special import gammaln, softmax
 from ..arrays import Floats, Ints
 from ..engine.settings import Settings
 from ..engine.variables import VARIABLES, variables_of
-from ..model.forecast_paths import predictions_of
-from ..model.noise.draws import OF_LAWS, laws_in
 from ..model.noise.quantiles import size_quantiles
 from ..model.structure import ResolvedModel
+from ..prediction.forecast import predictions_of
+from ..prediction.parameters import PARAMETERS, Parameters
 from ..streams import PREDICTIONS, RESAMPLED_P, draw_streams
 
 ANCHORS = "anchors"  # their group in a store
@@ -64,7 +64,7 @@ class Anchors:
         """One cell's variables, (chain, draw, ...). Without the functions of a `Basis` there are no predictions."""
         chains, seed, horizon = settings.chains, settings.seed, settings.horizon
         picks, labels = self._picks(model.prior.alpha, draws), (np.arange(chains), np.arange(draws))
-        needed = {*OF_LAWS, *(wanted or self.variables)} - {LOG_MIXTURE}
+        needed = {*PARAMETERS, *(wanted or self.variables)} - {LOG_MIXTURE}
         found = {
             name: values.reshape(-1, *values.shape[3:]).take(picks, axis=0)
             for name, values in self.variables.items()
@@ -79,7 +79,7 @@ class Anchors:
             found["noise_quantile"] = quantiles * np.array([design.noise_scale for design in model.designs])[:, None]
         if model.can_forecast:
             random = draw_streams(seed, PREDICTIONS, *labels)
-            predicted = predictions_of(model, *laws_in(model, found), random, horizon)
+            predicted = predictions_of(Parameters.of(model, found), random, horizon)
             found |= {one.name: predicted[one.name] for one in variables_of(model, horizon) if one.name in predicted}
         return {name: values.reshape(chains, draws, *values.shape[1:]) for name, values in found.items()}
 

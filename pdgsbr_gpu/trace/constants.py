@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..engine.variables import Dims
+from ..model.data.design import transformed
 from ..model.maps import Map
 from ..model.serialize import serialize
 from ..model.structure import ResolvedModel, Structure
@@ -96,9 +97,8 @@ def _true_theta(true: dict[str, float], law: Map) -> list[float]:
 def _truth_of(model: Structure, truth: Truth) -> dict[str, Constant]:
     designs, table, names = model.designs, model.table, model.names
     theta = [_true_theta(truth.theta[design.name], design.map) for design in designs]
-    future = [
-        np.concatenate([design.series.values[len(design.values) :], truth.future[design.name]]) for design in designs
-    ]
+    later = [transformed(design.series, model.transform)[len(design.values) :] for design in designs]
+    future = [np.concatenate([own, truth.future[name]]) for name, own in zip(names, later, strict=True)]
     x0, noise = [truth.x0[name] for name in names], [truth.noise[name] for name in names]
     constants = {
         "truth/theta": Constant(_TERMS, lambda _: _by_term(model, theta)),

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Ints
 from ..engine.settings import Settings
 from ..engine.variables import VARIABLES
-from ..model.forecast_paths import reach_of
+from ..model.paths import reach_of
 from ..model.serialize import deserialize
 from ..store.root import VERSION_KEY
 from ..store.store import Store

@@ -7,7 +7,7 @@ from scipy import stats
 
 import pdgsbr_gpu as pg
 from bench.shared.state_cases import CASES
-from pdgsbr_gpu.model.observation.draws import draw_values
+from pdgsbr_gpu.prediction.observation import draw_values
 from pdgsbr_gpu.streams import Stream
 from tests.helpers import FALSE_ALARM, assert_mean, needs_compiler
 from tests.kalman import kalman

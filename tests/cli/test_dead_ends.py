@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.model import forecast_paths as forecasting
+from pdgsbr_gpu.prediction import forecast as forecasting
 from pdgsbr_gpu.run.job import Job
 from tests.helpers import needs_compiler, noisy_pair, run_command, small_model
 
@@ -199,9 +199,9 @@ def test_a_longer_forecast_is_not_cut_into_more_parts(monkeypatch):
 
     def counted(*_):
         parts.append(1)
-        return type("Empty", (), {"forecast": lambda *_: []})()
+        return type("Empty", (), {"run": lambda *_: []})()
 
-    monkeypatch.setattr(forecasting, "ForecastPaths", counted)
+    monkeypatch.setattr(forecasting, "Paths", counted)
     counts = []
     for horizon in (1200, 4800):
         pg.forecast(pg.sample(model, horizon=horizon, **SHORT | {"draws": 1000}), horizon)

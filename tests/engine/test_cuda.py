@@ -35,7 +35,6 @@ from tests.helpers import (
     draws_of,
     exact_model,
     needs_compiler,
-    noisy_pair,
     problem_for,
     small_model,
     varied_problems,
@@ -204,11 +203,12 @@ def test_long_series_leave_shared_memory(library):
             assert (gpu.launches[-1].shared > 0) == uses_shared
 
 
-def test_each_warp_runs_to_a_budget(library):
+def test_each_warp_runs_to_a_budget(library, monkeypatch):
     """The emulator's clock counts barriers. A cheap row ends early, and gives its place to one that waits."""
-    batch = Batch([problem_for(pg.Model(noisy_pair((6, 6)), pg.Polynomial(0)), 1), PROBLEMS["paper's prior"]], 9, 0, 2)
+    batch = Batch([PROBLEMS["gaussian"], PROBLEMS["paper's prior"]], 9, 0, 2)
+    monkeypatch.setattr(runner, "variant_of", lambda _: ~Variant(0))  # so that they share their launches
     expected = records_on(library, batch, 12)
-    with emulated(library) as gpu, mock.patch.object(runner, "LAUNCH_CYCLES", 1500):
+    with emulated(library) as gpu, mock.patch.object(runner, "LAUNCH_CYCLES", 3000):
         found = runner.CudaRunner(batch).advance(0, 12)()
     np.testing.assert_array_equal(np.concatenate([one.ravel() for one in found]), expected)
     blocks = [launch.blocks for launch in gpu.launches[1:]]

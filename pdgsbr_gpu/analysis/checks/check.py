@@ -15,12 +15,12 @@ from ...model.data.rounding import rounded_as, rounding_variance
 from ...model.data.seasons import possible_periods
 from ...model.model import Model
 from ...model.structure import ResolvedModel
+from ...prediction.one_step import draws_by_series
 from ...streams import CHECKS, Stream
 from ...trace.attributes import fitted_model, has_scenarios
 from ...trace.opening import Trace
 from ..draws import parts_of, thinned
 from ..scoring.compare import ALL
-from ..scoring.likelihood import draws_by_series
 from . import advice, residuals
 from .out_of_sample import errors_out_of_sample
 from .residuals import Residuals, Sums
@@ -70,7 +70,7 @@ def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
     """
     fitted = fitted_model(trace, model)
     parts = list(parts_of(trace, fitted, most=_DRAWS))
-    draws = list(draws_by_series(parts, fitted, fitted.names).values())
+    draws = list(draws_by_series(parts, fitted.names).values())
     populations = [part.population for part in parts if part.population is not None]
     streams = Stream.root(0, CHECKS)
     found = [Residuals.of(own, _rounding_variance(fitted, j), streams.child(j)) for j, own in enumerate(draws)]

@@ -15,7 +15,7 @@ from ...model.data.standardize import population_units, standard_units
 from ...model.priors.coefficients import population_rows
 from ...model.priors.pools import NONLINEAR
 from ...model.structure import ResolvedModel
-from ..scoring.likelihood import SeriesDraws
+from ...prediction.one_step import SeriesDraws
 from .residuals import Residuals
 
 _QUARTERS = ((0.5, 0.75), (0.75, 1.0))

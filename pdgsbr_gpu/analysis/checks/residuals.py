@@ -16,9 +16,9 @@ from ...arrays import Floats, Ints
 from ...model.data.design import Design
 from ...model.data.seasons import waves_of
 from ...model.structure import ResolvedModel
+from ...prediction.one_step import SeriesDraws
 from ...streams import Stream
 from ..draws import Part
-from ..scoring.likelihood import SeriesDraws
 
 MOST_TRANSITIONS = 3000  # the last of a series. More would show only faults too small to matter
 _LAGS = (1, 2, 3)
@@ -90,7 +90,7 @@ def less_shared_shock(model: ResolvedModel, parts: Sequence[Part], streams: Stre
         for part in parts:
             assert part.noise.shared is not None
             loading, shock, steps = part.noise.shared
-            states = part.latent.states[j] if part.latent else None
+            states = part.states[j] if part.states else None
             mapped = design.map.evaluate(
                 part.theta_scaled[j][..., None], design.lagged(positions, states), design.scaling
             )

@@ -12,13 +12,13 @@ from ...errors import InputError, listing, notify
 from ...model.data.design import Design
 from ...model.model import Model
 from ...model.noise.table import EVERYONE
+from ...prediction.one_step import SeriesDraws, draws_by_series
 from ...progress import shown_if_slow
 from ...trace.attributes import fitted_model
 from ...trace.opening import Trace
 from ...trace.select import select, usable_scenarios
 from ..draws import parts_of
 from ..threads import in_threads
-from .likelihood import SeriesDraws, draws_by_series
 from .psis import Loo, leave_one_out
 
 ALL = EVERYONE
@@ -74,7 +74,7 @@ def compare(
         for name, trace in traces.items():
             _check_length(trace)
             model = fitted[name]
-            draws = draws_by_series(parts_of(trace, model), model, names)
+            draws = draws_by_series(parts_of(trace, model), names)
             work = ((draws.pop(series), common[series][name], original_units) for series in names)
             yield from zip(repeat(name), names, in_threads(_loo, work))
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ...model.paths import Need, Paths
 from .system import System
 
 _WARM_UP = 20  # steps, in which the change turns to the direction that grows fastest
@@ -75,25 +76,47 @@ def stretches_and_folds(system: System, theta_scaled: list[Floats], exponent: Fl
     steps, draws, members = len(system.steps[0]), len(exponent), range(len(system.members))
     low, high = system.ranges
     low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-    change, history = _Change(system, draws), np.zeros((max(system.depths), len(members), draws))  # the newest first
+    change, history, slopes = _Change(system, draws), _Orbits(system, draws), []
+
+    def next_value(i: int, _: int, arguments: list[Floats]) -> Floats:
+        slopes.append(system.slopes(i, theta_scaled[i], arguments))
+        return system.next_value(i, theta_scaled[i], arguments)
+
+    orbits, depth = Paths(history, next_value), max(system.depths)
     escapes, expected, has_ended = np.zeros(draws), np.zeros(draws), np.ones(draws, bool)
     for step in range(int(np.clip(steps, *_ORBIT_STEPS))):
-        observed = [np.broadcast_to(own[:, step % steps], (len(own), draws)) for own in system.arguments]
-        for links, own in zip(system.links, observed, strict=True):
+        for i, links in enumerate(system.links):  # an orbit that has ended starts again from the observed state
             for slot, (other, lag) in links.items():
-                history[lag - 1, other, has_ended] = own[slot, has_ended]
-        arguments = [_arguments(system.links[i], observed[i], history) for i in members]
+                earlier = orbits.at((other, step - lag))
+                assert earlier is not None
+                orbits.found[other, step - lag] = np.where(has_ended, history.observed(i, step)[slot], earlier)
         with np.errstate(all="ignore"):
-            change.step([system.slopes(i, theta_scaled[i], arguments[i]) for i in members])
-            newest = np.array([system.next_value(i, theta_scaled[i], arguments[i]) for i in members])
-        history = np.concatenate([newest[None], history[:-1]])
+            newest = np.array([orbits.at((i, step)) for i in members])
+            change.step(slopes)
+        slopes.clear()
+        orbits.found = {cell: value for cell, value in orbits.found.items() if cell[1] > step - depth}
         has_left, expected = ~((low <= newest) & (newest <= high)).all(0), np.where(has_ended, 0, expected) + exponent
         escapes, has_ended = escapes + has_left, has_left | (expected >= np.log(_ORBIT_STRETCH))
     return change.growth > np.maximum(np.log(_LEAST_STRETCH), escapes * np.log(_STRETCH_BEFORE_LEAVING))
 
 
-def _arguments(links: dict[int, tuple[int, int]], observed: Floats, history: Floats) -> list[Floats]:
-    """Of one member's map: the orbit's own values, and the observed ones of what drives it."""
-    return [
-        history[links[slot][1] - 1, links[slot][0]] if slot in links else value for slot, value in enumerate(observed)
-    ]
+class _Orbits:
+    """The history of a system's own orbits. What drives it takes its observed values, over and over."""
+
+    def __init__(self, system: System, draws: int) -> None:
+        self._system, self._draws = system, draws
+
+    def observed(self, i: int, step: int) -> Floats:
+        """(slot, draw): the arguments of member i's map."""
+        own = self._system.arguments[i]
+        return np.broadcast_to(own[:, step % own.shape[1]], (len(own), self._draws))
+
+    def is_stepped(self, j: int, position: int) -> bool:
+        return position >= 0
+
+    def needs(self, j: int, position: int) -> list[Need]:
+        cells = {slot: (other, position - lag) for slot, (other, lag) in self._system.links[j].items()}
+        return [cells.get(slot, value) for slot, value in enumerate(self.observed(j, position))]
+
+    def given(self, j: int, position: int) -> Floats:
+        return np.zeros(self._draws)

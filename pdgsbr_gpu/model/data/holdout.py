@@ -1,6 +1,6 @@
 """Where each series' fitted values end, when the last ones are held out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,21 +10,22 @@ from ...series.observed import Observed
 from ..structure import Structure
 
 
-def connected(names: Sequence[str], models: Sequence[Structure], connection: str) -> list[list[int]]:
-    """The sets of series that the models' inputs join: "weak", one way or the other; or "strong", both ways."""
+def components(names: Sequence[str], feeds: Iterable[tuple[str, str]], connection: str) -> list[list[int]]:
+    """The sets of series that are joined where one feeds another: "weak", one way or the other; "strong", both ways."""
     place = {name: j for j, name in enumerate(names)}
-    feeds = [
-        (place[source.name], place[design.name])
-        for model in models
-        for design in model.designs
-        for source in design.sources
-        if source.is_series
-    ]
-    if connection == "weak":  # a shared shock feeds no map, but tells of one series what the others did
-        feeds += [(place[one.names[0]], place[name]) for one in models if one.shares_shocks for name in one.names]
-    graph = coo_array((np.ones(len(feeds)), tuple(np.array(feeds, np.int32).reshape(-1, 2).T)), (len(names),) * 2)
+    pairs = np.array([(place[one], place[other]) for one, other in feeds], np.int32).reshape(-1, 2)
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(names),) * 2)
     labels = connected_components(graph, connection=connection)[1]
     return [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
+
+
+def connected(names: Sequence[str], models: Sequence[Structure], connection: str) -> list[list[int]]:
+    """The `components` that the models' inputs make."""
+    designs = [design for model in models for design in model.designs]
+    feeds = [(source.name, design.name) for design in designs for source in design.sources if source.is_series]
+    if connection == "weak":  # a shared shock feeds no map, but tells of one series what the others did
+        feeds += [(one.names[0], name) for one in models if one.shares_shocks for name in one.names]
+    return components(names, feeds, connection)
 
 
 def ends_before(

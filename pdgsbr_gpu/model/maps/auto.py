@@ -10,6 +10,7 @@ import numpy as np
 from ... import limits
 from ...arrays import Floats
 from ...errors import InputError, option, whole_number
+from ...series.observed import Observed
 from ..data.design import transitions, with_lines
 from ..data.inputs import Catalogue
 from . import Map, Polynomial
@@ -68,6 +69,12 @@ def _terms(lag: int, inputs: tuple[Factor, ...], is_linear: bool) -> list[str]:
     latest = [factor for factor in inputs if factor.lag <= 1]
     of_inputs = [*map(str, inputs), *(f"x[t-1]*{factor}" for factor in latest), *(f"{factor}^2" for factor in latest)]
     return [*Polynomial(2, lag).terms, "x[t-1]^3", *of_inputs]
+
+
+def full_map(catalogue: Catalogue, series: Observed) -> Polynomial:
+    """Every term that the preset may choose for a series."""
+    inputs = catalogue.factors(series, catalogue.covariates_for(series), LAG)
+    return Polynomial(terms=_terms(LAG, tuple(inputs), is_linear=False), clip=True)
 
 
 def hint() -> str:

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
-from ...errors import InputError, listing, notify, option, unknown
-from ...series.observed import OWN_TIMES, Observed
-from ...series.timeaxis import WORKING_DAYS, TimeAxis, regularise
-from ..observation.checks import check_counts
-from ..observation.errors import error_variances
-from ..structure import ResolvedModel, Structure
-from .design import Design, design_of, transformed
-from .inputs import Catalogue
-from .standardize import with_units
+from ..arrays import Floats
+from ..errors import InputError, listing, notify, option, unknown
+from ..model.data.design import Design, design_of, transformed
+from ..model.data.inputs import Catalogue
+from ..model.data.standardize import with_units
+from ..model.observation.checks import check_counts
+from ..model.observation.errors import error_variances
+from ..model.structure import ResolvedModel, Structure
+from ..series.observed import OWN_TIMES, Observed
+from ..series.timeaxis import WORKING_DAYS, TimeAxis, regularise
 
 
 def checked_newer(series: list[Observed], fitted: Structure) -> list[Observed]:

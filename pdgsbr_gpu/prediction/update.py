@@ -8,15 +8,14 @@ import numpy as np
 from ..arrays import Floats
 from ..model.data.standardize import population_units, standard_units
 from ..model.maps.base import combine
-from ..model.noise.draws import NoiseDraws, SharedDraws
-from ..model.observation.draws import StateDraws
-from ..model.observation.filtering import filtered
 from ..model.structure import ResolvedModel
 from ..streams import Stream
-from .draws import Part
+from .filter import filtered
+from .noise import NoiseDraws, SharedDraws
+from .parameters import Parameters
 
 
-def part_for(newer: ResolvedModel, pools: Mapping[str, str], part: Part, random: Stream) -> Part:
+def part_for(newer: ResolvedModel, pools: Mapping[str, str], part: Parameters, random: Stream) -> Parameters:
     """`newer` and `pools` are as for `with_newer`. In each draw, a new series has the noise of a random member."""
     fitted, noise, theta = part.noise.model, part.noise, list(part.theta_scaled)
     measure, p, weight, precision = fitted.table.measure, noise.p, noise.weight, noise.precision
@@ -32,11 +31,11 @@ def part_for(newer: ResolvedModel, pools: Mapping[str, str], part: Part, random:
             loading = np.column_stack([loading, loading[draws, like] * scales[j] / scales[like]])
     shared = None if loading is None else SharedDraws(loading, np.zeros((len(draws), 0)), np.zeros(0, int))
     noise = NoiseDraws(replace(newer, table=replace(fitted.table, measure=measure)), p, weight, precision, shared)
-    latent = part.latent and _states(fitted, theta, noise, part.latent, random)
-    return part._replace(theta_scaled=theta, noise=noise, latent=latent)
+    states, sigma = _states(fitted, theta, noise, part, random) if part.states else (None, part.sigma[:1] * len(theta))
+    return replace(part, theta_scaled=theta, noise=noise, states=states, sigma=sigma)
 
 
-def _from_pool(model: ResolvedModel, j: int, pool: str, part: Part, random: Stream) -> Floats:
+def _from_pool(model: ResolvedModel, j: int, pool: str, part: Parameters, random: Stream) -> Floats:
     """(term, draw): scaled coefficients, drawn from the population."""
     assert part.population is not None and part.spread is not None
     members, at = model.members[pool], (slice(None), list(model.members).index(pool), model.columns_of(j))
@@ -49,19 +48,19 @@ def _from_pool(model: ResolvedModel, j: int, pool: str, part: Part, random: Stre
 
 
 def _states(
-    fitted: ResolvedModel, theta: list[Floats], noise: NoiseDraws, latent: StateDraws, random: Stream
-) -> StateDraws:
+    fitted: ResolvedModel, theta: list[Floats], noise: NoiseDraws, latent: Parameters, random: Stream
+) -> tuple[list[Floats], list[Floats]]:
     """The last states of a series that has changed are filtered, and drawn. A forecast needs no others."""
     states, sigmas = [], []
     for j, design in enumerate(noise.model.designs):
         scale = 1 if design.are_counts else design.noise_scale / fitted.designs[0].noise_scale
         sigmas.append(scale * latent.sigma[0])
         if j < len(fitted.designs) and np.array_equal(design.values, fitted.designs[j].values, equal_nan=True):
-            states.append(latent.states[j])
+            states.append((latent.states or [])[j])
             continue
         found = filtered(
             design, theta[j], noise.mixture(j), sigmas[j], (float(np.nanmean(design.levels)), design.spread)
         )
         last = found.draw_last(random.child(j).child(2))[:, : len(design.values)]
         states.append(np.pad(last[:, ::-1], [(0, 0), (len(design.values) - last.shape[1], 0)], mode="edge"))
-    return StateDraws(states, sigmas)
+    return states, sigmas

@@ -1,33 +1,38 @@
 """Drawing series from the model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .. import limits
-from ..arrays import Bools, Floats
-from ..errors import InputError, unknown, whole_number
-from ..series.observed import check_size
+from ..arrays import Floats
+from ..errors import InputError, one_of, unknown, whole_number
+from ..model.build import maps_by_series
+from ..model.by_series import for_each_series
+from ..model.data.convert import as_observed
+from ..model.data.inputs import Catalogue
+from ..model.data.seasons import with_season
+from ..model.data.transforms import to_original
+from ..model.examples import EXAMPLES
+from ..model.maps import Map
+from ..model.maps.auto import full_map
+from ..model.noise.table import NoiseTable, noise_table
+from ..model.options import OPTIONS, Options, checked_options
+from ..model.priors.prior import numbers, positive
+from ..model.truth import Simulation, Truth
+from ..series.observed import OWN_TIMES, Observed, check_size
+from ..series.timeaxis import TimeAxis
 from ..streams import Stream
-from .build import maps_by_series
-from .by_series import for_each_series
-from .examples import EXAMPLES
-from .maps import Map, Scaling
-from .noise.table import NoiseTable, noise_table
-from .observation.draws import draw_values
-from .options import OPTIONS, Options
-from .priors.prior import numbers, positive
-from .truth import Simulation, Truth
-
-_MOST_STEPS = 200_000_000  # over all the orbits tried for one series
+from .observation import draw_values
+from .orbits import Law, surviving_orbits
 
 
 def simulate(
     example: int | None = None,
     *,
-    maps: Map | Mapping[str, Map] | None = None,
+    maps: Map | Mapping[str, Map] | str | None = None,
     theta: Any = None,
     p: Any = None,
     measures: Any = None,
@@ -37,6 +42,10 @@ def simulate(
     observation: str | None = None,
     observation_sd: float | None = None,
     dispersion: float | None = None,
+    covariates: Any = None,
+    season: float | None = None,
+    loading: Any = None,
+    transform: str | None = None,
     horizon: int = 20,
     seed: int | None = 0,
 ) -> Simulation:
@@ -44,7 +53,7 @@ def simulate(
 
     Args:
         example: 1, 2 or 3. The other arguments override an example's.
-        maps: One map for all the series, or {series: map}.
+        maps: One map for all the series, or {series: map}. "auto" has every term that the preset may choose.
         theta: Each series' coefficients, as a list or {term: value}. A dict's keys name the series.
         p: A matrix shaped like the posterior's. By default each series uses its own measure.
         measures: Each measure's normal mixture, as a list of (weight, sd) or as one sd: {"A": 0.1, "A+B": ...}.
@@ -54,6 +63,10 @@ def simulate(
         observation: "normal", "poisson" or "negative_binomial". The truth then holds each series' `state`.
         observation_sd: Of normal errors.
         dispersion: Of negative binomial counts.
+        covariates: As for `Model`. The series take their calendar, and begin at the first time that has every input.
+        season: The steps in a cycle. It adds waves to every map, as for `Model`.
+        loading: Of a standard normal shock that the series share: a number, or one for each series.
+        transform: The maps and the noise are then on that scale, and the series come in the data's units.
         horizon: How many future values the truth holds.
         seed: None draws one.
 
@@ -79,37 +92,60 @@ def simulate(
     sizes = [whole_number("A length", size, 1) for size in _each("lengths", given["lengths"], names)]
     check_size(len(names), sum(sizes))
     whole_number("horizon", horizon, 0, limits.HORIZON)
-    by_name = maps_by_series(given["maps"], names)
-    if any(law.slots or law.clip or getattr(law, "inputs", None) for law in by_name.values()):
-        raise InputError("Only maps of a series' own values are simulated, unclipped. Leave out inputs and clip.")
-    table = noise_table(OPTIONS["noise"].checked("noise", noise), len(names))
-    weights = _link_weights(given["p"], table)
-    mixtures = _mixtures(given["measures"], table.labels(names))
-    seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0)).spawn(len(names))
-    sigma = _sigma(observation, observation_sd, dispersion)
+    options = Options(**checked_options({"noise": noise, "observation": observation, "transform": transform}))
+    if options.has_counts and transform:
+        raise InputError("A count's state is already the logarithm of its mean. Leave out transform.")
+    sigma, table = _sigma(observation, observation_sd, dispersion), noise_table(options.noise, len(names))
+    weights, labels = _link_weights(given["p"], table), table.labels(names)
+    mixtures = _mixtures(given["measures"], labels)
+    catalogue, by_name = _series_and_maps(names, given["maps"], covariates, season)
+    seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0)).spawn(len(names) + 1)
 
-    series, redrawn, truth = {}, {}, Truth({}, {}, {}, {}, {}, {}, Options(observation=observation).has_counts)
+    truth, laws = Truth({}, {}, {}, {}, {}, {}, options.has_counts, transform), {}
+    thetas, starts = _each("theta", theta, names), _each("x0", 0.1 if given["x0"] is None else given["x0"], names)
+    loadings = numbers("loading", [own or 0 for own in _each("loading", loading, names)], ndim=1)
+    shared = np.random.default_rng(seeds[-1]).standard_normal(max(sizes) + horizon)
     for j, (name, law) in enumerate(by_name.items()):
-        coefficients = _coefficients(name, law, _each("theta", theta, names)[j])
-        links = {table.labels(names)[m]: float(weight) for m, weight in zip(table.measure[j], weights[j], strict=True)}
-        start = _start(name, law, _each("x0", 0.1 if given["x0"] is None else given["x0"], names)[j])
-        mixture = _noise_of(name, links, mixtures)
-        rng = np.random.default_rng(seeds[j])
-        orbit, redrawn[name] = _surviving_orbit(name, law, coefficients, start, mixture, sizes[j], horizon, rng)
-        truth.state[name] = orbit[: sizes[j]]
-        orbit = draw_values(
-            observation, orbit, sigma, 0.0, Stream(rng.integers(2**64, size=len(orbit), dtype=np.uint64))
-        )
-        series[name] = pd.Series(orbit[: sizes[j]], pd.RangeIndex(1, sizes[j] + 1, name="time"), name=name)
+        coefficients = _coefficients(name, law, thetas[j])
         truth.theta[name] = dict(zip(law.terms, coefficients.tolist(), strict=True))
         truth.theta[name] |= {f"offset {law.offset}": 1.0} if law.offset else {}
-        truth.x0[name], truth.future[name], truth.noise[name], truth.p[name] = start, orbit[sizes[j] :], mixture, links
+        truth.p[name] = {labels[m]: float(weight) for m, weight in zip(table.measure[j], weights[j], strict=True)}
+        truth.x0[name], truth.noise[name] = _start(name, law, starts[j]), _noise_of(name, truth.p[name], mixtures)
+        sources = catalogue.sources(catalogue.series[name], law, dict.fromkeys(names, np.zeros(0)))
+        noise_of_law = truth.noise[name], loadings[j] * shared if loadings[j] else None, np.random.default_rng(seeds[j])
+        laws[name] = Law(law, sources, coefficients, truth.x0[name], sizes[j], *noise_of_law)
+
+    series, (orbits, redrawn) = {}, surviving_orbits(laws, horizon)
+    for name, size in zip(names, sizes, strict=True):
+        random = Stream(laws[name].rng.integers(2**64, size=len(orbits[name]), dtype=np.uint64))
+        values = draw_values(observation, orbits[name], sigma, 0.0, random)
+        truth.state[name], truth.future[name] = orbits[name][:size], values[size:]
+        series[name] = replace(catalogue.series[name], values=to_original(transform, values[:size])).to_pandas()
     return Simulation(series, truth, redrawn)
 
 
+def _series_and_maps(
+    names: tuple[str, ...], maps: Any, covariates: Any, season: float | None
+) -> tuple[Catalogue, dict[str, Map]]:
+    """The series have no values yet. Each map has its inputs and its season spelt out as terms."""
+    known = [] if covariates is None else as_observed(covariates)
+    axis, times = (known[0].axis, known[0].times) if known else (TimeAxis(start=1), OWN_TIMES)
+    catalogue = Catalogue([Observed(name, np.zeros(2), axis, times=times) for name in names], known)
+    if isinstance(maps, str):
+        one_of("preset of maps", maps, ["auto"])
+        maps = {one.name: full_map(catalogue, one) for one in catalogue.kept}
+    by_name = {name: catalogue.bound(catalogue.series[name], law) for name, law in maps_by_series(maps, names).items()}
+    if isinstance(period := OPTIONS["season"].checked("season", season or "none"), int | float):
+        by_name = {name: with_season(name, law, period) for name, law in by_name.items()}
+    elif period == "auto":
+        raise InputError("To simulate a season, give the number of steps in its cycle.")
+    blank = dict.fromkeys(names, np.zeros(0))
+    sources = [source for one in catalogue.kept for source in catalogue.sources(one, by_name[one.name], blank)]
+    later = max([0, *(-source.offset for source in sources if source.name in catalogue.covariates)])
+    return Catalogue([replace(one, axis=axis.shifted(later)) for one in catalogue.kept], known), by_name
+
+
 def _sigma(observation: str | None, sd: float | None, dispersion: float | None) -> Floats:
-    if observation is not None:
-        OPTIONS["observation"].checked("observation", observation)
     for name, value, kind in (("observation_sd", sd, "normal"), ("dispersion", dispersion, "negative_binomial")):
         if (value is None) == (observation == kind):
             raise InputError(f"{name} goes with observation={kind!r}. Give both, or neither.")
@@ -177,46 +213,3 @@ def _noise_of(name: str, links: dict[str, float], mixtures: dict[str, Floats]) -
         if weight > 0 and label not in mixtures:
             raise InputError(f"Series {name!r} draws from measure {label!r}. Give its mixture in `measures`.")
     return np.vstack([mixtures[label] * [weight, 1] for label, weight in links.items() if weight > 0])
-
-
-def _surviving_orbit(
-    name: str, law: Map, theta: Floats, x0: Floats, mixture: Floats, length: int, horizon: int, rng: np.random.Generator
-) -> tuple[Floats, int]:
-    """The first orbit to stay, with its future, and how many escaped before it."""
-    tried, batch = 0, 1
-    while tried * length < _MOST_STEPS and tried < 200_000:
-        sd = rng.choice(mixture[:, 1], (length, batch), p=mixture[:, 0] / mixture[:, 0].sum())
-        orbits = _iterate(law, theta, x0[:, None], sd * rng.standard_normal((length, batch)))
-        staying = np.flatnonzero(_stays(orbits))
-        if staying.size:
-            orbit = orbits[:, staying[0]]
-            shocks = rng.choice(mixture[:, 1], horizon, p=mixture[:, 0] / mixture[:, 0].sum())
-            last = np.concatenate([orbit[::-1], x0])[: law.lag, None]
-            future = _iterate(law, theta, last, (shocks * rng.standard_normal(horizon))[:, None])[:, 0]
-            return np.concatenate([orbit, future]), tried + int(staying[0])
-        tried, batch = tried + batch, min(8 * batch, max(2_000_000 // length, 1))
-    raise InputError(f"All {tried:,} orbits of series {name!r} ran off to infinity. Use less noise, or another x0.")
-
-
-def _iterate(law: Map, theta: Floats, start: Floats, shocks: Floats) -> Floats:
-    """(step, orbit)."""
-    lagged = list(np.broadcast_to(start, (law.lag, shocks.shape[1])))
-    orbits = np.empty_like(shocks)
-    with np.errstate(all="ignore"):
-        for step, shock in enumerate(shocks):
-            orbits[step] = law.evaluate(theta, lagged, Scaling()) + shock
-            lagged = [orbits[step], *lagged[:-1]]
-    return np.where(np.isnan(orbits), np.inf, orbits)
-
-
-def _stays(orbits: Floats) -> Bools:
-    """An orbit may end just outside the region that it kept to, but not on its way to infinity."""
-    with np.errstate(all="ignore"):
-        size = abs(orbits)
-        finite = np.asarray((size < 1e100).all(0))
-        if len(orbits) < 8:
-            return finite
-        # Escape from a polynomial is faster than exponential, so it dwarfs all that came before.
-        earlier = np.maximum.accumulate(size, axis=0)
-        growth = earlier[-3:] / earlier[-4:-1]
-        return finite & ~((growth[2] > 3) & (growth[1] > 1) & (growth[2] > growth[1]))

@@ -1,34 +1,18 @@
 """The fitted noise of some posterior draws, and shocks from it."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...streams import Stream
-from ..observation.draws import StateDraws
-from ..structure import ResolvedModel
-from .base_measure import BaseMeasure
-from .mixture import Mixture
-from .table import NoiseTable
+from ..arrays import Floats, Ints
+from ..model.noise.base_measure import BaseMeasure
+from ..model.noise.mixture import Mixture
+from ..model.noise.table import NoiseTable
+from ..model.structure import ResolvedModel
+from ..streams import Stream
 
 _OF_ALL = 2**40  # beyond the streams of single series, and any step of a calendar
-
-# The variables of a trace that `laws_in` reads.
-OF_LAWS: tuple[str, ...] = (
-    "theta_scaled",
-    "p",
-    "atom_weight",
-    "atom_precision",
-    "precision",
-    "state",
-    "observation_sd",
-    "dispersion",
-)
-OF_LAWS += ("loading", "shock")
-
 
 OwnShocks = tuple[Floats, Floats]  # standard deviations, and standard normals
 
@@ -127,16 +111,3 @@ class NoiseDraws:
         mass[draw, normal] = self.p[draw, j, link] * self.weight[draw, measures[link], atom]
         precision[draw, normal] = self.precision[draw, measures[link], atom]
         return Mixture(self.base, mass, precision)
-
-
-def laws_in(
-    model: ResolvedModel, variables: Mapping[str, Floats], terms: Sequence[str] | None = None
-) -> tuple[list[Floats], NoiseDraws, StateDraws | None]:
-    """The arguments of `predictions_of`, from a trace's variables with one axis of draws. `terms` label theta's."""
-    table, scaled, terms = model.table, variables["theta_scaled"], terms or model.terms
-    theta = [scaled[:, j, [terms.index(term) for term in design.map.terms]].T for j, design in enumerate(model.designs)]
-    p = table.to_links(variables["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
-    precision = variables["atom_precision"] if table.mixture else variables["precision"][:, None, None]
-    weight = variables["atom_weight"] if table.mixture else np.ones_like(precision)
-    shared = SharedDraws(variables["loading"], variables["shock"], model.shock_steps) if model.shares_shocks else None
-    return theta, NoiseDraws(model, p, weight, precision, shared), StateDraws.of(model, variables)

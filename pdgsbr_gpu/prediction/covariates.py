@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...errors import InputError, listing, notify, unknown
-from ...series.observed import OWN_TIMES, Observed
-from ..structure import Structure
-from .convert import as_observed
-from .inputs import Catalogue, check_times_match
+from ..errors import InputError, listing, notify, unknown
+from ..model.data.convert import as_observed
+from ..model.data.inputs import Catalogue, check_times_match
+from ..model.structure import Structure
+from ..series.observed import OWN_TIMES, Observed
 
 Kind = TypeVar("Kind", bound=Structure)
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, gammaln, logsumexp, softmax
 
-from ...arrays import Floats
-from ...streams import Stream
-from ..data.design import Design
-from ..noise.mixture import Mixture
-from .errors import error_variances
+from ..arrays import Floats
+from ..model.data.design import Design
+from ..model.noise.mixture import Mixture
+from ..model.observation.errors import error_variances
+from ..streams import Stream
 
 _REACH = np.sqrt(3)  # of the differences, in standard deviations
 _LOST = 3  # spreads of the series: a state whose sd would be above this is not followed

@@ -1,33 +1,12 @@
-"""The states and sigma of some posterior draws, and values drawn from states."""
-
-from collections.abc import Mapping
-from typing import NamedTuple
+"""Values drawn from states."""
 
 import numpy as np
 from scipy.special import ndtri, pdtr
 
-from ...arrays import Floats
-from ...streams import Stream
-from ..structure import Structure
+from ..arrays import Floats
+from ..streams import Stream
 
 _NEARLY_NORMAL = 1e6  # a Poisson mean
-
-
-class StateDraws(NamedTuple):
-    states: list[Floats]  # (series)(draw, position)
-    sigma: list[Floats]  # (series)(draw): in the units of its values, or for counts in those of its states
-
-    @classmethod
-    def of(cls, model: Structure, variables: Mapping[str, Floats]) -> "StateDraws | None":
-        """From a trace's variables, with one axis of draws."""
-        if not model.has_states:
-            return None
-        states = [variables["state"][:, j, : len(one.values)] for j, one in enumerate(model.designs)]
-        if model.observation == "normal":
-            return cls(
-                states, [variables["observation_sd"] * one.noise_scale / model.usual_scale for one in model.designs]
-            )
-        return cls(states, [np.sqrt(variables.get("dispersion", np.zeros(len(states[0]))))] * len(states))
 
 
 def draw_values(

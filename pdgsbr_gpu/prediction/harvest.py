@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from .data.transforms import to_original, to_transformed
-from .structure import Structure
+from ..model.data.transforms import to_original, to_transformed
+from ..model.structure import Structure
 
 
 class Harvest(NamedTuple):

@@ -1,0 +1,54 @@
+"""Some draws of a model's parameters, in the data's units and with one axis of draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.structure import ResolvedModel
+from .noise import NoiseDraws, SharedDraws
+
+# The variables of a trace that they are made from.
+PARAMETERS = (
+    *("theta_scaled", "theta_population", "theta_spread"),
+    *("p", "atom_weight", "atom_precision", "precision"),
+    *("state", "observation_sd", "dispersion"),
+    *("loading", "shock"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    theta_scaled: list[Floats]  # (series)(term, draw)
+    noise: NoiseDraws
+    states: list[Floats] | None  # (series)(draw, position), if they are sampled
+    sigma: list[Floats]  # (series)(draw): in the units of its values, or for counts of its states; 0 without errors
+    population: Floats | None  # (draw, group, term), under pooling
+    spread: Floats | None  # the same
+
+    @property
+    def model(self) -> ResolvedModel:
+        return self.noise.model
+
+    @classmethod
+    def of(
+        cls, model: ResolvedModel, variables: Mapping[str, Floats], terms: Sequence[str] | None = None, **more: Any
+    ) -> Self:
+        """From a trace's variables. `terms` label theta's, and `more` are the fields of a subclass."""
+        table, scaled, terms = model.table, variables["theta_scaled"], terms or model.terms
+        theta = [scaled[:, j, [terms.index(term) for term in one.map.terms]].T for j, one in enumerate(model.designs)]
+        p = table.to_links(variables["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
+        precision = variables["atom_precision"] if table.mixture else variables["precision"][:, None, None]
+        weight = variables["atom_weight"] if table.mixture else np.ones_like(precision)
+        shared = None
+        if model.shares_shocks:
+            shared = SharedDraws(variables["loading"], variables["shock"], model.shock_steps)
+        states = [variables["state"][:, j, : len(one.values)] for j, one in enumerate(model.designs) if one.has_states]
+        if model.observation == "normal":
+            sigma = [variables["observation_sd"] * one.noise_scale / model.usual_scale for one in model.designs]
+        else:
+            sigma = [np.sqrt(variables.get("dispersion", np.zeros(len(scaled))))] * len(theta)
+        of_pools = variables.get("theta_population"), variables.get("theta_spread")
+        return cls(theta, NoiseDraws(model, p, weight, precision, shared), states or None, sigma, *of_pools, **more)
