@@ -72,6 +72,7 @@ nav:
       - reference/sweeps.md
       - reference/store.md
       - reference/machines.md
+      - changelog.md
   - Evidence:
       - evidence/forecasts.md
       - evidence/calibration.md

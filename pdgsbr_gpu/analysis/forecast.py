@@ -1,9 +1,8 @@
 """Forecasts from a trace, and their table."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,14 @@ import xarray as xr
 from .. import limits
 from ..arrays import Array, Floats
 from ..engine.variables import variables_of
-from ..errors import InputError, listing, notify, option, whole_number
-from ..model.data.convert import as_observed
+from ..errors import InputError, listing, notify, one_of, option, whole_number
 from ..model.model import Model
 from ..model.structure import ResolvedModel, Structure
-from ..prediction.covariates import with_covariates
-from ..prediction.extend import checked_newer, pool_for, with_newer
+from ..prediction.extend import Extended, extend
 from ..prediction.forecast import predictions_of
 from ..prediction.harvest import Harvest, harvests_of
-from ..prediction.parameters import Parameters
-from ..prediction.update import part_for
+from ..prediction.totals import sum_of, sums_of_others
+from ..prediction.update import ready_to_forecast
 from ..streams import NEWER, PREDICTIONS, draw_streams
 from ..trace.attributes import fitted_model, settings_of
 from ..trace.constants import forecast_times
@@ -44,6 +41,7 @@ def forecast(
     *,
     data: Any = None,
     harvest: Any = None,
+    total_without: str | Sequence[str] = (),
     seed: int | None = None,
     model: Model | None = None,
 ) -> xr.Dataset:
@@ -53,9 +51,10 @@ def forecast(
         trace: A fit, from `sample`, `open_trace` or `select`.
         horizon: How many steps.
         covariates: Their future values. Without those, a forecast stops where they do, and is NaN from there.
-        data: Newer values to start from, with no refit. A series that the fit never saw is drawn from its pool.
+        data: Newer values to start from, with no refit. A series that the fit never saw leans on its pool.
         harvest: What is removed after each step, in the data's units: a share such as "20%" or an amount, for every
-            series or as {series: harvest}. The forecast is of what is left.
+            series or as {series: harvest}. The forecast is of what is left. It begins after the last series' end.
+        total_without: Series to leave out of the total. One that is the sum of the others always is.
         seed: By default the trace's own, with which the first steps are those of its `predictions`.
         model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
 
@@ -73,45 +72,49 @@ def forecast(
         >>> pg.forecast(trace, horizon=5)["forecast"].shape
         (4, 2000, 2, 5)
     """
-    fitted = start = fitted_model(trace, model)
-    if covariates is not None:
-        start = with_covariates(fitted, covariates)
-    pools: dict[str, str] | None = None
-    if data is not None:
-        series, groups = checked_newer(as_observed(data), fitted), getattr(data, "groups", None)
-        groups = groups if isinstance(groups, Mapping) else {}
-        pools = {one.name: pool_for(one, fitted, groups) for one in series if one.name not in fitted.position}
-        start = with_newer(start, series, pools)
-        if pools:
-            notify(f"The fit never saw {listing(pools, 4)}, so their maps are drawn from the pool.")
-    predictions = forecast_of(trace, fitted, horizon, seed, Start(start, pools, harvests_of(start, harvest)))
-    for warning in warnings_on_forecast(start, predictions):
+    extended = extend(fitted_model(trace, model), data, covariates, is_ahead=True)
+    return forecast_from(trace, extended, horizon, harvest, total_without, seed)
+
+
+def forecast_from(
+    trace: Trace, extended: Extended, horizon: int, harvest: Any, total_without: str | Sequence[str], seed: int | None
+) -> xr.Dataset:
+    """With its total, and its warnings."""
+    model, harvests = extended.model, harvests_of(extended.model, harvest)
+    without = [total_without] if isinstance(total_without, str) else list(total_without)
+    without = [one_of("series", name, [*model.names, *model.left_out]) for name in without]
+    predictions = forecast_of(trace, extended.fitted, horizon, seed, extended, harvests)
+    for warning in warnings_on_forecast(model, predictions, extended.fitted):
         notify(warning)
-    return with_total(predictions, start)
-
-
-class Start(NamedTuple):
-    """How a forecast differs from the fit's own."""
-
-    model: ResolvedModel
-    pools: Mapping[str, str] | None = None  # of the series that the fit never saw; None unless there are newer data
-    harvests: Mapping[int, Harvest] | None = None
+    if behind := [model.names[j] for j in harvests if model.steps_behind[j]]:
+        notify(f"No harvest is taken from {listing(behind, 4)} in the steps that they ended before the last series.")
+    return _with_total(predictions, model, without)
 
 
 def forecast_of(
-    trace: Trace, fitted: ResolvedModel, horizon: int, seed: int | None = None, start: Start | None = None
+    trace: Trace,
+    fitted: ResolvedModel,
+    horizon: int,
+    seed: int | None = None,
+    extended: Extended | None = None,
+    harvests: Mapping[int, Harvest] | None = None,
 ) -> xr.Dataset:
-    posterior, (model, pools, harvests) = trace["posterior"], start or Start(fitted)
+    posterior, model = trace["posterior"], extended.model if extended else fitted
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
     seed = settings_of(trace).seed if seed is None else whole_number("seed", seed, 0)
     chains, series = posterior["chain"].values, len(model.names)
     wanted = [one.name for one in variables_of(model, horizon) if one.dims == ("series", "step")]
     values = {name: np.empty((len(chains), posterior.sizes["draw"], series, horizon)) for name in wanted}
     # Each part pays for every step, so parts that shrank with the horizon would make the time grow as its square.
-    for part in parts_of(trace, fitted, series * min(horizon, STEPS_IN_A_CHUNK)):
-        parameters: Parameters = replace(part, noise=replace(part.noise, model=model))
-        if pools is not None:
-            parameters = part_for(model, pools, part, draw_streams(seed, NEWER, chains, part.draws))
+    of_newer = (
+        max((40 * len(model.designs[model.position[name]].values) for name in extended.given), default=0)
+        if extended
+        else 0
+    )
+    for part in parts_of(trace, fitted, series * min(horizon, STEPS_IN_A_CHUNK) + of_newer):
+        parameters = (
+            ready_to_forecast(part, extended, draw_streams(seed, NEWER, chains, part.draws)) if extended else part
+        )
         random = draw_streams(seed, PREDICTIONS, chains, part.draws)
         found = predictions_of(parameters, random, horizon, harvests)
         for name in wanted:
@@ -128,36 +131,54 @@ def forecast_of(
     )
 
 
-def with_total(predictions: xr.Dataset, model: Structure) -> xr.Dataset:
-    """Its attribute `lacks` says why it has no time, or which series it leaves out."""
-    values = predictions["forecast_original" if model.transform else "forecast"]
-    behind, horizon = model.steps_behind, predictions.sizes["step"]
-    count = 0 if behind is None else max(horizon - max(behind), 0)
-    attributes = dict(values.attrs)
-    if behind is None:
-        attributes["lacks"] = "There is no total, since the series' times cannot be matched. Resample them."
+def _with_total(predictions: xr.Dataset, model: Structure, without: list[str]) -> xr.Dataset:
+    """Its attribute `lacks` says why it has no time, or which series it leaves out.
+
+    The coordinate `as_total_step` says which step of the total each of a series' steps goes into, or else is 0.
+    """
+    values, horizon = predictions["forecast_original" if model.transform else "forecast"], predictions.sizes["step"]
+    sums = [name for name in sums_of_others(model) if name not in without]
+    parts = [j for j, name in enumerate(model.names) if name not in (*sums, *without)]
+    if not parts:
+        raise InputError(f"No series is left for the total. Name fewer in {option('total_without')}.")
+    behind = np.array(model.steps_behind) - min(model.steps_behind[j] for j in parts)
+    earliest, latest = max(parts, key=behind.__getitem__), min(parts, key=behind.__getitem__)
+    count, lacks = max(horizon - int(behind[earliest]), 0), []
+    if len({model.place_in_time[j][0] for j in parts}) > 1:
+        count, lacks = 0, ["There is no total, since the series' times cannot be matched. Resample them."]
     elif not count:
-        attributes["lacks"] = (
-            f"There is no total, since {model.names[int(np.argmax(behind))]!r} ends {max(behind)} steps before the "
-            f"last series does. Forecast with {option('horizon', max(behind) + 1)} or more."
+        lacks.append(
+            f"There is no total, since {model.names[earliest]!r} ends {behind[earliest]} steps before the last series "
+            f"does. Forecast with {option('horizon', int(behind[earliest]) + 1)} or more, or leave it out of the "
+            f"total with {option('total_without', model.names[earliest])}."
         )
-    elif model.left_out:
-        attributes["lacks"] = f"The total is without {listing(model.left_out, 4)}, which the fit left out."
-    times = predictions["time"].values[int(np.argmin(behind or [0])), :count]
-    total = ("chain", "draw", "total_step"), sum_at(values.values, predictions["time"].values, times), attributes
-    return predictions.assign(total=total).assign_coords(
-        total_step=np.arange(1, count + 1), total_time=("total_step", times)
+    if count and sums:
+        lacks.append(f"The total is without {listing(sums)}, which is itself the sum of the other series.")
+    if count and (left_out := [name for name in model.left_out if name not in without]):
+        lacks.append(f"The total is without {listing(left_out, 4)}, which the fit left out.")
+
+    steps = np.zeros((len(model.names), horizon), int)
+    for j in parts:
+        steps[j, behind[j] : behind[j] + count] = np.arange(1, count + 1)
+    predictions = predictions.assign_coords(
+        as_total_step=(("series", "step"), steps),
+        total_step=np.arange(1, count + 1),
+        total_time=("total_step", predictions["time"].values[latest, :count]),
     )
+    attributes = values.attrs | ({"lacks": " ".join(lacks)} if lacks else {})
+    total = sum_of(parts_of_total(predictions, values.values))
+    return predictions.assign(total=(("chain", "draw", "total_step"), total, attributes))
 
 
-def sum_at(values: Floats, times: Array, wanted: Array) -> Floats:
-    """Of `values` (chain, draw, series, step) over the series, at a run of their `times` that all of them have."""
-    total = np.zeros((*values.shape[:2], len(wanted)))
-    with np.errstate(invalid="ignore"):
-        for j, own in enumerate(times if len(wanted) else []):
-            first = int((own == wanted[0]).argmax() if own.dtype.kind != "f" else abs(own - wanted[0]).argmin())
-            total += values[:, :, j, first : first + len(wanted)]
-    return total
+def parts_of_total(paths: xr.Dataset, values: Floats) -> list[Floats]:
+    """Each is (chain, draw, total_step), from `values` of (chain, draw, series, step)."""
+    steps, wanted = paths["as_total_step"].values, paths["total_step"].values
+    parts = [values[:, :, j, np.isin(own, wanted)] for j, own in enumerate(steps) if own.any()]
+    if any(part.shape[2] != len(wanted) for part in parts):
+        raise InputError(
+            "This forecast lacks some of the steps that make up its total. Pass all that pg.forecast gave."
+        )
+    return parts or [values[:, :, 0, :0]]
 
 
 def by_scenario(paths: Paths, table_of: Callable[[xr.Dataset], pd.DataFrame], needs: str = "total") -> pd.DataFrame:

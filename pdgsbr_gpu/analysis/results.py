@@ -13,6 +13,7 @@ from ..engine.settings import Settings
 from ..engine.variables import JUDGED
 from ..model.data.transforms import to_original
 from ..model.structure import ResolvedModel
+from ..prediction.totals import sum_of, summed
 from ..trace.results import PROB, QUANTILES, RESULTS, SCORES, TOTAL_QUANTILES, Result
 from ..trace.schema import LEVELS
 from ..trace.stored_run import StoredRun
@@ -102,9 +103,9 @@ def _held_out_results(
     }
     totals = np.full((len(models), *found.shape[2:]), np.nan)
     for s, (model, at) in enumerate(zip(models, places, strict=True)):
-        if model.steps_behind is not None and not any(model.steps_behind):
-            with np.errstate(invalid="ignore"):
-                sums = to_original(model.transform, forecasts.variable[s, :, :, at].values).sum(2)
+        if model.ends_together:
+            amounts = to_original(model.transform, forecasts.variable[s, :, :, at].values)
+            sums = sum_of(amounts[:, :, j] for j in summed(model))
             totals[s] = quantiles(sums, LEVELS, (0, 1)).T
     return {QUANTILES.name: found, TOTAL_QUANTILES.name: totals} | by_name
 

@@ -13,7 +13,8 @@ from ..errors import InputError, first_few, notify, option
 from ..model.by_series import for_each_series
 from ..model.data.transforms import to_original
 from ..model.priors.prior import numbers
-from .forecast import TOTAL, Paths, by_scenario, sum_at, warn_of_total
+from ..prediction.totals import sum_of
+from .forecast import TOTAL, Paths, by_scenario, parts_of_total, warn_of_total
 
 
 def risk(paths: Paths, below: Any = None, above: Any = None) -> pd.DataFrame:
@@ -56,8 +57,12 @@ def _in_data_units(paths: xr.Dataset) -> Floats:
     return to_original("log" if paths["forecast"].attrs.get("counts") else transform, paths["forecast_state"].values)
 
 
-def _rows(draws: Floats, times: Array, low: float, high: float) -> pd.DataFrame:
+def _rows(parts: list[Floats], times: Array, low: float, high: float) -> pd.DataFrame:
+    """Of the sum of the parts. Where one has escaped past a threshold, no other that escaped can make up for it."""
+    draws = sum_of(parts)
     is_past, has_stopped = (draws < low) | (draws > high), np.isnan(draws).all((0, 1))
+    for part in parts:
+        is_past |= np.isinf(part) & ((part < low) | (part > high))
     chances = {"chance": is_past, "chance_by": np.logical_or.accumulate(is_past, axis=2)}
     columns = {name: np.where(has_stopped, np.nan, own.mean((0, 1))) for name, own in chances.items()}
     return pd.DataFrame({"time": times.tolist()} | columns, pd.RangeIndex(1, len(times) + 1, name="step"))
@@ -66,12 +71,12 @@ def _rows(draws: Floats, times: Array, low: float, high: float) -> pd.DataFrame:
 def _table(paths: xr.Dataset, below: Any, above: Any) -> pd.DataFrame:
     names, values, times = list(map(str, paths["series"].values)), _in_data_units(paths), paths["time"].values
     lows, highs = _thresholds("below", below, names), _thresholds("above", above, names)
-    draws = {name: (values[:, :, j], times[j]) for j, name in enumerate(names) if name in lows | highs}
+    draws = {name: ([values[:, :, j]], times[j]) for j, name in enumerate(names) if name in lows | highs}
     if TOTAL in lows | highs:
         if not paths.sizes["total_step"]:
             raise InputError(paths["total"].attrs["lacks"])
         warn_of_total(paths)
-        draws[TOTAL] = sum_at(values, times, paths["total_time"].values), paths["total_time"].values
+        draws[TOTAL] = parts_of_total(paths, values), paths["total_time"].values
     if not draws:
         raise InputError("The thresholds name no series. Give a number, or {series: number}.")
     tables = {name: _rows(*own, lows.get(name, -np.inf), highs.get(name, np.inf)) for name, own in draws.items()}

@@ -6,15 +6,20 @@ import xarray as xr
 from ..errors import listing, option
 from ..model.data.transforms import advice_on_transforms
 from ..model.structure import ResolvedModel
-from ..model.warnings import forecast_warnings
+from ..model.warnings import forecast_warnings, on_far_covariates
 from .diagnostics.scalars import quantiles
 
 _WELL_BELOW = 0.25  # standard deviations of the series
 _UNDECIDED = 0.25  # either kind of noise may have under a quarter of the variance
 
 
-def warnings_on_forecast(model: ResolvedModel, predictions: xr.Dataset) -> list[str]:
-    return [*forecast_warnings(model, predictions.sizes.get("step", 0)), *_sign_warnings(model, predictions)]
+def warnings_on_forecast(
+    model: ResolvedModel, predictions: xr.Dataset, fitted: ResolvedModel | None = None
+) -> list[str]:
+    """`fitted` is given if the model has newer data than the fit had."""
+    horizon = predictions.sizes.get("step", 0)
+    far = on_far_covariates(model, fitted or model, horizon)
+    return [*forecast_warnings(model, horizon), *far, *_sign_warnings(model, predictions)]
 
 
 def warnings_on_sigma(model: ResolvedModel, posterior: xr.Dataset) -> list[str]:

@@ -126,6 +126,7 @@ def add_forecast(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("forecast", note).add_argument
     add("--horizon", type=int, help="steps to forecast (default: as many as the fit did)")
     add("--total", action="store_true", help="also the sum of the series")
+    add("--total-without", action="append", metavar="SERIES", help="the sum, with these left out of it")
     add("--below", action="append", metavar="VALUE", help="also the risk of falling below it; total=VALUE for the sum")
     add("--above", action="append", metavar="VALUE", help="the same, of rising above it")
     add("--harvest", action="append", metavar="SHARE|AMOUNT", help="removed after each step; repeat it to compare")
@@ -135,7 +136,7 @@ def add_forecast(parser: argparse.ArgumentParser) -> None:
 
 def asks_for_forecast(arguments: argparse.Namespace) -> bool:
     """Another than the one that the store holds."""
-    flags = given(arguments, ["horizon", "below", "above", "harvest", "covariates", "seed"])
+    flags = given(arguments, ["horizon", "below", "above", "harvest", "covariates", "seed", "total_without"])
     return bool(flags or arguments.files or arguments.total)
 
 

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..analysis.diagnostics.verdict import fit_verdict
     from ..analysis.draws import thinned
-    from ..analysis.one_step import are_new, predict, prediction_table
+    from ..analysis.one_step import are_new, prediction_table, predictions_from, with_data
     from ..analysis.summary import judged_table
     from ..report.score_tables import prediction_section
     from ..trace.attributes import fitted_model
@@ -27,13 +27,12 @@ def run(arguments: Namespace) -> None:
     trace = trace_from(arguments)
     model = fitted_model(trace)
     data = newer_data_from(arguments, model.reading) if arguments.files else None
-    predictions = predict(
-        thinned(trace, _MOST_DRAWS), data, covariates_from(arguments, model.reading, model.maps, model.names)
-    )
+    extended = with_data(model, data, covariates_from(arguments, model.reading, model.maps, model.names))
+    predictions = predictions_from(thinned(trace, _MOST_DRAWS), extended)
     table = prediction_table(predictions, model.transform, arguments.prob)
     verdict = fit_verdict(trace, judged_table(trace))
     if not verdict.converged:
         warn(verdict.message)
     names = [f"value[{series}, {time}]" for series, time in zip(table["series"], table["time"], strict=True)]
-    section = prediction_section(table, are_new(table, trace, model.transform), arguments.prob)
-    print_by_time(trace, verdict.converged, table, names, section, arguments)
+    section = prediction_section(table, are_new(table, extended), arguments.prob)
+    print_by_time(trace, verdict.converged, table.reset_index(drop=True), names, section, arguments)

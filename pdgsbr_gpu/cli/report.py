@@ -16,14 +16,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..report.html import report
     from ..trace.attributes import fitted_model, settings_of
-    from .forecast import table_of
     from .models import trace_from
     from .scenarios import forecasts_from
 
     trace, asked = trace_from(arguments), None
     if options.asks_for_forecast(arguments):
         horizon = max(settings_of(trace).horizon, 1) if arguments.horizon is None else arguments.horizon
-        asked = table_of(forecasts_from(arguments, trace, fitted_model(trace), horizon), arguments, 0.95)
+        asked = forecasts_from(arguments, trace, fitted_model(trace), horizon)
     with output_file(arguments.output) as stream:
         stream.write(report(trace, asked))
     print(f"Wrote {arguments.output}.", file=sys.stderr)

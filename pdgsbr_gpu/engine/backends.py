@@ -12,7 +12,7 @@ from .compiled.cuda.needs import Needs
 from .problem import Problem
 
 # A row is far slower on a warp than on a core, so a GPU gains only with many. This and what a card is worth are
-# estimates, good to a factor of two, so a GPU must promise that much.
+# estimates from counts of instructions alone, so a GPU must promise twice as much.
 _WARPS_FOR_A_CORE, _MARGIN = 20, 2
 
 

@@ -119,7 +119,12 @@ class Draws:
         return (self.recorded["observation_sd"][:, 0] * self.problem.sigma_unit) ** 2
 
     def process_sd(self) -> Floats:
-        return self.recorded["process_sd"][:, 0] * (self.problem.unit * self.problem.model.usual_scale)
+        """A backend records that of the series' own noise alone."""
+        model, sd = self.problem.model, self.recorded["process_sd"][:, 0]
+        if model.shares_shocks and model.process_sd_is_whole:
+            transitions = [series.body for series in self.problem.series]
+            sd = np.sqrt(sd**2 + np.average(self.recorded["loading"] ** 2, axis=1, weights=transitions))
+        return sd * (self.problem.unit * model.usual_scale)
 
     def loading(self) -> Floats:
         return self.recorded["loading"] * [series.unit for series in self.problem.series]

@@ -27,8 +27,7 @@ class Model(Options):
             data: it chooses the map, and the default of every other option.
         covariates: In any form that `data` may have. They are matched by time, and never modelled or transformed.
         inputs: For maps="auto": the other series and covariates to take in, or "all". By default, the covariates.
-        errors: Known standard errors, after any transform, in any form that `data` may have. They imply
-            observation="normal".
+        errors: Known standard errors, in any form that `data` may have. They imply observation="normal".
         prior: A `Prior`.
         OPTIONS
 

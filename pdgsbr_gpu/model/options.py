@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any, NamedTuple
 
 from .. import limits
@@ -35,13 +36,18 @@ class Option(NamedTuple):
         return whole_number(name, value, 0, limits.HORIZON) if self.is_count else value
 
 
-def _checked_season(given: Any) -> float | str:
-    if given in ("auto", "none", 0, 1, "0", "1"):
+def _checked_season(given: Any) -> float | tuple[float, ...] | str:
+    if isinstance(given, str | Real) and given in ("auto", "none", 0, 1, "0", "1"):
         return "auto" if given == "auto" else "none"
     with contextlib.suppress(TypeError, ValueError):
-        if 2 <= (steps := float(given)) <= limits.POINTS:
-            return int(steps) if steps.is_integer() else steps
-    raise InputError(f"season is the number of steps in a cycle, from 2; or 'auto', or 'none'. It is not {given!r}.")
+        listed = given.split(",") if isinstance(given, str) else [given] if isinstance(given, Real) else given
+        periods = sorted(set(map(float, listed)))
+        if periods and all(2 <= steps <= limits.POINTS for steps in periods):
+            found = tuple(int(steps) if steps.is_integer() else steps for steps in periods)
+            return found if len(found) > 1 else found[0]
+    raise InputError(
+        f"season is the number of steps in a cycle, from 2, or several such; or 'auto' or 'none'. It is not {given!r}."
+    )
 
 
 def _option(default: Any, help: str, *choices: str, **more: Any) -> Any:
@@ -65,6 +71,12 @@ class Options:
         "How a value comes from its state, if it is not that state itself",
         *("normal", "poisson", "negative_binomial"),
     )
+    error_units: str = _option(
+        "fitted",
+        "Whether known errors are on the scale that is fitted, after any transform, or in the data's units",
+        "fitted",
+        "data",
+    )
     gaps: str | None = _option(
         None,
         "Whether missing values are states (the default with observation), or their transitions are passed over",
@@ -77,7 +89,10 @@ class Options:
         preset="correlated",
     )
     season: Any = _option(
-        None, "The steps in a cycle; auto to read that from the calendar, or none", preset="auto", check=_checked_season
+        None,
+        "The steps in a cycle, or in each of several; auto to read those from the calendar, or none",
+        preset="auto",
+        check=_checked_season,
     )
     initial: str | None = _option(
         None,
@@ -87,7 +102,7 @@ class Options:
     )
     transform: str | None = _option(None, "Of the values, before they are fitted", "log", "log10", "log1p", "sqrt")
     standardize: bool = _option(False, "Share noise, and pool, in units of each series' spread", preset=True)
-    holdout: int = _option(0, "How many last values of each series to keep back, to score forecasts")
+    holdout: int = _option(0, "How many last steps to keep back, to score forecasts")
 
     @property
     def has_states(self) -> bool:

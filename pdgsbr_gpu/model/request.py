@@ -14,7 +14,7 @@ from .by_series import Unfit, of_each_series
 from .data.convert import as_observed
 from .data.holdout import ends_before
 from .data.inputs import Catalogue, check_times_match, with_variables
-from .data.seasons import period_for, with_season
+from .data.seasons import periods_for, with_season
 from .maps import Map, Polynomial
 from .maps.auto import Auto
 from .maps.options import DEFAULT_DEGREE
@@ -49,13 +49,15 @@ class Request:
     ) -> "Request":
         """An option that is None takes its default."""
         given = checked_options(options)
-        observed = with_variables(as_observed(data), names_in_maps(maps))
+        series, known = as_observed(data), [] if covariates is None else as_observed(covariates)
+        on_one_clock = _on_one_clock([*series, *known])
+        observed, known = with_variables(on_one_clock[: len(series)], names_in_maps(maps)), on_one_clock[len(series) :]
         if any(one.name == EVERYONE for one in observed):
             raise InputError(f"A series is named {EVERYONE!r}, which stands for all of them together. Rename it.")
         if errors is not None:
             if given.setdefault("observation", "normal") != "normal":
                 raise InputError(f"Known errors are normal, and counts have their own. Leave out {option('errors')}.")
-            observed = with_errors(observed, errors)
+            observed = with_errors(observed, errors, Options(**given))
         if isinstance(maps, str):
             one_of("preset of maps", maps, ["auto"])
             maps = Auto()
@@ -63,14 +65,14 @@ class Request:
         scale = Options(**given).has_counts, given.get("transform")
         if isinstance(data, Simulation) and (data.truth.of_counts, data.truth.transform) == scale:
             origin["truth"] = data.truth
-        return cls(observed, maps, [] if covariates is None else as_observed(covariates), given, origin)
+        return cls(observed, maps, known, given, origin)
 
     def structure(self) -> Structure:
         holdout, lengths = self.options.get("holdout", 0), {one.name: len(one.values) for one in self.observed}
-        own_ends = ends_before(self.observed, lengths, holdout)
+        own_ends = {name: max(length - holdout, 0) for name, length in lengths.items()}
         structure = self.ending_at(own_ends, lambda built: built)
-        # Only the maps tell which series are coupled.
-        if (ends := ends_before(self.observed, lengths, holdout, [structure])) != own_ends:
+        # Only the structure tells which series are coupled or pooled.
+        if holdout and (ends := ends_before(self.observed, holdout, structure)) != own_ends:
             structure = self.ending_at(ends, lambda built: built)
         named = {one.name: one for one in (*self.observed, *self.covariates)}
         for design in structure.designs:
@@ -122,9 +124,9 @@ class Request:
             isinstance(one, Polynomial) for one in maps.values()
         )
         season = None if is_barred and "season" not in self.options else options.get("season")
-        if period := period_for(season, fitted, "season" in self.options):
-            maps = {name: with_season(name, law, period) for name, law in maps.items()}
-        options["season"] = period
+        if periods := periods_for(season, fitted, "season" in self.options):
+            maps = {name: with_season(name, law, periods) for name, law in maps.items()}
+        options["season"] = periods if len(periods) > 1 else next(iter(periods), None)
 
         structure = structure_on(
             catalogue.kept, maps, ends, Options(**options), self.covariates, isinstance(self.maps, Auto)
@@ -136,6 +138,12 @@ class Request:
             raise constant(level)
         all_names = tuple(catalogue.series)
         return replace(structure, left_out=left_out, all_names=all_names, is_default=self.maps is None, **self.origin)
+
+
+def _on_one_clock(series: list[Observed]) -> list[Observed]:
+    """Dates without a zone are taken to be in that of the first series which has one."""
+    zoned = next((one for one in series if one.axis.zone), None)
+    return [one.on_calendar_of(zoned) if zoned and not one.axis.zone else one for one in series]
 
 
 def names_in_maps(maps: Any) -> list[str]:

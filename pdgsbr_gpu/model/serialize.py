@@ -1,6 +1,7 @@
 """A model as JSON text, and back. With the series' values it is all that a rerun needs."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -12,8 +13,9 @@ from ..errors import InputError
 from ..series.observed import OWN_TIMES, Observed
 from ..series.timeaxis import TimeAxis
 from .build import structure_on
-from .data.design import BY_CENTRE
+from .data.design import BY_CENTRE, Design
 from .data.rounding import Rounding
+from .data.seasons import step_of_start
 from .maps import Map, Scaling, map_from
 from .noise.base_measure import BaseMeasure
 from .observation.prior import StatePrior
@@ -56,6 +58,7 @@ def serialize(model: ResolvedModel) -> str:
             "errors": None
             if design.series.errors is None
             else _finite(design.series.errors[: len(design.series.values)]),
+            "wave_offsets": [source.offset for source in design.sources if source.wave],
             "noise_scale": design.noise_scale,
             "theta_mean": prior.theta_mean[j].tolist(),
             "theta_sd": _finite(prior.theta_sd[j]),
@@ -76,6 +79,7 @@ def serialize(model: ResolvedModel) -> str:
     }
     shared |= {
         "auto": model.auto,
+        "process_sd_is_whole": model.process_sd_is_whole,
         "bridging": model.designs[0].bridging,
         "left_out": model.left_out,
         "reading": model.reading,
@@ -98,6 +102,23 @@ def _observed(stored: dict[str, Any], values: Floats) -> Observed:
     errors = None if stored.get("errors") is None else np.array(stored["errors"], float)
     axis, times = TimeAxis(**stored["time"]), stored.get("times", OWN_TIMES)
     return Observed(stored["name"], values, axis, stored.get("variable"), times, errors)
+
+
+def _with_waves(design: Design, stored: dict[str, Any]) -> Design:
+    """In the phase that they were fitted in. Up to format 5 that followed from the series' own start, and from UTC."""
+    offsets, axis, sources = iter(stored.get("wave_offsets", [])), design.series.axis, list(design.sources)
+    for i, source in enumerate(sources):
+        if source.wave and "wave_offsets" in stored:
+            sources[i] = source._replace(offset=next(offsets))
+        elif source.wave and isinstance(axis.start, str):
+            sources[i] = source._replace(offset=step_of_start(axis) - source.factor.lag, clock=None)
+        elif source.wave:
+            cycle = source.wave.period * axis.step
+            cycle = round(cycle) if math.isclose(cycle, round(cycle), rel_tol=1e-2) and axis.step % 1 else cycle
+            sources[i] = source._replace(
+                offset=math.floor(float(axis.start) % cycle / axis.step + 0.25) - source.factor.lag
+            )
+    return replace(design, sources=tuple(sources))
 
 
 def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
@@ -125,7 +146,7 @@ def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None =
     auto, bridging = stored.get("auto", False), stored.get("bridging", BY_CENTRE)
     structure = structure_on(observed, maps, ends, options, covariates, auto, bridging)
     designs = [
-        replace(design, scaling=_scaling_from(*one["scaling"]), noise_scale=one["noise_scale"])
+        replace(_with_waves(design, one), scaling=_scaling_from(*one["scaling"]), noise_scale=one["noise_scale"])
         for design, one in zip(structure.designs, series, strict=True)
     ]
     prior = ResolvedPrior(
@@ -146,6 +167,7 @@ def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None =
         ],
     )
     left_out, reading = stored.get("left_out", {}), stored.get("reading", {})
+    structure = replace(structure, process_sd_is_whole=stored.get("process_sd_is_whole", False))
     return replace(structure, designs=designs, left_out=left_out, reading=reading).under(prior)
 
 

@@ -58,6 +58,7 @@ class Structure(Options):
     auto: bool  # whether the model is maps="auto"
     left_out: Mapping[str, str] = field(default_factory=dict)  # why each series is, that was given but is not fitted
     reading: Mapping[str, Any] = field(default_factory=dict)  # the options that the series' file was read with
+    process_sd_is_whole: bool = True  # whether it includes a shared shock. In a store of format 5 it does not
     # A store's model has none of these.
     all_names: tuple[str, ...]  # of the series that were given, in order
     truth: Truth | None = None
@@ -123,12 +124,15 @@ class Structure(Options):
         return {j: (c, start) for c, starts in enumerate(self.calendars) for j, start in starts.items()}
 
     @cached_property
-    def steps_behind(self) -> list[int] | None:
-        """How long before the last series each one ends; None unless they have one calendar."""
-        if len(self.calendars) > 1:
-            return None
-        ends = [start + len(self.designs[j].values) for j, start in self.calendars[0].items()]
-        return (max(ends) - np.array(ends)).tolist()
+    def steps_behind(self) -> list[int]:
+        """How long each series ends before the last one of its calendar."""
+        ends = {j: start + len(self.designs[j].values) for j, (_, start) in self.place_in_time.items()}
+        lasts = [max(ends[j] for j in members) for members in self.calendars]
+        return [lasts[self.place_in_time[j][0]] - ends[j] for j in range(len(self.designs))]
+
+    @property
+    def ends_together(self) -> bool:
+        return len(self.calendars) == 1 and not any(self.steps_behind)
 
     @cached_property
     def shock_steps(self) -> Ints:

@@ -34,8 +34,10 @@ def warnings_on_data(model: Structure) -> list[str]:
     return [*left_out, *far, *_on_unused_values(model)]
 
 
-def on_far_values(series: Observed, transform: str | None) -> list[str]:
-    if not (positions := far_values(transformed(series, transform))).size:
+def on_far_values(series: Observed, transform: str | None, among: range | None = None) -> list[str]:
+    """`among` are the only positions that matter."""
+    positions = far_values(transformed(series, transform))
+    if not (positions := positions if among is None else positions[np.isin(positions, among)]).size:
         return []
     rest, far = np.delete(series.values, positions), series.values[positions]
     shown = [f"{value:.10g} at time {series.time_of(at)}" for value, at in zip(far, positions, strict=True)]
@@ -94,6 +96,11 @@ def _on_unused_values(model: Structure) -> list[str]:
             "Coupled series are held out from one time, before the first of them ends. So later values are neither "
             f"fitted nor scored: {first_few(past_origin)}."
         )
+    if model.holdout and (unscored := [one.name for one in model.designs if not one.held_out.size]):
+        warnings.append(
+            f"Pooled series are held out from one time, and {listing(unscored, 4)} end before it, so they are not "
+            "scored. A backtest scores each series on its own last values."
+        )
     return warnings
 
 
@@ -112,6 +119,23 @@ def forecast_warnings(model: Structure, horizon: int) -> list[str]:
         if design.has_inputs:
             by_cause.setdefault(_why_it_stops(design, steps), []).append(design.name)
     return warnings + [f"The forecast of {listing(names, 4)} {cause}" for cause, names in by_cause.items()]
+
+
+def on_far_covariates(model: Structure, fitted: Structure, horizon: int) -> list[str]:
+    """On those that a forecast takes in further from their fitted range than that is wide."""
+    warnings = {}
+    for design, like in zip(model.designs, fitted.designs, strict=False):
+        ahead = len(design.values) + np.arange(horizon)
+        for source, old in zip(design.sources, like.sources, strict=True):
+            if not (source.is_series or source.wave):
+                low, high, values = old.at(like.positions).min(), old.at(like.positions).max(), source.at(ahead)
+                if (is_far := (values < 2 * low - high) | (values > 2 * high - low)).any():
+                    warnings[source.name] = (
+                        f"The forecast for time {design.series.time_of(ahead[is_far][0])} takes in {source.name!r} at "
+                        f"{values[is_far][0]:.6g}, far outside the fitted {low:.6g} to {high:.6g}. The data say "
+                        "little of its effect there, so check that value, and do not trust the forecast from then on."
+                    )
+    return list(warnings.values())
 
 
 def _why_it_stops(design: Design, steps: int) -> str:

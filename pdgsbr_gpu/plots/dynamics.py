@@ -1,6 +1,7 @@
 """The series, their fitted maps and their forecasts."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
@@ -206,12 +207,27 @@ def forecast_fan(
         >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
         >>> ax = pg.plots.forecast_fan(trace, "C2", horizon=8)
     """
-    ax, fitted, (j, name) = axes(ax), fitted_model(trace, model), series_index(trace, series)
+    fitted, (j, _) = fitted_model(trace, model), series_index(trace, series)
     stored = trace["predictions"].to_dataset()
     horizon = stored.sizes.get("step", 1) if horizon is None else horizon
     if horizon > stored.sizes.get("step", 0):
         stored = forecast_of(thinned(trace, FORECAST_DRAWS), fitted, horizon)
-    design, draws = fitted.designs[j], stored["forecast"].variable[:, :, j, :horizon].values
+    truth, draws = truth_of(trace, "forecast"), stored["forecast"].variable[:, :, j, :horizon].values
+    return fan(fitted, j, draws, None if truth is None else truth[j], ax=ax, original=original, history=history)
+
+
+def fan(
+    fitted: Structure,
+    j: int,
+    draws: Floats,
+    truth: Floats | None,
+    *,
+    ax: Axes | None,
+    original: bool,
+    history: int | None,
+) -> Axes:
+    """Of series j, whose forecast's `draws` are (chain, draw, step)."""
+    ax, design, horizon = axes(ax), fitted.designs[j], draws.shape[2]
     end, start = len(design.values), max(len(design.values) - (history or max(25, 2 * horizon)), 0)
 
     def shown(values: Floats) -> Floats:
@@ -232,8 +248,7 @@ def forecast_fan(
         ax.fill_between(ahead, bands[i], bands[-1 - i], color=COLOURS[0], alpha=0.18, linewidth=0)
     ax.plot(ahead, bands[3], color=COLOURS[0], linewidth=1.4)
 
-    truth = truth_of(trace, "forecast")
-    future = (design.held_out if truth is None else truth[j])[:horizon]
+    future = (design.held_out if truth is None else truth)[:horizon]
     if len(future):
         inside = np.where((future > limits[0]) & (future < limits[1]), future, np.nan)
         ax.plot(
@@ -255,8 +270,26 @@ def forecast_fan(
     _time_axis(ax, design)
     if original and fitted.transform in ("log", "log10") and edges[1] > 1000 * edges[0]:
         ax.set_yscale("log")
-    ax.set(title=name + _remark_on(draws), ylabel="value" if original else plain(_units(fitted)))
+    ax.set(title=plain(design.name) + _remark_on(draws), ylabel="value" if original else plain(_units(fitted)))
     legend(ax)
+    return ax
+
+
+def risk_curves(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """From one series' rows of a table of risks: a line for each scenario and threshold."""
+    ax, times = axes(ax), table.drop_duplicates("step").set_index("step")["time"]
+    keys = [key for key in ("scenario", "below", "above") if key in table and table[key].notna().any()]
+    for i, (values, own) in enumerate(table.groupby(keys, sort=False, dropna=False)):
+        words = [
+            one if key == "scenario" else f"{key} {one:,.10g}"
+            for key, one in zip(keys, values, strict=True)
+            if pd.notna(one)
+        ]
+        ax.plot(own["step"], own["chance_by"], ".-", color=COLOURS[i % len(COLOURS)], label=plain(", ".join(words)))
+    ticks = times.iloc[:: -(-len(times) // 4)]
+    ax.set_xticks(ticks.index, [str(time)[:16] for time in ticks])
+    ax.set(title=plain(table["series"].iloc[0]), xlabel="time", ylabel="risk by then", ylim=(-0.02, 1.02))
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 

@@ -3,20 +3,40 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, listing, notify, unknown
 from ..model.data.convert import as_observed
-from ..model.data.inputs import Catalogue, check_times_match
+from ..model.data.inputs import check_times_match
 from ..model.structure import Structure
+from ..model.warnings import on_far_values
 from ..series.observed import OWN_TIMES, Observed
 
-Kind = TypeVar("Kind", bound=Structure)
+
+def newer_covariates(fitted: Structure, given: Any, replaces: bool, is_ahead: bool) -> Sequence[Observed]:
+    """Each with the values of the newer one of its name, where that has any; or if it `replaces` them, just those."""
+    if given is None:
+        return fitted.covariates
+    newer, found = _matched(fitted.covariates, as_observed(given)), []
+    if replaces:
+        return list(newer.values())
+    for old in fitted.covariates:
+        if old.name in newer:
+            new = newer[old.name].on_calendar_of(old)
+            check_times_match(old, replace(new, name=f"the new {old.name}"))
+            if is_ahead:
+                _check_is_ahead(fitted, old, new)
+            old = old.overlaid(new)
+            first = old.position_of_first(new)
+            for warning in on_far_values(old, None, range(first, first + len(new.values))):
+                notify(warning)
+        found.append(old)
+    return found
 
 
-def matched(covariates: Sequence[Observed], newer: Sequence[Observed]) -> dict[str, Observed]:
+def _matched(covariates: Sequence[Observed], newer: Sequence[Observed]) -> dict[str, Observed]:
     """The newer ones that the model has, by name. A name that looks mistyped is refused."""
     names, by_name = [one.name for one in covariates], {one.name: one for one in newer}
     if not names:
@@ -30,27 +50,6 @@ def matched(covariates: Sequence[Observed], newer: Sequence[Observed]) -> dict[s
     if others:
         notify(f"The model does not take in {listing(others, 4)}, so their values are left out.")
     return {name: one for name, one in by_name.items() if name in names}
-
-
-def updated(covariates: Sequence[Observed], newer: dict[str, Observed]) -> list[Observed]:
-    """Each with the values of the newer one of its name, where that has any."""
-    for one in covariates:
-        if one.name in newer:
-            check_times_match(one, replace(newer[one.name], name=f"the new {one.name}"))
-    return [one.overlaid(newer[one.name]) if one.name in newer else one for one in covariates]
-
-
-def with_covariates(structure: Kind, given: Any) -> Kind:
-    """The same fit, knowing more of its covariates' future."""
-    newer = matched(structure.covariates, as_observed(given))
-    covariates = updated(structure.covariates, newer)
-    for old in structure.covariates:
-        if old.name in newer:
-            _check_is_ahead(structure, old, newer[old.name])
-    catalogue = Catalogue([design.series for design in structure.designs], covariates)
-    fitted = {design.name: design.values for design in structure.designs}
-    designs = [replace(one, sources=catalogue.sources(one.series, one.map, fitted)) for one in structure.designs]
-    return replace(structure, designs=designs, covariates=covariates)
 
 
 def _check_is_ahead(structure: Structure, old: Observed, new: Observed) -> None:

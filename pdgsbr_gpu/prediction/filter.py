@@ -27,6 +27,7 @@ class Filtered(NamedTuple):
     mean: Floats  # of the map's value
     variance: Floats  # the same, without the shock
     log_chance: Floats  # of the value: its density, or the probability of a count
+    lagged: Floats  # (lag, draw, position): the mean of the states before each, the newest first
     last: Floats  # (draw, lag): the mean of the last states, the newest first
     covariance: Floats  # (draw, lag, lag): theirs
 
@@ -60,8 +61,10 @@ def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start
     last = np.tile(design.filled(-1 - np.arange(lag)), (draws, 1))  # the newest first
     covariance = np.zeros((draws, lag, lag))
     means, variances, log_chances = np.full((3, draws, count), np.nan)
+    lagged = np.empty((lag, draws, count))
 
     for t, value in enumerate(design.values):
+        lagged[..., t] = last.T
         mean, variance, cross = np.full(draws, start[0]), np.full(draws, start[1] ** 2), np.zeros((draws, lag))
         if is_driven[t]:
             advanced = _through_map(design, theta, t, last, covariance)
@@ -81,7 +84,7 @@ def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start
         last, covariance = _merged(
             last, covariance, cross, share, (update.mean - mean[:, None]) / before, before, update
         )
-    return Filtered(means, variances, log_chances, last, covariance)
+    return Filtered(means, variances, log_chances, lagged, last, covariance)
 
 
 def _through_map(design: Design, theta: Floats, t: int, last: Floats, covariance: Floats) -> tuple[Floats, ...]:

@@ -90,7 +90,7 @@ def _shocks_and_paths(
         design = designs[j]
         value = design.map.evaluate(parameters.theta_scaled[j], arguments, design.scaling)
         value = escaped_to_infinity(value + shock(j, position - len(design.values)), arguments[0], design)
-        if j not in harvests or position < len(design.values):
+        if j not in harvests or position < harvests[j].first:
             return value
         value = harvests[j].left_of(np.where(is_gone[j], -np.inf, value), model.transform_of_states)
         is_gone[j] = np.isneginf(value)  # the logarithm of nothing

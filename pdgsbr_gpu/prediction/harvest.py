@@ -16,6 +16,7 @@ class Harvest(NamedTuple):
 
     share: float
     amount: float
+    first: int = 0  # the position from which it is taken
 
     @classmethod
     def of(cls, name: str, given: Any) -> "Harvest":
@@ -38,7 +39,11 @@ class Harvest(NamedTuple):
 
 
 def harvests_of(model: Structure, given: Any) -> Mapping[int, Harvest]:
-    """By position, from one harvest for every series, or a dict."""
+    """By series, from one harvest for all, or a dict. It begins once the last series has ended."""
     entries = enumerate(zip(model.names, model.by_series("harvest", given), strict=True))
     harvests = {j: Harvest.of(name, own) for j, (name, own) in entries if own is not None}
-    return {j: own for j, own in harvests.items() if any(own)}
+    return {
+        j: own._replace(first=len(model.designs[j].values) + model.steps_behind[j])
+        for j, own in harvests.items()
+        if any(own)
+    }

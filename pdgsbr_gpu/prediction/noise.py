@@ -11,6 +11,7 @@ from ..model.noise.mixture import Mixture
 from ..model.noise.table import NoiseTable
 from ..model.structure import ResolvedModel
 from ..streams import Stream
+from .filter import shocks_of
 
 _OF_ALL = 2**40  # beyond the streams of single series, and any step of a calendar
 
@@ -42,10 +43,10 @@ class NoiseDraws:
         return self.model.prior.base
 
     @np.errstate(over="ignore")
-    def shocks(self, j: int, positions: Ints, own: OwnShocks, of_draws: Stream, knows_fitted: bool = True) -> Floats:
+    def shocks(self, j: int, positions: Ints, own: OwnShocks, of_draws: Stream) -> Floats:
         """(position, draw): of series j, in its own units. `own` has that shape, and `of_draws` is for all series.
 
-        If it `knows_fitted`, a shared shock is that of the fit wherever other series have shown it.
+        A shared shock is new, but at the steps where other series have shown it.
         """
         model, (calendar, start), (sd, normal) = self.model, self.model.place_in_time[j], own
         scale, steps = model.designs[j].noise_scale, positions + start
@@ -54,7 +55,7 @@ class NoiseDraws:
         common = of_draws.child(_OF_ALL + calendar).child(steps[:, None] + _OF_ALL).normal()
         if self.shared is None:
             return scale * sd * (np.sqrt(rho) * common + np.sqrt(1 - rho) * normal)
-        is_fitted = np.isin(steps, self.shared.steps) & knows_fitted
+        is_fitted = np.isin(steps, self.shared.steps)
         common[is_fitted] = self.shared.shock.T[np.searchsorted(self.shared.steps, steps[is_fitted])]
         return scale * sd * normal + self.shared.loading[:, j] * common
 
@@ -98,8 +99,12 @@ class NoiseDraws:
         own, design = self.own_mixture(j), self.model.designs[j]
         if self.shared is None:
             return own
-        mass, variance = own.as_normals(widest=(10 * design.spread / design.noise_scale) ** 2)
-        return Mixture(self.base, mass, 1 / (variance + (self.shared.loading[:, j, None] / design.noise_scale) ** 2))
+        mass, variance = shocks_of(design, own)
+        return Mixture(self.base, mass, design.noise_scale**2 / (variance + self.shared.loading[:, j, None] ** 2))
+
+    def own_normals(self, j: int) -> tuple[Floats, Floats]:
+        """Of series j's own noise, as for `shocks_of`."""
+        return shocks_of(self.model.designs[j], self.own_mixture(j))
 
     def own_mixture(self, j: int) -> Mixture:
         measures = self.table.measure[j]

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ..arrays import Floats, Ints
 from ..model.data.design import Design
@@ -18,6 +20,25 @@ from .filter import Filtered, filtered, shocks_of
 from .parameters import Parameters
 
 _REPLICATES = 31  # of a count, among which its rank is its quantile
+
+
+class Innovations(NamedTuple):
+    """What the earlier values leave unexplained of some values, on the scale of the states: a mixture of normals."""
+
+    arguments: list[Floats]  # of the map; with states, their means
+    residual: Floats  # (draw, value)
+    more: Floats  # the same: the variance of the errors, of rounding, and of what is not known of the earlier states
+    mass: Floats  # (draw, normal): of the shocks
+    shocks: Floats  # the same: their variances
+
+    def variance_drawn(self, random: Stream) -> Floats:
+        """(draw, value): that of the normal which each residual is from."""
+        variance = self.shocks[:, None] + self.more[..., None]
+        with np.errstate(divide="ignore"):
+            log_height = np.log(self.mass[:, None]) - (np.log(variance) + self.residual[..., None] ** 2 / variance) / 2
+        share = random.spread(self.residual.shape[1]).uniform()[..., None]
+        normal = (softmax(log_height, axis=2).cumsum(2)[..., :-1] < share).sum(2, keepdims=True)
+        return np.take_along_axis(variance, normal, 2)[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +60,12 @@ class SeriesDraws:
 
     @cached_property
     def filtered(self) -> Filtered:
-        prior, j = self.model.prior.states, self.model.position[self.design.name]
+        prior, j = self.model.prior.states, self.model.position.get(self.design.name, len(self.model.names))
         assert prior is not None
-        return filtered(
-            self.design, self.theta_scaled, self.noise, self.sigma, (prior.start_mean[j], prior.start_sd[j])
-        )
+        is_fitted = j < len(prior.start_mean)
+        mean = prior.start_mean[j] if is_fitted else float(np.nanmean(self.design.levels))
+        start = mean, prior.start_sd[j] if is_fitted else self.design.spread
+        return filtered(self.design, self.theta_scaled, self.noise, self.sigma, start)
 
     def fitted(self, positions: Ints) -> Floats:
         """(draw, position): the map's value, or with states its mean."""
@@ -52,6 +74,20 @@ class SeriesDraws:
         return self.design.map.evaluate(
             self.theta_scaled[..., None], self.design.lagged(positions), self.design.scaling
         )
+
+    def innovations(self, positions: Ints) -> Innovations:
+        """A count's error is taken for normal in its logarithm, and so is rounding."""
+        design, arguments = self.design, self.design.lagged(positions)
+        more = self.sigma[:, None] ** 2 + error_variances(design.series, len(design.values))[positions]
+        if design.has_states:
+            more = more + self.filtered.variance[:, positions]
+            arguments[: design.map.lag] = self.filtered.lagged[..., positions]
+        if design.are_counts:
+            more = more + 1 / (design.values[positions] + 0.5)
+        elif step := rounding_step(design.series.values):
+            more = more + (step * slope_of(self.model.transform, design.series.values[positions] + step / 2)) ** 2 / 12
+        residual = design.levels[positions] - self.fitted(positions)
+        return Innovations(arguments, residual, more, *shocks_of(design, self.noise))
 
     def _of_residuals(self, method: Callable[..., Floats], positions: Ints, *residuals: Floats) -> Floats:
         """A method of `Mixture`. With states each value has a mixture of its own, widened by what is not known."""

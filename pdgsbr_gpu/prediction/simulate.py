@@ -13,7 +13,7 @@ from ..model.build import maps_by_series
 from ..model.by_series import for_each_series
 from ..model.data.convert import as_observed
 from ..model.data.inputs import Catalogue
-from ..model.data.seasons import with_season
+from ..model.data.seasons import periods_in, with_season
 from ..model.data.transforms import to_original
 from ..model.examples import EXAMPLES
 from ..model.maps import Map
@@ -43,7 +43,7 @@ def simulate(
     observation_sd: float | None = None,
     dispersion: float | None = None,
     covariates: Any = None,
-    season: float | None = None,
+    season: Any = None,
     loading: Any = None,
     transform: str | None = None,
     horizon: int = 20,
@@ -125,7 +125,7 @@ def simulate(
 
 
 def _series_and_maps(
-    names: tuple[str, ...], maps: Any, covariates: Any, season: float | None
+    names: tuple[str, ...], maps: Any, covariates: Any, season: Any
 ) -> tuple[Catalogue, dict[str, Map]]:
     """The series have no values yet. Each map has its inputs and its season spelt out as terms."""
     known = [] if covariates is None else as_observed(covariates)
@@ -135,10 +135,10 @@ def _series_and_maps(
         one_of("preset of maps", maps, ["auto"])
         maps = {one.name: full_map(catalogue, one) for one in catalogue.kept}
     by_name = {name: catalogue.bound(catalogue.series[name], law) for name, law in maps_by_series(maps, names).items()}
-    if isinstance(period := OPTIONS["season"].checked("season", season or "none"), int | float):
-        by_name = {name: with_season(name, law, period) for name, law in by_name.items()}
-    elif period == "auto":
+    if (checked := OPTIONS["season"].checked("season", "none" if season is None else season)) == "auto":
         raise InputError("To simulate a season, give the number of steps in its cycle.")
+    if periods := periods_in(checked):
+        by_name = {name: with_season(name, law, periods) for name, law in by_name.items()}
     blank = dict.fromkeys(names, np.zeros(0))
     sources = [source for one in catalogue.kept for source in catalogue.sources(one, by_name[one.name], blank)]
     later = max([0, *(-source.offset for source in sources if source.name in catalogue.covariates)])

@@ -1,66 +1,82 @@
-"""A fit's draws, for series with newer values and for series that it never saw."""
+"""A fit's draws, given newer data too. No fitted map changes."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..model.data.standardize import population_units, standard_units
-from ..model.maps.base import combine
-from ..model.structure import ResolvedModel
 from ..streams import Stream
-from .filter import filtered
-from .noise import NoiseDraws, SharedDraws
+from .extend import Extended
+from .newcomers import draw_newcomer
+from .noise import SharedDraws
+from .one_step import SeriesDraws
 from .parameters import Parameters
+from .shock import Witness, draw_shocks
 
 
-def part_for(newer: ResolvedModel, pools: Mapping[str, str], part: Parameters, random: Stream) -> Parameters:
-    """`newer` and `pools` are as for `with_newer`. In each draw, a new series has the noise of a random member."""
-    fitted, noise, theta = part.noise.model, part.noise, list(part.theta_scaled)
+def with_newcomers(fit: Parameters, extended: Extended, random: Stream) -> Parameters:
+    """On the extended model, with no states or known shocks. In each draw a new series has a random member's noise."""
+    fitted, model, noise = extended.fitted, extended.model, fit.noise
+    theta, sigmas, draws = list(fit.theta_scaled), list(fit.sigma), np.arange(len(noise.p))
     measure, p, weight, precision = fitted.table.measure, noise.p, noise.weight, noise.precision
-    loading, draws = None if noise.shared is None else noise.shared.loading, np.arange(len(noise.p))
-    scales = np.array([design.noise_scale for design in newer.designs])
-    for j, pool in enumerate(pools.values(), len(fitted.designs)):
-        theta.append(_from_pool(newer, j, pool, part, random.child(j).child(0)))
-        like = np.array(fitted.members[pool])[random.child(j).child(1).below(len(fitted.members[pool]))]
+    shared = noise.shared and SharedDraws(noise.shared.loading, np.zeros((len(draws), 0)), np.zeros(0, int))
+    noise = replace(noise, model=model, shared=shared)
+    scales = np.array([design.noise_scale for design in model.designs])
+    for j, pool in enumerate(extended.pools.values(), len(fitted.designs)):
+        design, members = model.designs[j], np.array(fitted.members[pool])
+        like = members[random.child(j).child(1).below(len(members))]
         measure = np.vstack([measure, weight.shape[1] + np.arange(measure.shape[1])])
         p = np.hstack([p, p[draws, like][:, None]])
         weight, precision = (np.hstack([one, one[draws[:, None], measure[like]]]) for one in (weight, precision))
-        if loading is not None:
-            loading = np.column_stack([loading, loading[draws, like] * scales[j] / scales[like]])
-    shared = None if loading is None else SharedDraws(loading, np.zeros((len(draws), 0)), np.zeros(0, int))
-    noise = NoiseDraws(replace(newer, table=replace(fitted.table, measure=measure)), p, weight, precision, shared)
-    states, sigma = _states(fitted, theta, noise, part, random) if part.states else (None, part.sigma[:1] * len(theta))
-    return replace(part, theta_scaled=theta, noise=noise, states=states, sigma=sigma)
+        if shared is not None:
+            loading = shared.loading[draws, like] * scales[j] / scales[like]
+            shared = shared._replace(loading=np.column_stack([shared.loading, loading]))
+        on_longer_table = replace(model, table=replace(fitted.table, measure=measure))
+        noise = replace(noise, model=on_longer_table, p=p, weight=weight, precision=precision, shared=shared)
+        sigma = fit.sigma[0] * (1 if design.are_counts else scales[j] / scales[0])
+
+        own, scale = draw_newcomer(fit, design, pool, noise.mixture(j), sigma, random.child(j).child(0))
+        theta.append(own)
+        sigmas.append(sigma * (1 if design.are_counts else scale))
+        precision[:, measure[j]] /= scale[:, None, None] ** 2
+        if shared is not None:
+            shared.loading[:, j] *= scale
+    return Parameters(theta, noise, None, sigmas, fit.population, fit.spread)
 
 
-def _from_pool(model: ResolvedModel, j: int, pool: str, part: Parameters, random: Stream) -> Floats:
-    """(term, draw): scaled coefficients, drawn from the population."""
-    assert part.population is not None and part.spread is not None
-    members, at = model.members[pool], (slice(None), list(model.members).index(pool), model.columns_of(j))
-    designs = [model.designs[k] for k in members]
-    to_reported, shift = population_units(designs, model.standardize)
-    mean = combine(np.linalg.inv(to_reported).astype(float), part.population[at].T - shift[:, None])
-    variance = np.maximum(combine(np.linalg.inv(to_reported**2).astype(float), part.spread[at].T ** 2), 0)
-    units = standard_units([model.designs[j]] if model.standardize else designs)
-    return combine(units.matrix, mean + np.sqrt(variance) * random.spread(len(mean)).normal().T) + units.shift[:, None]
+def ready_to_forecast(fit: Parameters, extended: Extended, random: Stream) -> Parameters:
+    """With the last states, and with the shared shock wherever some series has shown it."""
+    parameters = with_newcomers(fit, extended, random)
+    if fit.noise.shared is not None:
+        shared = _shocks_shown(fit, parameters, extended, random.child(len(extended.model.designs)))
+        parameters = replace(parameters, noise=replace(parameters.noise, shared=shared))
+    if fit.states is None:
+        return parameters
+    states = []
+    for j, design in enumerate(extended.model.designs):
+        is_fitted = j < len(fit.states)
+        if is_fitted and np.array_equal(design.values, extended.fitted.designs[j].values, equal_nan=True):
+            states.append(fit.states[j])
+        else:  # a forecast needs only the last, so those stand in for the others
+            last = SeriesDraws.of(parameters, j).filtered.draw_last(random.child(j).child(2))[:, : len(design.values)]
+            states.append(np.pad(last[:, ::-1], [(0, 0), (len(design.values) - last.shape[1], 0)], mode="edge"))
+    return replace(parameters, states=states)
 
 
-def _states(
-    fitted: ResolvedModel, theta: list[Floats], noise: NoiseDraws, latent: Parameters, random: Stream
-) -> tuple[list[Floats], list[Floats]]:
-    """The last states of a series that has changed are filtered, and drawn. A forecast needs no others."""
-    states, sigmas = [], []
-    for j, design in enumerate(noise.model.designs):
-        scale = 1 if design.are_counts else design.noise_scale / fitted.designs[0].noise_scale
-        sigmas.append(scale * latent.sigma[0])
-        if j < len(fitted.designs) and np.array_equal(design.values, fitted.designs[j].values, equal_nan=True):
-            states.append((latent.states or [])[j])
-            continue
-        found = filtered(
-            design, theta[j], noise.mixture(j), sigmas[j], (float(np.nanmean(design.levels)), design.spread)
-        )
-        last = found.draw_last(random.child(j).child(2))[:, : len(design.values)]
-        states.append(np.pad(last[:, ::-1], [(0, 0), (len(design.values) - last.shape[1], 0)], mode="edge"))
-    return states, sigmas
+def _shocks_shown(fit: Parameters, parameters: Parameters, extended: Extended, random: Stream) -> SharedDraws:
+    """The fit's own, and those at newer times that a series which has ended must catch up through."""
+    model, fitted, shared = extended.model, fit.noise.shared, parameters.noise.shared
+    assert fitted is not None and shared is not None
+    if None in extended.starts:  # values without times have no part in the fit's shocks
+        return shared
+    starts, ends = np.array(extended.starts), np.array([len(design.values) for design in model.designs])
+    shown = [design.scored + start for design, start in zip(model.designs, starts, strict=True)]
+    steps = np.setdiff1d(np.concatenate(shown), fitted.steps)
+    steps = steps[steps >= (starts + ends).min()]
+    witnesses = []
+    for j, own in enumerate(shown):
+        if (own := np.intersect1d(own, steps)).size:
+            witnesses.append(Witness.of(parameters, j, own - starts[j], np.searchsorted(steps, own)))
+    drawn = draw_shocks(witnesses, len(steps), random) if witnesses else shared.shock
+    steps = np.append(fitted.steps, steps) - starts[0]  # a calendar counts from its first series' start
+    order = np.argsort(steps)
+    return SharedDraws(shared.loading, np.hstack([fitted.shock, drawn])[:, order], steps[order])

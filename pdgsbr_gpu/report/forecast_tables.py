@@ -10,9 +10,13 @@ def _per_cent(chance: float) -> str:
     return "-" if pd.isna(chance) else f"{chance:.1%}"
 
 
+def _threshold(value: float) -> str:
+    return "-" if pd.isna(value) else f"{value:,.10g}"
+
+
 def forecast_section(table: pd.DataFrame, model: ResolvedModel, prob: float) -> Section:
     """Scenarios stand side by side, within each series and time."""
-    if "scenario" in table:
+    if "scenario" in table or "chance" in table:
         table = table.assign(order=pd.factorize(table["series"])[0]).sort_values(["order", "step"], kind="stable")
     cells = {name: table[name].map(str) for name in ("series", "time", "scenario") if name in table}
     notes, central = [], f"{100 * prob:g}% interval"
@@ -20,6 +24,7 @@ def forecast_section(table: pd.DataFrame, model: ResolvedModel, prob: float) -> 
         cells[f"{label}median"] = table["median" + suffix].map(number)
         cells[label + central] = table[["low" + suffix, "high" + suffix]].apply(_interval, axis=1, result_type="reduce")
     if "chance" in table:
+        cells |= {side: table[side].map(_threshold) for side in ("below", "above") if side in table}
         cells |= {"risk then": table["chance"].map(_per_cent), "by then": table["chance_by"].map(_per_cent)}
         notes.append("The risk is that of being past the threshold at that time, or of having been by then.")
     if table["escaped"].any():

@@ -6,11 +6,12 @@ from html import escape
 
 import pandas as pd
 
+from ..analysis.asked import Asked
 from ..analysis.checks.check import checks_of
 from ..analysis.diagnostics.study import by_length
 from ..analysis.diagnostics.verdict import Verdict, judged_rows
 from ..analysis.draws import thinned
-from ..analysis.forecast import forecast_of
+from ..analysis.forecast import TOTAL, forecast_of
 from ..analysis.stability.dynamics import dynamics_of
 from ..analysis.summary import table_and_verdict, warnings_on
 from ..model.data.seasons import Wave
@@ -36,8 +37,8 @@ _HISTORY = 150  # steps before a forecast
 _STUDY_CHAINS = 16  # a fit with this many is reported as a study
 
 
-def report(trace: Trace, asked: pd.DataFrame | None = None) -> str:
-    """`asked` is a table of forecasts, in place of the stored one."""
+def report(trace: Trace, asked: Asked | None = None) -> str:
+    """`asked` takes the place of the stored forecast."""
     table, verdict = table_and_verdict(trace)
     checks = checks_of(trace)
     kind, body = ("Sweep", _sweep(trace, table)) if has_scenarios(trace) else ("Fit", _fit(trace, table, checks, asked))
@@ -64,17 +65,15 @@ def _opening(trace: Trace, verdict: Verdict, checks: pd.DataFrame | None) -> lis
     ]
 
 
-def _fit(
-    trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None, asked: pd.DataFrame | None
-) -> list[page.Piece]:
+def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None, asked: Asked | None) -> list[page.Piece]:
     model, few = fitted_model(trace), _few_draws(trace)
     is_study = trace["posterior"].sizes["chain"] >= _STUDY_CHAINS or bool(settings_of(trace).superchains)
     body = _study(trace, table) if is_study else []
     states = [partial(dynamics.states, few, j) for j in _shown(model) if model.has_states]
     sections = {one.title: one for one in fit_sections(trace, table, 0.95)}
     stored = sections.pop("Forecast", None)
-    forecast = stored if asked is None else forecast_section(asked, model, 0.95)
-    body += [_data(trace, model), *([page.table(forecast)] if forecast else []), page.Panels("The states", "", states)]
+    body += [_data(trace, model), *([page.table(stored)] if stored else [])] if asked is None else _forecasts(asked)
+    body.append(page.Panels("The states", "", states))
     if model.shares_shocks:
         body.append(page.Panels("The shared shock over time", "", [partial(dynamics.shared_shock, few)], columns=1))
     body += _maps(few, model, table)
@@ -111,6 +110,25 @@ def _data(trace: Trace, model: ResolvedModel) -> page.Panels:
         note += f" A longer series is shown for its last {history} steps."
     panels = [partial(dynamics.forecast_fan, ahead, j, horizon, original=True, history=history) for j in _shown(model)]
     return page.Panels("The series and their forecasts", note, panels, columns=1 if len(panels) == 1 else None)
+
+
+def _forecasts(asked: Asked) -> list[page.Piece]:
+    """Those that were asked for, from any newer values, and their risks."""
+    model, table, body = asked.model, asked.table(0.95), list[page.Piece]()
+    for name, paths in asked.scenarios.items():
+        draws, history = paths["forecast"].values, max(_HISTORY, 2 * paths.sizes["step"])
+        fan = partial(dynamics.fan, model, truth=None, original=True, history=history)
+        panels = [partial(fan, j, draws[:, :, j]) for j in _shown(model)]
+        title = "The series and their forecasts" + (f": {name}" if name else "")
+        body.append(
+            page.Panels(title, "The median, and the 50%, 80% and 95% bands.", panels, 1 if len(panels) == 1 else None)
+        )
+    if asked.thresholds:
+        at_risk = dict(list(table.dropna(subset="chance_by").groupby("series", sort=False)))
+        names = sorted(at_risk, key=lambda name: name != TOTAL)[:_MOST_SERIES]
+        panels = [partial(dynamics.risk_curves, at_risk[name]) for name in names]
+        body.append(page.Panels("The risk", "Of having been past the threshold by each time.", panels, 2))
+    return [*body, page.table(forecast_section(table, model, 0.95))]
 
 
 def _maps(few: Trace, model: ResolvedModel, table: pd.DataFrame) -> list[page.Piece]:

@@ -1,5 +1,6 @@
 """One series on an even time axis."""
 
+import contextlib
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,8 @@ import pandas as pd
 from .. import limits
 from ..arrays import Floats, Ints
 from ..errors import InputError, option
-from .timeaxis import TimeAxis
+from .calendars import regularise
+from .timeaxis import STATED, WORKING_DAYS, TimeAxis
 
 # Where a series' times come from: its data; pandas, which numbers rows from 0; or nowhere, as for an array.
 OWN_TIMES, DEFAULT_INDEX, NO_TIMES = "own", "default index", "none"
@@ -46,6 +48,20 @@ class Observed:
         filled[positions] = values
         return cls.trimmed(name, filled, axis)
 
+    def on_calendar_of(self, other: "Observed") -> "Observed":
+        """Its times, read on the other's calendar and clock. A few times do not show those by themselves."""
+        known, calendar = np.flatnonzero(~np.isnan(self.values)), other.axis
+        if self.times == other.times == OWN_TIMES and isinstance(self.axis.start, str) == isinstance(
+            calendar.start, str
+        ):
+            with contextlib.suppress(InputError):  # then they have a calendar of their own
+                axis, positions = regularise(self.axis.index(known), calendar, lambda _: repr(self.name), str)
+                if len(known) < 3 or np.gcd.reduce(positions) == 1:
+                    return replace(
+                        self, values=self.placed(self.name, self.values[known], axis, positions).values, axis=axis
+                    )
+        return self
+
     def position_of_first(self, other: "Observed") -> int:
         """Where the other's first time lies on this one's axis. One value alone has no step, and takes the other's."""
         if len(self.values) == 1 < len(other.values):
@@ -71,7 +87,13 @@ class Observed:
         return str(self.axis.labels(np.array([position]))[0])
 
     def to_pandas(self) -> pd.Series:
-        series = pd.Series(self.values, self.axis.index(np.arange(len(self.values))), name=self.name)
+        index = self.axis.index(np.arange(len(self.values)))
+        if self.axis.unit in (WORKING_DAYS, STATED):  # the times alone may not show these
+            offset = self.axis.offset if self.axis.rule else pd.offsets.BusinessDay()
+            index = pd.date_range(
+                index[0], periods=len(index), freq=int(self.axis.step) * offset, name="time", unit="us"
+            )
+        series = pd.Series(self.values, index, name=self.name)
         if self.variable:
             series.attrs["variable"] = self.variable
         if self.times == NO_TIMES:  # so that its index is not taken for times, unless it is replaced

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..errors import InputError, listing, option
+from .calendars import calendar_of, regularise
 from .cells import labels_of
 from .table import Table, flag
-from .timeaxis import TimeAxis, calendar_of, regularise
+from .timeaxis import TimeAxis
 from .times import Time, are_years
 
 Place = tuple[Ints, TimeAxis, Ints]  # a series' rows, its axis, and their positions on it

@@ -15,7 +15,7 @@ from ..analysis.scoring.rolling import AXES, table_of_backtest
 from ..engine.backends import Machine
 from ..engine.settings import Settings
 from ..errors import InputError, first_few, notify, whole_number
-from ..model.data.holdout import ends_before
+from ..model.data.holdout import ends_at, with_distinct_ends
 from ..model.model import Model, request_of, resolved
 from ..model.paths import reach_of
 from ..model.priors.resolve import resolve
@@ -58,7 +58,8 @@ def backtest(
 
     Args:
         models: A `Model`, or {name: Model}.
-        origins: How many times to refit, each one step later.
+        origins: How many times to refit before each series' end, each one step later. A refit cuts every series at
+            one time, so series that end at other times add refits.
         horizon: How many steps each refit forecasts.
         client: A `distributed.Client`, or a scheduler's address. By default the refits run in this process.
         store: A path or URL for the refits. One that holds this same backtest is continued.
@@ -114,31 +115,44 @@ def _named(models: Any) -> dict[str, Model]:
 
 
 def _refits(models: Mapping[str, Model], origins: int, horizon: int) -> Refits:
-    """At the same origins. Nothing in a refit, not even its scaling or its prior, knows a later value."""
-    first, structures = next(iter(models.values())), [resolved(model) for model in models.values()]
-    series = request_of(first).observed
-    lengths = {one.name: len(one.values) for one in series}
+    """At the same origins, each of which cuts all the series at one time. Every series has so many before its own end.
+
+    Nothing in a refit, not even its scaling or its prior, knows a later value.
+    """
+    first = next(iter(models.values()))
+    series, cuts = [one for one in request_of(first).observed if one.name not in resolved(first).left_out], {}
+    for leader in with_distinct_ends(series):
+        for dropped in range(origins):
+            ends = ends_at(request_of(first).observed, leader, len(leader.values) - first.holdout - dropped - horizon)
+            cuts[tuple(ends.values())] = ends
     refits: dict[str, list[ResolvedModel]] = {name: [] for name in models}
-    for dropped in range(origins):
-        ends = ends_before(series, lengths, first.holdout + dropped + horizon, structures)
+    for done, ends in enumerate(sorted(cuts.values(), key=lambda ends: -sum(ends.values()))):
+        found = {}
         for name, model in models.items():
             try:
-                refits[name].insert(0, _refit(model, ends, horizon))
+                found[name] = _refit(model, ends, horizon, origins)
             except InputError as error:
-                remedy = f"Take at most {dropped} origin(s)" if dropped else "Take a shorter horizon"
-                raise InputError(
-                    f"{remedy}: {name!r} cannot be fitted without the last {dropped + horizon} values. {error}"
-                ) from None
+                if done < origins:  # the others are of series that ended early, which may be too short for them
+                    remedy = f"Take at most {done} origin(s)" if done else "Take a shorter horizon"
+                    cause = f"{name!r} cannot be fitted without the last {done + horizon} values"
+                    raise InputError(f"{remedy}: {cause}. {error}") from None
+        for name, refit in found.items() if len(found) == len(models) else []:
+            refits[name].insert(0, refit)
     for name, own in refits.items():
         absences = Counter(one for refit in own for one in refit.left_out if one not in resolved(models[name]).left_out)
-        if counts := [f"{one!r} at {count} of {origins}" for one, count in absences.items()]:
+        if counts := [f"{one!r} at {count} of {len(own)}" for one, count in absences.items()]:
             notify(f"Some series cannot be fitted at the earlier origins, and are left out: {first_few(counts)}.")
+        if len(own) < len(cuts):
+            notify(f"{len(cuts) - len(own)} early origin(s) are left out, since too few values come before them.")
     return refits
 
 
-def _refit(model: Model, ends: Mapping[str, int], horizon: int) -> ResolvedModel:
-    request = request_of(model)
-    cut = [replace(one, values=one.values[: ends[one.name] + horizon]) for one in request.observed]
+def _refit(model: Model, ends: Mapping[str, int], horizon: int, origins: int) -> ResolvedModel:
+    """Only the series for which this is one of their own last origins keep values to be scored on."""
+    request, cut = request_of(model), []
+    for one in request.observed:
+        is_scored = 0 <= len(one.values) - model.holdout - horizon - ends[one.name] < origins
+        cut.append(replace(one, values=one.values[: ends[one.name] + (horizon if is_scored else 0)]))
     request = replace(request, observed=cut, options={**request.options, "holdout": horizon}, origin={})
     return request.ending_at(ends, partial(resolve, prior=model.prior))
 

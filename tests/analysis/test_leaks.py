@@ -21,7 +21,7 @@ def test_a_series_is_not_forecast_from_the_later_values_of_one_that_runs_longer(
         pg.backtest(pg.Model(data, maps, noise="independent"), 10, 4, **SHORT | {"draws": 100})
         for data in (ragged, even)
     ]
-    pd.testing.assert_frame_equal(*tables)
+    pd.testing.assert_frame_equal(*(table.xs("A", level="series") for table in tables))
     ratio = tables[0].sort_index().loc["model", "A"]["crps_ratio"]
     assert ratio[1] < 0.1 < ratio[4]
     with pytest.warns(pg.Notice, match="neither fitted nor scored: 10 of 'B'"):
@@ -57,14 +57,12 @@ def changed_after(series, time, rng):
 
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 24))])
 def test_values_after_an_origin_change_nothing_from_it(seed, tmp_path):
-    """Coupled series share an origin, and each other series has its own. Forecasts are given the covariates."""
+    """A backtest cuts all the series at one time. Forecasts are given the covariates."""
     rng = np.random.default_rng(seed)
     data, rain, options, coupled = random_panel(rng)
     origins, horizon = int(rng.integers(2, 5)), int(rng.integers(1, 4))
-    earliest = {
-        name: min(data[other].index[-1] for other in (coupled if name in coupled else [name])) - horizon - origins + 1
-        for name in data
-    }
+    ends = {name: own.index[-1] for name, own in data.items()}
+    earliest = dict.fromkeys(data, min(ends.values()) - horizon - origins + 1)
 
     def after(steps):
         """The model, with every value changed that lies more than this far after the earliest origin."""
@@ -79,10 +77,18 @@ def test_values_after_an_origin_change_nothing_from_it(seed, tmp_path):
 
     (refit, scores), (other, other_scores) = first_refit(after(100), "a"), first_refit(after(0), "b")
     assert_same_draws(refit, other)
-    assert not np.array_equal(scores[0], other_scores[0], equal_nan=True)  # so the change did reach what is scored
+    is_scored = np.isfinite(scores[0])  # unless a gap is all that was held out
+    assert (scores[0] != other_scores[0])[is_scored].all()  # so the change did reach what is scored
     np.testing.assert_array_equal(scores[0], first_refit(after(horizon), "c")[1][0])
 
+    # Coupled series are held out before the first of them ends, a pool before its last, and others from their own ends.
+    for name in data:
+        end = (
+            min(ends[other] for other in coupled) if name in coupled else ends[name] if coupled else max(ends.values())
+        )
+        earliest[name] = end - horizon - origins + 1
     held = [pg.sample(model(holdout=horizon + origins - 1), **SHORT) for model in (after(100), after(0))]
     assert_same_draws(*held, groups=["posterior"])
     np.testing.assert_array_equal(*(one["predictions"]["held_out_forecast"][..., :horizon] for one in held))
-    assert_same_draws(held[0], refit, groups=["posterior"])
+    if len(coupled) == len(data):
+        assert_same_draws(held[0], refit, groups=["posterior"])

@@ -50,7 +50,8 @@ def test_a_backtest_is_its_refits(on_cluster, client):
     models = {"line": pg.Model(data, pg.Polynomial(1)), "auto": pg.Model(data, "auto")}
     table = pg.backtest(models, 3, 2, client=client if on_cluster else None, **SHORT)
     cut = [{name: values[: len(values) - dropped] for name, values in data.items()} for dropped in range(3)]
-    scores = [pg.score(pg.sample(pg.Model(one, "auto", holdout=2), **SHORT)).loc["A"] for one in cut]
+    later = [one | {"B": np.append(data["B"], [0, 0])} for one in cut]  # all of B comes before A's origins
+    scores = [pg.score(pg.sample(pg.Model(one, "auto", holdout=2), **SHORT)).loc["A"] for one in later]
     assert table.sort_index().loc["auto", "A"]["crps"].mean() == pytest.approx(np.mean([one["crps"] for one in scores]))
 
     sd = np.array([np.sqrt(2 * np.mean(np.diff(one["B"][:-2]) ** 2)) for one in cut])

@@ -92,8 +92,8 @@ def test_predictions_match_inputs_by_time():
     columns = [1, frame["prey"].iloc[54], frame["predator"].iloc[54], frame["rain"].iloc[55]]
     np.testing.assert_allclose(found["fitted"][:, :, 0, 10], theta @ columns)
     assert np.isnan(found["fitted"][0, 0, 0]).sum() == 6
-    with pytest.raises(pg.InputError, match="Pass that series too"):
-        pg.predict(trace, {"prey": frame["prey"]})
+    alone = pg.predict(trace, {"prey": frame["prey"]}, frame[["rain"]])  # the predator's fitted values serve
+    assert np.flatnonzero(np.isfinite(alone["fitted"][0, 0, 0])).tolist() == list(range(1, 41))
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ REFUSED = [
     ("year,a\n1,5\n2,1,234\n3,8\n", "line 3, has 3 cells", None, None),
     ("year,a,a\n1,5,3\n2,1,4\n3,7,1\n", "two columns named 'a'", None, None),
     ('year,a\n1,"5\n2,6\n3,7\n', "line 2.*quotation", None, None),
-    ("year,a\n1,5\n2,6\n3,1\n900000000,7\n", "line 5.*limit", None, None),
+    ("year,a\n1,5\n2,6\n3,1\n900000000,7\n", "line 5.*from the other times", None, None),
     ("", "no numbers", None, None),
     (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not text", None, None),
 ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import option
+from ...model.data.seasons import periods_in
 from ...model.data.transforms import advice_on_transforms
 from ...model.observation.checks import has_only_counts, obstacle_in
 from ...model.structure import ResolvedModel
@@ -18,8 +19,9 @@ def on(
 ) -> str:
     """`is_positive` is of the check's value."""
     if period:
-        instead = f", in place of {model.season}" if model.season else ""
-        return f"The residuals repeat every {period} steps, as a season would. Try {option('season', period)}{instead}."
+        periods = sorted({*periods_in(model.season), period})
+        season = option("season", ",".join(map(str, periods)) if periods[1:] else period)
+        return f"The residuals repeat every {period} steps, as a season would. Try {season}."
     if check == "beats a random walk":
         return (
             "Out of sample, the last value predicts better than the map does. The map has more terms than the data "

@@ -139,7 +139,7 @@ def growth_with_level(residuals: Residuals) -> Sums:
 
 def seasonality(steps: Ints, scores: Floats, period: float) -> tuple[float, float]:
     """Their multiple correlation with a season's waves, net of chance; and the F test's chance of so large a one."""
-    waves = np.column_stack([np.ones(len(steps)), *(wave.at(steps) for wave in waves_of(period))])
+    waves = np.column_stack([np.ones(len(steps)), *(wave.at(steps) for wave in waves_of([period]))])
     fit, _, rank, _ = np.linalg.lstsq(waves, scores)
     spare, left = len(steps) - rank, np.var(scores - waves @ fit)
     if spare < 4 or rank < 2 or not left:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...errors import InputError
 from .mixing import Ranking, ess, r_hat, split
 
@@ -52,7 +52,14 @@ class Scalars:
         last = self._ordered.shape[1] - 1
         below, beyond = divmod(share * last, 1)
         low, high = self._ordered[:, int(below)], self._ordered[:, min(int(below) + 1, last)]
-        return low + beyond * (high - low)
+        return np.where(self._are_whole, high if beyond > 0.5 else low, low + beyond * (high - low))
+
+    @cached_property
+    def _are_whole(self) -> Bools:
+        few = self._ordered[:, :: 1 + self._ordered.shape[1] // 8]  # which rule out most
+        is_whole = np.array(~(few % 1).any(1))
+        is_whole[is_whole] = ~(self._ordered[is_whole] % 1).any(1)
+        return is_whole
 
     def median(self) -> Floats:
         return _unbounded(self._quantile(0.5))
@@ -125,4 +132,7 @@ def check_prob(prob: float) -> None:
 
 
 def quantiles(draws: Floats, shares: Any, axis: Any = None) -> Floats:
-    return _unbounded(np.quantile(_bounded(draws), shares, axis=axis))
+    """Those of whole numbers are whole."""
+    draws = _bounded(draws)
+    are_whole = not (draws.flat[:100] % 1 > 0).any() and not (draws % 1 > 0).any()
+    return _unbounded(np.quantile(draws, shares, axis=axis, method="nearest" if are_whole else "linear"))

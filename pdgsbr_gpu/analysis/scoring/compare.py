@@ -1,18 +1,22 @@
 """Ranking fits by leave-one-out predictive density."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
+from ...arrays import Floats, Ints
 from ...errors import InputError, listing, notify
 from ...model.data.design import Design
 from ...model.model import Model
 from ...model.noise.table import EVERYONE
+from ...model.structure import ResolvedModel
 from ...prediction.one_step import SeriesDraws, draws_by_series
+from ...prediction.parameters import Parameters
+from ...prediction.shock import Witness, log_dependence
 from ...progress import shown_if_slow
 from ...trace.attributes import fitted_model
 from ...trace.opening import Trace
@@ -24,6 +28,7 @@ from .psis import Loo, leave_one_out
 ALL = EVERYONE
 PARETO_K_LIMIT = 0.7
 _DENSITIES_AT_ONCE = 2**17
+_JOINT_DRAWS = 2000  # since each integrates over the shock at every time
 
 
 def compare(
@@ -32,7 +37,8 @@ def compare(
     """Rank fits by how well they predict each value when it is left out (PSIS-LOO).
 
     Only the values that every fit predicts are scored. Fits with different transforms are compared in the data's
-    units, and whole numbers are scored by their probability.
+    units, and whole numbers are scored by their probability. If a fit has a shared shock, or the fits differ in their
+    `shocks`, the rows for all the series together leave out a time at once, and score its values jointly.
 
     Args:
         fits: {name: fit}, a list of fits, or a sweep.
@@ -80,10 +86,13 @@ def compare(
 
     for name, series, loo in shown_if_slow(each_loo(), len(traces) * len(names), "Comparing", "series"):
         by_series[series][name] = loo
-    together = {
-        name: Loo(*map(np.concatenate, zip(*(loos[name] for loos in by_series.values()), strict=True)))
-        for name in traces
-    }
+    kinds = {model.shocks for model in fitted.values()}
+    together, counts = {}, {series: len(next(iter(common[series].values()))) for series in names}
+    for name, trace in traces.items():
+        if len(names) > 1 and (len(kinds) > 1 or "shared" in kinds):
+            together[name] = _joint_loo(trace, fitted[name], {one: common[one][name] for one in names}, original_units)
+        else:
+            together[name] = Loo(*map(np.concatenate, zip(*(loos[name] for loos in by_series.values()), strict=True)))
 
     if doubtful := {
         name: int(count) for name, loo in together.items() if (count := (loo.pareto_k > PARETO_K_LIMIT).sum())
@@ -93,7 +102,8 @@ def compare(
             f"{listing(doubtful)}: their Pareto k "
             f"is above {PARETO_K_LIMIT}, as for a point that the map hinges on. Check a close ranking with holdout."
         )
-    rankings = {series: _ranking(loos) for series, loos in ({ALL: together} | by_series).items()}
+    counts[ALL] = sum(counts.values())
+    rankings = {series: _ranking(loos, counts[series]) for series, loos in ({ALL: together} | by_series).items()}
     return pd.concat(rankings, names=["series", "fit"])
 
 
@@ -120,14 +130,13 @@ def _attached(models: Mapping[str, Model] | Model | None, fits: Any, name: str) 
 
 def _common_positions(series: str, designs: Mapping[str, Design]) -> dict[str, Ints]:
     """In each fit, the positions of the times that every fit predicts."""
-    times = {name: design.series.axis.at(design.scored) for name, design in designs.items()}
-    common = next(iter(times.values()))
-    for own in times.values():
-        common = np.intersect1d(common, own) if (own.dtype.kind == "M") == (common.dtype.kind == "M") else common[:0]
-    positions = {
-        name: design.scored[np.isin(times[name], common)] if len(common) else np.zeros(0, int)
-        for name, design in designs.items()
+    first = next(iter(designs.values())).series.axis
+    starts = {
+        name: first.steps_to(one.series.axis) for name, one in designs.items() if first.has_step_of(one.series.axis)
     }
+    steps = [design.scored + start for name, design in designs.items() if (start := starts.get(name)) is not None]
+    common = reduce(np.intersect1d, steps) if len(steps) == len(designs) else np.zeros(0, int)
+    positions = {name: common - (starts.get(name) or 0) for name in designs}
     values = [design.series.values[positions[name]] for name, design in designs.items()]
     if not len(common):
         raise InputError(f"The fits predict series {series!r} at no common time. Compare fits of the same data.")
@@ -153,7 +162,31 @@ def _loo(draws: SeriesDraws, positions: Ints, in_original_units: bool) -> Loo:
     return Loo(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _ranking(loos: Mapping[str, Loo]) -> pd.DataFrame:
+def _joint_loo(trace: Trace, model: ResolvedModel, positions: Mapping[str, Ints], in_original_units: bool) -> Loo:
+    """Of each time, with all its values together. Shocks that are only correlated were fitted as independent."""
+    series, calendars, steps = [model.position[name] for name in positions], dict[int, int](), []
+    for j, own in zip(series, positions.values(), strict=True):
+        calendar, start = model.place_in_time[j]
+        steps.append(np.column_stack([np.full(len(own), calendars.setdefault(calendar, len(calendars))), own + start]))
+    times, at = np.unique(np.vstack(steps), axis=0, return_inverse=True)
+    at_times = np.split(at.ravel(), np.cumsum(list(map(len, steps)))[:-1])
+
+    def densities(part: Parameters) -> Floats:
+        """(2, draw, time): of the values apart, and together."""
+        apart = np.zeros((len(part.noise.p), len(times)))
+        each = list(zip(series, positions.values(), at_times, strict=True))
+        for j, own, where in each:
+            apart[:, where] += SeriesDraws.of(part, j).log_density(own, in_original_units)
+        if not (model.shares_shocks or model.prior.correlation):
+            return np.array([apart, apart])
+        return np.array([apart, apart + log_dependence([Witness.of(part, *one) for one in each], len(times))])
+
+    parts = parts_of(trace, model, 40 * len(at), _JOINT_DRAWS)
+    apart, joint = np.concatenate(list(in_threads(densities, zip(parts))), axis=1).swapaxes(1, 2)
+    return leave_one_out(joint) if model.shares_shocks else leave_one_out(apart, joint)
+
+
+def _ranking(loos: Mapping[str, Loo], observations: int) -> pd.DataFrame:
     order = sorted(loos, key=lambda name: -loos[name].elpd.sum())
     rows = {}
     for rank, name in enumerate(order):
@@ -167,7 +200,7 @@ def _ranking(loos: Mapping[str, Loo]) -> pd.DataFrame:
             "elpd_diff": behind.sum(),
             "dse": root * behind.std(),
             "clear": bool(behind.sum() > max(4, 2 * root * behind.std())),
-            "observations": len(loo.elpd),
+            "observations": observations,
             "high_pareto_k": int((loo.pareto_k > PARETO_K_LIMIT).sum()),
         }
     return pd.DataFrame.from_dict(rows, orient="index")

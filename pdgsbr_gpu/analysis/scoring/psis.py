@@ -6,7 +6,7 @@ The figures equal ArviZ's. It sorts all the draws of one observation at a time, 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel, softmax
+from scipy.special import exprel, logsumexp, softmax
 
 from ...arrays import Floats
 
@@ -19,8 +19,11 @@ class Loo(NamedTuple):
     pareto_k: Floats
 
 
-def leave_one_out(log_density: Floats) -> Loo:
-    """`log_density` is (observation, draw). A draw's weight is one over its density, with the largest smoothed."""
+def leave_one_out(log_density: Floats, scored: Floats | None = None) -> Loo:
+    """`log_density` is (observation, draw). A draw's weight is one over its density, with the largest smoothed.
+
+    `scored` is the log density that predicts, if that is another than the one that was fitted.
+    """
     draws = log_density.shape[1]
     tail = int(3 * np.sqrt(draws)) if draws > 225 else draws // 5
     parted = np.partition(log_density, tail, axis=1)
@@ -38,6 +41,10 @@ def leave_one_out(log_density: Floats) -> Loo:
 
     # Outside the tail, a weight times its density is exp(lowest).
     weighted = np.logaddexp(np.log(draws - tail), np.logaddexp.reduce(log_gain, axis=1))
+    if scored is not None:
+        ratios = np.take_along_axis(scored - log_density, np.argsort(-log_density, axis=1), 1)
+        ratios[:, -tail:] += log_gain
+        weighted, in_sample = logsumexp(ratios, axis=1), logsumexp(scored, axis=1) - np.log(draws)
     total = weight[:, tail:].sum(1) + np.exp(log_raw + log_gain).sum(1)
     return Loo(lowest + weighted - np.log(total), in_sample, shape)
 

@@ -10,6 +10,7 @@ from ...errors import InputError, notify
 from ...model.data.transforms import to_original, to_transformed
 from ...model.serialize import deserialize
 from ...model.structure import Structure
+from ...prediction.totals import summed
 from ...trace.attributes import axes_of
 from ...trace.opening import Trace
 from ...trace.results import QUANTILES, TOTAL_QUANTILES
@@ -76,10 +77,11 @@ def _baselines(
 
 def _total_of(model: Structure) -> dict[str, tuple[Floats, Floats]]:
     """As a series of its own, transformed as the others are; if they end together."""
-    if model.steps_behind is None or any(model.steps_behind):
+    if not model.ends_together:
         return {}
-    past, future = min(len(one.values) for one in model.designs), min(len(one.held_out) for one in model.designs)
-    whole = np.sum([one.series.values[len(one.values) - past :][: past + future] for one in model.designs], axis=0)
+    parts = [model.designs[j] for j in summed(model)]
+    past, future = min(len(one.values) for one in parts), min(len(one.held_out) for one in parts)
+    whole = np.sum([one.series.values[len(one.values) - past :][: past + future] for one in parts], axis=0)
     values = to_transformed(model.transform, whole)
     return {TOTAL: (values[:past], values[past:])}
 

@@ -11,13 +11,13 @@ import pandas as pd
 
 from ... import limits
 from ...errors import InputError, notify
+from ...series.calendars import calendar_of, regularise
 from ...series.cells import typed
 from ...series.columns import NIXTLA, Columns
 from ...series.files import frame_table
 from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed, check_names, check_size
 from ...series.read import read_series
 from ...series.table import Options, Table
-from ...series.timeaxis import calendar_of, regularise
 
 _FIX = "pass its values alone (.to_numpy()) to take them in order"
 

@@ -176,7 +176,7 @@ def design_of(
     whole = transformed(series, options.transform)
     values, held_out = whole[:kept], whole[kept : kept + options.holdout]
     fills = options.gaps == "fill" and np.isfinite(values).sum() > 1
-    candidates = _transitions_for(with_lines(values) if fills else values, map, bridging)
+    candidates = transitions_for(with_lines(values) if fills else values, map, bridging)
     if not candidates.size:
         remedy = "Lower the lag" if map.lag > 1 and not bridging else "Give it two values in a row"
         raise too_short(series, None if bridging else map, 0, len(held_out), 1, remedy)
@@ -206,7 +206,7 @@ def design_of(
     )
 
 
-def _transitions_for(values: Floats, map: Map, bridging: str | None) -> Ints:
+def transitions_for(values: Floats, map: Map, bridging: str | None) -> Ints:
     """The whole ones. Bridging adds others, those with the longest run behind them first.
 
     It adds only as many as a share of the series' length asks for. So a series with few gaps is fitted on whole ones

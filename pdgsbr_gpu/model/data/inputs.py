@@ -9,10 +9,11 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError, notify, option, unknown
 from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed
+from ...series.timeaxis import TimeAxis
 from ..by_series import Unfit
 from ..maps import Map, Polynomial
 from ..maps.terms import Factor
-from .seasons import Wave
+from .seasons import Wave, step_of_start, steps_ahead_of_utc
 
 
 class Source(NamedTuple):
@@ -24,11 +25,12 @@ class Source(NamedTuple):
     values: Floats
     offset: int  # where in `values` the input lies, for the series' first position
     wave: Wave | None = None  # in place of `values`
+    clock: TimeAxis | None = None  # the series' axis, if the wave must follow a local clock that it does not step by
 
     def at(self, positions: Ints) -> Floats:
         index = positions + self.offset
         if self.wave:
-            return self.wave.at(index)
+            return self.wave.at(index + steps_ahead_of_utc(self.clock, positions) if self.clock else index)
         found, inside = np.full(index.shape, np.nan), (index >= 0) & (index < len(self.values))
         found[inside] = self.values[index[inside]]
         return found
@@ -109,14 +111,22 @@ class Catalogue:
                 )
         return law.as_own({factor.name for factor in law.slots if self.find(owner, str(factor.name)) is owner})
 
+    def _step_of_start(self, axis: TimeAxis) -> int:
+        """It is counted through the first series on the same calendar, so that rounding puts none out of phase."""
+        for first in self.kept:
+            if first.axis.has_step_of(axis) and (steps := first.axis.steps_to(axis)) is not None:
+                return step_of_start(first.axis) + steps
+        return step_of_start(axis)
+
     def sources(self, owner: Observed, law: Map, values: Mapping[str, Floats]) -> tuple[Source, ...]:
         """`values` are those of each series that its readers are to see."""
         found = []
         for factor in law.slots:
             other = self.find(owner, str(factor.name))
             if not other.values.size and (wave := Wave.named(other.name)):
-                start = wave.step_of_start(owner.axis)
-                found.append(Source(factor, other.name, False, other.values, start - factor.lag, wave))
+                clock = owner.axis if owner.axis.zone and not owner.axis.is_local else None
+                offset = self._step_of_start(owner.axis) - factor.lag
+                found.append(Source(factor, other.name, False, other.values, offset, wave, clock))
                 continue
             offset, is_series = other.position_of_first(owner) - factor.lag, other.name in self.series
             found.append(

@@ -25,19 +25,20 @@ class Standard(NamedTuple):
     constant: int | None  # the term that is the same at every state
 
 
-def standard_units(designs: Sequence[Design]) -> Standard:
-    """The one set of units of these series, which have one map and one scaling."""
+def standard_units(designs: Sequence[Design], spread: float | None = None) -> Standard:
+    """The one set of units of these series, which have one map and one scaling. A `spread` overrules their values'."""
     law, scaling = designs[0].map, designs[0].scaling
     values = np.concatenate([design.levels for design in designs])
     if not isinstance(law, Polynomial):
         return _of_columns(np.vstack([design.columns for design in designs]), values, designs[0].spread)
     centre, scale = standard_scaling(values, law.centrable, designs[0].spread)[:2]
+    scale = spread if spread and law.centrable else scale
     relative = Scaling((centre - scaling.centre) / scaling.scale, scale / scaling.scale)
     relative = relative._replace(
         inputs=(Scaling(),) * len(law.slots + law.functions)
     )  # which are in standard units already
     constant = law.terms.index("1") if "1" in law.terms else None
-    if law.offset and constant is not None:
+    if law.offset and constant is not None and any(design.positions.size for design in designs):
         centre = float(np.concatenate([design.response for design in designs]).mean())
     shift = centre * (np.arange(len(law.terms)) == constant)
     matrix = np.eye(len(law.terms)) if relative[:2] == (0, 1) else law.unscaling(relative)

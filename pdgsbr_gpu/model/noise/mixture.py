@@ -1,5 +1,6 @@
 """The density of one series' shocks in each draw, with the allocations summed out."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,13 @@ from scipy.special import logsumexp, ndtr, softmax
 from ...arrays import Floats
 from ...streams import EMPTY_ATOMS, Stream
 from .base_measure import BaseMeasure
+
+
+@functools.lru_cache(maxsize=64)
+def _thirds_of(base: BaseMeasure, widest: float) -> Floats:
+    """The mean variance of each third of the prior's live atoms."""
+    log_precisions = base._replace(live=1.0).draw_log(Stream.root(0, EMPTY_ATOMS).spread(3000))
+    return np.sort(np.exp(np.minimum(-log_precisions, np.log(widest)))).reshape(3, -1).mean(1)
 
 
 class Mixture(NamedTuple):
@@ -31,8 +39,7 @@ class Mixture(NamedTuple):
     def as_normals(self, widest: float) -> tuple[Floats, Floats]:
         """(draw, normal): masses that add up to 1, and variances up to `widest`. Three stand for the empty atoms."""
         rest = np.maximum(1 - self.mass.sum(1, keepdims=True), 0) * self.base.live
-        log_precisions = self.base._replace(live=1.0).draw_log(Stream.root(0, EMPTY_ATOMS).spread(3000))
-        thirds = np.sort(np.exp(np.minimum(-log_precisions, np.log(widest)))).reshape(3, -1).mean(1)
+        thirds = _thirds_of(self.base, widest)
         mass = np.hstack([self.mass, np.tile(rest / 3, 3)])
         variances = np.hstack([1 / np.maximum(self.precision, 1 / widest), np.tile(thirds, (len(rest), 1))])
         return mass / mass.sum(1, keepdims=True), variances

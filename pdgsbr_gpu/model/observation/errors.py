@@ -4,15 +4,32 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtr
 
 from ...arrays import Floats
-from ...errors import InputError, listing
+from ...errors import InputError, listing, option
 from ...series.observed import NO_TIMES, OWN_TIMES, Observed
 from ..data.convert import as_observed
+from ..data.design import transformed
 from ..data.inputs import check_times_match
+from ..data.transforms import slope_of, to_transformed
+from ..options import Options
+
+# Errors are refused if the values scatter by less than this share of them, and that has less than this chance.
+_LEAST_SCATTER, _CHANCE = 0.25, 1e-3
 
 
-def with_errors(series: list[Observed], given: Any) -> list[Observed]:
+def with_errors(series: list[Observed], given: Any, options: Options) -> list[Observed]:
+    """They come out on the scale that is fitted."""
+    found = _matched(series, given)
+    if options.error_units == "data":
+        found = [_transformed(one, options.transform) for one in found]
+    for one in found:
+        _check_size(one, options)
+    return found
+
+
+def _matched(series: list[Observed], given: Any) -> list[Observed]:
     """`given` is whatever the data may be, or one number for every value. Errors without names are taken in order."""
     if isinstance(given, int | float | np.number):
         return [_checked(one, np.full(len(one.values), float(given))) for one in series]
@@ -34,6 +51,7 @@ def with_errors(series: list[Observed], given: Any) -> list[Observed]:
 def _at_times_of(series: Observed, errors: Observed) -> Floats:
     if errors.times == NO_TIMES and series.times == OWN_TIMES and len(errors.values) == len(series.values):
         return errors.values
+    errors = errors.on_calendar_of(series)
     check_times_match(series, errors)
     blank = replace(series, values=np.full(len(series.values), np.nan))
     first = max(-series.position_of_first(errors), 0)
@@ -47,11 +65,42 @@ def _checked(series: Observed, errors: Floats) -> Observed:
         found = "missing" if np.isnan(errors[at]) else f"{errors[at]:.10g}"
         raise InputError(
             f"The standard error of series {series.name!r} is {found} at time {series.time_of(at)}. Give each value "
-            "one of at least 0, on the scale after any transform."
+            "one of at least 0."
         )
     if len(errors) > 1 and np.ptp(errors[~is_gap]) and np.array_equal(errors, series.values, equal_nan=True):
         raise InputError(f"The errors of series {series.name!r} are its values. Name their own table or column.")
     return replace(series, errors=np.where(is_gap, np.nan, errors))
+
+
+def _transformed(series: Observed, transform: str | None) -> Observed:
+    """By the transform's slope. Where that is infinite, by how far one error moves the transformed value."""
+    assert series.errors is not None
+    moved = to_transformed(transform, series.values + series.errors) - transformed(series, transform)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = slope_of(transform, series.values)
+        return replace(series, errors=np.where(np.isinf(slope), moved, slope * series.errors))
+
+
+def _check_size(series: Observed, options: Options) -> None:
+    """Values scatter at least as much as their errors make them, whatever their states do."""
+    assert series.errors is not None
+    has_error = series.errors > 0
+    values, errors = transformed(series, options.transform)[has_error], series.errors[has_error]
+    if len(values) < 2 or not np.ptp(values):
+        return
+    squares = (((values - np.average(values, weights=errors**-2.0)) / errors) ** 2).sum()
+    if squares < _LEAST_SCATTER**2 * (len(values) - 1) and chdtr(len(values) - 1, squares) < _CHANCE:
+        scale = f"{options.transform} of its values" if options.transform else "values"
+        is_likely = options.transform and options.error_units != "data"
+        remedy = (
+            f"If they are in the data's units, pass {option('error_units', 'data')}"
+            if is_likely
+            else "Check their units"
+        )
+        raise InputError(
+            f"The standard errors of series {series.name!r} are about {np.median(errors):.3g}, but the {scale} vary "
+            f"by only {values.std(ddof=1):.3g} in all, so they cannot be errors on that scale. {remedy}."
+        )
 
 
 def error_variances(series: Observed, count: int) -> Floats:
