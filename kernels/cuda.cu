@@ -1,7 +1,8 @@
 // The CUDA entry: a block of one warp for each row.
 #include "row.h"
 
-using namespace pdgsbr;
+using pdgsbr::int64, pdgsbr::Plan, pdgsbr::Row;
+namespace team = pdgsbr::team;
 
 constexpr int RESIDENT_WARPS = 16; // of each multiprocessor
 

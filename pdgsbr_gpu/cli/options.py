@@ -20,6 +20,9 @@ READER = (
     "delimiter",
     "encoding",
     "date_format",
+    "zone",
+    "weeks",
+    "years",
     "header",
     "skip",
     "empty_rows",
@@ -48,7 +51,9 @@ def _whole_or(word: str) -> Any:
 
 
 def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    parser.add_argument("files", nargs="+" if required else "*", metavar="FILE", help="text, .xlsx, .npy or .npz")
+    parser.add_argument(
+        "files", nargs="+" if required else "*", metavar="FILE", help="text, .xlsx, .parquet, .npy or .npz"
+    )
     add_reading(parser)
 
 
@@ -74,6 +79,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHARACTER", help="or tab, space or none")
     add("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
     add("--date-format", metavar="FORM", help="such as %%d/%%m/%%Y; or serial, for a spreadsheet's numbers")
+    add("--zone", help="of the times, such as Europe/Berlin")
+    add("--weeks", choices=["monday", "sunday"], help="the day on which numbered weeks begin")
+    add("--years", choices=["start", "end"], help="the calendar year after which a fiscal year or a season is named")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
     add("--skip", type=int, metavar="LINES", help="pass over the first lines")
     add("--empty-rows", choices=["gap", "skip"], help="what an empty row is, where no time column says")

@@ -14,6 +14,7 @@ from .by_series import Unfit, of_each_series
 from .data.convert import as_observed
 from .data.holdout import ends_before
 from .data.inputs import Catalogue, check_times_match, with_variables
+from .data.matching import on_one_calendar
 from .data.seasons import periods_for, with_season
 from .maps import Map, Polynomial
 from .maps.auto import Auto
@@ -50,8 +51,8 @@ class Request:
         """An option that is None takes its default."""
         given = checked_options(options)
         series, known = as_observed(data), [] if covariates is None else as_observed(covariates)
-        on_one_clock = _on_one_clock([*series, *known])
-        observed, known = with_variables(on_one_clock[: len(series)], names_in_maps(maps)), on_one_clock[len(series) :]
+        matched = on_one_calendar([*series, *known])
+        observed, known = with_variables(matched[: len(series)], names_in_maps(maps)), matched[len(series) :]
         if any(one.name == EVERYONE for one in observed):
             raise InputError(f"A series is named {EVERYONE!r}, which stands for all of them together. Rename it.")
         if errors is not None:
@@ -138,12 +139,6 @@ class Request:
             raise constant(level)
         all_names = tuple(catalogue.series)
         return replace(structure, left_out=left_out, all_names=all_names, is_default=self.maps is None, **self.origin)
-
-
-def _on_one_clock(series: list[Observed]) -> list[Observed]:
-    """Dates without a zone are taken to be in that of the first series which has one."""
-    zoned = next((one for one in series if one.axis.zone), None)
-    return [one.on_calendar_of(zoned) if zoned and not one.axis.zone else one for one in series]
 
 
 def names_in_maps(maps: Any) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, listing, notify, unknown
 from ..model.data.convert import as_observed
 from ..model.data.inputs import check_times_match
+from ..model.data.matching import on_calendar_of, overlaid, position_on
 from ..model.structure import Structure
 from ..model.warnings import on_far_values
 from ..series.observed import OWN_TIMES, Observed
@@ -24,12 +25,12 @@ def newer_covariates(fitted: Structure, given: Any, replaces: bool, is_ahead: bo
         return list(newer.values())
     for old in fitted.covariates:
         if old.name in newer:
-            new = newer[old.name].on_calendar_of(old)
+            new = on_calendar_of(newer[old.name], old)
             check_times_match(old, replace(new, name=f"the new {old.name}"))
             if is_ahead:
                 _check_is_ahead(fitted, old, new)
-            old = old.overlaid(new)
-            first = old.position_of_first(new)
+            old = overlaid(old, new)
+            first = position_on(old, new)
             for warning in on_far_values(old, None, range(first, first + len(new.values))):
                 notify(warning)
         found.append(old)
@@ -60,7 +61,7 @@ def _check_is_ahead(structure: Structure, old: Observed, new: Observed) -> None:
         for source in design.sources
         if source.name == old.name
     )
-    first = old.position_of_first(new)
+    first = position_on(old, new)
     past = np.arange(max(first, 0), min(first + len(new.values), needed, len(old.values)))
     changes_past = bool((abs(new.values[past - first] - old.values[past]) > 1e-6 * abs(old.values[past])).any())
     if changes_past and new.times != OWN_TIMES:

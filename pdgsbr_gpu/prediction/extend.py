@@ -11,6 +11,7 @@ from ..errors import InputError, listing, notify, option, unknown
 from ..model.data.convert import as_observed
 from ..model.data.design import Design, predictable, transformed, transitions_for, with_lines
 from ..model.data.inputs import Catalogue
+from ..model.data.matching import on_calendar_of, overlaid, position_on
 from ..model.observation.checks import check_counts
 from ..model.observation.errors import error_variances
 from ..model.structure import ResolvedModel, Structure
@@ -91,7 +92,7 @@ def _checked(series: list[Observed], fitted: Structure) -> list[Observed]:
         if fitted.has_counts:
             check_counts(one)
         old = fitted.designs[fitted.position.get(one.name, 0)].series
-        one = one.on_calendar_of(old)
+        one = on_calendar_of(one, old)
         if one.times == old.times == OWN_TIMES and len(one.values) > 1 and not one.axis.has_step_of(old.axis):
             raise InputError(
                 f"Series {one.name!r} now has another step in time than it was fitted with, and a map holds for one "
@@ -110,11 +111,11 @@ def _continues(new: Observed, old: Observed) -> bool:
 def _joined(old: Observed, new: Observed) -> Observed:
     """The fitted series with the new values, up to the last of those."""
     new = new if new.times == OWN_TIMES else replace(new, axis=old.axis)
-    first = old.position_of_first(new)
+    first = position_on(old, new)
     known = np.union1d(np.flatnonzero(~np.isnan(old.values)), first + np.flatnonzero(~np.isnan(new.values)))
     if first < 0 or first >= len(old.values):
         check_span(np.diff(known), lambda i: f"Series {old.name!r} now has the time {old.time_of(known[i])}")
-    whole = old.overlaid(new)
+    whole = overlaid(old, new)
     return replace(whole, values=whole.values[: max(first, 0) + len(new.values)])
 
 
@@ -163,7 +164,7 @@ def _design(
     )
     for i, old in enumerate(like.sources):
         if old.wave:
-            moved = like.series.position_of_first(series)
+            moved = position_on(like.series, series)
             sources[i] = old._replace(offset=old.offset + moved, clock=old.clock and old.clock.shifted(moved))
     inputs = with_lines(own) if fitted.gaps == "fill" else own
     positions = np.flatnonzero(predictable(inputs, like.map, sources))

@@ -11,6 +11,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Array, Ints
 from ..errors import InputError, notify
+from .advice import Doubt
 from .timeaxis import DAY, ELAPSED, IN_A_MONTH, MONTHS, NUMBER, STATED, TOLERANCE, WORKING_DAYS, TimeAxis
 
 
@@ -85,28 +86,22 @@ def calendar_of(series: Sequence[pd.Index]) -> TimeAxis:
 
 def _stated(times: pd.DatetimeIndex) -> TimeAxis:
     """By the index's `freq`. Where a plain unit gives the same times it is taken, since other series may have that."""
-    offset, ahead = times.freq, np.arange(300)
-    sample = pd.date_range(
-        times[0],
-        periods=min(len(ahead), 2 + 10**5 // max((times[0] + offset - times[0]).days, 1)),
-        freq=offset,
-        unit="us",
-    )
+    offset = times.freq
+    ahead = np.arange(min(300, 2 + 10**5 // max((times[0] + offset - times[0]).days, 1)))
+    sample = pd.date_range(times[0], periods=len(ahead), freq=offset, unit="us")
     plain = calendar_of([pd.DatetimeIndex(list(sample))])
     if isinstance(offset, pd.offsets.BusinessDay) and not offset.kwds.get("weekmask"):
         return replace(plain, step=abs(offset.n), unit=WORKING_DAYS)
     held = np.sort(plain.held(sample))
-    if not offset.kwds.get("holidays") and (replace(plain, start=str(held[0])).at(ahead[: len(held)]) == held).all():
+    if not offset.kwds.get("holidays") and (replace(plain, start=str(held[0])).at(ahead) == held).all():
         return plain
     arguments = {name: value for name, value in offset.kwds.items() if name not in ("calendar", "offset")}
     rule = json.dumps([type(offset).__name__, arguments], default=lambda one: str(one)[:10].removesuffix(":00"))
     return TimeAxis(0, abs(offset.n), STATED, plain.zone, plain.zone is not None, rule)
 
 
-def regularise(
-    index: pd.Index, calendar: TimeAxis, where: Callable[[int], str], fix: Callable[[], str]
-) -> tuple[TimeAxis, Ints]:
-    """The axis of one series, and the position of each of its times. `where(i)` names a row, and `fix()` a remedy."""
+def regularise(index: pd.Index, calendar: TimeAxis, where: Callable[[int], str]) -> tuple[TimeAxis, Ints]:
+    """The axis of one series, and the position of each of its times. `where(i)` names a row."""
     times = calendar.held(_plain(index))
     if (absent := ~np.isfinite(times)).any():
         raise InputError(f"{where(int(absent.argmax()))} has a value but no time. Fill the time in, or remove the row.")
@@ -120,11 +115,11 @@ def regularise(
 
     if (repeats := 1 + np.flatnonzero(exact == 0)).size:
         i = repeats[order[repeats].argmin()]
-        raise InputError(f"{where(order[i])} repeats the time {shown(i)}. Correct its time{fix()}.")
+        raise Doubt(f"{where(order[i])} repeats the time {shown(i)}. If that is a mistake, correct it.")
     if (astray := 1 + np.flatnonzero((abs(exact - steps) > TOLERANCE) | (steps == 0))).size:
-        raise InputError(
+        raise Doubt(
             f"{where(order[astray[0]])} has the time {shown(astray[0])}, which is not a whole number of steps after "
-            f"{shown(astray[0] - 1)}. A map needs evenly spaced times: resample the series{fix()}."
+            f"{shown(astray[0] - 1)}. A map needs evenly spaced times: resample the series."
         )
     check_span(steps, lambda i: f"{where(order[i])} has the time {shown(i)}")
     if times.dtype.kind != "f" and (late := 1 + np.flatnonzero(abs(exact - steps) > 0.01)).size:

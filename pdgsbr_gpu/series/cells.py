@@ -3,16 +3,21 @@
 import calendar
 import re
 import warnings
+import zoneinfo
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from ..errors import option
-from .table import Options, Table, ask, flag
+from ..arrays import Ints
+from .advice import Doubt, choice
+from .table import Options, Table
+from .years import split_years
 
 _MONTHS = {name.lower(): m for names in (calendar.month_abbr, calendar.month_name) for m, name in enumerate(names) if m}
 SERIAL = "serial"  # the form of dates that are a spreadsheet's counts of days
+_ANOTHER_FORM = choice("with their form, in the codes of strptime", date_format=None)
 _THOUSANDS = " \u00a0\u202f\u2009'\u2019"  # and the mark that is not the decimal one
 _NUMBER = {
     mark: re.compile(
@@ -21,12 +26,20 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+# As accounts and weather stations write.
+_MARKED = re.compile(r"\((?P<negative>[\d.,]+)\)|(?P<flagged>.*\d) ?[*#\u2020]+")
+WEEK = r"^(\d{4})[- ]?W(\d\d?)$"
 _MONTH = "|".join(_MONTHS)
 _TIME = re.compile(rf"(?=.*\d\d)(?:\d+|{_MONTH})(?:(?:[-/.:+, TQMW]+)(?:\d++|{_MONTH}))+ ?(?:Z|[AP]M)?", re.IGNORECASE)
 
 
+def _unmarked(text: str) -> str:
+    marked = _MARKED.fullmatch(text)
+    return text if marked is None else marked["flagged"] or f"-{marked['negative']}"
+
+
 def is_number(cell: object) -> bool:
-    return any(pattern.fullmatch(str(cell)) for pattern in _NUMBER.values())
+    return any(pattern.fullmatch(_unmarked(str(cell))) for pattern in _NUMBER.values())
 
 
 def is_value(cell: object) -> bool:
@@ -61,7 +74,7 @@ def are_gaps(cells: pd.Series, options: Options) -> pd.Series:
 
 
 def typed(table: Table, c: int, options: Options, is_time: bool) -> pd.Series:
-    """A column as numbers, dates or times of day; or else as it is. Text among numbers is noted in `table.strays`."""
+    """A column as numbers, dates or times of day; or else as it is. What is wrong with it goes to `table.faults`."""
     cells, has_format = table.cells[c], is_time and options.date_format not in (None, SERIAL)
     if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
         return cells
@@ -70,20 +83,41 @@ def typed(table: Table, c: int, options: Options, is_time: bool) -> pd.Series:
     else:
         texts = texts_of(cells)
         is_there = ~texts.isin(marks_of(options))
-        sample = texts[is_there].iloc[:20]
+        sample, is_dated = texts[is_there].iloc[:20], is_there & texts.str.contains(r"\d")
+        if not has_format and (years := split_years(texts[is_dated])) is not None:
+            table.split_years.add(c)
+            return _spread(years, np.flatnonzero(is_dated), cells)
         if 2 * sum(has_format or (is_value(text) and not is_number(text)) for text in sample) > len(sample):
-            if (is_word := is_there & ~texts.str.contains(r"\d")).any():
-                table.strays[c], is_there = (is_word.idxmax(), texts[is_word].iloc[0]), is_there & ~is_word
-            dates = dates_in(texts[is_there], table, options)
-            return dates.set_axis(np.flatnonzero(is_there)).reindex(range(len(cells))).set_axis(cells.index)
+            _note_strays(table, c, texts[is_there & ~is_dated])
+            try:
+                return _spread(dates_in(texts[is_dated], table, options), np.flatnonzero(is_dated), cells)
+            except Doubt as doubt:
+                table.faults[c] = doubt
+                return texts
         numbers = numbers_in(cells, table.decimal)
         strays = texts[numbers.isna() & is_there]
         strays = strays[~are_gaps(strays, options)]
         if len(strays) > 9 * numbers.count():
             return texts
-        if len(strays):
-            table.strays[c] = strays.index[0], strays.iloc[0]
+        _note_strays(table, c, strays)
+        if len(marked := texts[numbers.notna() & texts.str.endswith(tuple(")*#\u2020"))]):
+            table.notes.append(
+                f"{table.where(marked.index[0])} holds {marked.iloc[0]!r}, which is read as {_unmarked(marked.iloc[0])}"
+            )
     return numbers.mask(are_gaps(numbers, options)) if numbers.count() else texts_of(cells)
+
+
+def _spread(values: pd.Series, rows: Ints, cells: pd.Series) -> pd.Series:
+    return values.set_axis(rows).reindex(range(len(cells))).set_axis(cells.index)
+
+
+def _note_strays(table: Table, c: int, strays: pd.Series) -> None:
+    """A cell with a digit may be a real value, so it is never offered as the mark of a gap."""
+    for line, cell in strays.iloc[:1].items():
+        cause = f"{table.where(line)} holds {cell!r} among the numbers of {table.titles([c])}."
+        as_decimal = choice("if that is the decimal mark", decimal="," if table.decimal == "." else ".")
+        remedy = as_decimal if re.search(r"\d", cell) else choice("if it marks a gap", missing=cell)
+        table.faults[c] = Doubt(f"{cause} If it is a value, write it as a plain number.", remedy)
 
 
 def marks_of(options: Options) -> list[str]:
@@ -97,7 +131,8 @@ def numbers_in(cells: pd.Series, decimal: str) -> pd.Series:
 
     def number(cell: object) -> float:
         if isinstance(cell, str):
-            return float(cell.translate(plain)) if _NUMBER[decimal].fullmatch(cell.strip()) else np.nan
+            cell = _unmarked(cell.strip())
+            return float(cell.translate(plain)) if _NUMBER[decimal].fullmatch(cell) else np.nan
         return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else np.nan
 
     codes, distinct = pd.factorize(cells)
@@ -117,7 +152,7 @@ def decimal_mark(cells: pd.Series, label: str, doubt_points: bool) -> str:
         if "," in cell or doubt_points:
             mark, other = ",." if "," in cell else ".,"
             doubt = f"{label}, line {line}, holds {cell!r}, where {mark!r} may be a decimal mark or group thousands."
-            raise ask(doubt, f"{flag('decimal', mark)} for the first", f"{flag('decimal', other)} for the second")
+            raise Doubt(doubt, choice("for the first", decimal=mark), choice("for the second", decimal=other))
     return "."
 
 
@@ -125,9 +160,8 @@ def dates_in(texts: pd.Series, table: Table, options: Options) -> pd.Series:
     """A time of day alone becomes the time since midnight."""
     if re.fullmatch(r"\d+:\d\d(:[\d.]+)?", texts.iloc[0]):  # the hours may go past 24
         return pd.to_timedelta(texts.where(texts.str.count(":") > 1, texts + ":00"), errors="coerce")
-    if re.match(week := r"^(\d{4})[- ]?W(\d\d?)$", texts.iloc[0]):
-        weeks = texts.str.extract(week).astype(float)
-        return week_dates(weeks[0], weeks[1])
+    if re.match(WEEK, texts.iloc[0]):  # their dates depend on the order of the rows
+        return texts
     if re.match(r"\d\d?:\d\d", texts.iloc[0]):
         times = pd.to_datetime(texts, format="mixed", errors="coerce")
         return times - times.dt.normalize()
@@ -139,43 +173,38 @@ def dates_in(texts: pd.Series, table: Table, options: Options) -> pd.Series:
         try:
             readings[form] = pd.to_datetime(texts, format=form, errors="coerce", utc=is_zoned)
         except ValueError as error:
-            raise ask(
-                f"{table.label}: the dates cannot be read as {form!r}: {error}.", f"another {option('date_format')}"
-            ) from None
+            raise Doubt(f"{table.label}: the dates cannot be read as {form!r}: {error}.", _ANOTHER_FORM) from None
     best, *others = sorted(readings, key=lambda form: readings[form].isna().sum())
     if (failed := readings[best].isna()).any():
         doubt = f"{table.where(failed.idxmax())} holds {texts[failed].iloc[0]!r}, which is no date like the others."
-        raise ask(
-            f"{doubt} Correct it, if it is wrong.", f"its form as {option('date_format')}, in the codes of strptime"
-        )
+        raise Doubt(f"{doubt} Correct it, if it is wrong.", _ANOTHER_FORM)
     for form in others:
         if readings[form].notna().all() and (differs := readings[form] != readings[best]).any():
             doubt = (
                 f"{table.where(differs.idxmax())} holds {texts[differs].iloc[0]!r}, which may be read in two orders."
             )
-            raise ask(doubt, flag("date_format", best), flag("date_format", form))
-    if (
-        re.match(r"\d\d([-/.])\d\d\1\d\d\b", texts.iloc[0])
-        and best[:2] + best[3:5] == "%d%m"
-        and not options.date_format
-    ):
-        form = (
-            f"%y{best[2:6]}%d{best[8:]}"  # with the year first. It is in doubt only if that packs the dates far closer
-        )
-        other = pd.to_datetime(texts, format=form, errors="coerce", utc=is_zoned)
+            raise Doubt(doubt, choice(date_format=best), choice(date_format=form))
+    has_short_year = re.match(r"\d\d([-/.])\d\d\1\d\d\b", texts.iloc[0]) and best[:2] + best[3:5] == "%d%m"
+    if has_short_year and not options.date_format:  # it may come first, if that packs the dates far closer
+        other = pd.to_datetime(texts, format=(form := f"%y{best[2:6]}%d{best[8:]}"), errors="coerce", utc=is_zoned)
         if other.notna().all() and 10 * (other.max() - other.min()) < readings[best].max() - readings[best].min():
             doubt = f"{table.where(texts.index[0])} holds {texts.iloc[0]!r}, with the year first or last."
-            raise ask(doubt, flag("date_format", form), flag("date_format", best))
-    return readings[best].dt.tz_convert(pd.to_datetime(texts.iloc[-1], format=best).tz) if is_zoned else readings[best]
+            raise Doubt(doubt, choice(date_format=form), choice(date_format=best))
+    return readings[best].dt.tz_convert(options.zone or _zone_of(texts, best)) if is_zoned else readings[best]
 
 
-def week_dates(year: pd.Series, week: pd.Series) -> pd.Series:
-    """Each week's first day. Weeks begin on Mondays, as ISO's do, unless only epidemiologists' have such a week 53."""
-    fourth = pd.to_datetime(pd.DataFrame({"year": year, "month": 1, "day": 4}), errors="coerce")
-    by_monday, by_sunday = (
-        fourth + pd.to_timedelta(7 * (week - 1) - (fourth.dt.day_of_week + k) % 7, "D") for k in (0, 1)
-    )
-    return by_monday if not ((by_monday + pd.Timedelta(days=3)).dt.year > year).any() else by_sunday
+def zones() -> list[str]:
+    """The most populous with a change of the clocks come first."""
+    first = ["Europe/Berlin", "Europe/London", "America/New_York", "America/Chicago"]
+    return first + sorted(zoneinfo.available_timezones())
+
+
+def _zone_of(texts: pd.Series, form: str) -> Any:
+    """The last time's offset from UTC; or if the offsets change, a zone whose clocks changed at just those times."""
+    changes = np.flatnonzero(np.diff(pd.factorize(texts.str[-5:].str.replace(".*Z", "00:00", regex=True))[0]))[:8]
+    stamps = [pd.to_datetime(texts.iloc[row], format=form) for row in (*changes, *(changes + 1), -1)]
+    fitting = (zone for zone in zones() if all(one.tz_convert(zone).utcoffset() == one.utcoffset() for one in stamps))
+    return next(fitting, stamps[-1].tz) if changes.size else stamps[-1].tz
 
 
 def _formats_of(texts: pd.Series) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, option
+from .advice import Doubt
 from .observed import check_names
 from .read import PathLike, ReadSeries, read_with
 
@@ -49,8 +50,8 @@ def _read_with_some(
         """With any other option that an error asks for."""
         try:
             found = read_with(paths, {name: options[name] for name in used} | dict(own), **more)
-        except InputError as error:
-            if asked := {name for name in shared - used if option(name) in str(error)}:
+        except Doubt as doubt:
+            if asked := {name for one in doubt.choices for name in one.options} & (shared - used):
                 with contextlib.suppress(InputError):
                     return read(used | asked)
             raise

@@ -1,8 +1,7 @@
 """One series on an even time axis."""
 
-import contextlib
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ import pandas as pd
 from .. import limits
 from ..arrays import Floats, Ints
 from ..errors import InputError, option
-from .calendars import regularise
 from .timeaxis import STATED, WORKING_DAYS, TimeAxis
 
 # Where a series' times come from: its data; pandas, which numbers rows from 0; or nowhere, as for an array.
@@ -27,6 +25,7 @@ class Observed:
     variable: str | None = None  # where it is one of several that a unit has. Its name is then "unit variable"
     times: str = OWN_TIMES
     errors: Floats | None = None  # the standard error of each value, where they are known
+    has_week_numbers: bool = False  # in place of dates, so that another series may tell which kind of week they are
 
     @property
     def unit(self) -> str:
@@ -48,41 +47,6 @@ class Observed:
         filled[positions] = values
         return cls.trimmed(name, filled, axis)
 
-    def on_calendar_of(self, other: "Observed") -> "Observed":
-        """Its times, read on the other's calendar and clock. A few times do not show those by themselves."""
-        known, calendar = np.flatnonzero(~np.isnan(self.values)), other.axis
-        if self.times == other.times == OWN_TIMES and isinstance(self.axis.start, str) == isinstance(
-            calendar.start, str
-        ):
-            with contextlib.suppress(InputError):  # then they have a calendar of their own
-                axis, positions = regularise(self.axis.index(known), calendar, lambda _: repr(self.name), str)
-                if len(known) < 3 or np.gcd.reduce(positions) == 1:
-                    return replace(
-                        self, values=self.placed(self.name, self.values[known], axis, positions).values, axis=axis
-                    )
-        return self
-
-    def position_of_first(self, other: "Observed") -> int:
-        """Where the other's first time lies on this one's axis. One value alone has no step, and takes the other's."""
-        if len(self.values) == 1 < len(other.values):
-            return -other.position_of_first(self)
-        steps = self.axis.steps_to(other.axis)
-        if steps is None or not (len(other.values) == 1 or self.axis.has_step_of(other.axis)):
-            first, second = (f"{one.name!r} has {one.time_of(0)}, {one.time_of(1)}, ..." for one in (other, self))
-            raise InputError(f"The times cannot be matched: {first} and {second} Resample one to the other's times.")
-        return steps
-
-    def overlaid(self, newer: "Observed") -> "Observed":
-        """With the newer one's values, where it has any."""
-        at = self.position_of_first(newer)
-        first, last = min(at, 0), max(at + len(newer.values), len(self.values))
-        if last - first > limits.POINTS:
-            raise InputError(f"The new times of {self.name!r} are too far from its old ones. Check them.")
-        values, known = np.full(last - first, np.nan), np.flatnonzero(~np.isnan(newer.values))
-        values[-first : len(self.values) - first] = self.values
-        values[at - first + known] = newer.values[known]
-        return replace(self, values=values, axis=self.axis.shifted(first))
-
     def time_of(self, position: int) -> str:
         return str(self.axis.labels(np.array([position]))[0])
 
@@ -94,8 +58,7 @@ class Observed:
                 index[0], periods=len(index), freq=int(self.axis.step) * offset, name="time", unit="us"
             )
         series = pd.Series(self.values, index, name=self.name)
-        if self.variable:
-            series.attrs["variable"] = self.variable
+        series.attrs = {name: own for name in ("variable", "has_week_numbers") if (own := getattr(self, name))}
         if self.times == NO_TIMES:  # so that its index is not taken for times, unless it is replaced
             series.attrs["last_row"] = int(series.index[-1])
         return series

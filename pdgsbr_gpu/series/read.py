@@ -1,23 +1,29 @@
 """Reading series from files, or from a DataFrame."""
 
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import one_of, whole_number
+from ..errors import InputError, Notice, one_of, whole_number
+from .advice import Doubt
+from .cells import zones
 from .columns import Columns
-from .files import frame_table, table_in
-from .layouts import LAYOUTS, plain_table
 from .observed import Observed, check_names, check_size
 from .table import MISSING, Options, names_in
+from .tables.files import frame_table, table_in
+from .tables.layouts import LAYOUTS, plain_table
+from .years import WEEKS, YEARS
 
 PathLike = str | os.PathLike[str]
+_CHOICES = {"decimal": ".,", "empty_rows": ("gap", "skip"), "layout": LAYOUTS, "weeks": [*WEEKS], "years": YEARS}
 
 
 class ReadSeries(dict[str, pd.Series]):
@@ -44,13 +50,16 @@ def read_series(
     delimiter: str | None = None,
     encoding: str | None = None,
     date_format: str | None = None,
+    zone: str | None = None,
+    weeks: str | None = None,
+    years: str | None = None,
     header: bool | None = None,
     skip: int = 0,
     empty_rows: str | None = None,
     layout: str | None = None,
     groups: str | Sequence[str] | None = None,
 ) -> ReadSeries:
-    """Read time series from a DataFrame, or from files: text, .xlsx, .npy or .npz.
+    """Read time series from a DataFrame, or from files: text, .xlsx, .parquet, .npy or .npz.
 
     Whatever is ambiguous raises an error that names the argument to settle it. A column is given by its name, or by
     its position from 1.
@@ -67,6 +76,9 @@ def read_series(
         delimiter: A character, or "tab", "space" or "none".
         encoding: That of a text file, if not UTF-8, UTF-16 or Windows-1252.
         date_format: As for strptime, such as "%d/%m/%Y"; or "serial" for a spreadsheet's counts of days.
+        zone: That of the times, such as "Europe/Berlin".
+        weeks: "monday" or "sunday", on which numbered weeks begin.
+        years: "start" or "end": the calendar year after which a water year, a fiscal year or a season is named.
         header: Whether the first row holds names.
         skip: How many lines to pass over first.
         empty_rows: "gap" or "skip", where no time column says which.
@@ -86,29 +98,57 @@ def read_series(
 
 
 def read_with(source: Any, given: Mapping[str, Any], **of_covariates: Any) -> ReadSeries:
-    """`given` holds arguments of `read_series`."""
+    """`given` holds arguments of `read_series`. Any advice is tried before it is given."""
+    try:
+        return _read(source, given, of_covariates)
+    except Doubt as doubt:
+        raise doubt.tried(partial(can_read, source, given, **of_covariates)) from None
+
+
+def can_read(
+    source: Any, given: Mapping[str, Any], more: Mapping[str, Any], depth: int = 2, **of_covariates: Any
+) -> bool:
+    """Whether `more` options give a reading, or else another doubt that can be settled."""
+    marks = [*_marks(given.get("missing", ())), *_marks(more.get("missing", ()))]
+    options = {**given, **more, "missing": marks}
+    try:
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            return bool(_read(source, options, of_covariates))
+    except Doubt as doubt:
+        others = [one for one in doubt.choices if one.options.keys() - more.keys() or "missing" in one.options]
+        if not depth or any(None in one.options.values() for one in others):
+            return bool(others)
+        return any(can_read(source, options, one.options, depth - 1, **of_covariates) for one in others)
+    except InputError:
+        return False
+
+
+def _marks(missing: Any) -> list[str]:
+    return [mark.strip().lower() for mark in _texts([missing] if np.isscalar(missing) else missing)]
+
+
+def _read(source: Any, given: Mapping[str, Any], of_covariates: Mapping[str, Any]) -> ReadSeries:
     frame = source if isinstance(source, pd.DataFrame) else None
-    paths = [
-        Path(one)
-        for one in ([""] if frame is not None else [source] if isinstance(source, str | os.PathLike) else source)
-    ]
+    sources = [source] if isinstance(source, str | os.PathLike) else source
+    paths = [Path(one) for one in sources] if frame is None else [Path()]
     given = {name: own for name, own in given.items() if own is not None}
-    for name, known in {"decimal": ".,", "empty_rows": ("gap", "skip"), "layout": LAYOUTS}.items():
-        one_of(f"choice of {name}", given.get(name, known[0]), known)
+    for name in given.keys() & _CHOICES:
+        one_of(f"choice of {name}", given[name], _CHOICES[name])
+    if "zone" in given:
+        one_of("zone", given["zone"], zones())
     given |= {name: _texts(given[name]) for name in given.keys() & {"series", "time", "id", "value", "groups"}}
-    missing, series = given.pop("missing", ()), given.get("series")
-    marks = MISSING | {mark.strip().lower() for mark in _texts([missing] if np.isscalar(missing) else missing)}
+    marks, series = MISSING | {*_marks(given.pop("missing", ()))}, given.get("series")
     options = replace(Options(**given, **of_covariates), missing=marks, series=series if len(paths) == 1 else None)
     whole_number("skip", options.skip, 0)
 
     found, notes, labels = [], [], dict[str, str]()
     for one in paths:
-        table, own = (table_in(one.expanduser(), options), options) if frame is None else frame_table(frame, options)
+        table, own = table_in(one.expanduser(), options) if frame is None else frame_table(frame, options)
         columns = Columns(*plain_table(table, own))
         if series is None:
             check_size(len(columns.groups) * len(columns.values), 0)
         found.append(columns.series())
-        columns.warn_of_other_layouts()
+        columns.warn_of_other_readings()
         notes += columns.notes()
         labels |= columns.group_of_series()
         if len(paths) > 1 and [each.name for each in found[-1]] == ["x1"] and "x1" not in columns.table.names:

@@ -1,14 +1,12 @@
 """A table of cells, whatever it came from, and the options that say how to read it."""
 
 import csv
-import re
-import shlex
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..errors import InputError, flag_of, listing, on_command_line, option, unknown
+from ..errors import InputError, listing, unknown
 
 # Marks of a gap, in any case. The last are a spreadsheet's errors.
 _MARKS = (
@@ -27,6 +25,9 @@ class Options:
     delimiter: str | None = None
     encoding: str | None = None
     date_format: str | None = None
+    zone: str | None = None
+    weeks: str | None = None
+    years: str | None = None
     header: bool | None = None
     skip: int = 0
     empty_rows: str | None = None
@@ -51,8 +52,10 @@ class Table:
     short: list[int] = field(default_factory=list)  # lines with too few cells
     by_spaces: bool = False
     notes: list[str] = field(default_factory=list)
-    strays: dict[int, tuple[int, str]] = field(default_factory=dict)  # by column of numbers: a line, and its text
+    faults: dict[int, InputError] = field(default_factory=dict)  # by column. They matter only if it is used
+    split_years: set[int] = field(default_factory=set)  # the columns that had labels such as 2001/02
     row_word: str = "line"
+    freq: pd.DateOffset | None = None  # that a DataFrame's index states
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, label: str) -> "Table":
@@ -65,10 +68,11 @@ class Table:
     def titles(self, columns: list[int]) -> str:
         return ", ".join(listing([self.names[c]]) if self.names[c] else f"column {c + 1}" for c in columns[:12])
 
-    def flag(self, name: str, *columns: int) -> str:
-        """The flag that names these columns."""
-        words = [self.names[c] if self.names[c] and self.names.count(self.names[c]) == 1 else c + 1 for c in columns]
-        return flag(name, ",".join(map(str, words)))
+    def naming(self, *columns: int) -> str:
+        """As an option names these columns."""
+        return ",".join(
+            self.names[c] if self.names[c] and self.names.count(self.names[c]) == 1 else str(c + 1) for c in columns
+        )
 
     def find_all(self, given: str | list[str] | None) -> list[int]:
         return [self.find(name) for name in names_in(given, self.names)]
@@ -85,17 +89,6 @@ class Table:
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise InputError(f"{self.label}: {unknown('column', name, [n or c + 1 for c, n in enumerate(self.names)])}")
-
-
-def flag(name: str, value: object) -> str:
-    """As it is typed in a shell, or in Python."""
-    if not on_command_line.get() or isinstance(value, bool):
-        return option(name, value)
-    return f"{flag_of(name)}{'=' if re.match(r'-[^0-9.]', str(value)) else ' '}{shlex.quote(str(value))}"
-
-
-def ask(doubt: str, *choices: str) -> InputError:
-    return InputError(f"{doubt} Pass {'; or '.join(choices)}.")
 
 
 def names_in(given: str | list[str] | None, known: list[str]) -> list[str]:

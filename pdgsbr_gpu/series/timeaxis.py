@@ -101,10 +101,8 @@ class TimeAxis:
         return round(exact) if abs(exact - round(exact)) < TOLERANCE / (1 if self.step % 1 else 100) else None
 
     def has_step_of(self, other: "TimeAxis") -> bool:
-        are_alike = (self.unit, self.rule) == (other.unit, other.rule) or {self.unit, other.unit} <= {
-            MONTHS,
-            *IN_A_MONTH,
-        }
+        are_monthly = {self.unit, other.unit} <= {MONTHS, *IN_A_MONTH}
+        are_alike = are_monthly or (self.unit, self.rule) == (other.unit, other.rule)
         return are_alike and bool(np.isclose(self.step, other.step, rtol=1e-3 if self.step % 1 else 0))
 
     def shifted(self, positions: int) -> "TimeAxis":

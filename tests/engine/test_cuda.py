@@ -18,6 +18,7 @@ from pdgsbr_gpu.engine import backends
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.compiler import find_compiler
 from pdgsbr_gpu.engine.compiled.cuda import device, needs, nvrtc, runner
+from pdgsbr_gpu.engine.compiled.cuda.device import GpuFault
 from pdgsbr_gpu.engine.compiled.cuda.variants import Variant, variant_of
 from pdgsbr_gpu.engine.compiled.layout import dtype_of
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
@@ -347,7 +348,7 @@ def test_the_emulator_catches_a_removed_barrier():
     library, batch = fake_cupy.build(edit=edit), Batch([PROBLEMS["paper's prior"]], chains=2, seed=0, tune=0)
     leader_first = records_on(library, batch, order=0)
     # With the leader last, the others read what it has yet to write, and so part ways or give other draws.
-    with pytest.raises((DriverError, AssertionError), match=r"disagree about a barrier|not equal"):
+    with pytest.raises((GpuFault, AssertionError), match=r"disagree about a barrier|not equal"):
         np.testing.assert_array_equal(records_on(library, batch, order=1), leader_first)
 
 

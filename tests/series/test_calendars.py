@@ -236,9 +236,9 @@ def test_a_dataframe_is_read_as_its_file(make):
 
 def test_a_message_speaks_python_to_python():
     on_command_line.set(False)
-    with pytest.raises(pg.InputError, match=r"pass id='site' if .* pg.read_series\(frame"):
+    with pytest.raises(pg.InputError, match=r"Pass id='site' if .* pg.read_series\(frame"):
         pg.Model(OWN_NAMES, "auto")
-    with pytest.raises(pg.InputError, match="pass id='country,measure' if"):
+    with pytest.raises(pg.InputError, match="Pass id='country,measure' if"):
         pg.read_series(CASES / "two_ids.csv")
     assert len(pg.read_series(pd.read_csv(CASES / "two_ids.csv"), id=["country", "measure"])) == 4
     for path in CASES.glob("*.csv"):

@@ -66,7 +66,7 @@ REFUSED = [
     ("year;a\n1;1,234\n2;2,500\n", "line 2.*--decimal", {"decimal": ","}, {"a": [1.234, 2.5]}),
     ("year;a\n1;1.234\n2;987\n", "line 2.*--decimal", {"decimal": ","}, {"a": [1234, 987]}),
     ("3,25\n1,5\n2,75\n", "line 1.*one number or two", {"decimal": ","}, {"x1": [3.25, 1.5, 2.75]}),
-    ("year,a\n1,5\n2,6\n2,8\n", "line 4, repeats the time 2.*--id", {"time": "none"}, {"a": [5, 6, 8]}),
+    ("year,a\n1,5\n2,6\n2,8\n", "line 4, repeats the time 2.*correct it", {"time": "none"}, {"a": [5, 6, 8]}),
     ("year,a\n1,5\n4,6\n7,8\n9,1\n", "line 5.*evenly spaced", {"time": "none"}, {"a": [5, 6, 8, 1]}),
     ("year,a\n1,5\n2,?\n3,8\n", "line 3, holds '\\?'.*--missing", {"missing": "?"}, {"a": [5, np.nan, 8]}),
     ("year,a\n1,?\n2,5\n3,8\n4,2\n", "line 2, holds '\\?'", {"missing": ["?", 2]}, None),

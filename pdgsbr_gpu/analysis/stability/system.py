@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...model.data.design import Design
 from ...model.data.holdout import connected
+from ...model.data.matching import position_on
 from ...model.structure import Structure
 
 _STEP = 1e-5  # of the differences that give slopes, in spreads
@@ -53,7 +54,7 @@ class System:
     def steps(self) -> list[Ints]:
         """For each member, its positions at the times at which every member has a transition."""
         first = self.designs[0]
-        offsets = [first.series.position_of_first(design.series) for design in self.designs]
+        offsets = [position_on(first.series, design.series) for design in self.designs]
         times = first.positions
         for design, offset in zip(self.designs, offsets, strict=True):
             times = np.intersect1d(times, design.positions + offset)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,16 @@ import pandas as pd
 
 from ... import limits
 from ...errors import InputError, notify
+from ...series.advice import Doubt
 from ...series.calendars import calendar_of, regularise
 from ...series.cells import typed
 from ...series.columns import NIXTLA, Columns
-from ...series.files import frame_table
 from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed, check_names, check_size
-from ...series.read import read_series
+from ...series.read import can_read, read_series
 from ...series.table import Options, Table
+from ...series.tables.files import frame_table
+from ...series.timeaxis import NUMBER
+from ...series.times import find_time
 
 _FIX = "pass its values alone (.to_numpy()) to take them in order"
 
@@ -83,10 +87,14 @@ def _one(name: str, values: Any) -> Observed:
     if not rows.size:
         return Observed.trimmed(name, numbers)
     times = times if len(rows) == len(times) else times[rows]
-    place = regularise(times, calendar_of([times]), lambda i: where(rows[i]), lambda: f", or {_FIX}" * times.is_unique)
+    try:
+        place = regularise(times, calendar_of([times]), lambda i: where(rows[i]))
+    except Doubt as doubt:
+        raise InputError(f"{doubt} Otherwise {_FIX}." if times.is_unique else str(doubt)) from None
     series = Observed.placed(name, numbers[rows], *place)
     variable = values.attrs.get("variable")
     is_variable = variable and name.endswith(f" {variable}")
+    series = replace(series, has_week_numbers=bool(values.attrs.get("has_week_numbers")) and series.axis.unit != NUMBER)
     return replace(series, variable=variable if is_variable else None, times=_origin_of_times(values))
 
 
@@ -102,18 +110,22 @@ def _times_of(index: pd.Index, name: str) -> pd.Index:
         raise InputError(f"Series {name!r} has a MultiIndex. Pass it alone, as a long table; or index it by time.")
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or pd.api.types.is_numeric_dtype(index):
         return index
-    times = typed(Table.of_frame(pd.DataFrame(list(map(str, index))), f"Series {name!r}"), 0, Options(), is_time=True)
-    if times.dtype.kind not in "mM":
+    times = typed(
+        table := Table.of_frame(pd.DataFrame(list(map(str, index))), f"Series {name!r}"), 0, Options(), is_time=True
+    )
+    if table.faults:
+        raise table.faults[0]
+    if times.dtype.kind not in "mM" and not table.split_years:
         raise InputError(f"The index of series {name!r} holds neither numbers nor dates. Index it by time, or {_FIX}.")
-    return pd.Index(times)
+    return find_time({0: times}, table, [np.arange(len(times))], [0], Options()).times
 
 
 @contextmanager
 def _as_advice_for_read_series() -> Iterator[None]:
     try:
         yield
-    except InputError as error:
-        if "=" not in str(error):
+    except Doubt as error:
+        if not error.choices:
             raise
         raise InputError(f"{error} Such arguments are those of pg.read_series(frame, ...).") from None
 
@@ -125,8 +137,11 @@ def _from_frame(frame: pd.DataFrame) -> list[Observed]:
     table, _ = frame_table(frame.reset_index(drop=True), Options())
     numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
     with _as_advice_for_read_series():
-        columns = Columns(table, Options(time=None if numbered else "none"))
-        found = None if columns.time.times is None else columns.series()
+        try:
+            columns = Columns(table, Options(time=None if numbered else "none"))
+            found = None if columns.time.times is None else columns.series()
+        except Doubt as doubt:
+            raise doubt.tried(partial(can_read, frame, {})) from None
     check_size(len(columns.values), 0)
     if left_out := columns.left_out():
         notify(

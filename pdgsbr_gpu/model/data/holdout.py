@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...series.observed import OWN_TIMES, Observed
 from ..structure import Structure
+from .matching import position_on
 
 
 def components(names: Sequence[str], feeds: Iterable[tuple[str, str]], connection: str) -> list[list[int]]:
@@ -53,7 +54,7 @@ def ends_before(series: Sequence[Observed], count: int, model: Structure) -> dic
     ends, leaders = {one.name: max(len(one.values) - count, 0) for one in series}, dict[str, Observed]()
     for members in connected(list(by_name), [model], "weak"):
         coupled = [series[j] for j in members]
-        first = min(coupled, key=lambda one: coupled[0].position_of_first(one) + len(one.values) if coupled[1:] else 0)
+        first = min(coupled, key=lambda one: position_on(coupled[0], one) + len(one.values) if coupled[1:] else 0)
         ends |= ends_at(coupled, first, len(first.values) - count)
         leaders |= {one.name: first for one in coupled}
     for pool in model.members.values():

@@ -13,6 +13,7 @@ from ...series.timeaxis import TimeAxis
 from ..by_series import Unfit
 from ..maps import Map, Polynomial
 from ..maps.terms import Factor
+from .matching import position_on
 from .seasons import Wave, step_of_start, steps_ahead_of_utc
 
 
@@ -128,7 +129,7 @@ class Catalogue:
                 offset = self._step_of_start(owner.axis) - factor.lag
                 found.append(Source(factor, other.name, False, other.values, offset, wave, clock))
                 continue
-            offset, is_series = other.position_of_first(owner) - factor.lag, other.name in self.series
+            offset, is_series = position_on(other, owner) - factor.lag, other.name in self.series
             found.append(
                 Source(factor, other.name, is_series, values[other.name] if is_series else other.values, offset)
             )

@@ -8,6 +8,7 @@ from ...arrays import Floats
 from ...errors import InputError, option
 from ...series.observed import Observed
 from ..data.inputs import check_times_match
+from ..data.matching import position_on
 from ..maps import Map, Rational
 from ..options import Options
 
@@ -24,7 +25,7 @@ def check_shared_shock(options: Options, series: Sequence[Observed], maps: Mappi
         if isinstance(maps[one.name], Rational):
             raise InputError(f"{asked} needs maps that are linear in their coefficients, and a Rational is not.")
         check_times_match(series[0], one)
-        series[0].position_of_first(one)  # which raises unless they have one calendar
+        position_on(series[0], one)  # which raises unless they have one calendar
 
 
 def mean_correlation(residuals: Sequence[Floats], times: Sequence[Sequence[tuple[int, int]]]) -> float:

@@ -12,6 +12,7 @@ from ...series.observed import NO_TIMES, OWN_TIMES, Observed
 from ..data.convert import as_observed
 from ..data.design import transformed
 from ..data.inputs import check_times_match
+from ..data.matching import on_calendar_of, overlaid, position_on
 from ..data.transforms import slope_of, to_transformed
 from ..options import Options
 
@@ -51,11 +52,11 @@ def _matched(series: list[Observed], given: Any) -> list[Observed]:
 def _at_times_of(series: Observed, errors: Observed) -> Floats:
     if errors.times == NO_TIMES and series.times == OWN_TIMES and len(errors.values) == len(series.values):
         return errors.values
-    errors = errors.on_calendar_of(series)
+    errors = on_calendar_of(errors, series)
     check_times_match(series, errors)
     blank = replace(series, values=np.full(len(series.values), np.nan))
-    first = max(-series.position_of_first(errors), 0)
-    return blank.overlaid(errors).values[first : first + len(series.values)]
+    first = max(-position_on(series, errors), 0)
+    return overlaid(blank, errors).values[first : first + len(series.values)]
 
 
 def _checked(series: Observed, errors: Floats) -> Observed:

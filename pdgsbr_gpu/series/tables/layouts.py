@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, notify, option
-from .cells import are_gaps, is_value, labels_of, month_of, numbers_in
-from .table import Options, Table, ask, flag
-from .times import are_years, counts_up
+from ...errors import InputError, listing, notify, option
+from ..advice import Choice, Doubt, advise, choice
+from ..cells import are_gaps, is_value, labels_of, month_of, numbers_in, texts_of
+from ..table import Options, Table
+from ..times import are_years, counts_up
+from ..years import split_years
 
 _WHEN = {
     "columns": "each column is a series",
@@ -18,11 +20,11 @@ _WHEN = {
     "wrapped": "one series runs along the rows",
 }
 LAYOUTS = tuple(_WHEN)
+_ID = re.compile("(?i)id$")
 
 
-def layout(name: str) -> str:
-    """As a choice that is offered."""
-    return f"{flag('layout', name)} if {_WHEN[name]}"
+def layout(name: str) -> Choice:
+    return choice(f"if {_WHEN[name]}", layout=name)
 
 
 def plain_table(table: Table, options: Options) -> tuple[Table, Options]:
@@ -30,7 +32,7 @@ def plain_table(table: Table, options: Options) -> tuple[Table, Options]:
     if options.layout == "wrapped":
         return _unwrapped(table, options), replace(options, time=None)
     if options.layout == "calendar":
-        return _from_calendar(table, options), replace(options, time="time")
+        return _from_calendar(table, options), replace(options, time="year,month", value="1")
     _check_widths(table, options)
     if options.layout == "rows":
         return _from_rows(table, options), replace(options, time="time", id="series", value="value")
@@ -48,7 +50,8 @@ def _check_widths(table: Table, options: Options) -> None:
     beyond = table.cells.iloc[:, width:].stack().dropna()
     beyond = beyond[beyond != ""]
     has_remarks = len(beyond) > 0 and not is_value(beyond.iloc[0])
-    misfits = [] if has_remarks and options.header is False else [line for line, _ in beyond.index[:1]]
+    are_notes = options.header is False or (any(table.names) and not beyond.map(is_value).any())
+    misfits = [] if has_remarks and are_notes else [line for line, _ in beyond.index[:1]]
     if table.by_spaces or not (any(table.names) or options.layout):
         misfits += table.short
     if misfits:
@@ -56,21 +59,18 @@ def _check_widths(table: Table, options: Options) -> None:
         if _begins_with_years(table):
             choices.append(layout("calendar"))
         if min(misfits) == lines[0]:
-            choices.append(f"{flag('skip', int(lines[0]))} if it is a title")
+            choices.append(choice("if it is a title", skip=int(lines[0])))
         if has_remarks and not any(table.names):
-            choices.append(f"{flag('header', False)} {flag('skip', int(lines[0]) - 1)} if it is data with a remark")
+            choices.append(choice("if it is data with a remark", header=False, skip=int(lines[0]) - 1))
         if table.by_spaces and width <= 2:
-            choices.append(f"{flag('delimiter', 'none')} if spaces group thousands")
+            choices.append(choice("if spaces group thousands", delimiter="none"))
         row = table.cells.loc[min(misfits)]
         count = (row.ne("") & (row.notna() | table.by_spaces)).sum()
         doubt = f"{table.where(min(misfits))} has {count} cells where the table has {width}."
-        raise ask(
-            f"{doubt} A gap needs a mark such as NA, and a comma in a cell needs quotes.",
-            *choices or [layout("wrapped")],
-        )
+        raise Doubt(f"{doubt} A gap needs a mark such as NA, and a comma in a cell needs quotes.", *choices)
     if table.names[-1] and lines[0] in table.short and are_gaps(table.cells[width - 1], options).all():
         doubt = f"{table.label} has more names than its rows have cells."
-        notify(str(ask(doubt, f"{flag('skip', int(lines[0]) - 1)} if they are the words of a title")))
+        advise(doubt, choice("if they are the words of a title", skip=int(lines[0]) - 1))
     if has_remarks:
         table.notes.append(f"{table.label}: left out the remarks after column {width}")
     table.cells = table.cells.iloc[:, :width]
@@ -79,11 +79,8 @@ def _check_widths(table: Table, options: Options) -> None:
 def _unwrapped(table: Table, options: Options) -> Table:
     if options.time is None and _begins_with_years(table):
         doubt = f"{table.where(table.cells.index[0])} begins with what looks like a year, as do the rows after it."
-        raise ask(
-            doubt,
-            layout("calendar"),
-            f"{flag('time', 1)} to leave those out",
-            f"{flag('time', 'none')} if they are values",
+        raise Doubt(
+            doubt, layout("calendar"), choice("to leave those out", time=1), choice("if they are values", time="none")
         )
     is_filled = (table.cells != "").to_numpy()
     is_taken = is_filled[:, ::-1].cumsum(1)[:, ::-1] > 0  # up to each row's last cell
@@ -99,6 +96,9 @@ def _from_calendar(table: Table, options: Options) -> Table:
     names, cells = [name.lower() for name in table.names], table.cells
     year = table.find_all(options.time)[0] if options.time else names.index("year") if "year" in names else 0
     months, years = _months_of_columns(table, year), numbers_in(cells[year], table.decimal)
+    labels = texts_of(cells[year])
+    if years.isna().all() and (firsts := split_years(labels[labels.str.contains(r"\d")])) is not None:
+        years, table.split_years = firsts.reindex(cells.index), {1}
     is_year = years.between(1, 9999) & (years % 1 == 0)
     is_kept = is_year & (~cells.index.isin(table.short) | (years > years.shift().cummax()) & (years == years.max()))
     is_inside = is_kept.cummax() & is_kept[::-1].cummax()[::-1]
@@ -109,14 +109,14 @@ def _from_calendar(table: Table, options: Options) -> Table:
     values = cells.loc[is_kept, list(months)].stack()
     marks = years[~is_inside & ~is_year].dropna()  # NOAA puts its mark of a gap under the table
     for line, mark in marks[marks.isin(numbers_in(values, table.decimal)) & ~are_gaps(marks, options)].items():
-        raise ask(f"{table.where(line)} holds {mark:g}, which is also among the values.", flag("missing", f"{mark:g}"))
+        raise Doubt(f"{table.where(line)} holds {mark:g}, which is also among the values.", choice(missing=f"{mark:g}"))
     if not is_inside.all():
         notify(f"{table.label}: left out the lines {listing(cells.index[~is_inside])}. They hold no year of values.")
     if left_out := [c for c in range(len(names)) if c != year and c not in months]:
         table.notes.append(f"{table.label}: left out {table.titles(left_out)}")
-    since_1970 = np.add.outer(12 * (years[is_kept].to_numpy(int) - 1970), list(months.values())).ravel() - 1
-    plain = {0: since_1970.astype("datetime64[M]").astype("datetime64[s]"), 1: values.to_numpy(object)}
-    return replace(table, names=["time", ""], cells=pd.DataFrame(plain, values.index.get_level_values(0)), empty=[])
+    lines, columns = (values.index.get_level_values(level) for level in (0, 1))
+    plain = {0: values.to_numpy(object), 1: years[lines].to_numpy(), 2: columns.map(months).to_numpy()}
+    return replace(table, names=["", "year", "month"], cells=pd.DataFrame(plain, lines), empty=[])
 
 
 def _months_of_columns(table: Table, year: int) -> dict[int, int]:
@@ -131,16 +131,18 @@ def _months_of_columns(table: Table, year: int) -> dict[int, int]:
 
 
 def _from_rows(table: Table, options: Options) -> Table:
-    """A row's name is in the column `id`, or else in the first that tells the rows apart, by text if one does."""
+    """A row's name is in the column `id`, or else in what tells the rows apart: a text, an id, or all the texts."""
     cells, headings = table.cells, [re.sub(r"^X(?=\d)| \[YR\d+\]$", "", name) for name in table.names]
     times = {c: heading for c, heading in enumerate(headings) if is_value(heading)}
     if not any(headings):
         times = {c: str(c) for c in cells if cells[c].map(is_value).any() and str(c + 1) != options.id}
     if not times:
-        raise ask(f"The header of {table.label} holds no times.", layout("columns"))
+        raise Doubt(f"The header of {table.label} holds no times.", layout("columns"))
     others = [c for c in cells if c not in times]
-    distinct = sorted((c for c in others if cells[c].is_unique), key=lambda c: is_value(cells[c].iloc[0]))
-    naming = table.find_all(options.id) or distinct[:1]
+    texts = [c for c in others if not cells[c].map(is_value).any()]
+    ids = [c for c in others if _ID.search(table.names[c])]
+    choices = [*([c] for c in texts + ids), texts, *([c] for c in others)]
+    naming = table.find_all(options.id) or next((own for own in choices if own and labels_of(cells, own).is_unique), [])
     names = labels_of(cells, naming) if naming else pd.Series([f"x{j + 1}" for j in range(len(cells))], cells.index)
     if (is_repeated := names.duplicated()).any():
         raise InputError(

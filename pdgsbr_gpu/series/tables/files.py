@@ -7,16 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..errors import InputError, listing, notify, option, unknown
-from .cells import decimal_mark, is_number
+from ... import limits
+from ...errors import InputError, listing, notify, option, unknown
+from ..advice import Doubt, choice
+from ..cells import decimal_mark, is_number
+from ..table import Options, Table
+from ..times import TIME_NAME
 from .framing import Row, frame_of
-from .table import Options, Table, ask, flag
 from .text import text_table
-from .times import TIME_NAME
 
 
-def table_in(path: Path, options: Options) -> Table:
+def table_in(path: Path, options: Options) -> tuple[Table, Options]:
+    """With the options that read it."""
     suffix = path.suffix.lower()
     try:
         if (size := _unpacked_size(path)) > limits.FILE_BYTES:
@@ -27,17 +29,21 @@ def table_in(path: Path, options: Options) -> Table:
         if suffix in (".xls", ".ods", ".gz", ".zip"):
             raise InputError(f"{path} is of a kind that cannot be read. Unpack it, or save it as .xlsx or CSV.")
         if suffix in (".xlsx", ".xlsm"):
-            return _spreadsheet(path, options)
+            return _spreadsheet(path, options), options
         if options.sheet is not None:
             raise InputError(f"{path} is not an .xlsx file, so it has no sheets. Leave {option('sheet')} out.")
-        return _arrays(path) if suffix in (".npy", ".npz") else text_table(path.read_bytes(), path.name, options)
+        if suffix == ".parquet":
+            return frame_table(_parquet(path), options, path.name)
+        return (
+            _arrays(path) if suffix in (".npy", ".npz") else text_table(path.read_bytes(), path.name, options)
+        ), options
     except FileNotFoundError:
         raise InputError(f"There is no file {str(path)!r}. Check the path.") from None
     except (OSError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read: {error}. Name a readable file.") from None
 
 
-def frame_table(frame: pd.DataFrame, options: Options) -> tuple[Table, Options]:
+def frame_table(frame: pd.DataFrame, options: Options, label: str = "The DataFrame") -> tuple[Table, Options]:
     """With the options that read it. An index is a column like any other, and levels that are no times name series."""
     levels = [
         name or f"level_{i}"
@@ -46,10 +52,9 @@ def frame_table(frame: pd.DataFrame, options: Options) -> tuple[Table, Options]:
         if frame.index.nlevels > 1 and not isinstance(frame.index.get_level_values(i), pd.PeriodIndex)
     ]
     is_bare = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
-    table = Table.of_frame(
-        frame if is_bare and (options.id or not any(frame.index[:1])) else frame.reset_index(allow_duplicates=True),
-        "The DataFrame",
-    )
+    is_unused = is_bare and (options.id or not any(frame.index[:1]))
+    table = Table.of_frame(frame if is_unused else frame.reset_index(allow_duplicates=True), label)
+    table.freq = frame.index.freq if isinstance(frame.index, pd.DatetimeIndex) else None
     texts = [
         own[own.map(is_number)].astype(str) for _, own in table.cells.iloc[:1000].items() if own.dtype.kind in "OT"
     ]
@@ -61,6 +66,15 @@ def frame_table(frame: pd.DataFrame, options: Options) -> tuple[Table, Options]:
         )
         options = replace(options, wanted=table.names)
     return table, options
+
+
+def _parquet(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(path)
+    except ImportError:
+        raise InputError(f"To read {path.name}, install the extra parquet.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not a readable Parquet file ({error}). Save it again, or as CSV.") from None
 
 
 def _unpacked_size(path: Path) -> int:
@@ -99,7 +113,7 @@ def _choose_sheet(sheets: dict[str, pd.DataFrame], path: Path, sheet: str | int 
         return by_name[str(sheet)]
     numeric = [name for name, cells in sheets.items() if cells[:100].map(type).isin([int, float]).to_numpy().sum() > 2]
     if len(numeric) > 1:
-        raise ask(f"{path.name} has numbers on several sheets.", *(flag("sheet", name) for name in numeric))
+        raise Doubt(f"{path.name} has numbers on several sheets.", *(choice(sheet=name) for name in numeric))
     return [*numeric, *sheets][0]
 
 

@@ -11,10 +11,11 @@ from dataclasses import replace
 import charset_normalizer
 import pandas as pd
 
-from ..errors import InputError, option
-from .cells import decimal_mark, is_number, is_value, marks_of, numbers_in
+from ...errors import InputError
+from ..advice import Doubt, choice
+from ..cells import decimal_mark, is_number, is_value, marks_of, numbers_in
+from ..table import Options, Table, names_in
 from .framing import Frame, Row, frame_of, with_row_names
-from .table import Options, Table, ask, flag
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": "\x1f"}  # by the names that are easier to type
@@ -30,10 +31,8 @@ def text_table(raw: bytes, label: str, options: Options) -> Table:
     encodings = [options.encoding] if options.encoding else _ENCODINGS
     decoded = charset_normalizer.from_bytes(raw, cp_isolation=encodings, threshold=1).best()
     if decoded is None or "\0" in str(decoded):
-        raise ask(
-            f"{label} is not text in {options.encoding or 'UTF-8, UTF-16 or Windows-1252'}.",
-            f"its {option('encoding')}",
-        )
+        cause = f"{label} is not text in {options.encoding or 'UTF-8, UTF-16 or Windows-1252'}."
+        raise Doubt(cause, choice("with its own", encoding=None))
     whole = "\n" + str(decoded).rstrip("\x1a")  # so that lines count from 1
     if "\r" in whole:
         whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -120,23 +119,29 @@ def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) 
     if len(frame.names) == 1 or options.decimal == ",":
         return True
     doubt = f"{label}, line {split[0].line}, holds {','.join(split[0].cells)!r}, which is one number or two."
-    choices = [f"{flag('delimiter', ',')} for columns", f"{flag('decimal', ',')} for decimals"]
+    choices = [choice("for columns", delimiter=","), choice("for decimals", decimal=",")]
     if numbers_in(pd.Series([",".join(row.cells) for row in split]), ".").notna().all():
-        choices.append(f"{flag('delimiter', 'none')} {flag('decimal', '.')} for thousands")
-    raise ask(doubt, *choices)
+        choices.append(choice("for thousands", delimiter="none", decimal="."))
+    raise Doubt(doubt, *choices)
 
 
 def _parsed(body: str, frame: Frame, delimiter: str, label: str, options: Options) -> Table:
     names, first = frame.names, frame.body[0].line
     width = max(len(names), frame.width, *(len(row.cells) for row in frame.body))
     table = Table(label, names or [""] * frame.width, pd.DataFrame(), passed_over=frame.passed_over)
-    sample = pd.Series(
-        [cell for row in frame.body for cell in row.cells], [r.line for r in frame.body for _ in r.cells]
-    )
+    chosen = {*names_in(options.value if options.id else options.series, names)}  # other columns cannot raise a doubt
+    unused = {c for c, name in enumerate(names) if chosen and chosen <= {*names} and name not in chosen}
+    used = [
+        (cell, row.line)
+        for row in frame.body
+        for c, cell in enumerate(row.cells)
+        if c not in unused or not re.search(r"[., ]\d{3}\b", cell)
+    ]
+    sample = pd.Series(*zip(*used, strict=True))
     table.decimal = options.decimal or decimal_mark(sample, label, delimiter in ";\t")
     if options.delimiter is None and delimiter == "\t" and len(spaced := sample[sample.str.fullmatch(r"\d+ \d\d\d.*")]):
         doubt = f"{table.where(spaced.index[0])} holds {spaced.iloc[0]!r}, which is one number or two."
-        raise ask(doubt, f"{flag('delimiter', 'tab')} for one", f"{flag('delimiter', 'space')} for two")
+        raise Doubt(doubt, choice("for one", delimiter="tab"), choice("for two", delimiter="space"))
 
     labels = table.find_all(options.id) + table.find_all(options.groups)
     # Where an empty cell must be told from the mark of a gap, it stays as it is.

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..errors import InputError, option
-from .cells import is_number, is_value, numbers_in
-from .table import Options, ask
+from ...errors import InputError, option
+from ..advice import Doubt, choice
+from ..cells import is_number, is_value, numbers_in
+from ..table import Options
+from ..times import TIME_NAME
 
 
 class Row(NamedTuple):
@@ -39,7 +41,7 @@ def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> 
     def is_data(row: Row) -> bool:
         cells = [cell for cell, is_label in zip(row.cells, textual, strict=False) if not is_label]
         is_sentence = any(map(is_text, row.cells[width:])) and not by_spaces
-        return any(map(is_value, cells)) and not any(map(is_text, cells)) and not is_sentence
+        return _has_values(cells) and not any(map(is_text, cells)) and not is_sentence
 
     def spans(row: Row) -> bool:
         """Whether it has a cell for each column, but perhaps for R's row names."""
@@ -63,10 +65,10 @@ def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> 
     beginnings = [*map(begins_data, rows, [*rows[1:], rows[-1]]), True]
     first = beginnings.index(True) if options.header is None else int(options.header)
     if first == len(rows):
-        raise ask(f"No row of {label} holds only numbers and gaps.", f"each mark of a gap with {option('missing')}")
+        raise Doubt(f"No row of {label} holds only numbers and gaps.", choice("with each mark of a gap", missing=None))
     head = 0 if options.header else None
     if options.header is None:
-        head, first = _header(rows, first, [spans(row) for row in rows[:first]], options)
+        head, first = _header(rows, first, [spans(row) for row in rows[:first]], options, by_spaces)
     last = len(rows)
     while last > first + 1 and is_footnote(rows[last - 1]):
         last -= 1
@@ -75,18 +77,37 @@ def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> 
     return Frame(names, width, rows[first:last], passed_over)
 
 
-def _header(rows: list[Row], first: int, spans: list[bool], options: Options) -> tuple[int | None, int]:
+def _has_values(cells: list[str]) -> bool:
+    """A row such as (1), (2), (3) numbers the columns, or gives their units."""
+    return any(map(is_value, cells)) and (len(cells) == 1 or not all(cell[:1] in "([" for cell in cells))
+
+
+def _header(
+    rows: list[Row], first: int, spans: list[bool], options: Options, by_spaces: bool
+) -> tuple[int | None, int]:
     """The positions of the header, and of the body's first row. `first` is that of the first clean row of data."""
     above = first - 1
     # Rows of gaps, or of numbers and some text, are damaged data if they lie under a row of names.
     while above >= 0 and (
         all(cell.lower() in options.missing for cell in rows[above].cells)
-        or (spans[above] and any(map(is_value, rows[above].cells)))
+        or (spans[above] and _has_values(rows[above].cells))
     ):
         above -= 1
     if above >= 0 and spans[above] and options.layout != "rows":
-        are_units = all(cell[0] + cell[-1] in ("()", "[]") for cell in rows[above].cells if cell)
-        return above - (are_units and above > 0 and spans[above - 1] and len(rows[above].cells) > 1), above + 1
+        # Rows of units may stand under the names. Those are the first that name the time, or else that are plain words.
+        top = above
+        while top > 0 and spans[top - 1] and rows[top - 1].line + 1 == rows[top].line and len(rows[top].cells) > 1:
+            top -= 1
+        whole = [
+            i
+            for i in range(top, above + 1)
+            if all(rows[i].cells[1:]) and len({*rows[i].cells}) == len(rows[above].cells)
+        ]
+        timed = [i for i in whole if any(map(TIME_NAME.fullmatch, rows[i].cells))]
+        plain = [
+            i for i in whole if not by_spaces and all(re.fullmatch(r"[^ :]*( [^ :]+)?", one) for one in rows[i].cells)
+        ]
+        return [*timed, *plain, above][0], above + 1
     if first > 0 and spans[first - 1] and not are_rising_years(rows[first].cells):
         return first - 1, first
     cells, has_fractions = rows[first].cells, any("." in "".join(row.cells) for row in rows[first + 1 : first + 3])

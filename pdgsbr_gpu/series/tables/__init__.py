@@ -1,0 +1,1 @@
+"""Each kind of file, and each layout, as one plain table."""
