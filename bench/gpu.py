@@ -15,7 +15,7 @@ from functools import partial
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.engine.backends import Machine, start_runner, wave_of, why_not
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import problem_of
 from pdgsbr_gpu.model.model import resolved
 
 from .shared.cases import example, hardware

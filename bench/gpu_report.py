@@ -19,7 +19,7 @@ from typing import NamedTuple
 from pdgsbr_gpu.engine.backends import Machine
 from pdgsbr_gpu.engine.compiled.cuda.device import open_gpu
 from pdgsbr_gpu.engine.compiled.cuda.variants import Variant, variant_of
-from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import problem_of
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.run.builds import common_problems, compile_all
 from pdgsbr_gpu.run.selftest import models_checked

@@ -23,7 +23,7 @@ from pdgsbr_gpu.engine import backends
 from pdgsbr_gpu.engine.backends import Machine, start_runner
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.cuda import device, runner
-from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import problem_of
 from pdgsbr_gpu.model.model import resolved
 
 from .shared.cases import example, hardware

@@ -14,7 +14,7 @@ from unittest import mock
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled import compiler, sources
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
-from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import problem_of
 from pdgsbr_gpu.model.model import resolved
 
 from .shared.cases import example, hardware

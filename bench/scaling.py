@@ -19,7 +19,7 @@ import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
-from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import problem_of
 from pdgsbr_gpu.engine.threads import one_blas_thread
 from pdgsbr_gpu.model.model import resolved
 

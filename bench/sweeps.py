@@ -11,7 +11,7 @@ import psutil
 
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
-from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import problem_of
 from pdgsbr_gpu.sweeps.spec import read_spec
 
 from .shared.studies import run_parts
@@ -65,7 +65,7 @@ def kernel_seconds(replicas: int | str) -> float:
             spec.settings.tune,
         )
         runner, began = NativeRunner(batch, cores=2), time.perf_counter()
-        runner.advance(0, batch.schedule.sweeps_for(spec.settings.draws))
+        runner.advance(0, batch.thinning.sweeps_for(spec.settings.draws))
         seconds += time.perf_counter() - began
     return seconds
 

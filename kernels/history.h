@@ -39,9 +39,9 @@ INLINE void watch_series(const Problem& problem, const Replica& replica, Chain& 
     double narrowness = 0;
     for (int g = 0; g < state.clusters; ++g)
       narrowness += state.cluster[g].totals.count * state.cluster[g].log_precision;
-    watch(chain.tuning[j].noise, narrowness, progress);
-    for (int l = 0; l < problem.width; ++l) watch(chain.tuning[j].p[l], state.link[l].log_p, progress);
-    for (int a = 0; a < problem.series[j].parameters; ++a) watch(chain.tuning[j].theta[a], state.theta[a], progress);
+    watch(chain.history[j].noise, narrowness, progress);
+    for (int l = 0; l < problem.width; ++l) watch(chain.history[j].p[l], state.link[l].log_p, progress);
+    for (int a = 0; a < problem.series[j].parameters; ++a) watch(chain.history[j].theta[a], state.theta[a], progress);
   });
 }
 

@@ -1,13 +1,13 @@
-// One draw of the coldest replica, as a flat record; see pdgsbr_gpu/engine/variables.py.
+// One draw of the coldest replica, as a flat record; see pdgsbr_gpu/model/parts/.
 #pragma once
 #include "map/coefficient_prior.h"
 #include "noise/record.h"
 #include "shock/shock.h"
-#include "state/carry.h"
+#include "state/non_centred.h"
 
 namespace pdgsbr {
 
-INLINE void record_map(const Noise& cold, int j, double* out) {
+INLINE void record_map(const StepContext& cold, int j, double* out) {
   const Series& series = cold.problem.series[j];
   const SeriesState& state = cold.replica.series[j];
   const RecordLayout& at = cold.problem.record;
@@ -33,26 +33,26 @@ INLINE void record_counters(const Problem& problem, const Chain& chain, double* 
   out[problem.record.cap_hits] = cold.cap_hits + chain.hot.cap_hits;
 }
 
-STEP void record_states(const Noise& cold, double* out) {
+STEP void record_states(const StepContext& cold, double* out) {
   const Problem& problem = cold.problem;
   double* next = out + problem.record.state;
   for (int j = 0; j < problem.series_count; ++j) {
     const LatentSeries& data = problem.latent.series[j];
-    team::each(data.length - data.before, [&](int t) { next[t] = cold.latent->series[j].x[data.before + t]; });
+    team::each(data.length - data.before, [&](int t) { next[t] = cold.replica.trajectory[j].x[data.before + t]; });
     next += data.length - data.before;
   }
   team::one([&] {
-    out[problem.record.observation_sd] = cold.latent->sigma;
+    out[problem.record.observation_sd] = cold.replica.sigma;
     out[problem.record.process_sd] = process_sd(cold);
   });
 }
 
-STEP void record_shock(const Noise& cold, double* out) {
+STEP void record_shock(const StepContext& cold, double* out) {
   const Problem& problem = cold.problem;
-  team::each(problem.shock.times, [&](int t) { out[problem.record.shock + t] = cold.shock->shock[t]; });
+  team::each(problem.shock.times, [&](int t) { out[problem.record.shock + t] = cold.replica.shock[t]; });
   team::each(problem.series_count, [&](int j) {
     const SeriesState& state = cold.replica.series[j];
-    const double loading = cold.shock->strength * exposure_of(cold, j);
+    const double loading = cold.replica.strength * exposure_of(cold, j);
     double squares = 0;
     for (int g = 0; g < state.clusters; ++g) squares += state.cluster[g].totals.squares;
     out[problem.record.loading + j] = loading;
@@ -60,10 +60,10 @@ STEP void record_shock(const Noise& cold, double* out) {
   });
 }
 
-STEP void record_draw(const Noise& cold, const Chain& chain, double* out, Stream random) {
+STEP void record_draw(const StepContext& cold, const Chain& chain, double* out, Stream random) {
   if (has_states(cold.problem)) record_states(cold, out);
   if (has_shock(cold.problem)) record_shock(cold, out);
-  each_series_apart(cold, [&](const Noise& own, int j) { record_map(own, j, out); });
+  each_series_apart(cold, [&](const StepContext& own, int j) { record_map(own, j, out); });
   record_noise(cold, out, random);
   team::one([&] {
     if (cold.problem.records_pools) record_pools(cold.problem, cold.replica, out);

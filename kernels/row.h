@@ -7,10 +7,6 @@
 
 namespace pdgsbr {
 
-constexpr int SLICE_EVERY = 4;    // sweeps. The others allocate directly
-constexpr int REPLICAS_EVERY = 8; // sweeps. The hot ones only feed the cold one
-constexpr int COMMON_EVERY = 8;   // sweeps of a crowd. Only then do the common atoms change places
-
 INLINE Allocation allocation_at(const Problem& problem, int64 turn) {
   if (is_dirichlet(problem)) return Allocation::DIRECT;
   return follows_paper(problem) || turn % SLICE_EVERY == SLICE_EVERY - 1 ? Allocation::SLICED : Allocation::DIRECT;
@@ -21,40 +17,40 @@ STEP void advance_replicas(const Problem& problem, Chain& chain, Workspace& work
   pass.allocation = allocation_at(problem, turn);
   pass.moves_x0 = true;
   for (int rung = 1; rung < problem.replicas; ++rung)
-    make_round(on_rung(problem, chain, work, rung), chain, pass, false, random.child(rung));
+    gibbs_scan(on_rung(problem, chain, work, rung), chain, pass, false, random.child(rung));
   exchange_replicas(problem, chain, work, int(turn % 2), random.child(0));
 }
 
 // An extra update is a pass for one series alone, which tuning found to be slow. The series take theirs in turn.
-STEP void update_slow_series(const Noise& cold, const Chain& chain, int64 n, Stream random) {
+STEP void update_slow_series(const StepContext& cold, const Chain& chain, int64 n, Stream random) {
   for (int turn = 0; turn < MOST_UPDATES; ++turn)
-    for (int j = 0; j < cold.problem.series_count; ++j) update_if_slow(cold, j, chain.tuning[j], n, turn, random);
+    for (int j = 0; j < cold.problem.series_count; ++j)
+      update_if_slow(cold, j, chain.schedule.series[j], n, turn, random);
 }
 
-// Sweep n. It ends in a pass for every series, which redraws all that the extra updates integrated out.
+// Sweep n, as schedule.h describes it.
 INLINE void sweep(const Problem& problem, Chain& chain, Workspace& work, const Stages& stages, int64 n, Stream random) {
   if (problem.replicas > 1 && n % REPLICAS_EVERY == 0)
     advance_replicas(problem, chain, work, n / REPLICAS_EVERY, random.child(0));
-  const Noise cold = on_rung(problem, chain, work, 0);
-  if (!is_crowd(problem)) update_slow_series(cold, chain, n, random.child(1));
+  const StepContext cold = on_rung(problem, chain, work, 0);
+  if (!is_large_panel(problem)) update_slow_series(cold, chain, n, random.child(1));
   else if (n % COMMON_EVERY == 0)
-    update_alone(cold, int(n / COMMON_EVERY % problem.series_count), ROUNDS, random.child(1));
-  for (int turn = 0; turn < share_of(chain.pool_passes, n); ++turn)
-    make_round(cold, chain, Pass::of_all(problem, 1), !stages.are_over(n), random.child(3).child(turn));
+    update_alone(cold, int(n / COMMON_EVERY % problem.series_count), MOVE_REPEATS, random.child(1));
+  for (int turn = 0; turn < times_in(n, chain.schedule.extra_scans); ++turn)
+    gibbs_scan(cold, chain, Pass::of_all(problem, 1), !stages.are_over(n), random.child(3).child(turn));
 
-  Pass pass = Pass::of_all(problem, is_crowd(problem) ? 1 : ROUNDS);
-  pass.tuning = chain.tuning.data();
+  Pass pass = Pass::of_all(problem, is_large_panel(problem) ? 1 : MOVE_REPEATS);
+  pass.schedule = &chain.schedule;
   pass.sweep = n;
   pass.allocation = allocation_at(problem, n);
-  pass.moves_x0 = follows_paper(problem) || n % 2 == 0;
+  pass.moves_x0 = follows_paper(problem) || n % INITIAL_EVERY == 0;
   pass.is_recorded = stages.are_over(n);
   // A split passes over the observations, and on long series it adds little to tempering.
-  if (chain.tempering.cycles > 0 && longest_series(problem) >= LONG_SERIES) pass.rounds = 1;
+  if (chain.schedule.cycles > 0 && longest_series(problem) >= LONG_SERIES) pass.move_repeats = 1;
   pass.action = stages.action_at(n);
   const bool is_ready = chain.tempering.started || pass.action != HistogramAction::NONE;
-  if (chain.tempering.cycles > 0 && is_ready && pass.allocation == Allocation::DIRECT)
-    pass.tempering = &chain.tempering;
-  make_round(cold, chain, pass, !stages.are_over(n), random.child(2));
+  if (chain.schedule.cycles > 0 && is_ready && pass.allocation == Allocation::DIRECT) pass.tempering = &chain.tempering;
+  gibbs_scan(cold, chain, pass, !stages.are_over(n), random.child(2));
 }
 
 INLINE Workspace& workspace_in(char* memory, const Problem& problem) {

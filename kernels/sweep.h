@@ -1,71 +1,70 @@
-// One pass through the steps, for one replica. row.h says which passes make a sweep.
+// One pass through the steps, for one replica. schedule.h says which passes make a sweep.
 //
 // A pass goes in phases. Those under `each_series` or `each_share` treat the series independently; the others add up
 // over the series, in order, and draw what they share. What a step integrates out is redrawn before anything conditions
 // on it.
 #pragma once
 #include "map/start.h"
-#include "noise/crowd/common.h"
-#include "noise/crowd/reshape.h"
+#include "noise/large_panel/common.h"
+#include "noise/large_panel/reshape.h"
 #include "noise/start.h"
 #include "pass/maps.h"
 #include "pass/mixture.h"
 #include "shock/shock.h"
-#include "state/round.h"
+#include "state/update.h"
 
 namespace pdgsbr {
 
-STEP void start(const Noise& noise, Stream streams) {
-  if (has_states(noise.problem))
-    start_states(noise, streams.child(noise.problem.series_count + pool_count(noise.problem)));
-  if (has_shock(noise.problem))
-    start_shock(noise, streams.child(noise.problem.series_count + pool_count(noise.problem) + 1));
-  for (int j = 0; j < noise.problem.series_count; ++j) {
+STEP void start(const StepContext& context, Stream streams) {
+  if (has_states(context.problem))
+    start_states(context, streams.child(context.problem.series_count + pool_count(context.problem)));
+  if (has_shock(context.problem))
+    start_shock(context, streams.child(context.problem.series_count + pool_count(context.problem) + 1));
+  for (int j = 0; j < context.problem.series_count; ++j) {
     Stream random = streams.child(j);
     const Stream labels = random.child(0);
-    start_map(map_of(noise, j), random);
-    start_clusters(noise, j, random, labels);
+    start_map(map_of(context, j), random);
+    start_clusters(context, j, random, labels);
   }
-  for (int p = 0; p < pool_count(noise.problem); ++p)
-    population_of(noise, p).start(streams.child(noise.problem.series_count + p));
-  for (int j = 0; j < noise.problem.series_count; ++j) update_residuals(noise, j);
-  count_allocations(noise, everyone(noise.problem));
+  for (int p = 0; p < pool_count(context.problem); ++p)
+    population_of(context, p).start(streams.child(context.problem.series_count + p));
+  for (int j = 0; j < context.problem.series_count; ++j) update_residuals(context, j);
+  count_allocations(context, everyone(context.problem));
 }
 
 // A pass for one series alone. Its theta is drawn given the rest of its pool.
-STEP void update_alone(const Noise& noise, int j, int rounds, Stream random) {
-  const Pass pass = Pass::of_one(j, rounds);
-  update_mixture(noise, pass, random);
-  update_map(noise, j, false, false, random);
-  update_residuals(noise, j);
-  count_allocations(noise, pass.scope);
+STEP void update_alone(const StepContext& context, int j, int move_repeats, Stream random) {
+  const Pass pass = Pass::of_one(j, move_repeats);
+  update_mixture(context, pass, random);
+  update_map(context, j, pass, ThetaDraw::NOW, random);
+  update_residuals(context, j);
+  count_allocations(context, pass.scope);
 }
-
-// A fraction of an update is a whole one in some of the sweeps.
-INLINE int share_of(double passes, int64 n) { return int(int64(passes * double(n + 1)) - int64(passes * double(n))); }
 
 // A turn of the extra updates that tuning gave to a slow series, in sweep n. Returns whether it had that one. A brief
 // update makes no moves: it serves theta, which is held back by the allocations of single observations.
-INLINE bool update_if_slow(const Noise& noise, int j, const SeriesTuning& tuning, int64 n, int turn, Stream random) {
-  const int full = share_of(tuning.extra_updates, n), brief = share_of(tuning.brief_updates, n);
+INLINE bool update_if_slow(const StepContext& context, int j, const SeriesSchedule& own, int64 n, int turn,
+                           Stream random) {
+  const int full = times_in(n, own.extra_updates), brief = times_in(n, own.brief_updates);
   if (turn >= full + brief) return false;
-  update_alone(noise, j, turn < full ? ROUNDS : 0, random.child(turn).child(j));
+  update_alone(context, j, turn < full ? MOVE_REPEATS : 0, random.child(turn).child(j));
   return true;
 }
 
-// Steps 1 to 5, for a crowd.
-STEP void update_crowd(const Noise& noise, const Pass& pass, Stream random) {
-  if (noise.problem.common >= 0) draw_common(noise, random.child(COMMON));
-  const Stream streams = random.child(CROWD);
-  each_series_apart(holding_common(noise), [&](const Noise& own, int j) {
-    for (int turn = 0; pass.tuning && update_if_slow(own, j, pass.tuning[j], pass.sweep, turn, streams.child(0));)
+// Steps 1 to 5, for a large panel.
+STEP void update_large_panel(const StepContext& context, const Pass& pass, Stream random) {
+  if (context.problem.common >= 0) draw_common(context, random.child(COMMON));
+  const Stream streams = random.child(LARGE_PANEL);
+  each_series_apart(holding_common(context), [&](const StepContext& own, int j) {
+    for (int turn = 0;
+         pass.schedule && update_if_slow(own, j, pass.schedule->series[j], pass.sweep, turn, streams.child(0));)
       ++turn;
-    move_clusters(own, Pass::of_one(j, pass.rounds), streams.child(1).child(j));
+    move_clusters(own, Pass::of_one(j, pass.move_repeats), streams.child(1).child(j));
   });
-  const bool reshapes = noise.problem.common >= 0 && pass.tuning; // once in a sweep
-  if (reshapes) Reshape(noise).run(pass.sweep % TEMPERED_EVERY == 0, random.child(RESHAPE));
-  const int summed = reshapes ? summed_atoms(noise) : 0;
-  each_series_apart(holding_common(noise), [&](const Noise& own, int j) {
+  const bool reshapes = context.problem.common >= 0 && pass.schedule; // once in a sweep
+  if (reshapes) Reshape(context).run(pass.sweep % TEMPERED_EVERY == 0, random.child(RESHAPE));
+  const int summed = reshapes ? summed_atoms(context) : 0;
+  each_series_apart(holding_common(context), [&](const StepContext& own, int j) {
     Pass rest = Pass::of_one(j, 0);
     rest.summed = summed;
     update_mixture(own, rest, streams.child(2).child(j));
@@ -73,34 +72,34 @@ STEP void update_crowd(const Noise& noise, const Pass& pass, Stream random) {
 }
 
 // After the residuals have changed.
-STEP void count_everyone(const Noise& noise) {
-  if (!is_crowd(noise.problem)) return count_allocations(noise, everyone(noise.problem));
-  each_series_apart(holding_common(noise), [](const Noise& own, int j) { count_allocations(own, {j, j + 1}); });
-  if (noise.problem.common >= 0) team::one([&] { count_measure(noise, noise.problem.common); });
+STEP void count_everyone(const StepContext& context) {
+  if (!is_large_panel(context.problem)) return count_allocations(context, everyone(context.problem));
+  each_series_apart(holding_common(context), [](const StepContext& own, int j) { count_allocations(own, {j, j + 1}); });
+  if (context.problem.common >= 0) team::one([&] { count_measure(context, context.problem.common); });
 }
 
 // For every series. The counts of links and measures are up to date before it, and after it.
-STEP void make_pass(const Noise& noise, const Pass& pass, Stream random) {
-  if (is_crowd(noise.problem)) update_crowd(noise, pass, random);
-  else if (noise.problem.mixture) update_mixture(noise, pass, random);
-  else draw_precisions(noise, pass.scope, random.child(PRECISIONS));
-  for (int p = 0; p < pool_count(noise.problem); ++p) update_pool(noise, pass, p, random);
-  if (pool_count(noise.problem) == 0)
-    each_series_apart(noise, [&](const Noise& own, int j) {
-      update_map(own, j, pass.moves_x0, false, random);
+STEP void make_pass(const StepContext& context, const Pass& pass, Stream random) {
+  if (is_large_panel(context.problem)) update_large_panel(context, pass, random);
+  else if (context.problem.mixture) update_mixture(context, pass, random);
+  else draw_precisions(context, pass.scope, random.child(PRECISIONS));
+  for (int p = 0; p < pool_count(context.problem); ++p) update_pool(context, pass, p, random);
+  if (pool_count(context.problem) == 0)
+    each_series_apart(context, [&](const StepContext& own, int j) {
+      update_map(own, j, pass, ThetaDraw::NOW, random);
       update_residuals(own, j);
     });
-  count_everyone(noise);
+  count_everyone(context);
 }
 
 // A pass for every series, and then the steps on their states and their shared shock, if they have those.
-INLINE void make_round(const Noise& noise, Chain& chain, const Pass& pass, bool is_tuning, Stream random) {
-  make_pass(noise, pass, random);
-  if (!has_states(noise.problem) && !has_shock(noise.problem)) return;
-  if (has_states(noise.problem)) Round(noise, latent_of(chain), is_tuning).run(random.child(STATES));
-  if (has_shock(noise.problem)) SharedShock(noise).draw(random.child(SHOCK));
-  each_series_apart(noise, [](const Noise& own, int j) { update_residuals(own, j); });
-  count_everyone(noise);
+INLINE void gibbs_scan(const StepContext& context, Chain& chain, const Pass& pass, bool is_tuning, Stream random) {
+  make_pass(context, pass, random);
+  if (!has_states(context.problem) && !has_shock(context.problem)) return;
+  if (has_states(context.problem)) StateUpdate(context, chain.of_states, is_tuning).run(random.child(STATES));
+  if (has_shock(context.problem)) SharedShock(context).draw(random.child(SHOCK));
+  each_series_apart(context, [](const StepContext& own, int j) { update_residuals(own, j); });
+  count_everyone(context);
 }
 
 } // namespace pdgsbr

@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
@@ -34,6 +34,7 @@ def notify(message: str) -> None:
 
 # Messages name options as their reader would write them.
 on_command_line = ContextVar("on_command_line", default=False)
+own_flags: ContextVar[Mapping[str, str]] = ContextVar("own_flags")  # of options, while a companion file is read
 
 
 def option(name: str, value: object = None) -> str:
@@ -47,7 +48,7 @@ def option(name: str, value: object = None) -> str:
 
 
 def flag_of(name: str) -> str:
-    return "--map" if name == "maps" else f"--{name.replace('_', '-')}"
+    return "--map" if name == "maps" else f"--{own_flags.get({}).get(name, name).replace('_', '-')}"
 
 
 def resuming(store: object = None, draws: int | None = None) -> str:

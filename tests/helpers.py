@@ -19,8 +19,8 @@ from pdgsbr_gpu.engine.backends import Machine
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.compiler import find_compiler
 from pdgsbr_gpu.engine.draws import draws_in_memory
-from pdgsbr_gpu.engine.prepare import problem_of
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.store.location import Location
 
@@ -29,7 +29,7 @@ EXACT = {case["name"]: case for case in json.loads((ROOT / "tests/reference/exac
 CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "pdgsbr_gpu"]
 SIZES = {"native": (64, 1500), "cuda": (256, 1500), "numpy": (192, 120)}  # chains and draws
-TEMPERED = {"updates": UpdateSchedule(cycles=1), "tune": 128}  # options of `draws_of`
+TEMPERED = {"schedule": Schedule(cycles=1), "tune": 128}  # options of `draws_of`
 FALSE_ALARM = 1e-5  # the chance that one statistical assertion fails on correct code
 
 try:
@@ -100,10 +100,9 @@ def draws_of(backend, models, chains, draws, burn_in=100, thin=1, tune=0, replic
     batch = Batch(
         [replace(problem_for(model, replicas, sampler), **fixed) for model in models],
         chains,
-        seed=0,
+        seed=range(len(models)),
         tune=tune,
         thin=thin,
-        independent=True,
     )
     skipped = burn_in // thin
     found = draws_in_memory(backend, batch, skipped + draws, Machine(cores=2))
@@ -198,9 +197,10 @@ def varied_problems():
             "states with a shock and a season": problem_for(
                 pg.Model(gapped, "auto", shocks="shared", season=3, observation="normal"), 1
             ),
-            "a crowd": replace(problem_for(pg.Model(crowd, "auto"), 1), is_crowd=True),
+            "a crowd": replace(problem_for(pg.Model(crowd, "auto"), 1), is_large_panel=True),
             "a crowd with Dirichlet weights": replace(
-                problem_for(pg.Model(data, pg.Polynomial(1), noise="common", weights="dirichlet"), 2), is_crowd=True
+                problem_for(pg.Model(data, pg.Polynomial(1), noise="common", weights="dirichlet"), 2),
+                is_large_panel=True,
             ),
             "several tiles": problem_for(pg.Model(noisy_pair((1100, 20)), pg.Polynomial(1)), 1),
         }

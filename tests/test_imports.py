@@ -104,6 +104,7 @@ def test_the_weight_laws_and_the_coefficient_prior_have_one_header_each(words, h
 
 
 def test_no_folder_of_source_is_crowded():
+    """`cli` is exempt, since it has a module for each command."""
     folders = [path for top in ("pdgsbr_gpu", "kernels", "launch", "bench") for path in (ROOT / top).glob("**/")]
     counts = {one: sum(path.is_file() for path in one.iterdir()) for one in folders if one.name != "__pycache__"}
-    assert [folder.name for folder, count in counts.items() if count > 16] == ["cli"]
+    assert [folder.name for folder, count in counts.items() if count > 16 and folder != PACKAGE / "cli"] == []

@@ -18,8 +18,8 @@ from pdgsbr_gpu.analysis.summary import judged_table
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.backends import Machine, start_runner
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.prepare import problem_of
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.problem import problem_of
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.model import resolved
 
 from ..shared.cases import hardware
@@ -129,7 +129,7 @@ def length(_: int) -> None:
     for name in ("gompertz", "chaos05"):
         cases = [CASES[name]._replace(length=size) for size in (200, 2000)]
         models, memory = [case.model(case.simulate(0)[0]) for case in cases], []
-        problems = [replace(problem_of(resolved(model)), updates=UpdateSchedule()) for model in models]
+        problems = [replace(problem_of(resolved(model)), schedule=Schedule()) for model in models]
         runners = [start_runner("native", Batch([one], 1, 0, 200), None, Machine()) for one in problems]
         for runner, model in zip(runners, models, strict=True):
             runner.advance(0, 200)

@@ -12,7 +12,7 @@ from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.engine.backends import Machine
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.draws import draws_in_memory
-from pdgsbr_gpu.engine.prepare import problem_of
+from pdgsbr_gpu.engine.problem import problem_of
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.model.truth import Simulation
 
@@ -27,7 +27,7 @@ def fit_replicates(
     at_once = max(_SERIES_AT_ONCE // len(models[0].names), 2)
     for first in range(0, len(models), at_once):
         problems = [problem_of(resolved(model), replicas) for model in models[first : first + at_once]]
-        batch = Batch(problems, 1, first, tune, independent=True)
+        batch = Batch(problems, 1, range(first, first + len(problems)), tune)
         for found in draws_in_memory("native", batch, draws, Machine.checked(None, None)):
             yield {name: values[0] for name, values in found.items()}
 

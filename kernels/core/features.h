@@ -12,13 +12,13 @@
 namespace pdgsbr {
 
 // engine/compiled/cuda/variants.py has the same list.
-enum class Feature { STATES, SHOCK, POOLS, CROWD, DIRICHLET, PAPER, TEMPERING, RATIONAL };
+enum class Feature { STATES, SHOCK, POOLS, LARGE_PANEL, DIRICHLET, PAPER, TEMPERING, RATIONAL };
 
 INLINE bool is_built(Feature feature) { return (FEATURES >> int(feature) & 1) != 0; }
 
 INLINE bool has_states(const Problem& problem) { return is_built(Feature::STATES) && problem.has_states; }
 INLINE bool has_shock(const Problem& problem) { return is_built(Feature::SHOCK) && problem.has_shock; }
-INLINE bool is_crowd(const Problem& problem) { return is_built(Feature::CROWD) && problem.is_crowd; }
+INLINE bool is_large_panel(const Problem& problem) { return is_built(Feature::LARGE_PANEL) && problem.is_large_panel; }
 INLINE bool is_dirichlet(const Problem& problem) { return is_built(Feature::DIRICHLET) && problem.dirichlet; }
 INLINE bool follows_paper(const Problem& problem) { return is_built(Feature::PAPER) && problem.paper; }
 INLINE bool may_temper(const Problem& problem) { return is_built(Feature::TEMPERING) && problem.tempered_atoms > 0; }

@@ -16,12 +16,6 @@ struct PrecisionProposal {
   double log_ratio; // the noise's part of the Metropolis ratio: the allocation's prior, and the proposal
 };
 
-// For a problem that has states.
-INLINE LatentChain& latent_of(Chain& chain) { return reinterpret_cast<LatentChain&>(chain); }
-
-// For one whose series share a shock.
-INLINE ShockChain& shock_of(Chain& chain) { return reinterpret_cast<ShockChain&>(chain); }
-
 // Counts a proposal, and passes on whether it was accepted.
 INLINE bool note(Rate& rate, bool accepted) {
   rate.tried += 1;

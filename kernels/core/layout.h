@@ -1,7 +1,7 @@
 // The memory that Python and the kernels share.
 //
 // pdgsbr_gpu/engine/compiled/layout.py reads these structs to pack its arrays, so each field is written as
-// `type name;` on a line of its own. Values are in the internal units of engine/problem.py.
+// `type name;` on a line of its own. Values are in the internal units of model/parts/.
 #pragma once
 #include "portable.h"
 
@@ -48,11 +48,29 @@ struct Link {
   int measure;
 };
 
-// One factor of a monomial: a power of a function of the series' value, `lag` + 1 steps back.
+// A function of a series' value, held within its limits, less its centre, over its scale.
+struct TermVariable {
+  int function; // see state/path.h
+  double centre;
+  double scale;
+  double low;
+  double high;
+};
+
+// One factor of a monomial: a power of a variable, `lag` + 1 steps back.
 struct TermFactor {
   int lag;
   int power;
-  int variable; // of LatentSeries
+  int variable;
+};
+
+// The terms of a map, for where its arguments are sampled: initial values, or states. See model/maps/table.py.
+struct TermTable {
+  int monomials; // the numerator's, then a denominator's with its constant first; or then an offset
+  int variables;
+  Array<TermVariable> variable;
+  Array<TermFactor> factor; // of each monomial in turn
+  Array<int> first_factor;  // (monomial + 1)
 };
 
 // The observations are the `body`, whose lagged values are data, then the `initial` ones, whose
@@ -67,32 +85,28 @@ struct Series {
   int lag;
   int terms;      // coefficients in which the map is linear
   int parameters; // those, then a denominator's
-  int monomials;  // the numerator's, then a denominator's with its constant first
   int degree;
   int prior_rows;
   int influentials;
-  int capacity;    // of SeriesState::cluster
-  int is_rounded;  // 1 if it has `rounding`
-  int pool;        // -1 if it is in none
-  double jitter;   // how far theta starts from the pilot
-  double clip_low; // nonlinear terms see lagged values held within these
-  double clip_high;
-  double low; // the support of x0
+  int capacity;   // of SeriesState::cluster
+  int is_rounded; // 1 if it has `rounding`
+  int pool;       // -1 if it is in none
+  double jitter;  // how far theta starts from the pilot
+  double low;     // the support of x0
   double high;
   double near_low; // the part of it where x0 starts, and where its modes are looked for
   double near_high;
+  TermTable table;
   Array<Link> link;
-  Array<double> design;     // (parameter, padded)
-  Array<double> target;     // (padded)
-  Array<double> rounding;   // (padded): added to each squared residual, where values tie
-  Array<double> prior_row;  // (prior_rows, terms + 1): the normal prior, as rows of unit weight
-  Array<double> pilot;      // (parameter): a least-squares fit
-  Array<double> to_scaled;  // (monomial, parameter)
-  Array<double> direction;  // (term, term): the change in theta that moves one reported coefficient
-  Array<double> first;      // (initial): the first values, scaled like x0
-  Array<int> influential;   // (influentials): observations of high leverage, the highest most often
-  Array<TermFactor> factor; // of each monomial in turn
-  Array<int> first_factor;  // (monomial + 1)
+  Array<double> design;    // (parameter, padded)
+  Array<double> target;    // (padded)
+  Array<double> rounding;  // (padded): added to each squared residual, where values tie
+  Array<double> prior_row; // (prior_rows, terms + 1): the normal prior, as rows of unit weight
+  Array<double> pilot;     // (parameter): a least-squares fit
+  Array<double> to_scaled; // (monomial, parameter)
+  Array<double> direction; // (term, term): the change in theta that moves one reported coefficient
+  Array<double> first;     // (initial): the first values, scaled like x0
+  Array<int> influential;  // (influentials): observations of high leverage, the highest most often
 };
 
 // Series whose coefficients come from one population; see map/pool/. Their theta is in standard units.
@@ -126,7 +140,7 @@ struct Measure {
   Array<Member> member;
 };
 
-// The prior of a precision on one rung of the ladder; see base_measure.h.
+// The prior of a precision on one rung of the ladder; see noise/base_measure.h.
 struct BaseMeasure {
   double shape;
   double rate;
@@ -135,23 +149,12 @@ struct BaseMeasure {
   double log_mass;
 };
 
-// A function of a series' state, held within its limits, less its centre, over its scale.
-struct Variable {
-  int function; // see state/path.h
-  double centre;
-  double scale;
-  double low;
-  double high;
-};
-
 // A series whose states are sampled. A state is level + unit x. Arrays are (padded), and 0 past the length.
 struct LatentSeries {
   int length;
   int padded;
   int before; // the first positions, which precede the series and are not recorded
   int lag;
-  int variables;
-  int monomials; // the map's terms, and then its offset if it has one
   int is_curved;
   int has_errors;
   int64 start; // in Workspace::whitened and proposed
@@ -166,10 +169,7 @@ struct LatentSeries {
   Array<double> is_driven;      // 1 where it ends a transition
   Array<double> guess;          // where chains start
   Array<int> position;          // (body): of each transition
-  Array<Variable> variable;
-  Array<TermFactor> factor;
-  Array<int> first_factor;  // (monomial + 1)
-  Array<double> multiplier; // (monomial, padded): the product of its factors that are covariates
+  Array<double> multiplier;     // (monomial, padded): the product of its factors that are covariates
 };
 
 struct LatentProblem {
@@ -195,7 +195,7 @@ struct ShockProblem {
   Array<double> along; // (block, direction, most_terms): how a block's coefficients change along each
 };
 
-// Where each quantity starts in a draw's record; see engine/variables.py.
+// Where each quantity starts in a draw's record; each part of the model declares its own.
 struct RecordLayout {
   int theta;
   int theta_population;
@@ -228,20 +228,19 @@ struct Problem {
   int series_count;
   int measure_count;
   int pool_count;
-  int width;         // links of each series
-  int common;        // the measure of all series under common noise, or -1; see noise/common_measure.h
-  int is_crowd;      // 1 if the series are so many that each is updated apart; see noise/crowd/
-  int partners;      // the length of a series' record of what it shares
-  int records_pools; // 0 if there are none, or they only serve to shrink single series
+  int width;          // links of each series
+  int common;         // the measure of all series under common noise, or -1; see noise/common_measure.h
+  int is_large_panel; // 1 if the series are so many that each is updated apart; see noise/large_panel/
+  int partners;       // the length of a series' record of what it shares
+  int records_pools;  // 0 if there are none, or they only serve to shrink single series
   int replicas;
   int mixture;        // 0 for Gaussian noise: one atom holds every observation
   int dirichlet;      // 0 for geometric weights
   int paper;          // 1 for the paper's scheme: no moves, and theta one coefficient at a time
   int tempered_atoms; // of each measure: a multiple of 4, or 0 where tempering is never tried
-  int adapts;         // 1 unless the updates that a chain starts with are to be kept
   int recorded_atoms;
-  int has_states; // then `latent` is filled in, and a row holds a LatentChain
-  int has_shock;  // the same, of `shock` and a ShockChain
+  int has_states; // then `latent` is filled in
+  int has_shock;  // the same, of `shock`
   LatentProblem latent;
   ShockProblem shock;
   RecordLayout record;
@@ -305,11 +304,29 @@ struct PoolState {
   Array<double> scale; // (SCALES)
 };
 
+struct Trajectory {
+  Array<double> x;      // (LatentSeries::padded)
+  Array<double> design; // these two are as in Series, at those states
+  Array<double> target;
+};
+
+struct Shocked {
+  double weight;
+  Array<double> target;      // (padded): less the series' share of the shock
+  Array<double> by_position; // (LatentSeries::padded): that share, if it has states
+};
+
+// What belongs to a part that the model lacks is empty.
 struct Replica {
   Array<SeriesState> series;
   Array<MeasureState> measure;
   Array<PoolState> pool;
-  Array<Totals> tally; // (WINDOW + 1), under common noise
+  Array<Totals> tally;          // (WINDOW + 1), under common noise
+  double sigma;                 // of the observation
+  Array<Trajectory> trajectory; // (series)
+  double strength;              // of the shared shock
+  Array<double> shock;          // (time)
+  Array<Shocked> shocked;       // (series)
 };
 
 struct Rate {
@@ -339,7 +356,6 @@ struct Histogram {
 
 // RUNGS states of p, the weights and the precisions. Each stays in its lane, and they trade rungs.
 struct Tempering {
-  int cycles; // in each sweep that has it; 0 while it is off
   int started;
   int parity;      // of the pairs of rungs that try to trade next
   int was_hottest; // a bit for each lane that has been, since it was last the coldest
@@ -365,39 +381,13 @@ struct MixingStat {
   int batch;        // that number in the present one
 };
 
-struct SeriesTuning {
-  double extra_updates; // in a sweep, on average
-  double brief_updates;
+struct SeriesHistory {
   MixingStat noise;        // of its observations' log precisions, in sum
   Array<MixingStat> p;     // (link)
   Array<MixingStat> theta; // (parameter)
 };
 
-struct Chain {
-  Counters counters;  // of the coldest rung
-  Counters hot;       // of the others
-  Array<int> on_rung; // (rung): which replica is there
-  Array<Replica> replica;
-  Array<SeriesTuning> tuning; // (series)
-  Tempering tempering;
-  double pool_passes;           // in a sweep, on average, before its last pass. With states, each is a round
-  Array<MixingStat> population; // each pool's coefficients, and then its scales
-};
-
-// ---- What a row holds besides, if it samples states ----
-
-struct Trajectory {
-  Array<double> x;      // (LatentSeries::padded)
-  Array<double> design; // these two are as in Series, at those states
-  Array<double> target;
-};
-
-struct LatentReplica {
-  double sigma;
-  Array<Trajectory> series;
-};
-
-// Running moments of the two coordinates of the noise, and then of one block of coefficients; see state/carry.h.
+// Running moments of the two coordinates of the noise, and then of one block of coefficients; see state/non_centred.h.
 struct Moments {
   double log_step;
   Array<double> mean;
@@ -411,34 +401,41 @@ struct PathTuning {
   Array<double> slack;     // the same: the mean square of what a linear map along it misses
 };
 
-struct LatentChain {
-  Chain chain;
-  int64 rounds;            // that tuning has learnt from
-  double log_noise_step;   // of the carry
-  Array<MixingStat> noise; // of sigma, and of s
-  Array<LatentReplica> replica;
+// What tuning learns for the steps on the states.
+struct StateTuning {
+  int64 updates;         // that it has learnt from
+  double log_noise_step; // of the non-centred update
   Array<PathTuning> series;
   Array<Moments> block;
 };
 
-// ---- What a row holds besides, if its series share a shock ----
-
-struct Shocked {
-  double weight;
-  Array<double> target;      // (padded): less the series' share of the shock
-  Array<double> by_position; // (LatentSeries::padded): that share, if it has states
+// Passes for one series alone, in an average sweep.
+struct SeriesSchedule {
+  double extra_updates;
+  double brief_updates; // which make no moves
 };
 
-struct ShockReplica {
-  double strength;
-  Array<double> shock; // (time)
-  Array<Shocked> series;
+// How much a sweep does; see schedule.h. Python sets it, and tuning changes it if it `adapts`.
+struct Schedule {
+  int adapts;
+  int cycles;         // of tempering, in each sweep that has it; 0 while it is off
+  double extra_scans; // of all the series, in an average sweep, before its final one
+  Array<SeriesSchedule> series;
 };
 
-struct ShockChain {
-  LatentChain latent; // empty but for its Chain, without states
+struct Chain {
+  Counters counters;  // of the coldest rung
+  Counters hot;       // of the others
+  Array<int> on_rung; // (rung): which replica is there
+  Array<Replica> replica;
+  Tempering tempering;
+  Schedule schedule;
+  StateTuning of_states;
+  Array<SeriesHistory> history; // (series)
+  Array<MixingStat> population; // each pool's coefficients, and then its scales
+  MixingStat sigma;
+  MixingStat process_sd;
   MixingStat strength;
-  Array<ShockReplica> replica;
 };
 
 // ---- Working memory: nothing in it outlives a sweep ----
@@ -478,13 +475,13 @@ struct Workspace {
   WorkArray<double> log_precision; // (measure, WINDOW)
   WorkArray<double> log_weight;    // the same, under Dirichlet weights
   WorkArray<double> stick;         // the same; see noise/weights/dirichlet.h
-  WorkArray<float> on_common;      // (every series' padded, and a strip); these two are for noise/crowd/reshape.h
+  WorkArray<float> on_common;      // (every series' padded, and a strip); these two are for noise/large_panel/reshape.h
   WorkArray<float> fine_bins;
   WorkArray<double> part;     // (series, or measure): each one's part of a sum
   WorkArray<double> pooled;   // each pool's stack, and its sums; see map/pool/
-  WorkArray<double> whitened; // every series' states, as the carry holds them
+  WorkArray<double> whitened; // every series' states, as the non-centred update holds them
   WorkArray<double> proposed; // the same, under the parameters that it proposes
-  WorkArray<double> score;    // (2, series): the carry's density of each, then a proposal's
+  WorkArray<double> score;    // (2, series): that update's density of each, then a proposal's
   WorkArray<double> shift;    // (block, most_terms): what it proposes to add to the coefficients
   WorkArray<double> by_time;  // (time, directions + 2): sums over the series; see shock/shock.h
   WorkArray<double> trade;    // a regression on the directions, and then a draw from it

@@ -2,13 +2,13 @@
 //
 // It enters a regression as further rows. No other header knows the form of those.
 #pragma once
-#include "factor.h"
 #include "map.h"
+#include "triangle.h"
 
 namespace pdgsbr {
 
 // `row` is working space, here and below.
-INLINE void add_fixed_rows(const Array<double>& rows, int count, Factor factor, double* row) {
+INLINE void add_fixed_rows(const Array<double>& rows, int count, Triangle factor, double* row) {
   const int width = factor.terms + 1;
   for (int i = 0; i < count; ++i) {
     for (int a = 0; a < width; ++a) row[a] = rows[i * width + a];
@@ -16,18 +16,18 @@ INLINE void add_fixed_rows(const Array<double>& rows, int count, Factor factor, 
   }
 }
 
-INLINE void add_own_prior(const Series& series, Factor factor, double* row) {
+INLINE void add_own_prior(const Series& series, Triangle factor, double* row) {
   add_fixed_rows(series.prior_row, series.prior_rows, factor, row);
 }
 
 // Coefficient k is N(mean, sd^2).
-INLINE void add_normal(Factor factor, int k, double mean, double sd, double* row) {
+INLINE void add_normal(Triangle factor, int k, double mean, double sd, double* row) {
   for (int a = 0; a < factor.terms; ++a) row[a] = a == k;
   row[factor.terms] = mean;
   factor.add(row, 1 / square(sd));
 }
 
-INLINE void add_population_prior(const Pool& pool, const PoolState& state, Factor factor, double* row) {
+INLINE void add_population_prior(const Pool& pool, const PoolState& state, Triangle factor, double* row) {
   add_fixed_rows(pool.prior_row, pool.prior_rows, factor, row);
   for (int k = 0; k < pool.terms; ++k)
     if (pool.shrinkage[k] > 0) add_normal(factor, k, 0, pool.shrinkage[k] * state.scale[KINDS + pool.kind[k]], row);
@@ -64,14 +64,14 @@ INLINE double spread_of(const Pool& pool, const PoolState& state, int k) {
 }
 
 // A member's prior of coefficient k, as a part of the normal equations.
-INLINE void add_lean(const Map& map, Factor sums, int k) {
+INLINE void add_lean(const Map& map, Triangle sums, int k) {
   const double precision = 1 / square(spread_of(*map.pool, *map.population, k));
   sums.at(k, k) += precision;
   sums.at(k, sums.terms) += precision * map.population->mean[k];
 }
 
 // Of one series, given the rest of its pool. One that is tied to others has no freedom, and gets no rows.
-INLINE void add_coefficient_prior(const Map& map, Factor factor) {
+INLINE void add_coefficient_prior(const Map& map, Triangle factor) {
   double* row = map.scratch.row.data();
   if (!is_pooled(map.series)) add_own_prior(map.series, factor, row);
   else if (map.pool->is_partial)

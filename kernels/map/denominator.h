@@ -41,7 +41,7 @@ STEP double regress_step(const Map& map, const double* theta) {
   if (!linearise(map, theta)) return -infinity();
   const double *residual = &map.scratch.tangent[int64(parameters) * series.padded], *weight = map.precision;
   const double misfit = team::sum(0, series.padded, [=](int64 i) { return weight[i] * square(residual[i]); });
-  const Factor factor = regress(map, map.scratch.tangent.data(), parameters, residual);
+  const Triangle factor = regress(map, map.scratch.tangent.data(), parameters, residual);
 
   double* row = map.scratch.row.data();
   return team::from_one([&] {
@@ -64,7 +64,7 @@ STEP double regress_step(const Map& map, const double* theta) {
 
 STEP void draw_denominator(const Map& map, Stream random) {
   const int parameters = map.series.parameters;
-  const Factor factor = {map.scratch.factor.data(), parameters};
+  const Triangle factor = {map.scratch.factor.data(), parameters};
   double *theta = map.theta, *step = map.scratch.vector.data();
   double* proposed = map.scratch.trial.data();
   const double spread = random.coin() ? 1 : exp(-3 * random.uniform()), pull = 1 - sqrt(1 - spread * spread);

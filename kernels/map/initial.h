@@ -2,14 +2,14 @@
 // covariance that the rest of the series predicts for them; x0 is uniform within its bounds.
 #pragma once
 #include "../core/team.h"
-#include "factor.h"
 #include "roots.h"
+#include "triangle.h"
 
 namespace pdgsbr {
 
 // Adds the initial observations to `factor`, and returns their predictive log density. Where theta
 // is not redrawn whole afterwards, the density is the one given theta.
-STEP double add_initial_rows(const Map& map, const double* x0, Factor factor) {
+STEP double add_initial_rows(const Map& map, const double* x0, Triangle factor) {
   const Series& series = map.series;
   const double* theta = map.theta;
   double *row = map.scratch.row.data(), total = 0;
@@ -24,11 +24,11 @@ STEP double add_initial_rows(const Map& map, const double* x0, Factor factor) {
   return total / 2;
 }
 
-INLINE double initial_log_density(const Map& map, const double* x0, Factor body) {
+INLINE double initial_log_density(const Map& map, const double* x0, Triangle body) {
   const Series& series = map.series;
   for (int l = 0; l < series.lag; ++l)
     if (!(x0[l] >= series.low && x0[l] <= series.high)) return -infinity();
-  const Factor trial = {map.scratch.trial.data(), body.terms};
+  const Triangle trial = {map.scratch.trial.data(), body.terms};
   return team::from_one([&] {
     trial.copy(body);
     return add_initial_rows(map, x0, trial);
@@ -36,12 +36,12 @@ INLINE double initial_log_density(const Map& map, const double* x0, Factor body)
 }
 
 // Puts the map that the body predicts into Scratch::coefficient, as scaled monomials.
-INLINE void predict_map(const Map& map, Factor body) {
+INLINE void predict_map(const Map& map, Triangle body) {
   const Series& series = map.series;
   double* theta = map.scratch.vector.data();
   for (int a = 0; a < series.parameters; ++a) theta[a] = map.theta[a];
   if (!map.holds_theta) body.mean(theta);
-  for (int t = 0; t < series.monomials; ++t) {
+  for (int t = 0; t < series.table.monomials; ++t) {
     double total = t == series.terms; // the denominator's 1
     for (int a = 0; a < series.parameters; ++a) total += series.to_scaled[t * series.parameters + a] * theta[a];
     map.scratch.coefficient[t] = total;
@@ -56,7 +56,7 @@ INLINE int observation_after(const Series& series, int l) {
 // Metropolis steps on x0. Between them, the proposal in Scratch::x0 equals x0.
 class InitialValues {
   const Map& map;
-  Factor body;
+  Triangle body;
   double *proposed, log_density;
 
   INLINE bool consider(double log_proposal_ratio, Stream& random) {
@@ -71,7 +71,7 @@ class InitialValues {
   }
 
 public:
-  INLINE InitialValues(const Map& whole, Factor regression)
+  INLINE InitialValues(const Map& whole, Triangle regression)
       : map(whole), body(regression), proposed(map.scratch.x0.data()),
         log_density(initial_log_density(map, map.x0, body)) {
     team::each(map.series.lag, [&](int l) { proposed[l] = map.x0[l]; });
@@ -111,7 +111,7 @@ public:
 };
 
 // Returns whether the proposal was accepted. Adds the initial observations to `factor`.
-STEP bool draw_initial(const Map& map, Factor factor, int newest, const PrecisionProposal& proposal, Stream random) {
+STEP bool draw_initial(const Map& map, Triangle factor, int newest, const PrecisionProposal& proposal, Stream random) {
   InitialValues values(map, factor);
   const bool jumped = values.jump(newest, proposal, random);
   for (int step = 0; step < smaller(map.series.lag, 4); ++step) values.walk(random);

@@ -2,7 +2,7 @@
 // Everywhere else the design matrix holds it. The map is (X theta) / Q, and Q = 1 + Z phi unless it is a polynomial.
 #pragma once
 #include "../core/interface.h"
-#include "factor.h"
+#include "triangle.h"
 
 namespace pdgsbr {
 
@@ -25,23 +25,22 @@ struct Map {
 // Whether several series have the very same coefficients.
 INLINE bool is_tied(const Pool* pool) { return pool && !pool->is_partial && pool->members > 1; }
 
-// The sum of monomial t's powers, from `lag` back.
-INLINE int power_from(const Series& series, int t, int lag) {
-  int total = 0;
-  for (int f = series.first_factor[t]; f < series.first_factor[t + 1]; ++f)
-    if (series.factor[f].lag >= lag) total += series.factor[f].power;
-  return total;
+// Monomial t's power of the value `lag` + 1 steps back.
+INLINE int power_of(const TermTable& table, int t, int lag) {
+  for (int f = table.first_factor[t]; f < table.first_factor[t + 1]; ++f)
+    if (table.factor[f].lag == lag) return table.factor[f].power;
+  return 0;
 }
 
-// Monomial t at initial observation i, over its `lags` most recent lagged values.
+// Monomial t at initial observation i, over its `lags` most recent lagged values. Those are scaled already.
 INLINE double monomial(const Series& series, int t, int i, const double* x0, int lags) {
-  const bool is_clipped = power_from(series, t, 0) > 1;
+  const TermTable& table = series.table;
   double value = 1;
-  for (int f = series.first_factor[t]; f < series.first_factor[t + 1] && series.factor[f].lag < lags; ++f) {
-    const int l = series.factor[f].lag;
-    double lagged = l < i ? series.first[i - 1 - l] : x0[l - i];
-    if (is_clipped) lagged = smaller(larger(lagged, series.clip_low), series.clip_high);
-    for (int e = series.factor[f].power; e > 0; --e) value *= lagged;
+  for (int f = table.first_factor[t]; f < table.first_factor[t + 1] && table.factor[f].lag < lags; ++f) {
+    const int l = table.factor[f].lag;
+    const TermVariable& limits = table.variable[table.factor[f].variable];
+    const double lagged = smaller(larger(l < i ? series.first[i - 1 - l] : x0[l - i], limits.low), limits.high);
+    for (int e = table.factor[f].power; e > 0; --e) value *= lagged;
   }
   return value;
 }
@@ -50,7 +49,7 @@ INLINE double monomial(const Series& series, int t, int i, const double* x0, int
 STEP double initial_row(const Series& series, int i, const double* x0, const double* theta, double* row) {
   const int parameters = series.parameters;
   for (int a = 0; a < parameters; ++a) row[a] = 0;
-  for (int t = 0; t < series.monomials; ++t) {
+  for (int t = 0; t < series.table.monomials; ++t) {
     const double value = monomial(series, t, i, x0, series.lag);
     for (int a = 0; a < parameters; ++a) row[a] += value * series.to_scaled[t * parameters + a];
   }

@@ -12,7 +12,7 @@ INLINE int pick_influential(const Series& series, Stream& random) {
 }
 
 // Metropolis' test of a proposal. `factor` is the regression on all the observations, as they are.
-STEP bool accepts_precision(const Map& map, Factor factor, const PrecisionProposal& proposal, Stream random) {
+STEP bool accepts_precision(const Map& map, Triangle factor, const PrecisionProposal& proposal, Stream random) {
   const Series& series = map.series;
   const int i = proposal.observation;
   const double before = map.precision[i], after = proposal.precision;

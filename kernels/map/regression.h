@@ -17,7 +17,7 @@ struct Columns {
 };
 
 // Adds some rows to the normal equations, in the upper triangle of `sums`.
-STEP void add_products(Factor sums, const Columns columns, int first, int last) {
+STEP void add_products(Triangle sums, const Columns columns, int first, int last) {
   const int terms = columns.terms;
   const double* weight = columns.weight;
   for (int a = 0; a < terms; a += 3)
@@ -34,7 +34,7 @@ STEP void add_products(Factor sums, const Columns columns, int first, int last) 
 }
 
 // For where the weights span too many orders for the normal equations. Rotations are slower, and stable.
-INLINE void rotate_in(Factor factor, const Columns columns, int rows, double* row) {
+INLINE void rotate_in(Triangle factor, const Columns columns, int rows, double* row) {
   factor.clear();
   for (int i = 0; i < rows; ++i) {
     for (int a = 0; a <= columns.terms; ++a) row[a] = columns[a][i];
@@ -44,9 +44,9 @@ INLINE void rotate_in(Factor factor, const Columns columns, int rows, double* ro
 
 // Regresses `target` on the first `terms` columns, into Scratch::factor. A partial pool's prior is diagonal, and goes
 // into the normal equations if the regression `leans` on it.
-STEP Factor regress(const Map& map, const double* design, int terms, const double* target, bool leans = false) {
+STEP Triangle regress(const Map& map, const double* design, int terms, const double* target, bool leans = false) {
   const Series& series = map.series;
-  const Factor factor = {map.scratch.factor.data(), terms};
+  const Triangle factor = {map.scratch.factor.data(), terms};
   const Columns columns = {design, series.padded, terms, target, map.precision};
 
   team::one([&] { factor.clear(); });
@@ -67,9 +67,9 @@ INLINE const double* linear_design(const Map& map) {
   return is_rational(map.series) ? map.scratch.tangent.data() : map.design;
 }
 
-INLINE Factor regress_body(const Map& map) {
+INLINE Triangle regress_body(const Map& map) {
   const bool leans = is_pooled(map.series) && map.pool->is_partial;
-  const Factor factor = regress(map, linear_design(map), map.series.terms, map.target, leans);
+  const Triangle factor = regress(map, linear_design(map), map.series.terms, map.target, leans);
   if (!leans) team::one([&] { add_coefficient_prior(map, factor); });
   return factor;
 }

@@ -74,8 +74,8 @@ INLINE RootProposal roots_for(const Map& map, int l, const double* x0) {
     if (i >= series.initial) return;
     const double target = series.target[series.body + i];
     if (!is_rational(series)) polynomial[0] = -target;
-    for (int t = 0; t < series.monomials; ++t)
-      polynomial[power_from(series, t, oldest)] +=
+    for (int t = 0; t < series.table.monomials; ++t)
+      polynomial[power_of(series.table, t, oldest)] +=
           (t < series.terms ? 1 : -target) * map.scratch.coefficient[t] * monomial(series, t, i, x0, oldest);
   });
   return RootProposal(series, polynomial, i < series.initial ? 1 / sqrt(map.precision[series.body + i]) : 1);

@@ -1,17 +1,17 @@
 // Step 7: theta given everything else is normal, with the regression's mean and precision.
 #pragma once
 #include "../core/team.h"
-#include "factor.h"
 #include "map.h"
+#include "triangle.h"
 
 namespace pdgsbr {
 
-STEP void draw_theta(const Map& map, Factor factor, Stream random) {
+STEP void draw_theta(const Map& map, Triangle factor, Stream random) {
   team::one([&] { factor.draw(map.theta, random); });
 }
 
 // The paper's scheme: each reported coefficient in turn, given the others.
-STEP void draw_theta_singly(const Map& map, Factor factor, Stream random) {
+STEP void draw_theta_singly(const Map& map, Triangle factor, Stream random) {
   team::one([&] {
     const int terms = factor.terms;
     double* theta = map.theta;

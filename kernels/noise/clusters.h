@@ -7,17 +7,15 @@
 
 namespace pdgsbr {
 
-// The noise of one replica, on its rung.
-struct Noise {
+// What every step is given: one replica on its rung, and the working memory of whoever runs the step.
+struct StepContext {
   const Problem& problem;
   const BaseMeasure& prior;
   Replica& replica;
   Workspace& work;
   Scratch& scratch; // and counters: of the worker
   Counters& counters;
-  LatentReplica* latent; // these two may be null. The steps on the noise only pass them on
-  ShockReplica* shock;
-  int held = -1; // a measure whose weights and precisions the steps take as given; see crowd/
+  int held = -1; // a measure whose weights and precisions the steps take as given; see large_panel/
 };
 
 // The series from `first` up to `last`: all of them, or one. A pass redraws what belongs to them and their measures.
@@ -31,39 +29,43 @@ INLINE Scope everyone(const Problem& problem) { return {0, problem.series_count}
 
 // The one compiled copy of a share's work, with a crew or without. A compiler may fuse the multiplications and
 // additions of two copies differently, and then the draws would depend on the number of threads.
-template <class Work> STEP void work_on(Share share, const Noise& noise, const Work& work) { work(noise, share); }
+template <class Work> STEP void work_on(Share share, const StepContext& context, const Work& work) {
+  work(context, share);
+}
 
-// A phase of independent shares. `work(own, share)` writes only what belongs to its share, or to its worker, whose view
-// of the noise is `own`.
-template <class Work> INLINE void each_share(const Noise& noise, Shares shares, Work work) {
+// A phase of independent shares. `work(own, share)` writes only what belongs to its share, or to its worker, whose
+// context is `own`.
+template <class Work> INLINE void each_share(const StepContext& context, Shares shares, Work work) {
 #ifdef __CUDACC__
-  for (int s = 0; s < shares.count(); ++s) work(noise, shares[s]);
+  for (int s = 0; s < shares.count(); ++s) work(context, shares[s]);
 #else
-  if (noise.work.crew && shares.count() > 1)
-    return reinterpret_cast<Crew*>(noise.work.crew)->lead(shares, noise.scratch, [&](Scratch& scratch, Share share) {
-      Counters counters = {};
-      const Noise own{noise.problem, noise.prior,  noise.replica, noise.work, scratch,
-                      counters,      noise.latent, noise.shock,   noise.held};
-      work_on(share, own, work);
-      add_counts(noise.counters, counters);
-    });
-  for (int s = 0; s < shares.count(); ++s) work_on(shares[s], noise, work);
+  if (context.work.crew && shares.count() > 1)
+    return reinterpret_cast<Crew*>(context.work.crew)
+        ->lead(shares, context.scratch, [&](Scratch& scratch, Share share) {
+          Counters counters = {};
+          const StepContext own{context.problem, context.prior, context.replica, context.work,
+                                scratch,         counters,      context.held};
+          work_on(share, own, work);
+          add_counts(context.counters, counters);
+        });
+  for (int s = 0; s < shares.count(); ++s) work_on(shares[s], context, work);
 #endif
 }
 
-// A crowd's state outgrows the caches, and each series' lies too far from the last one's for a processor to foresee.
-INLINE void fetch_ahead(const Noise& noise, int j) {
+// A large panel's state outgrows the caches, and each series' lies too far from the last one's for a processor to
+// foresee.
+INLINE void fetch_ahead(const StepContext& context, int j) {
   const int next = j + 2;
-  if (!is_crowd(noise.problem) || next >= noise.problem.series_count) return;
-  prefetch<2>(noise.replica.series[next].cluster.data());
-  prefetch<8>(noise.replica.series[next].link.data()); // with the labels, the residuals and theta
-  prefetch<2>(noise.problem.series[next].link.data());
-  prefetch<1>(&noise.work.log_precision[next * WINDOW]);
+  if (!is_large_panel(context.problem) || next >= context.problem.series_count) return;
+  prefetch<2>(context.replica.series[next].cluster.data());
+  prefetch<8>(context.replica.series[next].link.data()); // with the labels, the residuals and theta
+  prefetch<2>(context.problem.series[next].link.data());
+  prefetch<1>(&context.work.log_precision[next * WINDOW]);
 }
 
 // The same, with `update(own, j)` for each series.
-template <class Update> INLINE void each_series_apart(const Noise& noise, Update update) {
-  each_share(noise, {noise.problem.series_count}, [&](const Noise& own, Share share) {
+template <class Update> INLINE void each_series_apart(const StepContext& context, Update update) {
+  each_share(context, {context.problem.series_count}, [&](const StepContext& own, Share share) {
     for (int j = share.first; j < share.last; ++j) {
       fetch_ahead(own, j);
       update(own, j);
@@ -77,17 +79,17 @@ template <class Update> INLINE void each_series(Scope scope, Update update) {
 }
 
 // A held measure is a series' last link, and is left out.
-INLINE int measures_in(const Noise& noise, Scope scope) {
-  return scope.last - scope.first == 1 ? noise.problem.width - (noise.held >= 0) : noise.problem.measure_count;
+INLINE int measures_in(const StepContext& context, Scope scope) {
+  return scope.last - scope.first == 1 ? context.problem.width - (context.held >= 0) : context.problem.measure_count;
 }
 
-INLINE int measure_in(const Noise& noise, Scope scope, int i) {
-  return scope.last - scope.first == 1 ? noise.problem.series[scope.first].link[i].measure : i;
+INLINE int measure_in(const StepContext& context, Scope scope, int i) {
+  return scope.last - scope.first == 1 ? context.problem.series[scope.first].link[i].measure : i;
 }
 
 // Shares the measures of a scope out among the team.
-template <class Work> INLINE void each_measure(const Noise& noise, Scope scope, Work work) {
-  team::each(measures_in(noise, scope), [&](int i) { work(measure_in(noise, scope, i)); });
+template <class Work> INLINE void each_measure(const StepContext& context, Scope scope, Work work) {
+  team::each(measures_in(context, scope), [&](int i) { work(measure_in(context, scope, i)); });
 }
 
 INLINE Totals operator+(Totals a, Totals b) { return {a.count + b.count, a.squares + b.squares}; }
@@ -106,26 +108,26 @@ INLINE int cluster_at(const SeriesState& state, Place place) {
 }
 
 // Calls `work(series, cluster)` for every cluster on a measure.
-template <class Work> INLINE void each_cluster_on(const Noise& noise, int measure, Work work) {
-  const Measure& shared = noise.problem.measure[measure];
+template <class Work> INLINE void each_cluster_on(const StepContext& context, int measure, Work work) {
+  const Measure& shared = context.problem.measure[measure];
   for (int i = 0; i < shared.members; ++i) {
     const int j = shared.member[i].series;
-    const SeriesState& state = noise.replica.series[j];
+    const SeriesState& state = context.replica.series[j];
     for (int g = 0; g < state.clusters; ++g)
       if (state.cluster[g].place.measure == measure) work(j, state.cluster[g]);
   }
 }
 
 // What an atom holds, over all the series that share it.
-INLINE Totals totals_at(const Noise& noise, Place place) {
-  if (is_common(noise.problem, place)) {
-    const Totals tally = tally_of(noise.replica, place);
+INLINE Totals totals_at(const StepContext& context, Place place) {
+  if (is_common(context.problem, place)) {
+    const Totals tally = tally_of(context.replica, place);
     if (place.atom <= WINDOW || tally.count == 0) return tally;
   }
   Totals all = {0, 0};
-  const Measure& measure = noise.problem.measure[place.measure];
+  const Measure& measure = context.problem.measure[place.measure];
   for (int i = 0; i < measure.members; ++i) {
-    const SeriesState& state = noise.replica.series[measure.member[i].series];
+    const SeriesState& state = context.replica.series[measure.member[i].series];
     for (int g = 0; g < state.clusters; ++g) { // without a branch, which no processor could predict
       const double here = state.cluster[g].place == place;
       all = all + Totals{here * state.cluster[g].totals.count, here * state.cluster[g].totals.squares};
@@ -135,11 +137,11 @@ INLINE Totals totals_at(const Noise& noise, Place place) {
 }
 
 // Calls `work(cluster)` once for each occupied atom of a measure, with the first cluster on it.
-template <class Work> INLINE void each_atom_of(const Noise& noise, int measure, Work work) {
-  const Array<Member>& member = noise.problem.measure[measure].member;
-  each_cluster_on(noise, measure, [&](int j, Cluster& cluster) {
+template <class Work> INLINE void each_atom_of(const StepContext& context, int measure, Work work) {
+  const Array<Member>& member = context.problem.measure[measure].member;
+  each_cluster_on(context, measure, [&](int j, Cluster& cluster) {
     for (int i = 0; member[i].series != j; ++i)
-      if (cluster_at(noise.replica.series[member[i].series], cluster.place) >= 0) return;
+      if (cluster_at(context.replica.series[member[i].series], cluster.place) >= 0) return;
     work(cluster);
   });
 }
@@ -166,9 +168,9 @@ INLINE Totals totals_of(const int* label, int cluster, const double* squared, in
 }
 
 // Closes up the list of clusters over those that no observation carries.
-STEP void drop_empty_clusters(const Noise& noise, int j) {
-  const Series& series = noise.problem.series[j];
-  SeriesState& state = noise.replica.series[j];
+STEP void drop_empty_clusters(const StepContext& context, int j) {
+  const Series& series = context.problem.series[j];
+  SeriesState& state = context.replica.series[j];
   Cluster* cluster = state.cluster.data();
   int* label = state.label.data();
 
@@ -190,10 +192,10 @@ STEP void drop_empty_clusters(const Noise& noise, int j) {
 }
 
 // Takes in the map's new residuals.
-STEP void total_clusters(const Noise& noise, int j) {
-  const SeriesState& state = noise.replica.series[j];
+STEP void total_clusters(const StepContext& context, int j) {
+  const SeriesState& state = context.replica.series[j];
   team::each(state.clusters, [&](int g) { state.cluster[g].totals = {0, 0}; });
-  team::each_tile(noise.problem.series[j].padded, [&](int first, int last) {
+  team::each_tile(context.problem.series[j].padded, [&](int first, int last) {
     for (int g = 0; g < state.clusters; ++g) {
       const Totals part = totals_of(state.label.data(), g, state.squared.data(), first, last);
       team::one([&] { state.cluster[g].totals = state.cluster[g].totals + part; });

@@ -7,11 +7,11 @@
 namespace pdgsbr {
 
 // For an occupied atom, and every cluster on it. Returns ln tau.
-INLINE double draw_precision_at(const Noise& noise, Place place, Stream atoms) {
+INLINE double draw_precision_at(const StepContext& context, Place place, Stream atoms) {
   const double drawn =
-      draw_log_precision(noise.prior, totals_at(noise, place), atoms.child(mix(bit_cast<uint64>(place.atom))));
+      draw_log_precision(context.prior, totals_at(context, place), atoms.child(mix(bit_cast<uint64>(place.atom))));
   const double precision = exp(drawn);
-  each_cluster_on(noise, place.measure, [&](int, Cluster& cluster) {
+  each_cluster_on(context, place.measure, [&](int, Cluster& cluster) {
     if (cluster.place.atom != place.atom) return;
     cluster.log_precision = drawn;
     cluster.precision = precision;
@@ -20,27 +20,27 @@ INLINE double draw_precision_at(const Noise& noise, Place place, Stream atoms) {
 }
 
 // Gives a series' clusters on the held measure the precisions of its window.
-INLINE void adopt_held(const Noise& noise, int j) {
-  const SeriesState& state = noise.replica.series[j];
+INLINE void adopt_held(const StepContext& context, int j) {
+  const SeriesState& state = context.replica.series[j];
   team::each(state.clusters, [&](int g) {
     Cluster& cluster = state.cluster[g];
-    if (cluster.place.measure != noise.held || cluster.place.atom > WINDOW) return;
-    cluster.log_precision = noise.work.log_precision[noise.held * WINDOW + int(cluster.place.atom) - 1];
+    if (cluster.place.measure != context.held || cluster.place.atom > WINDOW) return;
+    cluster.log_precision = context.work.log_precision[context.held * WINDOW + int(cluster.place.atom) - 1];
     cluster.precision = exp(cluster.log_precision);
   });
 }
 
-STEP void draw_precisions(const Noise& noise, Scope scope, Stream streams) {
-  if (noise.held >= 0) adopt_held(noise, scope.first);
-  each_measure(noise, scope, [&](int m) {
-    const Measure& measure = noise.problem.measure[m];
+STEP void draw_precisions(const StepContext& context, Scope scope, Stream streams) {
+  if (context.held >= 0) adopt_held(context, scope.first);
+  each_measure(context, scope, [&](int m) {
+    const Measure& measure = context.problem.measure[m];
     const Stream atoms = streams.child(m);
-    double* log_precision = &noise.work.log_precision[m * WINDOW];
+    double* log_precision = &context.work.log_precision[m * WINDOW];
 
     unsigned occupied = 0; // a bit for each atom in the window
-    each_atom_of(noise, m, [&](const Cluster& first) {
+    each_atom_of(context, m, [&](const Cluster& first) {
       const Place place = first.place;
-      const double drawn = draw_precision_at(noise, place, atoms);
+      const double drawn = draw_precision_at(context, place, atoms);
       if (place.atom > WINDOW) return;
       occupied |= 1u << int(place.atom - 1);
       log_precision[int(place.atom - 1)] = drawn;
@@ -49,19 +49,19 @@ STEP void draw_precisions(const Noise& noise, Scope scope, Stream streams) {
     int top = 0;
     for (int i = 0; i < measure.members; ++i) {
       const Member member = measure.member[i];
-      if (scope.holds(member.series)) top = larger(top, noise.replica.series[member.series].link[member.link].top);
+      if (scope.holds(member.series)) top = larger(top, context.replica.series[member.series].link[member.link].top);
     }
     for (int k = 0; k < top; ++k)
-      if (!(occupied >> k & 1)) log_precision[k] = draw_log_precision(noise.prior, {0, 0}, atoms.child(k));
+      if (!(occupied >> k & 1)) log_precision[k] = draw_log_precision(context.prior, {0, 0}, atoms.child(k));
   });
 }
 
 // Gives the map of series j each observation's precision.
-STEP void spread_precisions(const Noise& noise, int j) {
-  const Series& series = noise.problem.series[j];
-  const SeriesState& state = noise.replica.series[j];
+STEP void spread_precisions(const StepContext& context, int j) {
+  const Series& series = context.problem.series[j];
+  const SeriesState& state = context.replica.series[j];
   const int* label = state.label.data();
-  double* out = noise.scratch.precision.data();
+  double* out = context.scratch.precision.data();
   team::each_strip(0, series.padded, [&](int64 i) {
     double found[team::LANES] = {};
     for (int g = 0; g < state.clusters; ++g) {

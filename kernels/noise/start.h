@@ -9,14 +9,14 @@ namespace pdgsbr {
 constexpr int DEALT = 256;
 
 // Only the first member of the team draws from `places`.
-STEP void start_clusters(const Noise& noise, int j, Stream& places, Stream labels) {
-  const Series& series = noise.problem.series[j];
-  SeriesState& state = noise.replica.series[j];
-  const int clusters = noise.problem.mixture ? 3 : 1, count = observations(series);
+STEP void start_clusters(const StepContext& context, int j, Stream& places, Stream labels) {
+  const Series& series = context.problem.series[j];
+  SeriesState& state = context.replica.series[j];
+  const int clusters = context.problem.mixture ? 3 : 1, count = observations(series);
 
   team::one([&] {
     for (int g = 0; g < clusters; ++g) {
-      const int l = places.below(noise.problem.width);
+      const int l = places.below(context.problem.width);
       state.cluster[g] = {{g + 1.0, l, series.link[l].measure}, {0, 0}, 0, 0};
     }
     state.clusters = clusters;
@@ -25,7 +25,7 @@ STEP void start_clusters(const Noise& noise, int j, Stream& places, Stream label
     if (i >= count) state.label[i] = -1;
     else state.label[i] = i < DEALT ? int(labels.bits(i) % clusters) : 0;
   });
-  drop_empty_clusters(noise, j);
+  drop_empty_clusters(context, j);
 }
 
 } // namespace pdgsbr

@@ -13,35 +13,36 @@
 namespace pdgsbr {
 
 // Step 1.
-INLINE void move_clusters(const Noise& noise, const Pass& pass, Stream random) {
-  for (int round = 0; round < pass.rounds; ++round)
+INLINE void move_clusters(const StepContext& context, const Pass& pass, Stream random) {
+  for (int repeat = 0; repeat < pass.move_repeats; ++repeat)
     for (int j = pass.scope.first; j < pass.scope.last; ++j) {
-      exchange_clusters(noise, j, random.child(EXCHANGE).child(round).child(j));
-      split_or_merge(noise, j, random.child(SPLIT).child(round).child(j));
+      exchange_clusters(context, j, random.child(EXCHANGE).child(repeat).child(j));
+      split_or_merge(context, j, random.child(SPLIT).child(repeat).child(j));
     }
-  for (int j = pass.scope.first; j < pass.scope.last && can_flip(noise.problem); ++j)
-    flip(noise, j, random.child(FLIP).child(j));
+  for (int j = pass.scope.first; j < pass.scope.last && can_flip(context.problem); ++j)
+    flip(context, j, random.child(FLIP).child(j));
 }
 
 // Steps 1 to 5.
-STEP void update_mixture(const Noise& noise, const Pass& pass, Stream random) {
-  const Problem& problem = noise.problem;
-  if (!follows_paper(problem) && pass.rounds > 0) move_clusters(noise, pass, random);
-  if (problem.width > 1) draw_p(noise, pass.scope, random.child(P));
+STEP void update_mixture(const StepContext& context, const Pass& pass, Stream random) {
+  const Problem& problem = context.problem;
+  if (!follows_paper(problem) && pass.move_repeats > 0) move_clusters(context, pass, random);
+  if (problem.width > 1) draw_p(context, pass.scope, random.child(P));
   const int tempered = pass.tempering ? problem.tempered_atoms : 0;
-  draw_atom_weights(noise, pass.scope, tempered, random.child(WEIGHTS));
-  if (!follows_paper(problem) && !is_dirichlet(problem)) reindex_atoms(noise, pass.scope, random.child(REINDEX));
+  draw_atom_weights(context, pass.scope, tempered, random.child(WEIGHTS));
+  if (!follows_paper(problem) && !is_dirichlet(problem)) reindex_atoms(context, pass.scope, random.child(REINDEX));
   each_series(pass.scope, [&](int j) {
-    if (pass.allocation == Allocation::DIRECT) open_near_atoms(noise, j, tempered);
-    else draw_slice(noise, j, random.child(SLICE).child(j));
-    if (pass.summed) open_held_atoms(noise, j, pass.summed);
+    if (pass.allocation == Allocation::DIRECT) open_near_atoms(context, j, tempered);
+    else draw_slice(context, j, random.child(SLICE).child(j));
+    if (pass.summed) open_held_atoms(context, j, pass.summed);
   });
-  draw_precisions(noise, pass.scope, random.child(PRECISIONS));
-  each_series(pass.scope, [&](int j) { hold_closed(noise, j); });
-  if (may_temper(problem) && pass.tempering) temper(noise, *pass.tempering, pass.action, random.child(TEMPERING));
+  draw_precisions(context, pass.scope, random.child(PRECISIONS));
+  each_series(pass.scope, [&](int j) { hold_closed(context, j); });
+  if (may_temper(problem) && pass.tempering)
+    temper(context, *pass.tempering, pass.schedule->cycles, pass.action, random.child(TEMPERING));
   each_series(pass.scope, [&](int j) {
-    draw_categorical(noise, j, pass.allocation, random.child(CATEGORICAL).child(j));
-    drop_empty_clusters(noise, j);
+    draw_categorical(context, j, pass.allocation, random.child(CATEGORICAL).child(j));
+    drop_empty_clusters(context, j);
   });
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 #include "../noise/allocation/categorical.h"
 #include "../noise/tempering/temper.h"
+#include "../schedule.h"
 
 namespace pdgsbr {
 
@@ -25,27 +26,25 @@ enum Site {
   STATES,
   SHOCK,
   COMMON,
-  CROWD,
+  LARGE_PANEL,
   RESHAPE
 };
 
-constexpr int ROUNDS = 4; // of moves, in a full pass
-
 struct Pass {
   Scope scope;
-  int rounds = 0; // of moves, for each series
+  int move_repeats = 0; // of moves, for each series
   Allocation allocation = Allocation::DIRECT;
   bool moves_x0 = false;
   bool is_recorded = false;
   Tempering* tempering = nullptr; // only with direct allocation of every series
   HistogramAction action = HistogramAction::NONE;
-  const SeriesTuning* tuning = nullptr; // in a crowd, each series first takes its extra updates of this sweep
+  const Schedule* schedule = nullptr; // only in the final scan. In a large panel, that makes the extra updates too
   int64 sweep = 0;
   int summed = 0; // atoms of the held measure, which the categorical draw must see
 
-  INLINE static Pass of_one(int j, int rounds) { return {Scope{j, j + 1}, rounds}; }
+  INLINE static Pass of_one(int j, int move_repeats) { return {Scope{j, j + 1}, move_repeats}; }
 
-  INLINE static Pass of_all(const Problem& problem, int rounds) { return {everyone(problem), rounds}; }
+  INLINE static Pass of_all(const Problem& problem, int move_repeats) { return {everyone(problem), move_repeats}; }
 };
 
 } // namespace pdgsbr

@@ -8,52 +8,53 @@
 #pragma once
 #include "../map/regression.h"
 #include "../noise/precisions.h"
+#include "../schedule.h"
 #include "../series.h"
 
 namespace pdgsbr {
 
-constexpr int WEIGHT_PRECISION = 2, STRENGTH_STEPS = 4;
+constexpr int WEIGHT_PRECISION = 2;
 
-INLINE double exposure_of(const Noise& noise, int j) {
-  return noise.shock->series[j].weight * noise.problem.shock.series[j].size;
+INLINE double exposure_of(const StepContext& context, int j) {
+  return context.replica.shocked[j].weight * context.problem.shock.series[j].size;
 }
 
 // Takes the series' share of the shock from its target. Its states, if it has any, then see it as an offset.
-STEP void apply_shock(const Noise& noise, int j) {
-  const Shocked& own = noise.shock->series[j];
-  const double loading = noise.shock->strength * exposure_of(noise, j), *whole = whole_target(noise, j);
-  team::each(noise.problem.series[j].body, [&](int i) {
-    const double share = loading * noise.shock->shock[noise.problem.shock.series[j].time[i]];
+STEP void apply_shock(const StepContext& context, int j) {
+  const Shocked& own = context.replica.shocked[j];
+  const double loading = context.replica.strength * exposure_of(context, j), *whole = whole_target(context, j);
+  team::each(context.problem.series[j].body, [&](int i) {
+    const double share = loading * context.replica.shock[context.problem.shock.series[j].time[i]];
     own.target[i] = whole[i] - share;
-    if (has_states(noise.problem)) own.by_position[noise.problem.latent.series[j].position[i]] = share;
+    if (has_states(context.problem)) own.by_position[context.problem.latent.series[j].position[i]] = share;
   });
 }
 
-STEP void start_shock(const Noise& noise, Stream random) {
-  const int count = noise.problem.series_count;
-  team::one([&] { noise.shock->strength = 0.1 + 0.5 * random.child(count).uniform(); });
-  team::each(count, [&](int j) { noise.shock->series[j].weight = 1 + 0.3 * random.child(j).normal(); });
-  for (int j = 0; j < count; ++j) apply_shock(noise, j);
+STEP void start_shock(const StepContext& context, Stream random) {
+  const int count = context.problem.series_count;
+  team::one([&] { context.replica.strength = 0.1 + 0.5 * random.child(count).uniform(); });
+  team::each(count, [&](int j) { context.replica.shocked[j].weight = 1 + 0.3 * random.child(j).normal(); });
+  for (int j = 0; j < count; ++j) apply_shock(context, j);
 }
 
 class SharedShock {
-  const Noise& noise;
+  const StepContext& context;
   const ShockProblem& problem;
-  ShockReplica& state;
+  Replica& state;
   const int series_count, directions;
 
   // Sums over the series at time t, of precision * exposure times: each direction's column, the residual, the exposure.
-  INLINE double* sums_at(int t) const { return &noise.work.by_time[t * int64(directions + 2)]; }
+  INLINE double* sums_at(int t) const { return &context.work.by_time[t * int64(directions + 2)]; }
   INLINE double precision_at(int t) const { return 1 + square(state.strength) * sums_at(t)[directions + 1]; }
 
   INLINE const double* along(int b, int d) const { return &problem.along[(b * directions + d) * problem.most_terms]; }
 
   // The more a block feels the shock, the further it moves along each direction.
-  INLINE double reach_of(const Block& block) const {
-    return team::total(block.members(), [&](int i) { return state.series[block.member(i)].weight; }) / block.members();
+  INLINE double mean_weight(const Block& block) const {
+    return team::total(block.members(), [&](int i) { return state.shocked[block.member(i)].weight; }) / block.members();
   }
 
-  INLINE double* column(const Map& map, int d) const { return &noise.scratch.tangent[d * int64(map.series.padded)]; }
+  INLINE double* column(const Map& map, int d) const { return &context.scratch.tangent[d * int64(map.series.padded)]; }
 
   // `out` = `start` + `times` * the design * `coefficients`.
   INLINE void combine(const Map& map, const double* start, double times, const double* coefficients,
@@ -72,17 +73,17 @@ class SharedShock {
 
   // Fills in the precisions, and the last column with the residuals before the shock.
   INLINE Map residuals_of(int j) const {
-    const Map map = map_of(noise, j);
-    spread_precisions(noise, j);
-    combine(map, whole_target(noise, j), -1, map.theta, column(map, directions));
+    const Map map = map_of(context, j);
+    spread_precisions(context, j);
+    combine(map, whole_target(context, j), -1, map.theta, column(map, directions));
     return map;
   }
 
   // Calls `work(j, map)` for each series, with all its columns filled in.
   template <class Work> INLINE void with_columns(Work work) const {
-    for (int b = 0; b < Block::count(noise.problem); ++b) {
-      const Block block = {noise, b};
-      const double reach = reach_of(block);
+    for (int b = 0; b < Block::count(context.problem); ++b) {
+      const Block block = {context, b};
+      const double reach = mean_weight(block);
       for (int i = 0; i < block.members(); ++i) {
         const Map map = residuals_of(block.member(i));
         for (int d = 0; d < directions; ++d) combine(map, nullptr, reach, along(b, d), column(map, d));
@@ -94,15 +95,16 @@ class SharedShock {
   STEP void draw_weight(int j, Stream random) const {
     const Map map = residuals_of(j);
     const double* residual = column(map, directions);
-    const auto lever = [&](int i) {
+    const auto regressor = [&](int i) {
       return state.strength * problem.series[j].size * state.shock[problem.series[j].time[i]];
     };
     const double precision =
-        WEIGHT_PRECISION + team::total(map.series.body, [&](int i) { return map.precision[i] * square(lever(i)); });
-    const double pull = WEIGHT_PRECISION +
-                        team::total(map.series.body, [&](int i) { return map.precision[i] * lever(i) * residual[i]; });
+        WEIGHT_PRECISION + team::total(map.series.body, [&](int i) { return map.precision[i] * square(regressor(i)); });
+    const double pull = WEIGHT_PRECISION + team::total(map.series.body, [&](int i) {
+                          return map.precision[i] * regressor(i) * residual[i];
+                        });
     const double drawn = pull / precision + random.normal() / sqrt(precision);
-    team::one([&] { state.series[j].weight = drawn; });
+    team::one([&] { state.shocked[j].weight = drawn; });
   }
 
   // All the weights gain a factor, which may be negative. The strength and the shocks undo it.
@@ -110,19 +112,19 @@ class SharedShock {
     const double step = random.normal() / sqrt(double(series_count));
     const double factor = random.uniform() < 0.25 ? -exp(step) : exp(step), strength = state.strength * exp(-step);
     const double of_weights = team::total(series_count, [&](int j) {
-      return square(state.series[j].weight - 1) - square(factor * state.series[j].weight - 1);
+      return square(state.shocked[j].weight - 1) - square(factor * state.shocked[j].weight - 1);
     });
     const double of_priors = (WEIGHT_PRECISION * of_weights + square(state.strength) - square(strength)) / 2;
     if (!random.accepts(of_priors + (series_count - 1) * step)) return;
-    team::each(series_count, [&](int j) { state.series[j].weight *= factor; });
+    team::each(series_count, [&](int j) { state.shocked[j].weight *= factor; });
     team::each(problem.times, [&](int t) { state.shock[t] *= factor < 0 ? -1 : 1; });
     team::one([&] { state.strength = strength; });
   }
 
   STEP void add_up() const {
-    team::each(problem.times * (directions + 2), [&](int i) { noise.work.by_time[i] = 0; });
+    team::each(problem.times * (directions + 2), [&](int i) { context.work.by_time[i] = 0; });
     with_columns([&](int j, const Map& map) {
-      const double exposure = exposure_of(noise, j);
+      const double exposure = exposure_of(context, j);
       team::each(map.series.body, [&](int i) {
         double* sums = sums_at(problem.series[j].time[i]);
         for (int d = 0; d <= directions; ++d) sums[d] += map.precision[i] * exposure * column(map, d)[i];
@@ -151,12 +153,12 @@ class SharedShock {
   }
 
   // For one member: the prior of a block's coefficients, as rows in the directions.
-  INLINE void add_prior(Factor trade, const Block& block, double reach) const {
-    const Factor prior = {noise.scratch.trial.data(), block.terms()};
-    const Series& series = noise.problem.series[block.member(0)];
-    double* row = noise.scratch.row.data();
+  INLINE void add_prior(Triangle trade, const Block& block, double reach) const {
+    const Triangle prior = {context.scratch.trial.data(), block.terms()};
+    const Series& series = context.problem.series[block.member(0)];
+    double* row = context.scratch.row.data();
     prior.clear();
-    if (block.is_pool()) add_population_prior(noise.problem.pool[block.b], noise.replica.pool[block.b], prior, row);
+    if (block.is_pool()) add_population_prior(context.problem.pool[block.b], context.replica.pool[block.b], prior, row);
     else add_own_prior(series, prior, row);
     for (int a = 0; a < prior.terms; ++a) {
       for (int d = 0; d < directions; ++d) row[d] = reach * prior.times(a, along(block.b, d));
@@ -167,9 +169,9 @@ class SharedShock {
 
   // Leaves in each time's sums the shock's regression on the columns. Integrating the shocks out takes that from every
   // observation, and adds it as a row for the shock's own prior.
-  STEP Factor regress_on_directions() const {
-    const Factor trade = {noise.work.trade.data(), directions};
-    double* row = noise.scratch.row.data();
+  STEP Triangle regress_on_directions() const {
+    const Triangle trade = {context.work.trade.data(), directions};
+    double* row = context.scratch.row.data();
     team::each(problem.times, [&](int t) {
       for (int d = 0; d <= directions; ++d) sums_at(t)[d] *= state.strength / precision_at(t);
     });
@@ -181,28 +183,28 @@ class SharedShock {
       }
     });
     with_columns([&](int j, const Map& map) {
-      const double loading = state.strength * exposure_of(noise, j);
+      const double loading = state.strength * exposure_of(context, j);
       team::each(map.series.body, [&](int i) {
         for (int d = 0; d <= directions; ++d) column(map, d)[i] -= loading * sums_at(problem.series[j].time[i])[d];
       });
-      const Factor own = regress(map, column(map, 0), directions, column(map, directions));
+      const Triangle own = regress(map, column(map, 0), directions, column(map, directions));
       team::one([&] { absorb(trade, own, row); });
     });
-    for (int b = 0; b < Block::count(noise.problem); ++b) {
-      const double reach = reach_of({noise, b});
-      team::one([&] { add_prior(trade, {noise, b}, reach); });
+    for (int b = 0; b < Block::count(context.problem); ++b) {
+      const double reach = mean_weight({context, b});
+      team::one([&] { add_prior(trade, {context, b}, reach); });
     }
     return trade;
   }
 
   STEP void draw_with_coefficients(Stream random) const {
-    const Factor trade = regress_on_directions();
+    const Triangle trade = regress_on_directions();
     double* change = trade.cell + trade.size();
     Stream of_change = random.child(0);
     team::one([&] { trade.draw(change, of_change); });
-    for (int b = 0; b < Block::count(noise.problem); ++b) {
-      const Block block = {noise, b};
-      const double reach = reach_of(block);
+    for (int b = 0; b < Block::count(context.problem); ++b) {
+      const Block block = {context, b};
+      const double reach = mean_weight(block);
       team::each(block.terms(), [&](int a) {
         double total = 0;
         for (int d = 0; d < directions; ++d) total += change[d] * along(b, d)[a];
@@ -217,18 +219,18 @@ class SharedShock {
   }
 
 public:
-  INLINE explicit SharedShock(const Noise& whole)
-      : noise(whole), problem(whole.problem.shock), state(*whole.shock), series_count(whole.problem.series_count),
+  INLINE explicit SharedShock(const StepContext& whole)
+      : context(whole), problem(whole.problem.shock), state(whole.replica), series_count(whole.problem.series_count),
         directions(problem.directions) {}
 
   // The residuals are out of date afterwards.
   STEP void draw(Stream random) const {
     rescale(random.child(0));
-    each_series(everyone(noise.problem), [&](int j) { draw_weight(j, random.child(1).child(j)); });
+    each_series(everyone(context.problem), [&](int j) { draw_weight(j, random.child(1).child(j)); });
     add_up();
     draw_strength(random.child(2));
     draw_with_coefficients(random.child(3));
-    each_series(everyone(noise.problem), [&](int j) { apply_shock(noise, j); });
+    each_series(everyone(context.problem), [&](int j) { apply_shock(context, j); });
   }
 };
 

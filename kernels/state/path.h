@@ -37,7 +37,7 @@ class Path {
 
   // One variable at each state, and its derivative by x.
   INLINE void read_variable(int k, const double* x) const {
-    const Variable& variable = data.variable[k];
+    const TermVariable& variable = table.variable[k];
     const double level = data.level, unit = data.unit, centre = variable.centre, size = 1 / variable.scale;
     const double low = variable.low, high = variable.high;
     double *value = value_of(k), *slope = slope_of(k);
@@ -63,8 +63,8 @@ class Path {
   INLINE void monomial(int m, int derive, double times, int64 t, Strip& out) const {
     const double* multiplier = &data.multiplier[m * int64(padded) + t];
     SIMD for (int v = 0; v < team::LANES; ++v) out[v] = times * multiplier[v];
-    for (int f = data.first_factor[m]; f < data.first_factor[m + 1]; ++f) {
-      const TermFactor factor = data.factor[f];
+    for (int f = table.first_factor[m]; f < table.first_factor[m + 1]; ++f) {
+      const TermFactor factor = table.factor[f];
       for (int e = 0; e < factor.power; ++e) {
         const bool is_derived = f == derive && e == 0;
         const double* by = (is_derived ? slope_of(factor.variable) : value_of(factor.variable)) + t - 1 - factor.lag;
@@ -79,24 +79,25 @@ class Path {
       double* slope = jacobian(l) + t;
       for (int v = 0; v < team::LANES; ++v) slope[v] = 0;
     }
-    for (int m = 0; m < data.monomials; ++m)
-      for (int f = data.first_factor[m]; f < data.first_factor[m + 1]; ++f) {
-        const int l = 1 + data.factor[f].lag;
+    for (int m = 0; m < table.monomials; ++m)
+      for (int f = table.first_factor[m]; f < table.first_factor[m + 1]; ++f) {
+        const int l = 1 + table.factor[f].lag;
         double *slope = jacobian(l) + t, part[team::LANES];
-        monomial(m, f, scratch.coefficient[m] * data.factor[f].power, t, part);
+        monomial(m, f, scratch.coefficient[m] * table.factor[f].power, t, part);
         SIMD for (int v = 0; v < team::LANES; ++v) slope[v] -= driven[v] * moves[v - l] > 0 ? part[v] : 0;
       }
   }
 
 public:
   const Series& series;
+  const TermTable& table;
   const LatentSeries& data;
   const int lag, padded;
 
   INLINE Path(const Problem& problem, int j, const Scratch& of_worker, const double* shared_shock)
-      : scratch(of_worker), shock(shared_shock), series(problem.series[j]), data(problem.latent.series[j]),
-        lag(data.lag), padded(data.padded) {
-    team::each(PATH_ROWS + 2 * (lag + 1 + data.variables) + 1, [&](int r) {
+      : scratch(of_worker), shock(shared_shock), series(problem.series[j]), table(series.table),
+        data(problem.latent.series[j]), lag(data.lag), padded(data.padded) {
+    team::each(PATH_ROWS + 2 * (lag + 1 + table.variables) + 1, [&](int r) {
       for (int l = 1; l <= lag; ++l) row(r)[-l] = 0;
     });
   }
@@ -119,7 +120,7 @@ public:
 
   // The map is that of `theta`, plus `shift` if there is one.
   STEP void set_map(const double* theta, const double* shift) const {
-    team::each(data.monomials, [&](int m) {
+    team::each(table.monomials, [&](int m) {
       double total = m == series.terms; // the offset's
       for (int a = 0; a < series.terms && m < series.terms; ++a)
         total += series.to_scaled[m * series.terms + a] * (shift ? theta[a] + shift[a] : theta[a]);
@@ -137,14 +138,14 @@ public:
 
   // Fills RESIDUAL, and the Jacobian if it is wanted.
   STEP void evaluate(const double* x, bool with_jacobian) const {
-    for (int k = 0; k < data.variables; ++k) read_variable(k, x);
+    for (int k = 0; k < table.variables; ++k) read_variable(k, x);
     double* residual = row(RESIDUAL);
     const double *driven = data.is_driven.data(), start = data.start_mean;
     team::each_strip(0, padded, [&](int64 t) {
       double fitted[team::LANES] = {}, part[team::LANES];
       if (shock)
         for (int v = 0; v < team::LANES; ++v) fitted[v] = shock[t + v];
-      for (int m = 0; m < data.monomials; ++m) {
+      for (int m = 0; m < table.monomials; ++m) {
         monomial(m, -1, scratch.coefficient[m], t, part);
         SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] += part[v];
       }
@@ -157,11 +158,11 @@ public:
   STEP void write_regression(const Trajectory& own) const {
     const int64 columns = series.padded;
     double *design = own.design.data(), *target = own.target.data(), *gathered = scratch.precision.data();
-    for (int k = 0; k < data.variables; ++k) read_variable(k, own.x.data());
+    for (int k = 0; k < table.variables; ++k) read_variable(k, own.x.data());
     team::each(series.padded, [&](int i) { target[i] = i < series.body ? own.x[data.position[i]] : 0; });
     for (int a = 0; a < series.terms; ++a)
       team::each_observation(0, series.padded, [=](int64 i) { design[a * columns + i] = 0; });
-    for (int m = 0; m < data.monomials; ++m) {
+    for (int m = 0; m < table.monomials; ++m) {
       team::each_strip(0, padded, [&](int64 t) { monomial(m, -1, 1, t, reinterpret_cast<Strip&>(row(TERMS)[t])); });
       team::each(series.padded, [&](int i) { gathered[i] = i < series.body ? row(TERMS)[data.position[i]] : 0; });
       if (m == series.terms) team::each_observation(0, series.padded, [=](int64 i) { target[i] -= gathered[i]; });

@@ -11,19 +11,19 @@ INLINE double log_prior_of_sigma(const LatentProblem& problem, double sigma) {
   return log(sigma) - square(sigma / problem.sigma_scale) / 2;
 }
 
-STEP double log_density_of_sigma(const Problem& problem, const LatentReplica& replica, Workspace& work, double sigma) {
+STEP double log_density_of_sigma(const Problem& problem, const Replica& replica, Workspace& work, double sigma) {
   double total = log_prior_of_sigma(problem.latent, sigma);
   for (int j = 0; j < problem.series_count; ++j) {
     const LatentSeries& data = problem.latent.series[j];
     const Observation observation(problem.latent, j, sigma);
     double* terms = &work.proposed[data.start];
-    observation.log_likelihood(replica.series[j].x.data(), terms);
+    observation.log_likelihood(replica.trajectory[j].x.data(), terms);
     total += observation.log_constant() + team::sum(0, data.padded, [=](int64 t) { return terms[t]; });
   }
   return total;
 }
 
-STEP void draw_sigma(const Problem& problem, LatentReplica& replica, Workspace& work, Stream random) {
+STEP void draw_sigma(const Problem& problem, Replica& replica, Workspace& work, Stream random) {
   double values = 0;
   for (int j = 0; j < problem.series_count; ++j) values += problem.latent.series[j].length;
   const double step = 1.7 * random.normal() / sqrt(values), proposed = replica.sigma * exp(step);

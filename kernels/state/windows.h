@@ -3,7 +3,7 @@
 // The series is tiled with windows from a random offset, with `lag` states at rest between them. The windows are then
 // independent, so all are proposed at once, from the normal along x, and each is accepted on its own.
 //
-// A curved map may allow several paths through a window. A *jump* looks for another: it leaps to x + phi, and takes
+// A curved map may allow several paths through a window. A *search* looks for another: it leaps to x + phi, and takes
 // a Gauss-Newton step before it draws. Its reverse starts from x' - phi. A path may need a wide shock where another
 // does not, so in each window two transitions also trade their atoms, which leaves the allocations' prior as it is.
 #pragma once
@@ -17,7 +17,7 @@ class Windows {
   double* x;
   int* label; // of each transition
   int period, offset;
-  bool jumps;
+  bool searches;
 
   // Each phi has the precision of its value, plus that of the series.
   INLINE void draw_leap(Stream random) const {
@@ -29,7 +29,7 @@ class Windows {
   }
 
   INLINE Linearised proposal_from(const double* start, double direction) const {
-    if (!jumps) return {path, observation, start};
+    if (!searches) return {path, observation, start};
     double* centre = path.row(CENTRE);
     const double* leap = path.row(LEAP);
     team::each_observation(0, path.padded, [=](int64 t) { centre[t] = start[t] + direction * leap[t]; });
@@ -50,7 +50,7 @@ class Windows {
 
   // `work(a, b)` gets the window's two transitions that trade atoms, if it has two. Rounding would enter their ratio.
   template <class Work> INLINE void with_traders(int window, Stream random, Work work) const {
-    if (!jumps || path.series.is_rounded) return;
+    if (!searches || path.series.is_rounded) return;
     const int first = path.transitions_before(first_of(window));
     const int count = path.transitions_before(first_of(window + 1)) - first, a = random.below(count);
     if (count > 1) work(first + a, first + random.below(count));
@@ -59,7 +59,7 @@ class Windows {
   // A second call undoes it.
   INLINE void trade_precisions(Stream streams) const {
     double* precision = path.row(PRECISION);
-    team::each(jumps ? windows() : 0, [&](int w) {
+    team::each(searches ? windows() : 0, [&](int w) {
       with_traders(w, streams.child(w),
                    [&](int a, int b) { trade(precision[path.data.position[a]], precision[path.data.position[b]]); });
     });
@@ -79,10 +79,10 @@ class Windows {
   }
 
 public:
-  INLINE Windows(const Path& of, const Observation& seen, double* states, int* labels, int size, bool are_jumps,
+  INLINE Windows(const Path& of, const Observation& seen, double* states, int* labels, int size, bool is_search,
                  Stream random)
       : path(of), observation(seen), x(states), label(labels), period(size + path.lag),
-        offset(size < path.data.length ? random.below(period) : 0), jumps(are_jumps) {
+        offset(size < path.data.length ? random.below(period) : 0), searches(is_search) {
     team::each(path.padded,
                [&](int t) { path.row(MOVES)[t] = (t + offset) % period < size ? path.data.is_free[t] : 0; });
   }
@@ -93,7 +93,7 @@ public:
     const double* moves = path.row(MOVES);
     const double count = team::sum(0, path.padded, [=](int64 t) { return moves[t]; });
     if (count == 0) return 1;
-    if (jumps) draw_leap(random.child(0));
+    if (searches) draw_leap(random.child(0));
     const Stream streams = random.child(1);
     team::each(path.padded, [&](int t) { normals[t] = moves[t] > 0 ? streams.child(t).normal() : 0; });
 

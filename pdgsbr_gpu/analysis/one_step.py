@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools
 from ..errors import InputError, listing, notify
 from ..machine import exceeds_memory
 from ..model.data.transforms import to_original
 from ..model.model import Model
-from ..model.observation.errors import error_variances
 from ..model.structure import ResolvedModel
 from ..prediction.extend import Extended, extend
-from ..prediction.observation import draw_values
 from ..prediction.one_step import SeriesDraws
 from ..prediction.update import with_newcomers
 from ..series.timeaxis import time_table
@@ -23,8 +21,6 @@ from ..trace.attributes import fitted_model, settings_of
 from ..trace.opening import Trace
 from .diagnostics.scalars import check_prob, quantiles
 from .draws import parts_of
-
-_OF_FILTER = 2**32  # a stream beyond those of the shocks
 
 
 def predict(trace: Trace, data: Any = None, covariates: Any = None, *, model: Model | None = None) -> xr.Dataset:
@@ -88,8 +84,7 @@ def predictions_from(trace: Trace, extended: Extended) -> xr.Dataset:
             # The streams go by the position in the series, so a value's draws do not depend on which are asked for.
             mean, streams = draws.fitted(positions), random.child(j).child(positions[:, None])
             value = mean + noise.shocks(j, positions, noise.own_shocks(j, streams), random).T
-            if design.has_states:
-                value = _as_observed(draws, positions, value, Stream(streams.keys.T.copy()))
+            value = draws.as_observed(positions, value, Stream(streams.keys.T.copy()))
             by_chain = len(chains), len(part.draws), len(known)
             means[:, :, i][:, part.at, known] = mean.reshape(by_chain)
             values[:, :, i][:, part.at, known] = value.reshape(by_chain)
@@ -108,13 +103,6 @@ def predictions_from(trace: Trace, extended: Extended) -> xr.Dataset:
         "time": (dims[2:], time_table([one.series.axis for one in designs], [span.start for span in spans], longest)),
     }
     return xr.Dataset(variables, coordinates)
-
-
-def _as_observed(draws: SeriesDraws, positions: Ints, states: Floats, random: Stream) -> Floats:
-    """Adds what the filter does not know of the map's value, and then the error."""
-    states = states + np.sqrt(draws.filtered.variance[:, positions]) * random.child(_OF_FILTER).normal()
-    known = error_variances(draws.design.series, len(draws.design.values))[positions]
-    return draw_values(draws.model.observation, states, draws.sigma[:, None], known, random.child(_OF_FILTER + 1))
 
 
 def _check_room(shape: tuple[int, ...]) -> None:

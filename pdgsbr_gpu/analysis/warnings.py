@@ -23,7 +23,7 @@ def warnings_on_forecast(
 
 
 def warnings_on_sigma(model: ResolvedModel, posterior: xr.Dataset) -> list[str]:
-    if not (model.prior.states and model.prior.states.sigma_scale):
+    if not model.prior.sigma_scale:
         return []
     variance = posterior["dispersion"].values if model.has_counts else posterior["observation_sd"].values ** 2
     low, high = quantiles(variance / (variance + posterior["process_sd"].values ** 2), [0.025, 0.975], (0, 1))

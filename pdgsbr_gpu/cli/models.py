@@ -1,7 +1,6 @@
 """From flags to a model, and from a store's path to its trace."""
 
 import csv
-import re
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -9,7 +8,7 @@ from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from typing import Any
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, own_flags
 from ..model.data.convert import as_observed
 from ..model.data.inputs import by_own_name
 from ..model.maps import Map
@@ -20,6 +19,7 @@ from ..model.options import OPTIONS
 from ..model.priors.prior import Prior
 from ..model.request import names_in_maps
 from ..report.text import number_shown
+from ..series.advice import Doubt
 from ..series.companions import Given, read_covariates, read_newer
 from ..series.observed import Observed
 from ..series.read import ReadSeries, read_series
@@ -59,11 +59,13 @@ def _announced(data: ReadSeries) -> ReadSeries:
 @contextmanager
 def _with_flags_for(companion: str) -> Iterator[None]:
     """The advice on its file names the flags that apply to that file alone."""
+    token = own_flags.set({name: f"{companion}_{name}" for name in READER})
     try:
         yield
-    except InputError as error:
-        flags = "|".join(name.replace("_", "-") for name in READER)
-        raise InputError(re.sub(rf"(?<= )--(no-)?({flags})\b", rf"--\1{companion}-\2", str(error))) from None
+    except Doubt as doubt:  # which is worded only when it is shown
+        raise InputError(str(doubt)) from None
+    finally:
+        own_flags.reset(token)
 
 
 def read_covariate_files(

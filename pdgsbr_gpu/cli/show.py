@@ -29,7 +29,7 @@ _WIDTH = 160  # characters
 def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
     table, verdict = table_and_verdict(trace, arguments.prob, getattr(arguments, "progress", True))
     lengths, checks = by_length(trace) if study else None, None if study else checks_of(trace)
-    conclusion = verdict.message if verdict.converged else verdict.message.partition(": ")[0].rstrip(".") + "."
+    conclusion = verdict.message if verdict.converged else f"{verdict.conclusion}."
     if arguments.csv:
         write_csv(
             (table.rename_axis(table.index.name or "quantity") if lengths is None else lengths).reset_index(),

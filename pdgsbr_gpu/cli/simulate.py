@@ -4,15 +4,11 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..errors import InputError
 from .output import output_file, write_csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "model", nargs="?", metavar="EXAMPLE|MODEL.toml", help="1, 2 or 3, or a file of simulate's arguments"
-    )
-    parser.add_argument("--example", metavar="N", help="the same as the number alone")
+    parser.add_argument("model", metavar="EXAMPLE|MODEL.toml", help="1, 2 or 3, or a file of simulate's arguments")
     parser.add_argument("--lengths", type=int, nargs="+", metavar="N", help="one, or one for each series")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("-o", "--output", metavar="FILE", help="(default: standard output)")
@@ -25,9 +21,7 @@ def run(arguments: Namespace) -> None:
     from ..prediction.simulate import simulate
     from ..sweeps.spec import read_simulation
 
-    if (arguments.model is None) == (arguments.example is None):
-        raise InputError("Say what to simulate: the example 1, 2 or 3, or a TOML file.")
-    name = arguments.model or arguments.example
+    name = arguments.model
     options = {"example": int(name)} if name.isdecimal() else read_simulation(Path(name))
     if arguments.lengths:
         options["lengths"] = arguments.lengths if len(arguments.lengths) > 1 else arguments.lengths[0]

@@ -10,10 +10,10 @@ import numpy as np
 from ..arrays import Array, Floats, Ints
 from ..streams import STARTS, SWEEPS, Keys, Stream
 from .problem import Problem
-from .settings import Schedule
+from .settings import Thinning
 
 # Raise this whenever a saved state would mean something else to the sampler.
-STATE_VERSION = 4
+STATE_VERSION = 5
 
 Saved = dict[str, Array]  # the state of one problem's chains
 Fetch = Callable[[], list[Floats]]  # gives each problem's records: (chain, draw, field)
@@ -23,13 +23,10 @@ Fetch = Callable[[], list[Floats]]  # gives each problem's records: (chain, draw
 class Batch:
     problems: Sequence[Problem]
     chains: int
-    seed: int
+    seed: int | Sequence[int]  # for all the problems, which then get the same random numbers; or one for each
     tune: int
     thin: int = 1
     same_start: int = 1  # this many chains in a row share a starting point
-    # By default every problem gets the same random numbers, so that a sweep's cell is a standalone fit.
-    # A study that treats its problems as independent replicates needs each to have its own.
-    independent: bool = False
 
     @cached_property
     def keys(self) -> Keys:
@@ -40,15 +37,16 @@ class Batch:
     def start_keys(self) -> Keys:
         return self._keys(STARTS, np.arange(self.chains) // self.same_start)
 
-    def seed_of(self, problem: int) -> int:
-        return self.seed + problem * self.independent
+    @cached_property
+    def seeds(self) -> Sequence[int]:
+        return [self.seed] * len(self.problems) if isinstance(self.seed, int) else self.seed
 
     def _keys(self, branch: int, chains: Ints) -> Keys:
-        return np.array([Stream.root(self.seed_of(s), branch).child(chains).keys for s in range(len(self.problems))])
+        return np.array([Stream.root(seed, branch).child(chains).keys for seed in self.seeds])
 
     @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.tune, self.thin)
+    def thinning(self) -> Thinning:
+        return Thinning(self.tune, self.thin)
 
 
 class Runner(ABC):

@@ -12,7 +12,7 @@ BACKENDS = ("cuda", "native", "numpy")
 _DEFAULT_BUDGET = 32  # times `draws`
 
 
-class Schedule(NamedTuple):
+class Thinning(NamedTuple):
     """After `tune` sweeps, every `thin`-th makes a draw."""
 
     tune: int
@@ -80,8 +80,8 @@ class Settings:
         return self.chains // (self.superchains or self.chains)
 
     @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.tune, self.thin)
+    def thinning(self) -> Thinning:
+        return Thinning(self.tune, self.thin)
 
     def goal_from(self, draws_done: int) -> int:
         """The next length, from `draws_done` on, at which convergence is judged: `draws`, then its doubles."""

@@ -30,9 +30,8 @@ def structure_on(
     options: Options,
     covariates: Sequence[Observed],
     auto: bool,
-    bridging: str = BY_LINE,
 ) -> Structure:
-    """Of just these series, each with its map, and fitted up to its end. `bridging` applies under `auto`."""
+    """Build the structure for these series, from the first `ends[name]` values of each."""
     names, catalogue = tuple(series.name for series in observed), Catalogue(observed, covariates)
     members = groups_of(options.pooling, options.groups, observed, by_name)
     groups = {names[j]: group for group, own in members.items() for j in own}
@@ -60,7 +59,7 @@ def structure_on(
         )
     fitted = {one.name: transformed(one, options.transform)[: ends[one.name]] for one in observed}
     designs = of_each_series(
-        partial(design_of, options=options, bridging=bridging if auto else None),
+        partial(design_of, options=options, bridging=BY_LINE if auto else None),
         observed,
         [by_name[name] for name in names],
         [catalogue.sources(one, by_name[one.name], fitted) for one in observed],

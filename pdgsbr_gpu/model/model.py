@@ -9,11 +9,11 @@ from ..errors import InputError, notify
 from .maps import Map
 from .maps.auto import Auto
 from .options import OPTIONS, Options, help_on, options_of
+from .parts import resolve
 from .priors.prior import Prior
-from .priors.resolve import resolve, unused_parts
 from .request import Request
 from .structure import ResolvedModel
-from .warnings import values_used, warnings_on_model
+from .warnings import unused_parts, values_used, warnings_on_model
 
 _MOST_LISTED = 12  # series, when a model is printed
 

@@ -45,10 +45,8 @@ class Paths:
             yield value
 
     def at(self, wanted: Cell) -> Floats | None:
-        found, waiting = (
-            self.found,
-            [wanted],
-        )  # a stack, since a series that ended early may be thousands of steps behind
+        found = self.found
+        waiting = [wanted]  # a stack, since a series that ended early may be thousands of steps behind
         while waiting:
             cell = waiting[-1]
             if cell not in found and self._history.is_stepped(*cell):
@@ -68,7 +66,7 @@ class Paths:
 class FittedHistory:
     """A model's series, which go on past their ends."""
 
-    def __init__(self, model: Structure, states: Sequence[Floats] | None = None) -> None:
+    def __init__(self, model: Structure, states: Sequence[Floats | None] = ()) -> None:
         """`states` are each series', as (draw, position), if they were sampled."""
         self._model, self._states = model, states
 
@@ -78,21 +76,14 @@ class FittedHistory:
         past_end = position - len(design.values)
         if past_end >= 0:
             return past_end < limits.HORIZON
-        return not design.has_states and bool(
-            design.bridging and position > 0 and past_end >= -_LONGEST_BRIDGE and np.isnan(design.values[position])
-        )
+        return past_end >= -_LONGEST_BRIDGE and design.bridges(position)
 
     def needs(self, j: int, position: int) -> list[Need]:
         design = self._model.designs[j]
         return needs_of(design.map, design.sources, self._model.position, j, position)
 
     def given(self, j: int, position: int) -> Floats | None:
-        design = self._model.designs[j]
-        if design.has_states and position < len(design.values):
-            return design.filled(np.array([position]), self._states[j] if self._states else None).ravel()
-        if 0 <= position < len(design.values) and not np.isnan(design.values[position]):
-            return design.values[position : position + 1]
-        return design.filled(np.array([position])) if design.bridging and position < len(design.values) else None
+        return self._model.designs[j].known_at(position, self._states[j] if self._states else None)
 
 
 def needs_of(law: Map, sources: Sequence[Source], series: Mapping[str, int], j: int, position: int) -> list[Need]:

@@ -1,174 +1,142 @@
-"""A model as JSON text, and back. With the series' values it is all that a rerun needs."""
+"""A resolved model as JSON, and back. It holds all that was derived from the data, so that none of it is redone."""
 
+import functools
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..series.observed import OWN_TIMES, Observed
-from ..series.timeaxis import TimeAxis
-from .build import structure_on
-from .data.design import BY_CENTRE, Design
-from .data.rounding import Rounding
-from .data.seasons import step_of_start
-from .maps import Map, Scaling, map_from
-from .noise.base_measure import BaseMeasure
-from .observation.prior import StatePrior
-from .options import OPTIONS, Options, options_of
-from .priors.pools import Pool
-from .structure import ResolvedModel, ResolvedPrior
+from ..series.observed import Observed
+from .data.design import Design, transformed
+from .data.inputs import Source
+from .data.seasons import Wave
+from .maps import Map, map_from
+from .noise.table import noise_table
+from .options import OPTIONS, Options
+from .parts import ResolvedPrior
+from .structure import ResolvedModel, Structure
+
+# The fields that are stored as they are.
+_OF_MODEL = (*OPTIONS, "members", "auto", "left_out", "reading", "process_sd_is_whole", "covariates", "prior")
+_OF_DESIGN = ("range", "spread", "noise_scale", "scaling", "bridging", "left_out")
+_OF_SERIES = ("name", "axis", "variable", "times", "errors")
+
+_fields_of: Callable[[Any], dict[str, Any]] = functools.cache(get_type_hints)
 
 
-def _finite(values: Any) -> list[float | None]:
-    """JSON has no infinity, so null stands for it."""
-    return [float(value) if np.isfinite(value) else None for value in values]
+def plain(value: Any) -> Any:
+    """As JSON can hold it. That has no infinity or NaN, so those become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
+    if is_dataclass(value) or hasattr(value, "_fields"):
+        return {name: plain(getattr(value, name)) for name in _fields_of(type(value))}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _infinite(values: list[float | None]) -> Floats:
-    return np.array([np.inf if value is None else value for value in values])
+def _typed(kind: Any, value: Any) -> Any:
+    """The inverse of `plain`, by a field's annotation."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if value is None:
+        return None
+    if kind in (Floats, Ints):
+        return np.array(value, float if kind == Floats else int)
+    if type(None) in arguments:
+        return _typed(arguments[0], value)
+    if isinstance(value, list) and arguments:
+        return (tuple if origin is tuple else list)(_typed(arguments[0], item) for item in value)
+    if is_dataclass(kind) or hasattr(kind, "_fields"):
+        return kind(**{name: _typed(_fields_of(kind)[name], own) for name, own in value.items()})
+    return float(value) if kind in (float, Any) and value in ("inf", "-inf", "nan") else value
 
 
-def _scaling_as_list(scaling: Scaling) -> list[Any]:
-    limits = list(scaling[2:4]) if np.isfinite(scaling.low) else None
-    return [scaling.centre, scaling.scale, limits, [_scaling_as_list(one) for one in scaling.inputs]]
-
-
-def _scaling_from(centre: float, scale: float, limits: Any = None, inputs: Any = ()) -> Scaling:
-    low, high = limits or (-np.inf, np.inf)
-    return Scaling(centre, scale, low, high, tuple(_scaling_from(*one) for one in inputs))
+def runs_of(positions: Ints) -> list[list[int]]:
+    """The first and the last of each stretch without a break."""
+    return [[int(run[0]), int(run[-1])] for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)]
 
 
 def serialize(model: ResolvedModel) -> str:
-    prior = model.prior
-    series = [
-        {
-            "name": design.name,
+    """Without the series' values, which a store holds as an array."""
+    designs = [
+        {name: plain(getattr(design.series, name)) for name in _OF_SERIES}
+        | {name: plain(getattr(design, name)) for name in _OF_DESIGN}
+        | {
             "length": len(design.series.values),
             "fitted": len(design.values),
-            "time": asdict(design.series.axis),
-            "times": design.series.times,
             "map": design.map.describe(),
-            "scaling": _scaling_as_list(design.scaling),
-            "variable": design.series.variable,
-            "errors": None
-            if design.series.errors is None
-            else _finite(design.series.errors[: len(design.series.values)]),
-            "wave_offsets": [source.offset for source in design.sources if source.wave],
-            "noise_scale": design.noise_scale,
-            "theta_mean": prior.theta_mean[j].tolist(),
-            "theta_sd": _finite(prior.theta_sd[j]),
-            "x0_bounds": prior.x0_bounds[j].tolist(),
-            "alpha": prior.alpha[j].tolist(),
-            "ties": prior.rounding[j],
+            "transitions": runs_of(design.positions),
+            "sources": [[one.name, int(one.offset), one.clock is not None] for one in design.sources],
         }
-        for j, design in enumerate(model.designs)
+        for design in model.designs
     ]
-    pools = [[pool.members, pool.kind.tolist(), pool.spread.tolist(), pool.pull] for pool in prior.pools]
-    shared: dict[str, Any] = {
-        "tau": _finite(prior.base),
-        "shrink": prior.shrink,
-        "pools": pools,
-        "states": prior.states,
-        "loading_sizes": prior.loading_sizes,
-        "correlation": prior.correlation,
+    return json.dumps({name: plain(getattr(model, name)) for name in _OF_MODEL} | {"series": designs})
+
+
+def deserialize(stored: Mapping[str, Any], values: Floats, functions: Mapping[str, Map]) -> ResolvedModel:
+    """`values` is (series, index), as given. `functions` are maps that may stand in for a stored `Basis`."""
+    kinds = _fields_of(Structure) | {"prior": ResolvedPrior}
+    fields = {name: _typed(kinds[name], stored[name]) for name in _OF_MODEL}
+    fields["members"] = {group: tuple(members) for group, members in fields["members"].items()}
+    fields["season"] = tuple(fields["season"]) if isinstance(fields["season"], list) else fields["season"]
+    options, series = Options(**{name: fields[name] for name in OPTIONS}), {}
+    for one, row in zip(stored["series"], values, strict=True):
+        series[one["name"]] = _typed(
+            Observed, {name: one[name] for name in _OF_SERIES} | {"values": row[: one["length"]]}
+        )
+    fitted = {
+        one["name"]: transformed(series[one["name"]], options.transform)[: one["fitted"]] for one in stored["series"]
     }
-    shared |= {
-        "auto": model.auto,
-        "process_sd_is_whole": model.process_sd_is_whole,
-        "bridging": model.designs[0].bridging,
-        "left_out": model.left_out,
-        "reading": model.reading,
-    }
-    shared[model.weights_parameter] = prior.of_weights.tolist()
-    covariates = [
-        {
-            "name": one.name,
-            "values": _finite(one.values),
-            "time": asdict(one.axis),
-            "times": one.times,
-            "variable": one.variable,
-        }
-        for one in model.covariates
-    ]
-    return json.dumps({**options_of(model), "covariates": covariates, "series": series, **shared})
-
-
-def _observed(stored: dict[str, Any], values: Floats) -> Observed:
-    errors = None if stored.get("errors") is None else np.array(stored["errors"], float)
-    axis, times = TimeAxis(**stored["time"]), stored.get("times", OWN_TIMES)
-    return Observed(stored["name"], values, axis, stored.get("variable"), times, errors)
-
-
-def _with_waves(design: Design, stored: dict[str, Any]) -> Design:
-    """In the phase that they were fitted in. Up to format 5 that followed from the series' own start, and from UTC."""
-    offsets, axis, sources = iter(stored.get("wave_offsets", [])), design.series.axis, list(design.sources)
-    for i, source in enumerate(sources):
-        if source.wave and "wave_offsets" in stored:
-            sources[i] = source._replace(offset=next(offsets))
-        elif source.wave and isinstance(axis.start, str):
-            sources[i] = source._replace(offset=step_of_start(axis) - source.factor.lag, clock=None)
-        elif source.wave:
-            cycle = source.wave.period * axis.step
-            cycle = round(cycle) if math.isclose(cycle, round(cycle), rel_tol=1e-2) and axis.step % 1 else cycle
-            sources[i] = source._replace(
-                offset=math.floor(float(axis.start) % cycle / axis.step + 0.25) - source.factor.lag
+    inputs = fitted | {one.name: one.values for one in fields["covariates"]}
+    designs = []
+    for one, own in zip(stored["series"], series.values(), strict=True):
+        law = _map_of(own.name, _built(json.dumps(one["map"])), functions)
+        sources = [
+            Source(
+                factor,
+                name,
+                name in series,
+                inputs.get(name, np.zeros(0)),
+                offset,
+                None if name in inputs else Wave.named(name),
+                own.axis if has_clock else None,
             )
-    return replace(design, sources=tuple(sources))
-
-
-def deserialize(text: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
-    """`values` is (series, index), as given. `functions` are maps that may stand in for a stored `Basis`.
-
-    What was derived from the data is taken from the text, so it does not change between releases.
-    """
-    stored = json.loads(text)
-    series = stored["series"]
-    values = values[~np.isnan(values).all(1)]  # a sweep has blank rows for the series that only other scenarios fit
-    observed = [_observed(one, values[j, : one["length"]]) for j, one in enumerate(series)]
-    covariates = [_observed(one, np.array(one["values"], float)) for one in stored.get("covariates", [])]
-    laws = {text: map_from(json.loads(text)) for text in {json.dumps(one["map"]) for one in series}}  # each built once
-    maps = {one["name"]: laws[json.dumps(one["map"])] for one in series}
-    for name, stand_in in (functions or {}).items():
-        if name in maps and not maps[name].can_evaluate:
-            if stand_in != maps[name]:
-                raise InputError(f"Series {name!r} was fitted with {maps[name]!r}, not {stand_in!r}. Pass that model.")
-            maps[name] = stand_in
-
-    # Formats 1 and 2 have nothing on pooling, shrinkage or inputs, and format 3 nothing on weights. Up to format 4,
-    # each series was held out from its own end.
-    options = Options(**{name: stored[name] for name in OPTIONS if stored.get(name)})
-    ends = {one["name"]: one.get("fitted", one["length"] - stored["holdout"]) for one in series}
-    auto, bridging = stored.get("auto", False), stored.get("bridging", BY_CENTRE)
-    structure = structure_on(observed, maps, ends, options, covariates, auto, bridging)
-    designs = [
-        replace(_with_waves(design, one), scaling=_scaling_from(*one["scaling"]), noise_scale=one["noise_scale"])
-        for design, one in zip(structure.designs, series, strict=True)
-    ]
-    prior = ResolvedPrior(
-        alpha=np.array([one["alpha"] for one in series]),
-        of_weights=np.array(stored[structure.weights_parameter]),
-        base=BaseMeasure(*_infinite(stored["tau"]).tolist()),
-        theta_mean=[np.array(one["theta_mean"]) for one in series],
-        theta_sd=[_infinite(one["theta_sd"]) for one in series],
-        x0_bounds=np.array([one["x0_bounds"] for one in series]),
-        rounding=[Rounding(*one["ties"]) if one.get("ties") else None for one in series],  # format 1 has none
-        states=StatePrior(*stored["states"]) if stored.get("states") else None,
-        loading_sizes=stored.get("loading_sizes", []),
-        correlation=stored.get("correlation", 0.0),
-        shrink=stored.get("shrink", False),
-        pools=[
-            Pool(tuple(members), np.array(kind), np.array(spread), pull)
-            for members, kind, spread, pull in stored.get("pools", [])
-        ],
+            for factor, (name, offset, has_clock) in zip(law.slots, one["sources"], strict=True)
+        ]
+        designs.append(
+            Design(
+                series=own,
+                map=law,
+                values=fitted[own.name],
+                held_out=transformed(own, options.transform)[one["fitted"] :][: options.holdout],
+                positions=np.concatenate([np.arange(first, last + 1) for first, last in one["transitions"]]),
+                sources=tuple(sources),
+                has_states=options.has_states,
+                are_counts=options.has_counts,
+                **{name: _typed(_fields_of(Design)[name], one[name]) for name in _OF_DESIGN},
+            )
+        )
+    return ResolvedModel(
+        **fields, designs=designs, table=noise_table(options.noise, len(designs)), all_names=tuple(series)
     )
-    left_out, reading = stored.get("left_out", {}), stored.get("reading", {})
-    structure = replace(structure, process_sd_is_whole=stored.get("process_sd_is_whole", False))
-    return replace(structure, designs=designs, left_out=left_out, reading=reading).under(prior)
+
+
+@functools.lru_cache(maxsize=64)
+def _built(description: str) -> Map:
+    return map_from(json.loads(description))
+
+
+def _map_of(series: str, law: Map, functions: Mapping[str, Map]) -> Map:
+    if law.can_evaluate or series not in functions:
+        return law
+    if functions[series] != law:
+        raise InputError(f"Series {series!r} was fitted with {law!r}, not {functions[series]!r}. Pass that model.")
+    return functions[series]
 
 
 def needs_functions(text: str) -> bool:

@@ -3,48 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..series.observed import Observed
 from .by_series import for_each_series
 from .data.design import Design
-from .data.rounding import Rounding
 from .maps import Map
-from .noise.base_measure import BaseMeasure
 from .noise.table import NoiseTable
-from .observation.prior import StatePrior
 from .options import Options
 from .priors.groups import Groups
-from .priors.pools import Pool
 from .truth import Truth
 
+if TYPE_CHECKING:
+    from .parts import ResolvedPrior
+
 WEIGHTS = {"geometric": "lam", "dirichlet": "concentration"}  # each law, and its parameter
-
-
-@dataclass(frozen=True, eq=False)
-class ResolvedPrior:
-    alpha: Floats  # (series, link)
-    of_weights: Floats  # (measure, 2): lambda's Beta prior, or what `concentration_prior` gives
-    base: BaseMeasure
-    # Under pooling these two are the population's. With `shrink` they are in standard units, and a learned scale
-    # multiplies the sd of nonlinear terms.
-    theta_mean: list[Floats]  # (series)(term)
-    theta_sd: list[Floats]  # (series)(term), infinite where flat
-    x0_bounds: Floats  # (series, 2)
-    rounding: list[Rounding | None]  # (series)
-    shrink: bool
-    pools: list[Pool]  # in the order of the groups, or one for each series if there is only `shrink`
-    states: StatePrior | None
-    loading_sizes: list[float]  # (series), under a shared shock
-    correlation: float  # of any two series' shocks in a forecast, where they are only correlated
-
-    @cached_property
-    def mean_p(self) -> Floats:
-        """(series, link)."""
-        return self.alpha / self.alpha.sum(1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,7 +34,7 @@ class Structure(Options):
     auto: bool  # whether the model is maps="auto"
     left_out: Mapping[str, str] = field(default_factory=dict)  # why each series is, that was given but is not fitted
     reading: Mapping[str, Any] = field(default_factory=dict)  # the options that the series' file was read with
-    process_sd_is_whole: bool = True  # whether it includes a shared shock. In a store of format 5 it does not
+    process_sd_is_whole: bool = True  # whether it includes a shared shock
     # A store's model has none of these.
     all_names: tuple[str, ...]  # of the series that were given, in order
     truth: Truth | None = None
@@ -76,6 +52,11 @@ class Structure(Options):
     def terms(self) -> list[str]:
         """Those of all the maps together."""
         return list(dict.fromkeys(term for design in self.designs for term in design.map.terms))
+
+    @property
+    def blocks(self) -> list[tuple[int, ...]]:
+        """The series of each group that is pooled, or else each series alone."""
+        return list(self.members.values()) or [(j,) for j in range(len(self.designs))]
 
     @property
     def weights_parameter(self) -> str:
@@ -157,10 +138,10 @@ class Structure(Options):
         designs = [self.designs[j] for j in members]
         return [[design] for design in designs] if self.standardize else [designs]
 
-    def under(self, prior: ResolvedPrior) -> "ResolvedModel":
+    def under(self, prior: "ResolvedPrior") -> "ResolvedModel":
         return ResolvedModel(**{one.name: getattr(self, one.name) for one in fields(Structure)}, prior=prior)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ResolvedModel(Structure):
-    prior: ResolvedPrior
+    prior: "ResolvedPrior"

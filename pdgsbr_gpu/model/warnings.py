@@ -1,5 +1,7 @@
 """What the user of a model should know of it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Floats
@@ -9,6 +11,7 @@ from .data.design import Design, transformed
 from .data.outliers import far_values
 from .observation.checks import obstacle_in
 from .paths import reach_of
+from .priors.prior import Prior, stated_parts
 from .structure import Structure
 
 UNLIKE_SPREADS = 3  # from this ratio on, series should be standardised
@@ -176,3 +179,19 @@ def _on_spreads(model: Structure) -> list[str]:
             f"Unless their shocks really are of one size, standardize them ({option('standardize', True)})."
         )
     return warnings
+
+
+def unused_parts(structures: Sequence[Structure], prior: Prior) -> list[str]:
+    """Warnings on the parts of a prior that none of these models has a place for."""
+    reasons = {
+        "alpha": ("no series shares its noise", all(one.table.width == 1 for one in structures)),
+        "lam": ("the noise is one normal", not any(one.table.mixture for one in structures)),
+        "observation_sd": ("the observation is not normal", all(one.observation != "normal" for one in structures)),
+        "x0_bounds": ("the initial values are not estimated", all(one.initial != "estimate" for one in structures)),
+    }
+    stated = stated_parts(prior) if structures else []
+    return [
+        f"The prior's {name} has no effect, since {reason}."
+        for name, (reason, applies) in reasons.items()
+        if applies and name in stated
+    ]

@@ -17,8 +17,10 @@ from ..model.observation.errors import error_variances
 from ..model.structure import ResolvedModel
 from ..streams import Stream
 from .filter import Filtered, filtered, shocks_of
+from .observation import draw_values
 from .parameters import Parameters
 
+_OF_FILTER = 2**32  # a stream beyond those of the shocks
 _REPLICATES = 31  # of a count, among which its rank is its quantile
 
 
@@ -60,8 +62,7 @@ class SeriesDraws:
 
     @cached_property
     def filtered(self) -> Filtered:
-        prior, j = self.model.prior.states, self.model.position.get(self.design.name, len(self.model.names))
-        assert prior is not None
+        prior, j = self.model.prior, self.model.position.get(self.design.name, len(self.model.names))
         is_fitted = j < len(prior.start_mean)
         mean = prior.start_mean[j] if is_fitted else float(np.nanmean(self.design.levels))
         start = mean, prior.start_sd[j] if is_fitted else self.design.spread
@@ -74,6 +75,20 @@ class SeriesDraws:
         return self.design.map.evaluate(
             self.theta_scaled[..., None], self.design.lagged(positions), self.design.scaling
         )
+
+    def as_observed(self, positions: Ints, states: Floats, random: Stream) -> Floats:
+        """With states, this adds what the filter does not know of the map's value, and then the error."""
+        if not self.design.has_states:
+            return states
+        states = states + np.sqrt(self.filtered.variance[:, positions]) * random.child(_OF_FILTER).normal()
+        known = error_variances(self.design.series, len(self.design.values))[positions]
+        return draw_values(self.model.observation, states, self.sigma[:, None], known, random.child(_OF_FILTER + 1))
+
+    def previous(self, positions: Ints) -> Floats:
+        """(position): the level before each. With states, it is what the earlier values say of that."""
+        if self.design.has_states:
+            return self.filtered.lagged[0][:, positions].mean(0)
+        return self.design.lagged(positions)[0]
 
     def innovations(self, positions: Ints) -> Innovations:
         """A count's error is taken for normal in its logarithm, and so is rounding."""

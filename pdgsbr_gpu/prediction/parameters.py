@@ -23,7 +23,7 @@ PARAMETERS = (
 class Parameters:
     theta_scaled: list[Floats]  # (series)(term, draw)
     noise: NoiseDraws
-    states: list[Floats] | None  # (series)(draw, position), if they are sampled
+    states: Sequence[Floats | None]  # (series)(draw, position), if they are sampled
     sigma: list[Floats]  # (series)(draw): in the units of its values, or for counts of its states; 0 without errors
     population: Floats | None  # (draw, group, term), under pooling
     spread: Floats | None  # the same
@@ -45,10 +45,13 @@ class Parameters:
         shared = None
         if model.shares_shocks:
             shared = SharedDraws(variables["loading"], variables["shock"], model.shock_steps)
-        states = [variables["state"][:, j, : len(one.values)] for j, one in enumerate(model.designs) if one.has_states]
+        states = [
+            variables["state"][:, j, : len(one.values)] if one.has_states else None
+            for j, one in enumerate(model.designs)
+        ]
         if model.observation == "normal":
             sigma = [variables["observation_sd"] * one.noise_scale / model.usual_scale for one in model.designs]
         else:
             sigma = [np.sqrt(variables.get("dispersion", np.zeros(len(scaled))))] * len(theta)
         of_pools = variables.get("theta_population"), variables.get("theta_spread")
-        return cls(theta, NoiseDraws(model, p, weight, precision, shared), states or None, sigma, *of_pools, **more)
+        return cls(theta, NoiseDraws(model, p, weight, precision, shared), states, sigma, *of_pools, **more)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..streams import Stream
 from .extend import Extended
 from .newcomers import draw_newcomer
@@ -40,7 +41,7 @@ def with_newcomers(fit: Parameters, extended: Extended, random: Stream) -> Param
         precision[:, measure[j]] /= scale[:, None, None] ** 2
         if shared is not None:
             shared.loading[:, j] *= scale
-    return Parameters(theta, noise, None, sigmas, fit.population, fit.spread)
+    return Parameters(theta, noise, [None] * len(theta), sigmas, fit.population, fit.spread)
 
 
 def ready_to_forecast(fit: Parameters, extended: Extended, random: Stream) -> Parameters:
@@ -49,9 +50,9 @@ def ready_to_forecast(fit: Parameters, extended: Extended, random: Stream) -> Pa
     if fit.noise.shared is not None:
         shared = _shocks_shown(fit, parameters, extended, random.child(len(extended.model.designs)))
         parameters = replace(parameters, noise=replace(parameters.noise, shared=shared))
-    if fit.states is None:
+    if not extended.model.has_states:
         return parameters
-    states = []
+    states: list[Floats | None] = []
     for j, design in enumerate(extended.model.designs):
         is_fitted = j < len(fit.states)
         if is_fitted and np.array_equal(design.values, extended.fitted.designs[j].values, equal_nan=True):

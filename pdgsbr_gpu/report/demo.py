@@ -8,7 +8,7 @@ from ..analysis.diagnostics.scalars import Scalars
 from ..engine.backends import Machine, backend_here
 from ..engine.batch import Batch
 from ..engine.draws import draws_in_memory
-from ..engine.prepare import problem_of
+from ..engine.problem import problem_of
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
 from ..prediction.simulate import simulate

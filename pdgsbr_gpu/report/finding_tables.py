@@ -103,10 +103,10 @@ def prior_section(model: ResolvedModel) -> Section:
     if model.table.width > 1:
         own, shared = _values(prior.alpha[:, 0]), _values(prior.alpha[:, 1:])
         rows["p"] = f"Dirichlet, with {own} on the own measure and {shared} on each shared one"
-    if prior.states and prior.states.sigma_scale:
+    if prior.sigma_scale:
         what, unit = ("square root of the dispersion", 1) if model.has_counts else ("observation sd", model.usual_scale)
-        rows[what] = f"Rayleigh, with scale {number(prior.states.sigma_scale * unit, 3)}"
-    if prior.states:
+        rows[what] = f"Rayleigh, with scale {number(prior.sigma_scale * unit, 3)}"
+    if model.has_states:
         rows["first states"] = "normal, with the mean and sd of their series"
     if model.initial == "estimate":
         rows["initial values"] = f"uniform, within {span(prior.x0_bounds.min(), prior.x0_bounds.max())} at the widest"

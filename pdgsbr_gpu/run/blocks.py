@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..arrays import Floats
 from ..engine.batch import Fetch, Runner, Saved
-from ..engine.settings import Schedule
+from ..engine.settings import Thinning
 
 STEP_SECONDS = 0.4  # how soon a run notices that it should stop
 TUNING_STEP = 128  # sweeps at most, since tuning may make them far dearer at a stroke
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
 def blocks_of(
     runner: Runner,
-    schedule: Schedule,
+    thinning: Thinning,
     sweeps: int,
     goal: int,
     length: int,
@@ -38,15 +38,15 @@ def blocks_of(
     state_bytes: int = 0,
 ) -> Iterator[Block]:
     """From `sweeps` sweeps to `goal` draws. Blocks end at multiples of `length`, at the goal, or on a stop."""
-    step, last, save_at = 8, schedule.sweeps_for(goal), _next_checkpoint(state_bytes if with_states else 0)
-    first_draw, fetches = schedule.draws_after(sweeps), []
+    step, last, save_at = 8, thinning.sweeps_for(goal), _next_checkpoint(state_bytes if with_states else 0)
+    first_draw, fetches = thinning.draws_after(sweeps), []
     while sweeps < last:
-        end = min(schedule.sweeps_for((first_draw // length + 1) * length), last)
-        pause = min(schedule.tune, sweeps + TUNING_STEP) if sweeps < schedule.tune else end
+        end = min(thinning.sweeps_for((first_draw // length + 1) * length), last)
+        pause = min(thinning.tune, sweeps + TUNING_STEP) if sweeps < thinning.tune else end
         count, began = min(step, pause - sweeps), time.monotonic()
         fetch = runner.advance(sweeps, count)
         step = _next_step(step, count / max(time.monotonic() - began, 1e-6))
-        if schedule.draws_after(sweeps + count) > schedule.draws_after(sweeps):
+        if thinning.draws_after(sweeps + count) > thinning.draws_after(sweeps):
             fetches.append(fetch)
         sweeps += count
         if report is not None:
@@ -56,8 +56,8 @@ def blocks_of(
         due = stopping or sweeps == last or time.monotonic() > save_at
         if sweeps == end or stopping or (due and not fetches):
             states = runner.save() if due and with_states else None
-            yield Block(slice(first_draw, schedule.draws_after(sweeps)), fetches, sweeps, due, states)
-            first_draw, fetches = schedule.draws_after(sweeps), []
+            yield Block(slice(first_draw, thinning.draws_after(sweeps)), fetches, sweeps, due, states)
+            first_draw, fetches = thinning.draws_after(sweeps), []
             if due:
                 save_at = _next_checkpoint(sum(array.nbytes for state in states or [] for array in state.values()))
         if stopping:

@@ -10,8 +10,7 @@ from ..engine.compiled.cuda.nvrtc import COMPILE_BYTES, Compiled, compile_for
 from ..engine.compiled.cuda.runner import shared_bytes_for
 from ..engine.compiled.cuda.variants import Variant, variant_of
 from ..engine.compiled.packing import PackedBatch
-from ..engine.prepare import problem_of
-from ..engine.problem import Problem
+from ..engine.problem import Problem, problem_of
 from ..errors import BackendError, Notice
 from ..machine import machine_memory
 from ..model.model import Model, resolved

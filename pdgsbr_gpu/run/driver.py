@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import limits
-from ..engine.prepare import problem_of
-from ..engine.problem import Problem
+from ..engine.problem import Problem, problem_of
 from ..engine.settings import Settings
 from ..errors import InputError, notify, one_of, resuming, whole_number
 from ..model.model import Model
@@ -42,12 +41,11 @@ def start(
     keep: str = "draws",
     overwrite: bool = False,
     progress: bool = True,
-    is_final: bool = True,
 ) -> Trace:
-    """A run that is not final only serves another: it has no results, and a seed for each scenario."""
     one_of("choice of keep", keep, KEEPS)
     first, model = scenarios.first_valid()
     schema, location = UnionSchema.around(scenarios.structures, settings.horizon), Location(store)
+    is_final = scenarios.purpose != "anchors"
     schema = schema if is_final else replace(schema, results={})
     check_free(location, overwrite)
     if keep == "draws":
@@ -90,7 +88,9 @@ def plan_for(
         settings, schema.draw_bytes, first.work, len(first.series), None if scenarios.names is None else size
     )
     part = part_size(settings, size, block, schema.draw_bytes)
-    return Plan(schema, settings, block, size, part, scenarios.names, scenarios.axes)
+    return Plan(
+        schema, settings, block, size, part, scenarios.names, scenarios.axes, scenarios.purpose, scenarios.seed_offsets
+    )
 
 
 def resume_run(
@@ -100,7 +100,7 @@ def resume_run(
     location = stored.location
     refuse_if_held(location)
     stored.expect_chunks()
-    if stored.is_reweighted and (draws is not None or not stored.has_finished()):
+    if stored.purpose == "reweighting" and (draws is not None or not stored.has_finished()):
         raise InputError(f"{location} is a reweighted sweep, which has no chains to go on with. Run the sweep again.")
     settings = stored.settings if draws is None else _lengthened(stored, draws)
     todo = stored.unfinished(settings.draws)
@@ -141,8 +141,8 @@ def _check_checkpoints(stored: StoredRun, scenarios: list[int], settings: Settin
     lost = False
     for batch, todo in stored.by_batch(scenarios).items():
         for s, (sweeps, state) in progress_of(stored, batch).items():
-            if sweeps > settings.schedule.sweeps_for(settings.most_draws):  # it may be ahead of the count
-                raise _too_few(stored, settings.schedule.draws_after(sweeps) + 1)
+            if sweeps > settings.thinning.sweeps_for(settings.most_draws):  # it may be ahead of the count
+                raise _too_few(stored, settings.thinning.draws_after(sweeps) + 1)
             lost |= s in todo and state is None
     if lost:
         notify(

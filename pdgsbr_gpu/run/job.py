@@ -13,9 +13,8 @@ from ..analysis.results import convergence_of, joined, results_of
 from ..arrays import Array
 from ..engine.backends import Machine, chain_bytes, start_runner
 from ..engine.batch import Batch
-from ..engine.prepare import problem_of
-from ..engine.problem import Problem
-from ..engine.settings import Schedule
+from ..engine.problem import Problem, problem_of
+from ..engine.settings import Thinning
 from ..engine.threads import one_blas_thread
 from ..errors import InputError
 from ..store.location import Location
@@ -61,7 +60,7 @@ class Job:
         with one_blas_thread(), self._helpers:
             problems = self._problems(todo)
             stored.mark(list(problems), RUNNING)
-            goals = {s: settings.goal_from(settings.schedule.draws_after(self._sweeps(s))) for s in problems}
+            goals = {s: settings.goal_from(settings.thinning.draws_after(self._sweeps(s))) for s in problems}
             while goals:
                 # Scenarios that stand at the same point, with the same goal, advance together.
                 standing = {
@@ -94,7 +93,7 @@ class Job:
     def _advance(self, cohort: Cohort, start: int, goal: int) -> bool:
         """Whether the cohort reached its goal."""
         settings = self.stored.settings
-        if start == settings.schedule.sweeps_for(goal):  # killed between the checkpoint and the count
+        if start == settings.thinning.sweeps_for(goal):  # killed between the checkpoint and the count
             self.stored.count(list(cohort), goal)
             return True
         # With a core to spare, one block is written while the next is computed.
@@ -111,18 +110,17 @@ class Job:
                 del block
             if writing is not None:
                 writing.result()
-        return self._sweeps(min(cohort)) == settings.schedule.sweeps_for(goal)
+        return self._sweeps(min(cohort)) == settings.thinning.sweeps_for(goal)
 
     def _blocks(self, cohort: Cohort, start: int, goal: int) -> Iterator[Block]:
         settings = self.stored.settings
-        own_seeds, problems = self.stored.has_own_seeds, list(cohort.values())
-        seed = settings.seed + own_seeds * min(cohort)
-        batch = Batch(problems, settings.chains, seed, settings.tune, settings.thin, settings.same_start, own_seeds)
+        problems, seeds = list(cohort.values()), self.stored.seeds(list(cohort))
+        batch = Batch(problems, settings.chains, seeds, settings.tune, settings.thin, settings.same_start)
         states = [state for s in cohort if (state := self._writer.progress(s).saved) is not None]
         runner = start_runner(settings.backend, batch, states or None, self.machine)
         if start and not states:
             # The state was lost. The chains start and tune as they first did, then take up the later random numbers.
-            tuning = Schedule(max(settings.tune, 1), 1)
+            tuning = Thinning(max(settings.tune, 1), 1)
             for _ in blocks_of(runner, tuning, 0, goal=0, length=1, with_states=False, should_stop=self.should_stop):
                 pass
             if self.should_stop():
@@ -131,7 +129,7 @@ class Job:
         with_states = self._writer.checkpoints or goal < settings.most_draws
         size = chain_bytes(settings.backend, batch.problems[0]) * settings.chains * len(cohort)
         return blocks_of(
-            runner, batch.schedule, start, goal, self.stored.block, with_states, self.should_stop, self.report, size
+            runner, batch.thinning, start, goal, self.stored.block, with_states, self.should_stop, self.report, size
         )
 
     def _assess(self, cohort: Cohort, draws: int) -> list[int]:

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.prepare import problem_of
-from ..engine.problem import Problem
+from ..engine.problem import Problem, problem_of
 from ..engine.settings import Settings
 from ..errors import InputError
 from ..model.structure import ResolvedModel, Structure
@@ -22,10 +21,12 @@ class Scenarios:
     axes: Mapping[str, Sequence[Any]]  # each axis' value in every scenario
     structures: Sequence[Structure]
     build: Callable[[int], ResolvedModel]  # raises InputError for a scenario that cannot be fitted
+    purpose: str = "sweep"  # or "fit", "backtest" or "reweighting"; or "anchors", for the run that serves the last
+    seed_offsets: Sequence[int] | None = None  # each one's seed, less the run's. By default they share that
 
     @classmethod
     def single(cls, model: ResolvedModel) -> "Scenarios":
-        return cls(None, {}, [model], lambda _: model)
+        return cls(None, {}, [model], lambda _: model, "fit")
 
     def __len__(self) -> int:
         return 1 if self.names is None else len(self.names)
@@ -35,7 +36,8 @@ class Scenarios:
 
     def only(self, indices: Sequence[int]) -> "Scenarios":
         names = [self.name_of(index) for index in indices]
-        return Scenarios(names, {}, self.structures, lambda i: self.build(indices[i]))
+        offsets = self.seed_offsets and [self.seed_offsets[index] for index in indices]
+        return Scenarios(names, {}, self.structures, lambda i: self.build(indices[i]), self.purpose, offsets)
 
     def first_valid(self) -> tuple[int, ResolvedModel]:
         """If there is none, the first one's error is the run's."""

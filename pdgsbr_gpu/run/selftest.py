@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..engine.backends import Machine, backend_here, wave_of, why_not
 from ..engine.batch import Batch
 from ..engine.draws import draws_in_memory
-from ..engine.prepare import problem_of
+from ..engine.problem import problem_of
 from ..errors import Notice
 from ..model.examples import ALPHAS
 from ..model.maps import Polynomial

@@ -85,7 +85,7 @@ class ThisProcess(Workers):
         return machine_memory()
 
     def do(self, work: Work) -> None:
-        stored, schedule = work.stored, work.stored.settings.schedule
+        stored, schedule = work.stored, work.stored.settings.thinning
 
         def should_stop() -> bool:
             return must_stop(stored.location, work.lease.token) or work.interruption.requested

@@ -34,7 +34,7 @@ def progress_of(stored: StoredRun, batch: int) -> dict[int, Progress]:
     counts = stored.draws_done(scenarios).tolist()  # first, since a twin job writes its checkpoint before its count
     progress = read_checkpoint(stored.location, batch, STATE_VERSION)
     for s, done in zip(scenarios, counts, strict=True):
-        sweeps = stored.settings.schedule.sweeps_for(done)
+        sweeps = stored.settings.thinning.sweeps_for(done)
         if stored.keeps_draws and done and progress.get(s, Progress()).sweeps < sweeps:
             progress[s] = Progress(sweeps)
     return progress
@@ -81,7 +81,7 @@ class Writer:
         self, cohort: Cohort, records: Mapping[int, Sequence[Floats]], draws: slice, part: list[int], each: Each = map
     ) -> None:
         settings, labels = self._stored.settings, np.arange(draws.start, draws.stop)
-        at_once = max(_DRAWS_AT_ONCE // len(labels), 1)
+        at_once, seeds = max(_DRAWS_AT_ONCE // len(labels), 1), self._stored.seeds(part)
         buffer = self._buffers.setdefault(threading.get_ident(), DrawBuffer(self._stored))
         buffer.resize(len(part), len(labels))
 
@@ -90,7 +90,7 @@ class Writer:
             problem, chains = cohort[part[position]], slice(first, first + at_once)
             steps = [step[chains] for step in records[part[position]]]
             own = steps[0] if len(steps) == 1 else np.concatenate(steps, axis=1)
-            values = draws_from(problem, own, settings.seed, first + np.arange(len(own)), labels, settings.horizon)
+            values = draws_from(problem, own, seeds[position], first + np.arange(len(own)), labels, settings.horizon)
             buffer.fill(position, chains, problem.model, values)
 
         list(each(fill, itertools.product(range(len(part)), range(0, settings.chains, at_once))))

@@ -12,7 +12,7 @@ from pandas.tseries.api import guess_datetime_format
 
 from ..arrays import Ints
 from .advice import Doubt, choice
-from .table import Options, Table
+from .table import ReadOptions, Table
 from .years import split_years
 
 _MONTHS = {name.lower(): m for names in (calendar.month_abbr, calendar.month_name) for m, name in enumerate(names) if m}
@@ -65,7 +65,7 @@ def labels_of(cells: pd.DataFrame, columns: list[int]) -> pd.Series:
     return first.str.cat(others, sep=" ").str.strip() if others else first
 
 
-def are_gaps(cells: pd.Series, options: Options) -> pd.Series:
+def are_gaps(cells: pd.Series, options: ReadOptions) -> pd.Series:
     """The mark -999 also hides -999.0."""
     codes = pd.to_numeric(pd.Series(list(options.missing)), errors="coerce").dropna()
     if cells.dtype == float:
@@ -73,7 +73,7 @@ def are_gaps(cells: pd.Series, options: Options) -> pd.Series:
     return texts_of(cells).str.lower().isin(options.missing) | cells.isin(codes)
 
 
-def typed(table: Table, c: int, options: Options, is_time: bool) -> pd.Series:
+def typed(table: Table, c: int, options: ReadOptions, is_time: bool) -> pd.Series:
     """A column as numbers, dates or times of day; or else as it is. What is wrong with it goes to `table.faults`."""
     cells, has_format = table.cells[c], is_time and options.date_format not in (None, SERIAL)
     if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
@@ -120,7 +120,7 @@ def _note_strays(table: Table, c: int, strays: pd.Series) -> None:
         table.faults[c] = Doubt(f"{cause} If it is a value, write it as a plain number.", remedy)
 
 
-def marks_of(options: Options) -> list[str]:
+def marks_of(options: ReadOptions) -> list[str]:
     """The usual spellings of the marks of a gap."""
     return [form for mark in options.missing for form in (mark, mark.upper(), mark.title(), "NaN", "NaT")]
 
@@ -156,7 +156,7 @@ def decimal_mark(cells: pd.Series, label: str, doubt_points: bool) -> str:
     return "."
 
 
-def dates_in(texts: pd.Series, table: Table, options: Options) -> pd.Series:
+def dates_in(texts: pd.Series, table: Table, options: ReadOptions) -> pd.Series:
     """A time of day alone becomes the time since midnight."""
     if re.fullmatch(r"\d+:\d\d(:[\d.]+)?", texts.iloc[0]):  # the hours may go past 24
         return pd.to_timedelta(texts.where(texts.str.count(":") > 1, texts + ":00"), errors="coerce")

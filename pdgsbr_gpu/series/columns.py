@@ -11,7 +11,7 @@ from .advice import Doubt, advise, choice
 from .cells import are_gaps, is_number, is_value, month_of, texts_of, typed
 from .observed import Observed
 from .placing import Place, label_columns, places_of, remedies, rows_by_label
-from .table import Options, Table, names_in
+from .table import ReadOptions, Table, names_in
 from .tables.framing import are_rising_years
 from .tables.layouts import layout
 from .times import TIME_NAME, Time, counts_up, find_time
@@ -24,7 +24,7 @@ class Columns:
 
     time: Time
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: Table, options: ReadOptions) -> None:
         if {*table.names} >= NIXTLA and not (options.id or options.layout):
             options = replace(options, id="unique_id", time=options.time or "ds", value=options.value or "y")
         self.table, self.options, self.ids = table, options, table.find_all(options.id)

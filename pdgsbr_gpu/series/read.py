@@ -17,7 +17,7 @@ from .advice import Doubt
 from .cells import zones
 from .columns import Columns
 from .observed import Observed, check_names, check_size
-from .table import MISSING, Options, names_in
+from .table import MISSING, ReadOptions, names_in
 from .tables.files import frame_table, table_in
 from .tables.layouts import LAYOUTS, plain_table
 from .years import WEEKS, YEARS
@@ -138,7 +138,7 @@ def _read(source: Any, given: Mapping[str, Any], of_covariates: Mapping[str, Any
         one_of("zone", given["zone"], zones())
     given |= {name: _texts(given[name]) for name in given.keys() & {"series", "time", "id", "value", "groups"}}
     marks, series = MISSING | {*_marks(given.pop("missing", ()))}, given.get("series")
-    options = replace(Options(**given, **of_covariates), missing=marks, series=series if len(paths) == 1 else None)
+    options = replace(ReadOptions(**given, **of_covariates), missing=marks, series=series if len(paths) == 1 else None)
     whole_number("skip", options.skip, 0)
 
     found, notes, labels = [], [], dict[str, str]()

@@ -16,7 +16,7 @@ MISSING = frozenset([*_MARKS.split(), ""])
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """See `read_series`."""
 
     sheet: str | int | None = None

@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from .advice import Doubt, advise, choice
 from .cells import SERIAL, WEEK, month_of
-from .table import Options, Table
+from .table import ReadOptions, Table
 from .years import WEEKS, YEARS, calendar_years, span_in_order, week_dates
 
 _TIME_WORDS = "years?|yr|date|datetime|time|timestamp|ds|day|week|month|quarter|hour|generation|jahr|datum|année|año"
@@ -42,7 +42,7 @@ Parts = dict[str, Floats]  # of dates, by the names of `_PARTS`
 
 
 def find_time(
-    columns: dict[int, pd.Series], table: Table, groups: list[Ints], named: list[int], options: Options
+    columns: dict[int, pd.Series], table: Table, groups: list[Ints], named: list[int], options: ReadOptions
 ) -> Time:
     """`named` are the user's: one column, or those of the year, the month and the day."""
     names, form = table.names, options.date_format
@@ -160,7 +160,7 @@ def _dates(parts: Parts, weeks: str = "monday") -> pd.DatetimeIndex:
     return pd.DatetimeIndex(dates) + pd.to_timedelta(24 * (parts.get("day", 1) - day) + parts.get("hour", 0), "h")
 
 
-def _composed(parts: Parts, table: Table, groups: list[Ints], options: Options) -> pd.DatetimeIndex:
+def _composed(parts: Parts, table: Table, groups: list[Ints], options: ReadOptions) -> pd.DatetimeIndex:
     """Of the readings that keep the rows in order, the one with the fewest gaps; and of those, the likeliest."""
     unit, within = next((part, parts[part]) for part in ("week", "month", "quarter", "day") if part in parts)
     if "year" not in parts:  # the dates then begin in 2001; or in 2000, if they have a 29 February

@@ -17,8 +17,8 @@ from ..engine.settings import Settings
 from ..errors import InputError, first_few, notify, whole_number
 from ..model.data.holdout import ends_at, with_distinct_ends
 from ..model.model import Model, request_of, resolved
+from ..model.parts import resolve
 from ..model.paths import reach_of
-from ..model.priors.resolve import resolve
 from ..model.serialize import serialize
 from ..model.structure import ResolvedModel
 from ..model.warnings import forecast_warnings
@@ -172,7 +172,9 @@ def _scenarios(refits: Refits) -> Scenarios:
     points = [(name, origin + 1) for name, own in refits.items() for origin in range(len(own))]
     models = [model for own in refits.values() for model in own]
     axes = {axis: [point[i] for point in points] for i, axis in enumerate(AXES)}
-    return Scenarios([f"{name}, origin={origin}" for name, origin in points], axes, models, models.__getitem__)
+    return Scenarios(
+        [f"{name}, origin={origin}" for name, origin in points], axes, models, models.__getitem__, "backtest"
+    )
 
 
 def _holds(location: Location, scenarios: Scenarios, settings: Settings) -> bool:

@@ -6,9 +6,10 @@ from typing import Any
 from .. import limits
 from ..errors import InputError, listing, notify, whole_number
 from ..model.model import Model, resolved
+from ..model.parts import resolve
 from ..model.priors.prior import Prior, stated_parts
-from ..model.priors.resolve import resolve, unused_parts
 from ..model.structure import ResolvedModel
+from ..model.warnings import unused_parts
 from ..run.scenarios import Scenarios
 from .grid import COORDINATE_OF, Grid
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..engine.backends import Machine, backend_here, start_runner, wave_of
 from ..engine.batch import Batch
-from ..engine.prepare import problem_of
+from ..engine.problem import problem_of
 from ..engine.settings import Settings
 from ..errors import InputError, one_of
 from ..run.driver import KEEPS, plan_for
@@ -46,7 +46,7 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
         step, began = step * 2, time.perf_counter()
         runner.advance(made, step)
         made, seconds = made + step, time.perf_counter() - began
-    each = seconds / step / copies * settings.schedule.sweeps_for(settings.draws)
+    each = seconds / step / copies * settings.thinning.sweeps_for(settings.draws)
 
     draw_bytes = schema.draw_bytes * settings.chains
     disk = count * (schema.constant_bytes + (draw_bytes * settings.draws if keep == "draws" else 0))

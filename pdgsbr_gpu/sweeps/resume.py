@@ -43,6 +43,6 @@ def resume(
         800
     """
     machine, stored = Machine.checked(cores, device), StoredRun(Location(store))
-    if stored.store.attributes["kind"] == "fit":
+    if stored.purpose == "fit":
         return resume_run(stored, ThisProcess(machine), draws, model, progress)
     return resume_run(stored, Cluster(client, machine, len(stored.scenarios), progress), draws, model, progress)

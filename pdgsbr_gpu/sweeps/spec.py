@@ -17,11 +17,11 @@ from ..model.maps import Map
 from ..model.maps.auto import Auto
 from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.options import OPTIONS
+from ..model.parts import resolve
 from ..model.priors.prior import Prior
-from ..model.priors.resolve import resolve, unused_parts
 from ..model.request import Request, names_in_maps
 from ..model.structure import WEIGHTS, ResolvedModel, Structure
-from ..model.warnings import warnings_on_model
+from ..model.warnings import unused_parts, warnings_on_model
 from ..prediction.simulate import simulate
 from ..run.scenarios import Scenarios
 from ..series.companions import read_covariates, read_newer

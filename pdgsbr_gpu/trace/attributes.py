@@ -8,9 +8,9 @@ import numpy as np
 from ..engine.settings import Settings
 from ..errors import InputError
 from ..model.model import Model, attached_maps
-from ..model.serialize import deserialize
 from ..model.structure import ResolvedModel
 from ..store.root import VERSION_KEY
+from .migrations import stored_model
 from .opening import Trace
 
 _MOST_REMEMBERED = 10**5  # values of the series
@@ -37,14 +37,14 @@ def model_of(trace: Trace, model: Model | None = None) -> ResolvedModel:
     constants = trace["constant_data"]
     text, given = str(constants["model"].values[()]), constants["given"].values
     if model is not None or given.size > _MOST_REMEMBERED:
-        return deserialize(text, given, attached_maps(model))
+        return stored_model(text, given, attached_maps(model))
     return _remembered_model(text, np.asarray(given, float).tobytes(), given.shape)
 
 
 @functools.lru_cache(maxsize=8)
 def _remembered_model(text: str, given: bytes, shape: tuple[int, ...]) -> ResolvedModel:
     """Every panel of a report asks for its model, and with many series that takes long to build."""
-    return deserialize(text, np.frombuffer(given).reshape(shape), attached_maps(None))
+    return stored_model(text, np.frombuffer(given).reshape(shape), attached_maps(None))
 
 
 def fitted_model(trace: Trace, model: Model | None = None) -> ResolvedModel:

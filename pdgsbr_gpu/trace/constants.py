@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Floats
-from ..engine.variables import Dims
 from ..model.data.design import transformed
 from ..model.maps import Map
+from ..model.parts.part import Dims
 from ..model.serialize import serialize
 from ..model.structure import ResolvedModel, Structure
 from ..model.truth import Truth

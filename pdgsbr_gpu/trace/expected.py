@@ -6,24 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Ints
-from ..engine.settings import Settings
-from ..engine.variables import VARIABLES
-from ..model.paths import reach_of
-from ..model.serialize import deserialize
-from ..store.root import VERSION_KEY
 from ..store.store import Store
-from .results import RESULTS
-from .schema import path_of
+from .migrations import may_be_blank
 from .status import COMPLETE, FAILED
 from .union_schema import plain_path
-
-# Axes along which the scenarios of a sweep may have different variables.
-_STRUCTURAL_AXES = {"model_name", "noise_model", "map_lag", "length"}
-_OPTIONAL = (
-    *(path_of(variable) for variable in VARIABLES if variable.needs),
-    *(f"results/{result.name}" for result in RESULTS if result.needs),
-    *("constant_data/lam", "constant_data/alpha", "truth/"),
-)
 
 
 def label_paths(store: Store) -> set[str]:
@@ -36,18 +22,18 @@ def expect_chunks(store: Store, scenarios: range | None = None) -> None:
     """From now on, reading a chunk raises if it was due as these scenarios stand now, and is missing."""
     if not store.is_ours:
         return
-    version, status = store.attributes[VERSION_KEY], store.arrays["run/status"]
+    status = store.arrays["run/status"]
     scenarios = scenarios or range(status.shape[0] if status.dims else 1)
     layout = {path: dict(zip(array.dims, array.chunks, strict=True)) for path, array in store.arrays.items()}
     labels = label_paths(store)
-    expected = _Expected(layout, labels, scenarios, np.full(len(scenarios), ""), np.zeros(len(scenarios), int), version)
+    expected = _Expected(layout, labels, scenarios, np.full(len(scenarios), ""), np.zeros(len(scenarios), int))
     # Each of these decides what the next read may expect.
     store.inspector.is_due = expected.is_due
-    expected = replace(expected, status=store.read("run/status", scenarios))
+    expected = replace(
+        expected, status=store.read("run/status", scenarios), may_be_blank=may_be_blank(store, scenarios)
+    )
     store.inspector.is_due = expected.is_due
     expected = replace(expected, done=store.read("run/draws_done", scenarios))
-    if version == 1:
-        expected = replace(expected, may_be_blank=_blank_in_format_1(store, scenarios, expected.status))
     store.inspector.is_due = expected.is_due
 
 
@@ -58,7 +44,6 @@ class _Expected:
     scenarios: range
     status: Array  # (scenario)
     done: Ints  # (scenario)
-    version: int
     may_be_blank: tuple[str, ...] = ()  # the beginnings of paths
 
     def is_due(self, path: str, index: tuple[int, ...]) -> bool:
@@ -74,24 +59,10 @@ class _Expected:
         status, done = self.status[held], self.done[held]
         if path == "run/error":
             return bool((status == FAILED).any())
-        if path == "run/draws_done":
-            return self.version > 1 or bool((status == COMPLETE).any())
         if plain_path(path).startswith(self.may_be_blank):
             return False
+        if path == "run/draws_done":
+            return True
         if "draw" in first:
             return bool((done > first["draw"]).any())
         return bool((status == COMPLETE).any() if group == "results" else (status != FAILED).any())
-
-
-def _blank_in_format_1(store: Store, scenarios: range, status: Array) -> tuple[str, ...]:
-    """That format left out the chunks of a variable that a batch lacked, and blank ones that it wrote in parts."""
-    blank: list[str] = []
-    if _STRUCTURAL_AXES & set(json.loads(store.attributes["axes"])):
-        blank += _OPTIONAL
-    if (status == FAILED).any() or Settings.from_text(store.attributes["settings"]).target_ess:
-        blank += ["results/", "truth/"]
-    for s in np.array(scenarios)[status != FAILED][:1].tolist():
-        [text], [given] = store.read("constant_data/model", [s]), store.read("constant_data/given", [s])
-        if text and not reach_of(deserialize(str(text), given), 1).any():
-            blank.append("predictions/forecast")
-    return tuple(blank)

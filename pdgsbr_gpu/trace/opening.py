@@ -15,7 +15,7 @@ from ..store.location import Location, StoreLike
 from ..store.root import VERSION_KEY
 from ..store.store import Store, StoredArray
 from .expected import expect_chunks
-from .schema import with_atoms_as_coordinates
+from .migrations import attributes_of, with_atoms_as_coordinates
 
 if TYPE_CHECKING:
 
@@ -51,7 +51,7 @@ def trace_of(store: Store, labels: Mapping[str, Array] | None = None) -> Trace:
     expect_chunks(store)
     groups = _groups_of(store, labels or {}) if store.is_ours else _groups_saved_anew(store)
     axes, done = json.loads(store.attributes["axes"]), int(groups["run"].load()["draws_done"].max())
-    nodes = {"/": xr.Dataset(attrs=dict(store.attributes))}
+    nodes = {"/": xr.Dataset(attrs=attributes_of(store))}
     for name, group in groups.items():
         group = group.set_coords([axis for axis in axes if axis in group]).isel(draw=slice(done), missing_dims="ignore")
         if "draw" in group.dims and "draw" not in group.coords:

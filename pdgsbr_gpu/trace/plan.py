@@ -37,6 +37,8 @@ class Plan:
     part_size: int  # those in a chunk of draws. It divides the other
     scenarios: Sequence[str] | None  # a fit's one scenario has no name, and its store no such axis
     axes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    purpose: str = "sweep"
+    seed_offsets: Sequence[int] | None = None
     keep: str = "draws"
     note: str = ""  # on the choice of backend
     anchors: Sequence[str] = ()  # the scenarios that a reweighted sweep sampled
@@ -68,6 +70,8 @@ class Plan:
         ).arrays
         arrays["run/status"].values[...] = PENDING
         arrays["run/draws_done"].values[...] = 0
+        if self.seed_offsets:
+            arrays["run/seed_offset"].values[...] = self.seed_offsets
         for (dim, _), (first, *others) in copies.items():
             if dim == "draw":
                 arrays[first].number(range(1))
@@ -103,6 +107,8 @@ class Plan:
         forms = {"run/draws_done": Form((), np.dtype(np.int64)), "run/status": Form((), _TEXT)}
         if self.scenarios is not None:
             forms |= {"run/error": Form((), _TEXT), **self.schema.results}
+        if self.seed_offsets:
+            forms["run/seed_offset"] = Form((), np.dtype(np.int64))
         return forms | self._draws if self.keep == "draws" else forms
 
     def _node(self, path: str, form: Form, scenarios_in_a_chunk: int) -> Node:
@@ -135,6 +141,7 @@ class Plan:
         attributes = {
             "package_version": VERSION,
             "kind": "fit" if self.scenarios is None else "sweep",
+            "purpose": self.purpose,
             "keep": self.keep,
             "backend": self.settings.backend,
             "backend_note": self.note,
@@ -143,9 +150,8 @@ class Plan:
             "axes": json.dumps(list(self._axes)),
             "labels": json.dumps({dim: self._by_dim[dim] for dim in REORDERED}),
         }
-        if (
-            self.keep == "results" and not self.anchors
-        ):  # the arrays that a worker makes for itself, and drops once it has the results
+        if self.keep == "results" and not self.anchors:
+            # The arrays that a worker makes for itself, and drops once it has the results.
             scratch = {path: self._node(path, form, self.part_size) for path, form in self._draws.items()}
             attributes["scratch"] = json.dumps(scratch)
         return attributes

@@ -2,19 +2,21 @@
 
 from typing import NamedTuple
 
-from ..engine.variables import BY_NAME, JUDGED, Dims, dims_under, features_of
+from ..engine.variables import BY_NAME, JUDGED, is_present
+from ..model.parts.part import Dims, Needs, dims_under
 from ..model.structure import Structure
 from .schema import HELD_OUT
 
 PROB = 0.95  # of the intervals
 VERDICT = {"converged": bool, "r_hat": float, "ess_bulk": float}
 SCORES = ("crps", "rmse", "coverage")  # of the values held out
+_HOLDS_OUT = BY_NAME["held_out_forecast"].needs
 
 
 class Result(NamedTuple):
     name: str
     dims: Dims
-    needs: tuple[str, ...]  # as for a variable
+    needs: Needs | None
     centre: str | None = None  # "mean" or "median" of the variable of this name; None if it is no estimate
     has_interval: bool = False
 
@@ -30,10 +32,10 @@ def _estimate(name: str, centre: str, has_interval: bool = True) -> Result:
 # In the order of the table's columns.
 RESULTS = (
     _estimate("boi", "mean"),
-    Result("boi_prior", ("series",), ("borrowing",)),
+    Result("boi_prior", ("series",), BY_NAME["boi"].needs),
     _estimate("shared", "mean", has_interval=False),
-    Result("pare", ("series",), ("truth",)),
-    *(Result(name, ("series",), ("holdout",)) for name in SCORES),
+    Result("pare", ("series",), lambda model: model.truth),
+    *(Result(name, ("series",), _HOLDS_OUT) for name in SCORES),
     _estimate("leaning", "mean", has_interval=False),
     _estimate("forecast", "median"),
     _estimate("theta", "mean"),
@@ -41,8 +43,8 @@ RESULTS = (
     _estimate("theta_spread", "median", has_interval=False),
 )
 # Not in the table: a backtest is scored from these.
-QUANTILES = Result("held_out_quantile", ("series", HELD_OUT, "level"), ("holdout",))
-TOTAL_QUANTILES = Result("held_out_total_quantile", (HELD_OUT, "level"), ("holdout",))  # in the data's units
+QUANTILES = Result("held_out_quantile", ("series", HELD_OUT, "level"), _HOLDS_OUT)
+TOTAL_QUANTILES = Result("held_out_total_quantile", (HELD_OUT, "level"), _HOLDS_OUT)  # in the data's units
 # How a reweighted sweep came by a cell. A check is an anchor whose BoI had been rightly foretold.
 REWEIGHTED, ANCHOR, CHECK = "reweighted", "anchor", "check"
 OF_REWEIGHTING: dict[str, tuple[Dims, type]] = {
@@ -64,8 +66,7 @@ ASSESSED = {*JUDGED, "held_out_forecast", *(result.name for result in RESULTS if
 
 def result_variables(model: Structure, horizon: int) -> dict[str, tuple[Dims, type]]:
     """By path."""
-    features = features_of(model, horizon)
-    present = [result for result in (*RESULTS, QUANTILES, TOTAL_QUANTILES) if features.issuperset(result.needs)]
+    present = [one for one in (*RESULTS, QUANTILES, TOTAL_QUANTILES) if is_present(one, model, horizon)]
     found: dict[str, tuple[Dims, type]] = {
         column: (dims_under(model, one.dims), float) for one in present for column in one.columns
     }

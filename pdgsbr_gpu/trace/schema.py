@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import xarray as xr
-
-from ..engine.variables import MOVES, RECORDED_ATOMS, Variable
+from ..engine.variables import MOVES
 from ..model.noise.quantiles import NOISE_LEVELS
+from ..model.parts.part import Variable
+from ..model.parts.weights import RECORDED_ATOMS
 from ..model.structure import Structure
 
 # A dimension may have other labels in one group than elsewhere. It is then written "group:name".
@@ -13,7 +13,7 @@ FUTURE = "truth:step"
 GIVEN = "constant_data:index"
 # On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
 REORDERED = ("term", "measure", "group", "series", "partner", "time")
-# From format 3 on these are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
+# These are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
 ATOMS = ("atom_weight", "atom_precision")
 HELD_OUT = "held_out"
 
@@ -24,10 +24,6 @@ def levels_for(prob: float) -> list[float]:
 
 
 LEVELS = levels_for(0.95)  # which a sweep keeps of the forecast of a held-out value
-
-
-def with_atoms_as_coordinates(group: xr.Dataset, version: int) -> xr.Dataset:
-    return group.set_coords([name for name in ATOMS if name in group]) if version >= 3 else group
 
 
 def plain_dim(dim: str) -> str:

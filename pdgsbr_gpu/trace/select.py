@@ -1,6 +1,7 @@
 """One scenario of a sweep, as the trace of a fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,14 @@ import xarray as xr
 from ..engine.settings import Settings
 from ..engine.variables import BY_NAME, variables_of
 from ..errors import InputError, unknown
-from ..model.serialize import deserialize
 from ..model.structure import ResolvedModel, Structure
 from ..store.root import VERSION_KEY
 from .anchors import ANCHORS, Anchors
 from .attributes import axes_of, has_scenarios, settings_of
 from .constants import constants_of
+from .migrations import stored_model, with_atoms_as_coordinates
 from .opening import Trace
-from .schema import ATOMS, GIVEN, coordinates_of, path_of, stored_axis, with_atoms_as_coordinates
+from .schema import ATOMS, GIVEN, coordinates_of, path_of, stored_axis
 from .status import FAILED
 from .union_schema import plain_path, positions_in, stored_path
 
@@ -52,13 +53,15 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
             "This sweep kept only its results. Run it with keep='draws', or fit the scenario with pg.sample."
         )
 
-    horizon, constants = settings_of(result).horizon, groups["constant_data"]
-    model = deserialize(str(constants["model"].values[()]), constants["given"].values)
-    labels = coordinates_of(model, horizon)
-    paths = {*map(path_of, variables_of(model, horizon)), *constants_of(model, horizon)}
-    selected = {"/": result.to_dataset().assign_attrs(kind="fit", axes="[]"), "run": run.drop_vars("error")}
+    settings, constants = settings_of(result), groups["constant_data"]
+    model = stored_model(str(constants["model"].values[()]), constants["given"].values)
+    labels = coordinates_of(model, settings.horizon)
+    paths = {*map(path_of, variables_of(model, settings.horizon)), *constants_of(model, settings.horizon)}
+    settings = replace(settings, seed=settings.seed + int(run.get("seed_offset", 0)))
+    attributes = {"kind": "fit", "purpose": "fit", "axes": "[]", "seed": settings.seed, "settings": settings.as_text()}
+    selected = {"/": result.to_dataset().assign_attrs(attributes), "run": run[["draws_done", "status"]]}
     if ANCHORS in groups:
-        groups |= _resampled(groups, model, settings_of(result))
+        groups |= _resampled(groups, model, settings)
         selected["/"].attrs["resampled"] = (
             f"from the {groups.pop(ANCHORS).sizes['anchor']} anchors of a reweighted sweep"
         )

@@ -17,12 +17,12 @@ from ..engine.settings import Settings
 from ..engine.variables import BY_NAME
 from ..errors import InputError
 from ..model.maps import Map
-from ..model.serialize import deserialize
 from ..model.structure import ResolvedModel, Structure
 from ..store.location import Location
 from ..store.store import Store
 from .constants import constant_values
 from .expected import expect_chunks, label_paths
+from .migrations import attributes_of, stored_model
 from .opening import dataset_of
 from .results import ASSESSED, RESULT_NAMES
 from .schema import coordinates_of, path_of
@@ -38,10 +38,8 @@ class StoredRun:
         self.location, self.store = location, Store(location)
         self.settings = Settings.from_text(self.store.attributes["settings"])
         self.keeps_draws = self.store.attributes["keep"] == "draws"
-        self.keeps_results = "results/converged" in self.store.arrays
-        # Such a sweep only serves another run, which needs its scenarios to be independent.
-        self.has_own_seeds = self.store.attributes["kind"] == "sweep" and not self.keeps_results
-        self.is_reweighted = "results/source" in self.store.arrays
+        self.purpose = attributes_of(self.store)["purpose"]
+        self.keeps_results = self.purpose not in ("fit", "anchors")
         status = self.store.arrays["run/status"]
         self.scenarios = range(status.shape[0] if status.dims else 1)
         self.batch_size = status.chunks[0] if status.dims else 1
@@ -81,6 +79,11 @@ class StoredRun:
 
     def draws_done(self, scenarios: Sequence[int] | None = None) -> Ints:
         return self.store.read("run/draws_done", scenarios or self.scenarios)
+
+    def seeds(self, scenarios: Sequence[int]) -> list[int]:
+        if "run/seed_offset" not in self.store.arrays:
+            return [self.settings.seed] * len(scenarios)
+        return [self.settings.seed + offset for offset in self.store.read("run/seed_offset", scenarios).tolist()]
 
     def has_finished(self) -> bool:
         return all_ended(self.status())
@@ -123,7 +126,7 @@ class StoredRun:
             self.store.update({})  # so that a run that is killed leaves no figure that is too low
         began = time.process_time()
         yield
-        if earlier is not None and self.store.attributes["kind"] == "fit" and self.store.is_ours:
+        if earlier is not None and self.purpose == "fit" and self.store.is_ours:
             self.store.update({"cpu_seconds": earlier + time.process_time() - began})
 
     def model_texts(self, scenarios: Sequence[int]) -> list[str]:
@@ -133,7 +136,7 @@ class StoredRun:
         given = zip(
             scenarios, self.model_texts(scenarios), self.store.read("constant_data/given", scenarios), strict=True
         )
-        return {s: deserialize(text, values, functions.get(s)) for s, text, values in given}
+        return {s: stored_model(text, values, functions.get(s)) for s, text, values in given}
 
     @contextmanager
     def keeping_draws_at(self, scratch: Location) -> Iterator[None]:
@@ -205,7 +208,6 @@ class StoredRun:
         if values is None:
             return
         dims = stored.dims[len(stored.dims) - values.ndim :]
-        # Up to format 4, every scenario had every series.
         reordered = {dim for dim in dims if dim in self._labels}
         labels = coordinates_of(model, self.settings.horizon) if reordered else {}
         places: list[Any] = [

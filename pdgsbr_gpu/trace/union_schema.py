@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.variables import Dims, variables_of
+from ..engine.variables import variables_of
 from ..errors import InputError, listing
+from ..model.parts.part import Dims
 from ..model.structure import Structure
 from .anchors import ANCHORS, LOG_MIXTURE, REDRAWN
 from .constants import constants_of

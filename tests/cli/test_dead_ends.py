@@ -261,6 +261,10 @@ def test_no_command_ends_in_a_traceback(cli, seed):
         ["resume", "s", "--draws", 70],
         *([["report", "s"]] if seed >= 6 else []),
     ]
-    for words in commands:
-        outcome = cli(*words)
+    outcomes = [cli(*words) for words in commands]
+    for words, outcome in zip(commands, outcomes, strict=True):
         assert outcome.status == 0 or (outcome.status == 2 and "pdgsbr: error: " in outcome.err), words
+    # The preset fits any such panel, and a fit that was made can be read.
+    assert [outcomes[0].status, outcomes[2].status, cli("summary", "t").status, cli("forecast", "t").status] == [0] * 4
+    if outcomes[1].status == 0:
+        assert [words for words, one in zip(commands, outcomes, strict=True) if one.status and words[1:] == ["s"]] == []

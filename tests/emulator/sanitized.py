@@ -10,7 +10,7 @@ from unittest import mock
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled import layout, packing
 from pdgsbr_gpu.engine.compiled.cuda import runner
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from tests.emulator import fake_cupy
 from tests.helpers import varied_problems
 
@@ -35,7 +35,7 @@ def main(overrun):
                 ):
                     gpu.shared_gaps = packing._scratch(problem).guards
                     runner.CudaRunner(Batch([problem], chains=2, seed=0, tune=2)).advance(0, 8 if shared_limit else 3)()
-        tempered = replace(varied_problems()["subsets with a gap"], updates=UpdateSchedule(extra_updates=0.1, cycles=1))
+        tempered = replace(varied_problems()["subsets with a gap"], schedule=Schedule(extra_updates=0.1, cycles=1))
         with fake_cupy.emulated(library, order=7):
             runner.CudaRunner(Batch([tempered], chains=1, seed=0, tune=128)).advance(0, 52)()
         with fake_cupy.emulated(library, order=7):  # the carry begins in tuning

@@ -24,8 +24,8 @@ from pdgsbr_gpu.engine.compiled.layout import dtype_of
 from pdgsbr_gpu.engine.compiled.native import NativeRunner
 from pdgsbr_gpu.engine.compiled.packing import PackedBatch
 from pdgsbr_gpu.engine.compiled.sources import source_of
-from pdgsbr_gpu.engine.problem import UpdateSchedule
 from pdgsbr_gpu.engine.record import Record
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.run.builds import common_problems
 from tests.emulator import fake_cupy
 from tests.emulator.fake_cupy import DriverError, emulated
@@ -69,7 +69,9 @@ def rounding_bound(problem, records):
     entries = max(series.design.size for series in problem.series)
     relative = 1e-10 + entries * np.finfo(float).eps * condition
     sizes = np.fmax(abs(records), 1 + abs(fields["theta"]).max(2, keepdims=True))
-    bound = (relative + 1e-5 * problem.is_crowd)[..., None] * sizes  # a reshaping's steps are sized in single precision
+    bound = (relative + 1e-5 * problem.is_large_panel)[
+        ..., None
+    ] * sizes  # a reshaping's steps are sized in single precision
     Record(problem).fields(bound)["noise_quantile"][:] = 1e-3 * fields["noise_quantile"]  # so is their search
     return bound
 
@@ -124,7 +126,7 @@ def test_each_row_runs_its_own_variant_whatever_its_batch(library):
 def test_tempering_and_extra_updates_agree_with_native(request, name, where):
     """Through the end of tuning. The rungs hold single precision, so a trade carries its rounding into the record."""
     batch = Batch(
-        [replace(PROBLEMS[name], updates=UpdateSchedule(extra_updates=0.5, brief_updates=0.7, cycles=1))],
+        [replace(PROBLEMS[name], schedule=Schedule(extra_updates=0.5, brief_updates=0.7, cycles=1))],
         chains=2,
         seed=0,
         tune=128,

@@ -80,5 +80,5 @@ def test_the_record_keeps_the_weight_of_atoms_that_it_has_no_room_for(backend):
 def test_a_vague_prior_of_the_concentration_is_kept_when_all_atoms_are_alike(backend):
     [variables] = draws_of(backend, [alike(6, (0.005, 0.01))], *SIZES[backend], burn_in=300)
     assert_mean((variables["concentration"] < 1e-100).mean(1), stats.gamma(0.005, scale=100).cdf(1e-100))
-    assert np.isfinite(variables["noise"]).any()
+    assert np.isfinite(variables["noise"]).all()
     assert not variables["cap_hits"].any()

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
 from tests.helpers import assert_mean, draws_of, under_base
 
@@ -124,8 +124,8 @@ def test_joint_distribution(backend, case, options=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_joint_distribution_with_extra_updates_and_tempering(compiled, case):
-    updates = UpdateSchedule(extra_updates=0.5, brief_updates=0.7, cycles=1)
-    test_joint_distribution(compiled, case, {"updates": updates, "tune": 128, "burn_in": 60})
+    updates = Schedule(extra_updates=0.5, brief_updates=0.7, cycles=1)
+    test_joint_distribution(compiled, case, {"schedule": updates, "tune": 128, "burn_in": 60})
 
 
 LAGGED = np.array([0.5, 0.9, 1.4, 2.0, 2.6, 3.5])

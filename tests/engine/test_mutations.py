@@ -11,10 +11,10 @@ import pytest
 
 from pdgsbr_gpu.engine import numpy as numpy_backend
 from pdgsbr_gpu.engine.compiled import compiler, sources
-from tests.engine import test_crowd as crowd
 from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
+from tests.engine import test_large_panel as large_panel
 from tests.engine import test_pooled as pooled
 from tests.engine import test_shock as shock
 from tests.engine import test_states as states
@@ -50,10 +50,10 @@ ENUMERATED = dirichlet.test_against_a_sum_over_partitions
 ONE_DIRICHLET, TWO_DIRICHLET = partial(ENUMERATED, name="one series"), partial(ENUMERATED, name="two series")
 
 KALMAN = partial(states.test_a_linear_map_against_kalmans_filter, pooling="none", tune=128)
-CARRY = partial(states.test_the_carry_keeps_the_posterior_of_the_other_steps, name="normal")
+NON_CENTRED = partial(states.test_the_non_centred_update_keeps_the_posterior_of_the_other_steps, name="normal")
 TWO_MODES = partial(states.test_a_gap_with_two_modes_against_quadrature, after=0.6)
 
-CROWDED = partial(crowd.test_the_weights_keep_their_prior_when_all_atoms_are_alike, lam=(3, 12))
+OF_LARGE_PANEL = partial(large_panel.test_the_weights_keep_their_prior_when_all_atoms_are_alike, lam=(3, 12))
 
 SHARED = partial(shock.test_gaussian_noise_against_a_closed_form, pooling="none")
 
@@ -96,25 +96,25 @@ MISTAKES = {
         ("state/sigma.h", "after - before + step", "after - before"),
         ("latent", "+ 2 * np.log(sigma)", "+ np.log(sigma)"),
     ),
-    "carry: without the volume": Mistake(KALMAN, ("state/carry.h", " + normal.log_volume()", "")),
-    "carry: without the coefficients' prior": Mistake(
-        KALMAN, ("state/carry.h", "log_prior_with_shift() - before", "0 * before")
+    "non-centred update: without the volume": Mistake(KALMAN, ("state/non_centred.h", " + normal.log_volume()", "")),
+    "non-centred update: without the coefficients' prior": Mistake(
+        KALMAN, ("state/non_centred.h", "log_prior_with_shift() - before", "0 * before")
     ),
-    "carry: without the shrinkage": Mistake(
-        partial(CARRY, name="shrunk"),
+    "non-centred update: without the shrinkage": Mistake(
+        partial(NON_CENTRED, name="shrunk"),
         ("map/coefficient_prior.h", "total -= square((state.mean", "total -= 0 * square((state.mean"),
     ),
-    "carry: no proposal ratio": Mistake(
+    "non-centred update: no proposal ratio": Mistake(
         KALMAN, ("state/moments.h", "log_ratio += (square(moved)", "log_ratio += 0 * (square(moved)")
     ),
-    "carry: without the radius' Jacobian": Mistake(
-        KALMAN, ("state/carry.h", "growth + log_prior_of_sigma", "log_prior_of_sigma")
+    "non-centred update: without the radius' Jacobian": Mistake(
+        KALMAN, ("state/non_centred.h", "growth + log_prior_of_sigma", "log_prior_of_sigma")
     ),
-    "carry: adds to the variances with the Jacobian of a factor": Mistake(
-        CARRY, ("state/carry.h", "(adds ? -1 : 1) * log(change", "log(change")
+    "non-centred update: adds to the variances with the Jacobian of a factor": Mistake(
+        NON_CENTRED, ("state/non_centred.h", "(adds ? -1 : 1) * log(change", "log(change")
     ),
-    "carry: an atom without its Jacobian": Mistake(
-        CARRY, ("state/carry.h", "gain_in_prior(picked, change) + step", "gain_in_prior(picked, change)")
+    "non-centred update: an atom without its Jacobian": Mistake(
+        NON_CENTRED, ("state/non_centred.h", "gain_in_prior(picked, change) + step", "gain_in_prior(picked, change)")
     ),
     "replicas: only the cold one's gain": Mistake(
         partial(ATOMS, replicas=3),
@@ -158,7 +158,7 @@ MISTAKES = {
     ),
     "reindex: without the count": Mistake(
         SMALL_LAMBDA,
-        ("noise/weights/reindex.h", "measure, totals_at(noise, from).count", "measure, 1"),
+        ("noise/weights/reindex.h", "measure, totals_at(context, from).count", "measure, 1"),
         ("reindex", "allocated.count[chosen] * ", ""),
     ),
     "renewed weights: without the chance of one atom": Mistake(
@@ -171,7 +171,7 @@ MISTAKES = {
     ),
     "precisions: empty atoms keep a residual": Mistake(
         ATOMS,
-        ("noise/precisions.h", "noise.prior, {0, 0}", "noise.prior, {1, 1}"),
+        ("noise/precisions.h", "context.prior, {0, 0}", "context.prior, {1, 1}"),
         ("precisions", "stack.base.take(row).draw_log", "stack.base.take(row).given(1, 1).draw_log"),
     ),
     "precisions: half the squares": Mistake(
@@ -225,7 +225,11 @@ MISTAKES = {
     ),
     "recorded Dirichlet weights: none for the empty atoms": Mistake(
         dirichlet.test_the_record_keeps_the_weight_of_atoms_that_it_has_no_room_for,
-        ("noise/record.h", "is_dirichlet ? random.gamma(dirichlet", "is_dirichlet ? 0 * random.gamma(dirichlet"),
+        (
+            "noise/record.h",
+            "? random.gamma(dirichlet",
+            "? 0 * random.gamma(dirichlet",
+        ),
         ("dirichlet", "totals = np.exp(", "totals = 0 * np.exp("),
     ),
     "flip: without the links": Mistake(  # they cancel where alpha is even
@@ -233,7 +237,7 @@ MISTAKES = {
     ),
     "direct allocation: without the atoms' weights": Mistake(
         LARGE_LAMBDA,
-        ("noise/allocation/categorical.h", "direct ? atom_weights::log_weight(noise, place)", "direct ? 0"),
+        ("noise/allocation/categorical.h", "direct ? atom_weights::log_weight(context, place)", "direct ? 0"),
     ),
     "direct allocation: opens the atoms that are occupied": Mistake(
         tuning.test_direct_allocation_keeps_the_weights_of_faint_atoms,
@@ -241,14 +245,14 @@ MISTAKES = {
     ),
     "extra updates: only where there are few clusters": Mistake(
         partial(IDLE, options=tuning.UPDATED),
-        ("sweep.h", "turn >= full + brief", "turn >= full + brief || noise.replica.series[j].clusters > 2"),
+        ("sweep.h", "turn >= full + brief", "turn >= full + brief || context.replica.series[j].clusters > 2"),
     ),
     "tempering's handover: without the histogram's likelihood": Mistake(
         ALIKE,
         (
             "noise/tempering/handover.h",
             "accepts(after - before)",
-            "accepts(after - before - cold_fit(noise, tempering) + tempering.cold_fit)",
+            "accepts(after - before - cold_fit(context, tempering) + tempering.cold_fit)",
         ),
     ),
     "tempering's handover: without the far observations": Mistake(
@@ -309,12 +313,12 @@ MISTAKES = {
     "theta's prior: half the weight": Mistake(
         THETA,
         ("map/coefficient_prior.h", "factor.add(row, 1)", "factor.add(row, 0.5)"),
-        ("factor", "products += ", "products += 0.5 * "),
+        ("triangle", "products += ", "products += 0.5 * "),
     ),
     "population: drawn without its prior": Mistake(
         partial(POOLED, pooling="complete"),
         ("map/pool/population.h", "add_population_prior(pool, state, posterior, row);", ""),
-        ("population", "Factor.of(_population_prior(pool, scale), likelihood)", "Factor.of(likelihood)"),
+        ("population", "Triangle.of(_population_prior(pool, scale), likelihood)", "Triangle.of(likelihood)"),
     ),
     "member: too narrow": Mistake(
         POOLED,
@@ -322,33 +326,37 @@ MISTAKES = {
         ("population", "pull + normals", "pull + 0.7 * normals"),
     ),
     "leap: no proposal ratio": Mistake(
-        POOLED, ("map/pool/leap.h", "- log_density + backward - forward", "- log_density")
+        POOLED, ("map/pool/newton.h", "- log_density + backward - forward", "- log_density")
     ),
     "member: its noise is not set apart": Mistake(
         POOLED, ("map/pool/members.h", "rest -= at(pull, k) * at(noise(k), i)", "rest -= 0.5 * at(pull, k) * (k == i)")
     ),
     "common measure: its held atoms have no weights": Mistake(
-        CROWDED,
+        OF_LARGE_PANEL,
         (
             "noise/moves/collapsed.h",
-            "(atom_weights::log_weight(noise, place) + log_precision / 2)",
+            "(atom_weights::log_weight(context, place) + log_precision / 2)",
             "(log_precision / 2)",
         ),
     ),
     "common measure: its precisions ignore the data": Mistake(
-        crowd.test_a_crowd_of_two_against_the_exact_answer,
-        ("noise/crowd/common.h", "noise.replica.tally[k], atoms", "{0, 0}, atoms"),
+        large_panel.test_a_large_panel_of_two_against_the_exact_answer,
+        ("noise/large_panel/common.h", "context.replica.tally[k], atoms", "{0, 0}, atoms"),
     ),
     "reshaping: without the far observations": Mistake(
-        CROWDED, ("noise/crowd/reshape.h", "prior.b + far_depth", "prior.b")
+        OF_LARGE_PANEL, ("noise/large_panel/reshape.h", "prior.b + far_depth", "prior.b")
     ),
     "reshaping: no proposal ratio": Mistake(
-        partial(crowd.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, weights="geometric"),
-        ("noise/crowd/reshape.h", "log(chance(t[k]) / chance(proposed))", "0"),
+        partial(large_panel.test_the_posterior_under_idle_atoms_is_that_of_the_other_steps, weights="geometric"),
+        ("noise/large_panel/reshape.h", "log(chance(t[k]) / chance(proposed))", "0"),
     ),
     "reshaping: stays hot, and does no work": Mistake(
-        crowd.test_a_tempered_reshaping_keeps_the_posterior,
-        ("noise/crowd/reshape.h", "work += (next - beta) * fit;", "if (turn >= steps / 2) { step(random); continue; }"),
+        large_panel.test_a_tempered_reshaping_keeps_the_posterior,
+        (
+            "noise/large_panel/reshape.h",
+            "work += (next - beta) * fit;",
+            "if (turn >= steps / 2) { step(random); continue; }",
+        ),
     ),
     "scale: miscounts its coefficients": Mistake(
         POOLED,

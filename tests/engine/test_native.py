@@ -2,7 +2,6 @@
 
 import errno
 import importlib.util
-import itertools
 import os
 import platform
 import re
@@ -99,9 +98,8 @@ def test_a_change_in_the_states_layout_raises_its_version():
     """Otherwise a stored checkpoint would be misread. Raise `STATE_VERSION`, and then renew these figures."""
     header = (sources.kernel_folder() / "core/layout.h").read_text()
     structs = re.findall(r"^struct (\w+)", header.split("The state of one row")[1].split("Working memory")[0], re.M)
-    starts = [0, structs.index("Trajectory"), structs.index("Shocked"), len(structs)]
-    fields = [str([layout.dtype_of(name).descr for name in structs[a:b]]) for a, b in itertools.pairwise(starts)]
-    assert (STATE_VERSION, *(zlib.crc32(one.encode()) for one in fields)) == (4, 354007789, 3372402081, 209493575)
+    fields = str([layout.dtype_of(name).descr for name in structs])
+    assert (STATE_VERSION, zlib.crc32(fields.encode())) == (5, 2716252735)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.data import standardize as scalings
 from pdgsbr_gpu.model.data import standardize as standard
 from pdgsbr_gpu.model.maps import Scaling
@@ -244,5 +244,5 @@ def test_joint_distribution(backend, pooling, options=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("pooling", POOLINGS)
 def test_joint_distribution_with_every_kind_of_pass(compiled, pooling):
-    updates = UpdateSchedule(extra_updates=0.5, brief_updates=0.7, cycles=1, pool_passes=0.6)
-    test_joint_distribution(compiled, pooling, {"updates": updates, "tune": 128, "burn_in": 60, "replicas": 2})
+    updates = Schedule(extra_updates=0.5, brief_updates=0.7, cycles=1, extra_scans=0.6)
+    test_joint_distribution(compiled, pooling, {"schedule": updates, "tune": 128, "burn_in": 60, "replicas": 2})

@@ -1,19 +1,13 @@
-"""The shared shock, against a closed form and the joint distribution (see test_joint.py)."""
-
-import functools
-from dataclasses import replace
+"""The shared shock, against a closed form. test_combinations.py has its joint distribution."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.model import resolved
-from pdgsbr_gpu.model.observation.prior import StatePrior
-from tests.engine.test_joint import ALPHA, LAM, draw_precision
-from tests.engine.test_states import BASE, CARRIED, SIGMA_SCALE, START
-from tests.helpers import assert_mean, draws_of, under_base
+from tests.helpers import assert_mean, draws_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 WEIGHT_SD = 0.5**0.5
@@ -68,66 +62,6 @@ def test_gaussian_noise_against_a_closed_form(backend, pooling):
     assert_mean(np.concatenate(drawn, axis=2).mean(1), closed_form(model, pooling == "complete"), 2e-3)
 
 
-SIZES, MEAN, SD = [0.5, 0.3], [0.2, 0.3, -0.1], [0.3, 0.3, 0.1]
-
-
-def draw_world(has_errors, rng):
-    """The second series begins a step after the first."""
-    p, lam, theta = np.array([rng.dirichlet(row) for row in ALPHA]), rng.beta(*LAM, 3), rng.normal(MEAN, SD, (2, 3))
-    loading, shock = abs(rng.normal()) * rng.normal(1, WEIGHT_SD, 2) * SIZES, rng.normal(size=6)
-    atoms, states, sigma = {}, rng.normal(*START, (2, 6)), rng.rayleigh(SIGMA_SCALE)
-    for j, t in np.ndindex(2, 5):
-        measure = j if rng.choice(2, p=p[j]) == j else 2
-        precision = atoms.setdefault((measure, rng.geometric(lam[measure])), draw_precision(BASE, rng))
-        states[j, t + 1] = np.polyval(theta[j, ::-1], states[j, t]) + loading[j] * shock[t + j]
-        states[j, t + 1] += rng.normal() / np.sqrt(precision)
-    truth = {"p": p, "lam": lam, "theta": theta, "loading": loading, "shock": shock}
-    truth |= {"occupied_atoms": np.array(len(atoms))}
-    if has_errors:
-        return rng.normal(states, sigma), truth | {"state": states, "observation_sd": np.array(sigma)}
-    return states, truth
-
-
-@functools.cache
-def worlds(has_errors, count):
-    rng, law, found = np.random.default_rng(0), pg.Polynomial(2), []
-    by_term = [{series: dict(zip(law.terms, one, strict=True)) for series in "AB"} for one in (MEAN, SD)]
-    prior = pg.Prior(alpha=ALPHA, lam=LAM, theta_mean=by_term[0], theta_sd=by_term[1])
-    while len(found) < count:
-        values, truth = draw_world(has_errors, rng)
-        if abs(values).max() < 4:
-            data = {name: pd.Series(values[j], range(j + 1, j + 7)) for j, name in enumerate("AB")}
-            model = pg.Model(data, law, prior=prior, shocks="shared", observation="normal" if has_errors else None)
-            model, states = under_base(model, BASE), StatePrior(0, SIGMA_SCALE, [START[0]] * 2, [START[1]] * 2)
-            prior_of_world = replace(model.prior, loading_sizes=SIZES, states=states if has_errors else None)
-            found.append((model.under(prior_of_world), values, truth))
-    return found
-
-
-def statistics(values, drawn):
-    """Means over the first axis of what was `drawn`."""
-    states = drawn.get("state", values[None])
-    shared = drawn["loading"][..., None] * np.stack([drawn["shock"][:, :5], drawn["shock"][:, 1:]], axis=1)
-    mapped = sum(drawn["theta"][..., power, None] * states[..., :-1] ** power for power in range(3))
-    parts = [one**power for one in drawn.values() for power in (1, 2)]
-    parts += [np.log(abs(states[..., 1:] - mapped - shared)), shared * values[:, 1:], np.log(abs(drawn["loading"]))]
-    return np.hstack([part.reshape(len(shared), -1) for part in parts]).mean(0)
-
-
-@pytest.mark.parametrize("has_errors", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.slow_in_numpy
-def test_joint_distribution(backend, has_errors):
-    found = worlds(has_errors, 300 if backend == "numpy" else 700)
-    options = {"burn_in": 300} if backend == "numpy" else {"burn_in": 40, "replicas": 2 - has_errors} | CARRIED
-    runs = draws_of(backend, [model for model, _, _ in found], chains=1, draws=15, thin=4, **options)
-    differences = [
-        statistics(values, {one: run[one][0] for one in truth})
-        - statistics(values, {one: own[None] for one, own in truth.items()})
-        for (_, values, truth), run in zip(found, runs, strict=True)
-    ]
-    assert_mean(differences, 0, 1e-9)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("pooling", ["none", "partial"])
 def test_shrunk_coefficients_agree_with_the_plain_steps(compiled, pooling):
@@ -140,5 +74,5 @@ def test_shrunk_coefficients_agree_with_the_plain_steps(compiled, pooling):
         drawn.append(found["occupied_atoms"])
         return np.hstack([one.reshape(32, -1, one[0, 0].size).mean(1) for one in drawn])
 
-    often = UpdateSchedule(brief_updates=7)  # so that a mistake in a step of the maps outweighs the other steps
-    assert_mean(means(compiled, 32, 3000, updates=often) - means("numpy", 256, 1000), 0)
+    often = Schedule(brief_updates=7)  # so that a mistake in a step of the maps outweighs the other steps
+    assert_mean(means(compiled, 32, 3000, schedule=often) - means("numpy", 256, 1000), 0)

@@ -7,28 +7,27 @@ import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
-from pdgsbr_gpu.model.observation.prior import StatePrior
 from tests.engine.test_joint import ALPHA, LAM, draw_precision
 from tests.helpers import assert_mean, draws_of, under_base
 from tests.kalman import kalman
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
-CARRIED = {"tune": 128, "updates": UpdateSchedule()}  # the carry begins in tuning
+TUNED = {"tune": 128, "schedule": Schedule()}  # the non-centred update begins in tuning
 
 
 def sampled(backend, model, draws=800, tune=128):
     """The plain walks of numpy need more sweeps to forget their start."""
     if backend == "numpy":
         return draws_of(backend, [model], 256, draws // 4, burn_in=300)[0]
-    return draws_of(backend, [model], 48, draws, burn_in=170 - tune, **CARRIED | {"tune": tune})[0]
+    return draws_of(backend, [model], 48, draws, burn_in=170 - tune, **TUNED | {"tune": tune})[0]
 
 
 @pytest.mark.parametrize(("pooling", "tune"), [("none", 128), ("complete", 128), ("none", 0)])
 def test_a_linear_map_against_kalmans_filter(backend, pooling, tune):
-    """With gaps, known errors, and a covariate as the offset. Without tuning there is no carry."""
+    """With gaps, known errors, and a covariate as the offset. Without tuning there is no non-centred update."""
     rng = np.random.default_rng(0)
     rain, errors = rng.normal(0, 0.3, 9), rng.uniform(0, 0.3, (2, 9))
     values = np.array(
@@ -91,8 +90,8 @@ def test_a_wide_shock_on_either_side_of_a_gap(compiled):
 
 
 @pytest.mark.parametrize("name", ["normal", "poisson", "shrunk"])
-def test_the_carry_keeps_the_posterior_of_the_other_steps(compiled, name):
-    """With several atoms, which only the joint test has an answer for. Without tuning there is no carry."""
+def test_the_non_centred_update_keeps_the_posterior_of_the_other_steps(compiled, name):
+    """With several atoms, which only the joint test has an answer for. Without tuning there is no non-centred update."""
     data = [[3, 5, 4, 12, 6, 7, 2], [8, 3, np.nan, 4, 1, 5]]
     options = {"observation": "poisson" if name == "poisson" else "normal", "prior": pg.Prior(lam=(2, 3), theta_sd=0.6)}
     if name == "shrunk":
@@ -110,7 +109,7 @@ def test_the_carry_keeps_the_posterior_of_the_other_steps(compiled, name):
         names &= set(found)
         return np.hstack([found[one].mean(1).reshape(32, -1) for one in sorted(names)])
 
-    assert_mean(means(**CARRIED) - means(burn_in=300), 0)
+    assert_mean(means(**TUNED) - means(burn_in=300), 0)
 
 
 BASE, START, SIGMA_SCALE = BaseMeasure(2, 0.15, np.inf), (0.4, 0.6), 0.3
@@ -165,6 +164,10 @@ def draw_world(name, rng):
     return values, truth
 
 
+def state_prior(has_sigma):
+    return {"sigma_scale": SIGMA_SCALE * has_sigma, "start_mean": [START[0]] * 2, "start_sd": [START[1]] * 2}
+
+
 @functools.cache
 def worlds(name, count):
     (terms, offset, mean, sd, options), rng, found = WORLDS[name], np.random.default_rng(0), []
@@ -175,8 +178,7 @@ def worlds(name, count):
         values, truth = draw_world(name, rng)
         if np.nanmax(abs(values)) < (4 if name == "normal" else 40) and np.nanstd(values, axis=1).all():
             model = under_base(pg.Model(list(values), law, prior=prior, **options), BASE)
-            states = StatePrior(0, SIGMA_SCALE * has_sigma, [START[0]] * 2, [START[1]] * 2)
-            found.append((model.under(replace(model.prior, states=states)), values, truth))
+            found.append((model.under(replace(model.prior, **state_prior(has_sigma))), values, truth))
     return found
 
 
@@ -195,7 +197,7 @@ def statistics(name, values, drawn):
 @pytest.mark.slow_in_numpy
 def test_joint_distribution(backend, name):
     found = worlds(name, 300 if backend == "numpy" else 800)
-    options = {"burn_in": 400} if backend == "numpy" else {"burn_in": 40, "replicas": 1 + (name == "poisson")} | CARRIED
+    options = {"burn_in": 400} if backend == "numpy" else {"burn_in": 40, "replicas": 1 + (name == "poisson")} | TUNED
     runs = draws_of(backend, [model for model, _, _ in found], chains=1, draws=15, thin=4, **options)
     differences = [
         statistics(name, values, {one: run[one][0] for one in truth})

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.data.rounding import Rounding
 from pdgsbr_gpu.model.model import resolved
 from tests.helpers import SIZES, assert_mean, draws_of
@@ -76,7 +76,7 @@ def test_a_tiny_lambda_is_soon_left(compiled):
     """Its prior puts 6% below 0.01. Without `renew_own_weights`, 70% of those are there ten sweeps on."""
     prior = pg.Prior(tau=(1e8, 1e8), theta_sd=1e-9)
     model = pg.Model([np.random.default_rng(0).normal(size=8)], pg.Polynomial(0), prior=prior, initial="condition")
-    [variables] = draws_of(compiled, [model], 32, 2000, updates=UpdateSchedule())
+    [variables] = draws_of(compiled, [model], 32, 2000, schedule=Schedule())
     is_tiny = variables["lam"][..., 0] < 0.01
     assert_mean(is_tiny.mean(1), stats.beta.cdf(0.01, 0.5, 0.5))
     assert is_tiny[:, 10:][is_tiny[:, :-10]].mean() < 0.55

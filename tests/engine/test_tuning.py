@@ -9,7 +9,7 @@ from pdgsbr_gpu.analysis.diagnostics.scalars import mixing
 from pdgsbr_gpu.engine.backends import Machine, start_runner
 from pdgsbr_gpu.engine.batch import Batch
 from pdgsbr_gpu.engine.compiled.layout import dtype_of
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
 from tests.helpers import (
     EXACT,
@@ -25,7 +25,7 @@ from tests.helpers import (
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
-UPDATED = {"updates": UpdateSchedule(extra_updates=1.5, brief_updates=0.7)}
+UPDATED = {"schedule": Schedule(extra_updates=1.5, brief_updates=0.7)}
 BORROWING = [name for name in EXACT if "p" in EXACT[name]["mean"]]
 
 
@@ -53,7 +53,7 @@ def test_tempering_keeps_the_conjugate_posterior_of_a_lone_precision(compiled):
     data = np.random.default_rng(0).normal(size=(2, 11))
     prior = pg.Prior(tau=(2, 1), theta_sd=1e-9, alpha={"own": 1e4, "shared": 0.5}, lam=(1e4, 0.5))
     model = pg.Model(list(data), pg.Polynomial(0), prior=prior, initial="condition")
-    [variables] = draws_of(compiled, [model], 32, 400, updates=UpdateSchedule(cycles=3), tune=128)
+    [variables] = draws_of(compiled, [model], 32, 400, schedule=Schedule(cycles=3), tune=128)
     expected = (2 + 10 / 2) / (1 + (data[:, 1:] ** 2).sum(1) / 2)
     assert_mean(variables["atom_precision"][:, :, :2, 0].mean(1), expected, 2e-3)
 
@@ -88,7 +88,7 @@ def tuned_cycles(model):
     runner = start_runner("native", Batch([problem_for(model)], 3, 0, 1000), None, Machine(2))
     runner.advance(0, 1000)
     [saved] = runner.save()
-    return saved["state"][:, : dtype_of("Chain").itemsize].copy().view(dtype_of("Chain"))["tempering"]["cycles"]
+    return saved["state"][:, : dtype_of("Chain").itemsize].copy().view(dtype_of("Chain"))["schedule"]["cycles"]
 
 
 @needs_compiler

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pdgsbr_gpu.engine.settings import Schedule
+from pdgsbr_gpu.engine.settings import Thinning
 from pdgsbr_gpu.run import blocks
 
 
@@ -17,5 +17,5 @@ def test_a_large_state_is_saved_less_often_but_always_at_the_end(mebibytes, expe
     runner = SimpleNamespace(
         advance=lambda first, count: setattr(clock, "now", first + count), save=lambda: [{"state": state}]
     )
-    made = blocks.blocks_of(runner, Schedule(0, 1), 0, 13, 1, True, lambda: False)
+    made = blocks.blocks_of(runner, Thinning(0, 1), 0, 13, 1, True, lambda: False)
     assert [block.sweeps for block in made if block.states] == expected

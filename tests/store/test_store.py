@@ -343,4 +343,6 @@ def test_stores_of_format_1_open_whole_and_go_on(name, tmp_path, client):
         longer = pg.resume(tmp_path / f"{name}.zarr", draws=stored + 3, client=client, progress=False)
     assert_same_draws(longer.isel(draw=slice(stored), missing_dims="ignore"), trace)
     assert longer["posterior"].sizes["draw"] == stored + 3
-    assert np.isfinite(longer["posterior"]["boi"].isel(draw=slice(stored, None))).any()
+    boi = longer["posterior"]["boi"]  # which a scenario of a sweep may lack
+    assert (np.isfinite(boi.isel(draw=slice(stored, None))) == np.isfinite(boi.isel(draw=0))).all()
+    assert np.isfinite(longer["posterior"]["theta"].sel(term="1")).all()

@@ -1,13 +1,19 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.engine.backends import Machine
 from pdgsbr_gpu.run import driver
+from pdgsbr_gpu.run.driver import start
+from pdgsbr_gpu.run.workers import ThisProcess
 from pdgsbr_gpu.store.location import Location
 from pdgsbr_gpu.sweeps import cluster, dispatch, task, workers
+from pdgsbr_gpu.sweeps.crossing import cross
 from pdgsbr_gpu.sweeps.spec import read_spec
+from pdgsbr_gpu.sweeps.sweep import settings_from
 from tests.helpers import ROOT, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
@@ -188,3 +194,13 @@ def test_the_specs_in_launch(cli, name, count):
     assert status == 0
     assert f"\n{count} scenarios of 4 chains" in out
     assert "CANNOT" not in out
+
+
+def test_a_run_may_have_results_and_a_seed_for_each_scenario():
+    options = {"chains": 2, "draws": 12, "tune": 5, "seed": 3}
+    scenarios = replace(cross(dict.fromkeys("abc", small_model()), None), seed_offsets=[0, 7, 2])
+    result = start(scenarios, settings_from(options), ThisProcess(Machine()), None, progress=False)
+    assert len(set(result["results"]["theta"].values[:, 0, 0])) == 3
+    alone = pg.sample(small_model(), **options | {"seed": 10}, progress=False)
+    assert_same_draws(pg.select(result, "b"), alone)
+    assert pg.forecast(pg.select(result, "b"), 2).equals(pg.forecast(alone, 2))

@@ -4,8 +4,8 @@
 // The cost is linear in the members. They come in shares, each of which leaves its own sums.
 #pragma once
 #include "../../core/team.h"
-#include "leap.h"
 #include "members.h"
+#include "newton.h"
 #include "scales.h"
 
 namespace pdgsbr {
@@ -34,7 +34,7 @@ class Population {
   INLINE int rows_before(int member) const { return stack.filled_up(member) * pool.rows; }
 
   INLINE void add_up(Share share, const Columns& columns) const {
-    const Factor sums = {sums_of(share.index), columns.terms};
+    const Triangle sums = {sums_of(share.index), columns.terms};
     team::one([&] { sums.clear(); });
     add_products(sums, columns, rows_before(share.first), rows_before(share.last));
   }
@@ -99,7 +99,8 @@ public:
     each_register(share, [&](const Members& members, int i) { members.separate(are_triangles(i)); });
   }
 
-  // For a leap. The sums are the normal equations of a regression of 1 on the members' slopes, and the log likelihood.
+  // For a NewtonProposal. The sums are the normal equations of a regression of 1 on the members' slopes, and the log
+  // likelihood.
   STEP void add_scores(Share share) const {
     each_register(share, [&](const Members& members, int) { members.score(state.mean.data()); });
     const double* weight = stack.weight() + rows_before(share.first);
@@ -120,7 +121,7 @@ public:
   }
 
   // From those.
-  STEP Leap leap() const {
+  STEP NewtonProposal newton_proposal() const {
     double sums[SLOPES + 1] = {};
     for (int s = 0; s < shares.count(); ++s)
       for (int c = 0; c <= SLOPES; ++c) sums[c] += sums_of(s)[c];
@@ -137,7 +138,7 @@ public:
   // The population's coefficients, and their scales.
   STEP void draw_mean(Stream random) const {
     const Scratch& scratch = work.scratch;
-    const Factor data = {scratch.trial.data(), pool.terms}, posterior = {scratch.factor.data(), pool.terms};
+    const Triangle data = {scratch.trial.data(), pool.terms}, posterior = {scratch.factor.data(), pool.terms};
     double *mean = state.mean.data(), *row = scratch.row.data();
     team::each(data.size(), [&](int c) {
       data.cell[c] = 0;

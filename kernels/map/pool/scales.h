@@ -4,7 +4,7 @@
 // only where the data do not. One draw after the other serves both cases.
 #pragma once
 #include "../../core/layout.h"
-#include "../factor.h"
+#include "../triangle.h"
 
 namespace pdgsbr {
 
@@ -36,7 +36,7 @@ public:
   INLINE Evidence(const Pool& of, const Array<double>& sizes) : pool(of), sd(sizes) {}
 
   // `factor` is the likelihood of `theta`.
-  STEP void add(Factor factor, const double* theta, const double* departure) {
+  STEP void add(Triangle factor, const double* theta, const double* departure) {
     for (int a = 0; a < pool.terms; ++a) {
       if (sd[a] > 0) count[pool.kind[a]] += 1, squares[pool.kind[a]] += square(departure[a] / sd[a]);
       double along[KINDS] = {}, residual = factor.at(a, pool.terms);
@@ -54,7 +54,7 @@ public:
   }
 
   // Of some `members`: the normal equations of their stretches, and the squares of each term's departures.
-  INLINE void add(int members, Factor sums, const double* squared) {
+  INLINE void add(int members, Triangle sums, const double* squared) {
     for (int a = 0; a < pool.terms; ++a)
       count[pool.kind[a]] += members, squares[pool.kind[a]] += squared[a] / square(sd[a]);
     for (int kind = 0; kind < KINDS; ++kind) {

@@ -36,12 +36,12 @@ struct Stack {
     });
   }
 
-  // It spends the map's precisions.
+  // Writes member i's rows. It may overwrite `map.precision` with its square roots.
   STEP void write_rows(int i, const Map& map) const {
     const Series& series = map.series;
     const int terms = pool.terms;
     if (is_reduced(pool, series)) {
-      const Factor factor = regress(map, map.design, terms, map.target);
+      const Triangle factor = regress(map, map.design, terms, map.target);
       double* root = map.scratch.vector.data();
       team::one([&] { add_initial_rows(map, map.x0, factor); });
       team::each(terms, [&](int k) { root[k] = sqrt(factor.at(k, k)); });

@@ -20,11 +20,11 @@ INLINE bool is_in_range(double log_precision) {
 
 // Gives the observations on atoms that are not open a bound of 0, which leaves them no choice. Those on an atom
 // that a reshaping has made idle must leave it.
-STEP void hold_closed(const Noise& noise, int j) {
-  const Series& series = noise.problem.series[j];
-  const SeriesState& state = noise.replica.series[j];
+STEP void hold_closed(const StepContext& context, int j) {
+  const Series& series = context.problem.series[j];
+  const SeriesState& state = context.replica.series[j];
   const int* label = state.label.data();
-  float* bound = &noise.work.bound[series.start];
+  float* bound = &context.work.bound[series.start];
   for (int g = 0; g < state.clusters; ++g)
     if (state.cluster[g].place.atom > state.link[state.cluster[g].place.link].top ||
         (!is_in_range(state.cluster[g].log_precision) && state.cluster[g].log_precision > -infinity()))
@@ -32,35 +32,35 @@ STEP void hold_closed(const Noise& noise, int j) {
 }
 
 // Lists the open atoms in order of index, and gives the series an empty cluster on each that it lacks.
-INLINE void list_candidates(const Noise& noise, int j, Allocation allocation) {
-  const Series& series = noise.problem.series[j];
-  SeriesState& state = noise.replica.series[j];
+INLINE void list_candidates(const StepContext& context, int j, Allocation allocation) {
+  const Series& series = context.problem.series[j];
+  SeriesState& state = context.replica.series[j];
   const bool direct = allocation == Allocation::DIRECT;
   int listed = 0, clusters = state.clusters;
   int top = 0;
-  for (int l = 0; l < noise.problem.width; ++l) top = larger(top, state.link[l].top);
+  for (int l = 0; l < context.problem.width; ++l) top = larger(top, state.link[l].top);
   for (int k = 0; k < top; ++k)
-    for (int l = 0; l < noise.problem.width; ++l) {
+    for (int l = 0; l < context.problem.width; ++l) {
       if (k >= state.link[l].top) continue;
       const Place place = {k + 1.0, l, series.link[l].measure};
-      const double log_precision = noise.work.log_precision[place.measure * WINDOW + k];
+      const double log_precision = context.work.log_precision[place.measure * WINDOW + k];
       if (!is_in_range(log_precision)) continue;
       int g = state.link[l].count > 0 ? cluster_at(state, place) : -1;
       if (g < 0 && clusters == series.capacity) {
-        noise.counters.cap_hits += 1;
+        context.counters.cap_hits += 1;
         continue;
       }
       if (g < 0) {
         g = clusters++;
         state.cluster[g] = {place, {0, 0}, log_precision, exp(log_precision)};
       }
-      const MeasureState& measure = noise.replica.measure[place.measure];
-      const double weight = direct ? atom_weights::log_weight(noise, place) : geometric::slice_level(measure);
+      const MeasureState& measure = context.replica.measure[place.measure];
+      const double weight = direct ? atom_weights::log_weight(context, place) : geometric::slice_level(measure);
       const double decay = direct ? 0 : geometric::slice_decay(measure);
-      noise.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2), float(decay),
-                                           float(state.cluster[g].precision / 2), k + 1.0f, g};
+      context.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2), float(decay),
+                                             float(state.cluster[g].precision / 2), k + 1.0f, g};
     }
-  noise.scratch.candidates = listed;
+  context.scratch.candidates = listed;
   state.clusters = clusters;
 }
 
@@ -121,17 +121,17 @@ INLINE void choose(const Scratch& scratch, const float* bound, const double* res
   }
 }
 
-STEP void draw_categorical(const Noise& noise, int j, Allocation allocation, Stream random) {
-  const Series& series = noise.problem.series[j];
-  SeriesState& state = noise.replica.series[j];
-  const float* bound = &noise.work.bound[series.start];
+STEP void draw_categorical(const StepContext& context, int j, Allocation allocation, Stream random) {
+  const Series& series = context.problem.series[j];
+  SeriesState& state = context.replica.series[j];
+  const float* bound = &context.work.bound[series.start];
   const double* squared = state.squared.data();
   int* label = state.label.data();
 
-  team::one([&] { list_candidates(noise, j, allocation); });
+  team::one([&] { list_candidates(context, j, allocation); });
   team::each_strip(0, series.padded, [&](int64 first) {
     int choice[team::LANES];
-    choose(noise.scratch, bound + first, squared + first, random, first, choice);
+    choose(context.scratch, bound + first, squared + first, random, first, choice);
     SIMD for (int v = 0; v < team::LANES; ++v) label[first + v] = choice[v] < 0 ? label[first + v] : choice[v];
   });
 }

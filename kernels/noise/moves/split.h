@@ -67,20 +67,20 @@ struct Divider {
 };
 
 // With G clusters, a split picks one of G and a place, and its reverse one of (G + 1) G pairs.
-STEP bool split_cluster(const Noise& noise, int j, Stream random) {
-  const Series& series = noise.problem.series[j];
-  SeriesState& state = noise.replica.series[j];
+STEP bool split_cluster(const StepContext& context, int j, Stream random) {
+  const Series& series = context.problem.series[j];
+  SeriesState& state = context.replica.series[j];
   const int old = random.below(state.clusters), fresh = state.clusters;
   const Cluster whole = state.cluster[old];
   const Place to = propose_place(series, random);
   if (whole.totals.count < 2 || !in_reach(whole.place) || !in_reach(to) || cluster_at(state, to) >= 0) return false;
   if (fresh == series.capacity) {
-    team::one([&] { noise.counters.cap_hits += 1; });
+    team::one([&] { context.counters.cap_hits += 1; });
     return false;
   }
 
   const double* squared = state.squared.data();
-  int *label = state.label.data(), *proposed = noise.scratch.proposed.data();
+  int *label = state.label.data(), *proposed = context.scratch.proposed.data();
   const Divider divider({squared, label, series.padded, old, fresh, whole.totals}, random);
   team::each_uniform(0, series.padded, random.child(0), [=](int64 i, float u) {
     const bool leaves = u * (1 + quick_exp(-divider.log_odds(squared[i]))) < 1;
@@ -89,7 +89,7 @@ STEP bool split_cluster(const Noise& noise, int j, Stream random) {
   const Totals leaving = totals_of(proposed, fresh, squared, 0, series.padded);
   if (leaving.count == 0 || leaving.count == whole.totals.count) return false;
 
-  Change change(noise);
+  Change change(context);
   change.transfer(j, whole.place, to, leaving);
   const double forward =
       log((fresh + 1) * place_chance(series, to)) +
@@ -106,16 +106,16 @@ STEP bool split_cluster(const Noise& noise, int j, Stream random) {
   return true;
 }
 
-STEP bool merge_clusters(const Noise& noise, int j, Stream random) {
-  const Series& series = noise.problem.series[j];
-  SeriesState& state = noise.replica.series[j];
+STEP bool merge_clusters(const StepContext& context, int j, Stream random) {
+  const Series& series = context.problem.series[j];
+  SeriesState& state = context.replica.series[j];
   const int clusters = state.clusters, last = clusters - 1;
   if (clusters < 2) return false;
   const int kept = random.below(clusters), gone = (kept + 1 + random.below(clusters - 1)) % clusters;
   const Cluster staying = state.cluster[kept], leaving = state.cluster[gone];
   if (!in_reach(staying.place) || !in_reach(leaving.place)) return false;
 
-  Change change(noise);
+  Change change(context);
   change.transfer(j, leaving.place, staying.place, leaving.totals);
   const double margin = change.log_ratio() + log(clusters * place_chance(series, leaving.place) / random.uniform());
   if (!(margin > 0)) return false; // the chance of the division, at most 1, cannot save it
@@ -137,10 +137,10 @@ STEP bool merge_clusters(const Noise& noise, int j, Stream random) {
   return true;
 }
 
-STEP void split_or_merge(const Noise& noise, int j, Stream random) {
+STEP void split_or_merge(const StepContext& context, int j, Stream random) {
   const bool splits = random.coin();
-  const bool accepted = splits ? split_cluster(noise, j, random) : merge_clusters(noise, j, random);
-  team::one([&] { note(noise.counters.split, accepted); });
+  const bool accepted = splits ? split_cluster(context, j, random) : merge_clusters(context, j, random);
+  team::one([&] { note(context.counters.split, accepted); });
 }
 
 } // namespace pdgsbr

@@ -11,30 +11,30 @@
 namespace pdgsbr {
 
 // Lists the near atoms that series j may draw from, each with its whole weight.
-INLINE void list_near_atoms(const Noise& noise, int j) {
+INLINE void list_near_atoms(const StepContext& context, int j) {
   int listed = 0;
-  for (int l = 0; l < noise.problem.width; ++l)
-    for (int k = 0; k < noise.problem.tempered_atoms; ++k) {
-      const int m = noise.problem.series[j].link[l].measure;
-      const double t = noise.work.log_precision[m * WINDOW + k];
+  for (int l = 0; l < context.problem.width; ++l)
+    for (int k = 0; k < context.problem.tempered_atoms; ++k) {
+      const int m = context.problem.series[j].link[l].measure;
+      const double t = context.work.log_precision[m * WINDOW + k];
       if (!is_in_range(t)) continue;
       const double level =
-          noise.replica.series[j].link[l].log_p + atom_weights::log_weight(noise, {k + 1.0, l, m}) + t / 2;
-      noise.scratch.candidate[listed++] = {float(level), 0, float(exp(t) / 2), 1, -1};
+          context.replica.series[j].link[l].log_p + atom_weights::log_weight(context, {k + 1.0, l, m}) + t / 2;
+      context.scratch.candidate[listed++] = {float(level), 0, float(exp(t) / 2), 1, -1};
     }
-  noise.scratch.candidates = listed;
+  context.scratch.candidates = listed;
 }
 
 // The log likelihood of one series, less what a trade leaves as it is. Observations past the near atoms keep their
 // allocation, so only its probability counts.
-STEP double exact_fit(const Noise& noise, int j) {
-  const Series& series = noise.problem.series[j];
-  const SeriesState& state = noise.replica.series[j];
-  const Scratch& scratch = noise.scratch;
-  const float* bound = &noise.work.bound[series.start];
+STEP double exact_fit(const StepContext& context, int j) {
+  const Series& series = context.problem.series[j];
+  const SeriesState& state = context.replica.series[j];
+  const Scratch& scratch = context.scratch;
+  const float* bound = &context.work.bound[series.start];
   double* each = scratch.precision.data(); // which is free until the map's turn
 
-  team::one([&] { list_near_atoms(noise, j); });
+  team::one([&] { list_near_atoms(context, j); });
   team::each_strip(0, series.padded, [&](int64 first) {
     constexpr int LANES = team::LANES;
     float squared[LANES], top[LANES], mass[LANES];
@@ -56,96 +56,97 @@ STEP double exact_fit(const Noise& noise, int j) {
   double total = team::sum(0, series.padded, [=](int64 i) { return each[i]; });
   for (int g = 0; g < state.clusters; ++g) {
     const Cluster& far = state.cluster[g];
-    if (far.place.atom <= noise.problem.tempered_atoms) continue;
-    if (is_dirichlet(noise.problem))
+    if (far.place.atom <= context.problem.tempered_atoms) continue;
+    if (is_dirichlet(context.problem))
       total += far.totals.count * state.link[far.place.link].log_p; // the measures add the rest
-    else total += far.totals.count * log_weight_of(noise, j, g);
+    else total += far.totals.count * log_weight_of(context, j, g);
   }
   return total;
 }
 
-INLINE double exact_fit(const Noise& noise) {
+INLINE double exact_fit(const StepContext& context) {
   double total = 0;
-  for (int j = 0; j < noise.problem.series_count; ++j) total += exact_fit(noise, j);
-  for (int m = 0; m < noise.problem.measure_count && is_dirichlet(noise.problem); ++m)
-    total += dirichlet::log_chance_beyond(noise, m, noise.problem.tempered_atoms);
+  for (int j = 0; j < context.problem.series_count; ++j) total += exact_fit(context, j);
+  for (int m = 0; m < context.problem.measure_count && is_dirichlet(context.problem); ++m)
+    total += dirichlet::log_chance_beyond(context, m, context.problem.tempered_atoms);
   return total;
 }
 
 INLINE float held(double x) { return float(smaller(larger(x, double(SHORTEST)), 1.0 / SHORTEST)); }
 
-INLINE bool weights_fit_a_rung(const Noise& noise, int m) {
-  if (!is_dirichlet(noise.problem)) {
-    const geometric::Plain weights = geometric::plain(noise.replica.measure[m]);
+INLINE bool weights_fit_a_rung(const StepContext& context, int m) {
+  if (!is_dirichlet(context.problem)) {
+    const geometric::Plain weights = geometric::plain(context.replica.measure[m]);
     return smaller(weights.lam, weights.rest) > LEAST;
   }
   const auto is_held = [](double x) { return x > SHORTEST && x < 1 / SHORTEST; };
-  bool fits = is_held(dirichlet::Concentration(noise.replica.measure[m]).value);
-  for (int k = 0; k < noise.problem.tempered_atoms; ++k) fits &= is_held(noise.work.stick[m * WINDOW + k]);
+  bool fits = is_held(dirichlet::Concentration(context.replica.measure[m]).value);
+  for (int k = 0; k < context.problem.tempered_atoms; ++k) fits &= is_held(context.work.stick[m * WINDOW + k]);
   return fits;
 }
 
 // Whether a rung could be in the chain's state, with every observation on a near atom free to move.
-STEP bool fits_a_rung(const Noise& noise) {
+STEP bool fits_a_rung(const StepContext& context) {
   bool fits = true;
-  for (int j = 0; j < noise.problem.series_count; ++j) {
-    const SeriesState& state = noise.replica.series[j];
-    for (int l = 0; l < noise.problem.width; ++l) fits &= state.link[l].log_p > log(double(LEAST));
+  for (int j = 0; j < context.problem.series_count; ++j) {
+    const SeriesState& state = context.replica.series[j];
+    for (int l = 0; l < context.problem.width; ++l) fits &= state.link[l].log_p > log(double(LEAST));
     for (int g = 0; g < state.clusters; ++g)
-      fits &= state.cluster[g].place.atom > noise.problem.tempered_atoms || is_in_range(state.cluster[g].log_precision);
+      fits &=
+          state.cluster[g].place.atom > context.problem.tempered_atoms || is_in_range(state.cluster[g].log_precision);
   }
-  for (int m = 0; m < noise.problem.measure_count; ++m) {
-    fits &= weights_fit_a_rung(noise, m);
-    for (int k = 0; k < noise.problem.tempered_atoms; ++k)
-      fits &= noise.work.log_precision[m * WINDOW + k] < HIGHEST_LOG_PRECISION;
+  for (int m = 0; m < context.problem.measure_count; ++m) {
+    fits &= weights_fit_a_rung(context, m);
+    for (int k = 0; k < context.problem.tempered_atoms; ++k)
+      fits &= context.work.log_precision[m * WINDOW + k] < HIGHEST_LOG_PRECISION;
   }
   return fits;
 }
 
-INLINE void put_lambda(const Noise& noise, Tempering& tempering, int m, int lane, bool takes) {
+INLINE void put_lambda(const StepContext& context, Tempering& tempering, int m, int lane, bool takes) {
   float &lam = tempering.lam[m * RUNGS + lane], &rest = tempering.rest[m * RUNGS + lane];
-  const geometric::Plain given = geometric::plain(noise.replica.measure[m]);
-  if (takes) geometric::set_weights(noise.replica.measure[m], {lam, rest});
+  const geometric::Plain given = geometric::plain(context.replica.measure[m]);
+  if (takes) geometric::set_weights(context.replica.measure[m], {lam, rest});
   lam = larger(given.lam, LEAST);
   rest = larger(given.rest, LEAST);
 }
 
-INLINE void put_sticks(const Noise& noise, Tempering& tempering, int m, int lane, bool takes) {
-  const int atoms = noise.problem.tempered_atoms;
+INLINE void put_sticks(const StepContext& context, Tempering& tempering, int m, int lane, bool takes) {
+  const int atoms = context.problem.tempered_atoms;
   float& c = tempering.lam[m * RUNGS + lane];
-  const float given = held(dirichlet::Concentration(noise.replica.measure[m]).value);
-  if (takes && noise.problem.measure[m].b > 0)
-    dirichlet::set_log_concentration(noise.replica.measure[m], log(double(c)));
+  const float given = held(dirichlet::Concentration(context.replica.measure[m]).value);
+  if (takes && context.problem.measure[m].b > 0)
+    dirichlet::set_log_concentration(context.replica.measure[m], log(double(c)));
   c = given;
   for (int k = 0; k < atoms; ++k) {
-    double& mine = noise.work.stick[m * WINDOW + k];
+    double& mine = context.work.stick[m * WINDOW + k];
     float& theirs = tempering.rest[(m * atoms + k) * RUNGS + lane];
     const float stick = held(mine);
     if (takes) mine = theirs;
     theirs = stick;
   }
-  dirichlet::weigh_sticks(noise, m, atoms);
+  dirichlet::weigh_sticks(context, m, atoms);
 }
 
 // Puts the chain's state into a lane. If `takes`, the chain gets the one that was there.
-STEP void put_in_lane(const Noise& noise, Tempering& tempering, int lane, bool takes) {
-  const Problem& problem = noise.problem;
+STEP void put_in_lane(const StepContext& context, Tempering& tempering, int lane, bool takes) {
+  const Problem& problem = context.problem;
   team::each(problem.series_count, [&](int j) {
     float* p = &tempering.p[j * problem.width * RUNGS + lane];
     double total = 0; // 1, but for rounding
     for (int l = 0; l < problem.width; ++l) total += p[l * RUNGS];
     for (int l = 0; l < problem.width; ++l) {
-      double& log_p = noise.replica.series[j].link[l].log_p;
+      double& log_p = context.replica.series[j].link[l].log_p;
       const float given = larger(float(exp(log_p)), LEAST);
       if (takes) log_p = log(p[l * RUNGS] / total);
       p[l * RUNGS] = given;
     }
   });
   team::each(problem.measure_count, [&](int m) {
-    if (is_dirichlet(problem)) put_sticks(noise, tempering, m, lane, takes);
-    else put_lambda(noise, tempering, m, lane, takes);
+    if (is_dirichlet(problem)) put_sticks(context, tempering, m, lane, takes);
+    else put_lambda(context, tempering, m, lane, takes);
     for (int k = 0; k < problem.tempered_atoms; ++k) {
-      double& mine = noise.work.log_precision[m * WINDOW + k];
+      double& mine = context.work.log_precision[m * WINDOW + k];
       float& theirs = tempering.log_precision[(m * problem.tempered_atoms + k) * RUNGS + lane];
       const float t = is_in_range(mine) ? float(mine) : IDLE;
       if (takes) mine = theirs == IDLE ? -infinity() : theirs;
@@ -155,49 +156,49 @@ STEP void put_in_lane(const Noise& noise, Tempering& tempering, int lane, bool t
 }
 
 // Gives the clusters on near atoms the precisions that were taken over.
-STEP void adopt_precisions(const Noise& noise) {
-  team::each(noise.problem.series_count, [&](int j) {
-    const SeriesState& state = noise.replica.series[j];
+STEP void adopt_precisions(const StepContext& context) {
+  team::each(context.problem.series_count, [&](int j) {
+    const SeriesState& state = context.replica.series[j];
     for (int g = 0; g < state.clusters; ++g) {
       Cluster& cluster = state.cluster[g];
-      if (cluster.place.atom > noise.problem.tempered_atoms) continue;
-      cluster.log_precision = noise.work.log_precision[cluster.place.measure * WINDOW + int(cluster.place.atom) - 1];
+      if (cluster.place.atom > context.problem.tempered_atoms) continue;
+      cluster.log_precision = context.work.log_precision[cluster.place.measure * WINDOW + int(cluster.place.atom) - 1];
       cluster.precision = exp(cluster.log_precision);
     }
   });
 }
 
-STEP void fill_tables(const Noise& noise, const Tempering& tempering) {
-  const AtomPrior prior(noise.prior, tempering.histogram);
-  team::each_pack(RUNGS, [&](int lane) { Rungs{noise.problem, prior, tempering, noise.work, lane}.fill_tables(); });
+STEP void fill_tables(const StepContext& context, const Tempering& tempering) {
+  const AtomPrior prior(context.prior, tempering.histogram);
+  team::each_pack(RUNGS, [&](int lane) { Rungs{context.problem, prior, tempering, context.work, lane}.fill_tables(); });
 }
 
 // The histogram's log likelihood on rung 0.
-INLINE float cold_fit(const Noise& noise, const Tempering& tempering) {
+INLINE float cold_fit(const StepContext& context, const Tempering& tempering) {
   float total = 0;
-  for (int j = 0; j < noise.problem.series_count; ++j) total += noise.work.fit[j * RUNGS + tempering.lane_on[0]];
+  for (int j = 0; j < context.problem.series_count; ++j) total += context.work.fit[j * RUNGS + tempering.lane_on[0]];
   return total;
 }
 
 // Returns whether they traded, and leaves the rungs' tables filled. A `forced` trade, which only tuning makes,
 // also frees every observation.
-STEP bool hand_over(const Noise& noise, Tempering& tempering, bool forced, Stream random) {
-  if (!forced && !fits_a_rung(noise)) {
-    fill_tables(noise, tempering);
+STEP bool hand_over(const StepContext& context, Tempering& tempering, bool forced, Stream random) {
+  if (!forced && !fits_a_rung(context)) {
+    fill_tables(context, tempering);
     return false;
   }
   const auto trade_states = [&] {
-    put_in_lane(noise, tempering, tempering.lane_on[0], true);
-    fill_tables(noise, tempering);
+    put_in_lane(context, tempering, tempering.lane_on[0], true);
+    fill_tables(context, tempering);
   };
-  const double before = exact_fit(noise) + tempering.cold_fit;
+  const double before = exact_fit(context) + tempering.cold_fit;
   trade_states();
-  const double after = exact_fit(noise) + cold_fit(noise, tempering);
+  const double after = exact_fit(context) + cold_fit(context, tempering);
   const bool accepted = forced || random.accepts(after - before);
   if (!accepted) trade_states();
-  adopt_precisions(noise);
-  for (int j = 0; forced && j < noise.problem.series_count; ++j)
-    open_near_atoms(noise, j, noise.problem.tempered_atoms);
+  adopt_precisions(context);
+  for (int j = 0; forced && j < context.problem.series_count; ++j)
+    open_near_atoms(context, j, context.problem.tempered_atoms);
   return accepted;
 }
 

@@ -6,19 +6,19 @@ namespace pdgsbr {
 
 // From well below the typical residual of any series, or of any sizeable cluster, to the largest of all. The bins
 // narrow upwards, where the normals' tails tell them apart.
-INLINE void set_edges(const Noise& noise, Histogram& histogram) {
+INLINE void set_edges(const StepContext& context, Histogram& histogram) {
   double low = infinity(), largest = 1e-30;
-  for (int j = 0; j < noise.problem.series_count; ++j) {
-    const double* squared = noise.replica.series[j].squared.data();
-    const int count = observations(noise.problem.series[j]);
+  for (int j = 0; j < context.problem.series_count; ++j) {
+    const double* squared = context.replica.series[j].squared.data();
+    const int count = observations(context.problem.series[j]);
     double total = 0;
     for (int i = 0; i < count; ++i) {
       total += log(squared[i] + 1e-30);
       largest = larger(largest, squared[i]);
     }
     low = smaller(low, total / count - 6);
-    for (int g = 0; g < noise.replica.series[j].clusters; ++g) {
-      const Totals cluster = noise.replica.series[j].cluster[g].totals;
+    for (int g = 0; g < context.replica.series[j].clusters; ++g) {
+      const Totals cluster = context.replica.series[j].cluster[g].totals;
       if (cluster.count >= larger(8, count / 50)) low = smaller(low, log(cluster.squares / cluster.count + 1e-30) - 3);
     }
   }
@@ -29,19 +29,19 @@ INLINE void set_edges(const Noise& noise, Histogram& histogram) {
 }
 
 // Takes the present residuals into the average. The last bin also holds what lies beyond it.
-STEP void add_to_histogram(const Noise& noise, Histogram& histogram) {
+STEP void add_to_histogram(const StepContext& context, Histogram& histogram) {
   team::one([&] {
-    if (histogram.additions == 0) set_edges(noise, histogram);
+    if (histogram.additions == 0) set_edges(context, histogram);
     histogram.additions += 1;
   });
-  for (int j = 0; j < noise.problem.series_count; ++j) {
-    const double* squared = noise.replica.series[j].squared.data();
-    const int count = observations(noise.problem.series[j]);
+  for (int j = 0; j < context.problem.series_count; ++j) {
+    const double* squared = context.replica.series[j].squared.data();
+    const int count = observations(context.problem.series[j]);
     int below = 0;
     for (int b = 0; b < BINS; ++b) {
       const double edge = b + 1 < BINS ? square(double(histogram.edge[b])) : infinity();
       const int within = team::fold(
-          noise.problem.series[j].padded, [=](int64 i) { return int((i < count) & (squared[i] <= edge)); },
+          context.problem.series[j].padded, [=](int64 i) { return int((i < count) & (squared[i] <= edge)); },
           [](int a, int b) { return a + b; });
       float& average = histogram.count[j * BINS + b];
       team::one([&] {

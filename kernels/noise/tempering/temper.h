@@ -12,9 +12,9 @@ namespace pdgsbr {
 constexpr int STEPS_IN_A_CYCLE = 10;
 
 // Every rung starts in the chain's state. The hottest sees at most 60 observations of a series.
-STEP void start_tempering(const Noise& noise, Tempering& tempering) {
-  const double hottest = smaller(60.0 / longest_series(noise.problem), 0.25);
-  for (int lane = 0; lane < RUNGS; ++lane) put_in_lane(noise, tempering, lane, false);
+STEP void start_tempering(const StepContext& context, Tempering& tempering) {
+  const double hottest = smaller(60.0 / longest_series(context.problem), 0.25);
+  for (int lane = 0; lane < RUNGS; ++lane) put_in_lane(context, tempering, lane, false);
   team::each(RUNGS, [&](int rung) { tempering.beta[rung] = float(pow(hottest, rung / (RUNGS - 1.0))); });
   team::one([&] { tempering.started = 1; });
 }
@@ -45,28 +45,28 @@ enum class HistogramAction {
 };
 
 // Between the precisions and a direct allocation.
-STEP void temper(const Noise& noise, Tempering& tempering, HistogramAction action, Stream random) {
+STEP void temper(const StepContext& context, Tempering& tempering, int cycles, HistogramAction action, Stream random) {
   if (tempering.started) {
-    const bool traded = hand_over(noise, tempering, action == HistogramAction::AFRESH, random.child(0));
+    const bool traded = hand_over(context, tempering, action == HistogramAction::AFRESH, random.child(0));
     team::one([&] { note(tempering.handovers, traded); });
-  } else start_tempering(noise, tempering);
+  } else start_tempering(context, tempering);
   if (action == HistogramAction::AFRESH) team::one([&] { tempering.histogram.additions = 0; });
   if (action != HistogramAction::NONE) {
-    add_to_histogram(noise, tempering.histogram);
-    fill_tables(noise, tempering);
+    add_to_histogram(context, tempering.histogram);
+    fill_tables(context, tempering);
   }
 
-  const AtomPrior prior(noise.prior, tempering.histogram);
-  for (int cycle = 0; cycle < tempering.cycles; ++cycle) {
+  const AtomPrior prior(context.prior, tempering.histogram);
+  for (int cycle = 0; cycle < cycles; ++cycle) {
     const Stream streams = random.child(1 + cycle);
     team::each_pack(RUNGS, [&](int lane) {
-      const Rungs rungs = {noise.problem, prior, tempering, noise.work, lane};
+      const Rungs rungs = {context.problem, prior, tempering, context.work, lane};
       for (int step = 0; step < STEPS_IN_A_CYCLE; ++step) step_rungs(rungs, streams.child(1 + step));
-      team::put(rungs.lanes_of(noise.work.potential)[0], rungs.potential());
+      team::put(rungs.lanes_of(context.work.potential)[0], rungs.potential());
     });
-    exchange_rungs(tempering, noise.work, streams.child(0));
+    exchange_rungs(tempering, context.work, streams.child(0));
   }
-  team::one([&] { tempering.cold_fit = cold_fit(noise, tempering); });
+  team::one([&] { tempering.cold_fit = cold_fit(context, tempering); });
 }
 
 } // namespace pdgsbr

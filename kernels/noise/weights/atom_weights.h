@@ -9,20 +9,20 @@ namespace pdgsbr {
 namespace atom_weights {
 
 // ln P(a measure's allocations), less a constant.
-INLINE double measure_term(const Noise& noise, int m, double count, double depth) {
-  if (is_dirichlet(noise.problem)) return dirichlet::measure_term(noise, m, count);
-  return geometric::measure_term(noise.problem.measure[m], count, depth);
+INLINE double measure_term(const StepContext& context, int m, double count, double depth) {
+  if (is_dirichlet(context.problem)) return dirichlet::measure_term(context, m, count);
+  return geometric::measure_term(context.problem.measure[m], count, depth);
 }
 
-INLINE double log_weight(const Noise& noise, Place place) {
-  if (is_dirichlet(noise.problem)) return dirichlet::log_weight(noise, place);
-  return geometric::log_weight(noise.replica.measure[place.measure], place.atom);
+INLINE double log_weight(const StepContext& context, Place place) {
+  if (is_dirichlet(context.problem)) return dirichlet::log_weight(context, place);
+  return geometric::log_weight(context.replica.measure[place.measure], place.atom);
 }
 
 // The last of the near atoms with a log weight above `least`.
-INLINE int last_above(const Noise& noise, int m, double least) {
-  if (is_dirichlet(noise.problem)) return dirichlet::last_above(noise, m, least);
-  return geometric::atoms_above(noise.replica.measure[m], least, NEAR);
+INLINE int last_above(const StepContext& context, int m, double least) {
+  if (is_dirichlet(context.problem)) return dirichlet::last_above(context, m, least);
+  return geometric::atoms_above(context.replica.measure[m], least, NEAR);
 }
 
 } // namespace atom_weights

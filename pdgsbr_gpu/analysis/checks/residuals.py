@@ -58,6 +58,7 @@ class Residuals(NamedTuple):
     raw: Floats
     quantile: Floats
     rounding_share: float  # of their variance
+    previous: Floats  # the level before each
 
     @classmethod
     def of(cls, draws: SeriesDraws, rounding: Floats | None, random: Stream) -> "Residuals":
@@ -69,7 +70,9 @@ class Residuals(NamedTuple):
             share = float(rounding.mean() / (rounding.mean() + np.mean(raw**2)))
             dither = random.child(len(raw)).spread(len(raw)).spread(len(positions)).normal()[0]
             dithered = raw + np.sqrt(rounding[np.isin(design.positions, positions)]) * dither
-        return cls(design, positions, raw, draws.quantiles(positions, dithered, random), share)
+        return cls(
+            design, positions, raw, draws.quantiles(positions, dithered, random), share, draws.previous(positions)
+        )
 
     def shape(self, degree: int) -> Floats:
         """Legendre's polynomial of each quantile, with mean 0 and variance 1 if that is uniform."""
@@ -90,7 +93,7 @@ def less_shared_shock(model: ResolvedModel, parts: Sequence[Part], streams: Stre
         for part in parts:
             assert part.noise.shared is not None
             loading, shock, steps = part.noise.shared
-            states = part.states[j] if part.states else None
+            states = part.states[j]
             mapped = design.map.evaluate(
                 part.theta_scaled[j][..., None], design.lagged(positions, states), design.scaling
             )
@@ -99,7 +102,7 @@ def less_shared_shock(model: ResolvedModel, parts: Sequence[Part], streams: Stre
             pieces.append([raw, part.noise.own_mixture(j).quantile_of(raw / design.noise_scale, streams.child(j))])
         # One draw, since the errors of the shock's mean would tie the series together.
         raw, quantile = np.concatenate(pieces, axis=1)[:, -1:]
-        found.append(Residuals(design, positions, raw, quantile, 0.0))
+        found.append(Residuals(design, positions, raw, quantile, 0.0, design.filled(positions - 1)))
     return found
 
 
@@ -133,8 +136,7 @@ def growth_with_level(residuals: Residuals) -> Sums:
     """The level is the map's value, or the last value. Each is known before the shock."""
     size, design = residuals.shape(2), residuals.design
     fitted = design.levels[residuals.positions] - residuals.raw.mean(0)
-    levels = fitted, fitted if design.has_states else design.lagged(residuals.positions)[0]
-    return _sums(*(size * _standard_ranks(level) for level in levels))
+    return _sums(*(size * _standard_ranks(level) for level in (fitted, residuals.previous)))
 
 
 def seasonality(steps: Ints, scores: Floats, period: float) -> tuple[float, float]:

@@ -17,7 +17,12 @@ _FAR_APART = 1.2  # an R-hat that a few times the draws will not mend
 
 class Verdict(NamedTuple):
     converged: bool
-    message: str
+    conclusion: str
+    reasons: str = ""
+
+    @property
+    def message(self) -> str:
+        return f"{self.conclusion}: {self.reasons}" if self.reasons else f"{self.conclusion}."
 
 
 def judged_rows(table: pd.DataFrame) -> pd.DataFrame:
@@ -33,18 +38,19 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
     if np.isnan(found.r_hat):
         return Verdict(
             False,
-            f"{draws} draws of each chain are too few to judge convergence. Take 1,000 or more ({option('draws')}).",
+            f"{draws} draws of each chain are too few to judge convergence. Take 1,000 or more ({option('draws')})",
         )
     if found.is_broken:
         return Verdict(
             False,
-            f"Not converged, and the results are void: some draws of {rows.index[found.worst]} are not finite. "
+            "Not converged, and the results are void",
+            f"some draws of {rows.index[found.worst]} are not finite. "
             "Look for a prior or bounds many orders of magnitude away from the data, or lower the degree.",
         )
     name = "nested R-hat" if settings.superchains else "R-hat"
     if found.converged:
         return Verdict(
-            True, f"Converged: the largest {name} is {found.r_hat:.3f}, and the smallest ESS {found.ess:,.0f}."
+            True, "Converged", f"the largest {name} is {found.r_hat:.3f}, and the smallest ESS {found.ess:,.0f}."
         )
 
     faults = []
@@ -74,7 +80,7 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
     else:
         more = f"raise {option('max_draws')}" if settings.target_ess else f"pass {option('target_ess', LEAST_ESS)}"
         remedy = f"Sample longer: {more}, or continue a store with {resuming(draws=4 * draws)}."
-    return Verdict(False, f"Not converged, so do not trust these results yet: {', and '.join(faults)}. {remedy}")
+    return Verdict(False, "Not converged, so do not trust these results yet", f"{', and '.join(faults)}. {remedy}")
 
 
 def _has_rival_maps(rows: pd.DataFrame, chains: int, draws: int) -> bool:
@@ -95,5 +101,5 @@ def sweep_verdict(table: pd.DataFrame) -> Verdict:
     if (count := int((~complete & ~failed).sum())) > 0:
         faults.append(f"{count:,} have not finished ({resuming()} continues them)")
     if faults:
-        return Verdict(False, f"Of {len(table):,} scenarios, {'; '.join(faults)}.")
-    return Verdict(True, f"All {len(table):,} scenarios converged: the largest R-hat is {table['r_hat'].max():.3f}.")
+        return Verdict(False, f"Of {len(table):,} scenarios, {'; '.join(faults)}")
+    return Verdict(True, f"All {len(table):,} scenarios converged", f"the largest R-hat is {table['r_hat'].max():.3f}.")

@@ -32,7 +32,7 @@ def log_likelihood(trace: Trace, *, model: Model | None = None) -> Trace:
     fitted, posterior = fitted_model(trace, model), trace["posterior"]
     counts = [len(design.scored) for design in fitted.designs]
     values = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], sum(counts)))
-    for part in parts_of(trace, fitted, (40 if fitted.has_states else 4) * max(counts)):
+    for part in parts_of(trace, fitted, 16 * max(counts)):
         for j, design in enumerate(fitted.designs):
             density = SeriesDraws.of(part, j).log_density(design.scored)
             values[:, part.at, sum(counts[:j]) : sum(counts[: j + 1])] = density.reshape(len(values), -1, counts[j])

@@ -8,10 +8,9 @@ import pandas as pd
 from ...arrays import Floats
 from ...errors import InputError, notify
 from ...model.data.transforms import to_original, to_transformed
-from ...model.serialize import deserialize
 from ...model.structure import Structure
 from ...prediction.totals import summed
-from ...trace.attributes import axes_of
+from ...trace.migrations import stored_model
 from ...trace.opening import Trace
 from ...trace.results import QUANTILES, TOTAL_QUANTILES
 from ...trace.schema import LEVELS
@@ -25,7 +24,7 @@ AXES = ["model_name", "origin"]  # of a backtest's run
 
 
 def is_backtest(trace: Trace) -> bool:
-    return axes_of(trace) == AXES
+    return trace.attrs.get("purpose") == "backtest"
 
 
 def table_of_backtest(result: Trace) -> pd.DataFrame:
@@ -37,11 +36,11 @@ def table_of_backtest(result: Trace) -> pd.DataFrame:
     found = found.reshape(len(names), -1, *found.shape[1:])  # (model, origin, series, step, level)
     origins, model_texts, given = found.shape[1], constants["model"].values, constants["given"].values
 
-    models = [deserialize(str(model_texts[origin]), given[origin]) for origin in range(origins)]
+    models = [stored_model(str(model_texts[origin]), given[origin]) for origin in range(origins)]
     histories = [{one.name: (one.values, one.held_out) for one in model.designs} for model in models]
     baselines, truth = _baselines(histories, series, found.shape[3], names)
     quantiles = dict(zip(names, found, strict=True)) | baselines
-    transforms = [deserialize(str(model_texts[s]), given[s]).transform for s in range(0, len(model_texts), origins)]
+    transforms = [stored_model(str(model_texts[s]), given[s]).transform for s in range(0, len(model_texts), origins)]
     if len(set(transforms)) > 1:
         truth = to_original(transforms[0], truth)
         pairs = zip(quantiles.items(), transforms + transforms[:1] * len(baselines), strict=True)

@@ -75,7 +75,7 @@ def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None
     work = ((part, i) for part in parts for i in range(len(systems)))
     total = len(systems) * shape[1]
     for part, i in shown_if_slow(work, total, "Following the maps", "draws", lambda item: len(item[0].draws)):
-        system = replace(systems[i], states=part.states[systems[i].members[0]]) if part.states else systems[i]
+        system = replace(systems[i], states=part.states[systems[i].members[0]])
         found = _of_draws(system, [part.theta_scaled[j] for j in system.members])
         pieces[i].append({name: values.reshape(shape[0], -1, *values.shape[1:]) for name, values in found.items()})
 

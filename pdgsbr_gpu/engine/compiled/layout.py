@@ -42,14 +42,6 @@ def fields_from(source: object, struct: str) -> dict[str, Any]:
     return {name: getattr(source, name) for name in _fields(struct) if hasattr(source, name)}
 
 
-def factor_table(factors: NDArray[Any], monomials: int) -> dict[str, Any]:
-    """Each of the `factors` is its monomial, and then the fields of a `TermFactor`."""
-    return {
-        "factor": np.array(list(map(tuple, factors[:, 1:])), dtype_of("TermFactor")),
-        "first_factor": np.searchsorted(factors[:, 0], np.arange(monomials + 1)),
-    }
-
-
 def padded_length(count: int) -> int:
     return -(-count // STRIP) * STRIP
 

@@ -49,8 +49,8 @@ class NativeRunner(Runner):
 
     def advance(self, first_sweep: int, sweeps: int) -> Fetch:
         packed = self._packed
-        first_draw = packed.batch.schedule.draws_after(first_sweep)
-        draws = packed.batch.schedule.draws_after(first_sweep + sweeps) - first_draw
+        first_draw = packed.batch.thinning.draws_after(first_sweep)
+        draws = packed.batch.thinning.draws_after(first_sweep + sweeps) - first_draw
         rows, records = packed.rows(draws), np.empty(packed.record_bytes.sum() * draws, np.uint8)
         memory = [array.ctypes.data for array in (packed.problems, packed.states, records)]
 

@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, Floats
+from ...model.maps.table import TermTable
+from ...model.parts.maps import SeriesProblem
+from ...model.parts.pooling import PoolProblem
+from ...model.parts.weights import RECORDED_ATOMS
 from ..batch import Batch, Saved
 from ..constants import (
     ABREAST,
@@ -20,12 +24,12 @@ from ..constants import (
     TRIALS,
     WINDOW,
 )
-from ..problem import PoolProblem, Problem, SeriesProblem, UpdateSchedule
+from ..problem import Problem
 from ..record import Record
-from ..variables import RECORDED_ATOMS
-from .latent import latent_chain, latent_problem, latent_working_memory
-from .layout import Bytes, Packed, Zeros, aligned_zeros, dtype_of, factor_table, fields_from, padded_length
-from .shock import shock_chain, shock_problem, shock_working_memory
+from ..schedule import Schedule
+from .latent import latent_problem, latent_replica, latent_tuning, latent_working_memory
+from .layout import Bytes, Packed, Zeros, aligned_zeros, dtype_of, fields_from, padded_length
+from .shock import shock_problem, shock_replica, shock_working_memory
 
 MOST_CLUSTERS = 256  # occupied at once by one series, beyond the window's
 
@@ -108,7 +112,7 @@ def _capacity(problem: Problem, series: SeriesProblem) -> int:
 
 
 def _degree(series: SeriesProblem) -> int:
-    return int(series.exponent[:, -1:].max(initial=0))  # in the oldest lag
+    return int(series.table.powers_of(series.lag - 1).max(initial=0))  # in the oldest lag
 
 
 def _pool_places(problem: Problem) -> tuple[list[dict[str, int]], int]:
@@ -139,13 +143,11 @@ def _series(problem: Problem, j: int, starts: Array) -> dict[str, Any]:
     links["measure"] = problem.table.measure[j]
     links["chance"] = problem.link_chance[j]
     links["cumulative"] = [*links["chance"].cumsum()[:-1], 1]
-    monomial, lag = np.nonzero(series.exponent)
     return fields_from(series, "Series") | {
         "initial": len(series.first),
         "padded": padded,
         **dict(zip(["start", "first_parameter", "first_lag"], starts, strict=True)),
         "pool": problem.pool_of.get(j, -1),
-        "monomials": len(series.to_scaled),
         "degree": _degree(series),
         "prior_rows": len(series.prior_rows),
         "influentials": 0 if problem.paper else len(series.influential),
@@ -156,7 +158,17 @@ def _series(problem: Problem, j: int, starts: Array) -> dict[str, Any]:
         "target": target,
         "rounding": np.pad(series.rounding, (0, padded - len(series.rounding))) if series.rounding.any() else Zeros(0),
         "prior_row": series.prior_rows,
-        **factor_table(np.column_stack([monomial, lag, series.exponent[monomial, lag], 0 * lag]), len(series.exponent)),
+        "table": _term_table(series.table),
+    }
+
+
+def _term_table(table: TermTable) -> dict[str, Any]:
+    return {
+        "monomials": table.monomials,
+        "variables": len(table.function),
+        "variable": np.rec.fromarrays([table.function, *table.scaling.T], dtype_of("TermVariable")),
+        "factor": np.rec.fromarrays(table.factor.T[1:], dtype_of("TermFactor")),
+        "first_factor": np.searchsorted(table.factor[:, 0], np.arange(table.monomials + 1)),
     }
 
 
@@ -183,9 +195,9 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "records_pools": bool(problem.model.members),
         "mixture": table.mixture,
         "dirichlet": problem.model.weights == "dirichlet",
-        "adapts": problem.updates is None and not problem.paper,
-        "has_states": bool(problem.latent),
-        "latent": latent_problem(problem) if problem.latent else {},
+        "partners": table.partners,
+        "has_states": len(problem.latent.series) > 0,
+        "latent": latent_problem(problem),
         "has_shock": bool(problem.shock),
         "shock": shock_problem(problem.shock) if problem.shock else {},
         "recorded_atoms": RECORDED_ATOMS,
@@ -211,39 +223,33 @@ def _chain(problem: Problem) -> Packed:
         }
         for one in problem.series
     ]
-    replica = {
+    replica: dict[str, Any] = {
         "series": series,
         "measure": Zeros(len(problem.table.members)),
         "pool": [{"mean": Zeros(pool.terms), "scale": Zeros(2 * KINDS)} for pool in problem.pools],
         "tally": Zeros(0 if problem.table.common is None else WINDOW + 1),
     }
-    updates = problem.updates or UpdateSchedule()
+    replica |= latent_replica(problem) | shock_replica(problem)
+    schedule = problem.schedule or Schedule()
     chain = {
-        "tuning": [
-            {
-                "extra_updates": updates.extra_updates,
-                "brief_updates": updates.brief_updates,
-                "p": Zeros(problem.table.width),
-                "theta": Zeros(one.parameters),
-            }
-            for one in problem.series
-        ],
-        "pool_passes": updates.pool_passes,
-        "population": Zeros(sum(pool.terms + 2 * KINDS for pool in problem.pools)),
         "on_rung": np.arange(problem.replicas),
         "replica": [replica] * problem.replicas,
-        "tempering": _tempering(problem, updates.cycles) if problem.tempered_atoms else {},
+        "tempering": _tempering(problem) if problem.tempered_atoms else {},
+        "schedule": fields_from(schedule, "Schedule")
+        | {
+            "adapts": problem.schedule is None and not problem.paper,
+            "series": [fields_from(schedule, "SeriesSchedule")] * len(series),
+        },
+        "of_states": latent_tuning(problem),
+        "history": [{"p": Zeros(problem.table.width), "theta": Zeros(one.parameters)} for one in problem.series],
+        "population": Zeros(sum(pool.terms + 2 * KINDS for pool in problem.pools)),
     }
-    latent = latent_chain(problem, chain) if problem.latent else {"chain": chain}
-    if problem.shock:
-        return Packed("ShockChain", shock_chain(problem, problem.shock, latent))
-    return Packed("LatentChain", latent) if problem.latent else Packed("Chain", chain)
+    return Packed("Chain", chain)
 
 
-def _tempering(problem: Problem, cycles: int) -> dict[str, Any]:
+def _tempering(problem: Problem) -> dict[str, Any]:
     measures, bins = len(problem.table.members), Zeros(len(problem.series) * BINS)
     return {
-        "cycles": cycles,
         "histogram": {"edge": Zeros(BINS), "count": bins, "rarity": bins},
         "lane_on": np.arange(RUNGS),
         "beta": Zeros(RUNGS),
@@ -282,13 +288,12 @@ def _scratch(problem: Problem) -> Packed:
         "log_weight": sticks,
         "stick": sticks,
         "potential": RUNGS,
-        "on_common": problem.is_crowd * (sum(map(_padded, series)) + STRIP),
-        "fine_bins": problem.is_crowd * (SUMMED_ATOMS + 3) * FINE_BINS,
+        "on_common": problem.is_large_panel * (sum(map(_padded, series)) + STRIP),
+        "fine_bins": problem.is_large_panel * (SUMMED_ATOMS + 3) * FINE_BINS,
         "part": max(len(series), len(problem.table.members)),
         "pooled": _pool_places(problem)[1],
     }
-    more = [latent_working_memory(problem)] if problem.latent else []
-    for for_worker, for_row in more + ([shock_working_memory(problem.shock)] if problem.shock else []):
+    for for_worker, for_row in (latent_working_memory(problem), shock_working_memory(problem.shock)):
         of_worker, of_row = of_worker | for_worker, of_row | for_row
     return Packed("Workspace", {"scratch": _zeros(of_worker), **_zeros(of_row)})
 

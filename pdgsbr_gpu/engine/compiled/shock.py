@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..problem import Problem, ShockProblem
+from ...model.parts.shock import ShockProblem
+from ..problem import Problem
 from .layout import Zeros, padded_length
 
 
@@ -12,17 +13,21 @@ def shock_problem(shock: ShockProblem) -> dict[str, Any]:
     return {"times": shock.times, "directions": directions, "most_terms": terms, "series": series, "along": shock.along}
 
 
-def shock_chain(problem: Problem, shock: ShockProblem, latent: dict[str, Any]) -> dict[str, Any]:
-    positions = [padded_length(len(one.guess)) for one in problem.latent] or [0] * len(problem.series)
+def shock_replica(problem: Problem) -> dict[str, Any]:
+    if not problem.shock:
+        return {}
+    positions = [padded_length(len(one.guess)) for one in problem.latent.series] or [0] * len(problem.series)
     series = [
         {"target": Zeros(padded_length(one.body)), "by_position": Zeros(count)}
         for one, count in zip(problem.series, positions, strict=True)
     ]
-    return {"latent": latent, "replica": [{"shock": Zeros(shock.times), "series": series}] * problem.replicas}
+    return {"shock": Zeros(problem.shock.times), "shocked": series}
 
 
-def shock_working_memory(shock: ShockProblem) -> tuple[dict[str, int], dict[str, int]]:
+def shock_working_memory(shock: ShockProblem | None) -> tuple[dict[str, int], dict[str, int]]:
     """The lengths of a worker's arrays, and of the row's."""
+    if not shock:
+        return {}, {}
     directions, longest = shock.along.shape[1], padded_length(max(map(len, shock.time)))
     of_row = {"by_time": shock.times * (directions + 2), "trade": directions * (directions + 2)}
     return {"tangent": (directions + 1) * longest}, of_row

@@ -1,61 +1,59 @@
 """Steps 10 and 11: the states, and sigma, by random walks. States more than `lag` apart move at once."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import betaln
 
 from ...arrays import Floats
 from ...model.maps.terms import FUNCTIONS
 from ...streams import Stream
-from .stack import Stack, StackedLatent, StackedSeries
+from .stack import Stack, Stacked
 from .state import State, by_observation, choose
 
 
-def _monomials(latent: StackedLatent, x: Floats) -> Floats:
+def _monomials(table: Stacked, latent: Stacked, x: Floats) -> Floats:
     """(row, transition, monomial)."""
     shape, states = latent.shape, latent.level[:, None] + latent.unit[:, None] * x
     variables = []
-    for k, function in enumerate(shape.variable[:, 0].astype(int)):
-        _, centre, scale, low, high = latent.variable[:, k].T[..., None]
+    for k, function in enumerate(table.shape.function):
+        centre, scale, low, high = table.scaling[:, k].T[..., None]
         whole = list(FUNCTIONS.values())[function - 1](states) if function else states
         variables.append((np.clip(whole, low, high) - centre) / scale)
     monomials = latent.multiplier[:, :, shape.position].copy()
-    for m, lag, power, variable in shape.factor:
+    for m, lag, power, variable in table.shape.factor:
         monomials[:, m] *= variables[variable][:, shape.position - 1 - lag] ** power
     return monomials.transpose(0, 2, 1)
 
 
-def _at_path(series: StackedSeries, latent: StackedLatent, x: Floats) -> StackedSeries:
-    monomials, terms = _monomials(latent, x), series.shape.terms
+def _at_path(series: Stacked, latent: Stacked, x: Floats) -> Stacked:
+    monomials, terms = _monomials(series.table, latent, x), series.shape.terms
     target = x[:, latent.shape.position] - monomials[..., terms:].sum(2)  # less the offset
-    return replace(series, design=monomials[..., :terms] @ series.to_scaled, target=target)
+    return series.but(design=monomials[..., :terms] @ series.to_scaled, target=target)
 
 
-def series_before_shock(stack: Stack, state: State, j: int) -> StackedSeries:
+def series_before_shock(stack: Stack, state: State, j: int) -> Stacked:
     """With each row's own design and target, if it has states."""
-    return _at_path(stack.series[j], stack.latent[j], state.x[j]) if stack.latent else stack.series[j]
+    return _at_path(stack.series[j], stack.latent.series[j], state.x[j]) if state.x else stack.series[j]
 
 
-def _less_shock(stack: Stack, state: State, j: int, series: StackedSeries) -> StackedSeries:
+def _less_shock(stack: Stack, state: State, j: int, series: Stacked) -> Stacked:
     if stack.shock is None:
         return series
-    loading = state.strength * state.weight[:, j] * stack.shock_size[:, j]
-    return replace(series, target=series.target - loading[:, None] * state.shock[:, stack.shock.time[j]])
+    loading = state.strength * state.weight[:, j] * stack.shock.size[:, j]
+    return series.but(target=series.target - loading[:, None] * state.shock[:, stack.shock.shape.time[j]])
 
 
-def series_at_states(stack: Stack, state: State, j: int) -> StackedSeries:
+def series_at_states(stack: Stack, state: State, j: int) -> Stacked:
     """What its map and its own noise are to explain."""
     return _less_shock(stack, state, j, series_before_shock(stack, state, j))
 
 
-def _log_likelihood(stack: Stack, latent: StackedLatent, x: Floats, sigma: Floats) -> Floats:
+def _log_likelihood(stack: Stack, latent: Stacked, x: Floats, sigma: Floats) -> Floats:
     """(row, position), less what depends on neither."""
     value, state = latent.value, latent.level[:, None] + latent.unit[:, None] * x
     if stack.observation == "poisson":
         terms = value * state - np.exp(state)
     elif stack.observation == "negative_binomial":
-        size = (sigma * stack.sigma_unit)[:, None] ** -2.0
+        size = (sigma * stack.latent.sigma_unit)[:, None] ** -2.0
         odds = state - np.log(size)
         terms = value * odds - (value + size) * np.logaddexp(0, odds) - betaln(value + 1, size) - np.log(value + size)
     else:
@@ -66,7 +64,7 @@ def _log_likelihood(stack: Stack, latent: StackedLatent, x: Floats, sigma: Float
 
 def draw_states(stack: Stack, state: State, j: int, precision: Floats, random: Stream) -> None:
     """`precision` is that of each slot."""
-    series, latent, weight = stack.series[j], stack.latent[j], by_observation(precision, state.label[j])
+    series, latent, weight = stack.series[j], stack.latent.series[j], by_observation(precision, state.label[j])
     lag, position, count = latent.shape.lag, latent.shape.position, state.x[j].shape[1]
 
     def log_density(x: Floats) -> Floats:
@@ -85,12 +83,27 @@ def draw_states(stack: Stack, state: State, j: int, precision: Floats, random: S
         state.x[j] = np.where(streams.accepts(np.asarray(log_ratio)), proposed, x)
 
 
+def start_states(stack: Stack, state: State, random: Stream) -> None:
+    if latent := stack.latent.series:
+        state.x = [one.guess.copy() for one in latent]
+        state.sigma = stack.latent.sigma + stack.latent.sigma_scale * (0.05 + 0.25 * random.uniform())
+
+
+def record_states(stack: Stack, state: State, variance: Floats, out: dict[str, Floats]) -> None:
+    """`variance` is the mean of the transitions'."""
+    if latent := stack.latent.series:
+        out["state"][:] = np.hstack([x[:, one.shape.before :] for x, one in zip(state.x, latent, strict=True)])
+        out["observation_sd"][:], out["process_sd"][:] = state.sigma, np.sqrt(variance)
+
+
 def draw_sigma(stack: Stack, state: State, random: Stream) -> None:
     def log_density(sigma: Floats) -> Floats:
         """Of its logarithm."""
-        parts = [_log_likelihood(stack, one, x, sigma).sum(1) for one, x in zip(stack.latent, state.x, strict=True)]
-        return np.sum(parts, axis=0) + 2 * np.log(sigma) - (sigma / stack.sigma_scale) ** 2 / 2
+        parts = [
+            _log_likelihood(stack, one, x, sigma).sum(1) for one, x in zip(stack.latent.series, state.x, strict=True)
+        ]
+        return np.sum(parts, axis=0) + 2 * np.log(sigma) - (sigma / stack.latent.sigma_scale) ** 2 / 2
 
     proposed = state.sigma * np.exp(1.7 * random.normal() / np.sqrt(sum(x.shape[1] for x in state.x)))
-    accepted = random.accepts(log_density(proposed) - log_density(state.sigma)) & (stack.sigma_scale > 0)
+    accepted = random.accepts(log_density(proposed) - log_density(state.sigma)) & (stack.latent.sigma_scale > 0)
     state.sigma = choose(accepted, proposed, state.sigma)

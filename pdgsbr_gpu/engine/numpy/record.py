@@ -4,9 +4,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...model.noise.quantiles import size_quantiles
+from ...model.parts.weights import RECORDED_ATOMS
 from ...streams import Stream
 from ..record import Record
-from ..variables import RECORDED_ATOMS
+from .latent import record_states
 from .map.population import spread_of
 from .noise.allocation_counts import AllocationCounts
 from .noise.dirichlet import draw_masses
@@ -26,21 +27,16 @@ def record_draw(
     out["p"][:], out["link_count"][:] = np.exp(weights.log_p), allocated.on_link
     if stack.table.borrows:
         out["shared"][:] = (_shared_with_any if stack.table.kind == "common" else _shared)(stack, state, allocated)
-    if out["leaning"].size:
+    if "leaning" in out:
         out["theta_population"][:], out["leaning"][:] = np.hstack(state.population), state.leaning
         out["theta_spread"][:] = np.hstack(list(map(spread_of, stack.pools, state.scale)))
 
     log_tau = np.empty(len(allocated.row))
     log_tau[allocated.atom_of_slot] = log_precision.take(allocated.slots)
     tau = np.exp(log_tau)
-    if stack.latent:
-        out["state"][:] = np.hstack([x[:, one.shape.before :] for x, one in zip(state.x, stack.latent, strict=True)])
-        out["observation_sd"][:, 0] = state.sigma
-        out["process_sd"][:, 0] = np.sqrt(
-            np.bincount(allocated.row, allocated.count / tau) / allocated.on_link.sum((1, 2))
-        )
+    record_states(stack, state, np.bincount(allocated.row, allocated.count / tau) / allocated.on_link.sum((1, 2)), out)
     if stack.shock:
-        out["shock"][:], out["loading"][:] = state.shock, state.strength[:, None] * state.weight * stack.shock_size
+        out["shock"][:], out["loading"][:] = state.shock, state.strength[:, None] * state.weight * stack.shock.size
         own = np.column_stack([squared.mean(1) for squared in state.squared])
         out["shock_share"][:] = out["loading"] ** 2 / (out["loading"] ** 2 + own)
     if isinstance(of_atoms := weights.of_atoms, Geometric):

@@ -42,19 +42,19 @@ class NumpyRunner(Runner):
     def _advance(self, i: int, first_sweep: int, sweeps: int) -> Floats:
         batch, stack, state = self._batch, self._stacks[i], self._states[i]
         record, streams = Record(batch.problems[self._members[i][0]]), _streams(stack, batch.keys[self._members[i]])
-        schedule = batch.schedule
-        first_draw = schedule.draws_after(first_sweep)
+        thinning = batch.thinning
+        first_draw = thinning.draws_after(first_sweep)
         records = np.empty(
-            (len(stack.rows) // stack.replicas, schedule.draws_after(first_sweep + sweeps) - first_draw, record.size)
+            (len(stack.rows) // stack.replicas, thinning.draws_after(first_sweep + sweeps) - first_draw, record.size)
         )
         for n in range(first_sweep, first_sweep + sweeps):
             random = streams.child(n)
             if stack.replicas > 1:
                 state = exchange_replicas(stack, state, n % 2, random.child(REPLICAS))
             drawn = sweep(stack, state, n, random)
-            kept = schedule.draws_after(n + 1) > schedule.draws_after(n)
+            kept = thinning.draws_after(n + 1) > thinning.draws_after(n)
             if kept:
-                records[:, schedule.draws_after(n) - first_draw] = record_draw(
+                records[:, thinning.draws_after(n) - first_draw] = record_draw(
                     stack, state, *drawn, record, random.child(RECORD)
                 )
             if kept or n < batch.tune:

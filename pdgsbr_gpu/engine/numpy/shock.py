@@ -15,14 +15,14 @@ def draw_shock(stack: Stack, state: State, precisions: list[Floats], random: Str
     """Each weight; the strength, with the shocks integrated out; and then the shocks. `precisions` are by slot."""
     assert stack.shock is not None
     information, pull = np.zeros((2, *state.shock.shape))
-    for j, time in enumerate(stack.shock.time):
+    for j, time in enumerate(stack.shock.shape.time):
         series, precision = series_before_shock(stack, state, j), by_observation(precisions[j], state.label[j])
         residual = series.target - fitted(series, series.design, state.theta[j])
-        lever = (state.strength * stack.shock_size[:, j])[:, None] * state.shock[:, time]
-        own = WEIGHT_PRECISION + (precision * lever**2).sum(1)
-        mean = (WEIGHT_PRECISION + (precision * lever * residual).sum(1)) / own
+        regressor = (state.strength * stack.shock.size[:, j])[:, None] * state.shock[:, time]
+        own = WEIGHT_PRECISION + (precision * regressor**2).sum(1)
+        mean = (WEIGHT_PRECISION + (precision * regressor * residual).sum(1)) / own
         state.weight[:, j] = mean + random.child(0).child(j).normal() / np.sqrt(own)
-        exposure = (state.weight[:, j] * stack.shock_size[:, j])[:, None]
+        exposure = (state.weight[:, j] * stack.shock.size[:, j])[:, None]
         information[:, time] += precision * exposure**2
         pull[:, time] += precision * exposure * residual
 

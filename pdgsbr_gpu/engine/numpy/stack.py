@@ -1,109 +1,49 @@
 """Problems of one shape, stacked so that each replica of each chain is a row of every array."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import is_dataclass
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Floats, Ints
 from ...model.noise.base_measure import BaseMeasure
-from ..problem import LatentSeries, PoolProblem, Problem, SeriesProblem
+from ..problem import Problem
+
+
+class Stacked(SimpleNamespace):
+    """The fields of one part's arrays, with a first axis of rows. `shape` is one of them, for its sizes and indices."""
+
+    def but(self, **changes: Floats) -> "Stacked":
+        return Stacked(**vars(self) | changes)
+
+
+def _varies(name: str, value: Any) -> bool:
+    """Real numbers may differ between the problems of a stack. Sizes and indices may not, but for `influential`."""
+    return name == "influential" or (not isinstance(value, list) and np.asarray(value).dtype.kind == "f")
+
+
+def _shape_of(name: str, value: Any) -> object:
+    if is_dataclass(value):
+        return tuple(_shape_of(*field) for field in vars(value).items())
+    if isinstance(value, list):
+        return tuple(_shape_of(name, item) for item in value)
+    return np.shape(value) if _varies(name, value) else (np.shape(value), np.ravel(value).astype(float).tobytes())
 
 
 def shape_of(problem: Problem) -> tuple[object, ...]:
     """Problems stack if these are equal."""
-    series = [
-        (s.design.shape, s.terms, s.prior_rows.shape, s.first.shape, s.influential.shape, s.exponent.tobytes())
-        for s in problem.series
-    ]
-    pools = [
-        (p.members.tobytes(), p.is_partial, p.kind.tobytes(), p.shrinkage.any(), p.prior_rows.shape)
-        for p in problem.pools
-    ]
-    latent = [
-        (
-            s.before,
-            s.guess.shape,
-            s.position.tobytes(),
-            s.factor.tobytes(),
-            s.variable[:, 0].tobytes(),
-            s.multiplier.shape,
-        )
-        for s in problem.latent
-    ]
-    model = problem.model
+    model, parts = problem.model, [problem.series, problem.pools, problem.latent, problem.shock]
     return (
         model.noise,
         model.weights,
         model.pooling,
-        model.observation,
+        model.prior.shrink,
         problem.replicas,
         problem.paper,
-        *series,
-        *pools,
-        *latent,
-        *(time.tobytes() for time in (problem.shock.time if problem.shock else [])),
+        _shape_of("", parts),
     )
-
-
-@dataclass(frozen=True, eq=False)
-class StackedSeries:
-    """The arrays of `SeriesProblem`, with a first axis of rows."""
-
-    shape: SeriesProblem  # one of them, for its sizes and exponents
-    design: Floats
-    target: Floats
-    rounding: Floats
-    prior_rows: Floats
-    pilot: Floats
-    jitter: Floats
-    to_scaled: Floats
-    direction: Floats
-    influential: Floats
-    first: Floats
-    low: Floats
-    high: Floats
-    near_low: Floats
-    near_high: Floats
-    clip_low: Floats
-    clip_high: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class StackedPool:
-    """The same, of a `PoolProblem`."""
-
-    shape: PoolProblem
-    spread: Floats
-    shrinkage: Floats
-    prior_rows: Floats
-
-    @property
-    def is_tied(self) -> bool:
-        """Whether several series have the very same coefficients."""
-        return not self.shape.is_partial and len(self.shape.members) > 1
-
-
-@dataclass(frozen=True, eq=False)
-class StackedLatent:
-    """The same, of a `LatentSeries`."""
-
-    shape: LatentSeries
-    level: Floats
-    unit: Floats
-    start_mean: Floats
-    start_precision: Floats
-    value: Floats
-    error_variance: Floats
-    is_seen: Floats
-    is_free: Floats
-    guess: Floats
-    variable: Floats
-    multiplier: Floats
-
-
-Stacked = TypeVar("Stacked", StackedSeries, StackedPool, StackedLatent)
 
 
 class Stack:
@@ -120,19 +60,21 @@ class Stack:
         self.of_weights = self._by_row([problem.model.prior.of_weights for problem in problems])  # (row, measure, 2)
         self.base = BaseMeasure(*np.concatenate([np.tile(problem.ladder, chains) for problem in problems], axis=1))
         self.base_log_mass = self.base.log_mass()
-        self.series = [self._stacked(StackedSeries, like) for like in zip(*(p.series for p in problems), strict=True)]
-        self.pools = [self._stacked(StackedPool, like) for like in zip(*(p.pools for p in problems), strict=True)]
-        self.latent = [self._stacked(StackedLatent, like) for like in zip(*(p.latent for p in problems), strict=True)]
+        self.series: list[Stacked] = self._stacked([problem.series for problem in problems])
+        self.pools: list[Stacked] = self._stacked([problem.pools for problem in problems])
+        self.latent: Stacked = self._stacked([problem.latent for problem in problems])
+        self.shock: Stacked | None = self._stacked([problem.shock for problem in problems])
         self.pool_of, self.observation = first.pool_of, first.model.observation
-        of_sigma = [np.array([problem.sigma, problem.sigma_scale, problem.sigma_unit]) for problem in problems]
-        self.sigma, self.sigma_scale, self.sigma_unit = self._by_row(of_sigma).T
-        self.shock = first.shock  # for its times
-        self.shock_size = self._by_row([one.shock.size if one.shock else np.zeros(0) for one in problems])
 
-    def _stacked(self, kind: type[Stacked], like: Sequence[object]) -> Stacked:
-        shape: Any = like[0]
-        names = [field.name for field in fields(kind)[1:]]
-        return kind(shape, *(self._by_row([getattr(one, name) for one in like]) for name in names))
+    def _stacked(self, like: Sequence[Any]) -> Any:
+        if like[0] is None:
+            return None
+        if is_dataclass(like[0]):
+            fields = {name: self._stacked([getattr(one, name) for one in like]) for name in vars(like[0])}
+            return Stacked(**fields, shape=like[0])
+        if isinstance(like[0], list):
+            return [self._stacked(items) for items in zip(*like, strict=True)]
+        return self._by_row(list(like))
 
     def _by_row(self, values: list[Array]) -> Floats:
         stacked = np.ascontiguousarray(values, float)

@@ -6,9 +6,9 @@ import numpy as np
 from ...arrays import Floats
 from ...streams import Stream
 from ..constants import DEALT, KINDS
-from .latent import series_at_states
+from .latent import series_at_states, start_states
 from .map.evaluate import divided, initial_design, update_residuals
-from .stack import Stack, StackedPool
+from .stack import Stack, Stacked
 from .state import CAP, Clusters, State
 
 
@@ -41,20 +41,18 @@ def start(stack: Stack, random: Stream) -> State:
         state.population.append(theta[:, 0])
         dispersal = np.exp(random.child(1 + len(stack.series) + p).spread(2 * KINDS).normal())
         state.scale.append(_wide_scales(pool, theta) * dispersal)
-        for j in pool.shape.members if pool.is_tied else []:
+        for j in pool.shape.members if pool.shape.is_tied else []:
             state.theta[j] = state.population[p]
-    if stack.latent:
-        state.x = [latent.guess.copy() for latent in stack.latent]
-        state.sigma = stack.sigma + stack.sigma_scale * (0.05 + 0.25 * random.uniform())
+    start_states(stack, state, random)
     if stack.shock:
-        state.shock, state.weight = np.zeros((len(link), stack.shock.times)), np.ones(link.shape[:2])
+        state.shock, state.weight = np.zeros((len(link), stack.shock.shape.times)), np.ones(link.shape[:2])
         state.strength = 0.1 + 0.5 * random.uniform()
     for j in range(len(stack.series)):
         update_residuals(series_at_states(stack, state, j), state, j)
     return state
 
 
-def _wide_scales(pool: StackedPool, theta: Floats) -> Floats:
+def _wide_scales(pool: Stacked, theta: Floats) -> Floats:
     """Wide enough for every member's theta (row, member, term), about the first one's."""
     departures = abs(theta - theta[:, :1]).max(1) / pool.spread
     own = abs(theta[:, 0]) / np.where(pool.shrinkage > 0, pool.shrinkage, np.inf)

@@ -8,11 +8,11 @@ from ..constants import WINDOW
 from .latent import draw_sigma, draw_states, series_at_states
 from .map.denominator import draw_denominator
 from .map.evaluate import divided, update_residuals, whole_design
-from .map.factor import Factor, weighted_rows
 from .map.initial import draw_initial
 from .map.population import draw_pool, member_prior
 from .map.reallocate import reallocate
 from .map.theta import draw_theta, draw_theta_singly
+from .map.triangle import Triangle, weighted_rows
 from .noise.allocation_counts import AllocationCounts
 from .noise.categorical import draw_categorical
 from .noise.collapsed import Moves
@@ -49,11 +49,11 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
         draw_pool(pool, state, p, data, random.child(POPULATION).child(p))
     if stack.shock:
         draw_shock(stack, state, precisions, random.child(SHOCK))
-    for j, precision in enumerate(precisions):
-        if stack.latent:
-            draw_states(stack, state, j, precision, random.child(STATES).child(j))
+    for j in range(len(state.x)):
+        draw_states(stack, state, j, precisions[j], random.child(STATES).child(j))
+    for j in range(len(stack.series)):
         update_residuals(series_at_states(stack, state, j), state, j)
-    if stack.sigma_scale.any():
+    if stack.latent.sigma_scale.any():
         draw_sigma(stack, state, random.child(SIGMA))
     return weights, log_precision
 
@@ -87,21 +87,21 @@ def _data_alone(stack: Stack, state: State, j: int, precision: Floats) -> Floats
     """The regression of a pooled series on its observations, as rows [R, z]."""
     series, weight = series_at_states(stack, state, j), by_observation(precision, state.label[j])
     terms, rows = series.shape.terms, weighted_rows(whole_design(series, state.x0[j]), series.target, weight)
-    return Factor.of(rows, np.zeros((len(rows), max(terms - rows.shape[1], 0), terms + 1))).triangle
+    return Triangle.of(rows, np.zeros((len(rows), max(terms - rows.shape[1], 0), terms + 1))).cells
 
 
 def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision: Floats, random: Stream) -> None:
     """Steps 6 to 8. The theta of a pooled series waits for step 9."""
     series, theta, p = series_at_states(stack, state, j), state.theta[j], stack.pool_of.get(j)
     prior_rows = series.prior_rows if p is None else member_prior(stack.pools[p], state, p)
-    holds_theta = stack.paper or (p is not None and stack.pools[p].is_tied)
+    holds_theta = stack.paper or (p is not None and stack.pools[p].shape.is_tied)
     reallocates = series.influential.size > 0 and not holds_theta
     terms, log_weight = series.shape.terms, weights.of_slots(stack, state.clusters, j)
 
-    def regression(columns: Floats, rows: Ints | slice = slice(None)) -> Factor:
+    def regression(columns: Floats, rows: Ints | slice = slice(None)) -> Triangle:
         count = columns.shape[1]
         weight = by_observation(precision[rows], state.label[j][rows, :count])
-        return Factor.of_regression(columns[rows], series.target[rows, :count], weight, prior_rows[rows])
+        return Triangle.of_regression(columns[rows], series.target[rows, :count], weight, prior_rows[rows])
 
     if series.shape.lag:
         body = None if holds_theta else regression(divided(series, series.design, theta)[..., :terms])
@@ -113,7 +113,7 @@ def _update_map(stack: Stack, state: State, j: int, weights: Weights, precision:
     if reallocates:
         moved = reallocate(series, state, j, log_weight, precision, columns, factor, random.child(REALLOCATE).child(j))
         if moved.size:
-            factor.triangle[moved] = regression(columns, moved).triangle
+            factor.cells[moved] = regression(columns, moved).cells
     if p is not None:
         return
     streams = random.child(THETA).child(j)

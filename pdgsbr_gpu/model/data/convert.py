@@ -18,7 +18,7 @@ from ...series.cells import typed
 from ...series.columns import NIXTLA, Columns
 from ...series.observed import DEFAULT_INDEX, NO_TIMES, OWN_TIMES, Observed, check_names, check_size
 from ...series.read import can_read, read_series
-from ...series.table import Options, Table
+from ...series.table import ReadOptions, Table
 from ...series.tables.files import frame_table
 from ...series.timeaxis import NUMBER
 from ...series.times import find_time
@@ -111,13 +111,13 @@ def _times_of(index: pd.Index, name: str) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or pd.api.types.is_numeric_dtype(index):
         return index
     times = typed(
-        table := Table.of_frame(pd.DataFrame(list(map(str, index))), f"Series {name!r}"), 0, Options(), is_time=True
+        table := Table.of_frame(pd.DataFrame(list(map(str, index))), f"Series {name!r}"), 0, ReadOptions(), is_time=True
     )
     if table.faults:
         raise table.faults[0]
     if times.dtype.kind not in "mM" and not table.split_years:
         raise InputError(f"The index of series {name!r} holds neither numbers nor dates. Index it by time, or {_FIX}.")
-    return find_time({0: times}, table, [np.arange(len(times))], [0], Options()).times
+    return find_time({0: times}, table, [np.arange(len(times))], [0], ReadOptions()).times
 
 
 @contextmanager
@@ -134,11 +134,11 @@ def _from_frame(frame: pd.DataFrame) -> list[Observed]:
     """The time axis is a column that holds times, or else the index."""
     if frame.shape[1] > 4 * limits.SERIES or frame.size > limits.POINTS or frame.empty:
         check_size(0 if frame.empty else frame.shape[1], frame.size)
-    table, _ = frame_table(frame.reset_index(drop=True), Options())
+    table, _ = frame_table(frame.reset_index(drop=True), ReadOptions())
     numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
     with _as_advice_for_read_series():
         try:
-            columns = Columns(table, Options(time=None if numbered else "none"))
+            columns = Columns(table, ReadOptions(time=None if numbered else "none"))
             found = None if columns.time.times is None else columns.series()
         except Doubt as doubt:
             raise doubt.tried(partial(can_read, frame, {})) from None

@@ -17,10 +17,8 @@ from ..options import Options
 from .inputs import Source
 from .transforms import TRANSFORMS, to_transformed
 
-# What stands in for a missing lagged value under maps="auto": a line across the gap. Stores of formats 3 and 4 take
-# the series' mean.
-BY_LINE, BY_CENTRE = "line", "centre"
-_LEAST_SHARE = 0.6  # of a series' length: the transitions that stand-ins make it up to
+BY_LINE = "line"  # what stands in for a missing lagged value under maps="auto": a line across the gap
+_LEAST_SHARE = 0.6  # lags are interpolated until at least this much of a series is usable
 
 
 def transitions(values: Floats, lag: int) -> Ints:
@@ -51,7 +49,7 @@ class Design:
     spread: float
     noise_scale: float  # the noise is shared in this unit
     scaling: Scaling
-    bridging: str | None  # how missing lagged values are made up for, if they are
+    bridging: str | None  # what stands in for missing lagged values, if anything does: a line, or else the centre
     sources: tuple[Source, ...]  # of each of the map's slots
     left_out: int  # the transitions that lack only an input
     has_states: bool  # whether they are sampled. The values, with lines across the gaps, then only stand in for them
@@ -97,6 +95,20 @@ class Design:
         before = self._with_stand_ins[0] if self._has_lines else self.scaling.centre
         known = self._with_stand_ins if states is None else states
         return np.where(positions < 0, before, known[..., np.maximum(positions, 0)])
+
+    def bridges(self, position: int) -> bool:
+        """Whether a forecast must step through this gap."""
+        return not self.has_states and bool(self.bridging and position > 0 and np.isnan(self.values[position]))
+
+    def known_at(self, position: int, states: Floats | None) -> Floats | None:
+        """(draw), or (1): the state, the value or a stand-in; or None."""
+        if position >= len(self.values):
+            return None
+        if self.has_states:
+            return self.filled(np.array([position]), states).ravel()
+        if position >= 0 and not np.isnan(self.values[position]):
+            return self.values[position : position + 1]
+        return self.filled(np.array([position])) if self.bridging else None
 
     def lagged(self, positions: Ints, states: Floats | None = None) -> list[Floats]:
         """The map's arguments. With `states` (draw, position), the series' own are (draw, transition)."""
@@ -216,11 +228,9 @@ def transitions_for(values: Floats, map: Map, bridging: str | None) -> Ints:
         whole = np.flatnonzero(predictable(values, map, ()) & ~np.isnan(values))
     else:
         whole = transitions(values, map.lag)
-    if not bridging or (bridging == BY_CENTRE and whole.size):
+    if not bridging:
         return whole
     others = np.setdiff1d(transitions(values, 1), whole)
-    if bridging == BY_CENTRE:
-        return others
     last_gap = np.maximum.accumulate(np.where(np.isnan(values), np.arange(len(values)), -1))
     wanted = max(math.ceil(_LEAST_SHARE * len(values)) - len(whole), 0)
     return np.union1d(whole, others[np.argsort(last_gap[others] - others, kind="stable")[:wanted]])

@@ -19,4 +19,4 @@ def map_from(description: dict[str, Any]) -> Map:
     if description["kind"] == "rational":
         numerator, denominator = (description[part]["terms"] for part in ("numerator", "denominator"))
         return Rational(Polynomial(terms=numerator), Polynomial(terms=denominator), lag=description["lag"])
-    return Basis.without_functions(description["terms"], description["lag"])
+    return StoredBasis(description["terms"], description["lag"])

@@ -54,10 +54,6 @@ class Basis(StoredBasis):
         super().__init__(list(map(str, functions)), whole_number("lag", lag, 1, limits.LAG))
         self._functions = list(functions.values())
 
-    @staticmethod
-    def without_functions(terms: Sequence[str], lag: int) -> StoredBasis:
-        return StoredBasis(terms, lag)
-
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
         lagged = np.broadcast_arrays(*lagged)
         columns = []

@@ -1,4 +1,4 @@
-"""The prior of an atom's precision; kernels/base_measure.h is its compiled twin.
+"""The prior of an atom's precision; kernels/noise/base_measure.h is its compiled twin.
 
 Its density is proportional to tau^(shape - 1) (exp(-rate tau) - exp(-ceiling tau)). An infinite
 ceiling gives Gamma(shape, rate). A finite one keeps the noise's variance below about `ceiling`,

@@ -42,6 +42,11 @@ class NoiseTable:
         return len(self.measure) if self.kind == "common" and self.width > 1 else None
 
     @property
+    def partners(self) -> int:
+        """The length of a series' record of what it shares."""
+        return 0 if not self.borrows else 1 if self.kind == "common" else len(self.measure)
+
+    @property
     def p_dimension(self) -> str:
         return {"subsets": "measure", "common": "link"}.get(self.kind, "partner")
 

@@ -1,12 +1,13 @@
 """The prior of the coefficients, resolved to numbers: flat, given, or shrunk; for single series or for pools."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError, listing, notify, unknown
+from ...errors import InputError, listing, notify, option, unknown
 from ..by_series import of_each_series
 from ..data.design import Design
 from ..data.standardize import population_units, standard_units
@@ -14,7 +15,7 @@ from ..maps import Rational
 from ..structure import ResolvedModel, Structure
 from .identified import check_identified, check_pool_identified
 from .pools import LINEAR, Pool, Sizes, renewal_of, sizes_of
-from .prior import Prior, numbers
+from .prior import Prior, numbers, stated_parts
 
 
 class Transitions(NamedTuple):
@@ -39,7 +40,7 @@ def transitions_of(structure: Structure, members: Sequence[int]) -> Transitions:
 def pilot_residuals(structure: Structure) -> list[Floats]:
     """(series)(value that ends a transition): of a ridge regression in standard units, one for each pool."""
     found: dict[int, Floats] = {}
-    for members in structure.members.values() or [(j,) for j in range(len(structure.designs))]:
+    for members in structure.blocks:
         designs = [structure.designs[j] for j in members]
         (columns, response, _), sizes = transitions_of(structure, members), sizes_of(designs, structure.auto)
         ridge = np.diag(renewal_of(designs) / sizes.population_sd)
@@ -50,27 +51,37 @@ def pilot_residuals(structure: Structure) -> list[Floats]:
     return [found[j] for j in range(len(found))]
 
 
-def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats], list[Pool]]:
-    """The mean and sd of each series' coefficients, and the pools."""
+def is_shrunk(structure: Structure, prior: Prior) -> bool:
+    shrink = structure.auto and prior.theta_sd is None if prior.shrink is None else bool(prior.shrink)
+    if "theta_mean" in stated_parts(prior) and prior.theta_sd is None:
+        raise InputError(
+            f"theta_mean is the mean of a normal prior, which needs a standard deviation. Give {option('theta_sd')} too"
+            + (": it then takes the place of the preset's shrinkage." if shrink else ".")
+        )
+    return shrink
+
+
+@functools.lru_cache(maxsize=4)  # each part asks, and a sweep does so for each of its priors
+def sizes_by_block(structure: Structure, shrink: bool) -> list[Sizes]:
+    return [sizes_of([structure.designs[j] for j in block], shrink and structure.auto) for block in structure.blocks]
+
+
+def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats]]:
+    """The mean and sd of each series' coefficients."""
     for name, law in structure.maps.items():
         if isinstance(law, Rational):
             raise InputError(
                 f"Series {name!r} has a Rational map, which cannot be shrunk: it is not linear in its coefficients. "
                 "Use a Polynomial or a Basis, or leave shrink out."
             )
-    everyone, pools = range(len(structure.designs)), []
-    sizes: dict[int, Sizes] = {}
-    for members in structure.members.values() or [(j,) for j in everyone]:
-        own = sizes_of([structure.designs[j] for j in members], structure.auto)
-        is_centred = structure.standardize and own.mean.any()
-        pools.append(Pool(members, own.kind, own.spread_sd, own.pull * bool(is_centred)))
-        sizes |= dict.fromkeys(members, own)
-    return [sizes[j].mean for j in everyone], [sizes[j].population_sd for j in everyone], pools
+    blocks = zip(structure.blocks, sizes_by_block(structure, True), strict=True)
+    sizes = dict(sorted((j, own) for block, own in blocks for j in block)).values()
+    return [own.mean for own in sizes], [own.population_sd for own in sizes]
 
 
-def stated_prior(structure: Structure, prior: Prior) -> tuple[list[Floats], list[Floats], list[Pool]]:
+def stated_prior(structure: Structure, prior: Prior) -> tuple[list[Floats], list[Floats]]:
     """The same, where they are flat or given."""
-    designs, pools = structure.designs, []
+    designs = structure.designs
     means = _by_term("theta_mean", prior.theta_mean, structure, 0.0)
     sds = _by_term("theta_sd", prior.theta_sd, structure, np.inf)
     for design, mean, sd in zip(designs, means, sds, strict=True):
@@ -80,9 +91,7 @@ def stated_prior(structure: Structure, prior: Prior) -> tuple[list[Floats], list
         of_each_series(check_identified, designs, map(np.isinf, sds))
     for members in structure.members.values():
         _check_population(structure, members, means, sds)
-        sizes = sizes_of([designs[j] for j in members])
-        pools.append(Pool(members, sizes.kind, sizes.spread_sd))
-    return means, sds, pools
+    return means, sds
 
 
 def _check_population(structure: Structure, members: Sequence[int], means: list[Floats], sds: list[Floats]) -> None:

@@ -1,7 +1,5 @@
 """The default prior of an atom's precision, which scales with the data. docs/reference/priors.md gives the reasons."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..data.design import Design
@@ -9,7 +7,6 @@ from ..data.rounding import resolution
 from ..noise.base_measure import BaseMeasure
 from ..structure import Structure
 from .coefficients import Transitions, transitions_of
-from .pools import Pool
 
 DEFAULT_SHAPE, LIVE = -0.4, 0.2
 CEILING = 9  # times the largest variance of a series
@@ -36,10 +33,10 @@ def default_base(structure: Structure) -> BaseMeasure:
     return BaseMeasure(DEFAULT_SHAPE, float(floor), CEILING * max(variances), LIVE)
 
 
-def shrunk_base(structure: Structure, pools: Sequence[Pool]) -> BaseMeasure:
+def shrunk_base(structure: Structure) -> BaseMeasure:
     """Close to even in the logarithm of the noise's size, down to well below what least squares leaves."""
     default = default_base(structure)
-    pooled = [transitions_of(structure, pool.members) for pool in pools]
+    pooled = [transitions_of(structure, block) for block in structure.blocks]
     alone = [transitions_of(structure, [j]) for j in range(len(structure.designs))]
     variances = [_variance_left(one, 2) for one in pooled]
     variances += [_TRIMMED * _variance_left(_without_outliers(one), _SPARE) for one in (*pooled, *alone)]

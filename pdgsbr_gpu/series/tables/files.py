@@ -11,13 +11,13 @@ from ... import limits
 from ...errors import InputError, listing, notify, option, unknown
 from ..advice import Doubt, choice
 from ..cells import decimal_mark, is_number
-from ..table import Options, Table
+from ..table import ReadOptions, Table
 from ..times import TIME_NAME
 from .framing import Row, frame_of
 from .text import text_table
 
 
-def table_in(path: Path, options: Options) -> tuple[Table, Options]:
+def table_in(path: Path, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """With the options that read it."""
     suffix = path.suffix.lower()
     try:
@@ -43,7 +43,7 @@ def table_in(path: Path, options: Options) -> tuple[Table, Options]:
         raise InputError(f"{path} cannot be read: {error}. Name a readable file.") from None
 
 
-def frame_table(frame: pd.DataFrame, options: Options, label: str = "The DataFrame") -> tuple[Table, Options]:
+def frame_table(frame: pd.DataFrame, options: ReadOptions, label: str = "The DataFrame") -> tuple[Table, ReadOptions]:
     """With the options that read it. An index is a column like any other, and levels that are no times name series."""
     levels = [
         name or f"level_{i}"
@@ -84,7 +84,7 @@ def _unpacked_size(path: Path) -> int:
         return sum(member.file_size for member in archive.infolist())
 
 
-def _spreadsheet(path: Path, options: Options) -> Table:
+def _spreadsheet(path: Path, options: ReadOptions) -> Table:
     try:
         sheets = pd.read_excel(path, None, header=None, dtype=object, keep_default_na=False, engine="openpyxl")
     except (KeyError, ValueError, SyntaxError) as error:

@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError, option
 from ..advice import Doubt, choice
 from ..cells import is_number, is_value, numbers_in
-from ..table import Options
+from ..table import ReadOptions
 from ..times import TIME_NAME
 
 
@@ -26,7 +26,7 @@ class Frame(NamedTuple):
     passed_over: list[int]  # lines
 
 
-def frame_of(rows: list[Row], label: str, options: Options, by_spaces: bool) -> Frame:
+def frame_of(rows: list[Row], label: str, options: ReadOptions, by_spaces: bool) -> Frame:
     """`rows` are not empty, and the middle of a long file may be missing from them."""
     widths = Counter(len(row.cells) for row in rows if any(map(is_value, row.cells)))
     if not widths:
@@ -83,7 +83,7 @@ def _has_values(cells: list[str]) -> bool:
 
 
 def _header(
-    rows: list[Row], first: int, spans: list[bool], options: Options, by_spaces: bool
+    rows: list[Row], first: int, spans: list[bool], options: ReadOptions, by_spaces: bool
 ) -> tuple[int | None, int]:
     """The positions of the header, and of the body's first row. `first` is that of the first clean row of data."""
     above = first - 1
@@ -117,7 +117,7 @@ def _header(
     return (first, first + 1) if (is_numbered or is_times) and first + 1 < len(rows) else (None, first)
 
 
-def with_row_names(frame: Frame, options: Options) -> Frame:
+def with_row_names(frame: Frame, options: ReadOptions) -> Frame:
     """R writes no name over its row names. Above other rows, a header that is a cell short is only a title."""
     if not 0 < len(frame.names) == frame.width - 1 or not any(
         row.cells[frame.width - 1 :] > [""] for row in frame.body

@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import InputError, listing, notify, option
 from ..advice import Choice, Doubt, advise, choice
 from ..cells import are_gaps, is_value, labels_of, month_of, numbers_in, texts_of
-from ..table import Options, Table
+from ..table import ReadOptions, Table
 from ..times import are_years, counts_up
 from ..years import split_years
 
@@ -27,7 +27,7 @@ def layout(name: str) -> Choice:
     return choice(f"if {_WHEN[name]}", layout=name)
 
 
-def plain_table(table: Table, options: Options) -> tuple[Table, Options]:
+def plain_table(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """With the options that read it."""
     if options.layout == "wrapped":
         return _unwrapped(table, options), replace(options, time=None)
@@ -44,7 +44,7 @@ def _begins_with_years(table: Table) -> bool:
     return table.cells.shape[1] > 2 and counts_up(first[first > 0], lenient=True) and are_years(first[first > 0])
 
 
-def _check_widths(table: Table, options: Options) -> None:
+def _check_widths(table: Table, options: ReadOptions) -> None:
     """Spaces leave no mark where a cell is empty, so a short row does not say which one is."""
     width, lines = len(table.names), table.cells.index
     beyond = table.cells.iloc[:, width:].stack().dropna()
@@ -76,7 +76,7 @@ def _check_widths(table: Table, options: Options) -> None:
     table.cells = table.cells.iloc[:, :width]
 
 
-def _unwrapped(table: Table, options: Options) -> Table:
+def _unwrapped(table: Table, options: ReadOptions) -> Table:
     if options.time is None and _begins_with_years(table):
         doubt = f"{table.where(table.cells.index[0])} begins with what looks like a year, as do the rows after it."
         raise Doubt(
@@ -92,7 +92,7 @@ def _unwrapped(table: Table, options: Options) -> Table:
     return replace(table, names=[""], cells=cells, empty=[])
 
 
-def _from_calendar(table: Table, options: Options) -> Table:
+def _from_calendar(table: Table, options: ReadOptions) -> Table:
     names, cells = [name.lower() for name in table.names], table.cells
     year = table.find_all(options.time)[0] if options.time else names.index("year") if "year" in names else 0
     months, years = _months_of_columns(table, year), numbers_in(cells[year], table.decimal)
@@ -130,7 +130,7 @@ def _months_of_columns(table: Table, year: int) -> dict[int, int]:
     return {year + 1 + k: 1 + k * 12 // count for k in range(count)}
 
 
-def _from_rows(table: Table, options: Options) -> Table:
+def _from_rows(table: Table, options: ReadOptions) -> Table:
     """A row's name is in the column `id`, or else in what tells the rows apart: a text, an id, or all the texts."""
     cells, headings = table.cells, [re.sub(r"^X(?=\d)| \[YR\d+\]$", "", name) for name in table.names]
     times = {c: heading for c, heading in enumerate(headings) if is_value(heading)}

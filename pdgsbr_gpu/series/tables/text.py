@@ -14,7 +14,7 @@ import pandas as pd
 from ...errors import InputError
 from ..advice import Doubt, choice
 from ..cells import decimal_mark, is_number, is_value, marks_of, numbers_in
-from ..table import Options, Table, names_in
+from ..table import ReadOptions, Table, names_in
 from .framing import Frame, Row, frame_of, with_row_names
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
@@ -27,7 +27,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")  # pandas is far quicker wit
 _ENDS = 2**13  # characters at each end of a file, in which its frame is looked for
 
 
-def text_table(raw: bytes, label: str, options: Options) -> Table:
+def text_table(raw: bytes, label: str, options: ReadOptions) -> Table:
     encodings = [options.encoding] if options.encoding else _ENCODINGS
     decoded = charset_normalizer.from_bytes(raw, cp_isolation=encodings, threshold=1).best()
     if decoded is None or "\0" in str(decoded):
@@ -39,7 +39,7 @@ def text_table(raw: bytes, label: str, options: Options) -> Table:
     return _table_of(whole, label, options, _ENDS)
 
 
-def _table_of(whole: str, label: str, options: Options, ends: int) -> Table:
+def _table_of(whole: str, label: str, options: ReadOptions, ends: int) -> Table:
     """It looks for the table's frame in this many characters at each end, and in more if they do not show it."""
     text = _COMMENT.sub(f"\n{_REMOVED}", whole) if any(mark in whole for mark in "#%/") else whole
     count, head, tail = text.count("\n"), text[:ends].split("\n")[:-1], text[-ends:].split("\n")[1:]
@@ -107,7 +107,7 @@ def _rows(lines: dict[int, str], delimiter: str, label: str) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
-def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) -> bool:
+def _splits_numbers(frame: Frame, delimiter: str, label: str, options: ReadOptions) -> bool:
     """Whether the commas that were taken for delimiters lie inside the numbers of a single column."""
     rows = [row for row in frame.body if row.cells[0].lower() not in options.missing]
     split = [row for row in rows if len(row.cells) > 1]
@@ -125,7 +125,7 @@ def _splits_numbers(frame: Frame, delimiter: str, label: str, options: Options) 
     raise Doubt(doubt, *choices)
 
 
-def _parsed(body: str, frame: Frame, delimiter: str, label: str, options: Options) -> Table:
+def _parsed(body: str, frame: Frame, delimiter: str, label: str, options: ReadOptions) -> Table:
     names, first = frame.names, frame.body[0].line
     width = max(len(names), frame.width, *(len(row.cells) for row in frame.body))
     table = Table(label, names or [""] * frame.width, pd.DataFrame(), passed_over=frame.passed_over)

@@ -63,7 +63,8 @@ def reweighted_sweep(
     schema = UnionSchema.around(scenarios.structures, settings.horizon).reweighted()
     names = _names_of(found.anchors, scenarios)
     settings, size = sampler.settings, min(len(scenarios), _CELLS_IN_A_CHUNK)
-    plan = Plan(schema, settings, settings.draws, size, 1, scenarios.names, scenarios.axes, keep, sampler.note, names)
+    plan = Plan(schema, settings, settings.draws, size, 1, scenarios.names, scenarios.axes, "reweighting")
+    plan = replace(plan, keep=keep, note=sampler.note, anchors=names)
     anchors = Anchors(model, found.variables | {LOG_MIXTURE: found.log_mixture})
     with building(location, overwrite) as site:
         plan.create(site)
@@ -102,7 +103,9 @@ class _AnchorSampler:
         say(self._progress, f"Sampling {len(anchors)} anchor(s) {purpose}.")
         first, workers = self._scenarios.build(0), self._workers()
         models = [with_alpha(first, anchor.alpha) for anchor in anchors]
-        some = Scenarios(_names_of(anchors, self._scenarios), {}, [first], models.__getitem__)
+        some = Scenarios(
+            _names_of(anchors, self._scenarios), {}, [first], models.__getitem__, "anchors", range(len(models))
+        )
         settings = replace(self.settings, horizon=0, seed=self.settings.seed + self._sampled)
         self._sampled += len(anchors)
         with contextlib.ExitStack() as stack:
@@ -110,7 +113,7 @@ class _AnchorSampler:
             if not (workers.share_memory or self._store.in_memory):  # other machines see only where the store lies
                 scratch = f"{self._store.beside().url}/.pdgsbr-anchors-{uuid.uuid4().hex[:8]}"
                 stack.callback(Location(scratch).clear)
-            trace = start(some, settings, workers, scratch, progress=self._progress, is_final=False)
+            trace = start(some, settings, workers, scratch, progress=self._progress)
             if Interruption.was_requested or not all_ended(trace["run"]["status"].values):
                 raise KeyboardInterrupt
             self.settings = replace(self.settings, backend=trace.attrs["backend"])  # the later rounds keep to it

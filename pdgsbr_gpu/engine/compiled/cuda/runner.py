@@ -78,10 +78,10 @@ class CudaRunner(Runner):
         )
 
     def advance(self, first_sweep: int, sweeps: int) -> Fetch:
-        schedule, end = self._packed.batch.schedule, first_sweep + sweeps
+        thinning, end = self._packed.batch.thinning, first_sweep + sweeps
         parts = []
         while first_sweep < end:
-            stop = min(end, schedule.sweeps_for(schedule.draws_after(first_sweep) + self._most_draws))
+            stop = min(end, thinning.sweeps_for(thinning.draws_after(first_sweep) + self._most_draws))
             parts.append(self._advance(first_sweep, stop))
             first_sweep = stop
         if len(parts) == 1:
@@ -90,8 +90,8 @@ class CudaRunner(Runner):
 
     def _advance(self, first_sweep: int, end: int) -> Fetch:
         packed, gpu = self._packed, self._gpu
-        first_draw = packed.batch.schedule.draws_after(first_sweep)
-        draws = packed.batch.schedule.draws_after(end) - first_draw
+        first_draw = packed.batch.thinning.draws_after(first_sweep)
+        draws = packed.batch.thinning.draws_after(end) - first_draw
         all_rows, host = packed.rows(draws), gpu.pinned(packed.record_bytes.sum() * draws)
         downloads = []
         for piece in self._pieces:

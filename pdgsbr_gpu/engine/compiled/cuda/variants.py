@@ -9,7 +9,7 @@ class Variant(enum.Flag):
     STATES = enum.auto()
     SHOCK = enum.auto()
     POOLS = enum.auto()
-    CROWD = enum.auto()
+    LARGE_PANEL = enum.auto()
     DIRICHLET = enum.auto()
     PAPER = enum.auto()
     TEMPERING = enum.auto()
@@ -22,10 +22,10 @@ class Variant(enum.Flag):
 def variant_of(problem: Problem) -> Variant:
     """It depends on the problem alone. Builds may round differently, and a row's draws must not depend on its batch."""
     features = {
-        Variant.STATES: problem.latent,
+        Variant.STATES: problem.model.has_states,
         Variant.SHOCK: problem.shock,
         Variant.POOLS: problem.pools,
-        Variant.CROWD: problem.is_crowd,
+        Variant.LARGE_PANEL: problem.is_large_panel,
         Variant.DIRICHLET: problem.model.weights == "dirichlet",
         Variant.PAPER: problem.paper,
         Variant.TEMPERING: problem.tempered_atoms,

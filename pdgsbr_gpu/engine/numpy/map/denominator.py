@@ -7,13 +7,13 @@ import numpy as np
 
 from ....arrays import Floats
 from ....streams import Stream
-from ..stack import StackedSeries
+from ..stack import Stacked
 from ..state import DENOMINATOR, State, choose
 from .evaluate import divided, fitted, whole_design
-from .factor import Factor, weighted_rows
+from .triangle import Triangle, weighted_rows
 
 
-def _regress_step(series: StackedSeries, design: Floats, weight: Floats, theta: Floats) -> tuple[Factor, Floats]:
+def _regress_step(series: Stacked, design: Floats, weight: Floats, theta: Floats) -> tuple[Triangle, Floats]:
     """The regression for a step from `theta`, and the log likelihood, which is NaN at a pole."""
     terms, parameters = series.shape.terms, series.shape.parameters
     tangent = divided(series, design, theta)
@@ -22,15 +22,15 @@ def _regress_step(series: StackedSeries, design: Floats, weight: Floats, theta: 
     rows = weighted_rows(tangent, series.target - values, weight)
     # Where the data say nothing of the denominator, this keeps steps to the size of its support.
     ridge = np.broadcast_to(2 * np.eye(parameters + 1)[terms:-1], (len(theta), parameters - terms, parameters + 1))
-    return Factor.of(np.nan_to_num(rows), ridge), -(rows[..., -1] ** 2).sum(1) / 2
+    return Triangle.of(np.nan_to_num(rows), ridge), -(rows[..., -1] ** 2).sum(1) / 2
 
 
-def draw_denominator(series: StackedSeries, state: State, j: int, weight: Floats, random: Stream) -> None:
+def draw_denominator(series: Stacked, state: State, j: int, weight: Floats, random: Stream) -> None:
     design, theta = whole_design(series, state.x0[j]), state.theta[j]
     spread = np.where(random.coin(), 1, np.exp(-3 * random.uniform()))[:, None]
     share = 1 - np.sqrt(1 - spread**2)
 
-    def log_chance(factor: Factor, step: Floats) -> Floats:
+    def log_chance(factor: Triangle, step: Floats) -> Floats:
         return factor.log_root() - (((factor.times(step) - share * factor.pull) / spread) ** 2).sum(1) / 2
 
     here, before = _regress_step(series, design, weight, theta)

@@ -3,34 +3,33 @@
 import numpy as np
 
 from ....arrays import Floats
-from ..stack import StackedSeries
+from ..stack import Stacked
 from ..state import State, add_up
 
 
-def monomials(series: StackedSeries, x0: Floats, lags: int) -> Floats:
+def monomials(series: Stacked, x0: Floats, lags: int) -> Floats:
     """(row, initial, monomial), over the `lags` most recent lagged values."""
     shape = series.shape
     history = np.hstack([x0[:, ::-1], series.first])
-    values = np.ones((len(x0), len(shape.first), len(shape.exponent)))
-    for l in range(lags):
-        lagged = history[:, shape.lag - 1 - l :][:, : len(shape.first), None]
-        held = np.clip(lagged, series.clip_low[:, None, None], series.clip_high[:, None, None])
-        lagged = np.where(shape.exponent.sum(1) > 1, held, lagged)
-        for power in range(shape.exponent[:, l].max()):
-            values *= np.where(shape.exponent[:, l] > power, lagged, 1)
+    values = np.ones((len(x0), len(shape.first), shape.table.monomials))
+    for m, l, power, variable in shape.table.factor[shape.table.factor[:, 1] < lags].tolist():
+        low, high = series.table.scaling[:, variable, 2:].T[..., None]
+        lagged = np.clip(history[:, shape.lag - 1 - l :][:, : len(shape.first)], low, high)
+        for _ in range(power):
+            values[..., m] *= lagged
     return values
 
 
-def initial_design(series: StackedSeries, x0: Floats) -> Floats:
+def initial_design(series: Stacked, x0: Floats) -> Floats:
     """(row, initial, parameter): X and Z at the observations whose lagged values include x0."""
-    return monomials(series, x0, series.shape.lag) @ series.to_scaled
+    return monomials(series, x0, series.shape.lag) @ series.to_scaled[:, : series.shape.table.monomials]
 
 
-def whole_design(series: StackedSeries, x0: Floats) -> Floats:
+def whole_design(series: Stacked, x0: Floats) -> Floats:
     return np.hstack([series.design, initial_design(series, x0)]) if series.shape.lag else series.design
 
 
-def divided(series: StackedSeries, design: Floats, theta: Floats) -> Floats:
+def divided(series: Stacked, design: Floats, theta: Floats) -> Floats:
     """X / Q and Z / Q. They are NaN at a pole, which makes every density there a refusal."""
     terms = series.shape.terms
     if not series.shape.rational:
@@ -39,13 +38,13 @@ def divided(series: StackedSeries, design: Floats, theta: Floats) -> Floats:
     return design / np.where(denominator > 0, denominator, np.nan)
 
 
-def fitted(series: StackedSeries, columns: Floats, theta: Floats) -> Floats:
+def fitted(series: Stacked, columns: Floats, theta: Floats) -> Floats:
     """The map's values, from the `divided` design."""
     terms = series.shape.terms
     return (columns[..., :terms] @ theta[:, :terms, None])[..., 0]
 
 
-def update_residuals(series: StackedSeries, state: State, j: int) -> None:
+def update_residuals(series: Stacked, state: State, j: int) -> None:
     columns = divided(series, whole_design(series, state.x0[j]), state.theta[j])
     state.squared[j] = (series.target - fitted(series, columns, state.theta[j])) ** 2 + series.rounding
     slots = state.clusters.count.shape[2]

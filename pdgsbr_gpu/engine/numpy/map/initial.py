@@ -8,8 +8,8 @@ from ....streams import Stream
 from ..stack import Stack
 from ..state import INITIAL, State, add_up, by_observation, choose
 from .evaluate import divided, initial_design
-from .factor import Factor, weighted_rows
 from .roots import RootProposal
+from .triangle import Triangle, weighted_rows
 
 
 def _reallocation(
@@ -29,7 +29,7 @@ def _reallocation(
 
 
 def draw_initial(
-    stack: Stack, state: State, j: int, log_weight: Floats, precision: Floats, body: Factor | None, random: Stream
+    stack: Stack, state: State, j: int, log_weight: Floats, precision: Floats, body: Triangle | None, random: Stream
 ) -> None:
     """A jump between modes, then random-walk steps.
 
@@ -51,7 +51,7 @@ def draw_initial(
         if body is None:
             density = -((rows[..., -1] - (rows[..., :-1] @ theta[:, :terms, None])[..., 0]) ** 2).sum(1) / 2
         else:
-            factor = Factor.of(body.triangle, np.nan_to_num(rows))
+            factor = Triangle.of(body.cells, np.nan_to_num(rows))
             density = np.log(weight_of(label)).sum(1) / 2 - factor.log_root() - factor.misfit / 2
         inside = ((x0 >= series.low[:, None]) & (x0 <= series.high[:, None])).all(1) & np.isfinite(rows).all((1, 2))
         return np.where(inside, density, -np.inf)

@@ -9,13 +9,13 @@ import numpy as np
 from ....arrays import Floats, triangle_of
 from ....streams import Stream
 from ...constants import KINDS
-from ..stack import StackedPool
+from ..stack import Stacked
 from ..state import State
-from .factor import Factor
 from .theta import draw_theta
+from .triangle import Triangle
 
 
-def spread_of(pool: StackedPool, scale: Floats) -> Floats:
+def spread_of(pool: Stacked, scale: Floats) -> Floats:
     """(row, term): the sd of a member's coefficients about the population's."""
     return pool.spread * scale[:, pool.shape.kind]
 
@@ -25,25 +25,25 @@ def _normal_rows(mean: Floats, precision_root: Floats) -> Floats:
     return np.concatenate([identity, mean[..., None]], axis=2) * precision_root[..., None]
 
 
-def _population_prior(pool: StackedPool, scale: Floats) -> Floats:
+def _population_prior(pool: Stacked, scale: Floats) -> Floats:
     root = np.where(pool.shrinkage > 0, 1 / (pool.shrinkage * scale[:, KINDS + pool.shape.kind]), 0)
     return np.hstack([pool.prior_rows, _normal_rows(np.zeros(root.shape), root)])
 
 
-def member_prior(pool: StackedPool, state: State, p: int) -> Floats:
+def member_prior(pool: Stacked, state: State, p: int) -> Floats:
     """The rows of one member's prior, given the rest of its pool."""
     if pool.shape.is_partial:
         return _normal_rows(state.population[p], 1 / spread_of(pool, state.scale[p]))
     return _population_prior(pool, state.scale[p])
 
 
-def draw_pool(pool: StackedPool, state: State, p: int, data: Floats, random: Stream) -> None:
+def draw_pool(pool: Stacked, state: State, p: int, data: Floats, random: Stream) -> None:
     """`data` holds each member's regression on its observations alone."""
     (rows, members, terms, _), scale = data.shape, state.scale[p].copy()
     spread = spread_of(pool, scale)
     joint = _joined(data, spread) if pool.shape.is_partial else data
     likelihood = joint[:, :, -terms:, -terms - 1 :].reshape(rows, -1, terms + 1)
-    mean = draw_theta(Factor.of(_population_prior(pool, scale), likelihood), random.child(0))
+    mean = draw_theta(Triangle.of(_population_prior(pool, scale), likelihood), random.child(0))
     for kind in range(KINDS):
         sd, own = np.where(pool.shape.kind == kind, pool.shrinkage, 0), mean[:, None]
         streams = random.child(1).child(kind)
@@ -80,7 +80,7 @@ def _draw_departures(joint: Floats, mean: Floats, random: Stream) -> Floats:
 
 
 def _leaning(data: Floats, spread: Floats) -> Floats:
-    """See kernels/map/pool/member.h."""
+    """See kernels/map/pool/members.h."""
     whitened = data[..., :-1] * spread[:, None, None]
     information = np.maximum(np.linalg.eigvalsh(whitened.swapaxes(2, 3) @ whitened), 1e-300)
     return np.asarray((information / (1 + information)).sum(2) / information.sum(2), float)

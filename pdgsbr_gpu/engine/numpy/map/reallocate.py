@@ -4,19 +4,19 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 from ....streams import Stream
-from ..stack import StackedSeries
+from ..stack import Stacked
 from ..state import State, add_up
-from .factor import Factor
+from .triangle import Triangle
 
 
 def reallocate(
-    series: StackedSeries,
+    series: Stacked,
     state: State,
     j: int,
     log_weight: Floats,
     precision: Floats,
     columns: Floats,
-    factor: Factor,
+    factor: Triangle,
     random: Stream,
 ) -> Ints:
     """The rows in which it moved, where `factor` is now out of date."""

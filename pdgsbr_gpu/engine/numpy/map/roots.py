@@ -1,10 +1,10 @@
-"""A proposal for one coordinate of x0 that puts mass near every mode; see kernels/roots.h."""
+"""A proposal for one coordinate of x0 that puts mass near every mode; see kernels/map/roots.h."""
 
 import numpy as np
 
 from ....arrays import Floats
 from ....streams import Stream
-from ..stack import StackedSeries
+from ..stack import Stacked
 from .evaluate import monomials
 
 STARTS, NEWTON_STEPS, UNIFORM_SHARE = 16, 7, 0.15
@@ -17,9 +17,9 @@ class RootProposal:
     `weight` holds the precisions of the initial observations.
     """
 
-    def __init__(self, series: StackedSeries, coefficients: Floats, weight: Floats, l: int, x0: Floats) -> None:
+    def __init__(self, series: Stacked, coefficients: Floats, weight: Floats, l: int, x0: Floats) -> None:
         shape, oldest = series.shape, series.shape.lag - 1
-        powers, i = shape.exponent[:, oldest], oldest - l
+        powers, i = shape.table.powers_of(oldest), oldest - l
         polynomial, noise = np.zeros((powers.max() + 1, len(x0), 1)), np.ones((len(x0), 1))
         if i < len(shape.first):  # an observation that is missing says nothing
             target, noise = series.target[:, shape.body + i], 1 / np.sqrt(weight[:, i, None])

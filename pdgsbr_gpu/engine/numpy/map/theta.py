@@ -4,14 +4,14 @@ import numpy as np
 
 from ....arrays import Floats
 from ....streams import Stream
-from .factor import Factor
+from .triangle import Triangle
 
 
-def draw_theta(factor: Factor, random: Stream) -> Floats:
+def draw_theta(factor: Triangle, random: Stream) -> Floats:
     return factor.solve(factor.pull + factor.normals(random))
 
 
-def draw_theta_singly(factor: Factor, theta: Floats, directions: Floats, random: Stream) -> Floats:
+def draw_theta_singly(factor: Triangle, theta: Floats, directions: Floats, random: Stream) -> Floats:
     """The paper's scheme: each reported coefficient in turn, given the others."""
     for t in range(theta.shape[1]):
         along = factor.times(directions[:, t])

@@ -12,15 +12,15 @@
 namespace pdgsbr {
 
 constexpr int SUMMED_ATOMS = 8, FINE_BINS = 64;
-constexpr int PLAIN_STEPS = 400, TEMPERED_STEPS = 4000, TEMPERED_EVERY = 3; // the last in sweeps
-constexpr double FEWEST_SEEN = 250;                                         // observations, at the hottest
+constexpr int PLAIN_STEPS = 400, TEMPERED_STEPS = 4000;
+constexpr double FEWEST_SEEN = 250; // observations, at the hottest
 
-INLINE int summed_atoms(const Noise& noise) {
-  return smaller(atom_weights::last_above(noise, noise.problem.common, -infinity()), SUMMED_ATOMS);
+INLINE int summed_atoms(const StepContext& context) {
+  return smaller(atom_weights::last_above(context, context.problem.common, -infinity()), SUMMED_ATOMS);
 }
 
 class Reshape {
-  const Noise& noise;
+  const StepContext& context;
   const int m, atoms;
   MeasureState& state;
   double* const held; // the log precisions
@@ -34,8 +34,8 @@ class Reshape {
   int table_of[SUMMED_ATOMS + 1]; // which holds each atom's density at the bins; the last is spare
   double fit = 0, beta = 1;       // the histogram's log likelihood, and its power
 
-  INLINE float* squares() const { return noise.work.on_common.data(); }
-  INLINE float* table(int i) const { return &noise.work.fine_bins[i * FINE_BINS]; }
+  INLINE float* squares() const { return context.work.on_common.data(); }
+  INLINE float* table(int i) const { return &context.work.fine_bins[i * FINE_BINS]; }
   INLINE float* count() const { return table(SUMMED_ATOMS + 1); }
   INLINE float* centre() const { return table(SUMMED_ATOMS + 2); } // the mean r^2 of each bin, over the largest
 
@@ -43,8 +43,8 @@ class Reshape {
   STEP bool gather() {
     bool is_open = true;
     for (int k = 0; k < atoms; ++k) is_open &= held[k] < HIGHEST_LOG_PRECISION;
-    for (int j = 0; j < noise.problem.series_count; ++j) {
-      const SeriesState& own = noise.replica.series[j];
+    for (int j = 0; j < context.problem.series_count; ++j) {
+      const SeriesState& own = context.replica.series[j];
       for (int g = 0; g < own.clusters; ++g) {
         const Cluster& cluster = own.cluster[g];
         if (cluster.place.measure != m) continue;
@@ -55,9 +55,9 @@ class Reshape {
     }
     points = team::from_one([&] {
       int listed = 0;
-      for (int j = 0; j < noise.problem.series_count; ++j) {
-        const SeriesState& own = noise.replica.series[j];
-        for (int i = 0; i < observations(noise.problem.series[j]); ++i) {
+      for (int j = 0; j < context.problem.series_count; ++j) {
+        const SeriesState& own = context.replica.series[j];
+        for (int i = 0; i < observations(context.problem.series[j]); ++i) {
           const Place place = own.cluster[own.label[i]].place;
           squares()[listed] = larger(float(own.squared[i]), 1e-37f);
           listed += (place.measure == m) & (place.atom <= atoms);
@@ -105,8 +105,8 @@ class Reshape {
   }
 
   INLINE double log_weight(int k) const {
-    return is_dirichlet(noise.problem) ? dirichlet::log_weight(noise, {k + 1.0, 1, m})
-                                       : geometric::log_weight(weights, k + 1);
+    return is_dirichlet(context.problem) ? dirichlet::log_weight(context, {k + 1.0, 1, m})
+                                         : geometric::log_weight(weights, k + 1);
   }
 
   STEP double binned_fit() const {
@@ -144,7 +144,7 @@ class Reshape {
   }
 
   INLINE void try_precision(int k, double proposed, double log_proposal_ratio, Stream& random) {
-    const double prior = log_density_of_log(noise.prior, proposed);
+    const double prior = log_density_of_log(context.prior, proposed);
     trade(table_of[k], table_of[SUMMED_ATOMS]);
     tabulate(proposed, table(table_of[k]));
     if (accepts(prior - log_prior[k] + log_proposal_ratio, random)) t[k] = proposed, log_prior[k] = prior;
@@ -173,7 +173,7 @@ class Reshape {
 
   // A step in the log odds.
   INLINE void walk_lambda(Stream& random) {
-    const Measure& prior = noise.problem.measure[m];
+    const Measure& prior = context.problem.measure[m];
     const MeasureState old = weights;
     const double size = quick_exp(float(1 - 5 * random.uniform()));
     weights = geometric::with_log_odds_moved(old, size * random.normal());
@@ -189,12 +189,12 @@ class Reshape {
     if (kind < 0.5) walk_precision(k, random);
     else if (kind < 0.7) replace_precision(random.below(atoms), random);
     else if (kind < 0.8) trade_atoms(k, random.below(atoms), random);
-    else if (!is_dirichlet(noise.problem)) walk_lambda(random);
+    else if (!is_dirichlet(context.problem)) walk_lambda(random);
   }
 
 public:
-  INLINE explicit Reshape(const Noise& whole)
-      : noise(whole), m(whole.problem.common), atoms(summed_atoms(whole)), state(whole.replica.measure[m]),
+  INLINE explicit Reshape(const StepContext& whole)
+      : context(whole), m(whole.problem.common), atoms(summed_atoms(whole)), state(whole.replica.measure[m]),
         held(&whole.work.log_precision[m * WINDOW]), weights(state) {}
 
   STEP void run(bool may_temper, Stream random) {
@@ -203,7 +203,7 @@ public:
     for (int k = 0; k <= SUMMED_ATOMS; ++k) table_of[k] = k;
     for (int k = 0; k < SUMMED_ATOMS; ++k) {
       t[k] = k < atoms && is_in_range(held[k]) ? held[k] : -infinity();
-      log_prior[k] = log_density_of_log(noise.prior, t[k]);
+      log_prior[k] = log_density_of_log(context.prior, t[k]);
       tabulate(t[k], table(k));
     }
     weigh();

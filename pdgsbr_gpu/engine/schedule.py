@@ -1,8 +1,6 @@
-"""The base measures of a row's replicas, and the size of its tempering.
+"""What Python decides of the sampler's work; kernels/schedule.h has the rest."""
 
-Under a vague prior each occupied atom is costly, which walls off the modes that have more atoms.
-Hotter rungs make atoms cheaper.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +12,28 @@ _STEP = 2  # the ratio of neighbouring shapes. Fewer rungs exchange well enough,
 _HOTTEST = 0.25
 _MOST_AUTOMATIC = 12
 _SHARPEST = 1e4  # tempering's single precision would round away a prior with a larger shape
+_MOST_IN_A_SMALL_PANEL = 36  # series. More are never tempered
+
+
+class Schedule(NamedTuple):
+    """See its namesake in kernels/core/layout.h."""
+
+    extra_updates: float = 0  # to each series
+    brief_updates: float = 0
+    cycles: int = 0  # of tempering, which needs 128 sweeps of tuning for its histogram
+    extra_scans: float = 0
+
+
+def is_large_panel(model: ResolvedModel) -> bool:
+    return model.noise in ("common", "independent") and len(model.designs) > _MOST_IN_A_SMALL_PANEL
 
 
 def ladder(base: BaseMeasure, replicas: int | str, variance: float, series: int) -> BaseMeasure:
-    """`variance` is a rough size of the noise. The result has arrays over the rungs."""
+    """The base measures of a row's replicas, as arrays over the rungs. `variance` is a rough size of the noise.
+
+    Under a vague prior each occupied atom is costly, which walls off the modes that have more atoms. Hotter rungs make
+    atoms cheaper.
+    """
     if base.live < 1:
         # More series hold more atoms, and an exchange pays for each, so their rungs stand closer.
         heat = np.linspace(0, min(np.sqrt(2 / series), 1), 1 if isinstance(replicas, str) else replicas)

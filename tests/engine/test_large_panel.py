@@ -14,22 +14,22 @@ from pdgsbr_gpu.analysis.diagnostics.convergence import judge
 from pdgsbr_gpu.analysis.diagnostics.scalars import Scalars
 from pdgsbr_gpu.engine.backends import Machine, start_runner
 from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.problem import UpdateSchedule
+from pdgsbr_gpu.engine.schedule import Schedule
 from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
 from pdgsbr_gpu.store import create, spool
 from tests.engine import test_pooled as pooled
 from tests.helpers import EXACT, assert_mean, assert_same_draws, draws_of, needs_compiler, problem_for, under_base
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
-CROWD = {"is_crowd": True, "updates": UpdateSchedule(extra_updates=0.5, brief_updates=0.3)}
+LARGE_PANEL = {"is_large_panel": True, "schedule": Schedule(extra_updates=0.5, brief_updates=0.3)}
 
 
-def test_a_crowd_of_two_against_the_exact_answer(compiled):
+def test_a_large_panel_of_two_against_the_exact_answer(compiled):
     case = EXACT["moderate priors"]
     (own_a, shared_a), (shared_b, own_b) = np.broadcast_to(case["prior"]["alpha"], (2, 2))
     prior = pg.Prior(**case["prior"] | {"alpha": [[own_a, shared_a], [own_b, shared_b]]})
     model = pg.Model(case["data"], pg.Polynomial(case["degree"]), noise="common", initial=case["initial"], prior=prior)
-    [found] = draws_of(compiled, [model], 64, 1500, **CROWD)
+    [found] = draws_of(compiled, [model], 64, 1500, **LARGE_PANEL)
     assert_mean(found["p"][..., 0].mean(1), np.diagonal(case["mean"]["p"]), 5e-6)
 
 
@@ -38,12 +38,12 @@ def test_the_weights_keep_their_prior_when_all_atoms_are_alike(compiled, lam):
     """The smaller lambda puts a fifth of the observations past the atoms that are summed out."""
     prior = pg.Prior(tau=(1e6, 1e6), lam=lam, theta_sd=1e-9, alpha={"own": 1, "shared": 3})
     model = pg.Model([[0, 1, -1, 0.5] * 3] * 3, pg.Polynomial(0), noise="common", prior=prior, initial="condition")
-    [found] = draws_of(compiled, [model], 32, 2000, burn_in=300, **CROWD)
+    [found] = draws_of(compiled, [model], 32, 2000, burn_in=300, **LARGE_PANEL)
     assert_mean(found["lam"].mean(1), lam[0] / sum(lam))
     assert_mean(found["boi"].mean(1), 0.75)
 
 
-def assert_crowd_changes_nothing(backend, model, draws, **crowd):
+def assert_large_panel_changes_nothing(backend, model, draws, **large_panel):
     def means(**options):
         [found] = draws_of(backend, [model], 32, draws, burn_in=200, **options)
         weights = found["lam"] if "lam" in found else np.log(found["concentration"])
@@ -53,7 +53,7 @@ def assert_crowd_changes_nothing(backend, model, draws, **crowd):
             [one.mean((1, 2)).reshape(32, -1) for one in of_series] + [one.mean(1) for one in of_all]
         )
 
-    assert_mean(means(**CROWD | crowd) - means(), 0)
+    assert_mean(means(**LARGE_PANEL | large_panel) - means(), 0)
 
 
 @pytest.mark.parametrize("weights", ["geometric", "dirichlet"])
@@ -63,12 +63,12 @@ def test_the_posterior_under_idle_atoms_is_that_of_the_other_steps(compiled, wei
     data = list(rng.normal(size=(3, 20)) * rng.choice([0.02, 0.5], size=(3, 20)))
     prior = pg.Prior(alpha={"own": 0.2, "shared": 5}, theta_sd=1e-9)
     model = pg.Model(data, pg.Polynomial(0), noise="common", weights=weights, prior=prior, initial="condition")
-    assert_crowd_changes_nothing(compiled, under_base(model, BaseMeasure(-0.4, 1e-5, 2.0, 0.3)), 2000)
+    assert_large_panel_changes_nothing(compiled, under_base(model, BaseMeasure(-0.4, 1e-5, 2.0, 0.3)), 2000)
 
 
 def test_the_posterior_of_a_pool_is_that_of_the_other_steps(compiled):
     options = {"noise": "common", "pooling": "partial", "initial": "condition", "prior": pg.Prior(shrink=True)}
-    assert_crowd_changes_nothing(compiled, pg.Model(pooled.orbits([6, 5, 4]), pg.Polynomial(2), **options), 2000)
+    assert_large_panel_changes_nothing(compiled, pg.Model(pooled.orbits([6, 5, 4]), pg.Polynomial(2), **options), 2000)
 
 
 def test_the_posterior_of_unlike_members_is_that_of_the_other_steps(compiled):
@@ -76,14 +76,14 @@ def test_the_posterior_of_unlike_members_is_that_of_the_other_steps(compiled):
     rng = np.random.default_rng(0)
     data, prior = [rng.normal(size=5) + level for level in (0, 2, -2)], pg.Prior(alpha={"own": 5, "shared": 1})
     model = pg.Model(data, pg.Polynomial(2), noise="common", pooling="partial", initial="condition", prior=prior)
-    assert_crowd_changes_nothing(compiled, model, 2000, updates=UpdateSchedule(extra_updates=2, brief_updates=0.3))
+    assert_large_panel_changes_nothing(compiled, model, 2000, schedule=Schedule(extra_updates=2, brief_updates=0.3))
 
 
 @pytest.mark.slow
 def test_a_tempered_reshaping_keeps_the_posterior(compiled):
     prior = pg.Prior(alpha={"own": 0.1, "shared": 10}, lam=(8, 2), tau=(3, 3), theta_sd=1e-9)
     data = list(np.random.default_rng(0).normal(size=(4, 250)))
-    assert_crowd_changes_nothing(
+    assert_large_panel_changes_nothing(
         compiled, pg.Model(data, pg.Polynomial(0), noise="common", prior=prior, initial="condition"), 900
     )
 
@@ -91,7 +91,7 @@ def test_a_tempered_reshaping_keeps_the_posterior(compiled):
 @pytest.mark.slow
 @pytest.mark.parametrize("pooling", pooled.POOLINGS)
 def test_joint_distribution(compiled, pooling):
-    pooled.test_joint_distribution(compiled, pooling, CROWD)
+    pooled.test_joint_distribution(compiled, pooling, LARGE_PANEL)
 
 
 @needs_compiler

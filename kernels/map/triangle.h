@@ -5,7 +5,7 @@
 
 namespace pdgsbr {
 
-struct Factor {
+struct Triangle {
   double* cell;
   int terms;
 
@@ -16,7 +16,7 @@ struct Factor {
     for (int i = 0; i < size(); ++i) cell[i] = 0;
   }
 
-  INLINE void copy(Factor other) const {
+  INLINE void copy(Triangle other) const {
     for (int i = 0; i < size(); ++i) cell[i] = other.cell[i];
   }
 
@@ -114,7 +114,7 @@ struct Factor {
 };
 
 // Adds the rows of `from`, which has the same coefficients. `row` is working space.
-INLINE void absorb(Factor into, Factor from, double* row) {
+INLINE void absorb(Triangle into, Triangle from, double* row) {
   for (int a = 0; a < into.terms; ++a) {
     for (int b = 0; b <= into.terms; ++b) row[b] = b > a ? from.at(a, b) : a == b;
     into.add(row, from.at(a, a));

@@ -1,4 +1,4 @@
-// Step 12: Metropolis steps on the parameters, which carry the states along.
+// Step 12: the non-centred update. Metropolis steps on the parameters, which carry the states along.
 //
 // The states pin theta, sigma and the noise far more tightly than the values do. So each series is linearised along a
 // fixed reference, and its whitened states u are held while the parameters change. The ratio then has the volume
@@ -15,32 +15,32 @@
 
 namespace pdgsbr {
 
-INLINE Path path_of(const Noise& noise, int j) {
-  return {noise.problem, j, noise.scratch,
-          has_shock(noise.problem) ? noise.shock->series[j].by_position.data() : nullptr};
+INLINE Path path_of(const StepContext& context, int j) {
+  return {context.problem, j, context.scratch,
+          has_shock(context.problem) ? context.replica.shocked[j].by_position.data() : nullptr};
 }
 
-INLINE double process_sd(const Noise& noise) {
+INLINE double process_sd(const StepContext& context) {
   double total = 0;
-  for (int j = 0; j < noise.problem.series_count; ++j) {
-    const SeriesState& state = noise.replica.series[j];
+  for (int j = 0; j < context.problem.series_count; ++j) {
+    const SeriesState& state = context.replica.series[j];
     for (int g = 0; g < state.clusters; ++g) total += state.cluster[g].totals.count / state.cluster[g].precision;
   }
-  return sqrt(total / all_observations(noise.problem));
+  return sqrt(total / all_observations(context.problem));
 }
 
-INLINE void coordinates_of(const Noise& noise, double* out) {
-  const double sigma = has_sigma(noise.problem) ? noise.latent->sigma : 0, s = process_sd(noise);
+INLINE void coordinates_of(const StepContext& context, double* out) {
+  const double sigma = has_sigma(context.problem) ? context.replica.sigma : 0, s = process_sd(context);
   out[0] = atan2(sigma, s);
   out[1] = log(sigma * sigma + s * s) / 2;
 }
 
-struct CarriedBlock : Block {
-  INLINE double* shift() const { return &noise.work.shift[b * noise.problem.latent.most_terms]; }
+struct ShiftedBlock : Block {
+  INLINE double* shift() const { return &context.work.shift[b * context.problem.latent.most_terms]; }
 
   INLINE double log_prior_with_shift() const {
-    if (is_pool()) return log_prior(noise.problem.pool[b], noise.replica.pool[b], shift());
-    return log_prior(noise.problem.series[b], theta(), shift());
+    if (is_pool()) return log_prior(context.problem.pool[b], context.replica.pool[b], shift());
+    return log_prior(context.problem.series[b], theta(), shift());
   }
 
   // These are for one member of the team. The values are those that Moments describes.
@@ -75,30 +75,30 @@ struct NoiseChange {
   }
 };
 
-class Carry {
-  const Noise& noise;
+class NonCentredUpdate {
+  const StepContext& context;
   const Problem& problem;
-  const LatentChain& tuned;
+  const StateTuning& tuned;
 
-  INLINE NoiseChange no_change() const { return {noise.latent->sigma}; }
-  INLINE double& score(int j) const { return noise.work.score[j]; }
-  INLINE double& trial(int j) const { return noise.work.score[problem.series_count + j]; }
+  INLINE NoiseChange no_change() const { return {context.replica.sigma}; }
+  INLINE double& score(int j) const { return context.work.score[j]; }
+  INLINE double& trial(int j) const { return context.work.score[problem.series_count + j]; }
 
   // The log density of series j and of its values, in terms of u. It either finds u, or proposes states from it.
   STEP double log_density_of(int j, const NoiseChange& change, bool finds_u) const {
-    const SeriesState& state = noise.replica.series[j];
-    const Path path = path_of(noise, j);
+    const SeriesState& state = context.replica.series[j];
+    const Path path = path_of(context, j);
     const Observation observation(problem.latent, j, change.sigma);
-    double *precision = noise.scratch.precision.data(), *moves = path.row(MOVES); // the first is by cluster here
+    double *precision = context.scratch.precision.data(), *moves = path.row(MOVES); // the first is by cluster here
     const double* is_free = path.data.is_free.data();
     team::each_observation(0, path.padded, [=](int64 t) { moves[t] = is_free[t]; });
     team::each(state.clusters, [&](int g) { precision[g] = 1 / change.variance_of(state.cluster[g]); });
     path.set_precisions([&](int i) { return precision[state.label[i]]; });
-    path.set_map(state.theta.data(), CarriedBlock{{noise, pool_count(problem) ? path.series.pool : j}}.shift());
+    path.set_map(state.theta.data(), ShiftedBlock{{context, pool_count(problem) ? path.series.pool : j}}.shift());
 
     const Linearised normal(path, observation, tuned.series[j].reference.data(), tuned.series[j].slack.data());
-    double* u = &noise.work.whitened[path.data.start];
-    double* x = finds_u ? noise.latent->series[j].x.data() : &noise.work.proposed[path.data.start];
+    double* u = &context.work.whitened[path.data.start];
+    double* x = finds_u ? context.replica.trajectory[j].x.data() : &context.work.proposed[path.data.start];
     if (finds_u) normal.whiten(x, u);
     else normal.colour(u, x);
     log_density(path, observation, x);
@@ -116,9 +116,9 @@ class Carry {
 
   INLINE void accept_for(int j, const NoiseChange& change) const {
     const LatentSeries& data = problem.latent.series[j];
-    const SeriesState& state = noise.replica.series[j];
-    double* x = noise.latent->series[j].x.data();
-    const double* proposed = &noise.work.proposed[data.start];
+    const SeriesState& state = context.replica.series[j];
+    double* x = context.replica.trajectory[j].x.data();
+    const double* proposed = &context.work.proposed[data.start];
     team::each_observation(0, data.padded, [=](int64 t) { x[t] = proposed[t]; });
     team::each(state.clusters, [&](int g) {
       Cluster& cluster = state.cluster[g];
@@ -129,13 +129,14 @@ class Carry {
   }
 
   INLINE double gain_in_prior(const Cluster& on_atom, const NoiseChange& change) const {
-    return log_density_of_sd(noise.prior, change.variance_of(on_atom)) -
-           log_density_of_sd(noise.prior, 1 / on_atom.precision);
+    return log_density_of_sd(context.prior, change.variance_of(on_atom)) -
+           log_density_of_sd(context.prior, 1 / on_atom.precision);
   }
 
 public:
-  INLINE Carry(const Noise& whole, const LatentChain& chain) : noise(whole), problem(whole.problem), tuned(chain) {
-    team::each(Block::count(problem) * problem.latent.most_terms, [&](int i) { noise.work.shift[i] = 0; });
+  INLINE NonCentredUpdate(const StepContext& whole, const StateTuning& chain)
+      : context(whole), problem(whole.problem), tuned(chain) {
+    team::each(Block::count(problem) * problem.latent.most_terms, [&](int i) { context.work.shift[i] = 0; });
     each_series(everyone(problem), [&](int j) {
       const double found = log_density_of(j, no_change(), true);
       team::one([&] { score(j) = found; });
@@ -144,12 +145,12 @@ public:
 
   // `coordinates` are the noise's.
   STEP bool move_block(int b, const double* coordinates, Stream random) const {
-    const CarriedBlock block = {{noise, b}};
+    const ShiftedBlock block = {{context, b}};
     const Moments& moments = tuned.block[b];
     const int size = OF_NOISE + block.terms();
     double log_ratio = team::from_one([&] {
       Stream normals = random.child(0);
-      double* z = noise.scratch.block.data();
+      double* z = context.scratch.block.data();
       block.write_values(coordinates, z);
       standardise(moments, size, size, z);
       const double of_proposal = propose_change(z, OF_NOISE, size, moments.log_step, normals);
@@ -165,15 +166,15 @@ public:
   // Sigma and s, with every block along its regression. The atoms' variances gain a factor, or else one same amount.
   STEP bool move_noise(bool adds, Stream random) const {
     const Moments& moments = tuned.block[0];
-    const int first = has_sigma(problem) ? 0 : 1, size = OF_NOISE + Block{noise, 0}.terms();
+    const int first = has_sigma(problem) ? 0 : 1, size = OF_NOISE + Block{context, 0}.terms();
     double now[OF_NOISE], z[OF_NOISE];
-    coordinates_of(noise, now);
+    coordinates_of(context, now);
     z[0] = now[0], z[1] = now[1];
     standardise(moments, size, OF_NOISE, z);
     double log_ratio = propose_change(z, first, OF_NOISE, tuned.log_noise_step, random);
     const double angle = now[0] + change_in(moments, size, 0, z, first, OF_NOISE);
     const double growth = change_in(moments, size, 1, z, first, OF_NOISE), radius = exp(now[1] + growth);
-    const double s = process_sd(noise), stretch = radius * cos(angle) / s;
+    const double s = process_sd(context), stretch = radius * cos(angle) / s;
     if (has_sigma(problem) && !(angle > 0 && angle < 1.5707963267948966)) return false;
 
     NoiseChange change = no_change();
@@ -182,13 +183,13 @@ public:
     if (has_sigma(problem)) {
       change.sigma = radius * sin(angle);
       log_ratio += growth + log_prior_of_sigma(problem.latent, change.sigma) -
-                   log_prior_of_sigma(problem.latent, noise.latent->sigma);
+                   log_prior_of_sigma(problem.latent, context.replica.sigma);
     }
     // The Jacobian: from the coordinates to s, and from s to the atoms' sds.
     log_ratio += growth + (adds ? 1 : -1) * log(stretch);
     log_ratio += team::total(problem.measure_count, [&](int m) {
       double total = 0;
-      each_atom_of(noise, m, [&](const Cluster& cluster) {
+      each_atom_of(context, m, [&](const Cluster& cluster) {
         total +=
             gain_in_prior(cluster, change) + (adds ? -1 : 1) * log(change.variance_of(cluster) * cluster.precision) / 2;
       });
@@ -199,23 +200,24 @@ public:
     const int blocks = Block::count(problem);
     log_ratio += team::from_one([&] {
       double total = 0;
-      for (int b = 0; b < blocks; ++b) total += CarriedBlock{{noise, b}}.set_shift(tuned.block[b], z, first, OF_NOISE);
+      for (int b = 0; b < blocks; ++b)
+        total += ShiftedBlock{{context, b}}.set_shift(tuned.block[b], z, first, OF_NOISE);
       return total;
     });
     for (int j = 0; j < problem.series_count; ++j) log_ratio += gain_of(j, change);
     const bool accepted = random.accepts(log_ratio);
     for (int j = 0; j < problem.series_count && accepted; ++j) accept_for(j, change);
-    team::each(blocks, [&](int b) { CarriedBlock{{noise, b}}.end_shift(accepted); });
-    if (accepted) team::one([&] { noise.latent->sigma = change.sigma; });
+    team::each(blocks, [&](int b) { ShiftedBlock{{context, b}}.end_shift(accepted); });
+    if (accepted) team::one([&] { context.replica.sigma = change.sigma; });
     return accepted;
   }
 
   // The sd of one of series j's atoms. The more series are on it, the less often each tries.
   STEP void move_atom(int j, Stream random) const {
-    const SeriesState& state = noise.replica.series[j];
+    const SeriesState& state = context.replica.series[j];
     const Cluster picked = state.cluster[random.below(state.clusters)];
     const auto each_sharer = [&](auto work) {
-      each_cluster_on(noise, picked.place.measure, [&](int other, const Cluster& cluster) {
+      each_cluster_on(context, picked.place.measure, [&](int other, const Cluster& cluster) {
         if (cluster.place == picked.place) work(other);
       });
     };
@@ -224,7 +226,7 @@ public:
     if (random.below(sharers) > 0) return;
 
     const double step = random.normal() * exp(0.5 - 2 * random.uniform());
-    const NoiseChange change = {noise.latent->sigma, exp(2 * step), 0, picked.place};
+    const NoiseChange change = {context.replica.sigma, exp(2 * step), 0, picked.place};
     double log_ratio = gain_in_prior(picked, change) + step;
     each_sharer([&](int other) { log_ratio += gain_of(other, change); });
     if (random.accepts(log_ratio)) each_sharer([&](int other) { accept_for(other, change); });

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, triangle_of
-from ..model.data.design import Design
-from ..model.data.standardize import Standard
-from ..model.maps import Polynomial, Rational
-from ..model.noise.base_measure import BaseMeasure
-from ..model.priors.pools import NONLINEAR, sizes_of
+from ...arrays import Floats, Ints, triangle_of
+from ..maps import Polynomial, Rational
+from ..noise.base_measure import BaseMeasure
+from ..priors.pools import NONLINEAR, sizes_of
+from .design import Design
+from .standardize import Standard
 
 _PILOT_SCALE = 10  # stands in for the learned scale of nonlinear terms
 

@@ -1,0 +1,121 @@
+"""The population that pooled or shrunk coefficients come from."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..data.standardize import population_units
+from ..maps.base import combine
+from ..priors.coefficients import (
+    is_shrunk,
+    population_rows,
+    sizes_by_block,
+)
+from ..priors.groups import check_pooled_size
+from ..priors.pools import NONLINEAR, Pool
+from ..priors.prior import Prior
+from ..structure import ResolvedModel, Structure
+from .maps import put_by_term
+from .part import Draws, Shapes, Variable
+
+if TYPE_CHECKING:
+    from . import Arrays
+
+
+def _lacks_term(model: Structure, labels: tuple[str, ...]) -> bool:
+    return labels[1] not in model.designs[model.members[labels[0]][0]].map.terms
+
+
+_of_pools = partial(Variable, needs=lambda model: model.members)
+VARIABLES = (
+    _of_pools("theta_population", ("group", "term"), is_padding=_lacks_term, judged=True),
+    _of_pools("theta_spread", ("group", "term"), is_padding=_lacks_term, judged=True),
+    _of_pools("leaning", ("series",)),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Resolved:
+    shrink: bool
+    pools: list[Pool]  # in the order of the groups, or one for each series if there is only `shrink`
+
+
+def resolve(structure: Structure, prior: Prior) -> Resolved:
+    shrink, pools = is_shrunk(structure, prior), []
+    if shrink or structure.members:
+        check_pooled_size(structure.maps)
+        for members, sizes in zip(structure.blocks, sizes_by_block(structure, shrink), strict=True):
+            is_centred = shrink and structure.standardize and sizes.mean.any()
+            pools.append(Pool(members, sizes.kind, sizes.spread_sd, sizes.pull if is_centred else 0))
+    return Resolved(shrink=shrink, pools=pools)
+
+
+@dataclass(frozen=True, eq=False)
+class PoolProblem:
+    """See `Pool` in kernels/core/layout.h."""
+
+    members: Ints
+    is_partial: bool
+    kind: Ints  # (term)
+    spread: Floats  # (term)
+    shrinkage: Floats  # (term)
+    prior_rows: Floats  # (row, terms + 1)
+    to_reported: Floats  # (term, term): with `shift`, gives theta_population
+    shift: Floats
+
+    @property
+    def terms(self) -> int:
+        return len(self.kind)
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether several series have the very same coefficients."""
+        return not self.is_partial and len(self.members) > 1
+
+
+def arrays(model: ResolvedModel) -> list[PoolProblem]:
+    return [pool_problem(model, pool) for pool in model.prior.pools]
+
+
+def pool_problem(model: ResolvedModel, pool: Pool) -> PoolProblem:
+    sd = model.prior.theta_sd[pool.members[0]]
+    to_reported, shift = population_units([model.designs[j] for j in pool.members], model.standardize)
+    is_learned = model.prior.shrink & (pool.kind >= NONLINEAR)
+    return PoolProblem(
+        members=np.array(pool.members),
+        is_partial=model.pooling == "partial",
+        kind=pool.kind,
+        spread=pool.spread,
+        shrinkage=np.where(is_learned, sd, 0),
+        prior_rows=population_rows(model, pool, np.where(is_learned, np.inf, sd)),
+        to_reported=to_reported,
+        shift=shift,
+    )
+
+
+def record_shapes(arrays: "Arrays") -> Shapes:
+    terms = (sum(pool.terms for pool in arrays.pools),)
+    return (
+        {"theta_population": terms, "theta_spread": terms, "leaning": (len(arrays.series),)}
+        if arrays.model.members
+        else {}
+    )
+
+
+def reported(arrays: "Arrays", recorded: Draws) -> Draws:
+    model, first = arrays.model, 0
+    if not model.members:
+        return {}
+    population, spread = np.empty((2, len(recorded["theta"]), len(arrays.pools), len(model.terms)))
+    for p, pool in enumerate(arrays.pools):
+        own, columns = slice(first, first + pool.terms), model.columns_of(pool.members[0])
+        mean = combine(pool.to_reported, recorded["theta_population"].T[own])
+        put_by_term(population[:, p], mean.T + pool.shift, columns)
+        # The standard coefficients depart independently, and each reported one is a sum of them.
+        variance = combine(pool.to_reported**2, recorded["theta_spread"].T[own] ** 2)
+        put_by_term(spread[:, p], pool.is_partial * np.sqrt(variance.T), columns)
+        first = own.stop
+    return {"theta_population": population, "theta_spread": spread}
