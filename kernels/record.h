@@ -14,6 +14,12 @@ INLINE void record_map(const StepContext& cold, int j, double* out) {
   team::each(series.parameters, [&](int a) { out[at.theta + series.first_parameter + a] = state.theta[a]; });
   team::each(series.lag, [&](int l) { out[at.x0 + series.first_lag + l] = state.x0[l]; });
   if (cold.problem.records_pools) team::one([&] { out[at.leaning + j] = state.leaning; });
+  if (has_jumps(cold.problem))
+    team::one([&] {
+      const JumpLaw law = cold.replica.jump_law[block_of(cold.problem, j)];
+      out[at.jump_chance + j] = law.chance;
+      out[at.jump_size + j] = law.size;
+    });
 }
 
 INLINE void record_pools(const Problem& problem, const Replica& replica, double* out) {
@@ -67,6 +73,8 @@ STEP void record_draw(const StepContext& cold, const Chain& chain, double* out, 
   record_noise(cold, out, random);
   team::one([&] {
     if (cold.problem.records_pools) record_pools(cold.problem, cold.replica, out);
+    for (int p = 0; p < pool_count(cold.problem); ++p)
+      out[cold.problem.record.returns + p] = 1 - cold.replica.pool[p].wanders;
     record_counters(cold.problem, chain, out);
   });
 }

@@ -5,9 +5,27 @@
 
 namespace pdgsbr {
 
-// What the map and the shared shock are to explain.
+// What the map, the shared shock and the jumps are to explain.
 INLINE const double* whole_target(const StepContext& context, int j) {
   return (has_states(context.problem) ? context.replica.trajectory[j].target : context.problem.series[j].target).data();
+}
+
+INLINE double exposure_of(const StepContext& context, int j) {
+  return context.replica.weight[j] * context.problem.shock.series[j].size;
+}
+
+// Takes the series' share of a shared shock, and its jumps, from its target. Its states see them as an offset.
+STEP void apply_offsets(const StepContext& context, int j) {
+  const Problem& problem = context.problem;
+  const Replica& replica = context.replica;
+  const double loading = has_shock(problem) ? replica.strength * exposure_of(context, j) : 0;
+  const double* whole = whole_target(context, j);
+  team::each(problem.series[j].body, [&](int i) {
+    double offset = has_shock(problem) ? loading * replica.shock[problem.shock.series[j].time[i]] : 0;
+    if (has_jumps(problem)) offset += replica.series[j].jump[i];
+    replica.offsets[j].target[i] = whole[i] - offset;
+    if (has_states(problem)) replica.offsets[j].by_position[problem.latent.series[j].position[i]] = offset;
+  });
 }
 
 INLINE Map map_of(const StepContext& context, int j) {
@@ -17,7 +35,7 @@ INLINE Map map_of(const StepContext& context, int j) {
   const PoolState* population = pool ? &context.replica.pool[series.pool] : nullptr;
   const double* design = (has_states(context.problem) ? context.replica.trajectory[j].design : series.design).data();
   const double* target =
-      has_shock(context.problem) ? context.replica.shocked[j].target.data() : whole_target(context, j);
+      has_offsets(context.problem) ? context.replica.offsets[j].target.data() : whole_target(context, j);
   const bool holds_theta = follows_paper(context.problem) || is_tied(pool);
   return {series,           design,
           target,           state.theta.data(),

@@ -4,6 +4,7 @@
 // over the series, in order, and draw what they share. What a step integrates out is redrawn before anything conditions
 // on it.
 #pragma once
+#include "jump/jumps.h"
 #include "map/start.h"
 #include "noise/large_panel/common.h"
 #include "noise/large_panel/reshape.h"
@@ -20,7 +21,10 @@ STEP void start(const StepContext& context, Stream streams) {
     start_states(context, streams.child(context.problem.series_count + pool_count(context.problem)));
   if (has_shock(context.problem))
     start_shock(context, streams.child(context.problem.series_count + pool_count(context.problem) + 1));
+  if (has_jumps(context.problem))
+    start_jumps(context, streams.child(context.problem.series_count + pool_count(context.problem) + 2));
   for (int j = 0; j < context.problem.series_count; ++j) {
+    if (has_offsets(context.problem)) apply_offsets(context, j);
     Stream random = streams.child(j);
     const Stream labels = random.child(0);
     start_map(map_of(context, j), random);
@@ -67,6 +71,7 @@ STEP void update_large_panel(const StepContext& context, const Pass& pass, Strea
   each_series_apart(holding_common(context), [&](const StepContext& own, int j) {
     Pass rest = Pass::of_one(j, 0);
     rest.summed = summed;
+    rest.sums_jumps = pass.sums_jumps;
     update_mixture(own, rest, streams.child(2).child(j));
   });
 }
@@ -83,6 +88,7 @@ STEP void make_pass(const StepContext& context, const Pass& pass, Stream random)
   if (is_large_panel(context.problem)) update_large_panel(context, pass, random);
   else if (context.problem.mixture) update_mixture(context, pass, random);
   else draw_precisions(context, pass.scope, random.child(PRECISIONS));
+  if (has_jumps(context.problem)) draw_jumps(context, random.child(JUMPS));
   for (int p = 0; p < pool_count(context.problem); ++p) update_pool(context, pass, p, random);
   if (pool_count(context.problem) == 0)
     each_series_apart(context, [&](const StepContext& own, int j) {
@@ -98,7 +104,10 @@ INLINE void gibbs_scan(const StepContext& context, Chain& chain, const Pass& pas
   if (!has_states(context.problem) && !has_shock(context.problem)) return;
   if (has_states(context.problem)) StateUpdate(context, chain.of_states, is_tuning).run(random.child(STATES));
   if (has_shock(context.problem)) SharedShock(context).draw(random.child(SHOCK));
-  each_series_apart(context, [](const StepContext& own, int j) { update_residuals(own, j); });
+  each_series_apart(context, [](const StepContext& own, int j) {
+    if (has_offsets(own.problem)) apply_offsets(own, j);
+    update_residuals(own, j);
+  });
   count_everyone(context);
 }
 

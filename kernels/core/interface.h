@@ -16,6 +16,9 @@ struct PrecisionProposal {
   double log_ratio; // the noise's part of the Metropolis ratio: the allocation's prior, and the proposal
 };
 
+// A jump's standard deviation, over the size of its mean.
+constexpr double JUMP_SPREAD = 0.5;
+
 // Counts a proposal, and passes on whether it was accepted.
 INLINE bool note(Rate& rate, bool accepted) {
   rate.tried += 1;

@@ -109,11 +109,21 @@ struct Series {
   Array<int> influential;  // (influentials): observations of high leverage, the highest most often
 };
 
+// One prior of a pool's coefficients.
+struct PoolPrior {
+  int prior_rows;
+  double log_weight;       // in the odds between a pool's priors
+  Array<double> spread;    // (term): the sd of a member's coefficient about the population's, at a scale of 1
+  Array<double> shrinkage; // (term): the same, of the population's about 0; or 0 where the rows below hold its prior
+  Array<double> prior_row; // (prior_rows, terms + 1)
+  Array<int> is_fixed;     // (term): 1 where it leaves a coefficient no freedom
+};
+
 // Series whose coefficients come from one population; see map/pool/. Their theta is in standard units.
 struct Pool {
   int members;
   int terms;
-  int prior_rows;
+  int may_wander; // 1 if it has a second prior; see map/pool/returns.h
   int is_partial; // 0 if the members have the population's very coefficients
   int abreast;    // members whose rows take turns in the stack: ABREAST if it is partial, or else 1
   int rows;       // of each member in the stack. Times `abreast`, it is a multiple of 8
@@ -122,10 +132,8 @@ struct Pool {
   int64 figures;
   int64 sums;
   Array<int> member;
-  Array<int> kind;         // (term): which scales it has
-  Array<double> spread;    // (term): the sd of a member's coefficient about the population's, at a scale of 1
-  Array<double> shrinkage; // (term): the same, of the population's about 0; or 0 where the rows below hold its prior
-  Array<double> prior_row; // (prior_rows, terms + 1)
+  Array<int> kind; // (term): which scales it has
+  Array<PoolPrior> prior;
 };
 
 struct Member {
@@ -160,8 +168,8 @@ struct LatentSeries {
   int64 start; // in Workspace::whitened and proposed
   double level;
   double unit;
-  double start_mean; // the normal prior of a state that ends no transition
   double start_precision;
+  Array<double> start_mean;     // with that precision, the normal prior of a state that ends no transition
   Array<double> value;          // what was observed: an x, or a count
   Array<double> error_variance; // the part that is known
   Array<double> is_seen;        // 1 where there is a value with error
@@ -201,6 +209,7 @@ struct RecordLayout {
   int theta_population;
   int theta_spread;
   int leaning;
+  int returns;
   int x0;
   int state;
   int observation_sd;
@@ -208,6 +217,8 @@ struct RecordLayout {
   int shock;
   int loading;
   int shock_share;
+  int jump_chance;
+  int jump_size;
   int p;
   int shared;
   int lam;
@@ -241,9 +252,11 @@ struct Problem {
   int recorded_atoms;
   int has_states; // then `latent` is filled in
   int has_shock;  // the same, of `shock`
+  int has_jumps;  // the same, of `jump_unit`
   LatentProblem latent;
   ShockProblem shock;
   RecordLayout record;
+  Array<double> jump_unit; // (series); see jump/jumps.h
   Array<Series> series;
   Array<Measure> measure;
   Array<Pool> pool;
@@ -285,10 +298,12 @@ struct SeriesState {
   double leaning; // on its pool, as of the last draw
   Array<Cluster> cluster;
   Array<LinkState> link;
-  Array<int> label;      // (padded): each observation's cluster, and -1 for padding
-  Array<double> squared; // (padded): each residual, squared
-  Array<double> theta;   // (parameter)
-  Array<double> x0;      // (lag): the most recent first
+  Array<int> label;       // (padded): each observation's cluster, and -1 for padding
+  Array<double> squared;  // (padded): each residual, squared
+  Array<double> theta;    // (parameter)
+  Array<double> x0;       // (lag): the most recent first
+  Array<double> jump;     // (padded), with jumps: each transition's, or 0
+  Array<double> residual; // the same: what the map and that jump leave
 };
 
 struct MeasureState {
@@ -300,6 +315,7 @@ struct MeasureState {
 };
 
 struct PoolState {
+  int wanders;         // which of its priors holds
   Array<double> mean;  // (term): the population's coefficients
   Array<double> scale; // (SCALES)
 };
@@ -310,10 +326,15 @@ struct Trajectory {
   Array<double> target;
 };
 
-struct Shocked {
-  double weight;
-  Array<double> target;      // (padded): less the series' share of the shock
-  Array<double> by_position; // (LatentSeries::padded): that share, if it has states
+// What a shared shock and jumps add to a series.
+struct Offsets {
+  Array<double> target;      // (padded): less those
+  Array<double> by_position; // (LatentSeries::padded): their sum, if it has states
+};
+
+struct JumpLaw {
+  double chance;
+  double size; // the mean jump, in each series' `jump_unit`
 };
 
 // What belongs to a part that the model lacks is empty.
@@ -326,7 +347,9 @@ struct Replica {
   Array<Trajectory> trajectory; // (series)
   double strength;              // of the shared shock
   Array<double> shock;          // (time)
-  Array<Shocked> shocked;       // (series)
+  Array<double> weight;         // (series): on that shock
+  Array<JumpLaw> jump_law;      // (block)
+  Array<Offsets> offsets;       // (series)
 };
 
 struct Rate {
@@ -447,6 +470,8 @@ struct Candidate {
   float half_precision;
   float atom;
   int cluster;
+  float mean; // these two are used only where jumps are summed out
+  float half_atom_precision;
 };
 
 // What one worker needs for the series in its hands. No phase of a pass leaves anything here for the next.
@@ -455,7 +480,7 @@ struct Scratch {
   WorkArray<int> proposed;        // (padded): labels after a split
   WorkArray<double> precision;    // (padded): of each observation of the series whose map is being drawn
   WorkArray<double> tangent;      // (parameter + 1, padded), for rational maps and the shared shock
-  WorkArray<Candidate> candidate; // (width * WINDOW)
+  WorkArray<Candidate> candidate; // (width * WINDOW), twice over with jumps
   WorkArray<double> factor;       // (parameter, parameter + 1)
   WorkArray<double> trial;        // the same
   WorkArray<double> row;          // (parameter + 1)
@@ -477,14 +502,15 @@ struct Workspace {
   WorkArray<double> stick;         // the same; see noise/weights/dirichlet.h
   WorkArray<float> on_common;      // (every series' padded, and a strip); these two are for noise/large_panel/reshape.h
   WorkArray<float> fine_bins;
-  WorkArray<double> part;     // (series, or measure): each one's part of a sum
-  WorkArray<double> pooled;   // each pool's stack, and its sums; see map/pool/
-  WorkArray<double> whitened; // every series' states, as the non-centred update holds them
-  WorkArray<double> proposed; // the same, under the parameters that it proposes
-  WorkArray<double> score;    // (2, series): that update's density of each, then a proposal's
-  WorkArray<double> shift;    // (block, most_terms): what it proposes to add to the coefficients
-  WorkArray<double> by_time;  // (time, directions + 2): sums over the series; see shock/shock.h
-  WorkArray<double> trade;    // a regression on the directions, and then a draw from it
+  WorkArray<double> part;          // (series, or measure): each one's part of a sum
+  WorkArray<double> pooled;        // each pool's stack, and its sums; see map/pool/
+  WorkArray<double> whitened;      // every series' states, as the non-centred update holds them
+  WorkArray<double> proposed;      // the same, under the parameters that it proposes
+  WorkArray<double> score;         // (2, series): that update's density of each, then a proposal's
+  WorkArray<double> shift;         // (block, most_terms): what it proposes to add to the coefficients
+  WorkArray<JumpLaw> proposed_law; // (block)
+  WorkArray<double> by_time;       // (time, directions + 2): sums over the series; see shock/shock.h
+  WorkArray<double> trade;         // a regression on the directions, and then a draw from it
   WorkArray<float> bins;      // the chance of each bin, under each near atom and each measure of each rung of tempering
   WorkArray<float> fit;       // (2, series, lane): each series' binned log likelihood, then a proposal's
   WorkArray<float> potential; // (lane)

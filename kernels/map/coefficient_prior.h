@@ -27,10 +27,13 @@ INLINE void add_normal(Triangle factor, int k, double mean, double sd, double* r
   factor.add(row, 1 / square(sd));
 }
 
+INLINE const PoolPrior& prior_of(const Pool& pool, const PoolState& state) { return pool.prior[state.wanders]; }
+
 INLINE void add_population_prior(const Pool& pool, const PoolState& state, Triangle factor, double* row) {
-  add_fixed_rows(pool.prior_row, pool.prior_rows, factor, row);
+  const PoolPrior& prior = prior_of(pool, state);
+  add_fixed_rows(prior.prior_row, prior.prior_rows, factor, row);
   for (int k = 0; k < pool.terms; ++k)
-    if (pool.shrinkage[k] > 0) add_normal(factor, k, 0, pool.shrinkage[k] * state.scale[KINDS + pool.kind[k]], row);
+    if (prior.shrinkage[k] > 0) add_normal(factor, k, 0, prior.shrinkage[k] * state.scale[KINDS + pool.kind[k]], row);
 }
 
 // The log density of those same priors at `theta` + `shift`, less a constant.
@@ -51,16 +54,17 @@ INLINE double log_prior(const Series& series, const double* theta, const double*
 }
 
 INLINE double log_prior(const Pool& pool, const PoolState& state, const double* shift) {
-  double total = log_density_of_rows(pool.prior_row, pool.prior_rows, pool.terms, state.mean.data(), shift);
+  const PoolPrior& prior = prior_of(pool, state);
+  double total = log_density_of_rows(prior.prior_row, prior.prior_rows, pool.terms, state.mean.data(), shift);
   for (int k = 0; k < pool.terms; ++k)
-    if (pool.shrinkage[k] > 0)
-      total -= square((state.mean[k] + shift[k]) / (pool.shrinkage[k] * state.scale[KINDS + pool.kind[k]])) / 2;
+    if (prior.shrinkage[k] > 0)
+      total -= square((state.mean[k] + shift[k]) / (prior.shrinkage[k] * state.scale[KINDS + pool.kind[k]])) / 2;
   return total;
 }
 
 // The standard deviation of a member's coefficient about the population's.
 INLINE double spread_of(const Pool& pool, const PoolState& state, int k) {
-  return pool.spread[k] * state.scale[pool.kind[k]];
+  return prior_of(pool, state).spread[k] * state.scale[pool.kind[k]];
 }
 
 // A member's prior of coefficient k, as a part of the normal equations.

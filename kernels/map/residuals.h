@@ -4,7 +4,8 @@
 
 namespace pdgsbr {
 
-STEP void square_residuals(const Map& map, double* squared) {
+// A map that is linear in its coefficients also leaves them with their signs in `whole`, unless that is null.
+STEP void square_residuals(const Map& map, double* squared, double* whole) {
   const Series& series = map.series;
   const double *theta = map.theta, *design = map.design, *target = map.target;
   const int64 padded = series.padded;
@@ -22,6 +23,8 @@ STEP void square_residuals(const Map& map, double* squared) {
         SIMD for (int v = 0; v < team::LANES; ++v) residual[v] -= coefficient * design[a * padded + i + v];
       }
       SIMD for (int v = 0; v < team::LANES; ++v) squared[i + v] = square(residual[v]);
+      if (whole)
+        for (int v = 0; v < team::LANES; ++v) whole[i + v] = residual[v];
     });
   }
   if (series.is_rounded) {

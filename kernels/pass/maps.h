@@ -2,7 +2,7 @@
 #pragma once
 #include "../map/denominator.h"
 #include "../map/initial.h"
-#include "../map/pool/population.h"
+#include "../map/pool/returns.h"
 #include "../map/reallocate.h"
 #include "../map/residuals.h"
 #include "../map/theta.h"
@@ -18,7 +18,9 @@ INLINE Population population_of(const StepContext& context, int p) {
 }
 
 INLINE void update_residuals(const StepContext& context, int j) {
-  square_residuals(map_of(context, j), context.replica.series[j].squared.data());
+  const SeriesState& state = context.replica.series[j];
+  square_residuals(map_of(context, j), state.squared.data(),
+                   has_jumps(context.problem) ? state.residual.data() : nullptr);
   total_clusters(context, j);
 }
 
@@ -77,6 +79,21 @@ STEP void move_spread(const StepContext& context, const Population& population, 
   each_share(context, population.shares, [&](const StepContext&, Share share) { population.separate(share); });
 }
 
+// Leaves each member's rows set apart, under the prior that it ends with.
+STEP void move_return(const StepContext& context, const Population& population, int p, Stream random) {
+  const Pool& pool = context.problem.pool[p];
+  PoolState& state = context.replica.pool[p];
+  const auto weigh = [&] {
+    population.prepare();
+    each_share(context, population.shares, [&](const StepContext&, Share share) {
+      if (pool.is_partial) population.separate(share);
+      population.add_likelihood(share);
+    });
+    return log_evidence(population, pool, state, context.scratch);
+  };
+  if (try_other_prior(state, weigh, random.child(0))) population.draw_mean(random.child(1));
+}
+
 // Steps 6 to 9 for the members of a pool.
 STEP void update_pool(const StepContext& context, const Pass& pass, int p, Stream random) {
   const Pool& pool = context.problem.pool[p];
@@ -89,10 +106,13 @@ STEP void update_pool(const StepContext& context, const Pass& pass, int p, Strea
       update_map(own, pool.member[i], pass, ThetaDraw::WITH_POOL, random);
       population.stack.write_rows(i, map_of(own, pool.member[i]));
     }
-    if (!pool.is_partial) return;
+    if (!pool.is_partial || pool.may_wander) return;
     population.separate(share);
     population.add_scores(share);
   });
+  if (pool.may_wander) move_return(context, population, p, streams.child(4));
+  if (pool.may_wander && pool.is_partial)
+    each_share(context, population.shares, [&](const StepContext&, Share share) { population.add_scores(share); });
   if (pool.is_partial) move_spread(context, population, streams.child(2));
   each_share(context, population.shares, [&](const StepContext&, Share share) { population.add_likelihood(share); });
   population.draw_mean(streams.child(0));

@@ -41,7 +41,7 @@ STEP void update_mixture(const StepContext& context, const Pass& pass, Stream ra
   if (may_temper(problem) && pass.tempering)
     temper(context, *pass.tempering, pass.schedule->cycles, pass.action, random.child(TEMPERING));
   each_series(pass.scope, [&](int j) {
-    draw_categorical(context, j, pass.allocation, random.child(CATEGORICAL).child(j));
+    draw_categorical(context, j, pass.allocation, pass.sums_jumps, random.child(CATEGORICAL).child(j));
     drop_empty_clusters(context, j);
   });
 }

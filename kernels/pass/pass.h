@@ -27,7 +27,8 @@ enum Site {
   SHOCK,
   COMMON,
   LARGE_PANEL,
-  RESHAPE
+  RESHAPE,
+  JUMPS
 };
 
 struct Pass {
@@ -35,6 +36,7 @@ struct Pass {
   int move_repeats = 0; // of moves, for each series
   Allocation allocation = Allocation::DIRECT;
   bool moves_x0 = false;
+  bool sums_jumps = false; // in the categorical draw. They must then be redrawn before any other step
   bool is_recorded = false;
   Tempering* tempering = nullptr; // only with direct allocation of every series
   HistogramAction action = HistogramAction::NONE;
@@ -44,7 +46,11 @@ struct Pass {
 
   INLINE static Pass of_one(int j, int move_repeats) { return {Scope{j, j + 1}, move_repeats}; }
 
-  INLINE static Pass of_all(const Problem& problem, int move_repeats) { return {everyone(problem), move_repeats}; }
+  INLINE static Pass of_all(const Problem& problem, int move_repeats) {
+    Pass pass = {everyone(problem), move_repeats};
+    pass.sums_jumps = has_jumps(problem);
+    return pass;
+  }
 };
 
 } // namespace pdgsbr

@@ -15,26 +15,10 @@ namespace pdgsbr {
 
 constexpr int WEIGHT_PRECISION = 2;
 
-INLINE double exposure_of(const StepContext& context, int j) {
-  return context.replica.shocked[j].weight * context.problem.shock.series[j].size;
-}
-
-// Takes the series' share of the shock from its target. Its states, if it has any, then see it as an offset.
-STEP void apply_shock(const StepContext& context, int j) {
-  const Shocked& own = context.replica.shocked[j];
-  const double loading = context.replica.strength * exposure_of(context, j), *whole = whole_target(context, j);
-  team::each(context.problem.series[j].body, [&](int i) {
-    const double share = loading * context.replica.shock[context.problem.shock.series[j].time[i]];
-    own.target[i] = whole[i] - share;
-    if (has_states(context.problem)) own.by_position[context.problem.latent.series[j].position[i]] = share;
-  });
-}
-
 STEP void start_shock(const StepContext& context, Stream random) {
   const int count = context.problem.series_count;
   team::one([&] { context.replica.strength = 0.1 + 0.5 * random.child(count).uniform(); });
-  team::each(count, [&](int j) { context.replica.shocked[j].weight = 1 + 0.3 * random.child(j).normal(); });
-  for (int j = 0; j < count; ++j) apply_shock(context, j);
+  team::each(count, [&](int j) { context.replica.weight[j] = 1 + 0.3 * random.child(j).normal(); });
 }
 
 class SharedShock {
@@ -51,7 +35,7 @@ class SharedShock {
 
   // The more a block feels the shock, the further it moves along each direction.
   INLINE double mean_weight(const Block& block) const {
-    return team::total(block.members(), [&](int i) { return state.shocked[block.member(i)].weight; }) / block.members();
+    return team::total(block.members(), [&](int i) { return state.weight[block.member(i)]; }) / block.members();
   }
 
   INLINE double* column(const Map& map, int d) const { return &context.scratch.tangent[d * int64(map.series.padded)]; }
@@ -76,6 +60,10 @@ class SharedShock {
     const Map map = map_of(context, j);
     spread_precisions(context, j);
     combine(map, whole_target(context, j), -1, map.theta, column(map, directions));
+    double* residual = column(map, directions);
+    const double* jump = state.series[j].jump.data();
+    if (has_jumps(context.problem))
+      team::each_observation(0, map.series.padded, [=](int64 i) { residual[i] -= jump[i]; });
     return map;
   }
 
@@ -104,19 +92,18 @@ class SharedShock {
                           return map.precision[i] * regressor(i) * residual[i];
                         });
     const double drawn = pull / precision + random.normal() / sqrt(precision);
-    team::one([&] { state.shocked[j].weight = drawn; });
+    team::one([&] { state.weight[j] = drawn; });
   }
 
   // All the weights gain a factor, which may be negative. The strength and the shocks undo it.
   STEP void rescale(Stream random) const {
     const double step = random.normal() / sqrt(double(series_count));
     const double factor = random.uniform() < 0.25 ? -exp(step) : exp(step), strength = state.strength * exp(-step);
-    const double of_weights = team::total(series_count, [&](int j) {
-      return square(state.shocked[j].weight - 1) - square(factor * state.shocked[j].weight - 1);
-    });
+    const double of_weights = team::total(
+        series_count, [&](int j) { return square(state.weight[j] - 1) - square(factor * state.weight[j] - 1); });
     const double of_priors = (WEIGHT_PRECISION * of_weights + square(state.strength) - square(strength)) / 2;
     if (!random.accepts(of_priors + (series_count - 1) * step)) return;
-    team::each(series_count, [&](int j) { state.shocked[j].weight *= factor; });
+    team::each(series_count, [&](int j) { state.weight[j] *= factor; });
     team::each(problem.times, [&](int t) { state.shock[t] *= factor < 0 ? -1 : 1; });
     team::one([&] { state.strength = strength; });
   }
@@ -223,14 +210,13 @@ public:
       : context(whole), problem(whole.problem.shock), state(whole.replica), series_count(whole.problem.series_count),
         directions(problem.directions) {}
 
-  // The residuals are out of date afterwards.
+  // The offsets and the residuals are out of date afterwards.
   STEP void draw(Stream random) const {
     rescale(random.child(0));
     each_series(everyone(context.problem), [&](int j) { draw_weight(j, random.child(1).child(j)); });
     add_up();
     draw_strength(random.child(2));
     draw_with_coefficients(random.child(3));
-    each_series(everyone(context.problem), [&](int j) { apply_shock(context, j); });
   }
 };
 

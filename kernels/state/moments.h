@@ -27,12 +27,13 @@ INLINE void learn(const Moments& moments, int size, double* deviation, double ra
     }
 }
 
-// Replaces the first `count` of v by their z.
-INLINE void standardise(const Moments& moments, int size, int count, double* v) {
+// Replaces the first `count` of v by their z. One that is not free has a z of 0, and keeps it.
+template <class IsFree>
+INLINE void standardise(const Moments& moments, int size, int count, IsFree is_free, double* v) {
   for (int a = 0; a < count; ++a) {
     v[a] -= moments.mean[a];
     for (int b = 0; b < a; ++b) v[a] -= moments.root[a * size + b] * v[b];
-    v[a] /= moments.root[a * size + a];
+    v[a] = is_free(a) ? v[a] / moments.root[a * size + a] : 0;
   }
 }
 
@@ -45,11 +46,13 @@ INLINE double change_in(const Moments& moments, int size, int a, const double* c
 
 // Crank and Nicolson's proposal, z' = sqrt(1 - s^2) z + s N(0, 1): a random walk if s is small, and a fresh draw if
 // it is 1. It replaces z by its change, and returns the log ratio of the proposal's densities.
-INLINE double propose_change(double* z, int first, int last, double log_step, Stream& random) {
+template <class IsFree>
+INLINE double propose_change(double* z, int first, int last, IsFree is_free, double log_step, Stream& random) {
   constexpr double WIDTH = 1.15; // of the normal that it keeps to, so that it does not stick in the tails
   const double step = smaller(exp(log_step + random.normal() / 2), 1.0), kept = sqrt(1 - step * step);
   double log_ratio = 0;
   for (int a = first; a < last; ++a) {
+    if (!is_free(a)) continue;
     const double moved = kept * z[a] + WIDTH * step * random.normal();
     log_ratio += (square(moved) - square(z[a])) / (2 * square(WIDTH));
     z[a] = moved - z[a];

@@ -17,7 +17,7 @@ namespace pdgsbr {
 
 INLINE Path path_of(const StepContext& context, int j) {
   return {context.problem, j, context.scratch,
-          has_shock(context.problem) ? context.replica.shocked[j].by_position.data() : nullptr};
+          has_offsets(context.problem) ? context.replica.offsets[j].by_position.data() : nullptr};
 }
 
 INLINE double process_sd(const StepContext& context) {
@@ -38,6 +38,12 @@ INLINE void coordinates_of(const StepContext& context, double* out) {
 struct ShiftedBlock : Block {
   INLINE double* shift() const { return &context.work.shift[b * context.problem.latent.most_terms]; }
 
+  // Of the values that Moments describes.
+  INLINE bool is_free(int a) const {
+    return a < OF_NOISE || !is_pool() ||
+           !prior_of(context.problem.pool[b], context.replica.pool[b]).is_fixed[a - OF_NOISE];
+  }
+
   INLINE double log_prior_with_shift() const {
     if (is_pool()) return log_prior(context.problem.pool[b], context.replica.pool[b], shift());
     return log_prior(context.problem.series[b], theta(), shift());
@@ -52,7 +58,8 @@ struct ShiftedBlock : Block {
   INLINE double set_shift(const Moments& moments, const double* change, int first, int last) const {
     const double before = log_prior_with_shift();
     for (int a = 0; a < terms(); ++a)
-      shift()[a] = change_in(moments, OF_NOISE + terms(), OF_NOISE + a, change, first, last);
+      shift()[a] =
+          !is_free(OF_NOISE + a) ? 0 : change_in(moments, OF_NOISE + terms(), OF_NOISE + a, change, first, last);
     return log_prior_with_shift() - before;
   }
 
@@ -94,7 +101,7 @@ class NonCentredUpdate {
     team::each_observation(0, path.padded, [=](int64 t) { moves[t] = is_free[t]; });
     team::each(state.clusters, [&](int g) { precision[g] = 1 / change.variance_of(state.cluster[g]); });
     path.set_precisions([&](int i) { return precision[state.label[i]]; });
-    path.set_map(state.theta.data(), ShiftedBlock{{context, pool_count(problem) ? path.series.pool : j}}.shift());
+    path.set_map(state.theta.data(), ShiftedBlock{{context, block_of(problem, j)}}.shift());
 
     const Linearised normal(path, observation, tuned.series[j].reference.data(), tuned.series[j].slack.data());
     double* u = &context.work.whitened[path.data.start];
@@ -152,8 +159,9 @@ public:
       Stream normals = random.child(0);
       double* z = context.scratch.block.data();
       block.write_values(coordinates, z);
-      standardise(moments, size, size, z);
-      const double of_proposal = propose_change(z, OF_NOISE, size, moments.log_step, normals);
+      const auto is_free = [&](int a) { return block.is_free(a); };
+      standardise(moments, size, size, is_free, z);
+      const double of_proposal = propose_change(z, OF_NOISE, size, is_free, moments.log_step, normals);
       return of_proposal + block.set_shift(moments, z, OF_NOISE, size);
     });
     for (int i = 0; i < block.members(); ++i) log_ratio += gain_of(block.member(i), no_change());
@@ -170,8 +178,9 @@ public:
     double now[OF_NOISE], z[OF_NOISE];
     coordinates_of(context, now);
     z[0] = now[0], z[1] = now[1];
-    standardise(moments, size, OF_NOISE, z);
-    double log_ratio = propose_change(z, first, OF_NOISE, tuned.log_noise_step, random);
+    const auto is_free = [](int) { return true; };
+    standardise(moments, size, OF_NOISE, is_free, z);
+    double log_ratio = propose_change(z, first, OF_NOISE, is_free, tuned.log_noise_step, random);
     const double angle = now[0] + change_in(moments, size, 0, z, first, OF_NOISE);
     const double growth = change_in(moments, size, 1, z, first, OF_NOISE), radius = exp(now[1] + growth);
     const double s = process_sd(context), stretch = radius * cos(angle) / s;

@@ -30,7 +30,7 @@ constexpr int PATH_ROWS = 13;
 class Path {
   using Strip = double[team::LANES];
   const Scratch& scratch;
-  const double* shock; // by position; or null
+  const double* offset; // by position; or null
 
   INLINE double* value_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable)); }
   INLINE double* slope_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable) + 1); }
@@ -94,8 +94,8 @@ public:
   const LatentSeries& data;
   const int lag, padded;
 
-  INLINE Path(const Problem& problem, int j, const Scratch& of_worker, const double* shared_shock)
-      : scratch(of_worker), shock(shared_shock), series(problem.series[j]), table(series.table),
+  INLINE Path(const Problem& problem, int j, const Scratch& of_worker, const double* offsets)
+      : scratch(of_worker), offset(offsets), series(problem.series[j]), table(series.table),
         data(problem.latent.series[j]), lag(data.lag), padded(data.padded) {
     team::each(PATH_ROWS + 2 * (lag + 1 + table.variables) + 1, [&](int r) {
       for (int l = 1; l <= lag; ++l) row(r)[-l] = 0;
@@ -140,16 +140,17 @@ public:
   STEP void evaluate(const double* x, bool with_jacobian) const {
     for (int k = 0; k < table.variables; ++k) read_variable(k, x);
     double* residual = row(RESIDUAL);
-    const double *driven = data.is_driven.data(), start = data.start_mean;
+    const double *driven = data.is_driven.data(), *start = data.start_mean.data();
     team::each_strip(0, padded, [&](int64 t) {
       double fitted[team::LANES] = {}, part[team::LANES];
-      if (shock)
-        for (int v = 0; v < team::LANES; ++v) fitted[v] = shock[t + v];
+      if (offset)
+        for (int v = 0; v < team::LANES; ++v) fitted[v] = offset[t + v];
       for (int m = 0; m < table.monomials; ++m) {
         monomial(m, -1, scratch.coefficient[m], t, part);
         SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] += part[v];
       }
-      SIMD for (int v = 0; v < team::LANES; ++v) residual[t + v] = x[t + v] - (driven[t + v] > 0 ? fitted[v] : start);
+      SIMD for (int v = 0; v < team::LANES; ++v) residual[t + v] =
+          x[t + v] - (driven[t + v] > 0 ? fitted[v] : start[t + v]);
       if (with_jacobian) derive_strip(t);
     });
   }

@@ -13,6 +13,7 @@ from ..arrays import Array, Floats
 from ..engine.variables import variables_of
 from ..errors import InputError, listing, notify, one_of, option, whole_number
 from ..model.model import Model
+from ..model.observation.checks import is_mostly_zero
 from ..model.structure import ResolvedModel, Structure
 from ..prediction.extend import Extended, extend
 from ..prediction.forecast import predictions_of
@@ -88,6 +89,8 @@ def forecast_from(
         notify(warning)
     if behind := [model.names[j] for j in harvests if model.steps_behind[j]]:
         notify(f"No harvest is taken from {listing(behind, 4)} in the steps that they ended before the last series.")
+    if not model.has_counts and (model.auto or model.is_default):
+        predictions.attrs["mostly_zero"] = [one.name for one in model.designs if is_mostly_zero(one.series)]
     return _with_total(predictions, model, without)
 
 

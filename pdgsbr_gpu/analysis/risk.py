@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..arrays import Array, Floats
-from ..errors import InputError, first_few, notify, option
+from ..errors import InputError, first_few, listing, notify, option
 from ..model.by_series import for_each_series
 from ..model.data.transforms import to_original
 from ..model.priors.prior import numbers
@@ -83,4 +83,10 @@ def _table(paths: xr.Dataset, below: Any, above: Any) -> pd.DataFrame:
     stopped = {name: table["time"][table["chance"].isna()] for name, table in tables.items()}
     if cut := [f"{name!r} from time {own.iloc[0]} on" for name, own in stopped.items() if len(own)]:
         notify(f"The risk is not known where a forecast stops: for {first_few(cut)}.")
+    if withheld := [name for name in paths.attrs.get("mostly_zero", []) if name in tables]:
+        tables |= {name: tables[name].assign(chance=np.nan, chance_by=np.nan) for name in withheld}
+        notify(
+            f"No risk is given for {listing(withheld, 4)}: smooth noise misjudges counts that are mostly zero. Fit with "
+            f"{option('observation', 'negative_binomial')}, and no transform."
+        )
     return pd.concat(tables, names=["series"])

@@ -14,7 +14,14 @@ from ..analysis.summary import table_and_verdict, warnings_on
 from ..model.structure import ResolvedModel
 from ..model.warnings import values_used
 from ..report.finding_tables import check_verdict
-from ..report.fit_tables import fit_sections, fitted_maps, forecast_sections, map_sections, noise_sections
+from ..report.fit_tables import (
+    fit_sections,
+    fitted_maps,
+    forecast_sections,
+    map_sections,
+    noise_sections,
+    returns_in_words,
+)
 from ..report.run_tables import study_sections, sweep_section
 from ..report.score_tables import backtest_section
 from ..run.signals import Interruption
@@ -43,7 +50,8 @@ def show(trace: Trace, arguments: Namespace, study: bool = False) -> None:
             print_sections(study_sections(lengths))
             print(f"\n{conclusion}")
         else:
-            remarks = [values_used(model_of(trace)), *([] if checks is None else check_verdict(checks))]
+            remarks = [values_used(model_of(trace)), *returns_in_words(model_of(trace), table)]
+            remarks += [] if checks is None else check_verdict(checks)
             _show_fit(trace, table, conclusion, remarks, arguments)
         sys.stdout.flush()
     if not verdict.converged:

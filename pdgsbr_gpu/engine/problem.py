@@ -67,10 +67,10 @@ class Problem(Arrays):
 @one_blas_thread()
 def problem_of(model: ResolvedModel, replicas: int | str = "auto", sampler: str = "collapsed") -> Problem:
     paper = sampler == "paper"
-    if paper and (model.prior.pools or model.has_states or model.shares_shocks):
+    if paper and (model.prior.pools or model.has_states or model.shares_shocks or model.jumps):
         raise InputError(
-            "The paper's sampler has no step for pooled or shrunk coefficients, for states or shared shocks. "
-            "Use the default sampler."
+            "The paper's sampler has no step for pooled or shrunk coefficients, for states, shared shocks or jumps. "
+            "Use the default sampler; or, where no map is named, name the paper's: Polynomial(5), or --degree 5."
         )
     if paper and model.weights == "dirichlet":
         raise InputError("The paper's sampler is for geometric weights. Use the default sampler with Dirichlet ones.")

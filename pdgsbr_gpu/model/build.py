@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, option
 from ..series.observed import Observed
 from .by_series import Unfit, for_each_series, of_each_series
 from .data.design import BY_LINE, Design, design_of, too_short, transformed, transitions
 from .data.inputs import Catalogue
-from .data.standardize import with_units
+from .data.standardize import may_wander, with_steps, with_units
 from .maps import Map, Polynomial, StoredBasis
-from .noise.shared import check_shared_shock
+from .noise.shared import check_offsets, check_shared_shock
 from .noise.table import EVERYONE, noise_table
 from .observation.checks import check_states
 from .options import Options, options_of
@@ -40,7 +40,9 @@ def structure_on(
         check_states(options, catalogue, by_name)
     if options.shares_shocks:
         check_shared_shock(options, observed, by_name)
-    conditions = options.has_states or options.shares_shocks
+    if options.jumps:
+        check_offsets(option("jumps", True), options, by_name)
+    conditions = options.has_states or options.shares_shocks or options.jumps
     options = replace(options, initial="condition" if conditions else _initial(options.initial, by_name))
 
     cells = sum(len(series.values) * len(by_name[series.name].terms) for series in observed)
@@ -70,6 +72,10 @@ def structure_on(
     used = {source.name for design in designs for source in design.sources}
     of_each_series(_check_offset, designs)
     designs = with_units(designs, members, options.standardize)
+    for block in members.values() or [(j,) for j in range(len(designs))]:
+        if auto and may_wander(designs[block[0]].map):
+            for j, design in zip(block, with_steps([designs[j] for j in block], options.standardize), strict=True):
+                designs[j] = design
     if options.initial == "estimate":
         of_each_series(_check_has_whole_transition, designs)
     return Structure(

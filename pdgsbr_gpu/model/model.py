@@ -6,8 +6,9 @@ from inspect import Parameter, Signature, signature
 from typing import Any
 
 from ..errors import InputError, notify
-from .maps import Map
+from .maps import Map, Polynomial
 from .maps.auto import Auto
+from .maps.options import DEFAULT_DEGREE
 from .options import OPTIONS, Options, help_on, options_of
 from .parts import resolve
 from .priors.prior import Prior
@@ -23,7 +24,7 @@ class Model(Options):
 
     Args:
         data: What `read_series` or `simulate` returns, a DataFrame, or a dict or list of arrays.
-        maps: One map for all the series, or {series: map}. The default is the paper's quintic. "auto" suits field
+        maps: One map for all the series, or {series: map}. By default, a clipped and shrunk quintic. "auto" suits field
             data: it chooses the map, and the default of every other option.
         covariates: In any form that `data` may have. They are matched by time, and never modelled or transformed.
         inputs: For maps="auto": the other series and covariates to take in, or "all". By default, the covariates.
@@ -58,6 +59,8 @@ class Model(Options):
             if maps != "auto":
                 raise InputError("inputs= is for maps='auto'. Give any other map its own: Polynomial(2, inputs=...).")
             maps = Auto({"inputs": inputs})
+        if maps is None and isinstance(prior, Prior) and prior.is_papers:
+            maps = Polynomial(DEFAULT_DEGREE)
         self._request = Request.of(data, maps, covariates, errors, **options)
         structure, self.prior = self._request.structure(), Prior() if prior is None else prior
         for warning in warnings_on_model(structure):  # first, since they may explain an error of the prior

@@ -88,6 +88,7 @@ class Options:
         *("independent", "correlated", "shared"),
         preset="correlated",
     )
+    jumps: bool = _option(False, "Allow for rare large shocks in one direction, such as die-offs", preset=True)
     season: Any = _option(
         None,
         "The steps in a cycle, or in each of several; auto to read those from the calendar, or none",

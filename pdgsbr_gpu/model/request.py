@@ -16,13 +16,13 @@ from .data.holdout import ends_before
 from .data.inputs import Catalogue, check_times_match, with_variables
 from .data.matching import on_one_calendar
 from .data.seasons import periods_for, with_season
-from .maps import Map, Polynomial
+from .maps import Map, Polynomial, Rational
 from .maps.auto import Auto
 from .maps.options import DEFAULT_DEGREE
 from .maps.polynomial import names_of_inputs
 from .maps.terms import parse_terms
 from .noise.table import EVERYONE
-from .observation.checks import obstacle_to_states
+from .observation.checks import has_only_counts, is_mostly_zero, obstacle_to_states
 from .observation.errors import with_errors
 from .options import PRESET, Options, checked_options
 from .priors.groups import can_pool
@@ -101,11 +101,21 @@ class Request:
             given = given.maps(catalogue, ends, fills_gaps)
         elif isinstance(given, Mapping):
             given = catalogue.of_kept(given)
-        unbound = maps_by_series(Polynomial(DEFAULT_DEGREE) if given is None else given, names)
+        unbound = maps_by_series(Polynomial(DEFAULT_DEGREE, clip=True) if given is None else given, names)
         return dict(zip(names, of_each_series(catalogue.bound, catalogue.kept, unbound.values()), strict=True))
+
+    def _should_count(self, catalogue: Catalogue, ends: Mapping[str, int]) -> bool:
+        """Whether a model that is ours to choose is to be one of counts."""
+        is_free = {"observation", "transform"}.isdisjoint(self.options) and self.options.get("initial") != "estimate"
+        if not (is_free and isinstance(self.maps, Auto | None) and all(map(has_only_counts, catalogue.kept))):
+            return False
+        fitted = [replace(one, values=one.values[: ends[one.name]]) for one in catalogue.kept]
+        return any(map(is_mostly_zero, fitted)) and not obstacle_to_states(catalogue, self._maps(catalogue, ends, True))
 
     def _without(self, left_out: Mapping[str, str], ends: Mapping[str, int]) -> Structure:
         catalogue, options = Catalogue(self.observed, self.covariates, left_out), dict(self.options)
+        if self._should_count(catalogue, ends):
+            options["observation"] = "negative_binomial"
         if isinstance(self.maps, Auto) and "gaps" not in options and self.maps.gains_by_filling(catalogue, ends):
             can_fill = options.get("initial") != "estimate" and not obstacle_to_states(
                 catalogue, self._maps(catalogue, ends, True)
@@ -117,7 +127,10 @@ class Request:
             options["groups"] = catalogue.of_kept(options["groups"])
         if isinstance(self.maps, Auto):
             pooling = "partial" if "groups" in options or can_pool(catalogue.kept, maps) else "none"
-            options = PRESET | {"pooling": pooling} | options
+            can_offset = options.get("initial") != "estimate" and not any(
+                isinstance(law, Rational) for law in maps.values()
+            )
+            options = PRESET | {"pooling": pooling, "jumps": can_offset} | options
 
         fitted = [replace(one, values=one.values[: ends[one.name]]) for one in catalogue.kept]
         # The preset's own season gives way to what cannot have one.
@@ -132,6 +145,8 @@ class Request:
         structure = structure_on(
             catalogue.kept, maps, ends, Options(**options), self.covariates, isinstance(self.maps, Auto)
         )
+        if "shocks" not in self.options and _has_pooled_effects(structure):
+            structure = replace(structure, shocks="shared")
         # A pool can lend its spread to a few equal values. Many say that the series has none.
         if level := [
             one for one in structure.designs if one.is_constant and np.isfinite(one.values).sum() >= FEW_VALUES
@@ -139,6 +154,13 @@ class Request:
             raise constant(level)
         all_names = tuple(catalogue.series)
         return replace(structure, left_out=left_out, all_names=all_names, is_default=self.maps is None, **self.origin)
+
+
+def _has_pooled_effects(structure: Structure) -> bool:
+    """Whether the preset pools a covariate's effect. Shocks that the series share would pass for evidence of it."""
+    is_pooled = any(len(members) > 1 for members in structure.members.values())
+    can_share = len(structure.calendars) == 1 and structure.initial == "condition"
+    return structure.auto and is_pooled and can_share and bool(structure.covariates)
 
 
 def names_in_maps(maps: Any) -> list[str]:

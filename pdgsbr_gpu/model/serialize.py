@@ -22,8 +22,18 @@ from .parts import ResolvedPrior
 from .structure import ResolvedModel, Structure
 
 # The fields that are stored as they are.
-_OF_MODEL = (*OPTIONS, "members", "auto", "left_out", "reading", "process_sd_is_whole", "covariates", "prior")
-_OF_DESIGN = ("range", "spread", "noise_scale", "scaling", "bridging", "left_out")
+_OF_MODEL = (
+    *OPTIONS,
+    "members",
+    "auto",
+    "is_default",
+    "left_out",
+    "reading",
+    "process_sd_is_whole",
+    "covariates",
+    "prior",
+)
+_OF_DESIGN = ("range", "spread", "noise_scale", "scaling", "bridging", "left_out", "step")
 _OF_SERIES = ("name", "axis", "variable", "times", "errors")
 
 _fields_of: Callable[[Any], dict[str, Any]] = functools.cache(get_type_hints)

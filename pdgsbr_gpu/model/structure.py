@@ -35,10 +35,10 @@ class Structure(Options):
     left_out: Mapping[str, str] = field(default_factory=dict)  # why each series is, that was given but is not fitted
     reading: Mapping[str, Any] = field(default_factory=dict)  # the options that the series' file was read with
     process_sd_is_whole: bool = True  # whether it includes a shared shock
+    is_default: bool = False  # whether no map was named
     # A store's model has none of these.
     all_names: tuple[str, ...]  # of the series that were given, in order
     truth: Truth | None = None
-    is_default: bool = False  # whether no map was named
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -57,6 +57,15 @@ class Structure(Options):
     def blocks(self) -> list[tuple[int, ...]]:
         """The series of each group that is pooled, or else each series alone."""
         return list(self.members.values()) or [(j,) for j in range(len(self.designs))]
+
+    @property
+    def block_names(self) -> list[str]:
+        return list(self.members or self.names)
+
+    @cached_property
+    def block_of(self) -> Mapping[int, int]:
+        """By series."""
+        return {j: b for b, block in enumerate(self.blocks) for j in block}
 
     @property
     def weights_parameter(self) -> str:

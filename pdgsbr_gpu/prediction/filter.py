@@ -12,7 +12,8 @@ from scipy.special import betaln, gammaln, logsumexp, softmax
 
 from ..arrays import Floats
 from ..model.data.design import Design
-from ..model.noise.mixture import Mixture
+from ..model.noise.base_measure import BaseMeasure
+from ..model.noise.mixture import Mixture, Normals
 from ..model.observation.errors import error_variances
 from ..streams import Stream
 
@@ -45,16 +46,21 @@ class _Update(NamedTuple):
     log_chance: Floats
 
 
-def shocks_of(design: Design, noise: Mixture) -> tuple[Floats, Floats]:
-    """(draw, normal): masses, and variances in the units of the states."""
-    mass, variance = noise.as_normals(widest=(10 * design.spread / design.noise_scale) ** 2)
-    return mass, variance * design.noise_scale**2
+def shocks_of(design: Design, noise: Mixture) -> Normals:
+    """In the units of the states."""
+    mass, mean, variance = noise.as_normals(widest=(10 * design.spread / design.noise_scale) ** 2)
+    return Normals(mass, mean * design.noise_scale, variance * design.noise_scale**2)
 
 
-def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start: tuple[float, float]) -> Filtered:
-    """`theta` is (term, draw). `start` is the mean and sd of a state that ends no transition."""
+def mixture_of(design: Design, base: BaseMeasure, shocks: Normals) -> Mixture:
+    """The way back."""
+    return Mixture(base, shocks.mass, design.noise_scale**2 / shocks.variance, shocks.mean / design.noise_scale)
+
+
+def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start: tuple[Floats, float]) -> Filtered:
+    """`theta` is (term, draw). `start` has the means, by position, and the sd of states that end no transition."""
     draws, lag, count = theta.shape[1], design.map.lag, len(design.values)
-    mass, shocks = shocks_of(design, noise)
+    mass, jumps, shocks = shocks_of(design, noise)
     with np.errstate(divide="ignore"):
         log_mass = np.log(mass)
     known, is_driven = error_variances(design.series, count), np.isin(np.arange(count), design.positions)
@@ -65,25 +71,23 @@ def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start
 
     for t, value in enumerate(design.values):
         lagged[..., t] = last.T
-        mean, variance, cross = np.full(draws, start[0]), np.full(draws, start[1] ** 2), np.zeros((draws, lag))
+        mean, variance, cross = np.full(draws, start[0][t]), np.full(draws, start[1] ** 2), np.zeros((draws, lag))
         if is_driven[t]:
             advanced = _through_map(design, theta, t, last, covariance)
             is_held = advanced[1] < (_LOST * design.spread) ** 2
             mean[is_held], variance[is_held], cross[is_held] = (one[is_held] for one in advanced)
-        before = variance[:, None] + shocks * is_driven[t]
+        centre, before = mean[:, None] + jumps * is_driven[t], variance[:, None] + shocks * is_driven[t]
         if np.isnan(value):
-            update = _Update(np.broadcast_to(mean[:, None], before.shape), before, np.zeros(before.shape))
+            update = _Update(centre, before, np.zeros(before.shape))
         elif design.are_counts:
-            update = _given_count(value, mean[:, None], before, sigma[:, None])
+            update = _given_count(value, centre, before, sigma[:, None])
         else:
-            update = _given_value(value, mean[:, None], before, sigma[:, None] ** 2 + known[t])
+            update = _given_value(value, centre, before, sigma[:, None] ** 2 + known[t])
         if is_driven[t]:
             means[:, t], variances[:, t] = mean, variance
             log_chances[:, t] = logsumexp(log_mass + update.log_chance, axis=1)
         share = softmax(log_mass + update.log_chance, axis=1)
-        last, covariance = _merged(
-            last, covariance, cross, share, (update.mean - mean[:, None]) / before, before, update
-        )
+        last, covariance = _merged(last, covariance, cross, share, (update.mean - centre) / before, before, update)
     return Filtered(means, variances, log_chances, lagged, last, covariance)
 
 

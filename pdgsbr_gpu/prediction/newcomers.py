@@ -23,7 +23,7 @@ _PRIOR_SD = 0.5  # of the logarithms of a pool's spreads. It counts for one memb
 
 
 class _Scales(NamedTuple):
-    """Student's t, for the logarithm of a further member's spread."""
+    """Student's t, for the logarithm of a further member's noise scale."""
 
     mean: float
     variance: float
@@ -31,7 +31,7 @@ class _Scales(NamedTuple):
 
     @classmethod
     def of(cls, members: Sequence[Design]) -> "_Scales":
-        logs, count = np.log([one.spread for one in members]), len(members)
+        logs, count = np.log([one.noise_scale for one in members]), len(members)
         return cls(logs.mean(), (count * logs.var() + _PRIOR_SD**2) / count * (1 + 1 / count), count)
 
     def log_density(self, logs: Floats) -> Floats:
@@ -43,10 +43,11 @@ def in_pools_units(design: Design, members: Sequence[Design], standardize: bool)
     if not standardize:
         return design
     pool, changes = _Scales.of(members), int(np.isfinite(design.levels).sum()) - 1
-    spread = np.exp(pool.mean)
+    unit = np.exp(pool.mean)
     if changes and not design.is_constant:  # a few values tell the size of a change better than the series' spread
-        own = design.usual_change * np.median([one.spread / one.usual_change for one in members])
-        spread *= (own / spread) ** (1 - 1 / (1 + 2 * changes * pool.variance))
+        own = design.usual_change * np.median([one.noise_scale / one.usual_change for one in members])
+        unit *= (own / unit) ** (1 - 1 / (1 + 2 * changes * pool.variance))
+    spread = unit * np.median([one.spread / one.noise_scale for one in members])
     low, high = (np.nanmean(design.levels) + spread * side for side in (-2, 2))
     scaling = members[0].scaling
     if design.positions.size:
@@ -56,7 +57,9 @@ def in_pools_units(design: Design, members: Sequence[Design], standardize: bool)
         centre = float(np.nanmean(design.levels)) if design.map.centrable else 0.0
         scaling = scaling._replace(centre=centre, scale=spread if design.map.centrable else max(abs(low), abs(high)))
         scaling = scaling._replace(low=low, high=high) if design.map.clip else scaling
-    return replace(design, range=(low, high), spread=spread, noise_scale=spread, scaling=scaling)
+    return replace(
+        design, range=(low, high), spread=spread, noise_scale=unit, scaling=scaling, step=design.step and unit
+    )
 
 
 class Newcomer(NamedTuple):
@@ -75,17 +78,18 @@ def draw_newcomer(
     scale, positions = np.ones(len(sigma)), design.scored
     for turn in range(_ROUNDS if positions.size else 0):
         streams, theta = random.child(1 + turn), theta if turn else mean
-        scaled = noise._replace(precision=noise.precision / scale[:, None] ** 2)
+        scaled = noise._replace(precision=noise.precision / scale[:, None] ** 2, mean=noise.means * scale[:, None])
         draws = SeriesDraws(model, design, theta, scaled, sigma * (1 if design.are_counts else scale))
         found = draws.innovations(positions)
-        variance = found.variance_drawn(streams.child(0))
+        jump, variance = found.normal_drawn(streams.child(0))
+        found = found._replace(residual=found.residual - jump)
         theta = _theta_given(draws, found, variance, mean, root, streams.child(1))
         if model.standardize:
-            residual = replace(draws, theta_scaled=theta).innovations(positions).residual
+            residual = replace(draws, theta_scaled=theta).innovations(positions).residual - jump
             squares = scale**2 * (residual**2 / variance).sum(1)
-            scale = _scale_given(squares, len(positions), _Scales.of(members), design.spread, streams.child(2))
+            scale = _scale_given(squares, len(positions), _Scales.of(members), design.noise_scale, streams.child(2))
     if model.standardize and not positions.size:
-        scale = _scale_given(0 * scale, 0, _Scales.of(members), design.spread, random.child(1))
+        scale = _scale_given(0 * scale, 0, _Scales.of(members), design.noise_scale, random.child(1))
     return Newcomer(theta, scale)
 
 
@@ -112,7 +116,7 @@ def _prior(parameters: Parameters, design: Design, pool: str) -> tuple[Floats, F
             for by in (-miss, miss)
         ]
         below, above = (design.map.evaluate(mean, own, design.scaling) for own in lagged)
-        variance[units.constant] += ((miss - (above - below) / 2) / design.spread) ** 2
+        variance[units.constant] += ((miss - (above - below) / 2) / design.noise_scale) ** 2
     return mean, units.matrix * np.sqrt(variance).T[:, None]
 
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..model.noise.base_measure import BaseMeasure
-from ..model.noise.mixture import Mixture
+from ..model.noise.mixture import JUMP_SPREAD, Mixture, Normals
 from ..model.noise.table import NoiseTable
 from ..model.structure import ResolvedModel
 from ..streams import Stream
-from .filter import shocks_of
+from .filter import mixture_of, shocks_of
 
 _OF_ALL = 2**40  # beyond the streams of single series, and any step of a calendar
+_OF_JUMPS = 2**41
 
 OwnShocks = tuple[Floats, Floats]  # standard deviations, and standard normals
 
@@ -33,6 +34,7 @@ class NoiseDraws:
     weight: Floats  # (draw, measure, atom)
     precision: Floats  # (draw, measure, atom)
     shared: SharedDraws | None
+    jumps: Floats | None = None  # (2, draw, series): their chance, and their mean in the units of each one's values
 
     @property
     def table(self) -> NoiseTable:
@@ -42,19 +44,29 @@ class NoiseDraws:
     def base(self) -> BaseMeasure:
         return self.model.prior.base
 
-    @np.errstate(over="ignore")
-    def shocks(self, j: int, positions: Ints, own: OwnShocks, of_draws: Stream) -> Floats:
-        """(position, draw): of series j, in its own units. `own` has that shape, and `of_draws` is for all series.
+    def mean_jump(self, j: int) -> Floats:
+        """(draw): what the jumps add to an average step."""
+        return np.zeros(len(self.p)) if self.jumps is None else self.jumps[0, :, j] * self.jumps[1, :, j]
 
-        A shared shock is new, but at the steps where other series have shown it.
-        """
+    def shocks(self, j: int, positions: Ints, own: OwnShocks, of_draws: Stream) -> Floats:
+        """(position, draw): of series j, in its own units. `own` has that shape, and `of_draws` is for all series."""
+        shocks = self._symmetric_shocks(j, positions, own, of_draws)
+        if self.jumps is None:
+            return shocks
+        (chance, size), random = self.jumps[..., j], of_draws.child(_OF_JUMPS + j).child(positions[:, None])
+        return shocks + (random.uniform() < chance) * size * (1 + JUMP_SPREAD * random.normal())
+
+    @np.errstate(over="ignore")
+    def _symmetric_shocks(self, j: int, positions: Ints, own: OwnShocks, of_draws: Stream) -> Floats:
+        """A shared shock is new, but at the steps where other series have shown it."""
         model, (calendar, start), (sd, normal) = self.model, self.model.place_in_time[j], own
         scale, steps = model.designs[j].noise_scale, positions + start
-        if self.shared is None and not (rho := model.prior.correlation):
+        if self.shared is None and not model.prior.correlations.any():
             return scale * (sd * normal)
         common = of_draws.child(_OF_ALL + calendar).child(steps[:, None] + _OF_ALL).normal()
         if self.shared is None:
-            return scale * sd * (np.sqrt(rho) * common + np.sqrt(1 - rho) * normal)
+            correlation = model.prior.correlations[j]
+            return scale * sd * (correlation * common + np.sqrt(1 - correlation**2) * normal)
         is_fitted = np.isin(steps, self.shared.steps)
         common[is_fitted] = self.shared.shock.T[np.searchsorted(self.shared.steps, steps[is_fitted])]
         return scale * sd * normal + self.shared.loading[:, j] * common
@@ -96,17 +108,23 @@ class NoiseDraws:
 
     def mixture(self, j: int) -> Mixture:
         """Of series j's shocks, in the noise's units, with its part of a shared one."""
-        own, design = self.own_mixture(j), self.model.designs[j]
         if self.shared is None:
-            return own
-        mass, variance = shocks_of(design, own)
-        return Mixture(self.base, mass, design.noise_scale**2 / (variance + self.shared.loading[:, j, None] ** 2))
+            return self.own_mixture(j)
+        own = self.own_normals(j)
+        whole = own._replace(variance=own.variance + self.shared.loading[:, j, None] ** 2)
+        return mixture_of(self.model.designs[j], self.base, whole)
 
-    def own_normals(self, j: int) -> tuple[Floats, Floats]:
-        """Of series j's own noise, as for `shocks_of`."""
-        return shocks_of(self.model.designs[j], self.own_mixture(j))
+    def own_normals(self, j: int) -> Normals:
+        """Of series j's own noise and jumps, as for `shocks_of`."""
+        own = shocks_of(self.model.designs[j], self._atoms(j))
+        return own if self.jumps is None else own.with_jumps(*self.jumps[..., j])
 
     def own_mixture(self, j: int) -> Mixture:
+        return (
+            self._atoms(j) if self.jumps is None else mixture_of(self.model.designs[j], self.base, self.own_normals(j))
+        )
+
+    def _atoms(self, j: int) -> Mixture:
         measures = self.table.measure[j]
         draw, link = np.nonzero(self.weight[:, measures, 0] > 0)  # the heaviest atom comes first
         which, atom = np.nonzero(self.weight[draw, measures[link]] > 0)

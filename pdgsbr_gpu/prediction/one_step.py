@@ -12,11 +12,11 @@ from ..arrays import Floats, Ints
 from ..model.data.design import Design
 from ..model.data.rounding import cells_of, rounding_step
 from ..model.data.transforms import slope_of
-from ..model.noise.mixture import Mixture
+from ..model.noise.mixture import Mixture, Normals
 from ..model.observation.errors import error_variances
 from ..model.structure import ResolvedModel
 from ..streams import Stream
-from .filter import Filtered, filtered, shocks_of
+from .filter import Filtered, filtered, mixture_of, shocks_of
 from .observation import draw_values
 from .parameters import Parameters
 
@@ -30,17 +30,17 @@ class Innovations(NamedTuple):
     arguments: list[Floats]  # of the map; with states, their means
     residual: Floats  # (draw, value)
     more: Floats  # the same: the variance of the errors, of rounding, and of what is not known of the earlier states
-    mass: Floats  # (draw, normal): of the shocks
-    shocks: Floats  # the same: their variances
+    shocks: Normals
 
-    def variance_drawn(self, random: Stream) -> Floats:
-        """(draw, value): that of the normal which each residual is from."""
-        variance = self.shocks[:, None] + self.more[..., None]
+    def normal_drawn(self, random: Stream) -> tuple[Floats, Floats]:
+        """(draw, value): the mean and the variance of the normal which each residual is from."""
+        mass, mean, variance = (one[:, None] for one in self.shocks)
+        variance = variance + self.more[..., None]
         with np.errstate(divide="ignore"):
-            log_height = np.log(self.mass[:, None]) - (np.log(variance) + self.residual[..., None] ** 2 / variance) / 2
+            log_height = np.log(mass) - (np.log(variance) + (self.residual[..., None] - mean) ** 2 / variance) / 2
         share = random.spread(self.residual.shape[1]).uniform()[..., None]
         normal = (softmax(log_height, axis=2).cumsum(2)[..., :-1] < share).sum(2, keepdims=True)
-        return np.take_along_axis(variance, normal, 2)[..., 0]
+        return np.take_along_axis(mean, normal, 2)[..., 0], np.take_along_axis(variance, normal, 2)[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,7 @@ class SeriesDraws:
     @cached_property
     def filtered(self) -> Filtered:
         prior, j = self.model.prior, self.model.position.get(self.design.name, len(self.model.names))
-        is_fitted = j < len(prior.start_mean)
-        mean = prior.start_mean[j] if is_fitted else float(np.nanmean(self.design.levels))
-        start = mean, prior.start_sd[j] if is_fitted else self.design.spread
+        start = prior.start_of(self.design, j, np.arange(len(self.design.values)))
         return filtered(self.design, self.theta_scaled, self.noise, self.sigma, start)
 
     def fitted(self, positions: Ints) -> Floats:
@@ -102,7 +100,7 @@ class SeriesDraws:
         elif step := rounding_step(design.series.values):
             more = more + (step * slope_of(self.model.transform, design.series.values[positions] + step / 2)) ** 2 / 12
         residual = design.levels[positions] - self.fitted(positions)
-        return Innovations(arguments, residual, more, *shocks_of(design, self.noise))
+        return Innovations(arguments, residual, more, shocks_of(design, self.noise))
 
     def _of_residuals(self, method: Callable[..., Floats], positions: Ints, *residuals: Floats) -> Floats:
         """A method of `Mixture`. With states each value has a mixture of its own, widened by what is not known."""
@@ -112,9 +110,8 @@ class SeriesDraws:
             return method(self.noise, *residuals)
         known = error_variances(design.series, len(design.values))[positions]
         more = self.filtered.variance[:, positions] + self.sigma[:, None] ** 2 + known
-        mass, variance = shocks_of(design, self.noise)
-        precision = design.noise_scale**2 / (variance[:, None] + more[..., None]).reshape(-1, mass.shape[1])
-        by_value = Mixture(self.noise.base, mass.repeat(len(positions), axis=0), precision)
+        mass, mean, variance = (one.repeat(len(positions), axis=0) for one in shocks_of(design, self.noise))
+        by_value = mixture_of(design, self.noise.base, Normals(mass, mean, variance + more.reshape(-1, 1)))
         return method(by_value, *(one.reshape(-1, 1) for one in residuals)).reshape(more.shape)
 
     def log_density(self, positions: Ints, in_original_units: bool = False) -> Floats:
@@ -144,13 +141,19 @@ class SeriesDraws:
         if not self.design.are_counts:
             return self._of_residuals(partial(Mixture.quantile_of, random=random), positions, residuals)
         rng, counts = np.random.default_rng(random.keys), self.design.values[positions]
-        mass, shocks = shocks_of(self.design, self.noise)
+        mass, jumps, shocks = shocks_of(self.design, self.noise)
         mean, variance = self.fitted(positions), self.filtered.variance[:, positions]
         below, equal = np.zeros((2, *mean.shape))
         for _ in range(_REPLICATES):
             normal = (rng.random(mean.shape)[..., None] > mass.cumsum(1)[:, None, :-1]).sum(2)
             expected = np.exp(
-                np.minimum(rng.normal(mean, np.sqrt(variance + np.take_along_axis(shocks, normal, 1))), 36)
+                np.minimum(
+                    rng.normal(
+                        mean + np.take_along_axis(jumps, normal, 1),
+                        np.sqrt(variance + np.take_along_axis(shocks, normal, 1)),
+                    ),
+                    36,
+                )
             )
             if self.sigma.any():
                 expected *= rng.gamma(self.sigma[:, None] ** -2.0, self.sigma[:, None] ** 2, mean.shape)

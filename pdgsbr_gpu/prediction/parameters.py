@@ -12,10 +12,10 @@ from .noise import NoiseDraws, SharedDraws
 
 # The variables of a trace that they are made from.
 PARAMETERS = (
-    *("theta_scaled", "theta_population", "theta_spread"),
+    *("theta_scaled", "theta_population", "theta_spread", "returns"),
     *("p", "atom_weight", "atom_precision", "precision"),
     *("state", "observation_sd", "dispersion"),
-    *("loading", "shock"),
+    *("loading", "shock", "jump_chance", "jump_size"),
 )
 
 
@@ -27,6 +27,7 @@ class Parameters:
     sigma: list[Floats]  # (series)(draw): in the units of its values, or for counts of its states; 0 without errors
     population: Floats | None  # (draw, group, term), under pooling
     spread: Floats | None  # the same
+    returns: Floats | None  # (draw, block), where pools may wander
 
     @property
     def model(self) -> ResolvedModel:
@@ -53,5 +54,6 @@ class Parameters:
             sigma = [variables["observation_sd"] * one.noise_scale / model.usual_scale for one in model.designs]
         else:
             sigma = [np.sqrt(variables.get("dispersion", np.zeros(len(scaled))))] * len(theta)
-        of_pools = variables.get("theta_population"), variables.get("theta_spread")
-        return cls(theta, NoiseDraws(model, p, weight, precision, shared), states, sigma, *of_pools, **more)
+        of_pools = variables.get("theta_population"), variables.get("theta_spread"), variables.get("returns")
+        jumps = np.array([variables["jump_chance"], variables["jump_size"]]) if model.jumps else None
+        return cls(theta, NoiseDraws(model, p, weight, precision, shared, jumps), states, sigma, *of_pools, **more)

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from ..arrays import Floats, Ints
+from ..model.noise.mixture import JUMP_SPREAD
 from ..streams import Stream
-from .one_step import Innovations, SeriesDraws
+from .one_step import SeriesDraws
 from .parameters import Parameters
 
 _NODES = np.linspace(-1, 1, 41)
@@ -23,7 +24,7 @@ class Witness(NamedTuple):
     """One series' values, as evidence of the shock."""
 
     times: Ints  # (value): which each is of, among those that are asked about
-    residual: Floats  # (draw, value)
+    residual: Floats  # (draw, value, normal)
     log_mass: Floats  # (draw, 1, normal)
     variance: Floats  # (draw, value, normal): of all but the shared shock
     loading: Floats  # (draw, 1, normal)
@@ -31,27 +32,22 @@ class Witness(NamedTuple):
     @classmethod
     def of(cls, parameters: Parameters, j: int, positions: Ints, times: Ints) -> "Witness":
         found, shared = SeriesDraws.of(parameters, j).innovations(positions), parameters.noise.shared
+        mass, mean, variance = found.shocks if shared is None else parameters.noise.own_normals(j)
         if shared is not None:
-            found = Innovations(*found[:3], *parameters.noise.own_normals(j))
-            own, loading = found.shocks, shared.loading[:, j, None]
-        else:  # the shocks are only correlated
-            correlation = parameters.model.prior.correlation
-            own, loading = (1 - correlation) * found.shocks, np.sqrt(correlation * found.shocks)
+            loading = shared.loading[:, j, None]
+        else:  # the shocks are only correlated, and their jumps not at all
+            symmetric = variance - (JUMP_SPREAD * mean) ** 2
+            loading = parameters.model.prior.correlations[j] * np.sqrt(np.maximum(symmetric, 0))
+            variance = variance - loading**2
+        residual, variance = found.residual[..., None] - mean[:, None], variance[:, None] + found.more[..., None]
         with np.errstate(divide="ignore"):
-            return cls(
-                times,
-                found.residual,
-                np.log(found.mass)[:, None],
-                own[:, None] + found.more[..., None],
-                loading[:, None],
-            )
+            return cls(times, residual, np.log(mass)[:, None], variance, loading[:, None])
 
     def log_heights(self, shock: Floats, more: Floats | float = 0) -> Floats:
         """(draw, value, normal), given a shock (draw, value) that is known but for a variance of `more`."""
         variance = self.variance + self.loading**2 * more
         return (
-            self.log_mass
-            - (np.log(variance) + (self.residual[..., None] - self.loading * shock[..., None]) ** 2 / variance) / 2
+            self.log_mass - (np.log(variance) + (self.residual - self.loading * shock[..., None]) ** 2 / variance) / 2
         )
 
 
@@ -67,7 +63,7 @@ def _grid(witnesses: Sequence[Witness], count: int) -> tuple[Floats, Floats]:
         for one in witnesses:
             share = softmax(one.log_heights(centre[:, one.times], variance[:, one.times, None]), axis=2)
             precision[:, one.times] += (share * one.loading**2 / one.variance).sum(2)
-            pull[:, one.times] += (share * one.loading / one.variance).sum(2) * one.residual
+            pull[:, one.times] += (share * one.loading / one.variance * one.residual).sum(2)
         centre, variance = pull / precision, 1 / precision
     stretch = np.arcsinh(_REACH / np.sqrt(variance))
     angles = _NODES[:, None, None] * stretch
@@ -76,7 +72,7 @@ def _grid(witnesses: Sequence[Witness], count: int) -> tuple[Floats, Floats]:
         np.log(np.sqrt(variance / (2 * np.pi)) * np.cosh(angles) * stretch * (_NODES[1] - _NODES[0])) - points**2 / 2
     )
     for one in witnesses:
-        apart = logsumexp(one.log_heights(np.zeros(one.residual.shape), 1), axis=2)
+        apart = logsumexp(one.log_heights(np.zeros(one.residual.shape[:2]), 1), axis=2)
         for mass, shock in zip(log_mass, points[:, :, one.times], strict=True):
             mass[:, one.times] += np.log(np.exp(np.clip(one.log_heights(shock) - apart[..., None], -300, 300)).sum(2))
     return points, log_mass

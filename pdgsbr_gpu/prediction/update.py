@@ -31,6 +31,9 @@ def with_newcomers(fit: Parameters, extended: Extended, random: Stream) -> Param
         if shared is not None:
             loading = shared.loading[draws, like] * scales[j] / scales[like]
             shared = shared._replace(loading=np.column_stack([shared.loading, loading]))
+        if noise.jumps is not None:
+            jumps = noise.jumps[:, draws, like] * np.array([np.ones(len(draws)), scales[j] / scales[like]])
+            noise = replace(noise, jumps=np.dstack([noise.jumps, jumps]))
         on_longer_table = replace(model, table=replace(fitted.table, measure=measure))
         noise = replace(noise, model=on_longer_table, p=p, weight=weight, precision=precision, shared=shared)
         sigma = fit.sigma[0] * (1 if design.are_counts else scales[j] / scales[0])
@@ -41,7 +44,9 @@ def with_newcomers(fit: Parameters, extended: Extended, random: Stream) -> Param
         precision[:, measure[j]] /= scale[:, None, None] ** 2
         if shared is not None:
             shared.loading[:, j] *= scale
-    return Parameters(theta, noise, [None] * len(theta), sigmas, fit.population, fit.spread)
+        if noise.jumps is not None:
+            noise.jumps[1, :, j] *= scale
+    return Parameters(theta, noise, [None] * len(theta), sigmas, fit.population, fit.spread, fit.returns)
 
 
 def ready_to_forecast(fit: Parameters, extended: Extended, random: Stream) -> Parameters:

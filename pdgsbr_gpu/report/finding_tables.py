@@ -107,7 +107,11 @@ def prior_section(model: ResolvedModel) -> Section:
         what, unit = ("square root of the dispersion", 1) if model.has_counts else ("observation sd", model.usual_scale)
         rows[what] = f"Rayleigh, with scale {number(prior.sigma_scale * unit, 3)}"
     if model.has_states:
-        rows["first states"] = "normal, with the mean and sd of their series"
+        rows["first states"] = (
+            "normal, about the mean of their series" if prior.start_mean else "normal, about their values"
+        )
+    if model.jumps:
+        rows["jumps"] = "a chance that is Beta(1, 8), and a mean size that is normal, with an sd of 2.5 shocks"
     if model.initial == "estimate":
         rows["initial values"] = f"uniform, within {span(prior.x0_bounds.min(), prior.x0_bounds.max())} at the widest"
     return Section("Priors", "", pd.DataFrame({"of": list(rows), "prior": list(rows.values())}))

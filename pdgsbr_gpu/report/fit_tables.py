@@ -7,6 +7,7 @@ from ..analysis.diagnostics.modes import modes_of
 from ..analysis.forecast import forecast_table
 from ..analysis.scoring.accuracy import pare_table
 from ..analysis.scoring.holdout import score
+from ..analysis.stability.findings import claim
 from ..model.structure import ResolvedModel
 from ..trace.attributes import model_of
 from ..trace.opening import Trace
@@ -79,6 +80,8 @@ def noise_sections(model: ResolvedModel, table: pd.DataFrame, prob: float) -> li
         sections.append(_observation(model, table, hpd))
     if model.shares_shocks:
         sections.append(_shared_shock(model, table, hpd))
+    if model.jumps:
+        sections.append(_jumps(model, table, hpd))
     return _readable(sections)
 
 
@@ -135,6 +138,32 @@ def _shared_shock(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Sectio
         "Each series' loading on a shock of sd 1, and the share of the variance of its own shocks that this explains."
     )
     return Section("The shared shock", note, pd.DataFrame(rows))
+
+
+def _jumps(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
+    """Of the series that are known to jump, and in which direction."""
+    rows = []
+    for name in model.names:
+        chance, size = table.loc[f"jump_chance[{name}]"], table.loc[f"jump_size[{name}]"]
+        if size["hdi_low"] * size["hdi_high"] > 0:
+            rows.append({"series": name, "chance in a step": f"{chance['mean']:.1%}", **estimate_cells(size, hpd)})
+    return Section(
+        "Jumps", "Rare large shocks in one direction, and their size on the fitted scale.", pd.DataFrame(rows)
+    )
+
+
+def returns_in_words(model: ResolvedModel, table: pd.DataFrame) -> list[str]:
+    """For each pool that was asked whether it wanders."""
+    lines = []
+    for name, pool in zip(model.block_names[:MOST_SERIES], model.prior.pools, strict=False):
+        if pool.wandering:
+            chance = table.at[f"returns[{name}]", "mean"]
+            words = claim(
+                chance, "returns to a level", "wanders, with no level to return to", "may wander, or return to a level"
+            )
+            whose = "The pool" if len(model.members) == 1 else f"{'Group' if model.members else 'Series'} {name!r}"
+            lines.append(f"{whose} {words} (P(return) = {chance:.2f}).")
+    return lines
 
 
 def _borrowing(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:

@@ -26,7 +26,7 @@ from ..trace.select import select
 from ..trace.status import COMPLETE
 from . import page
 from .finding_tables import check_section, check_verdict, dynamics_sections, prior_section
-from .fit_tables import fit_sections, fitted_maps
+from .fit_tables import fit_sections, fitted_maps, returns_in_words
 from .forecast_tables import forecast_section
 from .run_tables import study_sections, sweep_section
 from .text import number_shown
@@ -70,6 +70,7 @@ def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None, asked: 
     is_study = trace["posterior"].sizes["chain"] >= _STUDY_CHAINS or bool(settings_of(trace).superchains)
     body = _study(trace, table) if is_study else []
     states = [partial(dynamics.states, few, j) for j in _shown(model) if model.has_states]
+    body += map(page.paragraph, returns_in_words(model, table))
     sections = {one.title: one for one in fit_sections(trace, table, 0.95)}
     stored = sections.pop("Forecast", None)
     body += [_data(trace, model), *([page.table(stored)] if stored else [])] if asked is None else _forecasts(asked)

@@ -108,12 +108,16 @@ def _in_format_6(old: dict[str, Any], values: Floats) -> dict[str, Any]:
                 "fitted": ends[j],
                 "scaling": _scaling(*stored["scaling"]),
                 "bridging": bridging,
+                "step": 0,
                 "left_out": len(candidates) - len(positions),
                 "transitions": runs_of(positions),
                 "sources": [[source.name, source.offset, False] for source in sources],
             }
         )
-    model = {name: old.get(name, default) for name, default in [("auto", False), ("left_out", {}), ("reading", {})]}
+    model = {
+        name: old.get(name, default)
+        for name, default in [("auto", False), ("is_default", False), ("left_out", {}), ("reading", {})]
+    }
     model |= {"members": members, "process_sd_is_whole": False, "covariates": plain(covariates), "series": series}
     return options_of(options) | model | {"prior": _prior(old, WEIGHTS[options.weights])}
 
@@ -179,6 +183,6 @@ def _prior(old: dict[str, Any], weights_parameter: str) -> dict[str, Any]:
             "shrink": old.get("shrink", False),
             "pools": [named("members kind spread pull", pool) for pool in old.get("pools", [])],
             "loading_sizes": old.get("loading_sizes", []),
-            "correlation": old.get("correlation", 0),
+            "correlations": [old.get("correlation", 0) ** 0.5] * len(old["series"]),
         }
     )

@@ -45,7 +45,7 @@ def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | rang
         "series": list(model.names),
         "partner": list(model.names),
         "term": model.terms,
-        "group": list(model.members),
+        "group": model.block_names,
         "link": model.table.link_labels,
         HELD_OUT: range(1, model.holdout + 1),
         "level": LEVELS,

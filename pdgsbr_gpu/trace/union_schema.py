@@ -99,6 +99,8 @@ def _merged_coordinates(models: Sequence[Structure], horizon: int) -> dict[str, 
                 f"A sweep's models need the same series, in order: {listing(names)}, not {listing(model.all_names)}."
             )
         for dim, labels in coordinates_of(model, horizon).items():
+            if dim == "group" and not any("group" in one.dims for one in variables_of(model, horizon)):
+                labels = []
             known = merged.get(dim, labels)
             if isinstance(labels, range):
                 merged[dim] = max(known, labels, key=len)

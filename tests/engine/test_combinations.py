@@ -16,7 +16,12 @@ from tests.helpers import assert_mean, draws_of, under_base
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 SIZES, MEAN, SD = [0.5, 0.3], [0.2, 0.3, -0.1], [0.3, 0.3, 0.1]
-OPTIONS = {"shock": {"shocks": "shared"}, "errors": {"observation": "normal"}, "gaps": {"gaps": "fill"}}
+OPTIONS = {
+    "shock": {"shocks": "shared"},
+    "errors": {"observation": "normal"},
+    "gaps": {"gaps": "fill"},
+    "jumps": {"jumps": True},
+}
 SWEEPS = {
     "plain": TUNED,
     "replicas": TUNED | {"replicas": 2},
@@ -31,11 +36,14 @@ def draw_world(parts, rng):
     loading, shock = abs(rng.normal()) * rng.normal(1, WEIGHT_SD, 2) * SIZES, rng.normal(size=6)
     atoms, states, sigma = {}, rng.normal(*START, (2, 6)), rng.rayleigh(SIGMA_SCALE)
     truth = {"p": p, "lam": lam, "theta": theta} | ({"loading": loading, "shock": shock} if "shock" in parts else {})
+    chance, size = rng.beta(1, 8, 2), rng.normal(0, 2.5, 2) * SIZES
+    truth |= {"jump_chance": chance, "jump_size": size} if "jumps" in parts else {}
     for j, t in np.ndindex(2, 5):
         measure = j if rng.choice(2, p=p[j]) == 0 else 2
         precision = atoms.setdefault((measure, rng.geometric(lam[measure])), draw_precision(BASE, rng))
         states[j, t + 1] = np.polyval(theta[j, ::-1], states[j, t]) + rng.normal() / np.sqrt(precision)
         states[j, t + 1] += loading[j] * shock[t + j] * ("shock" in parts)
+        states[j, t + 1] += size[j] * rng.normal(1, 0.5) * (rng.uniform() < chance[j]) * ("jumps" in parts)
     truth |= {"occupied_atoms": np.array(len(atoms))}
     values = rng.normal(states, sigma * ("errors" in parts))
     truth |= {"state": states} if {"errors", "gaps"} & {*parts} else {}
@@ -56,7 +64,12 @@ def worlds(parts, count):
         if np.nanmax(abs(values)) < 4:
             data = {name: pd.Series(values[j], range(j + 1, j + 7)) for j, name in enumerate("AB")}
             model = under_base(pg.Model(data, law, prior=prior, noise="common", initial="condition", **options), BASE)
-            fixed = replace(model.prior, loading_sizes=SIZES, **state_prior("errors" in parts))
+            fixed = replace(
+                model.prior,
+                loading_sizes=SIZES,
+                jump_units=SIZES * ("jumps" in parts),
+                **state_prior("errors" in parts),
+            )
             found.append((model.under(fixed), values, truth))
     return found
 
@@ -70,6 +83,10 @@ def statistics(values, drawn):
         shared = drawn["loading"][..., None] * np.stack([drawn["shock"][:, :5], drawn["shock"][:, 1:]], axis=1)
         parts += [shared * np.nan_to_num(values[:, 1:]), np.log(abs(drawn["loading"]))]
         mapped = mapped + shared
+    if "jump_size" in drawn:
+        parts += [
+            np.arctan(drawn[name][..., None] * (states[..., 1:] - mapped)) for name in ("jump_size", "jump_chance")
+        ]
     parts.append(np.log(abs(states[..., 1:] - mapped)))
     return np.hstack([part.reshape(len(mapped), -1) for part in parts]).mean(0)
 
@@ -87,7 +104,12 @@ def assert_joint(backend, parts, sweep):
 
 
 @pytest.mark.parametrize(
-    ("parts", "sweep"), [("shock", "replicas"), pytest.param("shock errors", "plain", marks=pytest.mark.slow)]
+    ("parts", "sweep"),
+    [
+        ("shock", "replicas"),
+        ("jumps", "replicas"),
+        *(pytest.param(parts, "plain", marks=pytest.mark.slow) for parts in ("shock errors", "jumps shock errors")),
+    ],
 )
 @pytest.mark.slow_in_numpy
 def test_on_every_backend(backend, parts, sweep):
@@ -98,8 +120,8 @@ def test_on_every_backend(backend, parts, sweep):
 @pytest.mark.parametrize(
     ("parts", "sweep"),
     [
-        *((parts, "large panel") for parts in ("shock", "errors", "gaps", "shock errors gaps")),
-        *((parts, "tempering") for parts in ("shock", "gaps", "shock gaps")),
+        *((parts, "large panel") for parts in ("shock", "errors", "gaps", "jumps", "jumps shock errors gaps")),
+        *((parts, "tempering") for parts in ("shock", "gaps", "jumps", "jumps shock gaps")),
     ],
 )
 def test_under_the_kernels_own_sweeps(compiled, parts, sweep):

@@ -72,7 +72,8 @@ def rounding_bound(problem, records):
     bound = (relative + 1e-5 * problem.is_large_panel)[
         ..., None
     ] * sizes  # a reshaping's steps are sized in single precision
-    Record(problem).fields(bound)["noise_quantile"][:] = 1e-3 * fields["noise_quantile"]  # so is their search
+    if "noise_quantile" in fields:  # so is their search
+        Record(problem).fields(bound)["noise_quantile"][:] = 1e-3 * fields["noise_quantile"]
     return bound
 
 

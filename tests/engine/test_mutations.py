@@ -14,8 +14,10 @@ from pdgsbr_gpu.engine.compiled import compiler, sources
 from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
+from tests.engine import test_jumps as jumps
 from tests.engine import test_large_panel as large_panel
 from tests.engine import test_pooled as pooled
+from tests.engine import test_returns as returns
 from tests.engine import test_shock as shock
 from tests.engine import test_states as states
 from tests.engine import test_steps as steps
@@ -57,7 +59,24 @@ OF_LARGE_PANEL = partial(large_panel.test_the_weights_keep_their_prior_when_all_
 
 SHARED = partial(shock.test_gaussian_noise_against_a_closed_form, pooling="none")
 
+JUMPS = partial(jumps.test_gaussian_noise_against_enumeration, count=2)
+
 MISTAKES = {
+    "returns: without the prior odds": Mistake(
+        partial(returns.test_against_quadrature, count=3),
+        ("map/pool/returns.h", "prior_of(pool, state).log_weight + ", ""),
+        ("population", " + pool.priors[1].log_weight", ""),
+    ),
+    "jumps: no Jacobian of their size": Mistake(
+        JUMPS,
+        ("jump/jumps.h", "log_prior(law) + growth;", "log_prior(law) - 3 * growth;"),
+        ("jumps", "JUMP_SIZE**2, growth)", "JUMP_SIZE**2, -3 * growth)"),
+    ),
+    "jumps: drawn without their own prior": Mistake(
+        JUMPS,
+        ("jump/jumps.h", "whole + left * (densities.mean - whole) + ", "whole + "),
+        ("jumps", "whole + left * (mean - whole) + ", "whole + "),
+    ),
     "a shock's weight: its prior about 0": Mistake(
         SHARED,
         ("shock/shock.h", "const double drawn = pull /", "const double drawn = (pull - WEIGHT_PRECISION) /"),

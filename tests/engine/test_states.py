@@ -27,7 +27,7 @@ def sampled(backend, model, draws=800, tune=128):
 
 @pytest.mark.parametrize(("pooling", "tune"), [("none", 128), ("complete", 128), ("none", 0)])
 def test_a_linear_map_against_kalmans_filter(backend, pooling, tune):
-    """With gaps, known errors, and a covariate as the offset. Without tuning there is no non-centred update."""
+    """With gaps, known errors, and a covariate as the offset. That update needs tuning."""
     rng = np.random.default_rng(0)
     rain, errors = rng.normal(0, 0.3, 9), rng.uniform(0, 0.3, (2, 9))
     values = np.array(
@@ -91,7 +91,7 @@ def test_a_wide_shock_on_either_side_of_a_gap(compiled):
 
 @pytest.mark.parametrize("name", ["normal", "poisson", "shrunk"])
 def test_the_non_centred_update_keeps_the_posterior_of_the_other_steps(compiled, name):
-    """With several atoms, which only the joint test has an answer for. Without tuning there is no non-centred update."""
+    """With several atoms, which only the joint test has an answer for. That update needs tuning."""
     data = [[3, 5, 4, 12, 6, 7, 2], [8, 3, np.nan, 4, 1, 5]]
     options = {"observation": "poisson" if name == "poisson" else "normal", "prior": pg.Prior(lam=(2, 3), theta_sd=0.6)}
     if name == "shrunk":

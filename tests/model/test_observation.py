@@ -72,7 +72,7 @@ def test_terms_with_functions_against_least_squares(backend):
         (lambda: pg.Model(seen(), LINE, errors=seen()), "are its values"),
         (lambda: pg.Prior(observation_sd=-1), "positive"),
         (lambda: seen(dispersion=1), "observation_sd goes with"),
-        (lambda: pg.sample(pg.Model(seen(), LINE, gaps="fill"), sampler="paper"), "no step for states"),
+        (lambda: pg.sample(pg.Model(seen(), LINE, gaps="fill"), sampler="paper"), "no step for .* states"),
     ],
 )
 def test_what_cannot_be_is_refused_with_the_reason(make, message):

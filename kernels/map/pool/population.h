@@ -15,8 +15,9 @@ class Population {
   const Replica& replica;
   const Workspace& work;
   const Pool& pool;
-  const PoolState& state;
+  PoolState& state;
 
+  INLINE const PoolPrior& prior() const { return prior_of(pool, state); }
   INLINE double* theta_of(int i) const { return replica.series[pool.member[i]].theta.data(); }
 
   // The pool's sums begin with each term's stretch, and then the variances that `Members` wants.
@@ -56,7 +57,7 @@ class Population {
   // Shrunk coefficients and their scales hold each other back, and a turn of both costs less than two members do.
   INLINE int turns() const {
     bool is_shrunk = false;
-    for (int k = 0; k < pool.terms; ++k) is_shrunk |= pool.shrinkage[k] > 0;
+    for (int k = 0; k < pool.terms; ++k) is_shrunk |= prior().shrinkage[k] > 0;
     return is_shrunk ? smaller(1 + pool.members / 2, 6) : 1;
   }
 
@@ -78,10 +79,10 @@ public:
       for (int k = 0; k < pool.terms; ++k) {
         state.mean[k] = theta_of(0)[k];
         double& own = state.scale[KINDS + pool.kind[k]];
-        if (pool.shrinkage[k] > 0) own = larger(own, fabs(state.mean[k]) / pool.shrinkage[k]);
+        if (prior().shrinkage[k] > 0) own = larger(own, fabs(state.mean[k]) / prior().shrinkage[k]);
         double& scale = state.scale[pool.kind[k]];
         for (int i = 1; i < pool.members; ++i)
-          scale = larger(scale, fabs(theta_of(i)[k] - state.mean[k]) / pool.spread[k]);
+          scale = larger(scale, fabs(theta_of(i)[k] - state.mean[k]) / prior().spread[k]);
       }
       for (int kind = 0; kind < SCALES; ++kind) state.scale[kind] *= exp(random.normal());
     });
@@ -135,23 +136,46 @@ public:
 
   INLINE void add_likelihood(Share share) const { add_up(share, likelihood()); }
 
-  // The population's coefficients, and their scales.
-  STEP void draw_mean(Stream random) const {
-    const Scratch& scratch = work.scratch;
-    const Triangle data = {scratch.trial.data(), pool.terms}, posterior = {scratch.factor.data(), pool.terms};
-    double *mean = state.mean.data(), *row = scratch.row.data();
+  // From the sums of `add_likelihood`, into Scratch::trial.
+  STEP Triangle regression() const {
+    const Triangle data = {work.scratch.trial.data(), pool.terms};
+    double* row = work.scratch.row.data();
     team::each(data.size(), [&](int c) {
       data.cell[c] = 0;
       for (int s = 0; s < shares.count(); ++s) data.cell[c] += sums_of(s)[c];
     });
     team::one([&] {
       if (!data.decompose(row)) rotate_in(data, likelihood(), rows_before(pool.members), row);
+    });
+    return data;
+  }
+
+  // Of all the members' rows, at some coefficients of the population.
+  STEP double log_likelihood(const double* mean) const {
+    const Columns rows = likelihood();
+    return team::total(rows_before(pool.members) / 4, [&](int four) {
+      double misfit = 0, weight = 1;
+      for (int i = 4 * four; i < 4 * four + 4; ++i) {
+        double miss = rows.target[i];
+        for (int a = 0; a < rows.terms; ++a) miss -= mean[a] * rows[a][i];
+        misfit += rows.weight[i] * miss * miss;
+        weight *= rows.weight[i];
+      }
+      return (log(weight) - misfit) / 2;
+    });
+  }
+
+  // The population's coefficients, and their scales.
+  STEP void draw_mean(Stream random) const {
+    const Triangle data = regression(), posterior = {work.scratch.factor.data(), pool.terms};
+    double *mean = state.mean.data(), *row = work.scratch.row.data();
+    team::one([&] {
       for (int turn = 0, count = turns(); turn < count; ++turn) {
         Stream own = random.child(turn);
         posterior.copy(data);
         add_population_prior(pool, state, posterior, row);
         posterior.draw(mean, own);
-        Evidence evidence(pool, pool.shrinkage);
+        Evidence evidence(pool, prior().shrinkage);
         evidence.add(data, mean, mean);
         evidence.draw(&state.scale[KINDS], own.child(0));
         for (int k = 0; k < pool.terms; ++k) mean[k] *= evidence.stretch[pool.kind[k]];
@@ -179,7 +203,7 @@ public:
 
   STEP void draw_spread(Stream random) const {
     team::one([&] {
-      Evidence evidence(pool, pool.spread);
+      Evidence evidence(pool, prior().spread);
       for (int s = 0; s < shares.count(); ++s)
         evidence.add(shares[s].last - shares[s].first, {sums_of(s), KINDS}, sums_of(s) + KINDS * (KINDS + 1));
       evidence.draw(state.scale.data(), random);

@@ -4,6 +4,8 @@
 //
 // After a slice, w is P(k, N | measure). In direct allocation the bounds rule nothing out, and w is the atom's weight.
 //
+// Where jumps are summed out, each atom is a candidate twice: without a jump, and with one.
+//
 // The draw is confined to the open atoms: those up to their link's top whose tau is in range. Observations
 // elsewhere stay. Which atoms are open does not depend on the allocations, so this is still Gibbs.
 #pragma once
@@ -57,17 +59,64 @@ INLINE void list_candidates(const StepContext& context, int j, Allocation alloca
       const MeasureState& measure = context.replica.measure[place.measure];
       const double weight = direct ? atom_weights::log_weight(context, place) : geometric::slice_level(measure);
       const double decay = direct ? 0 : geometric::slice_decay(measure);
-      context.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2), float(decay),
-                                             float(state.cluster[g].precision / 2), k + 1.0f, g};
+      context.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2),
+                                             float(decay),
+                                             float(state.cluster[g].precision / 2),
+                                             k + 1.0f,
+                                             g,
+                                             0,
+                                             0};
     }
   context.scratch.candidates = listed;
   state.clusters = clusters;
 }
 
+INLINE void add_jumps_to_candidates(const StepContext& context, int j) {
+  const JumpLaw law = context.replica.jump_law[block_of(context.problem, j)];
+  const double mean = law.size * context.problem.jump_unit[j], log_odds = log(law.chance / (1 - law.chance));
+  Candidate* candidate = context.scratch.candidate.data();
+  for (int c = context.scratch.candidates - 1; c >= 0; --c) {
+    Candidate plain = candidate[c];
+    plain.half_atom_precision = plain.half_precision;
+    const double widening = 1 + 2.0 * plain.half_precision * square(JUMP_SPREAD * mean);
+    candidate[2 * c] = candidate[2 * c + 1] = plain;
+    candidate[2 * c + 1].level += float(log_odds - log(widening) / 2);
+    candidate[2 * c + 1].half_precision = float(plain.half_precision / widening);
+    candidate[2 * c + 1].mean = float(mean);
+  }
+  context.scratch.candidates *= 2;
+}
+
 constexpr float IMPOSSIBLE = -3e38f;
 
-INLINE float log_weight(Candidate candidate, float bound, float squared) {
-  const float value = candidate.level + candidate.decay * (bound - 1) - candidate.half_precision * squared;
+// Some observations, as the draw sees them.
+struct SquaredResiduals {
+  float squared[team::LANES];
+
+  INLINE SquaredResiduals(const Series&, const SeriesState& state, int64 first) {
+    const double* whole = &state.squared[first];
+    SIMD for (int v = 0; v < team::LANES; ++v) squared[v] = float(whole[v]);
+  }
+  INLINE float misfit(const Candidate& candidate, int v) const { return candidate.half_precision * squared[v]; }
+};
+
+struct ResidualsBeforeJumps {
+  float residual[team::LANES], rounding[team::LANES] = {};
+
+  INLINE ResidualsBeforeJumps(const Series& series, const SeriesState& state, int64 first) {
+    const double *rest = &state.residual[first], *jump = &state.jump[first];
+    SIMD for (int v = 0; v < team::LANES; ++v) residual[v] = float(rest[v] + jump[v]);
+    if (series.is_rounded)
+      for (int v = 0; v < team::LANES; ++v) rounding[v] = float(series.rounding[first + v]);
+  }
+  INLINE float misfit(const Candidate& candidate, int v) const {
+    return candidate.half_precision * square(residual[v] - candidate.mean) +
+           candidate.half_atom_precision * rounding[v];
+  }
+};
+
+INLINE float log_weight(Candidate candidate, float bound, float misfit) {
+  const float value = candidate.level + candidate.decay * (bound - 1) - misfit;
   return candidate.atom <= bound ? value : IMPOSSIBLE;
 }
 
@@ -81,29 +130,30 @@ INLINE int within_reach(const Scratch& scratch, const float* bound) {
 }
 
 // One strip of observations: find the largest weight, add the weights up, and walk to a uniform share.
-INLINE void choose(const Scratch& scratch, const float* bound, const double* residuals_squared, Stream random,
-                   int64 first, int (&choice)[team::LANES]) {
+template <class Residuals>
+INLINE void choose(const Scratch& scratch, const float* bound, const Residuals residuals, Stream random, int64 first,
+                   int (&choice)[team::LANES]) {
   constexpr int LANES = team::LANES, KEPT = 16; // weights that wait for the walk; the rest are worked out twice
   const Candidate* candidate = scratch.candidate.data();
   const int count = within_reach(scratch, bound);
-  float squared[LANES], top[LANES], mass[LANES], share[LANES], weight[KEPT + 1][LANES];
+  float top[LANES], mass[LANES], share[LANES], weight[KEPT + 1][LANES];
   const auto weigh = [&](int c) {
     const Candidate one = candidate[c];
     float* out = weight[smaller(c, KEPT)];
-    SIMD for (int v = 0; v < LANES; ++v) out[v] = quick_exp(log_weight(one, bound[v], squared[v]) - top[v]);
+    SIMD for (int v = 0; v < LANES; ++v) out[v] =
+        quick_exp(log_weight(one, bound[v], residuals.misfit(one, v)) - top[v]);
     return out;
   };
 
   random.uniforms_at(first, share);
   SIMD for (int v = 0; v < LANES; ++v) {
-    squared[v] = float(residuals_squared[v]);
     top[v] = IMPOSSIBLE / 2;
     mass[v] = 0;
     choice[v] = -1;
   }
   for (int c = 0; c < count; ++c) {
     const Candidate one = candidate[c];
-    SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], log_weight(one, bound[v], squared[v]));
+    SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], log_weight(one, bound[v], residuals.misfit(one, v)));
   }
   for (int c = 0; c < count; ++c) {
     const float* own = weigh(c);
@@ -121,19 +171,23 @@ INLINE void choose(const Scratch& scratch, const float* bound, const double* res
   }
 }
 
-STEP void draw_categorical(const StepContext& context, int j, Allocation allocation, Stream random) {
+template <class Residuals> STEP void draw_labels(const StepContext& context, int j, Stream random) {
   const Series& series = context.problem.series[j];
-  SeriesState& state = context.replica.series[j];
+  const SeriesState& state = context.replica.series[j];
   const float* bound = &context.work.bound[series.start];
-  const double* squared = state.squared.data();
   int* label = state.label.data();
-
-  team::one([&] { list_candidates(context, j, allocation); });
   team::each_strip(0, series.padded, [&](int64 first) {
     int choice[team::LANES];
-    choose(context.scratch, bound + first, squared + first, random, first, choice);
+    choose(context.scratch, bound + first, Residuals(series, state, first), random, first, choice);
     SIMD for (int v = 0; v < team::LANES; ++v) label[first + v] = choice[v] < 0 ? label[first + v] : choice[v];
   });
+}
+
+STEP void draw_categorical(const StepContext& context, int j, Allocation allocation, bool sums_jumps, Stream random) {
+  team::one([&] { list_candidates(context, j, allocation); });
+  if (!has_jumps(context.problem) || !sums_jumps) return draw_labels<SquaredResiduals>(context, j, random);
+  team::one([&] { add_jumps_to_candidates(context, j); });
+  draw_labels<ResidualsBeforeJumps>(context, j, random);
 }
 
 } // namespace pdgsbr

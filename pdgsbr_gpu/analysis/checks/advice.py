@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import option
 from ...model.data.seasons import periods_in
 from ...model.data.transforms import advice_on_transforms
+from ...model.maps import Rational
 from ...model.observation.checks import has_only_counts, obstacle_in
 from ...model.structure import ResolvedModel
 from .residuals import Residuals
@@ -27,6 +28,11 @@ def on(
             "Out of sample, the last value predicts better than the map does. The map has more terms than the data "
             f"bear, or the series drifts beyond its past range. {_to_try(_simpler(model))}"
         )
+    if check == "mean of the residuals":
+        return (
+            f"A few large shocks, mostly {'upward' if is_positive else 'downward'}, decide where the series goes. The "
+            f"noise is symmetric, so its growth and its risks are wrong. Allow for them with {option('jumps', True)}."
+        )
     if check == "uniform quantiles":
         return _floor(model, residuals) or _on_the_shape(model)
     if check == "serial correlation":
@@ -36,12 +42,13 @@ def on(
             f"{richer}.{_on_observation(model, 'does this too, and flattens the map')}"
         )
     stronger, milder = _transforms(model, stronger=True), _transforms(model, stronger=False)
-    if check == "skew" and is_positive:
-        return (
-            f"Large shocks are mostly upward, where the noise is symmetric. {_to_try([stronger, _cause('outbreaks')])}"
-        )
     if check == "skew":
-        return f"Large shocks are mostly downward, where the noise is symmetric. {_to_try([milder, _cause('crashes')])}"
+        side, fixes = (
+            ("up", [stronger, _cause("outbreaks", model)])
+            if is_positive
+            else ("down", [milder, _cause("crashes", model)])
+        )
+        return f"Large shocks are mostly {side}ward, more than the noise allows. {_to_try(fixes)}"
     if check == "growth with level":
         fixes = [stronger if is_positive else milder, "a map with other terms"]
         where = "high, as for counts or growth" if is_positive else "low, as for small counts"
@@ -77,8 +84,13 @@ def _to_try(fixes: Sequence[str]) -> str:
     return f"Try {'; or '.join(filter(None, fixes))}."
 
 
-def _cause(what: str) -> str:
-    return f"a covariate for what causes the {what}"
+def _cause(what: str, model: ResolvedModel) -> str:
+    jumps = (
+        ""
+        if model.jumps or any(isinstance(law, Rational) for law in model.maps.values())
+        else f"{option('jumps', True)}; or "
+    )
+    return f"{jumps}a covariate for what causes the {what}"
 
 
 def _transforms(model: ResolvedModel, stronger: bool) -> str:

@@ -20,6 +20,7 @@ from ...streams import CHECKS, Stream
 from ...trace.attributes import fitted_model, has_scenarios
 from ...trace.opening import Trace
 from ..draws import parts_of, thinned
+from ..returns import chance_of_return
 from ..scoring.compare import ALL
 from . import advice, residuals
 from .out_of_sample import errors_out_of_sample
@@ -71,11 +72,11 @@ def check(trace: Trace, *, model: Model | None = None) -> pd.DataFrame:
     fitted = fitted_model(trace, model)
     parts = list(parts_of(trace, fitted, most=_DRAWS))
     draws = list(draws_by_series(parts, fitted.names).values())
-    populations = [part.population for part in parts if part.population is not None]
     streams = Stream.root(0, CHECKS)
     found = [Residuals.of(own, _rounding_variance(fitted, j), streams.child(j)) for j, own in enumerate(draws)]
-    errors = errors_out_of_sample(fitted, draws, found, np.concatenate(populations) if populations else None)
+    errors = errors_out_of_sample(fitted, draws, found, parts)
     findings = [*_against_a_walk(found, errors, fitted.transform), *_of_sums(found), *_of_seasons(fitted, found)]
+    findings += _of_symmetry(fitted, found)
     findings += _between_series(fitted, residuals.less_shared_shock(fitted, parts, streams) or found)
 
     rows, count, advise = [], len(fitted.names), functools.cache(functools.partial(advice.on, fitted, found))
@@ -133,6 +134,20 @@ def _of_seasons(model: ResolvedModel, found: Sequence[Residuals]) -> Iterator[Fi
         period = min(tests, key=lambda one: tests[one][1])
         value, chance = tests[period]
         yield Finding("season", series, value, chance * len(periods), value > _LEAST_EFFECT, period)
+
+
+def _of_symmetry(model: ResolvedModel, found: Sequence[Residuals]) -> Iterator[Finding]:
+    """The value is the residuals' mean, over their root mean square.
+
+    A symmetric mixture centres itself on the usual step. A series that wanders goes where its mean step takes it.
+    """
+    if model.jumps:
+        return
+    for j, one in enumerate(found):
+        means = one.raw.mean(1)
+        chance = 2 * ndtr(-abs(means.mean()) / (means.std() or np.inf))
+        matters = chance < _FALSE_ALARM and chance_of_return(model, model.block_of[j]) < 0.95
+        yield Finding("mean of the residuals", j, means.mean() / (np.sqrt(np.mean(one.raw**2)) or 1), chance, matters)
 
 
 def _against_a_walk(found: Sequence[Residuals], errors: Sequence[Floats], transform: str | None) -> Iterator[Finding]:

@@ -16,9 +16,11 @@ from ...model.priors.coefficients import population_rows
 from ...model.priors.pools import NONLINEAR
 from ...model.structure import ResolvedModel
 from ...prediction.one_step import SeriesDraws
+from ...prediction.parameters import Parameters
 from .residuals import Residuals
 
 _QUARTERS = ((0.5, 0.75), (0.75, 1.0))
+_NEARLY_FIXED = 1e-4  # an sd that the normal equations can bear
 
 
 class Regression(NamedTuple):
@@ -39,13 +41,13 @@ class Family(NamedTuple):
 
 
 def errors_out_of_sample(
-    model: ResolvedModel, draws: Sequence[SeriesDraws], residuals: Sequence[Residuals], population: Floats | None
+    model: ResolvedModel, draws: Sequence[SeriesDraws], residuals: Sequence[Residuals], parts: Sequence[Parameters]
 ) -> list[Floats]:
-    """(series)(transition): NaN where there is no prediction. `population` is (draw, group, term)."""
+    """(series)(transition): NaN where there is no prediction."""
     errors = [np.full(len(one.positions), np.nan) for one in residuals]
     regressions = [_linearised(*pair) for pair in zip(draws, residuals, strict=True)]
     if model.prior.pools:
-        families = [_pooled(model, p, draws, regressions, population) for p in range(len(model.prior.pools))]
+        families = [_pooled(model, p, draws, regressions, parts) for p in range(len(model.prior.pools))]
     else:
         families = [_alone(model, j, one) for j, one in enumerate(regressions)]
     for family in families:
@@ -82,7 +84,7 @@ def _pooled(
     p: int,
     draws: Sequence[SeriesDraws],
     regressions: Sequence[Regression],
-    population: Floats | None,
+    parts: Sequence[Parameters],
 ) -> Family:
     """In standard units."""
     pool, own, standard = model.prior.pools[p], [], []
@@ -95,14 +97,20 @@ def _pooled(
     first = pool.members[0]
     to_reported, shift = population_units([model.designs[j] for j in pool.members], model.standardize)
     shared = standard[0]
-    if population is not None:
+    if model.members:
+        population = np.concatenate([part.population for part in parts if part.population is not None])
         shared = np.linalg.solve(to_reported, population[:, p, model.columns_of(first)].T - shift[:, None])
 
-    sd = model.prior.theta_sd[first].copy()
+    mean, sd = model.prior.theta_mean[first], model.prior.theta_sd[first].copy()
+    if (
+        pool.wandering
+        and np.concatenate([part.returns[:, p] for part in parts if part.returns is not None]).mean() < 0.5
+    ):
+        mean, sd = pool.wandering.mean, np.maximum(pool.wandering.population_sd, _NEARLY_FIXED)
     for kind in np.unique(pool.kind[pool.kind >= NONLINEAR]) if model.prior.shrink else []:
         sd[pool.kind == kind] *= np.median(np.sqrt(np.mean((shared / sd[:, None])[pool.kind == kind] ** 2, axis=0)))
     variance = np.median(np.mean((np.array(standard) - shared) ** 2, axis=0), axis=1)
-    return Family(pool.members, own, population_rows(model, pool, sd), variance)
+    return Family(pool.members, own, population_rows(model, pool, mean, sd), variance)
 
 
 def _refit(family: Family, counts: Sequence[int]) -> list[Floats]:

@@ -177,7 +177,7 @@ def _joint_loo(trace: Trace, model: ResolvedModel, positions: Mapping[str, Ints]
         each = list(zip(series, positions.values(), at_times, strict=True))
         for j, own, where in each:
             apart[:, where] += SeriesDraws.of(part, j).log_density(own, in_original_units)
-        if not (model.shares_shocks or model.prior.correlation):
+        if not (model.shares_shocks or model.prior.correlations.any()):
             return np.array([apart, apart])
         return np.array([apart, apart + log_dependence([Witness.of(part, *one) for one in each], len(times))])
 

@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...errors import notify
-from ...model.data.design import Design
 from ...model.maps import Polynomial
-from ...model.maps.auto import TREND, trend_of
 from ...model.model import Model
 from ...model.structure import ResolvedModel
 from ...progress import shown_if_slow
@@ -18,12 +16,15 @@ from ...trace.attributes import fitted_model
 from ...trace.opening import Trace
 from ..checks.check import BETWEEN_SERIES, checks_of, failures
 from ..diagnostics.scalars import quantiles
-from ..draws import parts_of
+from ..draws import Part, parts_of
+from ..returns import chance_of_return
 from ..scoring.compare import ALL
 from .equilibria import aligned, equilibria, responses
 from .findings import SURE, in_words
 from .lyapunov import lyapunov, stretches_and_folds
 from .system import System, systems_of
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # whose multiples fill the unit interval evenly
 
 
 def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
@@ -42,7 +43,7 @@ def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
         - `lyapunov`: the largest Lyapunov exponent, for each step of time.
         - `chaotic`: 1 where that is positive, and the maps also fold a bounded orbit. Its mean is the probability of
             chaos.
-        - `stable`: 1 where some equilibrium is stable.
+        - `stable`: 1 where the series returns to a level, and some equilibrium is stable.
         - `equilibrium`: by `point`, each within the data's range, in the transformed units. NaN in a draw that lacks
             it.
         - `eigenvalue`: the modulus of the leading one there. Below 1 the equilibrium is stable.
@@ -76,7 +77,7 @@ def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None
     total = len(systems) * shape[1]
     for part, i in shown_if_slow(work, total, "Following the maps", "draws", lambda item: len(item[0].draws)):
         system = replace(systems[i], states=part.states[systems[i].members[0]])
-        found = _of_draws(system, [part.theta_scaled[j] for j in system.members])
+        found = _of_draws(system, part, _returns(fitted, part, system.members[0], shape[0]))
         pieces[i].append({name: values.reshape(shape[0], -1, *values.shape[1:]) for name, values in found.items()})
 
     by_series: dict[int, dict[str, Floats]] = {}
@@ -87,11 +88,11 @@ def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None
         failed |= dict.fromkeys(system.members, _failed(checks, system))
         own.clear()
 
-    names = [name for name in by_series[0] if name != "drift"]
+    names = [name for name in by_series[0] if name not in ("drift", "returns")]
     variables = {name: _by_series([by_series[j][name] for j in range(count)], shape) for name in names}
     coordinates = {dim: posterior[dim].values for dim in ("chain", "draw")}
     coordinates |= {"series": posterior["series"].values[:count], "point": np.arange(variables["period"].shape[3]) + 1}
-    findings = [in_words(by_series[j], len(fitted.designs[j].scored), failed[j]) for j in range(count)]
+    findings = [in_words(by_series[j], failed[j]) for j in range(count)]
     return xr.Dataset(variables, coordinates).assign_coords(finding=("series", findings))
 
 
@@ -119,16 +120,27 @@ def _by_series(parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
     )
 
 
-def _of_draws(system: System, theta_scaled: list[Floats]) -> dict[str, Floats]:
+def _returns(model: ResolvedModel, part: Part, j: int, chains: int) -> Bools:
+    """(draw). A map that was not asked whether it wanders returns in an even share of its draws."""
+    block = model.block_of[j]
+    if part.returns is not None and model.prior.pools and model.prior.pools[block].wandering:
+        return part.returns[:, block] > 0
+    evenly = (np.arange(chains)[:, None] + chains * part.draws).ravel() * _GOLDEN_RATIO % 1
+    return evenly < chance_of_return(model, block)
+
+
+def _of_draws(system: System, part: Part, returns: Bools) -> dict[str, Floats]:
     """Each has a first axis of draws. Their equilibria are in no common order yet."""
+    theta_scaled = [part.theta_scaled[j] for j in system.members]
     exponent, found = lyapunov(system, theta_scaled), equilibria(system, theta_scaled)
     # A line cannot fold, and where the data never come back, there is no bounded orbit to fold.
     is_linear = all(isinstance(design.map, Polynomial) and design.map.is_linear for design in system.designs)
-    is_chaotic = (exponent > 0) & (not is_linear and all(abs(trend_of(one.values)) <= TREND for one in system.designs))
+    is_chaotic = (exponent > 0) & returns & (not is_linear)
     if is_chaotic.any():
         is_chaotic[is_chaotic] = stretches_and_folds(
             system.of_draws(is_chaotic), [theta[:, is_chaotic] for theta in theta_scaled], exponent[is_chaotic]
         )
+    found[~returns] = np.nan  # a walk has none
     modulus, period = responses(system, theta_scaled, found)
     return {
         "lyapunov": exponent,
@@ -136,16 +148,17 @@ def _of_draws(system: System, theta_scaled: list[Floats]) -> dict[str, Floats]:
         "equilibrium": found,
         "eigenvalue": modulus,
         "period": period,
-        "drift": np.column_stack(list(map(_drift, system.designs, theta_scaled))),
+        "returns": 1.0 * returns,
+        "drift": np.column_stack([_drift(part, j) for j in system.members]),
     }
 
 
-def _drift(design: Design, theta_scaled: Floats) -> Floats:
-    """(draw): the mean change that the map expects of a series that trends, over its last quarter; 0 for any other."""
-    if abs(trend_of(design.values)) <= TREND:
-        return np.zeros(theta_scaled.shape[1])
-    arguments = design.lagged(design.positions[-min(len(design.positions) // 4 + 1, 256) :])
-    return (design.map.evaluate(theta_scaled[..., None], arguments, design.scaling) - arguments[0]).mean(1)
+def _drift(part: Part, j: int) -> Floats:
+    """(draw): the mean change that the map and the jumps expect, over the series' last quarter."""
+    design = part.model.designs[j]
+    arguments = design.lagged(design.positions[-min(len(design.positions) // 4 + 1, 256) :], part.states[j])
+    expected = design.map.evaluate(part.theta_scaled[j][..., None], arguments, design.scaling)
+    return (expected - arguments[0]).mean(1) + part.noise.mean_jump(j)
 
 
 def _of_members(system: System, found: dict[str, Floats]) -> dict[int, dict[str, Floats]]:
@@ -156,11 +169,13 @@ def _of_members(system: System, found: dict[str, Floats]) -> dict[int, dict[str,
         return np.where(order >= 0, np.take_along_axis(values, order, axis=1), np.nan)
 
     modulus = by_point(found["eigenvalue"])
+    is_stable = (modulus < 1).any(1)
     return {
         j: {
             "lyapunov": found["lyapunov"],
             "chaotic": found["chaotic"],
-            "stable": (modulus < 1).any(1).astype(float),
+            "stable": is_stable.astype(float),
+            "returns": found["returns"],
             "equilibrium": by_point(found["equilibrium"][..., i]),
             "eigenvalue": modulus,
             "period": by_point(found["period"][..., i]),

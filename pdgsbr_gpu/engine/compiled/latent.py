@@ -10,7 +10,7 @@ from ..constants import OF_NOISE, PATH_ROWS
 from ..problem import Problem
 from .layout import Zeros, fields_from, padded_length
 
-_BY_POSITION = ("value", "error_variance", "is_seen", "is_free", "is_driven", "guess", "multiplier")
+_BY_POSITION = ("start_mean", "value", "error_variance", "is_seen", "is_free", "is_driven", "guess", "multiplier")
 
 
 def _padded(series: LatentSeries) -> int:

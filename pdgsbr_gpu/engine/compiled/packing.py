@@ -29,7 +29,7 @@ from ..record import Record
 from ..schedule import Schedule
 from .latent import latent_problem, latent_replica, latent_tuning, latent_working_memory
 from .layout import Bytes, Packed, Zeros, aligned_zeros, dtype_of, fields_from, padded_length
-from .shock import shock_problem, shock_replica, shock_working_memory
+from .shock import offsets_replica, shock_problem, shock_working_memory
 
 MOST_CLUSTERS = 256  # occupied at once by one series, beyond the window's
 
@@ -173,8 +173,9 @@ def _term_table(table: TermTable) -> dict[str, Any]:
 
 
 def _pool(pool: PoolProblem) -> dict[str, Any]:
-    counts = {"members": len(pool.members), "prior_rows": len(pool.prior_rows)}
-    return fields_from(pool, "Pool") | counts | {"member": pool.members, "prior_row": pool.prior_rows}
+    priors = [vars(one) | {"prior_row": one.prior_rows, "prior_rows": len(one.prior_rows)} for one in pool.priors]
+    counts = {"members": len(pool.members), "may_wander": len(priors) > 1}
+    return fields_from(pool, "Pool") | counts | {"member": pool.members, "prior": priors}
 
 
 def _problem(problem: Problem, scratch: Packed) -> Packed:
@@ -198,6 +199,7 @@ def _problem(problem: Problem, scratch: Packed) -> Packed:
         "partners": table.partners,
         "has_states": len(problem.latent.series) > 0,
         "latent": latent_problem(problem),
+        "has_jumps": problem.model.jumps,
         "has_shock": bool(problem.shock),
         "shock": shock_problem(problem.shock) if problem.shock else {},
         "recorded_atoms": RECORDED_ATOMS,
@@ -220,6 +222,7 @@ def _chain(problem: Problem) -> Packed:
             "squared": Zeros(_padded(one)),
             "theta": Zeros(one.parameters),
             "x0": Zeros(one.lag),
+            **dict.fromkeys(["jump", "residual"], Zeros(problem.model.jumps * _padded(one))),
         }
         for one in problem.series
     ]
@@ -229,7 +232,7 @@ def _chain(problem: Problem) -> Packed:
         "pool": [{"mean": Zeros(pool.terms), "scale": Zeros(2 * KINDS)} for pool in problem.pools],
         "tally": Zeros(0 if problem.table.common is None else WINDOW + 1),
     }
-    replica |= latent_replica(problem) | shock_replica(problem)
+    replica |= latent_replica(problem) | offsets_replica(problem)
     schedule = problem.schedule or Schedule()
     chain = {
         "on_rung": np.arange(problem.replicas),
@@ -273,7 +276,7 @@ def _scratch(problem: Problem) -> Packed:
         "proposed": longest,
         "precision": longest,
         "tangent": max(one.rational * (one.parameters + 1) * _padded(one) for one in series),
-        "candidate": problem.table.width * WINDOW,
+        "candidate": problem.table.width * WINDOW * (1 + problem.model.jumps),
         "factor": parameters * (parameters + 1),
         "trial": parameters * (parameters + 1),
         "row": parameters + 1,
@@ -288,6 +291,7 @@ def _scratch(problem: Problem) -> Packed:
         "log_weight": sticks,
         "stick": sticks,
         "potential": RUNGS,
+        "proposed_law": problem.model.jumps * len(problem.model.blocks),
         "on_common": problem.is_large_panel * (sum(map(_padded, series)) + STRIP),
         "fine_bins": problem.is_large_panel * (SUMMED_ATOMS + 3) * FINE_BINS,
         "part": max(len(series), len(problem.table.members)),

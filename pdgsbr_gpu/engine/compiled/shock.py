@@ -1,4 +1,4 @@
-"""The parts of the kernels' memory that only a model with a shared shock has."""
+"""The parts of the kernels' memory that only a model with a shared shock or with jumps has."""
 
 from typing import Any
 
@@ -13,15 +13,16 @@ def shock_problem(shock: ShockProblem) -> dict[str, Any]:
     return {"times": shock.times, "directions": directions, "most_terms": terms, "series": series, "along": shock.along}
 
 
-def shock_replica(problem: Problem) -> dict[str, Any]:
-    if not problem.shock:
+def offsets_replica(problem: Problem) -> dict[str, Any]:
+    if not (problem.shock or problem.model.jumps):
         return {}
     positions = [padded_length(len(one.guess)) for one in problem.latent.series] or [0] * len(problem.series)
-    series = [
+    offsets = [
         {"target": Zeros(padded_length(one.body)), "by_position": Zeros(count)}
         for one, count in zip(problem.series, positions, strict=True)
     ]
-    return {"shock": Zeros(problem.shock.times), "shocked": series}
+    of_shock = {"shock": Zeros(problem.shock.times), "weight": Zeros(len(offsets))} if problem.shock else {}
+    return {"offsets": offsets, "jump_law": Zeros(problem.model.jumps * len(problem.model.blocks)), **of_shock}
 
 
 def shock_working_memory(shock: ShockProblem | None) -> tuple[dict[str, int], dict[str, int]]:

@@ -35,7 +35,9 @@ def series_before_shock(stack: Stack, state: State, j: int) -> Stacked:
     return _at_path(stack.series[j], stack.latent.series[j], state.x[j]) if state.x else stack.series[j]
 
 
-def _less_shock(stack: Stack, state: State, j: int, series: Stacked) -> Stacked:
+def _less_offsets(stack: Stack, state: State, j: int, series: Stacked) -> Stacked:
+    if state.jump:
+        series = series.but(target=series.target - state.jump[j])
     if stack.shock is None:
         return series
     loading = state.strength * state.weight[:, j] * stack.shock.size[:, j]
@@ -44,7 +46,7 @@ def _less_shock(stack: Stack, state: State, j: int, series: Stacked) -> Stacked:
 
 def series_at_states(stack: Stack, state: State, j: int) -> Stacked:
     """What its map and its own noise are to explain."""
-    return _less_shock(stack, state, j, series_before_shock(stack, state, j))
+    return _less_offsets(stack, state, j, series_before_shock(stack, state, j))
 
 
 def _log_likelihood(stack: Stack, latent: Stacked, x: Floats, sigma: Floats) -> Floats:
@@ -68,8 +70,8 @@ def draw_states(stack: Stack, state: State, j: int, precision: Floats, random: S
     lag, position, count = latent.shape.lag, latent.shape.position, state.x[j].shape[1]
 
     def log_density(x: Floats) -> Floats:
-        along = _less_shock(stack, state, j, _at_path(series, latent, x))
-        terms = -latent.start_precision[:, None] * (x - latent.start_mean[:, None]) ** 2 / 2
+        along = _less_offsets(stack, state, j, _at_path(series, latent, x))
+        terms = -latent.start_precision[:, None] * (x - latent.start_mean) ** 2 / 2
         terms[:, position] = -weight * (along.target - (along.design @ state.theta[j][..., None])[..., 0]) ** 2 / 2
         return terms + _log_likelihood(stack, latent, x, state.sigma)
 

@@ -8,7 +8,7 @@ from ...model.parts.weights import RECORDED_ATOMS
 from ...streams import Stream
 from ..record import Record
 from .latent import record_states
-from .map.population import spread_of
+from .map.population import spread_of, with_prior
 from .noise.allocation_counts import AllocationCounts
 from .noise.dirichlet import draw_masses
 from .noise.weights import Geometric, Weights
@@ -29,12 +29,21 @@ def record_draw(
         out["shared"][:] = (_shared_with_any if stack.table.kind == "common" else _shared)(stack, state, allocated)
     if "leaning" in out:
         out["theta_population"][:], out["leaning"][:] = np.hstack(state.population), state.leaning
-        out["theta_spread"][:] = np.hstack(list(map(spread_of, stack.pools, state.scale)))
+        out["theta_spread"][:] = np.hstack(
+            [
+                spread_of(with_prior(pool, wanders), scale)
+                for pool, wanders, scale in zip(stack.pools, state.wanders, state.scale, strict=True)
+            ]
+        )
 
     log_tau = np.empty(len(allocated.row))
     log_tau[allocated.atom_of_slot] = log_precision.take(allocated.slots)
     tau = np.exp(log_tau)
     record_states(stack, state, np.bincount(allocated.row, allocated.count / tau) / allocated.on_link.sum((1, 2)), out)
+    for p, wanders in enumerate(state.wanders):
+        out["returns"][:, p] = ~wanders
+    for j, b in stack.block_of.items() if state.jump else []:
+        out["jump_chance"][:, j], out["jump_size"][:, j] = state.jump_chance[:, b], state.jump_size[:, b]
     if stack.shock:
         out["shock"][:], out["loading"][:] = state.shock, state.strength[:, None] * state.weight * stack.shock.size
         own = np.column_stack([squared.mean(1) for squared in state.squared])

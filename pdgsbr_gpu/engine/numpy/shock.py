@@ -17,7 +17,7 @@ def draw_shock(stack: Stack, state: State, precisions: list[Floats], random: Str
     information, pull = np.zeros((2, *state.shock.shape))
     for j, time in enumerate(stack.shock.shape.time):
         series, precision = series_before_shock(stack, state, j), by_observation(precisions[j], state.label[j])
-        residual = series.target - fitted(series, series.design, state.theta[j])
+        residual = series.target - fitted(series, series.design, state.theta[j]) - (state.jump[j] if state.jump else 0)
         regressor = (state.strength * stack.shock.size[:, j])[:, None] * state.shock[:, time]
         own = WEIGHT_PRECISION + (precision * regressor**2).sum(1)
         mean = (WEIGHT_PRECISION + (precision * regressor * residual).sum(1)) / own

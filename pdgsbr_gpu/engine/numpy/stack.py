@@ -34,7 +34,7 @@ def _shape_of(name: str, value: Any) -> object:
 
 def shape_of(problem: Problem) -> tuple[object, ...]:
     """Problems stack if these are equal."""
-    model, parts = problem.model, [problem.series, problem.pools, problem.latent, problem.shock]
+    model, parts = problem.model, [problem.series, problem.pools, problem.latent, problem.shock, problem.jump_unit]
     return (
         model.noise,
         model.weights,
@@ -64,6 +64,8 @@ class Stack:
         self.pools: list[Stacked] = self._stacked([problem.pools for problem in problems])
         self.latent: Stacked = self._stacked([problem.latent for problem in problems])
         self.shock: Stacked | None = self._stacked([problem.shock for problem in problems])
+        self.jump_unit = self._by_row([problem.jump_unit for problem in problems])
+        self.blocks, self.block_of = first.model.blocks, first.model.block_of
         self.pool_of, self.observation = first.pool_of, first.model.observation
 
     def _stacked(self, like: Sequence[Any]) -> Any:

@@ -55,8 +55,18 @@ def choose(take: Bools, new: Array, old: Array) -> Array:
     return np.where(take.reshape(-1, *[1] * (new.ndim - 1)), new, old)
 
 
-_LISTS = ("label", "squared", "theta", "x0", "population", "scale", "x")
-_WHOLE = ("leaning", "counters", "log_concentration", "sigma", "shock", "weight", "strength")
+_LISTS = ("label", "squared", "theta", "x0", "population", "scale", "x", "residual", "jump", "wanders")
+_WHOLE = (
+    "leaning",
+    "counters",
+    "log_concentration",
+    "sigma",
+    "shock",
+    "weight",
+    "strength",
+    "jump_chance",
+    "jump_size",
+)
 
 
 @dataclass(eq=False)
@@ -76,6 +86,11 @@ class State:
     shock: Any = None  # (row, time), if the series share one
     weight: Any = None  # (row, series), likewise
     strength: Any = None  # (row), likewise
+    residual: list[Floats] = field(default_factory=list)  # (series)(row, observation), with jumps
+    jump: list[Floats] = field(default_factory=list)  # the same
+    jump_chance: Any = None  # (row, block), likewise
+    jump_size: Any = None
+    wanders: list[Bools] = field(default_factory=list)  # (pool)(row)
 
     def arrays(self) -> dict[str, Array]:
         lists = {name: getattr(self, name) for name in _LISTS}

@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...streams import Stream
 from ..constants import WINDOW
+from .jumps import draw_jumps
 from .latent import draw_sigma, draw_states, series_at_states
 from .map.denominator import draw_denominator
 from .map.evaluate import divided, update_residuals, whole_design
@@ -28,7 +29,7 @@ from .state import CAP, State, by_observation
 
 # Each step has its own stream.
 MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REALLOCATE, THETA, DENOMINATOR, REPLICAS = range(11)
-POPULATION, RECORD, STATES, SIGMA, SHOCK = range(11, 16)
+POPULATION, RECORD, STATES, SIGMA, SHOCK, JUMPS = range(11, 17)
 
 _MOST_MOVERS = 16  # series that make moves in a sweep. Each move evaluates the density of all
 
@@ -42,6 +43,8 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
         tops = np.zeros(stack.alpha.shape[:2], int)
         log_precision = draw_precisions(stack, state.clusters, tops, random.child(PRECISIONS)).of_slot
     precisions = [np.exp(log_precision[:, j].copy()) for j in range(len(stack.series))]
+    if state.jump:  # at once, since the categorical draw has summed them out
+        draw_jumps(stack, state, precisions, random.child(JUMPS))
     for j, precision in enumerate(precisions):
         _update_map(stack, state, j, weights, precision, random)
     for p, pool in enumerate(stack.pools):

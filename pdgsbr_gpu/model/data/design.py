@@ -54,6 +54,7 @@ class Design:
     left_out: int  # the transitions that lack only an input
     has_states: bool  # whether they are sampled. The values, with lines across the gaps, then only stand in for them
     are_counts: bool  # whether a state is the logarithm of its value's mean
+    step: float = 0  # its usual change, if its coefficients are held as those of its changes; see standardize.py
 
     @property
     def name(self) -> str:

@@ -1,5 +1,10 @@
-"""Standard units, in which coefficients are pooled and shrunk: values less a centre, over a scale."""
+"""Standard units, in which coefficients are pooled and shrunk: values less a centre, over a scale.
 
+A map that may wander is held in terms of changes instead, over the series' usual change. The coefficient of x[t-1] is
+then that of the level, and each later lag's is that of the change which begins there.
+"""
+
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ..maps import Polynomial, Scaling
+from ..maps import Map, Polynomial, Scaling
 from ..maps.polynomial import standard_scaling
 from ..maps.terms import Factor
 from ..priors.groups import Groups
@@ -42,7 +47,24 @@ def standard_units(designs: Sequence[Design], spread: float | None = None) -> St
         centre = float(np.concatenate([design.response for design in designs]).mean())
     shift = centre * (np.arange(len(law.terms)) == constant)
     matrix = np.eye(len(law.terms)) if relative[:2] == (0, 1) else law.unscaling(relative)
-    return Standard(scale * matrix, shift, centre, scale, constant)
+    if not (step := designs[0].step):
+        return Standard(scale * matrix, shift, centre, scale, constant)
+    return Standard(scale * matrix @ _from_changes(law, step / scale), shift, centre, step, constant)
+
+
+def may_wander(law: Map) -> bool:
+    """Whether a random walk with a drift is among its maps."""
+    return isinstance(law, Polynomial) and law.centrable and "x[t-1]" in law.terms and not law.offset
+
+
+def _from_changes(law: Map, step: float) -> Floats:
+    """The matrix from those coefficients to the ones of the standardised values, in whose units `step` is."""
+    lags = [law.terms.index(term) for l in range(1, law.lag + 1) if (term := f"x[t-{l}]") in law.terms]
+    matrix = step * np.eye(len(law.terms))
+    matrix[lags[0], lags[0]] = 1
+    for newer, older in itertools.pairwise(lags):
+        matrix[newer, older], matrix[older, older] = 1, -1
+    return matrix
 
 
 def population_units(designs: Sequence[Design], standardize: bool) -> tuple[Floats, Floats]:
@@ -51,6 +73,9 @@ def population_units(designs: Sequence[Design], standardize: bool) -> tuple[Floa
     They are in the data's units if its series share those, and otherwise stay as they are.
     """
     terms = len(designs[0].map.terms)
+    if standardize and designs[0].step:  # those of a typical member
+        step = float(np.median([one.step / one.scaling.scale for one in designs]))
+        return _from_changes(designs[0].map, step), np.zeros(terms)
     if standardize:
         return np.eye(terms), np.zeros(terms)
     standard = standard_units(designs)
@@ -78,6 +103,16 @@ def with_units(designs: list[Design], groups: Groups, standardize: bool) -> list
     for members in groups.values():
         settled.update(zip(members, _in_shared_units([designs[j] for j in members], standardize), strict=True))
     return [settled[j] for j in range(len(designs))]
+
+
+def with_steps(designs: Sequence[Design], standardize: bool) -> list[Design]:
+    """The series of one block, held in terms of their changes. Under `standardize` the noise is shared in those too."""
+    changes = np.array([np.nan if design.is_constant else design.usual_change for design in designs])
+    usual = float(np.nanmedian(changes))
+    if not standardize:
+        return [replace(design, step=usual) for design in designs]
+    steps = np.nan_to_num(changes, nan=usual).tolist()
+    return [replace(design, step=step, noise_scale=step) for design, step in zip(designs, steps, strict=True)]
 
 
 def _in_own_units(design: Design, standardize: bool) -> Design:

@@ -19,7 +19,6 @@ from .polynomial import names_of_inputs
 from .terms import Factor
 
 LAG = 4
-TREND = 0.8  # the correlation of a series' ranks with time
 _MOST_WASTED = 0.2  # of the transitions, before gaps are filled
 
 
@@ -46,7 +45,6 @@ class Auto:
             raise InputError("Chosen terms name their inputs themselves, as in Hare[t-1]. Leave inputs out.")
         if "terms" not in shared:
             shared.setdefault("lag", _lag_for(list(map(with_lines, fitted)) if fills_gaps else fitted))
-        is_linear = _mostly_trend(fitted)
         for series in observed:
             options = own[series.name] = dict(own.get(series.name, {}))
             if "terms" in shared | options:
@@ -57,15 +55,13 @@ class Auto:
                 options["inputs"] = names
             else:
                 lag = whole_number("lag", (shared | options)["lag"], 1, limits.LAG)
-                options["terms"] = _terms(lag, tuple(catalogue.factors(series, names, lag)), is_linear)
+                options["terms"] = _terms(lag, tuple(catalogue.factors(series, names, lag)))
         return maps_from(shared, own, [series.name for series in observed])
 
 
 @functools.lru_cache(maxsize=64)
-def _terms(lag: int, inputs: tuple[Factor, ...], is_linear: bool) -> list[str]:
+def _terms(lag: int, inputs: tuple[Factor, ...]) -> list[str]:
     """Each input enters linearly, and at its latest also squared and times x[t-1]."""
-    if is_linear:
-        return [*Polynomial(1, lag).terms, *map(str, inputs)]
     latest = [factor for factor in inputs if factor.lag <= 1]
     of_inputs = [*map(str, inputs), *(f"x[t-1]*{factor}" for factor in latest), *(f"{factor}^2" for factor in latest)]
     return [*Polynomial(2, lag).terms, "x[t-1]^3", *of_inputs]
@@ -74,11 +70,12 @@ def _terms(lag: int, inputs: tuple[Factor, ...], is_linear: bool) -> list[str]:
 def full_map(catalogue: Catalogue, series: Observed) -> Polynomial:
     """Every term that the preset may choose for a series."""
     inputs = catalogue.factors(series, catalogue.covariates_for(series), LAG)
-    return Polynomial(terms=_terms(LAG, tuple(inputs), is_linear=False), clip=True)
+    return Polynomial(terms=_terms(LAG, tuple(inputs)), clip=True)
 
 
 def hint() -> str:
-    return f"No map was named, so this is the paper's quintic. For field data, {option('maps', 'auto')} suits better."
+    better = f"For field data, {option('maps', 'auto')} suits better."
+    return f"No map was named, so this is a quintic, clipped and shrunk. {better}"
 
 
 def _lag_for(fitted: Sequence[Floats]) -> int:
@@ -87,16 +84,3 @@ def _lag_for(fitted: Sequence[Floats]) -> int:
         if np.median([len(transitions(values, lag)) for values in fitted]) >= 2:
             return lag
     return 1
-
-
-def _mostly_trend(fitted: Sequence[Floats]) -> bool:
-    """A series that trends never returns to a state. Nonlinear terms could then only learn its past shocks by heart."""
-    known = [values[~np.isnan(values)] for values in fitted]
-    trends = [abs(trend_of(values)) for values in known if len(values) > LAG and np.ptp(values)]
-    return bool(trends) and bool(np.median(trends) > TREND)
-
-
-def trend_of(values: Floats) -> float:
-    """The correlation of the values' ranks with their order."""
-    ranks = np.unique(values[~np.isnan(values)], return_inverse=True)[1]
-    return float(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) if ranks.any() else 0.0

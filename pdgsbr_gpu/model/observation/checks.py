@@ -58,6 +58,11 @@ def has_only_counts(series: Observed) -> bool:
     return not _is_no_count(series).any()
 
 
+def is_mostly_zero(series: Observed) -> bool:
+    """Whether it is of counts that no smooth noise can stand in for."""
+    return has_only_counts(series) and np.count_nonzero(series.values == 0) > np.isfinite(series.values).sum() / 2
+
+
 def check_counts(series: Observed) -> None:
     if not has_only_counts(series):
         at = int(_is_no_count(series).argmax())

@@ -2,18 +2,25 @@
 
 from dataclasses import dataclass
 
+from ...arrays import Floats
 from ...errors import InputError
 from ..priors.prior import Prior
 from ..structure import ResolvedModel, Structure
-from . import maps, noise, observation, pooling, shock, weights
+from . import jumps, maps, noise, observation, pooling, shock, weights
 from .part import Part
 
-PARTS: tuple[Part, ...] = (maps, pooling, weights, noise, observation, shock)
+PARTS: tuple[Part, ...] = (maps, pooling, weights, noise, observation, shock, jumps)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ResolvedPrior(
-    maps.Resolved, pooling.Resolved, weights.Resolved, noise.Resolved, observation.Resolved, shock.Resolved
+    maps.Resolved,
+    pooling.Resolved,
+    weights.Resolved,
+    noise.Resolved,
+    observation.Resolved,
+    shock.Resolved,
+    jumps.Resolved,
 ):
     """The prior of every part, as numbers."""
 
@@ -40,9 +47,11 @@ class Arrays:
     pools: list[pooling.PoolProblem]
     latent: observation.LatentProblem
     shock: shock.ShockProblem | None
+    jump_unit: Floats  # (series); empty without jumps
 
     @classmethod
     def of(cls, model: ResolvedModel) -> "Arrays":
         unit = noise.unit_of(model)
         series, pools = maps.arrays(model, unit), pooling.arrays(model)
-        return cls(model, unit, series, pools, observation.arrays(model, unit, series), shock.arrays(model, series))
+        latent, shared = observation.arrays(model, unit, series), shock.arrays(model, series)
+        return cls(model, unit, series, pools, latent, shared, jumps.arrays(model, series))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ..data.design import Design
 from ..maps.table import multipliers_of
 from ..observation.errors import error_variances
 from ..priors.prior import Prior
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from . import Arrays
 
 FAMILIES = (None, "normal", "poisson", "negative_binomial")  # as in kernels/state/observation.h
+_START_STEPS = 2  # usual changes. The prior is then so wide that the value which it is about hardly counts twice
 
 VARIABLES = (
     Variable("state", ("series", "index"), needs=lambda model: model.has_states, summarised=False),
@@ -33,12 +35,20 @@ class Resolved:
 
     sigma: float = 0  # where it is fixed
     sigma_scale: float = 0  # of its Rayleigh prior; 0 where it is fixed
-    start_mean: list[float] = field(default_factory=list)  # (series): of a state that ends no transition
+    # (series): of a state that ends no transition. Without a mean, each is about the latest value.
+    start_mean: list[float] = field(default_factory=list)
     start_sd: list[float] = field(default_factory=list)
+
+    def start_of(self, design: Design, j: int, positions: Ints) -> tuple[Floats, float]:
+        """Those means at some positions of series j, and their sd. It may be a series that the fit never saw."""
+        sd = self.start_sd[j] if j < len(self.start_sd) else _START_STEPS * design.usual_change
+        if j < len(self.start_mean):
+            return np.full(len(positions), self.start_mean[j]), sd
+        latest = np.maximum.accumulate(np.where(np.isnan(design.levels), 0, np.arange(len(design.levels))))
+        return design.levels[latest[np.maximum(positions, 0)]], sd
 
 
 def resolve(structure: Structure, prior: Prior) -> Resolved:
-    """Both priors take their size from the spread of the values."""
     if not structure.has_states:
         return Resolved()
     designs, is_fixed = structure.designs, prior.observation_sd is not None and structure.observation == "normal"
@@ -47,8 +57,7 @@ def resolve(structure: Structure, prior: Prior) -> Resolved:
     return Resolved(
         sigma=float(prior.observation_sd or 0) / structure.usual_scale if is_fixed else 0.0,
         sigma_scale=float(np.sqrt(np.mean(np.square(spreads)))) if is_free else 0.0,
-        start_mean=[float(np.nanmean(one.levels)) for one in designs],
-        start_sd=[one.spread for one in designs],
+        start_sd=[_START_STEPS * one.usual_change for one in designs],
     )
 
 
@@ -60,7 +69,7 @@ class LatentSeries:
     lag: int
     level: float
     unit: float
-    start_mean: float
+    start_mean: Floats
     start_precision: float
     value: Floats
     error_variance: Floats
@@ -99,13 +108,14 @@ def _series(model: ResolvedModel, j: int, level: float, unit: float) -> LatentSe
     )
     is_gap, has_error = np.isnan(values), model.has_counts or prior.sigma > 0 or prior.sigma_scale > 0
     is_seen = (everywhere >= 0) & ~is_gap & (has_error | (errors > 0))
+    start_mean, start_sd = prior.start_of(design, j, everywhere)
     return LatentSeries(
         before=before,
         lag=design.map.lag,
         level=level,
         unit=unit,
-        start_mean=(prior.start_mean[j] - level) / unit,
-        start_precision=(unit / prior.start_sd[j]) ** 2,
+        start_mean=(start_mean - level) / unit,
+        start_precision=(unit / start_sd) ** 2,
         value=np.where(is_seen, values if model.has_counts else (values - level) / unit, 0),
         error_variance=errors / unit**2,
         is_seen=is_seen.astype(float),

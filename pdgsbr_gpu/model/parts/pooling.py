@@ -34,6 +34,7 @@ VARIABLES = (
     _of_pools("theta_population", ("group", "term"), is_padding=_lacks_term, judged=True),
     _of_pools("theta_spread", ("group", "term"), is_padding=_lacks_term, judged=True),
     _of_pools("leaning", ("series",)),
+    Variable("returns", ("group",), needs=lambda model: any(design.step for design in model.designs)),
 )
 
 
@@ -47,10 +48,22 @@ def resolve(structure: Structure, prior: Prior) -> Resolved:
     shrink, pools = is_shrunk(structure, prior), []
     if shrink or structure.members:
         check_pooled_size(structure.maps)
-        for members, sizes in zip(structure.blocks, sizes_by_block(structure, shrink), strict=True):
+        for members, sizes in zip(structure.blocks, sizes_by_block(structure), strict=True):
             is_centred = shrink and structure.standardize and sizes.mean.any()
-            pools.append(Pool(members, sizes.kind, sizes.spread_sd, sizes.pull if is_centred else 0))
+            wandering = sizes.wandering if shrink else None
+            pools.append(Pool(members, sizes.kind, sizes.spread_sd, sizes.pull if is_centred else 0, wandering))
     return Resolved(shrink=shrink, pools=pools)
+
+
+@dataclass(frozen=True, eq=False)
+class PoolPrior:
+    """See its namesake in kernels/core/layout.h."""
+
+    spread: Floats  # (term)
+    shrinkage: Floats  # (term)
+    prior_rows: Floats  # (row, terms + 1)
+    is_fixed: Ints  # (term)
+    log_weight: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +73,7 @@ class PoolProblem:
     members: Ints
     is_partial: bool
     kind: Ints  # (term)
-    spread: Floats  # (term)
-    shrinkage: Floats  # (term)
-    prior_rows: Floats  # (row, terms + 1)
+    priors: list[PoolPrior]  # a second is that of a pool which wanders
     to_reported: Floats  # (term, term): with `shift`, gives theta_population
     shift: Floats
 
@@ -81,34 +92,30 @@ def arrays(model: ResolvedModel) -> list[PoolProblem]:
 
 
 def pool_problem(model: ResolvedModel, pool: Pool) -> PoolProblem:
-    sd = model.prior.theta_sd[pool.members[0]]
-    to_reported, shift = population_units([model.designs[j] for j in pool.members], model.standardize)
-    is_learned = model.prior.shrink & (pool.kind >= NONLINEAR)
-    return PoolProblem(
-        members=np.array(pool.members),
-        is_partial=model.pooling == "partial",
-        kind=pool.kind,
-        spread=pool.spread,
-        shrinkage=np.where(is_learned, sd, 0),
-        prior_rows=population_rows(model, pool, np.where(is_learned, np.inf, sd)),
-        to_reported=to_reported,
-        shift=shift,
-    )
+    is_learned, first = model.prior.shrink & (pool.kind >= NONLINEAR), pool.members[0]
+
+    def prior_of(mean: Floats, sd: Floats, spread: Floats, is_fixed: Ints, log_weight: float) -> PoolPrior:
+        rows = population_rows(model, pool, mean, np.where(is_learned, np.inf, sd))
+        return PoolPrior(spread, np.where(is_learned, sd, 0), rows, is_fixed, log_weight)
+
+    priors = [prior_of(model.prior.theta_mean[first], model.prior.theta_sd[first], pool.spread, 0 * pool.kind, 0)]
+    priors += [prior_of(*pool.wandering)] if pool.wandering else []
+    units = population_units([model.designs[j] for j in pool.members], model.standardize)
+    return PoolProblem(np.array(pool.members), model.pooling == "partial", pool.kind, priors, *units)
 
 
 def record_shapes(arrays: "Arrays") -> Shapes:
     terms = (sum(pool.terms for pool in arrays.pools),)
-    return (
-        {"theta_population": terms, "theta_spread": terms, "leaning": (len(arrays.series),)}
-        if arrays.model.members
-        else {}
-    )
+    returns: Shapes = {"returns": (len(arrays.pools),)}
+    of_groups: Shapes = {"theta_population": terms, "theta_spread": terms, "leaning": (len(arrays.series),)}
+    return returns | of_groups if arrays.model.members else returns
 
 
 def reported(arrays: "Arrays", recorded: Draws) -> Draws:
     model, first = arrays.model, 0
+    found = {} if arrays.pools else {"returns": np.ones((len(recorded["theta"]), len(model.blocks)))}
     if not model.members:
-        return {}
+        return found
     population, spread = np.empty((2, len(recorded["theta"]), len(arrays.pools), len(model.terms)))
     for p, pool in enumerate(arrays.pools):
         own, columns = slice(first, first + pool.terms), model.columns_of(pool.members[0])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..noise.shared import mean_correlation
+from ..noise.correlation import loadings_of
 from ..priors.coefficients import (
     pilot_residuals,
 )
@@ -31,22 +31,25 @@ VARIABLES = (
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Resolved:
     loading_sizes: list[float]  # (series), under a shared shock
-    correlation: float  # of any two series' shocks in a forecast, where they are only correlated
+    correlations: Floats  # (series): of its shocks with a common one, where they are only correlated in forecasts
 
 
 def resolve(structure: Structure, prior: Prior) -> Resolved:
     sizes = [design.usual_change for design in structure.designs if structure.shares_shocks]
-    return Resolved(loading_sizes=sizes, correlation=_correlation(structure) if structure.shocks == "correlated" else 0)
+    correlations = correlations_of(structure) if structure.shocks == "correlated" else np.zeros(0)
+    return Resolved(loading_sizes=sizes, correlations=correlations)
 
 
-def _correlation(structure: Structure) -> float:
-    residuals = pilot_residuals(structure)
-    places = [structure.place_in_time[j] for j in range(len(residuals))]
+def correlations_of(structure: Structure) -> Floats:
+    places = [structure.place_in_time[j] for j in range(len(structure.designs))]
     times = [
-        [(calendar, start + position) for position in design.scored.tolist()]
+        np.column_stack([np.full(len(design.scored), calendar), start + design.scored])
         for design, (calendar, start) in zip(structure.designs, places, strict=True)
     ]
-    return mean_correlation(residuals, times)
+    time = np.unique(np.vstack(times), axis=0, return_inverse=True)[1].ravel()
+    table = np.full((time.max() + 1, len(times)), np.nan)
+    table[time, np.repeat(np.arange(len(times)), list(map(len, times)))] = np.concatenate(pilot_residuals(structure))
+    return loadings_of(table)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,8 +42,8 @@ def pilot_residuals(structure: Structure) -> list[Floats]:
     found: dict[int, Floats] = {}
     for members in structure.blocks:
         designs = [structure.designs[j] for j in members]
-        (columns, response, _), sizes = transitions_of(structure, members), sizes_of(designs, structure.auto)
-        ridge = np.diag(renewal_of(designs) / sizes.population_sd)
+        (columns, response, _), sizes = transitions_of(structure, members), sizes_of(designs)
+        ridge = np.diag((1 if designs[0].step else renewal_of(designs)) / sizes.population_sd)
         fit = np.linalg.lstsq(np.vstack([columns, ridge]), np.append(response, ridge @ sizes.mean))[0]
         parts = np.split(response - columns @ fit, np.cumsum([len(one.positions) for one in designs])[:-1])
         for j, design, part in zip(members, designs, parts, strict=True):
@@ -52,7 +52,8 @@ def pilot_residuals(structure: Structure) -> list[Floats]:
 
 
 def is_shrunk(structure: Structure, prior: Prior) -> bool:
-    shrink = structure.auto and prior.theta_sd is None if prior.shrink is None else bool(prior.shrink)
+    by_default = structure.auto or (structure.is_default and not prior.is_papers)
+    shrink = by_default and prior.theta_sd is None if prior.shrink is None else bool(prior.shrink)
     if "theta_mean" in stated_parts(prior) and prior.theta_sd is None:
         raise InputError(
             f"theta_mean is the mean of a normal prior, which needs a standard deviation. Give {option('theta_sd')} too"
@@ -62,8 +63,8 @@ def is_shrunk(structure: Structure, prior: Prior) -> bool:
 
 
 @functools.lru_cache(maxsize=4)  # each part asks, and a sweep does so for each of its priors
-def sizes_by_block(structure: Structure, shrink: bool) -> list[Sizes]:
-    return [sizes_of([structure.designs[j] for j in block], shrink and structure.auto) for block in structure.blocks]
+def sizes_by_block(structure: Structure) -> list[Sizes]:
+    return [sizes_of([structure.designs[j] for j in block]) for block in structure.blocks]
 
 
 def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats]]:
@@ -74,7 +75,7 @@ def shrunk_prior(structure: Structure) -> tuple[list[Floats], list[Floats]]:
                 f"Series {name!r} has a Rational map, which cannot be shrunk: it is not linear in its coefficients. "
                 "Use a Polynomial or a Basis, or leave shrink out."
             )
-    blocks = zip(structure.blocks, sizes_by_block(structure, True), strict=True)
+    blocks = zip(structure.blocks, sizes_by_block(structure), strict=True)
     sizes = dict(sorted((j, own) for block, own in blocks for j in block)).values()
     return [own.mean for own in sizes], [own.population_sd for own in sizes]
 
@@ -142,12 +143,11 @@ def _check_theta(design: Design, mean: Floats, sd: Floats) -> None:
         )
 
 
-def population_rows(model: ResolvedModel, pool: Pool, sd: Floats) -> Floats:
+def population_rows(model: ResolvedModel, pool: Pool, mean: Floats, sd: Floats) -> Floats:
     """(row, term + 1): the prior of a population's standard coefficients, as observations of unit weight.
 
     A coefficient whose `sd` is infinite has no row of its own.
     """
-    mean = model.prior.theta_mean[pool.members[0]]
     to_reported, shift = population_units([model.designs[j] for j in pool.members], model.standardize)
     rows = np.column_stack([np.eye(len(sd)), mean] if model.prior.shrink else [to_reported, mean - shift])
     rows = (rows / sd[:, None])[np.isfinite(sd)]

@@ -1,5 +1,7 @@
 """The default prior of an atom's precision, which scales with the data. docs/reference/priors.md gives the reasons."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..data.design import Design
@@ -43,6 +45,16 @@ def shrunk_base(structure: Structure) -> BaseMeasure:
     floor = float(f"{SHRUNK_FLOOR * min(variances):.3g}")  # the last digits depend on the threads that BLAS has
     floor = min(max(floor, default.rate), SHRUNK_FLOOR * default.ceiling / CEILING)
     return BaseMeasure(SHRUNK_SHAPE, floor, default.ceiling, SHRUNK_LIVE)
+
+
+def size_of_shocks(structure: Structure, block: Sequence[int]) -> float:
+    """In the noise's units: the root mean square of what least squares leaves, or of the changes if it cannot tell."""
+    variances = []
+    for design in (structure.designs[j] for j in block):
+        left = _variance_left(Transitions(design.columns, design.response, np.ones(1)), _SPARE)
+        variances.append(np.clip(left, LOWEST_FLOOR * design.spread**2, design.usual_change**2) / design.noise_scale**2)
+    weights = [len(structure.designs[j].positions) for j in block]
+    return float(f"{np.sqrt(np.average(variances, weights=weights)):.3g}")
 
 
 def _left_by_least_squares(design: Design) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..data.design import Design
+from ..data.design import Design, with_lines
 from ..data.seasons import Wave
 from ..data.standardize import standard_units
 from ..maps import Polynomial
@@ -20,9 +20,24 @@ SPREAD_SD = np.array([0.6, 0.2, 0.01, 0.05])  # each is times a learned scale
 LAST_VALUE = 1.0, 0.5  # the mean and sd of the population's coefficient of x[t-1], which leans to a random walk
 PULL = 0.2  # for each series that is centred on its own mean, which makes it seem less persistent than it is
 _DECAY = 0.25  # of a nonlinear term, for each further degree, and if none of its factors is of the last step
-_GATE = 8  # series that never return to a state could teach nonlinear terms only their past shocks
 _WAVE_SIZE = 4  # of a season's first harmonic, beside a covariate
 _FUNCTION_SIZE = 15  # a function of the series, as in a Basis, may well be the map's main term
+
+# For a map that is held in terms of changes: the mean and sd of the population's coefficient, and the members' spread.
+CONSTANT_IF_RETURNING, DRIFT = (0, 0.5, 0.5), (0, 0.35, 0.15)
+LEVEL, CHANGE = (0.65, 0.3, 0.12), (0, 0.35, 0.1)  # the last is for the latest change
+_RETURN_IN_A_STEP = 0.5  # of the way to its level
+FIXED = 1e-9  # of its usual sd: that of a coefficient which a pool that wanders lacks
+
+
+class Wandering(NamedTuple):
+    """A pool's second prior."""
+
+    mean: Floats  # (term)
+    population_sd: Floats
+    spread_sd: Floats
+    is_fixed: Ints
+    log_odds: float  # on this prior, against the first
 
 
 class Pool(NamedTuple):
@@ -32,6 +47,7 @@ class Pool(NamedTuple):
     kind: Ints  # (term)
     spread: Floats  # (term): the sd of a member's coefficient about the population's, at a scale of 1
     pull: float = 0  # the precision of a normal about 1, on the sum of the population's linear coefficients
+    wandering: Wandering | None = None
 
 
 class Sizes(NamedTuple):
@@ -42,6 +58,7 @@ class Sizes(NamedTuple):
     population_sd: Floats
     spread_sd: Floats
     pull: float  # where each series is centred on its own mean
+    wandering: Wandering | None = None
 
 
 def renewal_of(designs: Sequence[Design]) -> float:
@@ -49,11 +66,8 @@ def renewal_of(designs: Sequence[Design]) -> float:
     return float(f"{min(np.median([one.usual_change / one.spread for one in designs]), 1):.4g}")
 
 
-def sizes_of(designs: Sequence[Design], is_auto: bool = False) -> Sizes:
-    """Terms matter less the further back they reach, and the higher their degree.
-
-    Under maps="auto" they follow the series' usual change instead of its spread, which a trend makes ever larger.
-    """
+def sizes_of(designs: Sequence[Design]) -> Sizes:
+    """Terms matter less the further back they reach, and the higher their degree."""
     law = designs[0].map
     if isinstance(law, Polynomial):
         lags = np.array([max(one.lag, 1) for one in law.variables], float)
@@ -73,9 +87,40 @@ def sizes_of(designs: Sequence[Design], is_auto: bool = False) -> Sizes:
         kind, is_last = np.where(is_constant, CONSTANT, NONLINEAR), np.zeros(len(law.terms), bool)
         size = np.where(is_constant, 1.0, _FUNCTION_SIZE)
     mean, sd = np.where(is_last, np.array(LAST_VALUE)[:, None], [np.zeros(len(kind)), POPULATION_SD[kind] * size])
-    if not is_auto:
-        return Sizes(kind, mean, sd, SPREAD_SD[kind] * size, PULL * len(designs))
-    renewal = renewal_of(designs)
-    factor = np.where(kind == NONLINEAR, renewal**_GATE, renewal)
-    sd = sd * np.where(kind == LINEAR, 1, factor)
-    return Sizes(kind, mean, sd, SPREAD_SD[kind] * size * factor, len(designs) / renewal**4)
+    sizes = Sizes(kind, mean, sd, SPREAD_SD[kind] * size, PULL * len(designs))
+    return _of_changes(designs, sizes) if designs[0].step else sizes
+
+
+def _of_changes(designs: Sequence[Design], sizes: Sizes) -> Sizes:
+    """The prior of a pool that returns, with that of one that wanders."""
+    law, kind = designs[0].map, sizes.kind
+    assert isinstance(law, Polynomial)
+    returning, is_level = np.array([sizes.mean, sizes.population_sd, sizes.spread_sd]), np.array(law.terms) == "x[t-1]"
+    for t in np.flatnonzero(kind == LINEAR):
+        lag = law.factors_by_term[t][0].lag
+        returning[:, t] = LEVEL if lag == 1 else np.array(CHANGE) / np.sqrt(lag - 1)
+    returning[:, law.terms.index("1")] = CONSTANT_IF_RETURNING
+    modelled = {None, *(source.factor.name for source in designs[0].sources if source.is_series)}
+    feeds_back = np.array([any(factor.name in modelled for factor in term) for term in law.factors_by_term])
+    is_fixed = is_level | (feeds_back & (kind != LINEAR))
+    wandering = np.vstack([1.0 * is_level, returning[1:] * np.where(is_fixed, FIXED, 1)])
+    wandering[:, law.terms.index("1")] = DRIFT
+    mean, sd, spread = wandering
+    other = Wandering(mean, sd, spread, is_fixed.astype(int), _cost_of_the_means(designs))
+    return Sizes(kind, returning[0], returning[1], returning[2], 0, other)
+
+
+def _cost_of_the_means(designs: Sequence[Design]) -> float:
+    """What a pool that returns loses in log odds, for being told where its series' means lie.
+
+    It is expected to return to those, which forecasts best. But they have seen the future, which makes any walk look
+    as if it returned. The first values, on which the fit conditions, have not. This is how much less a prior about
+    those expects the constants that lead to the means.
+    """
+    firsts = np.array([with_lines(one.levels)[: one.map.lag].mean() for one in designs])
+    means, steps = np.transpose([(np.nanmean(one.levels), one.step) for one in designs])
+    constants, (_, sd, spread) = _RETURN_IN_A_STEP * (means - firsts) / steps, CONSTANT_IF_RETURNING
+    if len(designs) == 1:
+        return float(constants[0] ** 2 / (2 * sd**2))
+    shared = (sd * constants.sum()) ** 2 / (spread**2 + len(designs) * sd**2)
+    return float((constants @ constants - shared) / (2 * spread**2))

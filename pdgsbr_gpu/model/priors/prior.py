@@ -10,6 +10,8 @@ from ... import limits
 from ...arrays import Floats
 from ...errors import InputError, true_or_false, unknown
 
+_PAPERS_TAU = (1e-3, 1e-3)
+
 
 @dataclass(frozen=True)
 class EditedAlpha:
@@ -37,7 +39,7 @@ class Prior:
         theta_sd: Its standard deviation, in the same form. By default the prior is flat.
         x0_bounds: (low, high) of the uniform prior of the initial values, or {series: (low, high)}.
         shrink: Whether to draw later lags and higher degrees towards 0, by a prior that suits any units. It is on by
-            default only under maps="auto".
+            default under maps="auto", and where no map is named.
         observation_sd: Fixes that of observation="normal". With 0, the known `errors` are the only ones.
 
     Examples:
@@ -62,7 +64,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         if isinstance(self.tau, str) and self.tau == "paper":
-            object.__setattr__(self, "tau", (1e-3, 1e-3))
+            object.__setattr__(self, "tau", _PAPERS_TAU)
         if isinstance(self.alpha, Mapping):
             for key, value in self.alpha.items():
                 if key not in ("own", "shared"):
@@ -84,6 +86,10 @@ class Prior:
             raise InputError(
                 "shrink is a prior of the coefficients, and so are theta_mean and theta_sd. Give one kind."
             )
+
+    @property
+    def is_papers(self) -> bool:
+        return self.tau is not None and tuple(self.tau) == _PAPERS_TAU
 
     @property
     def _states_theta(self) -> bool:

@@ -14,6 +14,7 @@ class Variant(enum.Flag):
     PAPER = enum.auto()
     TEMPERING = enum.auto()
     RATIONAL = enum.auto()
+    JUMPS = enum.auto()
 
     def __str__(self) -> str:
         return ", ".join(str(feature.name).lower() for feature in self) or "plain"
@@ -30,5 +31,6 @@ def variant_of(problem: Problem) -> Variant:
         Variant.PAPER: problem.paper,
         Variant.TEMPERING: problem.tempered_atoms,
         Variant.RATIONAL: any(series.rational for series in problem.series),
+        Variant.JUMPS: problem.model.jumps,
     }
     return Variant(sum(feature.value for feature, is_there in features.items() if is_there))

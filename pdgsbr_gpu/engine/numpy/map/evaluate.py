@@ -46,7 +46,10 @@ def fitted(series: Stacked, columns: Floats, theta: Floats) -> Floats:
 
 def update_residuals(series: Stacked, state: State, j: int) -> None:
     columns = divided(series, whole_design(series, state.x0[j]), state.theta[j])
-    state.squared[j] = (series.target - fitted(series, columns, state.theta[j])) ** 2 + series.rounding
+    residual = series.target - fitted(series, columns, state.theta[j])
+    state.squared[j] = residual**2 + series.rounding
+    if state.jump:
+        state.residual[j : j + 1] = [residual]
     slots = state.clusters.count.shape[2]
     state.clusters.count[:, j] = add_up(state.label[j], slots)
     state.clusters.squares[:, j] = add_up(state.label[j], slots, state.squared[j])

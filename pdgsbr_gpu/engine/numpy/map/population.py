@@ -5,14 +5,22 @@ members are (row, member, ...), and a regression is held as rows [R, z]: its lik
 """
 
 import numpy as np
+from scipy.special import expit
 
-from ....arrays import Floats, triangle_of
+from ....arrays import Bools, Floats, triangle_of
 from ....streams import Stream
 from ...constants import KINDS
 from ..stack import Stacked
-from ..state import State
+from ..state import State, choose
 from .theta import draw_theta
 from .triangle import Triangle
+
+
+def with_prior(pool: Stacked, wanders: Bools) -> Stacked:
+    """With the fields of the prior that holds in each row."""
+    first, last = pool.priors[0], pool.priors[-1]
+    names = "spread", "shrinkage", "prior_rows"
+    return pool.but(**{name: choose(wanders, getattr(last, name), getattr(first, name)) for name in names})
 
 
 def spread_of(pool: Stacked, scale: Floats) -> Floats:
@@ -32,14 +40,38 @@ def _population_prior(pool: Stacked, scale: Floats) -> Floats:
 
 def member_prior(pool: Stacked, state: State, p: int) -> Floats:
     """The rows of one member's prior, given the rest of its pool."""
+    pool = with_prior(pool, state.wanders[p])
     if pool.shape.is_partial:
         return _normal_rows(state.population[p], 1 / spread_of(pool, state.scale[p]))
     return _population_prior(pool, state.scale[p])
 
 
+def _log_evidence(pool: Stacked, scale: Floats, data: Floats) -> Floats:
+    """(row): of the members' `data`, with all the coefficients integrated out."""
+    rows, members, terms, _ = data.shape
+    total, prior = np.zeros(rows), _population_prior(pool, scale)
+    if pool.shape.is_partial:
+        joint = _joined(data, spread_of(pool, scale))
+        total -= np.log(abs(joint.diagonal(axis1=2, axis2=3)[..., :terms])).sum((1, 2))
+        total -= members * np.log(spread_of(pool, scale)).sum(1)
+        data = joint[:, :, terms:, terms:]
+    mean = Triangle.of(prior).solve(Triangle.of(prior).pull)
+    data, prior = data.reshape(rows, -1, terms + 1).copy(), prior.copy()
+    for own in (data, prior):  # about the prior's mean, whose rows would otherwise swamp the misfit
+        own[..., -1] -= (own[..., :-1] @ mean[..., None])[..., 0]
+    posterior = Triangle.of(prior, data)
+    return total + Triangle.of(prior).log_root() - posterior.log_root() - posterior.misfit / 2
+
+
 def draw_pool(pool: Stacked, state: State, p: int, data: Floats, random: Stream) -> None:
     """`data` holds each member's regression on its observations alone."""
     (rows, members, terms, _), scale = data.shape, state.scale[p].copy()
+    if len(pool.priors) > 1:
+        returning, wandering = (
+            _log_evidence(with_prior(pool, np.full(rows, one)), scale, data) for one in (False, True)
+        )
+        state.wanders[p] = random.child(3 + KINDS).uniform() < expit(wandering - returning + pool.priors[1].log_weight)
+    pool = with_prior(pool, state.wanders[p])
     spread = spread_of(pool, scale)
     joint = _joined(data, spread) if pool.shape.is_partial else data
     likelihood = joint[:, :, -terms:, -terms - 1 :].reshape(rows, -1, terms + 1)

@@ -15,6 +15,7 @@ import numpy as np
 from ....arrays import Bools, Floats, Ints
 from ....streams import Stream
 from ...constants import HIGHEST_LOG_PRECISION, LOWEST_LOG_PRECISION, WINDOW
+from ..jumps import law_of, log_densities
 from ..stack import Stack
 from ..state import Clusters, State, add_up, by_observation
 from .precisions import Precisions
@@ -42,15 +43,24 @@ def _candidates(stack: Stack, window: Floats, j: int) -> Atoms:
     return Atoms(link[first], k[first] + 1.0, by_observation(log_precision, first))
 
 
+def _misfit(stack: Stack, state: State, j: int, rows: Ints, half_precision: Floats) -> Floats:
+    """(row, observation): tau r^2 / 2, or what takes its place once the jumps are summed out."""
+    if not state.jump:
+        return half_precision * state.squared[j][rows]
+    chance, mean = law_of(stack, state, j)
+    either = log_densities((state.residual[j] + state.jump[j])[rows], 2 * half_precision, chance[rows], mean[rows])
+    return half_precision * stack.series[j].rounding[rows] - np.logaddexp(*either)
+
+
 def _choose(
-    stack: Stack, weights: Weights, j: int, candidates: Atoms, bound: Floats, squared: Floats, random: Stream
+    stack: Stack, state: State, weights: Weights, j: int, candidates: Atoms, bound: Floats, random: Stream
 ) -> Ints:
     """Each observation's candidate: find the largest weight, add the weights up, and walk to a uniform share."""
     # With the rows in this order, those that have a c-th candidate are the first few.
     number = candidates.is_open().sum(1)
     rows = np.argsort(-number)
     link, atom, log_precision = candidates.link[rows], candidates.atom[rows], candidates.log_precision[rows]
-    at, bound, squared = (rows[:, None], stack.table.measure[j, link]), bound[rows], squared[rows]
+    at, bound = (rows[:, None], stack.table.measure[j, link]), bound[rows]
     level, half_precision = weights.log_p[rows[:, None], j, link] + log_precision / 2, np.exp(log_precision) / 2
     if isinstance(of_atoms := weights.of_atoms, Geometric):
         decay = of_atoms.log_rest[at]
@@ -62,7 +72,8 @@ def _choose(
     top, log_weights = np.full(bound.shape, -np.inf), []
     for c in range(number.max()):
         some = slice((number > c).sum())
-        own = level[some, c, None] + decay[some, c, None] * bound[some] - half_precision[some, c, None] * squared[some]
+        misfit = _misfit(stack, state, j, rows[some], half_precision[some, c, None])
+        own = level[some, c, None] + decay[some, c, None] * bound[some] - misfit
         log_weights.append(np.where(atom[some, c, None] <= bound[some], own, -np.inf))
         np.maximum(top[some], log_weights[-1], out=top[some])
     mass, running = np.zeros(bound.shape), []
@@ -83,7 +94,7 @@ def draw_categorical(
     occupied = []
     for j, bound in enumerate(bounds):
         candidates = _candidates(stack, precisions.in_window, j)
-        choice = _choose(stack, weights, j, candidates, bound, state.squared[j], random.child(j))
+        choice = _choose(stack, state, weights, j, candidates, bound, random.child(j))
         old = Atoms(state.clusters.link[:, j], state.clusters.atom[:, j], precisions.of_slot[:, j])
         if not (is_open := old.is_open() & (old.atom <= bound.max(1, keepdims=True))).all():
             label = state.label[j]

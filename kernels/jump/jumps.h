@@ -1,0 +1,115 @@
+// Step 14: the jumps, and their law, given each observation's precision.
+//
+// A transition jumps with a chance that is Beta(1, CALM_TRANSITIONS). A jump is N(m, (JUMP_SPREAD m)^2), and m is
+// N(0, JUMP_SIZE^2) in the series' `jump_unit`. The series of a block share the chance and m. Those two take Metropolis
+// steps with the jumps summed out, and then each jump is drawn.
+#pragma once
+#include "../noise/precisions.h"
+#include "../series.h"
+
+namespace pdgsbr {
+
+constexpr double CALM_TRANSITIONS = 8, JUMP_SIZE = 2.5;
+
+// The log densities of one series' residuals without a jump and with one, each with its chance, less what they share.
+class JumpDensities {
+  const double *residual, *jump, *precision;
+  double log_chance, log_calm;
+
+public:
+  double mean, variance;
+
+  INLINE JumpDensities(const StepContext& context, int j, JumpLaw law)
+      : residual(context.replica.series[j].residual.data()), jump(context.replica.series[j].jump.data()),
+        precision(context.scratch.precision.data()), log_chance(log(law.chance)), log_calm(log(1 - law.chance)),
+        mean(law.size * context.problem.jump_unit[j]), variance(square(JUMP_SPREAD * mean)) {}
+
+  INLINE double whole(int64 i) const { return residual[i] + jump[i]; }
+  INLINE double widening(int64 i) const { return 1 + precision[i] * variance; }
+  INLINE double without(int64 i) const { return log_calm - precision[i] * square(whole(i)) / 2; }
+  INLINE double with(int64 i) const {
+    return log_chance - (quick_log(float(widening(i))) + precision[i] * square(whole(i) - mean) / widening(i)) / 2;
+  }
+  INLINE double either(int64 i) const {
+    const double calm = without(i), jumped = with(i);
+    return larger(calm, jumped) + quick_log(1 + quick_exp(float(-fabs(calm - jumped))));
+  }
+};
+
+// Of the chance's log odds and of m.
+INLINE double log_prior(JumpLaw law) {
+  return log(law.chance) + CALM_TRANSITIONS * log(1 - law.chance) - square(law.size / JUMP_SIZE) / 2;
+}
+
+// The first turn changes m, from its prior or by a small factor. The second changes the chance, and may keep the
+// variance that the jumps add. Returns the log ratio of the priors and of the proposal's densities.
+INLINE double propose_law(JumpLaw law, int turn, Stream& random, JumpLaw& proposed) {
+  proposed = law;
+  if (turn == 0 && random.coin()) {
+    proposed.size = JUMP_SIZE * random.normal();
+    return 0;
+  }
+  const double step = random.normal() * (turn == 0 ? 0.25 : exp(0.7 - 2 * random.uniform()));
+  const double growth = turn == 0 ? step : random.coin() ? -step / 2 : 0;
+  if (turn > 0) proposed.chance = law.chance / (law.chance + (1 - law.chance) * exp(-step));
+  proposed.size *= exp(growth);
+  return log_prior(proposed) - log_prior(law) + growth;
+}
+
+STEP void move_jump_laws(const StepContext& context, int turn, Stream streams) {
+  const Problem& problem = context.problem;
+  JumpLaw *law = context.replica.jump_law.data(), *proposed = context.work.proposed_law.data();
+  team::each(Block::count(problem), [&](int b) {
+    Stream random = streams.child(b);
+    propose_law(law[b], turn, random, proposed[b]);
+  });
+  each_series_apart(context, [&](const StepContext& own, int j) {
+    spread_precisions(own, j);
+    const JumpDensities before(own, j, law[block_of(problem, j)]), after(own, j, proposed[block_of(problem, j)]);
+    const int body = problem.series[j].body;
+    const double gain = team::sum(0, problem.series[j].padded,
+                                  [=](int64 i) { return double(i < body) * (after.either(i) - before.either(i)); });
+    team::one([&] { own.work.part[j] = gain; });
+  });
+  team::each(Block::count(problem), [&](int b) {
+    const Block block = {context, b};
+    Stream random = streams.child(b); // which proposes the same again
+    double log_ratio = propose_law(law[b], turn, random, proposed[b]);
+    for (int i = 0; i < block.members(); ++i) log_ratio += context.work.part[block.member(i)];
+    if (random.accepts(log_ratio)) law[b] = proposed[b];
+  });
+}
+
+STEP void draw_jumps_of(const StepContext& context, int j, Stream random) {
+  const Series& series = context.problem.series[j];
+  const SeriesState& state = context.replica.series[j];
+  spread_precisions(context, j);
+  const JumpDensities densities(context, j, context.replica.jump_law[block_of(context.problem, j)]);
+  int* jumps = context.scratch.proposed.data();
+  team::each_uniform(0, series.padded, random.child(0), [=](int64 i, float u) {
+    jumps[i] = quick_log(u / (1 - u)) < densities.with(i) - densities.without(i);
+  });
+  team::each(series.body, [&](int i) {
+    const double whole = densities.whole(i), left = 1 / densities.widening(i); // the share of the variance that is left
+    state.jump[i] = 0;
+    if (jumps[i])
+      state.jump[i] =
+          whole + left * (densities.mean - whole) + sqrt(left * densities.variance) * random.child(1 + i).normal();
+    state.residual[i] = whole - state.jump[i];
+  });
+  apply_offsets(context, j);
+}
+
+// The squared residuals are out of date afterwards.
+STEP void draw_jumps(const StepContext& context, Stream random) {
+  for (int turn = 0; turn < 2; ++turn) move_jump_laws(context, turn, random.child(turn));
+  each_series_apart(context, [&](const StepContext& own, int j) { draw_jumps_of(own, j, random.child(2).child(j)); });
+}
+
+// With no jump yet.
+INLINE void start_jumps(const StepContext& context, Stream random) {
+  team::each(Block::count(context.problem),
+             [&](int b) { context.replica.jump_law[b] = {0.03, JUMP_SIZE * random.child(b).normal()}; });
+}
+
+} // namespace pdgsbr
