@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .errors import Notice as Notice
     from .model.maps import Basis as Basis
     from .model.maps import Polynomial as Polynomial
+    from .model.maps import Radial as Radial
     from .model.maps import Rational as Rational
     from .model.model import Model as Model
     from .model.priors.prior import Prior as Prior
@@ -47,6 +48,7 @@ _HOMES = {
     "Notice": "errors",
     "Polynomial": "model.maps",
     "Prior": "model.priors.prior",
+    "Radial": "model.maps",
     "Rational": "model.maps",
     "backtest": "sweeps.backtest",
     "check": "analysis.checks.check",

@@ -86,6 +86,7 @@ def findings(count: int) -> None:
         "chaotic, or probably": says_chaos,
         "damped cycles": says_cycles,
         "growing or declining": lambda finding: "The series is" in finding,
+        "cannot tell": lambda finding: "Cannot tell" in finding,
         "in doubt": lambda finding: "In doubt" in finding,
     }
     heading("dynamics", "values", *claims)

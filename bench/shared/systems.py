@@ -54,7 +54,23 @@ TRIED = {
     "Rössler, c = 3.5": _rossler(3.5, 0),
     "van der Pol": _flow(lambda x, v: (v, 2 * (1 - x * x) * v - x), (1, 0), 0.05, (4, 11), 0),
 }
-HELD_OUT: dict[str, System] = {}
+# These were chosen once it was fixed. `python -m bench.accuracy.flows exponents` checks every exponent.
+HELD_OUT = {
+    "Lozi": System(lambda s: (1 - 1.7 * abs(s[0]) + 0.5 * s[1], s[0]), (0.1, 0.1), 1, (1, 2), 0.470),
+    "Chen": _flow(
+        lambda x, y, z: (35 * (y - x), -7 * x - x * z + 28 * y, x * y - 3 * z), (-10, 0, 37), 0.005, (4, 10), 2.027
+    ),
+    "Halvorsen": _flow(
+        lambda *s: [-1.27 * s[i] - 4 * s[i - 2] - 4 * s[i - 1] - s[i - 2] ** 2 for i in range(3)],
+        (-5, 0, 0),
+        0.01,
+        (6, 15),
+        0.790,
+    ),
+    "Sprott's B": _flow(lambda x, y, z: (y * z, x - y, 1 - x * y), (0.05, 0.05, 0.05), 0.05, (4, 10), 0.210),
+    "Lorenz, r = 160": _lorenz(160, 0.004, (5, 12), 0),
+    "a torus": System(lambda s: (2.1 * s[0] * (1 - s[1]), s[0]), (0.4, 0.3), 1, (1, 2), 0),
+}
 SYSTEMS = TRIED | HELD_OUT
 
 

@@ -30,7 +30,7 @@ def chance_of_return(model: Structure, block: int) -> float:
     observed = [replace(one.series, values=one.levels, errors=None, variable=None) for one in designs]
     options = {"gaps": "skip", "season": model.season or "none"}
     try:
-        auto = Request(observed, Auto(), [], options, {}).structure()
+        auto = Request(observed, Auto({"clip": True}), [], options, {}).structure()  # which adds no bumps
     except InputError:  # too few values to tell
         return 0.5
     members, sizes = [transitions_of(auto, [j]) for j in range(len(auto.designs))], sizes_of(auto.designs)

@@ -86,7 +86,7 @@ def _table(paths: xr.Dataset, below: Any, above: Any) -> pd.DataFrame:
     if withheld := [name for name in paths.attrs.get("mostly_zero", []) if name in tables]:
         tables |= {name: tables[name].assign(chance=np.nan, chance_by=np.nan) for name in withheld}
         notify(
-            f"No risk is given for {listing(withheld, 4)}: smooth noise misjudges counts that are mostly zero. Fit with "
-            f"{option('observation', 'negative_binomial')}, and no transform."
+            f"No risk is given for {listing(withheld, 4)}: smooth noise misjudges counts that are mostly zero. Fit "
+            f"with {option('observation', 'negative_binomial')}, and no transform."
         )
     return pd.concat(tables, names=["series"])

@@ -10,14 +10,13 @@ from typing import Any
 
 from ..errors import InputError, listing, own_flags
 from ..model.data.convert import as_observed
-from ..model.data.inputs import by_own_name
 from ..model.maps import Map
 from ..model.maps.auto import Auto, hint
-from ..model.maps.options import MAP_OPTIONS, maps_from
+from ..model.maps.options import MAP_OPTIONS
 from ..model.model import Model, resolved
 from ..model.options import OPTIONS
 from ..model.priors.prior import Prior
-from ..model.request import names_in_maps
+from ..model.request import maps_named, names_in_maps
 from ..report.text import number_shown
 from ..series.advice import Doubt
 from ..series.companions import Given, read_covariates, read_newer
@@ -95,7 +94,7 @@ def models_to_backtest(arguments: Namespace) -> Model | dict[str, Model]:
     model = make(arguments)
     if arguments.terms or not resolved(model).has_inputs:
         return model
-    plain = {"inputs": None if arguments.map else [""], "covariates": None}
+    plain = {"inputs": None if arguments.map == "auto" else [""], "covariates": None}
     return {"with inputs": model, "without inputs": make(Namespace(**vars(arguments) | plain))}
 
 
@@ -138,9 +137,7 @@ def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto
             name, _, value = text.rpartition("=")
             is_number = value.strip().removeprefix("-").isdecimal() and option not in ("terms", "inputs", "offset")
             (own.setdefault(name, {}) if name else shared)[option] = int(value) if is_number else value
-    if arguments.map:
-        return Auto(shared, own)
-    return maps_from(shared, by_own_name(own, series), [one.name for one in series]) if shared or own else None
+    return maps_named(arguments.map, shared, own, series) if arguments.map or shared or own else None
 
 
 def _prior(arguments: Namespace) -> Prior:

@@ -93,7 +93,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("model", "The first six also take SERIES=VALUE, and may be repeated.").add_argument
+    add = parser.add_argument_group(
+        "model", "The first eight also take SERIES=VALUE, and may be repeated."
+    ).add_argument
     add(
         "--degree", action="append", help="of the polynomial (default: 5, as in the paper; 2 with inputs; 1 in a ratio)"
     )
@@ -102,9 +104,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--denominator", action="append", metavar="DEGREE|TERMS", help="make the map a ratio of polynomials")
     add("--inputs", action="append", metavar="A,B|all", help="other series and covariates that the map takes in")
     add("--offset", action="append", metavar="TERM", help="a term whose coefficient is 1, such as 'log(spawners[t-4])'")
+    add("--delay", action="append", help="of a radial map: the steps between its earlier values (default: 1), or auto")
+    add("--centres", action="append", help="of a radial map: how many bumps (default: 50)")
     add_covariates(add)
     add("--errors", action="append", metavar="FILE", help="the values' standard errors, laid out as the series are")
-    add("--map", choices=["auto"], help="for field data: choose the map, and the default of every other option")
+    add("--map", choices=["auto", "radial"], help="auto chooses the map and every default; radial is a line plus bumps")
     add("--clip", action=argparse.BooleanOptionalAction, help="hold the inputs of nonlinear terms to the fitted range")
     add("--groups", metavar="COLUMNS|SERIES=GROUP,...", help="pool within groups; a series may be a pattern, like A*")
     for name, option in OPTIONS.items():

@@ -14,7 +14,7 @@ from .by_series import Unfit, for_each_series, of_each_series
 from .data.design import BY_LINE, Design, design_of, too_short, transformed, transitions
 from .data.inputs import Catalogue
 from .data.standardize import may_wander, with_steps, with_units
-from .maps import Map, Polynomial, StoredBasis
+from .maps import Map, Polynomial, Radial, StoredBasis
 from .noise.shared import check_offsets, check_shared_shock
 from .noise.table import EVERYONE, noise_table
 from .observation.checks import check_states
@@ -146,9 +146,9 @@ def _initial(initial: str | None, maps: Mapping[str, Map]) -> str:
     obstacles = [
         f"The map of series {name!r} has inputs or a season, and x0 is estimated only without them"
         if map.slots
-        else f"Series {name!r} has a Basis, an offset or terms with functions, and x0 is estimated only for powers"
+        else f"Series {name!r} has a Basis, bumps, an offset or functions, and x0 is estimated only for powers"
         for name, map in maps.items()
-        if map.slots or map.functions or map.offset or isinstance(map, StoredBasis)
+        if map.slots or map.functions or map.offset or isinstance(map, StoredBasis | Radial)
     ]
     if initial == "estimate" and obstacles:
         raise InputError(f"{obstacles[0]}. Use initial='condition'.")

@@ -1,6 +1,6 @@
 """What a user asks for, and the structure that serves it: with its maps chosen, and unfit series left out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -12,14 +12,16 @@ from ..series.read import ReadSeries
 from .build import constant, maps_by_series, structure_on
 from .by_series import Unfit, of_each_series
 from .data.convert import as_observed
+from .data.embedding import bumps_if_clear, placed
 from .data.holdout import ends_before
-from .data.inputs import Catalogue, check_times_match, with_variables
+from .data.inputs import Catalogue, by_own_name, check_times_match, with_variables
 from .data.matching import on_one_calendar
 from .data.seasons import periods_for, with_season
-from .maps import Map, Polynomial, Rational
+from .maps import Map, Polynomial, Radial, Rational
 from .maps.auto import Auto
-from .maps.options import DEFAULT_DEGREE
+from .maps.options import DEFAULT_DEGREE, maps_from
 from .maps.polynomial import names_of_inputs
+from .maps.radial import CENTRES
 from .maps.terms import parse_terms
 from .noise.table import EVERYONE
 from .observation.checks import has_only_counts, is_mostly_zero, obstacle_to_states
@@ -104,6 +106,20 @@ class Request:
         unbound = maps_by_series(Polynomial(DEFAULT_DEGREE, clip=True) if given is None else given, names)
         return dict(zip(names, of_each_series(catalogue.bound, catalogue.kept, unbound.values()), strict=True))
 
+    def _bumps(self, structure: Structure) -> dict[str, Map]:
+        """By series: each `Radial` that had yet to be placed, and any that the preset prefers to its polynomial."""
+        wants_states = structure.observation or self.options.get("gaps") == "fill"
+        may_add = isinstance(self.maps, Auto) and self.maps.may_add_bumps and not wants_states
+        found: dict[str, Map] = {}
+        for block in structure.blocks:
+            designs = [structure.designs[j] for j in block]
+            law = designs[0].map
+            if isinstance(law, Radial) and not law.bumps:
+                found |= dict.fromkeys([one.name for one in designs], placed(designs))
+            elif may_add and structure.initial == "condition" and (better := bumps_if_clear(designs)):
+                found |= dict.fromkeys([one.name for one in designs], better)
+        return found
+
     def _should_count(self, catalogue: Catalogue, ends: Mapping[str, int]) -> bool:
         """Whether a model that is ours to choose is to be one of counts."""
         is_free = {"observation", "transform"}.isdisjoint(self.options) and self.options.get("initial") != "estimate"
@@ -145,6 +161,12 @@ class Request:
         structure = structure_on(
             catalogue.kept, maps, ends, Options(**options), self.covariates, isinstance(self.maps, Auto)
         )
+        if bumps := self._bumps(structure):
+            if isinstance(self.maps, Auto):  # these serve short series, which have no bumps
+                options |= {"gaps": "skip", "jumps": self.options.get("jumps", False)}
+            structure = structure_on(
+                catalogue.kept, maps | bumps, ends, Options(**options), self.covariates, structure.auto
+            )
         if "shocks" not in self.options and _has_pooled_effects(structure):
             structure = replace(structure, shocks="shared")
         # A pool can lend its spread to a few equal values. Many say that the series has none.
@@ -161,6 +183,16 @@ def _has_pooled_effects(structure: Structure) -> bool:
     is_pooled = any(len(members) > 1 for members in structure.members.values())
     can_share = len(structure.calendars) == 1 and structure.initial == "condition"
     return structure.auto and is_pooled and can_share and bool(structure.covariates)
+
+
+def maps_named(
+    name: str | None, shared: Mapping[str, Any], own: Mapping[str, Any], series: Sequence[Observed]
+) -> dict[str, Map] | Auto:
+    """As the command line and specs give them: a name, if any, and options as for `maps_from`."""
+    if name is not None and one_of("map", name, ["auto", "radial"]) == "auto":
+        return Auto(shared, own)
+    shared = {"centres": CENTRES, **shared} if name else shared
+    return maps_from(shared, by_own_name(own, series), [one.name for one in series])
 
 
 def names_in_maps(maps: Any) -> list[str]:

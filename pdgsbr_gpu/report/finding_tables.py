@@ -45,10 +45,16 @@ def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> l
     }
     bias = f"the observed states. Measurement error biases it: see {option('observation')}"
     note = (
-        f"The exponent is for each step, along {'the states of each draw' if model.observation else bias}.\n"
+        f"The exponent is for each {'unit of time' if 'dt' in found.attrs else 'step'}, along "
+        f" {'the states of each draw' if model.observation else bias}.\n"
         "Chaos needs a positive exponent, and a map that folds a bounded orbit."
     )
     sections = [Section("Dynamics", note + rest, pd.DataFrame(cells))]
+    sections += _of_chaotic(found)
+    if "equation" in found.coords:
+        note = "To first order in dt, with each coefficient's median. Terms that may be 0 are left out."
+        equations = pd.DataFrame({"equation": list(filter(None, found["equation"].values))})
+        sections.append(Section("Differential equations", note, equations))
 
     table = equilibrium_table(found, prob).reset_index()
     table = table[table["exists"] >= _RARE]
@@ -71,6 +77,20 @@ def dynamics_sections(found: xr.Dataset, model: ResolvedModel, prob: float) -> l
             note += "\nCovariates, and series that drive another without being fed by it, are held at their means."
         sections.append(Section("Equilibria", note + rest, pd.DataFrame(cells)))
     return sections
+
+
+def _of_chaotic(found: xr.Dataset) -> list[Section]:
+    rows = [
+        {
+            "series": name,
+            "exponents": ", ".join(number(one, 3) for one in np.median(own["spectrum"], (0, 1)) if not np.isnan(one)),
+            "Kaplan-Yorke dimension": number(float(np.median(own["dimension"])), 3),
+        }
+        for name in found["series"].values
+        if (own := found.sel(series=name))["chaotic"].values.mean() > 0.5
+    ]
+    note = "Medians. A map of more lags than the system has dimensions adds exponents of its own."
+    return [Section("The spectrum", note, pd.DataFrame(rows))] if rows else []
 
 
 def prior_section(model: ResolvedModel) -> Section:

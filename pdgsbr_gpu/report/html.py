@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.asked import Asked
@@ -14,11 +15,12 @@ from ..analysis.draws import thinned
 from ..analysis.forecast import TOTAL, forecast_of
 from ..analysis.stability.dynamics import dynamics_of
 from ..analysis.summary import table_and_verdict, warnings_on
+from ..model.data.embedding import delay_of
 from ..model.data.seasons import Wave
 from ..model.maps.terms import Factor
 from ..model.structure import ResolvedModel
 from ..model.warnings import values_used
-from ..plots import convergence, densities, dynamics, effects, matrices, pooling
+from ..plots import convergence, densities, dynamics, effects, matrices, orbits, pooling
 from ..plots.common import COLOURS, MOST_DRAWS, Traces
 from ..trace.attributes import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
@@ -34,6 +36,7 @@ from .text import number_shown
 _MOST_SERIES = 12  # in figures
 _MOST_EFFECTS = 24
 _HISTORY = 150  # steps before a forecast
+_FOR_AN_ATTRACTOR = 100  # values
 _STUDY_CHAINS = 16  # a fit with this many is reported as a study
 
 
@@ -80,6 +83,7 @@ def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None, asked: 
     body += _maps(few, model, table)
     if checks is not None:
         found = dynamics_of(trace, model, checks, number_shown(len(model.names)))
+        body.append(_attractors(few, model))
         body += map(page.table, [*dynamics_sections(found, model, 0.95), check_section(checks)])
     body += map(page.table, [*sections.values(), prior_section(model)])
     body += [*_borrowing(trace, few, model), *_densities(trace, few, trace)]
@@ -88,6 +92,16 @@ def _fit(trace: Trace, table: pd.DataFrame, checks: pd.DataFrame | None, asked: 
 
 def _shown(model: ResolvedModel) -> range:
     return range(min(len(model.names), _MOST_SERIES))
+
+
+def _attractors(few: Trace, model: ResolvedModel) -> page.Panels:
+    """Of series that are long enough to show a shape, and whose orbits need no future inputs."""
+    designs = {j: model.designs[j] for j in _shown(model) if len(model.designs[j].values) >= _FOR_AN_ATTRACTOR}
+    shown = {
+        j: one for j, one in designs.items() if not model.covariates and np.isfinite(one.values[-one.map.lag :]).all()
+    }
+    panels = [partial(orbits.attractor, few, j, delay_of([one.values])) for j, one in shown.items()]
+    return page.Panels("The attractor", "The data, over orbits of the fitted maps with their noise.", panels)
 
 
 def _study(trace: Trace, table: pd.DataFrame) -> list[page.Piece]:

@@ -50,7 +50,7 @@ def _needs_table_of_units(model: ResolvedModel) -> bool:
 def _label(model: ResolvedModel, group: str, term: str) -> str:
     """Of a population's term, which may be in standard units."""
     law = model.designs[model.members[group][0]].map
-    if not model.standardize or not isinstance(law, Polynomial):
+    if not model.standardize or not isinstance(law, Polynomial) or term not in law.powers:
         return term
     [factors] = parse_terms([term])
     return label_of(tuple(Factor(_symbol(one), one.lag) for one in factors))

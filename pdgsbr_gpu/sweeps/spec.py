@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.settings import Settings
-from ..errors import InputError, notify, one_of, unknown, whole_number
+from ..errors import InputError, notify, unknown, whole_number
 from ..model.data.convert import as_observed
 from ..model.data.inputs import by_own_name
 from ..model.examples import EXAMPLES
@@ -19,7 +19,7 @@ from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.options import OPTIONS
 from ..model.parts import resolve
 from ..model.priors.prior import Prior
-from ..model.request import Request, names_in_maps
+from ..model.request import Request, maps_named, names_in_maps
 from ..model.structure import WEIGHTS, ResolvedModel, Structure
 from ..model.warnings import unused_parts, warnings_on_model
 from ..prediction.simulate import simulate
@@ -97,10 +97,7 @@ def _maps(options: Mapping[str, Any], series: list[Observed]) -> dict[str, Map] 
     if isinstance(options.get("maps"), dict):
         options["maps"] = by_own_name(options["maps"], series)
     preset = options.pop("maps") if isinstance(options.get("maps"), str) else options.get("map")
-    if preset is None:
-        return maps_from(*_map_options(options, names), names)
-    one_of("preset of maps", preset, ["auto"])
-    return Auto(*_map_options(options, names))
+    return maps_named(preset, *_map_options(options, names), series)
 
 
 def read_spec(path: Path, overrides: Mapping[str, Any]) -> Spec:

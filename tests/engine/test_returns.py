@@ -17,7 +17,7 @@ from tests.helpers import SIZES, assert_mean, draws_of, under_base
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 LAW = Auto({"terms": ["1", "x[t-1]", "x[t-2]", "x[t-1]^2"], "clip": False})
-# Of the constant, the level, the last change and the square: the mean, the sd and the spread; wandering, then returning.
+# Of the constant, the level, the last change and the square: the mean, sd and spread; wandering, then returning.
 PRIORS = np.array(
     [
         [[0, 1, 0, 0], [0.35, 0, 0.35, 0], [0.15, 0, 0.1, 0]],

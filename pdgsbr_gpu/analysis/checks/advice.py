@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import option
-from ...model.data.seasons import periods_in
+from ...model.data.seasons import has_calendar, periods_in
 from ...model.data.transforms import advice_on_transforms
 from ...model.maps import Rational
 from ...model.observation.checks import has_only_counts, obstacle_in
@@ -51,7 +51,7 @@ def on(
         return f"Large shocks are mostly {side}ward, more than the noise allows. {_to_try(fixes)}"
     if check == "growth with level":
         fixes = [stronger if is_positive else milder, "a map with other terms"]
-        where = "high, as for counts or growth" if is_positive else "low, as for small counts"
+        where = "high" if is_positive else f"low{', as for small counts' * _has_small_counts(model)}"
         return f"Shocks are larger where the series is {where}. {_to_try(fixes)}{_on_observation(model, 'can do this')}"
     is_coupled = any(source.is_series for design in model.designs for source in design.sources)
     others = "" if is_coupled else f", or the other series with {option('inputs', 'all')}"
@@ -80,6 +80,11 @@ def _on_observation(model: ResolvedModel, effect: str) -> str:
     return f" Observation error {effect}: allow for it with {' or '.join(option('observation', one) for one in kinds)}."
 
 
+def _has_small_counts(model: ResolvedModel) -> bool:
+    series = [design.series for design in model.designs]
+    return any(has_calendar(one) and has_only_counts(one) and np.nanmin(one.values) < 10 for one in series)
+
+
 def _to_try(fixes: Sequence[str]) -> str:
     return f"Try {'; or '.join(filter(None, fixes))}."
 
@@ -90,6 +95,7 @@ def _cause(what: str, model: ResolvedModel) -> str:
         if model.jumps or any(isinstance(law, Rational) for law in model.maps.values())
         else f"{option('jumps', True)}; or "
     )
+    what = what if any(has_calendar(design.series) for design in model.designs) else "large shocks"
     return f"{jumps}a covariate for what causes the {what}"
 
 
@@ -120,8 +126,8 @@ def _on_the_shape(model: ResolvedModel) -> str:
         "a map with other terms",
     ]
     return (
-        "The shocks have a shape or a size that the noise misses, so intervals are off. They may be bounded, have "
-        f"two modes, or be small counts. {_to_try(fixes)}"
+        "The shocks have a shape or a size that the noise misses, so intervals are off. They may be bounded, "
+        f"or have two modes{', as small counts do' * _has_small_counts(model)}. {_to_try(fixes)}"
     )
 
 

@@ -12,7 +12,7 @@ from ...arrays import Floats
 from ...errors import listing
 from ...model.data.design import lagged_values
 from ...model.data.rounding import rounded_as, rounding_variance
-from ...model.data.seasons import periods_in, possible_periods
+from ...model.data.seasons import cycles_of, periods_in
 from ...model.model import Model
 from ...model.structure import ResolvedModel
 from ...prediction.one_step import draws_by_series
@@ -123,7 +123,7 @@ def _of_seasons(model: ResolvedModel, found: Sequence[Residuals]) -> Iterator[Fi
     The series may share their shocks, so together they are tested by their mean at each time.
     """
     longest = max((one.design.series for one in found), key=lambda series: len(series.values))
-    periods = [period for period in possible_periods(longest) if period not in periods_in(model.season)]
+    periods = [period for period in cycles_of(longest) if period not in periods_in(model.season)]
     if not periods or len(model.calendars) > 1:
         return
     times = [one.positions + model.calendars[0][j] for j, one in enumerate(found)]

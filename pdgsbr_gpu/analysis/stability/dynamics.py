@@ -1,33 +1,40 @@
 """Whether the fitted maps are chaotic, and where they come to rest."""
 
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...arrays import Bools, Floats
-from ...errors import notify
-from ...model.maps import Polynomial
+from ...errors import InputError, notify
 from ...model.model import Model
 from ...model.structure import ResolvedModel
 from ...progress import shown_if_slow
 from ...trace.attributes import fitted_model
 from ...trace.opening import Trace
-from ..checks.check import BETWEEN_SERIES, checks_of, failures
+from ..checks.check import checks_of, failures
 from ..diagnostics.scalars import quantiles
-from ..draws import Part, parts_of
+from ..draws import Part, parts_of, thinned
 from ..returns import chance_of_return
 from ..scoring.compare import ALL
+from .equations import equations_of
 from .equilibria import aligned, equilibria, responses
+from .fidelity import Fidelity
 from .findings import SURE, in_words
-from .lyapunov import lyapunov, stretches_and_folds
+from .lyapunov import kaplan_yorke, spectrum, stretches_and_folds
 from .system import System, systems_of
 
+# With the first, a probability of 0.95 is known within 0.01. Long series have fewer: their draws are nearly alike.
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_TIMES_STEPS = 800, 200, 200_000
+_BEARING = ("beats a random walk", "serial correlation", "season", "mean of the residuals")  # faults of the map itself
+_SMALL_ERROR = 0.15  # of the spread
+_LAST_DIM = {"period": "point", "spectrum": "exponent"}
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # whose multiples fill the unit interval evenly
 
 
-def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
+def dynamics(trace: Trace, *, dt: float | None = None, model: Model | None = None) -> xr.Dataset:
     """Say whether the fitted maps are chaotic, and where they come to rest.
 
     Series that feed each other are one system, and have the same exponent and eigenvalues. At an equilibrium,
@@ -35,20 +42,24 @@ def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
 
     Args:
         trace: A fit, from `sample`, `open_trace` or `select`.
+        dt: The time between two values. Exponents and periods are then in its units, and not in steps.
         model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
 
     Returns:
-        Draws, by chain, draw and series, which `summary` takes.
+        Up to 800 of the draws, by chain, draw and series, which `summary` takes.
 
-        - `lyapunov`: the largest Lyapunov exponent, for each step of time.
+        - `lyapunov`: the largest Lyapunov exponent. `spectrum` has the largest eight, by `exponent`, and `dimension`
+            is Kaplan and Yorke's.
         - `chaotic`: 1 where that is positive, and the maps also fold a bounded orbit. Its mean is the probability of
             chaos.
-        - `stable`: 1 where the series returns to a level, and some equilibrium is stable.
+        - `stable`: 1 where the series returns to a level, and stays near a stable equilibrium. Both are NaN if the
+            maps do not reproduce the data's behaviour.
         - `equilibrium`: by `point`, each within the data's range, in the transformed units. NaN in a draw that lacks
             it.
         - `eigenvalue`: the modulus of the leading one there. Below 1 the equilibrium is stable.
-        - `period`: of the oscillation about it, in steps. It is infinite where there is none to speak of.
+        - `period`: of the oscillation about it. It is infinite where there is none to speak of.
         - `finding`: a coordinate with all that in words, and any failed checks that put it in doubt.
+        - `equation`: with `dt`, a coordinate with the differential equations of coupled polynomials of one lag.
 
     Examples:
         >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
@@ -56,86 +67,98 @@ def dynamics(trace: Trace, *, model: Model | None = None) -> xr.Dataset:
         True
     """
     fitted = fitted_model(trace, model)
-    checks = checks_of(trace, model)
-    for failure in doubts_of(checks):
-        notify(failure)
-    return dynamics_of(trace, fitted, checks, len(fitted.names))
+    found = dynamics_of(trace, fitted, checks_of(trace, model), len(fitted.names), dt)
+    for doubt in found.attrs["doubts"]:
+        notify(doubt)
+    return found
 
 
-def doubts_of(checks: pd.DataFrame | None) -> list[str]:
-    bearing = [] if checks is None else failures(_bearing_on_maps(checks))
-    return [f"The dynamics are in doubt. {failure}" for failure in bearing]
-
-
-def dynamics_of(trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None, count: int) -> xr.Dataset:
-    """Of the first `count` series, from every draw."""
+def dynamics_of(
+    trace: Trace, fitted: ResolvedModel, checks: pd.DataFrame | None, count: int, dt: float | None = None
+) -> xr.Dataset:
+    """Of the first `count` series."""
+    if dt is not None and not (isinstance(dt, Real) and 0 < dt < np.inf):
+        raise InputError(f"dt is the time between two values, so it must be a positive number, not {dt!r}.")
+    longest = max(len(design.values) for design in fitted.designs)
+    trace = thinned(trace, int(np.clip(_DRAWS_TIMES_STEPS // longest, _FEWEST_DRAWS, _MOST_DRAWS)))
     posterior, systems = trace["posterior"], [system for system in systems_of(fitted) if system.members[0] < count]
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    pieces: list[list[dict[str, Floats]]] = [[] for _ in systems]
-    parts = parts_of(trace, fitted, len(fitted.names) * len(fitted.terms))
-    work = ((part, i) for part in parts for i in range(len(systems)))
-    total = len(systems) * shape[1]
-    for part, i in shown_if_slow(work, total, "Following the maps", "draws", lambda item: len(item[0].draws)):
-        system = replace(systems[i], states=part.states[systems[i].members[0]])
-        found = _of_draws(system, part, _returns(fitted, part, system.members[0], shape[0]))
-        pieces[i].append({name: values.reshape(shape[0], -1, *values.shape[1:]) for name, values in found.items()})
-
+    parts = list(parts_of(trace, fitted, len(fitted.names) * len(fitted.terms)))
     by_series: dict[int, dict[str, Floats]] = {}
-    failed: dict[int, list[str]] = {}
-    for system, own in zip(systems, pieces, strict=True):
-        whole = {name: np.concatenate([piece[name] for piece in own], axis=1) for name in own[0]}
-        by_series |= _of_members(system, {name: one.reshape(-1, *one.shape[2:]) for name, one in whole.items()})
-        failed |= dict.fromkeys(system.members, _failed(checks, system))
-        own.clear()
+    findings, equations, doubts = {}, dict[int, str](), set[int]()
+    for system in shown_if_slow(systems, len(systems), "Following the maps", "systems"):
+        pieces = [_of_draws(system, part, shape[0]) for part in parts]
+        found = {name: _joined([piece[name] for piece in pieces], shape[0]) for name in pieces[0]}
+        fidelity = Fidelity(
+            system, [np.hstack([part.theta_scaled[j] for part in parts]).mean(1) for j in system.members]
+        )
+        is_at_rest = (found["eigenvalue"] < 1) & fidelity.is_visited(found["equilibrium"])
+        found["stable"] = 1.0 * (is_at_rest.any(1) & (found["chaotic"] != 1))
+        fault, members = (
+            fidelity.fault(found["lyapunov"], found["chaotic"]),
+            _of_members(system, found, (dt or 1) * system.stride),
+        )
+        # A map that leaves little to the noise, and keeps moving as the data do, has earned its verdict.
+        is_safe = fidelity.error < _SMALL_ERROR and found["stable"].mean() < 1 - SURE
+        failed = None if checks is None or fault or is_safe else _failed(checks, system)
+        doubts |= set() if failed is None else set(failed.index)
+        for j, own in members.items():
+            findings[j] = in_words(own, fault, [] if failed is None else list(failed["check"].unique()), bool(dt))
+            by_series[j] = own | {name: np.nan * own[name] for name in ("chaotic", "stable") if fault}
+        equations |= dict(zip(system.members, equations_of(system, posterior["theta"], dt), strict=True)) if dt else {}
 
     names = [name for name in by_series[0] if name not in ("drift", "returns")]
-    variables = {name: _by_series([by_series[j][name] for j in range(count)], shape) for name in names}
-    coordinates = {dim: posterior[dim].values for dim in ("chain", "draw")}
-    coordinates |= {"series": posterior["series"].values[:count], "point": np.arange(variables["period"].shape[3]) + 1}
-    findings = [in_words(by_series[j], failed[j]) for j in range(count)]
-    return xr.Dataset(variables, coordinates).assign_coords(finding=("series", findings))
+    variables = {name: _by_series(name, [by_series[j][name] for j in range(count)], shape) for name in names}
+    coordinates = {dim: posterior[dim].values for dim in ("chain", "draw")} | {"series": list(fitted.names[:count])}
+    coordinates |= {dim: np.arange(variables[name].shape[3]) + 1 for name, dim in _LAST_DIM.items()}
+    texts = {"finding": findings} | ({"equation": equations} if any(equations.values()) else {})
+    coordinates |= {name: ("series", [own[j] for j in range(count)]) for name, own in texts.items()}
+    in_doubt = [] if checks is None else failures(checks.loc[sorted(doubts)])
+    attributes = {"doubts": [f"The dynamics are in doubt. {one}" for one in in_doubt]} | ({"dt": dt} if dt else {})
+    return xr.Dataset(variables, coordinates, attributes)
 
 
-def _bearing_on_maps(checks: pd.DataFrame) -> pd.DataFrame:
-    """Shocks that the series share leave each one's map as it is. Any other fault may have bent it."""
-    return checks[~checks["passed"] & (checks["check"] != BETWEEN_SERIES)]
+def _joined(pieces: list[Floats], chains: int) -> Floats:
+    """The parts' draws, chain by chain."""
+    whole = np.concatenate([piece.reshape(chains, -1, *piece.shape[1:]) for piece in pieces], axis=1)
+    return whole.reshape(-1, *whole.shape[2:])
 
 
-def _failed(checks: pd.DataFrame | None, system: System) -> list[str]:
-    """The checks that fail for one of its members, or for all the series together."""
-    if checks is None:
-        return []
-    rows = _bearing_on_maps(checks)
-    return list(rows["check"][rows["series"].isin([ALL, *(design.name for design in system.designs)])].unique())
+def _failed(checks: pd.DataFrame, system: System) -> pd.DataFrame:
+    """The checks of the map that fail for one of its members, or for all the series together."""
+    is_own = checks["series"].isin([ALL, *(design.name for design in system.designs)])
+    return checks[is_own & ~checks["passed"] & checks["check"].isin(_BEARING)]
 
 
-def _by_series(parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
-    """Each part is (draw), or (draw, point) with as many points as that series has."""
+def _by_series(name: str, parts: list[Floats], shape: tuple[int, int]) -> xr.Variable:
+    """Each part is (draw), or has one more axis, as long as that series needs."""
     if parts[0].ndim > 1:
         points = max(part.shape[1] for part in parts)
         parts = [np.pad(part, [(0, 0), (0, points - part.shape[1])], constant_values=np.nan) for part in parts]
     values = np.stack(parts, axis=1)
     return xr.Variable(
-        ("chain", "draw", "series", "point")[: values.ndim + 1], values.reshape(*shape, *values.shape[1:])
+        ("chain", "draw", "series", _LAST_DIM.get(name, "point"))[: values.ndim + 1],
+        values.reshape(*shape, *values.shape[1:]),
     )
 
 
-def _returns(model: ResolvedModel, part: Part, j: int, chains: int) -> Bools:
+def _returns(part: Part, j: int, chains: int) -> Bools:
     """(draw). A map that was not asked whether it wanders returns in an even share of its draws."""
-    block = model.block_of[j]
+    model, block = part.model, part.model.block_of[j]
     if part.returns is not None and model.prior.pools and model.prior.pools[block].wandering:
         return part.returns[:, block] > 0
     evenly = (np.arange(chains)[:, None] + chains * part.draws).ravel() * _GOLDEN_RATIO % 1
     return evenly < chance_of_return(model, block)
 
 
-def _of_draws(system: System, part: Part, returns: Bools) -> dict[str, Floats]:
+def _of_draws(system: System, part: Part, chains: int) -> dict[str, Floats]:
     """Each has a first axis of draws. Their equilibria are in no common order yet."""
+    system, returns = replace(system, states=part.states[system.members[0]]), _returns(part, system.members[0], chains)
     theta_scaled = [part.theta_scaled[j] for j in system.members]
-    exponent, found = lyapunov(system, theta_scaled), equilibria(system, theta_scaled)
+    exponents, found = spectrum(system, theta_scaled), equilibria(system, theta_scaled)
+    exponent = exponents[:, 0]
     # A line cannot fold, and where the data never come back, there is no bounded orbit to fold.
-    is_linear = all(isinstance(design.map, Polynomial) and design.map.is_linear for design in system.designs)
-    is_chaotic = (exponent > 0) & returns & (not is_linear)
+    is_chaotic = (exponent > 0) & (returns | system.comes_back) & (not system.is_linear)
     if is_chaotic.any():
         is_chaotic[is_chaotic] = stretches_and_folds(
             system.of_draws(is_chaotic), [theta[:, is_chaotic] for theta in theta_scaled], exponent[is_chaotic]
@@ -144,6 +167,7 @@ def _of_draws(system: System, part: Part, returns: Bools) -> dict[str, Floats]:
     modulus, period = responses(system, theta_scaled, found)
     return {
         "lyapunov": exponent,
+        "spectrum": exponents,
         "chaotic": np.where(np.isnan(exponent), np.nan, is_chaotic),
         "equilibrium": found,
         "eigenvalue": modulus,
@@ -161,7 +185,7 @@ def _drift(part: Part, j: int) -> Floats:
     return (expected - arguments[0]).mean(1) + part.noise.mean_jump(j)
 
 
-def _of_members(system: System, found: dict[str, Floats]) -> dict[int, dict[str, Floats]]:
+def _of_members(system: System, found: dict[str, Floats], dt: float) -> dict[int, dict[str, Floats]]:
     """By series, with each equilibrium at the same point in every draw."""
     order = aligned(found["equilibrium"], system.spreads)
 
@@ -169,16 +193,17 @@ def _of_members(system: System, found: dict[str, Floats]) -> dict[int, dict[str,
         return np.where(order >= 0, np.take_along_axis(values, order, axis=1), np.nan)
 
     modulus = by_point(found["eigenvalue"])
-    is_stable = (modulus < 1).any(1)
     return {
         j: {
-            "lyapunov": found["lyapunov"],
+            "lyapunov": found["lyapunov"] / dt,
+            "spectrum": found["spectrum"] / dt,
+            "dimension": kaplan_yorke(found["spectrum"]),
             "chaotic": found["chaotic"],
-            "stable": is_stable.astype(float),
+            "stable": found["stable"],
             "returns": found["returns"],
             "equilibrium": by_point(found["equilibrium"][..., i]),
             "eigenvalue": modulus,
-            "period": by_point(found["period"][..., i]),
+            "period": by_point(found["period"][..., i]) * dt,
             "drift": found["drift"][:, i],
         }
         for i, j in enumerate(system.members)

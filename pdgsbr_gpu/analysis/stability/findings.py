@@ -10,9 +10,11 @@ from ...errors import listing
 SURE, _LIKELY = 0.95, 0.75
 
 
-def in_words(found: Mapping[str, Floats], failed_checks: Sequence[str]) -> str:
+def in_words(found: Mapping[str, Floats], fault: str, failed_checks: Sequence[str], has_dt: bool) -> str:
     """`found` has the variables of `dynamics` with `returns` and `drift`, each with a first axis of draws."""
-    sentences = [_of_chaos(found, bool(failed_checks)), _of_rest(found), _of_drift(found)]
+    if fault:
+        return f"Cannot tell: {fault}."
+    sentences = [_of_chaos(found), _of_rest(found, "units of time" if has_dt else "steps"), _of_drift(found)]
     if failed_checks:
         sentences.append(f"In doubt: the fit fails the check{'s' * (len(failed_checks) > 1)} {listing(failed_checks)}.")
     return " ".join(filter(None, sentences))
@@ -23,25 +25,23 @@ def claim(probability: float, yes: str, no: str, either: str) -> str:
     return either if chance < _LIKELY else words if chance >= SURE else f"probably {words}"
 
 
-def _of_chaos(found: Mapping[str, Floats], is_in_doubt: bool) -> str:
+def _of_chaos(found: Mapping[str, Floats]) -> str:
     chance = found["chaotic"].mean()
     if np.isnan(chance):
         return "Its series are never observed together, so chaos cannot be judged."
     words, reason = claim(chance, "chaotic", "not chaotic", "chaos is undecided"), ""
-    if np.mean(found["lyapunov"] > 0) >= _LIKELY and chance < 0.5:
+    if np.mean(found["lyapunov"] > 0) >= _LIKELY and chance < 0.5 and found["returns"].mean() < 0.5:
         reason = ": small changes grow, but the fitted map does not go on folding them within the data's range"
-        if is_in_doubt and chance > 0:  # measurement error flattens a chaotic map in just this way
-            words = "Chaos is undecided"
     return f"{words.capitalize()} (P(chaos) = {chance:.2f}){reason}."
 
 
-def _of_rest(found: Mapping[str, Floats]) -> str:
+def _of_rest(found: Mapping[str, Floats], unit: str) -> str:
     chance, modulus, period = found["stable"].mean(), found["eigenvalue"], found["period"]
     words, more = claim(chance, "a stable equilibrium", "no stable equilibrium in range", "stability is undecided"), ""
     is_damped = (modulus < 1) & np.isfinite(period)
-    swings = is_damped.any(1).mean() / (chance or 1)  # the share of the stable draws that do
+    swings = (is_damped.any(1) * found["stable"]).mean() / (chance or 1)  # the share of the stable draws that do
     if chance >= _LIKELY and swings >= SURE:
-        more = f", with damped cycles of {np.median(period[is_damped]):.1f} steps"
+        more = f", with damped cycles of {np.median(period[is_damped]):.3g} {unit}"
     elif chance < SURE and found["returns"].mean() < SURE:
         more = ": the data cannot rule out a random walk"
     return f"{words.capitalize()} (P(stable) = {chance:.2f}){more}."

@@ -10,48 +10,69 @@ from .system import System
 
 _WARM_UP = 20  # steps, in which the change turns to the direction that grows fastest
 _SLOPES_AT_ONCE = 2**23
-_ORBIT_STEPS = 100, 1000  # the least and the most. Between them, as many as the data have
+_MOST_EXPONENTS = 8
+# An orbit has as many steps as the data, but at least the first; and at most the second, or so many of their swings.
+_LEAST_STEPS, _MOST_STEPS, _SWINGS = 100, 1000, 50
 _MARGIN = 0.25  # of the data's range: an orbit further outside it has left
 # How many times over a change is stretched: by one orbit before it ends, at the data's rate; and, for chaos, by all
 # the orbits together, and for each that leaves the range.
-_ORBIT_STRETCH, _LEAST_STRETCH, _STRETCH_BEFORE_LEAVING = 1e4, 100, 10
+_ORBIT_STRETCH, LEAST_STRETCH, _STRETCH_BEFORE_LEAVING = 100, 100, 10
 
 Slopes = Sequence[dict[tuple[int, int], Floats]]  # for each member, by (member, lag): (draw)
 
 
 class _Change:
-    """A small change of a system's state, in each draw. `growth` is the logarithm of how far it was stretched."""
+    """Some small changes of a system's state, in each draw, which are kept at right angles.
 
-    def __init__(self, system: System, draws: int) -> None:
+    `growth` (change, draw) is the logarithm of how far each was stretched.
+    """
+
+    def __init__(self, system: System, draws: int, count: int = 1) -> None:
         self._first = np.cumsum([0, *system.depths])  # of each member's rows, the most recent value first
-        self._values = np.cos(1.0 + np.arange(self._first[-1]))[:, None] * np.ones(draws)  # of no special direction
-        self.growth = np.zeros(draws)
+        directions = np.cos(np.outer(1.0 + np.arange(self._first[-1]), 1 + np.arange(count)) ** 2)  # none is special
+        self._values = directions[..., None] * np.ones(draws)
+        self.growth = np.zeros((count, draws))
 
     def step(self, slopes: Slopes) -> None:
         first, moved = self._first.tolist(), np.roll(self._values, 1, axis=0)
-        for i, own in enumerate(slopes):
-            moved[first[i]] = sum(slope * self._values[first[other] + lag - 1] for (other, lag), slope in own.items())
-        size = np.sqrt((moved**2).sum(0))
-        with np.errstate(divide="ignore"):
-            self.growth += np.log(size)
-        self._values = moved / np.where(size > 0, size, 1)
+        for i, row in enumerate(slopes):
+            moved[first[i]] = sum(slope * self._values[first[other] + lag - 1] for (other, lag), slope in row.items())
+        for k, growth in enumerate(self.growth):
+            own, later = moved[:, k], moved[:, k + 1 :]
+            size = np.sqrt(np.einsum("vd,vd->d", own, own))
+            with np.errstate(divide="ignore"):
+                growth += np.log(size)
+            own /= np.where(size > 0, size, 1)
+            later -= own[:, None] * np.einsum("vd,vkd->kd", own, later)
+        self._values = moved
 
 
-def lyapunov(system: System, theta_scaled: list[Floats]) -> Floats:
-    """(draw), for each step of time. A gap is passed over: the change keeps its direction, and no time is counted."""
-    steps, draws = len(system.steps[0]), theta_scaled[0].shape[1]
+def spectrum(system: System, theta_scaled: list[Floats]) -> Floats:
+    """(draw, exponent), for each step of time, from the largest down.
+
+    A gap is passed over: the changes keep their directions, and no time is counted.
+    """
+    steps, draws, count = len(system.steps[0]), theta_scaled[0].shape[1], min(sum(system.depths), _MOST_EXPONENTS)
     if not steps:
-        return np.full(draws, np.nan)
-    change = _Change(system, draws)
-    _follow_the_data(system, theta_scaled, min(_WARM_UP, steps), change)
+        return np.full((draws, count), np.nan)
+    change = _Change(system, draws, count)
+    _follow_the_data(system, theta_scaled, min(max(_WARM_UP, int(system.swing) * system.comes_back), steps), change)
     change.growth[:] = 0
     _follow_the_data(system, theta_scaled, steps, change)
-    return change.growth / steps
+    return -np.sort(-change.growth.T / steps)
+
+
+def kaplan_yorke(exponents: Floats) -> Floats:
+    """(draw): the dimension in which volumes neither grow nor shrink. NaN if they grow in all that are known."""
+    sums, draws = np.column_stack([np.zeros(len(exponents)), exponents]).cumsum(1), np.arange(len(exponents))
+    whole = (sums[:, 1:] < 0).argmax(1)
+    with np.errstate(all="ignore"):
+        return np.where(sums[:, -1] < 0, whole - sums[draws, whole] / exponents[draws, whole], np.nan)
 
 
 def _follow_the_data(system: System, theta_scaled: list[Floats], steps: int, change: _Change) -> None:
     draws = theta_scaled[0].shape[1]
-    at_once = max(_SLOPES_AT_ONCE // (draws * max(sum(map(len, system.links)), 64)), 1)
+    at_once = max(_SLOPES_AT_ONCE // (draws * max(sum(len(one.map.terms) for one in system.designs), 64)), 1)
     for first in range(0, steps, at_once):
         piece = slice(first, min(first + at_once, steps))
         shape = piece.stop - first, draws
@@ -84,7 +105,7 @@ def stretches_and_folds(system: System, theta_scaled: list[Floats], exponent: Fl
 
     orbits, depth = Paths(history, next_value), max(system.depths)
     escapes, expected, has_ended = np.zeros(draws), np.zeros(draws), np.ones(draws, bool)
-    for step in range(int(np.clip(steps, *_ORBIT_STEPS))):
+    for step in range(int(np.clip(steps, _LEAST_STEPS, max(_MOST_STEPS, _SWINGS * system.swing)))):
         for i, links in enumerate(system.links):  # an orbit that has ended starts again from the observed state
             for slot, (other, lag) in links.items():
                 earlier = orbits.at((other, step - lag))
@@ -97,7 +118,7 @@ def stretches_and_folds(system: System, theta_scaled: list[Floats], exponent: Fl
         orbits.found = {cell: value for cell, value in orbits.found.items() if cell[1] > step - depth}
         has_left, expected = ~((low <= newest) & (newest <= high)).all(0), np.where(has_ended, 0, expected) + exponent
         escapes, has_ended = escapes + has_left, has_left | (expected >= np.log(_ORBIT_STRETCH))
-    return change.growth > np.maximum(np.log(_LEAST_STRETCH), escapes * np.log(_STRETCH_BEFORE_LEAVING))
+    return change.growth[0] > np.maximum(np.log(LEAST_STRETCH), escapes * np.log(_STRETCH_BEFORE_LEAVING))
 
 
 class _Orbits:

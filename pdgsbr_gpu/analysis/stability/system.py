@@ -1,5 +1,6 @@
 """Series that feed each other, as one dynamical system."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,9 +10,11 @@ from ...arrays import Bools, Floats, Ints
 from ...model.data.design import Design
 from ...model.data.holdout import connected
 from ...model.data.matching import position_on
+from ...model.maps import Polynomial, Radial
 from ...model.structure import Structure
 
 _STEP = 1e-5  # of the differences that give slopes, in spreads
+_FEWEST_CROSSINGS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +30,19 @@ class System:
         return [self.model.designs[j] for j in self.members]
 
     @cached_property
+    def stride(self) -> int:
+        """The steps of the data in one of the system. Maps with a delay never mix the values between those."""
+        return math.gcd(*(one.map.delay or 1 if isinstance(one.map, Radial) else 1 for one in self.designs))
+
+    @cached_property
     def links(self) -> list[dict[int, tuple[int, int]]]:
-        """For each member, by the slot of its map: the member that fills it, and the lag."""
+        """For each member, by the slot of its map: the member that fills it, and the lag in strides."""
         place, found = {design.name: i for i, design in enumerate(self.designs)}, []
         for i, design in enumerate(self.designs):
             own = {l - 1: (i, l) for l in design.map.own_lags}
             sources = enumerate(design.sources, design.map.lag)
             found.append(own | {slot: (place[one.name], one.factor.lag) for slot, one in sources if one.name in place})
-        return found
+        return [{slot: (other, lag // self.stride) for slot, (other, lag) in own.items()} for own in found]
 
     @cached_property
     def depths(self) -> list[int]:
@@ -58,7 +66,7 @@ class System:
         times = first.positions
         for design, offset in zip(self.designs, offsets, strict=True):
             times = np.intersect1d(times, design.positions + offset)
-        return [times - offset for offset in offsets]
+        return [times[(times - times[:1]) % self.stride == 0] - offset for offset in offsets]
 
     @cached_property
     def arguments(self) -> list[Floats]:
@@ -73,6 +81,25 @@ class System:
             return np.transpose([design.range for design in self.designs])[..., None]
         return np.array([self.states.min(1), self.states.max(1)])[:, None]
 
+    @property
+    def is_linear(self) -> bool:
+        return all(isinstance(one.map, Polynomial) and one.map.is_linear for one in self.designs)
+
+    @cached_property
+    def _crossings(self) -> int:
+        """How often the liveliest member passes from well below its mean to well above it, or back."""
+        scores = [(one.levels - np.nanmean(one.levels)) / one.spread for one in self.designs]
+        return max(int(np.count_nonzero(np.diff(own[abs(own) > 0.3] > 0))) for own in scores)
+
+    @property
+    def swing(self) -> float:
+        """The system's own time: the strides of one swing there and back."""
+        return 2 * len(self.designs[0].levels) / max(self._crossings, 1) / self.stride
+
+    @property
+    def comes_back(self) -> bool:
+        return self._crossings >= _FEWEST_CROSSINGS
+
     def of_draws(self, chosen: Bools) -> "System":
         return self if self.states is None else replace(self, states=self.states[chosen])
 
@@ -82,11 +109,10 @@ class System:
 
     def slopes(self, i: int, theta_scaled: Floats, arguments: list[Floats]) -> dict[tuple[int, int], Floats]:
         """Of member i's map, by (member, lag), with every series in units of its spread. They may not be broadcast."""
-        design, found = self.designs[i], {}
-        for slot, (other, lag) in self.links[i].items():
-            slope = design.map.slope(theta_scaled, arguments, design.scaling, slot, _STEP * self.spreads[other])
-            found[other, lag] = slope * (self.spreads[other] / self.spreads[i])
-        return found
+        design, links = self.designs[i], self.links[i]
+        steps = {slot: _STEP * self.spreads[other] for slot, (other, _) in links.items()}
+        found = design.map.slopes(theta_scaled, arguments, design.scaling, steps)
+        return {link: found[slot] * (self.spreads[link[0]] / self.spreads[i]) for slot, link in links.items()}
 
 
 def systems_of(model: Structure) -> list[System]:

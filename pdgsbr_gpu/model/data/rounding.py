@@ -21,27 +21,28 @@ _TIE_WIDTH = 1.25  # in standard deviations of the noise, for a tie that holds e
 class Rounding(NamedTuple):
     step: float  # to which the values were rounded, in the original units
     noise: float  # the standard deviation of least squares' residuals, in the transformed units
+    floor: float = 0  # the least error of the map, likewise
 
 
 _found: WeakKeyDictionary[Design, Rounding | None] = WeakKeyDictionary()  # a sweep asks again for each of its priors
 
 
 def rounding_of(design: Design) -> Rounding | None:
-    """None for a series that has no equal values, and is not one of whole numbers."""
+    """None for a series that has no equal values, is not one of whole numbers, and may be fitted exactly."""
     if design not in _found:
         _found[design] = _find_rounding(design)
     return _found[design]
 
 
 def _find_rounding(design: Design) -> Rounding | None:
-    values = _original(design)
+    values, floor = _original(design), design.map.least_error * design.spread
     if (step := rounding_step(values)) is None:
-        return None
+        return Rounding(0, 0, floor) if floor else None
     columns, response = design.columns[:, : design.map.linear_terms], design.response
     residuals = response - columns @ np.linalg.lstsq(columns, response)[0]
     is_telling = len(response) >= columns.shape[1] + 2 and not design.is_constant  # a pooled series may be far shorter
     noise = np.sqrt(np.mean(residuals**2)) if is_telling else design.spread
-    return Rounding(step, float(f"{noise:.4g}"))  # the last digits depend on the threads that BLAS has
+    return Rounding(step, float(f"{noise:.4g}"), floor)  # the last digits depend on the threads that BLAS has
 
 
 def rounding_step(values: Floats) -> float | None:
@@ -90,7 +91,8 @@ def rounding_variance(design: Design, rounding: Rounding, transform: str | None)
     step = rounding.step * slope_of(transform, values + rounding.step / 2) if rounding.step else 0
     # A constant map fits equal values exactly, and a random walk equal changes.
     share = np.maximum(_tied_share(values), _tied_share(np.round(changes / (rounding.step or 1))))
-    return np.nan_to_num(step**2 / 12 + (_TIE_WIDTH * share * rounding.noise) ** 2)  # a gap was not rounded
+    of_ties = np.nan_to_num(step**2 / 12 + (_TIE_WIDTH * share * rounding.noise) ** 2)  # a gap was not rounded
+    return of_ties + rounding.floor**2
 
 
 def _original(design: Design) -> Floats:

@@ -12,7 +12,6 @@ from ...errors import InputError, notify, option
 from ...series.observed import Observed
 from ...series.timeaxis import DAY, ELAPSED, NUMBER, STATED, WORKING_DAYS, TimeAxis
 from ..maps import Map, Polynomial
-from ..maps.polynomial import of_terms
 
 _MOST_HARMONICS = 6  # all that months have
 _LEAST_CYCLES = 1.95  # so that 104 weeks count as two years
@@ -88,12 +87,9 @@ def periods_for(season: Any, series: Sequence[Observed], was_asked: bool) -> tup
     return ()
 
 
-def possible_periods(series: Observed) -> list[float]:
-    """Those of its calendar. If its times only count the steps, the usual ones."""
-    axis = series.axis
-    if axis.unit == NUMBER and axis.step == 1 and not 1000 < float(axis.start) < 3000:
-        return [period for period in (4, 7, 12, 24, 52) if 3 * period <= len(series.values)]
-    return cycles_of(series)
+def has_calendar(series: Observed) -> bool:
+    """Whether its times are dates or years."""
+    return series.axis.unit != NUMBER or 1000 < float(series.axis.start) < 3000
 
 
 def waves_of(periods: Sequence[float]) -> list[Wave]:
@@ -109,5 +105,4 @@ def waves_of(periods: Sequence[float]) -> list[Wave]:
 def with_season(series: str, law: Map, periods: Sequence[float]) -> Polynomial:
     if not isinstance(law, Polynomial):
         raise InputError(f"Only a Polynomial takes a season, and {series!r} has {law!r}. Change the map.")
-    terms = dict.fromkeys([*law.terms, *(f"{wave}[t]" for wave in waves_of(periods))])
-    return of_terms(tuple(terms), law.lag, law.clip, law.offset)
+    return law.with_terms(list(dict.fromkeys([*law.powers, *(f"{wave}[t]" for wave in waves_of(periods))])), law.lag)

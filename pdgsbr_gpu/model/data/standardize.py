@@ -54,7 +54,7 @@ def standard_units(designs: Sequence[Design], spread: float | None = None) -> St
 
 def may_wander(law: Map) -> bool:
     """Whether a random walk with a drift is among its maps."""
-    return isinstance(law, Polynomial) and law.centrable and "x[t-1]" in law.terms and not law.offset
+    return type(law) is Polynomial and law.centrable and "x[t-1]" in law.terms and not law.offset
 
 
 def _from_changes(law: Map, step: float) -> Floats:

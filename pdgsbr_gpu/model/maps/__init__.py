@@ -5,9 +5,10 @@ from typing import Any
 from .base import Map, Scaling
 from .basis import Basis, StoredBasis
 from .polynomial import Polynomial
+from .radial import Radial
 from .rational import Rational
 
-__all__ = ["Basis", "Map", "Polynomial", "Rational", "Scaling", "StoredBasis", "map_from"]
+__all__ = ["Basis", "Map", "Polynomial", "Radial", "Rational", "Scaling", "StoredBasis", "map_from"]
 
 
 def map_from(description: dict[str, Any]) -> Map:
@@ -16,6 +17,8 @@ def map_from(description: dict[str, Any]) -> Map:
         return Polynomial(
             **{name: description[name] for name in ("lag", "terms", "clip", "offset") if name in description}
         )
+    if description["kind"] == "radial":
+        return Radial.described(description)
     if description["kind"] == "rational":
         numerator, denominator = (description[part]["terms"] for part in ("numerator", "denominator"))
         return Rational(Polynomial(terms=numerator), Polynomial(terms=denominator), lag=description["lag"])

@@ -14,7 +14,7 @@ from ...series.observed import Observed
 from ..data.design import transitions, with_lines
 from ..data.inputs import Catalogue
 from . import Map, Polynomial
-from .options import maps_from
+from .options import OF_BUMPS, maps_from
 from .polynomial import names_of_inputs
 from .terms import Factor
 
@@ -28,6 +28,11 @@ class Auto:
 
     shared: Mapping[str, Any] = field(default_factory=dict)
     own: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @property
+    def may_add_bumps(self) -> bool:
+        """Not to a map whose form was given."""
+        return not self.own and self.shared.keys() <= {"inputs"}
 
     def gains_by_filling(self, catalogue: Catalogue, ends: Mapping[str, int]) -> bool:
         """Whether gaps would break much of what the values could tell of a map of the preset's lag."""
@@ -43,7 +48,7 @@ class Auto:
         fitted = [series.values[: ends[series.name]] for series in observed]
         if "terms" in shared and names_of_inputs(inputs):
             raise InputError("Chosen terms name their inputs themselves, as in Hare[t-1]. Leave inputs out.")
-        if "terms" not in shared:
+        if not {"terms", *OF_BUMPS} & shared.keys():
             shared.setdefault("lag", _lag_for(list(map(with_lines, fitted)) if fills_gaps else fitted))
         for series in observed:
             options = own[series.name] = dict(own.get(series.name, {}))
@@ -51,7 +56,7 @@ class Auto:
                 continue
             named = options.pop("inputs", inputs)
             names = catalogue.covariates_for(series) if named is None else names_of_inputs(named)
-            if "degree" in shared | options:
+            if {"degree", *OF_BUMPS} & (shared | options).keys():
                 options["inputs"] = names
             else:
                 lag = whole_number("lag", (shared | options)["lag"], 1, limits.LAG)

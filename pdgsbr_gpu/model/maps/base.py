@@ -1,7 +1,7 @@
 """What every family of maps provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Map(ABC):
     functions: tuple[Factor, ...] = ()  # the factors of its terms that are functions of an argument
     offset: str | None = None  # a term whose coefficient is 1
     clip = False
+    least_error = 0.0  # of the series' spread: under the default prior, the map is taken to be no more exact
     can_evaluate = True  # whether `columns` can be evaluated
 
     @abstractmethod
@@ -90,6 +91,12 @@ class Map(ABC):
         """The derivative by one argument, from differences over `step`. Shaped as `evaluate` is."""
         above, below = (self.evaluate(theta_scaled, _moved(lagged, slot, by), scaling) for by in (step, -step))
         return (above - below) / (2 * step)
+
+    def slopes(
+        self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, steps: Mapping[int, float]
+    ) -> dict[int, Floats]:
+        """By each slot that has a step."""
+        return {slot: self.slope(theta_scaled, lagged, scaling, slot, step) for slot, step in steps.items()}
 
     def equation(self, theta: Sequence[float]) -> str:
         return sum_text(theta, self.terms) + (f" + {self.offset}" if self.offset else "")

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...errors import InputError, unknown
+from ...errors import InputError, option, unknown
 from .base import Map
 from .polynomial import Polynomial
+from .radial import Radial
 from .rational import Rational
 
 DEFAULT_DEGREE = 5  # the paper's
-MAP_OPTIONS = ("degree", "lag", "terms", "denominator", "inputs", "clip", "offset")
+MAP_OPTIONS = ("degree", "lag", "terms", "denominator", "inputs", "clip", "offset", "delay", "centres")
+OF_BUMPS = {"delay", "centres"}  # either makes the map a Radial
 
 
 def maps_from(shared: Mapping[str, Any], own: Mapping[str, Mapping[str, Any]], names: Sequence[str]) -> dict[str, Map]:
@@ -33,6 +35,10 @@ def _map_of(options: dict[str, Any], own: Mapping[str, Any]) -> Map:
         options.pop("lag", None)
         options.pop("inputs", None)
     options |= own
+    if OF_BUMPS & options.keys():
+        for name in options.keys() - {*OF_BUMPS, "lag", "inputs", "clip"}:
+            raise InputError(f"A radial map is a line plus bumps, and takes no {name}. Leave out {option(name)}.")
+        return Radial(**{name: value for name, value in options.items() if name != "clip"})
     terms, lag, below = options.get("terms"), options.get("lag"), options.get("denominator")
     if terms is None:
         options.setdefault("degree", 1 if below is not None else 2 if "inputs" in options else DEFAULT_DEGREE)

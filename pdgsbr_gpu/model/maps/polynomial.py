@@ -73,16 +73,19 @@ class Polynomial(Map):
         self.exponents: Ints = np.array(
             [np.bincount(np.array(term, int), minlength=len(self.variables)) for term in self._factors]
         )
-        self.terms = tuple(map(label_of, self.factors_by_term))
+        self.terms = self.powers = tuple(map(label_of, self.factors_by_term))  # a Radial has further terms
 
     @property
     def factors_by_term(self) -> list[Term]:
         return [tuple(self.variables[i] for i in term) for term in self._factors]
 
+    def with_terms(self, terms: Sequence[str], lag: int | None) -> "Polynomial":
+        return of_terms(tuple(terms), lag, self.clip, self.offset)
+
     def over(self, inputs: tuple[Factor, ...]) -> "Polynomial":
         """Of the same degree, in these as well as x."""
         terms = _all_terms(self.degree, [*_own_factors(self.lag), *inputs])
-        return of_terms(tuple(map(label_of, terms)), self.lag, self.clip, self.offset)
+        return self.with_terms(list(map(label_of, terms)), self.lag)
 
     def as_own(self, names: Collection[str | None]) -> "Polynomial":
         """With x for these names of the series itself. Terms that become alike count once."""
@@ -93,9 +96,9 @@ class Polynomial(Map):
             return tuple(one._replace(name=None) if one.name in names else one for one in term)
 
         distinct = {frozenset(Counter(term).items()): label_of(term) for term in map(renamed, self.factors_by_term)}
-        return of_terms(
-            tuple(distinct.values()), None, self.clip, self.offset and label_of(renamed(self.offset_factors))
-        )
+        if not self.offset:
+            return self.with_terms(list(distinct.values()), None)
+        return of_terms(tuple(distinct.values()), None, self.clip, label_of(renamed(self.offset_factors)))
 
     @property
     def own_lags(self) -> Sequence[int]:
@@ -165,7 +168,7 @@ class Polynomial(Map):
         """The binomial expansion of each scaled term."""
         from scipy.special import comb
 
-        matrix = np.ones((len(self.terms),) * 2)
+        matrix = np.ones((len(self.powers),) * 2)
         for powers, own in zip(self.exponents.T, scaling.of_variables(self), strict=True):
             kept, whole = powers[:, None], powers[None, :]
             matrix *= comb(whole, kept).round() * (-own.centre / own.scale) ** np.maximum(whole - kept, 0)

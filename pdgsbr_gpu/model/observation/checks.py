@@ -8,7 +8,7 @@ from ...arrays import Bools
 from ...errors import InputError, option
 from ...series.observed import Observed
 from ..data.inputs import Catalogue
-from ..maps import Map, Polynomial
+from ..maps import Map, Polynomial, Radial
 from ..options import Options
 from ..structure import Structure
 
@@ -17,6 +17,11 @@ def obstacle_to_states(catalogue: Catalogue, maps: Mapping[str, Map]) -> str | N
     """Why these maps cannot have their states sampled, and what to do."""
     for one in catalogue.kept:
         law = maps[one.name]
+        if isinstance(law, Radial):
+            return (
+                f"the kernels work out only powers and functions at new states, and {one.name!r} has bumps. A Radial "
+                "averages errors away over its lags instead, so fit it without states"
+            )
         if not isinstance(law, Polynomial):
             return (
                 f"the kernels work out only a Polynomial at new states, and {one.name!r} has {law!r}. Write it as a "

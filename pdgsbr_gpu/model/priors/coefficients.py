@@ -11,7 +11,7 @@ from ...errors import InputError, listing, notify, option, unknown
 from ..by_series import of_each_series
 from ..data.design import Design
 from ..data.standardize import population_units, standard_units
-from ..maps import Rational
+from ..maps import Radial, Rational
 from ..structure import ResolvedModel, Structure
 from .identified import check_identified, check_pool_identified
 from .pools import LINEAR, Pool, Sizes, renewal_of, sizes_of
@@ -52,7 +52,8 @@ def pilot_residuals(structure: Structure) -> list[Floats]:
 
 
 def is_shrunk(structure: Structure, prior: Prior) -> bool:
-    by_default = structure.auto or (structure.is_default and not prior.is_papers)
+    has_bumps = any(isinstance(law, Radial) for law in structure.maps.values())
+    by_default = structure.auto or has_bumps or (structure.is_default and not prior.is_papers)
     shrink = by_default and prior.theta_sd is None if prior.shrink is None else bool(prior.shrink)
     if "theta_mean" in stated_parts(prior) and prior.theta_sd is None:
         raise InputError(

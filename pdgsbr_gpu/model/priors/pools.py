@@ -9,7 +9,7 @@ from ...arrays import Floats, Ints
 from ..data.design import Design, with_lines
 from ..data.seasons import Wave
 from ..data.standardize import standard_units
-from ..maps import Polynomial
+from ..maps import Polynomial, Radial
 
 # The kinds of term. Each has its own learned scale of the spread. INPUT is linear in another series or a covariate.
 CONSTANT, LINEAR, NONLINEAR, INPUT = range(4)
@@ -69,7 +69,12 @@ def renewal_of(designs: Sequence[Design]) -> float:
 def sizes_of(designs: Sequence[Design]) -> Sizes:
     """Terms matter less the further back they reach, and the higher their degree."""
     law = designs[0].map
-    if isinstance(law, Polynomial):
+    if isinstance(law, Radial):
+        named = [bool(term) and term[0].name is not None for term in law.factors_by_term]
+        kind = np.full(len(law.terms), NONLINEAR)
+        kind[: len(named)] = [CONSTANT, *np.where(named[1:], INPUT, LINEAR)]
+        size, is_last = np.where(kind == NONLINEAR, _FUNCTION_SIZE, 2.0), np.zeros(len(kind), bool)
+    elif isinstance(law, Polynomial):
         lags = np.array([max(one.lag, 1) for one in law.variables], float)
         degree, reach = law.exponents.sum(1), np.prod(lags**law.exponents, axis=1)
         is_input = (degree == 1) & law.exponents[:, [one.name is not None for one in law.variables]].any(1)
