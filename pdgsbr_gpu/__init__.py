@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from .analysis.scoring.for_arviz import to_arviz as to_arviz
     from .analysis.scoring.holdout import score as score
     from .analysis.scoring.likelihood import log_likelihood as log_likelihood
+    from .analysis.scoring.recovery import recovery as recovery
+    from .analysis.simulation.prior import sample_prior as sample_prior
+    from .analysis.simulation.simulate import simulate as simulate
     from .analysis.stability.dynamics import dynamics as dynamics
     from .analysis.summary import summary as summary
     from .errors import BackendError as BackendError
@@ -30,7 +33,6 @@ if TYPE_CHECKING:
     from .model.maps import Rational as Rational
     from .model.model import Model as Model
     from .model.priors.prior import Prior as Prior
-    from .prediction.simulate import simulate as simulate
     from .run.sample import sample as sample
     from .series.read import read_series as read_series
     from .sweeps.backtest import backtest as backtest
@@ -61,12 +63,14 @@ _HOMES = {
     "open_trace": "trace.opening",
     "predict": "analysis.one_step",
     "read_series": "series.read",
+    "recovery": "analysis.scoring.recovery",
     "resume": "sweeps.resume",
     "risk": "analysis.risk",
     "sample": "run.sample",
+    "sample_prior": "analysis.simulation.prior",
     "score": "analysis.scoring.holdout",
     "select": "trace.select",
-    "simulate": "prediction.simulate",
+    "simulate": "analysis.simulation.simulate",
     "summary": "analysis.summary",
     "sweep": "sweeps.sweep",
     "to_arviz": "analysis.scoring.for_arviz",

@@ -17,7 +17,7 @@ Keys = NDArray[np.uint64]
 _GOLDEN = 0x9E3779B97F4A7C15
 
 # The branches at the root of a seed's tree of streams.
-SWEEPS, STARTS, PREDICTIONS, ONE_STEP, CHECKS, RESAMPLED_P, EMPTY_ATOMS, NEWER = range(8)
+SWEEPS, STARTS, PREDICTIONS, ONE_STEP, CHECKS, RESAMPLED_P, EMPTY_ATOMS, NEWER, SIMULATIONS = range(9)
 
 
 def _mix(z: Keys) -> Keys:

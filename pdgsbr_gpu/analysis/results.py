@@ -47,7 +47,7 @@ def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[Resol
 
 
 def results_of(
-    draws: xr.Dataset, models: Sequence[ResolvedModel], stored: StoredRun, true_theta: Floats | None
+    draws: xr.Dataset, models: Sequence[ResolvedModel], stored: StoredRun, truth: Mapping[str, Floats]
 ) -> dict[str, Array]:
     """By name, each with a first axis of scenarios. NaN stands where a scenario lacks something."""
     if draws.nbytes < 2 * CHUNK_BYTES:
@@ -69,8 +69,15 @@ def results_of(
     if "boi" in results:
         own = _by_series([model.prior.mean_p[:, 0] for model in models], places, draws.sizes["series"])
         results["boi_prior"] = np.where(np.isnan(results["boi"]), np.nan, 1 - own)
-    if true_theta is not None:
-        results["pare"] = np.ma.masked_invalid(pare(results["theta"], true_theta)).mean(-1).filled(np.nan)
+    if truth:
+        results["pare"] = np.ma.masked_invalid(pare(results["theta"], truth["theta"])).mean(-1).filled(np.nan)
+    for name in truth.keys() & draws.keys():
+        true: Floats = np.full(results[name].shape, np.nan)  # a forecast may go on further than its truth, or less far
+        true[..., : truth[name].shape[-1]] = truth[name][..., : true.shape[-1]]
+        below = (draws[name].variable < xr.Variable(draws[name].dims[:1] + draws[name].dims[3:], true)).mean(
+            ("chain", "draw")
+        )
+        results[f"{name}_rank"] = np.where(np.isnan(true + results[name]), np.nan, below)
     return results
 
 

@@ -19,6 +19,7 @@ COMMANDS = (
     "predict",
     "check",
     "dynamics",
+    "calibrate",
     "backtest",
     "compare",
     "export",

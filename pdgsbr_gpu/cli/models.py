@@ -15,13 +15,16 @@ from ..model.maps.auto import Auto, hint
 from ..model.maps.options import MAP_OPTIONS
 from ..model.model import Model, resolved
 from ..model.options import OPTIONS
+from ..model.parts import resolve
 from ..model.priors.prior import Prior
-from ..model.request import maps_named, names_in_maps
+from ..model.request import Request, maps_named, names_in_maps
+from ..model.structure import Structure
 from ..report.text import number_shown
+from ..run.scenarios import Scenarios, Structures
 from ..series.advice import Doubt
 from ..series.companions import Given, read_covariates, read_newer
 from ..series.observed import Observed
-from ..series.read import ReadSeries, read_series
+from ..series.read import ReadSeries, read_series, readers_by
 from ..trace.opening import Trace, open_trace
 from ..trace.select import select
 from .options import READER, given, own_reading
@@ -96,6 +99,28 @@ def models_to_backtest(arguments: Namespace) -> Model | dict[str, Model]:
         return model
     plain = {"inputs": None if arguments.map == "auto" else [""], "covariates": None}
     return {"with inputs": model, "without inputs": make(Namespace(**vars(arguments) | plain))}
+
+
+def scenarios_by_group(arguments: Namespace) -> Scenarios:
+    """One for each value of the column --by."""
+    if len(arguments.files) > 1 or arguments.errors or "=" in (arguments.groups or ""):
+        raise InputError(
+            "--by takes one long file, any --groups as its columns, and no --errors. Fit the groups apart."
+        )
+    readers = readers_by(arguments.files[0], arguments.by, given(arguments, [*READER, "groups"]))
+    names, prior, options = list(readers), _prior(arguments), given(arguments, OPTIONS.keys() - {"groups"})
+    covariates = covariates_from(arguments, {}, _maps(arguments, []), ())
+
+    def structure(index: int) -> Structure:
+        data = readers[names[index]]()
+        return Request.of(
+            data, _maps(arguments, as_observed(data)), covariates, groups=data.groups, **options
+        ).structure()
+
+    structures = Structures(len(names), structure)
+    return Scenarios(
+        names, {"data_set": names}, structures, lambda i: resolve(structure(i), prior), "data sets", range(len(names))
+    )
 
 
 def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:

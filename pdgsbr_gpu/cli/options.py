@@ -187,8 +187,8 @@ def add_scheduler(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster (default: start a local one)")
 
 
-def add_store(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+def add_store(parser: argparse.ArgumentParser, name: str = "store") -> None:
+    parser.add_argument(name, metavar="STORE")
     parser.add_argument("--scenario", help="one scenario of a sweep, by number or name")
 
 

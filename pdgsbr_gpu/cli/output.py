@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, one_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,6 +126,13 @@ def output_file(path: str | None, overwrite: bool = True) -> Iterator[Any]:
         return
     with output_path(path, overwrite) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
         yield stream
+
+
+def save_figure(figure: Any, path: str) -> None:
+    kind = one_of("kind of figure", Path(path).suffix.lower(), [".png", ".pdf", ".svg"])
+    with output_path(path) as partial:
+        figure.savefig(partial, format=kind[1:], dpi=150)
+    print(f"Wrote {path}.", file=sys.stderr)
 
 
 @contextmanager

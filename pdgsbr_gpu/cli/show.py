@@ -9,8 +9,10 @@ import pandas as pd
 
 from ..analysis.checks.check import checks_of, failures
 from ..analysis.diagnostics.study import by_length
+from ..analysis.scoring.recovery import has_truth, recovery, too_narrow
 from ..analysis.scoring.rolling import is_backtest, table_of_backtest
 from ..analysis.summary import table_and_verdict, warnings_on
+from ..errors import InputError
 from ..model.structure import ResolvedModel
 from ..model.warnings import values_used
 from ..report.finding_tables import check_verdict
@@ -24,6 +26,7 @@ from ..report.fit_tables import (
 )
 from ..report.run_tables import study_sections, sweep_section
 from ..report.score_tables import backtest_section
+from ..report.study_tables import calibration_verdict, recovery_section, spread_section
 from ..run.signals import Interruption
 from ..trace.attributes import axes_of, has_scenarios, model_of
 from ..trace.opening import Trace
@@ -93,6 +96,20 @@ def _show_maps(model: ResolvedModel, table: pd.DataFrame) -> None:
             print(textwrap.fill(f"{name}: {equation}", _WIDTH, initial_indent="  ", subsequent_indent="      "))
 
 
+def show_recovery(result: Trace, arguments: Namespace) -> None:
+    table = recovery(result)
+    if not len(table):
+        raise InputError(
+            "No fit has a truth in its own terms, so there is nothing to recover. Simulate like this model."
+        )
+    if not (arguments.json or arguments.csv):
+        print_sections([recovery_section(table), spread_section(result)])
+        return print_lines([calibration_verdict(table)])
+    if len(too_narrow(table)):
+        warn(calibration_verdict(table))
+    print_table(table, recovery_section(table), arguments)
+
+
 def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:
     """For a run that has just ended. Returns the exit status."""
     status = trace["run"]["status"].values.astype(object)
@@ -101,6 +118,8 @@ def show_run(trace: Trace, arguments: Namespace, study: bool = False) -> int:
     if is_backtest(trace):
         table = table_of_backtest(trace)
         print_table(table, backtest_section(table), arguments)
+    elif has_truth(trace) and not (arguments.json or arguments.csv):  # those have a row for each fit
+        show_recovery(trace, arguments)
     else:
         show(trace, arguments, study)
     return 0

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import pandas as pd
 
-    from ..prediction.simulate import simulate
+    from ..analysis.simulation.simulate import simulate
     from ..sweeps.spec import read_simulation
 
     name = arguments.model

@@ -45,6 +45,7 @@ class Request:
     covariates: list[Observed]
     options: Mapping[str, Any]  # those that were given
     origin: Mapping[str, Any]  # what a structure keeps of where the data came from
+    errors: Any = None  # as they were given
 
     @classmethod
     def of(
@@ -68,7 +69,13 @@ class Request:
         scale = Options(**given).has_counts, given.get("transform")
         if isinstance(data, Simulation) and (data.truth.of_counts, data.truth.transform) == scale:
             origin["truth"] = data.truth
-        return cls(observed, maps, known, given, origin)
+        return cls(observed, maps, known, given, origin, errors)
+
+    def on(self, data: Any) -> "Request":
+        """The same for other data. The groups that those were read with take the place of any others."""
+        groups = {"groups": data.groups} if isinstance(data, ReadSeries) and data.groups else {}
+        covariates = {one.name: one.to_pandas() for one in self.covariates} or None
+        return Request.of(data, self.maps, covariates, self.errors, **{**self.options, **groups})
 
     def structure(self) -> Structure:
         holdout, lengths = self.options.get("holdout", 0), {one.name: len(one.values) for one in self.observed}

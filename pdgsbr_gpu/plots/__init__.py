@@ -9,11 +9,14 @@ from .dynamics import fitted_map, forecast_fan, series, shared_shock, states
 from .effects import input_effect
 from .matrices import borrowing, heat_map
 from .orbits import attractor
+from .recovery import coverage, error_by_length, truth_ranks
 
 __all__ = [
     "attractor",
     "borrowing",
+    "coverage",
     "ergodic_averages",
+    "error_by_length",
     "fitted_map",
     "forecast_fan",
     "future_density",
@@ -27,4 +30,5 @@ __all__ = [
     "series",
     "shared_shock",
     "states",
+    "truth_ranks",
 ]

@@ -5,13 +5,13 @@ import pandas as pd
 
 from ..analysis.diagnostics.convergence import judge
 from ..analysis.diagnostics.scalars import Scalars
+from ..analysis.simulation.simulate import simulate
 from ..engine.backends import Machine, backend_here
 from ..engine.batch import Batch
 from ..engine.draws import draws_in_memory
 from ..engine.problem import problem_of
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
-from ..prediction.simulate import simulate
 from .text import Section, fixed, number
 
 CHAINS, DRAWS, TUNE = 4, 1500, 500

@@ -5,7 +5,7 @@ import pandas as pd
 from ..analysis.chunked import row_names
 from ..model.data.seasons import Wave
 from ..model.data.standardize import standard_units
-from ..model.maps import Polynomial
+from ..model.maps import Polynomial, Radial
 from ..model.maps.base import sum_text
 from ..model.maps.terms import Factor, label_of, parse_terms
 from ..model.priors.pools import NONLINEAR
@@ -18,8 +18,10 @@ def population_equations(model: ResolvedModel, table: pd.DataFrame) -> dict[str,
     found = {}
     for group in list(model.members)[:MOST_SERIES]:
         rows = _shown_terms(model, table, group)
-        equation = sum_text([row["mean"] for row in rows.values()], [_label(model, group, term) for term in rows])
-        offset = model.designs[model.members[group][0]].map.offset
+        law = model.designs[model.members[group][0]].map
+        shown, offset = [term for term in rows if not isinstance(law, Radial) or term in law.powers], law.offset
+        equation = sum_text([rows[term]["mean"] for term in shown], [_label(model, group, term) for term in shown])
+        equation += f" + {law.centres} bumps" if isinstance(law, Radial) else ""
         if model.standardize:
             found[group] = f"{_response(offset) if offset else 'z[t]'} = {equation} + noise"
         else:

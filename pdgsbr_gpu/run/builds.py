@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from ..analysis.simulation.simulate import simulate
 from ..engine.batch import Batch
 from ..engine.compiled.cuda.nvrtc import COMPILE_BYTES, Compiled, compile_for
 from ..engine.compiled.cuda.runner import shared_bytes_for
@@ -15,7 +16,6 @@ from ..errors import BackendError, Notice
 from ..machine import machine_memory
 from ..model.model import Model, resolved
 from ..model.priors.prior import Prior
-from ..prediction.simulate import simulate
 
 
 def common_problems() -> dict[str, Problem]:

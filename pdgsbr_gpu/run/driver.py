@@ -44,7 +44,8 @@ def start(
 ) -> Trace:
     one_of("choice of keep", keep, KEEPS)
     first, model = scenarios.first_valid()
-    schema, location = UnionSchema.around(scenarios.structures, settings.horizon), Location(store)
+    schema = scenarios.schema(settings.horizon)
+    location = Location(store)
     is_final = scenarios.purpose != "anchors"
     schema = schema if is_final else replace(schema, results={})
     check_free(location, overwrite)

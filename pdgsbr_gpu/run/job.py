@@ -142,7 +142,7 @@ class Job:
         def assess(part: list[int]) -> dict[str, Array]:
             drawn, models = stored.draws_of(part, draws), [cohort[s].model for s in part]
             if stored.keeps_results:
-                return results_of(drawn, models, stored, stored.true_theta(part))
+                return results_of(drawn, models, stored, stored.truth(part))
             return {"converged": np.array([one.converged for one in convergence_of(drawn, settings, models)])}
 
         results = joined(list(self._helpers.map(assess, parts)))

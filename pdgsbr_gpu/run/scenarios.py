@@ -1,7 +1,7 @@
 """What a run is to fit. A fit is a run of one scenario."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,20 @@ from ..engine.problem import Problem, problem_of
 from ..engine.settings import Settings
 from ..errors import InputError
 from ..model.structure import ResolvedModel, Structure
+from ..trace.union_schema import UnionSchema
+
+
+@dataclass(frozen=True)
+class Structures:
+    """Those of many data sets, of which one is held at a time. Any that cannot be fitted is passed over."""
+
+    count: int
+    build: Callable[[int], Structure]
+
+    def __iter__(self) -> Iterator[Structure]:
+        for index in range(self.count):
+            with contextlib.suppress(InputError):
+                yield self.build(index)
 
 
 @dataclass(frozen=True)
@@ -19,9 +33,11 @@ class Scenarios:
 
     names: Sequence[str] | None  # a fit's one scenario has no name
     axes: Mapping[str, Sequence[Any]]  # each axis' value in every scenario
-    structures: Sequence[Structure]
+    structures: Iterable[Structure]
     build: Callable[[int], ResolvedModel]  # raises InputError for a scenario that cannot be fitted
-    purpose: str = "sweep"  # or "fit", "backtest" or "reweighting"; or "anchors", for the run that serves the last
+    purpose: str = (
+        "sweep"  # or "fit", "data sets", "backtest" or "reweighting"; or "anchors", for the run that serves the last
+    )
     seed_offsets: Sequence[int] | None = None  # each one's seed, less the run's. By default they share that
 
     @classmethod
@@ -33,6 +49,9 @@ class Scenarios:
 
     def name_of(self, index: int) -> str:
         return "" if self.names is None else self.names[index]
+
+    def schema(self, horizon: int) -> UnionSchema:
+        return UnionSchema.around(self.structures, horizon, same_series=self.purpose != "data sets")
 
     def only(self, indices: Sequence[int]) -> "Scenarios":
         names = [self.name_of(index) for index in indices]

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import betaln, gammaln, softmax
 
+from ..analysis.simulation.simulate import simulate
 from ..arrays import Floats
 from ..engine.backends import Machine, backend_here, wave_of, why_not
 from ..engine.batch import Batch
@@ -18,7 +19,6 @@ from ..model.examples import ALPHAS
 from ..model.maps import Polynomial
 from ..model.model import Model, resolved
 from ..model.priors.prior import Prior
-from ..prediction.simulate import simulate
 
 _LIMIT = 5.0  # standard errors: a sound backend fails about one run in 10,000
 _ATOMS = 7  # enumerated for each measure; under Beta(6, 1), the rest hold too little to show

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from .advice import Doubt
 from .cells import zones
 from .columns import Columns
 from .observed import Observed, check_names, check_size
-from .table import MISSING, ReadOptions, names_in
+from .table import MISSING, ReadOptions, Table, names_in
 from .tables.files import frame_table, table_in
 from .tables.layouts import LAYOUTS, plain_table
 from .years import WEEKS, YEARS
@@ -127,24 +127,56 @@ def _marks(missing: Any) -> list[str]:
     return [mark.strip().lower() for mark in _texts([missing] if np.isscalar(missing) else missing)]
 
 
-def _read(source: Any, given: Mapping[str, Any], of_covariates: Mapping[str, Any]) -> ReadSeries:
-    frame = source if isinstance(source, pd.DataFrame) else None
-    sources = [source] if isinstance(source, str | os.PathLike) else source
-    paths = [Path(one) for one in sources] if frame is None else [Path()]
+def readers_by(path: PathLike, column: str, given: Mapping[str, Any]) -> dict[str, Callable[[], ReadSeries]]:
+    """For each value of a long table's column: what reads its rows, as if they were a file of their own."""
+    table, _ = table_in(Path(path).expanduser(), _options(given, {})[1])
+    by = table.find(column)
+    ids = [table.naming(one) for one in dict.fromkeys([by, *table.find_all(given.get("id"))])]
+    labels = table.cells[by].map(lambda cell: f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip())
+    if (is_blank := labels.isin(["", "nan"])).any():
+        raise InputError(
+            f"{table.where(is_blank.idxmax())} has no {table.titles([by])}. Fill it in, or remove the row."
+        )
+
+    def read(label: str, rows: pd.DataFrame) -> ReadSeries:
+        found = read_with(replace(table, cells=rows.copy(), notes=[], empty=[]), {**given, "id": ids})
+        names = {name: name.removeprefix(f"{label} ") if name != label else "x1" for name in found}
+        found.groups = found.groups and {names[name]: group for name, group in found.groups.items()}
+        found.update({short: found.pop(name) for name, short in names.items()})
+        return found
+
+    return {str(label): partial(read, str(label), rows) for label, rows in table.cells.groupby(labels, sort=False)}
+
+
+def _options(given: Mapping[str, Any], of_covariates: Mapping[str, Any]) -> tuple[dict[str, Any], ReadOptions]:
+    """Those that were given, once they are checked; and all."""
     given = {name: own for name, own in given.items() if own is not None}
     for name in given.keys() & _CHOICES:
         one_of(f"choice of {name}", given[name], _CHOICES[name])
     if "zone" in given:
         one_of("zone", given["zone"], zones())
     given |= {name: _texts(given[name]) for name in given.keys() & {"series", "time", "id", "value", "groups"}}
-    marks, series = MISSING | {*_marks(given.pop("missing", ()))}, given.get("series")
-    options = replace(ReadOptions(**given, **of_covariates), missing=marks, series=series if len(paths) == 1 else None)
-    whole_number("skip", options.skip, 0)
+    marks = MISSING | {*_marks(given.pop("missing", ()))}
+    whole_number("skip", given.get("skip", 0), 0)
+    return given, ReadOptions(**given, **of_covariates, missing=marks)
+
+
+def _table(source: Any, path: Path, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    if isinstance(source, Table):
+        return source, options
+    return frame_table(source, options) if isinstance(source, pd.DataFrame) else table_in(path.expanduser(), options)
+
+
+def _read(source: Any, given: Mapping[str, Any], of_covariates: Mapping[str, Any]) -> ReadSeries:
+    sources = [source] if isinstance(source, str | os.PathLike) else source
+    paths = [Path()] if isinstance(source, pd.DataFrame | Table) else [Path(one) for one in sources]
+    given, options = _options(given, of_covariates)
+    marks, series = options.missing, options.series
+    options = replace(options, series=series if len(paths) == 1 else None)
 
     found, notes, labels = [], [], dict[str, str]()
     for one in paths:
-        table, own = table_in(one.expanduser(), options) if frame is None else frame_table(frame, options)
-        columns = Columns(*plain_table(table, own))
+        columns = Columns(*plain_table(*_table(source, one, options)))
         if series is None:
             check_size(len(columns.groups) * len(columns.values), 0)
         found.append(columns.series())

@@ -1,16 +1,22 @@
-"""The scenarios of `sweep`: models crossed with priors."""
+"""The scenarios of `sweep`: models crossed with priors, and with data sets."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from .. import limits
-from ..errors import InputError, listing, notify, whole_number
-from ..model.model import Model, resolved
+from ..errors import InputError, Notice, listing, notify, whole_number
+from ..model.model import Model, request_of, resolved
 from ..model.parts import resolve
 from ..model.priors.prior import Prior, stated_parts
-from ..model.structure import ResolvedModel
+from ..model.request import Request
+from ..model.structure import ResolvedModel, Structure
+from ..model.truth import Simulation
 from ..model.warnings import unused_parts
-from ..run.scenarios import Scenarios
+from ..run.scenarios import Scenarios, Structures
+from ..series.read import ReadSeries
 from .grid import COORDINATE_OF, Grid
 
 
@@ -25,27 +31,85 @@ def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | Non
     """The priors vary fastest."""
     several, by_name = isinstance(models, Mapping), models_by_name(models, "sweep", "")
     if priors is None and not several:
-        raise InputError("There is nothing to sweep. Give priors=pg.grid(...) or {name: Prior}, or several models.")
-    if priors is not None and not _are_priors(priors):
-        raise InputError("priors must be the result of pg.grid, or a dict of pg.Prior by name.")
+        raise InputError(
+            "There is nothing to sweep. Give priors=pg.grid(...) or {name: Prior}, several models, or data=."
+        )
+    if priors is not None:
+        _check_priors(by_name, priors)
 
     listed, keys = [resolved(model) for model in by_name.values()], [""] if priors is None else list(priors)
     whole_number("The number of scenarios", len(listed) * len(keys), 1, limits.SCENARIOS)
-    axes: dict[str, list[Any]] = {"model_name": [name for name in by_name for _ in keys]} if several else {}
-    if isinstance(priors, Grid):
-        axes |= {COORDINATE_OF.get(axis, axis): values * len(listed) for axis, values in priors.axes.items()}
-    elif priors is not None:
-        axes["prior"] = [str(key) for key in keys] * len(listed)
-
-    if priors is not None:
-        _warn_of_unused_parts(by_name, [priors[keys[0]]] if isinstance(priors, Grid) else list(priors.values()))
 
     def build(index: int) -> ResolvedModel:
         model, key = listed[index // len(keys)], keys[index % len(keys)]
         return model if priors is None else resolve(model, priors[key])
 
     names = [", ".join(filter(None, [name, str(key)])) for name in by_name for key in keys]
-    return Scenarios(names, axes, listed, build)
+    return Scenarios(names, _axes_of(list(by_name), priors), listed, build)
+
+
+class Recipe(NamedTuple):
+    """A model without its data."""
+
+    request: Request
+    prior: Prior
+
+
+def cross_with_data(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | None, data: Any) -> Scenarios:
+    by_name = models_by_name(models, "sweep", "")
+    is_one = (
+        isinstance(data, Simulation | ReadSeries) or not isinstance(data, Mapping | Sequence) or isinstance(data, str)
+    )
+    if is_one or not data:
+        raise InputError("data takes a list or a dict of data sets, each in any form that pg.Model takes.")
+    if priors is not None:
+        _check_priors(by_name, priors)
+    keys = list(data) if isinstance(data, Mapping) else range(len(data))
+    recipes = {name: Recipe(request_of(model), model.prior) for name, model in by_name.items()}
+    return over_data(recipes, priors, list(map(str, keys)), lambda d: data[keys[d]])
+
+
+def over_data(
+    recipes: Mapping[str, Recipe],
+    priors: Mapping[str, Prior] | None,
+    names: Sequence[str],
+    data_set: Callable[[int], Any],
+) -> Scenarios:
+    """The data sets vary slowest. Each has random numbers of its own, which its models and priors share."""
+    listed, keys = list(recipes.values()), [""] if priors is None else list(priors)
+    each = len(listed) * len(keys)
+    whole_number("The number of scenarios", len(names) * each, 1, limits.SCENARIOS)
+
+    @functools.lru_cache(maxsize=1)
+    def structure(index: int) -> Structure:
+        with warnings.catch_warnings(action="ignore", category=Notice):  # a thousand alike would hide the rest
+            return listed[index % len(listed)].request.on(data_set(index // len(listed))).structure()
+
+    def build(index: int) -> ResolvedModel:
+        prior = listed[index // len(keys) % len(listed)].prior if priors is None else priors[keys[index % len(keys)]]
+        return resolve(structure(index // len(keys)), prior)
+
+    axes = {"data_set": [name for name in names for _ in range(each)]}
+    axes |= {axis: values * len(names) for axis, values in _axes_of(list(recipes), priors).items()}
+    labels = [", ".join(filter(None, map(str, point))) for point in itertools.product(names, recipes, keys)]
+    offsets = [d for d in range(len(names)) for _ in range(each)]
+    return Scenarios(labels, axes, Structures(len(names) * len(listed), structure), build, "data sets", offsets)
+
+
+def _axes_of(models: Sequence[str], priors: Mapping[str, Prior] | None) -> dict[str, list[Any]]:
+    count = 1 if priors is None else len(priors)
+    axes: dict[str, list[Any]] = (
+        {} if models == [""] else {"model_name": [name for name in models for _ in range(count)]}
+    )
+    if isinstance(priors, Grid):
+        return axes | {COORDINATE_OF.get(axis, axis): values * len(models) for axis, values in priors.axes.items()}
+    return axes if priors is None else axes | {"prior": list(map(str, priors)) * len(models)}
+
+
+def _check_priors(models: Mapping[str, Model], priors: Mapping[str, Prior]) -> None:
+    if not _are_priors(priors):
+        raise InputError("priors must be the result of pg.grid, or a dict of pg.Prior by name.")
+    _warn_of_unused_parts(models, [priors[next(iter(priors))]] if isinstance(priors, Grid) else list(priors.values()))
 
 
 def _warn_of_unused_parts(models: Mapping[str, Model], priors: Sequence[Prior]) -> None:

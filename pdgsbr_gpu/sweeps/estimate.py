@@ -12,7 +12,6 @@ from ..errors import InputError, one_of
 from ..run.driver import KEEPS, plan_for
 from ..run.resources import job_bytes
 from ..run.scenarios import Scenarios
-from ..trace.union_schema import UnionSchema
 from .reweighting.cells import alphas_of, first_anchors
 from .reweighting.run import with_fixed_length
 from .reweighting.search import MOST_ANCHORS
@@ -34,7 +33,7 @@ def estimate(scenarios: Scenarios, settings: Settings, keep: str, machine: Machi
     count, problem = len(scenarios), problem_of(scenarios.first_valid()[1], settings.replicas, settings.sampler)
     backend, _ = backend_here(settings.backend, count * settings.chains, machine, scenarios.problems(settings))
     slots = 1 if backend == "cuda" else min(machine.cores, count)
-    schema = UnionSchema.around(scenarios.structures, settings.horizon)
+    schema = scenarios.schema(settings.horizon)
     plan = plan_for(
         scenarios, schema, problem, replace(settings, backend=backend), slots, wave_of(backend, machine.device)
     )

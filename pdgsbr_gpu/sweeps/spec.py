@@ -1,18 +1,22 @@
 """A sweep as a TOML file; docs/reference/sweeps.md describes it."""
 
 import copy
+import functools
 import inspect
+import itertools
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from .. import limits
+from ..analysis.simulation.simulate import simulate
 from ..engine.settings import Settings
 from ..errors import InputError, notify, unknown, whole_number
 from ..model.data.convert import as_observed
 from ..model.data.inputs import by_own_name
-from ..model.examples import EXAMPLES
+from ..model.examples import ALPHAS
 from ..model.maps import Map
 from ..model.maps.auto import Auto
 from ..model.maps.options import MAP_OPTIONS, maps_from
@@ -22,11 +26,11 @@ from ..model.priors.prior import Prior
 from ..model.request import Request, maps_named, names_in_maps
 from ..model.structure import WEIGHTS, ResolvedModel, Structure
 from ..model.warnings import unused_parts, warnings_on_model
-from ..prediction.simulate import simulate
-from ..run.scenarios import Scenarios
+from ..run.scenarios import Scenarios, Structures
 from ..series.companions import read_covariates, read_newer
 from ..series.observed import Observed
 from ..series.read import read_series
+from ..trace.opening import open_trace
 from .grid import COORDINATE_OF, axis_values, point_name, points, prior_at, prior_axes, switches
 from .sweep import settings_from
 
@@ -37,12 +41,14 @@ _OPTION_AXES = (
     "clip",
     *(name for name, one in OPTIONS.items() if one.choices or one.is_switch or one.check),
 )
-_MODEL_AXES = (*_OPTION_AXES, "length", "replicate")
+_MODEL_AXES = (*_OPTION_AXES, "example", "length", "replicate")
 _OF_SIMULATION = ("observation", "observation_sd", "dispersion", "season", "loading", "transform")
+_SIMULATED, _OF_SIMULATED = ("example", "simulation", "like"), ("seed", "lengths", "replicates")
+_STRUCTURES_HELD = 256
 _RUN_OPTIONS = ("store", "keep", "reweight", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
-    "data": [*inspect.signature(read_series).parameters, "example", "seed", "lengths"],
+    "data": [*inspect.signature(read_series).parameters, *_SIMULATED, *_OF_SIMULATED],
     "model": [*MAP_OPTIONS, *OPTIONS, "maps", "map", "covariates", "errors"],
     "prior": _PRIOR_FIELDS,
     "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
@@ -124,10 +130,15 @@ def _check_keys(where: str, kind: str, section: Any, known: Iterable[str]) -> No
 
 
 def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
-    shared, grid = spec.get("prior", {}), spec.get("grid", {})
+    shared, grid = spec.get("prior", {}), dict(spec.get("grid", {}))
+    if replicates := spec.get("data", {}).get("replicates"):
+        grid = {"replicate": list(range(whole_number("replicates", replicates, 1, limits.SCENARIOS)))} | grid
     for name, section in spec.get("priors", {}).items():
         _check_keys(f"[priors.{name}]", "key", section, _PRIOR_FIELDS)
-    priors = {name: Prior(**(shared | section)) for name, section in spec.get("priors", {"": {}}).items()}
+    sections = {name: shared | section for name, section in spec.get("priors", {"": {}}).items()}
+    # The paper's two strengths of borrowing have other weights in each example.
+    strengths = {name: own.pop("alpha") for name, own in sections.items() if own.get("alpha") in ("weak", "strong")}
+    priors = {name: Prior(**section) for name, section in sections.items()}
     if not grid and not spec.get("priors"):
         raise InputError("The spec has nothing to sweep. Add a [grid], or named priors such as [priors.weak].")
 
@@ -135,32 +146,33 @@ def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
     checked, *_ = (prior_axes(prior, of_priors, _MODEL_AXES) for prior in priors.values())
     axes = {axis: checked.get(axis) or _model_axis(axis, values) for axis, values in grid.items()}
     listed = list(points(axes | ({"prior": list(priors)} if "priors" in spec else {})))
+    keys, maker = list(dict.fromkeys(map(_structure_key, listed))), _StructureMaker(spec, grid, folder)
 
-    maker = _StructureMaker(spec, folder)
-    structures: dict[tuple[Any, ...], Structure | InputError] = {}
-    for point in listed:
-        if (key := _structure_key(point)) not in structures:
-            try:
-                structures[key] = maker.structure(point)
-            except InputError as error:
-                structures[key] = error
+    @functools.lru_cache(maxsize=_STRUCTURES_HELD)
+    def structure_at(key: tuple[Any, ...]) -> Structure:
+        return maker.structure({axis: value for axis, value in zip(_MODEL_AXES, key, strict=True) if value is not None})
 
     def build(index: int) -> ResolvedModel:
         point = listed[index]
-        structure = structures[_structure_key(point)]
-        if isinstance(structure, InputError):
-            raise structure
-        prior = prior_at(priors[point.get("prior", "")], point)
+        structure, name = structure_at(_structure_key(point)), point.get("prior", "")
+        prior = (
+            replace(priors[name], alpha=maker.alpha_for(point, strengths[name])) if name in strengths else priors[name]
+        )
         others = [WEIGHTS[law] for law in axes.get("weights", []) if law != structure.weights]  # not for this scenario
-        return resolve(structure, replace(prior, **{name: getattr(Prior, name) for name in others}))
+        return resolve(structure, replace(prior_at(prior, point), **{name: getattr(Prior, name) for name in others}))
 
     names = [point["prior"] if list(point) == ["prior"] else point_name(point) for point in listed]
     values = {COORDINATE_OF.get(axis, axis): [point[axis] for point in listed] for axis in listed[0]}
-    valid = [one for one in structures.values() if isinstance(one, Structure)]
-    for prior in priors.values():
-        for warning in unused_parts(valid, prior_at(prior, listed[0])):
-            notify(warning)
-    return Scenarios(names, values, valid, build)
+    structures = Structures(len(keys), lambda i: structure_at(keys[i]))
+    first = list(itertools.islice(structures, _STRUCTURES_HELD))
+    for warning in [one for prior in priors.values() for one in unused_parts(first, prior_at(prior, listed[0]))]:
+        notify(warning)
+    for warning in dict.fromkeys(
+        one for own in first[: 1 if "replicate" in axes else None] for one in warnings_on_model(own)
+    ):
+        notify(warning)
+    offsets = [point["replicate"] for point in listed] if "replicate" in axes else None
+    return Scenarios(names, values, structures, build, "data sets" if "example" in axes else "sweep", offsets)
 
 
 def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -184,20 +196,22 @@ def _paths(folder: Path, given: Any) -> list[Path]:
 
 
 class _StructureMaker:
-    def __init__(self, spec: dict[str, Any], folder: Path) -> None:
+    def __init__(self, spec: dict[str, Any], grid: Mapping[str, Any], folder: Path) -> None:
         self._data, self._model = dict(spec.get("data", {})), spec.get("model", {})
-        self._simulated = "example" in self._data
-        of_examples = {"example", "seed", "lengths"}
-        is_example = self._simulated and self._data.keys() <= of_examples
-        is_file = "path" in self._data and not self._data.keys() & of_examples
-        if not (is_example or is_file):
+        given = self._data.keys() | grid.keys() & {"example"}
+        self._simulated = len(given & {*_SIMULATED}) == 1 and given <= {*_SIMULATED, *_OF_SIMULATED}
+        if not (self._simulated or ("path" in given and given.isdisjoint([*_SIMULATED, *_OF_SIMULATED]))):
             raise InputError(
-                "[data] needs either a path and the reader's options, or an example with its seed and lengths."
+                "[data] needs either a path and the reader's options; or an example, a simulation's file or a store to "
+                "be like, with any seed, lengths and replicates."
             )
         reading: dict[str, Any] = {}
+        self._stated = read_simulation(folder / self._data["simulation"]) if "simulation" in given else {}
+        self._stated |= {"like": open_trace(folder / self._data["like"])} if "like" in given else {}
+        self._data_sets = functools.lru_cache(maxsize=_STRUCTURES_HELD)(self._simulate)
         if not self._simulated:
-            if "replicate" in spec.get("grid", {}):
-                raise InputError("The axis replicate draws new data, so it needs an example in [data].")
+            if "replicate" in grid:
+                raise InputError("The axis replicate draws new data, so it needs an example or a simulation in [data].")
             self._read = read_series(_paths(folder, self._data.pop("path")), **self._data)
             reading = self._read.options
         covariates, series = self._model.get("covariates"), () if self._simulated else self._read
@@ -208,17 +222,32 @@ class _StructureMaker:
         errors = self._model.get("errors")
         self._errors = read_newer(_paths(folder, errors), reading, {}) if isinstance(errors, str | list) else errors
 
+    def alpha_for(self, point: Mapping[str, Any], strength: str) -> list[list[float]]:
+        if (example := point.get("example", self._data.get("example"))) not in ALPHAS:
+            raise InputError(
+                f"alpha = {strength!r} is the paper's for one of its examples. For other data, give numbers."
+            )
+        return ALPHAS[example][strength]
+
+    def _simulate(self, example: int | None, length: int | None) -> Callable[[int], Any]:
+        """From a replicate's number to its data."""
+        seed = whole_number("The seed of [data]", self._data.get("seed", 0), 0)
+        stated: dict[str, Any] = (
+            self._stated | {"example": example} | {key: self._data[key] for key in self._data.keys() & {"lengths"}}
+        )
+        if length is not None:
+            lengths = list(map(len, simulate(**stated, seed=seed).values()))
+            stated["lengths"] = [length if size == min(lengths) else size for size in lengths]
+        if "like" in stated:
+            return simulate(**stated, replicates=limits.SCENARIOS, seed=seed).__getitem__
+        return lambda replicate: simulate(**stated, seed=seed + replicate)
+
     def structure(self, point: Mapping[str, Any]) -> Structure:
         """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
         options = self._model | {axis: point[axis] for axis in _OPTION_AXES if axis in point}
         if self._simulated:
-            seed = whole_number("The seed of [data]", self._data.get("seed", 0), 0) + point.get("replicate", 0)
-            lengths = self._data.get("lengths") or list(
-                EXAMPLES.get(self._data["example"], {"lengths": [0]})["lengths"]
-            )
-            if "length" in point:
-                lengths = [point["length"] if size == min(lengths) else size for size in lengths]
-            data: Any = simulate(self._data["example"], lengths=lengths, seed=seed)
+            example = point.get("example", self._data.get("example"))
+            data = self._data_sets(example, point.get("length"))(point.get("replicate", 0))
         else:
             data = copy.copy(self._read)
             if "length" in point:
@@ -233,9 +262,4 @@ class _StructureMaker:
             chosen.setdefault("groups", self._read.groups)
         if point.get("pooling") == "none":  # the groups are for the axis' other values
             chosen.pop("groups", None)
-        structure = Request.of(
-            data, _maps(options, as_observed(data)), self._covariates, self._errors, **chosen
-        ).structure()
-        for warning in warnings_on_model(structure):
-            notify(warning)
-        return structure
+        return Request.of(data, _maps(options, as_observed(data)), self._covariates, self._errors, **chosen).structure()

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..engine.backends import Machine
 from ..engine.settings import Settings
-from ..errors import true_or_false, unknown
+from ..errors import InputError, true_or_false, unknown
 from ..model.model import Model
 from ..model.priors.prior import Prior
 from ..run.driver import start
@@ -17,7 +17,7 @@ from ..run.scenarios import Scenarios
 from ..run.workers import ThisProcess
 from ..store.location import StoreLike
 from ..trace.opening import Trace
-from .crossing import cross
+from .crossing import cross, cross_with_data
 from .reweighting.run import reweighted_sweep
 from .workers import Cluster
 
@@ -26,6 +26,7 @@ def sweep(
     model: Model | Mapping[str, Model],
     priors: Mapping[str, Prior] | None = None,
     *,
+    data: Any = None,
     client: Any = None,
     store: StoreLike | None = None,
     keep: str = "draws",
@@ -41,6 +42,9 @@ def sweep(
     Args:
         model: A `Model`, or {name: Model} with the same series names.
         priors: What `grid` gave, or {name: Prior}. With none, each model keeps its own.
+        data: A list or a dict of data sets, which take the place of the models' own. They may differ in their series.
+            Each has its own random numbers: its seed is the sweep's plus its position. One that cannot be fitted is
+            marked, and the rest go on.
         client: A `distributed.Client`, or a scheduler's address. By default a local worker starts for each core.
         store: A path or URL for the Zarr trace, which every worker can write to.
         keep: "results" stores the table of results without the draws.
@@ -52,7 +56,7 @@ def sweep(
         **options: Those of `sample`: chains, draws, seed, and so on.
 
     Returns:
-        A trace with a first axis `scenario`, for `summary`, `select` and `compare`.
+        A trace with a first axis `scenario`, for `summary`, `select`, `compare` and `recovery`.
 
     Examples:
         >>> priors = pg.grid(pg.Prior(), {"alpha_own": [1, 10], "alpha_shared": [1, 10]})
@@ -60,7 +64,8 @@ def sweep(
         >>> len(pg.summary(result))
         4
     """
-    scenarios, settings = cross(model, priors), settings_from(options)
+    scenarios = cross(model, priors) if data is None else cross_with_data(model, priors, data)
+    settings = settings_from(options)
     choices = {"store": store, "keep": keep, "reweight": reweight, "overwrite": overwrite, "progress": progress}
     return run_sweep(scenarios, settings, client, Machine.checked(cores, device), **choices)
 
@@ -72,6 +77,8 @@ def run_sweep(
     cluster = partial(Cluster, client, machine, len(scenarios), choices["progress"])
     if not true_or_false("reweight", reweight):
         return start(scenarios, settings, cluster(), **choices)
+    if scenarios.seed_offsets:
+        raise InputError("Reweighting is between the priors of one data set. Leave out reweight, or the data sets.")
     # A few cells do not repay the start of a local cluster.
     workers = partial(ThisProcess, machine) if client is None else cluster
     return reweighted_sweep(scenarios, settings, workers, **choices)

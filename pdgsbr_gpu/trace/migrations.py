@@ -5,7 +5,7 @@ The models of formats 1 to 5 lack some of what was resolved. It is worked out he
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -71,9 +71,13 @@ def may_be_blank(store: Store, scenarios: range) -> tuple[str, ...]:
     return tuple(blank)
 
 
-def stored_model(text: str, values: Floats, functions: Mapping[str, Map] | None = None) -> ResolvedModel:
-    """Of any format. `values` and `functions` are as for `deserialize`."""
+def stored_model(
+    text: str, values: Floats, functions: Mapping[str, Map] | None = None, among: Sequence[str] = ()
+) -> ResolvedModel:
+    """Of any format. `values` and `functions` are as for `deserialize`; or else `among` names a sweep's rows of values."""
     stored = json.loads(text)
+    if len(among):
+        values = values[[list(among).index(one["name"]) for one in stored["series"]]]
     values = values[~np.isnan(values).all(1)]  # a sweep has blank rows for the series that only other scenarios fit
     return deserialize(stored if "prior" in stored else _in_format_6(stored, values), values, functions or {})
 

@@ -45,6 +45,8 @@ RESULTS = (
 # Not in the table: a backtest is scored from these.
 QUANTILES = Result("held_out_quantile", ("series", HELD_OUT, "level"), _HOLDS_OUT)
 TOTAL_QUANTILES = Result("held_out_total_quantile", (HELD_OUT, "level"), _HOLDS_OUT)  # in the data's units
+# Nor these: the share of the draws that are below the truth.
+RANKS = [Result(f"{name}_rank", BY_NAME[name].dims, lambda model: model.truth) for name in ("theta", "forecast")]
 # How a reweighted sweep came by a cell. A check is an anchor whose BoI had been rightly foretold.
 REWEIGHTED, ANCHOR, CHECK = "reweighted", "anchor", "check"
 OF_REWEIGHTING: dict[str, tuple[Dims, type]] = {
@@ -56,6 +58,7 @@ OF_REWEIGHTING: dict[str, tuple[Dims, type]] = {
 RESULT_NAMES = {
     *VERDICT,
     *OF_REWEIGHTING,
+    *(result.name for result in RANKS),
     QUANTILES.name,
     TOTAL_QUANTILES.name,
     *(column for result in RESULTS for column in result.columns),
@@ -66,7 +69,7 @@ ASSESSED = {*JUDGED, "held_out_forecast", *(result.name for result in RESULTS if
 
 def result_variables(model: Structure, horizon: int) -> dict[str, tuple[Dims, type]]:
     """By path."""
-    present = [one for one in (*RESULTS, QUANTILES, TOTAL_QUANTILES) if is_present(one, model, horizon)]
+    present = [one for one in (*RESULTS, *RANKS, QUANTILES, TOTAL_QUANTILES) if is_present(one, model, horizon)]
     found: dict[str, tuple[Dims, type]] = {
         column: (dims_under(model, one.dims), float) for one in present for column in one.columns
     }

@@ -54,7 +54,9 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
         )
 
     settings, constants = settings_of(result), groups["constant_data"]
-    model = stored_model(str(constants["model"].values[()]), constants["given"].values)
+    model = stored_model(
+        str(constants["model"].values[()]), constants["given"].values, among=constants["series"].values.tolist()
+    )
     labels = coordinates_of(model, settings.horizon)
     paths = {*map(path_of, variables_of(model, settings.horizon)), *constants_of(model, settings.horizon)}
     settings = replace(settings, seed=settings.seed + int(run.get("seed_offset", 0)))

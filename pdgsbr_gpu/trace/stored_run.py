@@ -136,7 +136,9 @@ class StoredRun:
         given = zip(
             scenarios, self.model_texts(scenarios), self.store.read("constant_data/given", scenarios), strict=True
         )
-        return {s: stored_model(text, values, functions.get(s)) for s, text, values in given}
+        return {
+            s: stored_model(text, values, functions.get(s), self._labels.get("series", ())) for s, text, values in given
+        }
 
     @contextmanager
     def keeping_draws_at(self, scratch: Location) -> Iterator[None]:
@@ -160,8 +162,10 @@ class StoredRun:
         """Where a scenario's series lie among the store's."""
         return positions_in(model.names, self._labels.get("series", model.names))
 
-    def true_theta(self, scenarios: Sequence[int]) -> Floats | None:
-        return self.store.read("truth/theta", scenarios) if "truth/theta" in self.store.arrays else None
+    def truth(self, scenarios: Sequence[int]) -> dict[str, Floats]:
+        """Of the coefficients and the forecast; or nothing."""
+        names = ("theta", "forecast") if "truth/theta" in self.store.arrays else ()
+        return {name: self.store.read(f"truth/{name}", scenarios) for name in names}
 
     def write_results(self, scenarios: Sequence[int], results: Mapping[str, Array]) -> None:
         for path, stored in self.store.arrays.items():

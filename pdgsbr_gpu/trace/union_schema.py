@@ -1,12 +1,13 @@
 """The variables and coordinates that hold every scenario of a store."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from .. import limits
 from ..engine.variables import variables_of
 from ..errors import InputError, listing
 from ..model.parts.part import Dims
@@ -49,22 +50,28 @@ class UnionSchema:
     results: dict[str, Form]
 
     @classmethod
-    def around(cls, models: Sequence[Structure], horizon: int) -> "UnionSchema":
-        schema = cls(_merged_coordinates(models, horizon), {}, {}, {})
+    def around(cls, models: Iterable[Structure], horizon: int, same_series: bool = True) -> "UnionSchema":
+        """The models are gone through once, and only one of each kind of noise and of result is kept meanwhile."""
+        schema, labels, kinds = cls({}, {}, {}, {}), _Labels(horizon, same_series), {}
 
         def add(forms: dict[str, Form], path: str, dims: Dims, dtype: Any) -> None:
             if path in forms and forms[path].dims != dims:
                 path += _SUFFIXES[model.noise]
             forms[path] = Form(dims, np.result_type(dtype, forms[path].dtype if path in forms else dtype))
 
-        for model in sorted(models, key=lambda model: [*_SUFFIXES, model.noise].index(model.noise)):
+        for model in models:
+            labels.add(model)
+            constants = constants_of(model, horizon)
+            drawn = [one.name for one in variables_of(model, horizon)]
+            kinds[model.noise, str(constants["observed_data/time"].dtype), *drawn, *constants] = model
+        for model in sorted(kinds.values(), key=lambda model: [*_SUFFIXES, model.noise].index(model.noise)):
             for variable in variables_of(model, horizon):
                 add(schema.draws, path_of(variable), variable.dims_in(model), float)
             for path, constant in constants_of(model, horizon).items():
                 add(schema.constants, path, constant.dims, constant.dtype)
             for path, (dims, dtype) in result_variables(model, horizon).items():
                 add(schema.results, path, dims, dtype)
-        return schema
+        return replace(schema, coordinates=labels.merged())
 
     def reweighted(self) -> "UnionSchema":
         """Only the anchors have draws, and the results say how each cell was obtained."""
@@ -88,30 +95,50 @@ class UnionSchema:
         return sum(map(self.bytes_of, self.draws.values()))
 
 
-def _merged_coordinates(models: Sequence[Structure], horizon: int) -> dict[str, Any]:
-    names = models[0].all_names
-    place = {name: j for j, name in enumerate(names)}
-    merged: dict[str, Any] = {}
-    members: dict[str, tuple[int, ...]] = {}
-    for model in models:
-        if model.all_names != names:
+class _Labels:
+    """Of every dimension, over several models."""
+
+    def __init__(self, horizon: int, same_series: bool) -> None:
+        self._horizon, self._same_series = horizon, same_series
+        self._place: dict[str, int] = {}  # of each series that was given
+        self._merged: dict[str, Any] = {}
+        self._members: dict[str, tuple[int, ...]] = {}  # of each measure
+
+    def add(self, model: Structure) -> None:
+        place, merged = self._place, self._merged
+        if self._same_series and place and model.all_names != tuple(place):
             raise InputError(
-                f"A sweep's models need the same series, in order: {listing(names)}, not {listing(model.all_names)}."
+                f"A sweep's models need the same series, in order: {listing(place)}, not {listing(model.all_names)}. "
+                "For other series, give data=."
             )
-        for dim, labels in coordinates_of(model, horizon).items():
-            if dim == "group" and not any("group" in one.dims for one in variables_of(model, horizon)):
+        for name in model.all_names:
+            place.setdefault(name, len(place))
+        if len(place) > limits.SERIES:
+            raise InputError(
+                f"These data sets have more than {limits.SERIES:,} names of series between them. Let them share names."
+            )
+        for dim, labels in coordinates_of(model, self._horizon).items():
+            if dim == "group" and not any("group" in one.dims for one in variables_of(model, self._horizon)):
                 labels = []
             known = merged.get(dim, labels)
-            if isinstance(labels, range):
-                merged[dim] = max(known, labels, key=len)
-            else:
-                merged[dim] = list(dict.fromkeys([*known, *labels]))
-        places = [place[name] for name in model.names]
+            merged[dim] = (
+                max(known, labels, key=len) if isinstance(labels, range) else list(dict.fromkeys([*known, *labels]))
+            )
         for label, own in zip(model.table.labels(model.names), model.table.members, strict=True):
-            members[label] = tuple(places[j] for j in own)
-    series = sorted(merged["series"], key=place.__getitem__)  # some scenarios may leave a series out
-    measures = sorted(members, key=lambda label: (len(members[label]), members[label]))
-    return merged | {"series": series, "partner": series, "measure": measures, "time": sorted(merged["time"])}
+            self._members[label] = tuple(place[model.names[j]] for j in own)
+
+    def merged(self) -> dict[str, Any]:
+        series = sorted(self._merged["series"], key=self._place.__getitem__)  # some scenarios may leave a series out
+        measures = sorted(self._members, key=lambda label: (len(self._members[label]), self._members[label]))
+        times = self._merged["time"]
+        times = sorted(times) if len({isinstance(time, str) for time in times}) < 2 else _unlike_times()
+        return self._merged | {"series": series, "partner": series, "measure": measures, "time": times}
+
+
+def _unlike_times() -> NoReturn:
+    raise InputError(
+        "Some data sets have dates and others numbers, so their shared shocks have no one axis. Sweep apart."
+    )
 
 
 def positions_in(labels: Sequence[Any], among: Sequence[Any]) -> Places:

@@ -19,7 +19,7 @@ _MOST_VALUES, _WIDTHS = 6, (1, 2, 4)  # the last are of the distance between cen
 _MOST_ROWS = 2000
 _ALIKE = 0.75  # values that correlate by more than this tell little that is new
 _PENALTIES = 10.0 ** np.arange(-7, 5, 0.5)[:, None]  # the noise's variance over the heights'
-_SHORTEST, _CLEAR_GAIN = 200, 0.1  # for the preset: a series' values, and the log evidence for each transition
+_SHORTEST, _CLEAR_GAIN = 200, 0.9  # for the preset: a series' values, and the bumps' error over their rivals'
 
 
 def delay_of(values: Sequence[Floats]) -> int:
@@ -135,7 +135,10 @@ class Embedding:
         return self.law.placed(line, self.delay, fit.bumps._replace(slots=slots))
 
     def has_clear_gain(self) -> bool:
-        """Whether bumps predict a delay ahead clearly better than a line does, and than the series' own polynomial."""
+        """Whether bumps predict a delay ahead clearly better than a line does, and than the series' own polynomial.
+
+        Each half of the data is predicted from the other, since bumps can learn a smooth walk by heart.
+        """
         if len(self.target) < _SHORTEST / 2 or not self.fits:
             return False
         fit, law = self.fits[0], self.designs[0].map
@@ -143,9 +146,16 @@ class Embedding:
         earlier = [law.columns(one.lagged(one.positions - self.delay + 1), one.scaling) for one in self.designs]
         columns, is_curved = np.nan_to_num(np.hstack(earlier).T[self.whole]), law.exponents.sum(1) > 1
         line = self._line(fit.taken)
-        own = log_evidence(line, fit.bumps.at(self.arguments.T[fit.bumps.slots]), self.target)[0]
+        own = self._error(line, fit.bumps.at(self.arguments.T[fit.bumps.slots]))
         rivals = (line, line[:, :0]), (columns[:, ~is_curved], columns[:, is_curved])
-        return all(own > log_evidence(*rival, self.target)[0] + _CLEAR_GAIN * len(self.target) for rival in rivals)
+        return all(own < _CLEAR_GAIN * self._error(*rival) for rival in rivals)
+
+    def _error(self, line: Floats, curves: Floats) -> float:
+        is_early, errors = np.arange(len(line)) < len(line) / 2, []
+        for fitted in (is_early, ~is_early):
+            theta = log_evidence(line[fitted], curves[fitted], self.target[fitted])[1]
+            errors.append((self.target - np.hstack([line, curves]) @ theta)[~fitted])
+        return float(np.mean(np.hypot(np.concatenate(errors), Radial.least_error)))
 
 
 def placed(designs: Sequence[Design]) -> Radial:

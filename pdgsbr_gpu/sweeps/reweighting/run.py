@@ -2,7 +2,7 @@
 
 import contextlib
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -31,7 +31,6 @@ from ...trace.plan import Plan
 from ...trace.results import ANCHOR, ASSESSED, CHECK, REWEIGHTED
 from ...trace.status import COMPLETE, all_ended
 from ...trace.stored_run import StoredRun
-from ...trace.union_schema import UnionSchema
 from .cells import alphas_of, with_alpha
 from .search import Anchor, Found, Variables, search
 
@@ -60,7 +59,7 @@ def reweighted_sweep(
         found = search(alphas, model.table, sampler.fit)
 
     say(progress, sampler.note)
-    schema = UnionSchema.around(scenarios.structures, settings.horizon).reweighted()
+    schema = scenarios.schema(settings.horizon).reweighted()
     names = _names_of(found.anchors, scenarios)
     settings, size = sampler.settings, min(len(scenarios), _CELLS_IN_A_CHUNK)
     plan = Plan(schema, settings, settings.draws, size, 1, scenarios.names, scenarios.axes, "reweighting")
@@ -125,12 +124,12 @@ class _AnchorSampler:
 def _write_results(
     stored: StoredRun, anchors: Anchors, models: list[ResolvedModel], found: Found, progress: bool
 ) -> None:
-    true_theta, estimates = stored.true_theta([0]), found.estimates._asdict()
+    truth, estimates = stored.truth([0]), found.estimates._asdict()
     source = np.full(len(models), REWEIGHTED, object)
     source[[anchor.cell for anchor in found.anchors if anchor.cell is not None]] = ANCHOR
     source[found.confirmed] = CHECK
     sets = [(models[first : first + _CELLS_AT_ONCE],) for first in range(0, len(models), _CELLS_AT_ONCE)]
-    rows = in_threads(partial(_rows, anchors, stored, true_theta), sets)
+    rows = in_threads(partial(_rows, anchors, stored, truth), sets)
     results = joined(list(shown_if_slow(rows, len(sets), "Reweighting", "sets of cells", shown=progress)))
     results |= estimates | {"source": source, "converged": results["converged"] & found.is_reliable}
     cells = list(stored.scenarios)
@@ -140,7 +139,7 @@ def _write_results(
 
 
 def _rows(
-    anchors: Anchors, stored: StoredRun, true_theta: Array | None, models: list[ResolvedModel]
+    anchors: Anchors, stored: StoredRun, truth: Mapping[str, Array], models: list[ResolvedModel]
 ) -> dict[str, Array]:
     """The results that a direct sweep would find from these cells' resampled draws."""
     settings = stored.settings
@@ -151,4 +150,4 @@ def _rows(
         for name in drawn[0]
         if name in ASSESSED
     }
-    return results_of(xr.Dataset(draws), models, stored, true_theta)
+    return results_of(xr.Dataset(draws), models, stored, truth)

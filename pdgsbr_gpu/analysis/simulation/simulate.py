@@ -1,37 +1,46 @@
 """Drawing series from the model."""
 
+import inspect
+import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats
-from ..errors import InputError, one_of, unknown, whole_number
-from ..model.build import maps_by_series
-from ..model.by_series import for_each_series
-from ..model.data.convert import as_observed
-from ..model.data.inputs import Catalogue
-from ..model.data.seasons import periods_in, with_season
-from ..model.data.transforms import to_original
-from ..model.examples import EXAMPLES
-from ..model.maps import Map
-from ..model.maps.auto import full_map
-from ..model.noise.table import NoiseTable, noise_table
-from ..model.options import OPTIONS, Options, checked_options
-from ..model.priors.prior import numbers, positive
-from ..model.truth import Simulation, Truth
-from ..series.observed import OWN_TIMES, Observed, check_size
-from ..series.timeaxis import TimeAxis
-from ..streams import Stream
-from .observation import draw_values
-from .orbits import Law, surviving_orbits
+from ... import limits
+from ...arrays import Floats
+from ...errors import InputError, one_of, unknown, whole_number
+from ...model.build import maps_by_series
+from ...model.by_series import for_each_series
+from ...model.data.convert import as_observed
+from ...model.data.inputs import Catalogue
+from ...model.data.seasons import periods_in, with_season
+from ...model.data.transforms import to_original
+from ...model.examples import EXAMPLES
+from ...model.maps import Map
+from ...model.maps.auto import full_map
+from ...model.noise.table import NoiseTable, noise_table
+from ...model.options import OPTIONS, Options, checked_options
+from ...model.priors.prior import numbers, positive
+from ...model.truth import Simulation, Truth
+from ...prediction.observation import draw_values
+from ...prediction.orbits import Law, surviving_orbits
+from ...series.observed import OWN_TIMES, Observed, check_size
+from ...series.timeaxis import TimeAxis
+from ...streams import Stream
+from ...trace.attributes import fitted_model
+from ...trace.opening import Trace
+from .data_sets import DataSets
+from .like import data_like
 
 
 def simulate(
     example: int | None = None,
     *,
+    like: Trace | None = None,
+    replicates: int | None = None,
     maps: Map | Mapping[str, Map] | str | None = None,
     theta: Any = None,
     p: Any = None,
@@ -48,11 +57,14 @@ def simulate(
     transform: str | None = None,
     horizon: int = 20,
     seed: int | None = 0,
-) -> Simulation:
-    """Simulate one of the paper's examples, or any model.
+) -> Any:
+    """Simulate one of the paper's examples, any model, or data like those of a fit.
 
     Args:
         example: 1, 2 or 3. The other arguments override an example's.
+        like: A fit, in place of all below but the lengths, the horizon and the seed. Each data set's truth is one of
+            its draws. They keep its first values, calendar, gaps, covariates and kind of observation.
+        replicates: How many data sets. The result is then a sequence of them, for `sweep`, each made when it is needed.
         maps: One map for all the series, or {series: map}. "auto" has every term that the preset may choose.
         theta: Each series' coefficients, as a list or {term: value}. A dict's keys name the series.
         p: A matrix shaped like the posterior's. By default each series uses its own measure.
@@ -79,6 +91,17 @@ def simulate(
         >>> len(data["A"])
         50
     """
+    arguments = dict(locals())
+    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+    count = 1 if replicates is None else whole_number("replicates", replicates, 1, limits.SCENARIOS)
+    if like is not None:
+        sets = _like(like, count, seed, arguments)
+        return sets[0] if replicates is None else sets
+    if replicates is not None:
+        arguments["replicates"] = None
+        one = partial(simulate, **arguments)
+        return DataSets(count, lambda i: [one(seed=(seed + 1) * limits.SCENARIOS + i)])
+
     given = {"maps": maps, "theta": theta, "p": p, "measures": measures, "lengths": lengths, "x0": x0}
     if example is not None:
         if not isinstance(example, int | np.integer) or example not in EXAMPLES:
@@ -99,7 +122,7 @@ def simulate(
     weights, labels = _link_weights(given["p"], table), table.labels(names)
     mixtures = _mixtures(given["measures"], labels)
     catalogue, by_name = _series_and_maps(names, given["maps"], covariates, season)
-    seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0)).spawn(len(names) + 1)
+    seeds = np.random.SeedSequence(seed).spawn(len(names) + 1)
 
     truth, laws = Truth({}, {}, {}, {}, {}, {}, options.has_counts, transform), {}
     thetas, starts = _each("theta", theta, names), _each("x0", 0.1 if given["x0"] is None else given["x0"], names)
@@ -122,6 +145,20 @@ def simulate(
         truth.state[name], truth.future[name] = orbits[name][:size], values[size:]
         series[name] = replace(catalogue.series[name], values=to_original(transform, values[:size])).to_pandas()
     return Simulation(series, truth, redrawn)
+
+
+def _like(trace: Trace, count: int, seed: int, arguments: Mapping[str, Any]) -> DataSets:
+    for name, parameter in inspect.signature(simulate).parameters.items():
+        if (
+            name not in ("like", "replicates", "lengths", "horizon", "seed")
+            and arguments[name] is not parameter.default
+        ):
+            raise InputError(f"With like=, the fit says what to simulate. Leave out {name}.")
+    model, horizon = fitted_model(trace), whole_number("horizon", arguments["horizon"], 0, limits.HORIZON)
+    asked = zip(_each("lengths", arguments["lengths"], model.names), model.designs, strict=True)
+    lengths = [len(design.values) if length is None else length for length, design in asked]
+    lengths = [whole_number("A length", length, 2, limits.HORIZON - horizon) for length in lengths]
+    return data_like(trace, model, count, lengths, horizon, seed)
 
 
 def _series_and_maps(
