@@ -47,6 +47,10 @@ STEP void record_states(const StepContext& cold, double* out) {
     team::each(data.length - data.before, [&](int t) { next[t] = cold.replica.trajectory[j].x[data.before + t]; });
     next += data.length - data.before;
   }
+  team::each(problem.latent.surveys, [&](int k) {
+    out[problem.record.survey_offset + k] = cold.replica.survey[k].offset;
+    out[problem.record.survey_sd + k] = cold.replica.sigma * exp(cold.replica.survey[k].log_ratio);
+  });
   team::one([&] {
     out[problem.record.observation_sd] = cold.replica.sigma;
     out[problem.record.process_sd] = process_sd(cold);

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .analysis.simulation.simulate import simulate as simulate
     from .analysis.stability.dynamics import dynamics as dynamics
     from .analysis.summary import summary as summary
+    from .analysis.trend import trend as trend
     from .errors import BackendError as BackendError
     from .errors import InputError as InputError
     from .errors import Notice as Notice
@@ -74,6 +75,7 @@ _HOMES = {
     "summary": "analysis.summary",
     "sweep": "sweeps.sweep",
     "to_arviz": "analysis.scoring.for_arviz",
+    "trend": "analysis.trend",
 }
 __all__ = [*_HOMES, "plots", "__version__"]
 

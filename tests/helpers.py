@@ -192,6 +192,11 @@ def varied_problems():
                 ),
                 1,
             ),
+            "surveys": problem_for(pg.Model(gapped, "drift", same_state=dict.fromkeys("ABC", "one")), 1),
+            "surveys of counts": problem_for(
+                pg.Model(list(rng.poisson(6, (3, 12))), "drift", exposure=2, same_state={"x1": "one", "x3": "one"}), 1
+            ),
+            "a normal for each": problem_for(pg.Model(data, pg.Polynomial(1), noise="independent_gaussian")),
             "filled gaps": problem_for(pg.Model(gapped, pg.Polynomial(2, 2), gaps="fill"), 1),
             "shared shock": problem_for(pg.Model(gapped, pg.Polynomial(2), shocks="shared"), 2),
             "states with a shock and a season": problem_for(

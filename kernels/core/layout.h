@@ -165,14 +165,20 @@ struct LatentSeries {
   int lag;
   int is_curved;
   int has_errors;
-  int64 start; // in Workspace::whitened and proposed
+  int surveys;      // that measure its state
+  int first_survey; // in Replica::survey
+  int64 start;      // in Workspace::whitened and proposed
   double level;
   double unit;
   double start_precision;
-  Array<double> start_mean;     // with that precision, the normal prior of a state that ends no transition
-  Array<double> value;          // what was observed: an x, or a count
-  Array<double> error_variance; // the part that is known
-  Array<double> is_seen;        // 1 where there is a value with error
+  double offset_precision; // of a survey's normal prior
+  double usual_change;
+  Array<double> start_mean;     // with start_precision, the normal prior of a state that ends no transition
+  Array<double> first_offset;   // (survey): where chains start
+  Array<double> value;          // (survey, padded): what was observed: an x, or a count
+  Array<double> error_variance; // the same: the part that is known
+  Array<double> log_exposure;   // the same: of a count
+  Array<double> is_seen;        // the same: 1 where there is a value with error
   Array<double> is_free;        // 1 where the state is not known
   Array<double> is_driven;      // 1 where it ends a transition
   Array<double> guess;          // where chains start
@@ -183,6 +189,7 @@ struct LatentSeries {
 struct LatentProblem {
   int observation;    // see state/observation.h
   int most_terms;     // of any series
+  int surveys;        // of all the series; 0 unless their offsets and errors are sampled
   double sigma;       // where it is fixed
   double sigma_scale; // of its prior; 0 where it is fixed
   double sigma_unit;  // of a negative binomial's
@@ -214,6 +221,8 @@ struct RecordLayout {
   int state;
   int observation_sd;
   int process_sd;
+  int survey_offset;
+  int survey_sd;
   int shock;
   int loading;
   int shock_share;
@@ -338,6 +347,12 @@ struct JumpLaw {
 };
 
 // What belongs to a part that the model lacks is empty.
+// See state/surveys.h.
+struct Survey {
+  double offset;
+  double log_ratio;
+};
+
 struct Replica {
   Array<SeriesState> series;
   Array<MeasureState> measure;
@@ -345,6 +360,7 @@ struct Replica {
   Array<Totals> tally;          // (WINDOW + 1), under common noise
   double sigma;                 // of the observation
   Array<Trajectory> trajectory; // (series)
+  Array<Survey> survey;         // of all the series
   double strength;              // of the shared shock
   Array<double> shock;          // (time)
   Array<double> weight;         // (series): on that shock

@@ -95,7 +95,7 @@ class NonCentredUpdate {
   STEP double log_density_of(int j, const NoiseChange& change, bool finds_u) const {
     const SeriesState& state = context.replica.series[j];
     const Path path = path_of(context, j);
-    const Observation observation(problem.latent, j, change.sigma);
+    const Observation observation(problem.latent, context.replica, j, change.sigma);
     double *precision = context.scratch.precision.data(), *moves = path.row(MOVES); // the first is by cluster here
     const double* is_free = path.data.is_free.data();
     team::each_observation(0, path.padded, [=](int64 t) { moves[t] = is_free[t]; });
@@ -149,6 +149,10 @@ public:
       team::one([&] { score(j) = found; });
     });
   }
+
+  // As a judge of the surveys; see surveys.h.
+  INLINE double gain(int j) const { return gain_of(j, no_change()); }
+  INLINE void keep(int j) const { accept_for(j, no_change()); }
 
   // `coordinates` are the noise's.
   STEP bool move_block(int b, const double* coordinates, Stream random) const {

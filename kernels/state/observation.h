@@ -1,5 +1,6 @@
-// How a value comes from its state s: N(s, sigma^2 + error variance), Poisson(exp s), or negative binomial with the
-// mean exp s and the size 1 / sigma^2. Where the values are exact, none is seen in this sense: its state is known.
+// How a value comes from its state, which with its survey's offset and the logarithm of its exposure is s:
+// N(s, sigma^2 + error variance), Poisson(exp s), or negative binomial with the mean exp s and the size 1 / sigma^2.
+// Where the values are exact, none is seen in this sense: its state is known.
 #pragma once
 #include "../core/layout.h"
 #include "../core/team.h"
@@ -11,60 +12,91 @@ enum Family { EXACT, NORMAL, POISSON, NEGATIVE_BINOMIAL };
 // Of one series, at one sigma.
 class Observation {
   const LatentSeries& data;
+  const Survey* surveys;
   int family;
   double variance; // sigma^2: in the units of x, or for counts in those of the state
 
+  // One survey's part of the data.
+  struct Values {
+    const double *value, *error, *log_exposure, *seen;
+    double offset, variance;
+  };
+
+  INLINE Values of_survey(int k) const {
+    const int64 at = k * int64(data.padded);
+    const double ratio = surveys[k].log_ratio == 0 ? 1 : exp(2 * surveys[k].log_ratio);
+    return {&data.value[at],   &data.error_variance[at], &data.log_exposure[at],
+            &data.is_seen[at], surveys[k].offset,        family == POISSON ? 0 : variance * ratio};
+  }
+
+  INLINE double log_mean(const Values& y, const double* x, int t) const {
+    return data.level + data.unit * (x[t] + y.offset) + y.log_exposure[t];
+  }
+
+  INLINE double log_constant_of(const Values y) const {
+    if (family == NEGATIVE_BINOMIAL) {
+      const double size = 1 / y.variance, log_size = log(size);
+      return team::total(data.length, [&](int t) {
+        return y.value[t] > 0 ? log_gamma(y.value[t]) - log_beta(y.value[t], size) - y.value[t] * log_size : 0;
+      });
+    }
+    if (family != NORMAL) return 0;
+    if (!data.has_errors) return -log(y.variance) / 2 * team::sum(0, data.padded, [=](int64 t) { return y.seen[t]; });
+    return team::total(data.length, [&](int t) { return y.seen[t] > 0 ? -log(y.variance + y.error[t]) / 2 : 0; });
+  }
+
 public:
-  INLINE Observation(const LatentProblem& problem, int j, double sigma)
-      : data(problem.series[j]), family(problem.observation),
+  INLINE Observation(const LatentProblem& problem, const Replica& replica, int j, double sigma)
+      : data(problem.series[j]), surveys(&replica.survey[data.first_survey]), family(problem.observation),
         variance(square(family == NORMAL ? sigma : sigma * problem.sigma_unit)) {}
 
-  // The part of each ln p(value | x) that depends on x.
+  // The part of ln p(values | x) at each position that depends on x.
   STEP void log_likelihood(const double* x, double* out) const {
-    const double *value = data.value.data(), *error = data.error_variance.data(), *seen = data.is_seen.data();
-    const double v = variance;
-    if (family <= NORMAL)
-      return team::each_observation(0, data.padded, [=](int64 t) {
-        const double term = -square(value[t] - x[t]) / (2 * (v + error[t]));
-        out[t] = seen[t] > 0 ? term : 0;
-      });
-    team::each(data.padded, [&](int t) {
-      const double state = data.level + data.unit * x[t], mean = exp(state);
-      const double loss = family == POISSON ? mean : (value[t] + 1 / v) * log_one_plus(mean * v);
-      out[t] = seen[t] > 0 ? value[t] * state - loss : 0;
-    });
+    team::each_observation(0, data.padded, [=](int64 t) { out[t] = 0; });
+    for (int k = 0; k < data.surveys; ++k) {
+      const Values y = of_survey(k);
+      if (family <= NORMAL)
+        team::each_observation(0, data.padded, [=](int64 t) {
+          const double term = -square(y.value[t] - y.offset - x[t]) / (2 * (y.variance + y.error[t]));
+          out[t] += y.seen[t] > 0 ? term : 0;
+        });
+      else
+        team::each(data.length, [&](int t) {
+          if (y.seen[t] == 0) return;
+          const double state = log_mean(y, x, t), mean = exp(state);
+          const double loss =
+              family == POISSON ? mean : (y.value[t] + 1 / y.variance) * log_one_plus(mean * y.variance);
+          out[t] += y.value[t] * state - loss;
+        });
+    }
   }
 
   // The sum of the rest, as far as it depends on sigma.
   STEP double log_constant() const {
-    const double *value = data.value.data(), *seen = data.is_seen.data();
-    if (family == NEGATIVE_BINOMIAL) {
-      const double size = 1 / variance, log_size = log(size);
-      return team::total(data.length, [&](int t) {
-        return value[t] > 0 ? log_gamma(value[t]) - log_beta(value[t], size) - value[t] * log_size : 0;
-      });
-    }
-    if (family != NORMAL) return 0;
-    if (!data.has_errors) return -log(variance) / 2 * team::sum(0, data.padded, [=](int64 t) { return seen[t]; });
-    return team::total(data.length,
-                       [&](int t) { return seen[t] > 0 ? -log(variance + data.error_variance[t]) / 2 : 0; });
+    double total = 0;
+    for (int k = 0; k < data.surveys; ++k) total += log_constant_of(of_survey(k));
+    return total;
   }
 
   // The derivative of each log likelihood by x, and minus its second derivative.
   STEP void expand(const double* x, double* slope, double* curvature) const {
-    const double *value = data.value.data(), *error = data.error_variance.data(), *seen = data.is_seen.data();
-    const double v = family == POISSON ? 0 : variance;
-    if (family <= NORMAL)
-      return team::each_observation(0, data.padded, [=](int64 t) {
-        const double precision = 1 / (v + error[t]);
-        curvature[t] = seen[t] > 0 ? precision : 0;
-        slope[t] = curvature[t] * (value[t] - x[t]);
-      });
-    team::each(data.padded, [&](int t) {
-      const double mean = exp(data.level + data.unit * x[t]), damping = 1 / (1 + mean * v);
-      slope[t] = seen[t] > 0 ? data.unit * (value[t] - mean) * damping : 0;
-      curvature[t] = seen[t] > 0 ? square(data.unit * damping) * mean * (1 + value[t] * v) : 0;
-    });
+    team::each_observation(0, data.padded, [=](int64 t) { slope[t] = curvature[t] = 0; });
+    for (int k = 0; k < data.surveys; ++k) {
+      const Values y = of_survey(k);
+      if (family <= NORMAL)
+        team::each_observation(0, data.padded, [=](int64 t) {
+          const double whole = 1 / (y.variance + y.error[t]), precision = y.seen[t] > 0 ? whole : 0;
+          curvature[t] += precision;
+          slope[t] += precision * (y.value[t] - y.offset - x[t]);
+        });
+      else
+        team::each(data.length, [&](int t) {
+          if (y.seen[t] == 0) return;
+          const double mean = exp(log_mean(y, x, t)), damping = 1 / (1 + mean * y.variance);
+          slope[t] += data.unit * (y.value[t] - mean) * damping;
+          curvature[t] += square(data.unit * damping) * mean * (1 + y.value[t] * y.variance);
+        });
+    }
   }
 };
 

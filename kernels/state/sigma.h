@@ -11,15 +11,19 @@ INLINE double log_prior_of_sigma(const LatentProblem& problem, double sigma) {
   return log(sigma) - square(sigma / problem.sigma_scale) / 2;
 }
 
-STEP double log_density_of_sigma(const Problem& problem, const Replica& replica, Workspace& work, double sigma) {
+// Of series j, given its states.
+STEP double log_density_of_values(const Problem& problem, const Replica& replica, Workspace& work, int j,
+                                  double sigma) {
+  const LatentSeries& data = problem.latent.series[j];
+  const Observation observation(problem.latent, replica, j, sigma);
+  double* terms = &work.proposed[data.start];
+  observation.log_likelihood(replica.trajectory[j].x.data(), terms);
+  return observation.log_constant() + team::sum(0, data.padded, [=](int64 t) { return terms[t]; });
+}
+
+INLINE double log_density_of_sigma(const Problem& problem, const Replica& replica, Workspace& work, double sigma) {
   double total = log_prior_of_sigma(problem.latent, sigma);
-  for (int j = 0; j < problem.series_count; ++j) {
-    const LatentSeries& data = problem.latent.series[j];
-    const Observation observation(problem.latent, j, sigma);
-    double* terms = &work.proposed[data.start];
-    observation.log_likelihood(replica.trajectory[j].x.data(), terms);
-    total += observation.log_constant() + team::sum(0, data.padded, [=](int64 t) { return terms[t]; });
-  }
+  for (int j = 0; j < problem.series_count; ++j) total += log_density_of_values(problem, replica, work, j, sigma);
   return total;
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 #include "../schedule.h"
 #include "non_centred.h"
+#include "surveys.h"
 #include "windows.h"
 
 namespace pdgsbr {
@@ -26,6 +27,9 @@ STEP void start_states(const StepContext& context, Stream random) {
   team::one([&] { context.replica.sigma = sigma; });
   for (int j = 0; j < context.problem.series_count; ++j) {
     team::each(latent.series[j].padded, [&](int t) { context.replica.trajectory[j].x[t] = latent.series[j].guess[t]; });
+    team::each(latent.series[j].surveys, [&](int k) {
+      context.replica.survey[latent.series[j].first_survey + k] = {latent.series[j].first_offset[k], 0};
+    });
     write_regression(context, j);
   }
 }
@@ -52,7 +56,7 @@ class StateUpdate {
 
   STEP void move_windows(int j, Stream random) const {
     const Path path = mapped_path(j);
-    const Observation observation(problem.latent, j, context.replica.sigma);
+    const Observation observation(problem.latent, context.replica, j, context.replica.sigma);
     double *x = context.replica.trajectory[j].x.data(), &log_size = tuned.series[j].log_window;
     int* label = context.replica.series[j].label.data();
     const int size = int(FIRST_WINDOW * exp(log_size) + 0.5);
@@ -74,6 +78,7 @@ class StateUpdate {
       steer(tuned.log_noise_step, steps.move_noise(turn % 2, random.child(1).child(turn)) - NON_CENTRED_AIM, -7, 1);
     }
     for (int j = 0; j < problem.series_count; ++j) steps.move_atom(j, random.child(2).child(j));
+    if (problem.latent.surveys) move_surveys(context, steps, random.child(3));
   }
 
   STEP void learn_path(int j, double rate) const {
@@ -116,10 +121,11 @@ public:
   INLINE StateUpdate(const StepContext& whole, StateTuning& chain, bool is_tuning)
       : context(whole), problem(whole.problem), tuned(chain), learns(is_tuning) {}
 
-  // Steps 10 to 12. The residuals are out of date afterwards.
+  // Steps 10 to 12, and 15. The residuals are out of date afterwards.
   STEP void run(Stream random) const {
     each_series(everyone(problem), [&](int j) { move_windows(j, random.child(0).child(j)); });
     if (has_sigma(problem)) draw_sigma(problem, context.replica, context.work, random.child(1));
+    if (problem.latent.surveys) move_surveys(context, GivenStates(context), random.child(3));
     if (is_observed_with_error(problem) && tuned.updates >= NON_CENTRED_AFTER) move_parameters(random.child(2));
     if (is_observed_with_error(problem) && learns) learn_from_states();
     if (learns) team::one([&] { tuned.updates += 1; });

@@ -14,7 +14,7 @@ from .risk import risk
 class Asked(NamedTuple):
     paths: Paths
     model: ResolvedModel  # with any newer values
-    thresholds: Sequence[Mapping[str, Mapping[str, float]]] = ()  # the arguments of `risk`, for each set of them
+    thresholds: Sequence[Mapping[str, Mapping[str, float | str]]] = ()  # the arguments of `risk`, for each set of them
     total: bool = False
 
     @property

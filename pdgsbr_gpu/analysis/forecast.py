@@ -12,6 +12,7 @@ from .. import limits
 from ..arrays import Array, Floats
 from ..engine.variables import variables_of
 from ..errors import InputError, listing, notify, one_of, option, whole_number
+from ..model.data.transforms import to_original
 from ..model.model import Model
 from ..model.observation.checks import is_mostly_zero
 from ..model.structure import ResolvedModel, Structure
@@ -67,6 +68,7 @@ def forecast(
         - `forecast_original`: under a transform, the same in the data's units.
         - `total`: (chain, draw, total_step), the sum of the series in the data's units, at each `total_time` that
             all of them reach.
+        - `last`: a coordinate, (chain, draw, series), with the state that each path starts from, in the data's units.
 
     Examples:
         >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
@@ -108,6 +110,7 @@ def forecast_of(
     chains, series = posterior["chain"].values, len(model.names)
     wanted = [one.name for one in variables_of(model, horizon) if one.dims == ("series", "step")]
     values = {name: np.empty((len(chains), posterior.sizes["draw"], series, horizon)) for name in wanted}
+    last = np.empty(values[wanted[0]].shape[:3])
     # Each part pays for every step, so parts that shrank with the horizon would make the time grow as its square.
     of_newer = (
         max((40 * len(model.designs[model.position[name]].values) for name in extended.given), default=0)
@@ -120,6 +123,13 @@ def forecast_of(
         )
         random = draw_streams(seed, PREDICTIONS, chains, part.draws)
         found = predictions_of(parameters, random, horizon, harvests)
+        ends = [
+            one.along(np.array([len(one.values) - 1]), own)
+            for one, own in zip(model.designs, parameters.states, strict=True)
+        ]
+        last[:, part.at] = np.hstack([np.broadcast_to(end, (len(parameters.noise.p), 1)) for end in ends]).reshape(
+            len(chains), -1, series
+        )
         for name in wanted:
             values[name][:, part.at] = found[name].reshape(len(chains), -1, series, horizon)
 
@@ -127,7 +137,12 @@ def forecast_of(
     attributes: dict[str, Any] = {"forecast_original": {"transform": model.transform}}
     attributes |= {"forecast": {"counts": 1}} if model.has_counts else {}
     variables = {name: (dims, values[name], attributes.get(name)) for name in wanted}
-    coordinates = {"chain": chains, "draw": posterior["draw"].values, "series": np.array(model.names, object)}
+    coordinates: dict[str, Any] = {
+        "chain": chains,
+        "draw": posterior["draw"].values,
+        "series": np.array(model.names, object),
+    }
+    coordinates["last"] = dims[:3], to_original(model.transform_of_states, last)
     return xr.Dataset(
         variables,
         coordinates | {"step": np.arange(1, horizon + 1), "time": (dims[2:], forecast_times(model, horizon))},

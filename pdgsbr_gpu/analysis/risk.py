@@ -1,5 +1,6 @@
 """The chance that a series, or the total, passes a threshold."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -24,7 +25,8 @@ def risk(paths: Paths, below: Any = None, above: Any = None) -> pd.DataFrame:
 
     Args:
         paths: What `forecast` gave; or {scenario: that}, which adds a first level to the index.
-        below: In the data's units: a number for every series, or {series: number}, which may name "(total)".
+        below: In the data's units: a number for every series, or {series: number}, which may name "(total)". A share
+            such as "50%" is of each draw's last state.
         above: The same. With both, a series is past either.
 
     Returns:
@@ -41,13 +43,37 @@ def risk(paths: Paths, below: Any = None, above: Any = None) -> pd.DataFrame:
     return by_scenario(paths, partial(_table, below=below, above=above))
 
 
-def _thresholds(what: str, given: Any, names: list[str]) -> dict[str, float]:
+def _thresholds(what: str, given: Any, paths: xr.Dataset, values: Floats) -> dict[str, Floats]:
+    """Each is a number, or (chain, draw, 1)."""
+    names, found = list(map(str, paths["series"].values)), {}
     own = for_each_series(what, given, [*names, TOTAL]) if isinstance(given, Mapping) else [given] * len(names)
-    found = {name: one for name, one in zip([*names, TOTAL], own, strict=False) if one is not None}
-    found = {name: float(numbers(f"{what}, for {name!r},", one, ndim=0)) for name, one in found.items()}
-    if np.isnan(list(found.values())).any():
-        raise InputError(f"{what} holds NaN. Give a number, or leave that series out.")
+    for name, one in zip([*names, TOTAL], own, strict=False):
+        if isinstance(one, str) and re.fullmatch(r"\s*\d+\.?\d*\s*%", one):
+            found[name] = float(one[:-1]) / 100 * _now(what, name, paths, values)[..., None]
+        elif one is not None:
+            found[name] = numbers(f"{what}, for {name!r},", one, ndim=0)
+            if np.isnan(found[name]):
+                raise InputError(f"{what} holds NaN. Give a number, or leave that series out.")
     return found
+
+
+def _now(what: str, name: str, paths: xr.Dataset, values: Floats) -> Floats:
+    """(chain, draw): a series' last state; or the total's, at the step before its first."""
+    if name == TOTAL:
+        whole = np.concatenate([paths["last"].values[..., None], values], axis=3)
+        now = sum(
+            (
+                whole[:, :, j, own.argmax() - own.max() + 1]
+                for j, own in enumerate(paths["as_total_step"].values)
+                if own.any()
+            ),
+            np.zeros(values.shape[:2]),
+        )
+    else:
+        now = paths["last"].sel(series=name).values
+    if np.median(now) < 0:
+        raise InputError(f"{name!r} ends below 0, so a share of that is no threshold. Give {option(what)} as a number.")
+    return now
 
 
 def _in_data_units(paths: xr.Dataset) -> Floats:
@@ -57,7 +83,7 @@ def _in_data_units(paths: xr.Dataset) -> Floats:
     return to_original("log" if paths["forecast"].attrs.get("counts") else transform, paths["forecast_state"].values)
 
 
-def _rows(parts: list[Floats], times: Array, low: float, high: float) -> pd.DataFrame:
+def _rows(parts: list[Floats], times: Array, low: Floats | float, high: Floats | float) -> pd.DataFrame:
     """Of the sum of the parts. Where one has escaped past a threshold, no other that escaped can make up for it."""
     draws = sum_of(parts)
     is_past, has_stopped = (draws < low) | (draws > high), np.isnan(draws).all((0, 1))
@@ -70,7 +96,7 @@ def _rows(parts: list[Floats], times: Array, low: float, high: float) -> pd.Data
 
 def _table(paths: xr.Dataset, below: Any, above: Any) -> pd.DataFrame:
     names, values, times = list(map(str, paths["series"].values)), _in_data_units(paths), paths["time"].values
-    lows, highs = _thresholds("below", below, names), _thresholds("above", above, names)
+    lows, highs = _thresholds("below", below, paths, values), _thresholds("above", above, paths, values)
     draws = {name: ([values[:, :, j]], times[j]) for j, name in enumerate(names) if name in lows | highs}
     if TOTAL in lows | highs:
         if not paths.sizes["total_step"]:

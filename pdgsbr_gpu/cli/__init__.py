@@ -16,6 +16,7 @@ COMMANDS = (
     "fit",
     "summary",
     "forecast",
+    "trend",
     "predict",
     "check",
     "dynamics",

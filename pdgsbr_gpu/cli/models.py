@@ -12,12 +12,13 @@ from ..errors import InputError, listing, own_flags
 from ..model.data.convert import as_observed
 from ..model.maps import Map
 from ..model.maps.auto import Auto, hint
+from ..model.maps.drift import Drift
 from ..model.maps.options import MAP_OPTIONS
 from ..model.model import Model, resolved
 from ..model.options import OPTIONS
 from ..model.parts import resolve
 from ..model.priors.prior import Prior
-from ..model.request import Request, maps_named, names_in_maps
+from ..model.request import COMPANIONS, Request, maps_named, names_in_maps
 from ..model.structure import Structure
 from ..report.text import number_shown
 from ..run.scenarios import Scenarios, Structures
@@ -103,9 +104,10 @@ def models_to_backtest(arguments: Namespace) -> Model | dict[str, Model]:
 
 def scenarios_by_group(arguments: Namespace) -> Scenarios:
     """One for each value of the column --by."""
-    if len(arguments.files) > 1 or arguments.errors or "=" in (arguments.groups or ""):
+    if len(arguments.files) > 1 or given(arguments, COMPANIONS) or "=" in (arguments.groups or ""):
         raise InputError(
-            "--by takes one long file, any --groups as its columns, and no --errors. Fit the groups apart."
+            "--by takes one long file, any --groups as its columns, and no --errors, --exposure or "
+            "--same-state. Fit the groups apart."
         )
     readers = readers_by(arguments.files[0], arguments.by, given(arguments, [*READER, "groups"]))
     names, prior, options = list(readers), _prior(arguments), given(arguments, OPTIONS.keys() - {"groups"})
@@ -128,10 +130,11 @@ def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:
     prior = _prior(arguments)
     data, options = _announced(read_files(arguments)), given(arguments, OPTIONS)
     options["groups"] = data.groups
-    with _with_flags_for("errors"):
-        options["errors"] = arguments.errors and read_newer(
-            arguments.errors, data.options, own_reading(arguments, "errors")
-        )
+    for name, files in given(arguments, ["errors", "exposure"]).items():
+        with _with_flags_for(name):
+            options[name] = read_newer(files, data.options, own_reading(arguments, name))
+    if arguments.same_state:
+        options["same_state"] = _groups(arguments.same_state, list(data), "--same-state takes")
 
     def make(flags: Namespace) -> Model:
         maps = _maps(flags, as_observed(data))
@@ -142,19 +145,19 @@ def _maker(arguments: Namespace) -> Callable[[Namespace], Model]:
     return make
 
 
-def _groups(text: str, names: list[str]) -> dict[str, str]:
+def _groups(text: str, names: list[str], usage: str = "--groups takes columns, or") -> dict[str, str]:
     """From pairs such as A=fed, or B*=starved. A later pair overrides an earlier one."""
     groups: dict[str, str] = {}
     for pair in next(csv.reader([text], skipinitialspace=True)):
         pattern, _, group = (part.strip() for part in pair.rpartition("="))
         if not (pattern and group):
-            raise InputError(f"--groups takes columns, or pairs such as A=fed,B=starved, and {pair!r} is neither.")
+            raise InputError(f"{usage} pairs such as A=north,B=south, and {pair!r} is not one.")
         matches = [pattern] if pattern in names else [name for name in names if fnmatchcase(name, pattern)]
         groups |= dict.fromkeys(matches or [pattern], group)
     return groups
 
 
-def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto | None:
+def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto | Drift | None:
     shared = given(arguments, ["clip"])
     own: dict[str, dict[str, Any]] = {}
     for option, texts in given(arguments, [name for name in MAP_OPTIONS if name != "clip"]).items():

@@ -28,7 +28,7 @@ READER = (
     "empty_rows",
     "layout",
 )
-COMPANIONS = ("covariates", "errors")
+COMPANIONS = ("covariates", "errors", "exposure")
 SETTINGS = [field.name for field in fields(Settings)]
 MACHINE = ("cores", "device")
 
@@ -59,8 +59,8 @@ def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     note = (
-        "A COLUMN is a name, or a position from 1. A file of covariates or of errors may have each of these flags for "
-        "itself, as in --covariates-time or --errors-value."
+        "A COLUMN is a name, or a position from 1. A file of covariates, errors or exposure may have each of "
+        "these flags for itself, as in --covariates-time or --errors-value."
     )
     group = parser.add_argument_group("reading", note)
 
@@ -108,7 +108,13 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add("--centres", action="append", help="of a radial map: how many bumps (default: 50)")
     add_covariates(add)
     add("--errors", action="append", metavar="FILE", help="the values' standard errors, laid out as the series are")
-    add("--map", choices=["auto", "radial"], help="auto chooses the map and every default; radial is a line plus bumps")
+    add(
+        "--map",
+        choices=["auto", "drift", "radial"],
+        help="auto chooses the map and every default; drift is for a trend; radial is a line plus bumps",
+    )
+    add("--exposure", action="append", metavar="FILE", help="the effort behind each count, laid out as the series are")
+    add("--same-state", metavar="SURVEY=POPULATION,...", help="series that measure one state; *=seals for all of them")
     add("--clip", action=argparse.BooleanOptionalAction, help="hold the inputs of nonlinear terms to the fitted range")
     add("--groups", metavar="COLUMNS|SERIES=GROUP,...", help="pool within groups; a series may be a pattern, like A*")
     for name, option in OPTIONS.items():
@@ -139,7 +145,12 @@ def add_forecast(parser: argparse.ArgumentParser) -> None:
     add("--horizon", type=int, help="steps to forecast (default: as many as the fit did)")
     add("--total", action="store_true", help="also the sum of the series")
     add("--total-without", action="append", metavar="SERIES", help="the sum, with these left out of it")
-    add("--below", action="append", metavar="VALUE", help="also the risk of falling below it; total=VALUE for the sum")
+    add(
+        "--below",
+        action="append",
+        metavar="VALUE",
+        help="also the risk of falling below it, or a share of now such as 50%%; total=VALUE for the sum",
+    )
     add("--above", action="append", metavar="VALUE", help="the same, of rising above it")
     add("--harvest", action="append", metavar="SHARE|AMOUNT", help="removed after each step; repeat it to compare")
     add("--covariates", action="append", metavar="FILE", help="their future values; repeat it to compare futures")

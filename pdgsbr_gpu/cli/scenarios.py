@@ -36,13 +36,18 @@ def _choices(flag: str, texts: Sequence[str] | None, names: Sequence[str]) -> li
     return _alternatives(texts or [], [_by_series(flag, [text], names) for text in texts or []])
 
 
-def thresholds(arguments: Namespace, names: Sequence[str]) -> list[dict[str, dict[str, float]]]:
+def thresholds(arguments: Namespace, names: Sequence[str]) -> list[dict[str, dict[str, Any]]]:
     """The arguments of `risk`, for each set of thresholds that is asked about."""
     flags, found = given(arguments, ["below", "above"]), []
     for chosen in itertools.product(*(_choices(flag, texts, names) for flag, texts in flags.items())) if flags else []:
         texts = {flag: _by_series(flag, own, names) for flag, own in zip(flags, chosen, strict=True)}
         try:
-            found.append({flag: {name: float(text) for name, text in own.items()} for flag, own in texts.items()})
+            found.append(
+                {
+                    flag: {name: text if text.endswith("%") else float(text) for name, text in own.items()}
+                    for flag, own in texts.items()
+                }
+            )
         except ValueError as error:
             raise InputError(
                 f"--below and --above take a number, or pairs such as A=500,total=2000: {error}."

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError, notify
 from .maps import Map, Polynomial
 from .maps.auto import Auto
+from .maps.drift import Drift
 from .maps.options import DEFAULT_DEGREE
 from .options import OPTIONS, Options, help_on, options_of
 from .parts import resolve
@@ -25,10 +26,13 @@ class Model(Options):
     Args:
         data: What `read_series` or `simulate` returns, a DataFrame, or a dict or list of arrays.
         maps: One map for all the series, or {series: map}. By default, a clipped and shrunk quintic. "auto" suits field
-            data: it chooses the map, and the default of every other option.
+            data: it chooses the map, and the default of every other option. "drift" is a random walk with a
+            drift, observation error and jumps, for a population's trend.
         covariates: In any form that `data` may have. They are matched by time, and never modelled or transformed.
         inputs: For maps="auto": the other series and covariates to take in, or "all". By default, the covariates.
         errors: Known standard errors, in any form that `data` may have. They imply observation="normal".
+        exposure: The effort behind each count, in any form that `data` may have. It implies observation="poisson".
+        same_state: {survey: population}, where several series measure one state, each with its own offset and error.
         prior: A `Prior`.
         OPTIONS
 
@@ -47,11 +51,13 @@ class Model(Options):
     def __init__(
         self,
         data: Any,
-        maps: Map | Mapping[str, Map] | str | Auto | None = None,
+        maps: Map | Mapping[str, Map] | str | Auto | Drift | None = None,
         *,
         covariates: Any = None,
         inputs: Sequence[str] | str | None = None,
         errors: Any = None,
+        exposure: Any = None,
+        same_state: Mapping[str, str] | None = None,
         prior: Prior | None = None,
         **options: Any,
     ) -> None:
@@ -61,7 +67,9 @@ class Model(Options):
             maps = Auto({"inputs": inputs})
         if maps is None and isinstance(prior, Prior) and prior.is_papers:
             maps = Polynomial(DEFAULT_DEGREE)
-        self._request = Request.of(data, maps, covariates, errors, **options)
+        self._request = Request.of(
+            data, maps, covariates, errors=errors, exposure=exposure, same_state=same_state, **options
+        )
         structure, self.prior = self._request.structure(), Prior() if prior is None else prior
         for warning in warnings_on_model(structure):  # first, since they may explain an error of the prior
             notify(warning)

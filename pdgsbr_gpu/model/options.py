@@ -59,7 +59,7 @@ class Options:
     noise: str = _option(
         "pairwise",
         "Which series may share their noise",
-        *("pairwise", "common", "independent", "gaussian", "subsets"),
+        *("pairwise", "common", "independent", "gaussian", "independent_gaussian", "subsets"),
         preset="common",
         coordinate="noise_model",
     )
@@ -129,7 +129,9 @@ PRESET = {name: option.preset for name, option in OPTIONS.items() if option.pres
 def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """Without those that are None, which take their defaults."""
     for name in given.keys() - OPTIONS.keys():
-        raise unknown("option of a model", name, [*OPTIONS, "covariates", "errors", "inputs", "prior"])
+        raise unknown(
+            "option of a model", name, [*OPTIONS, "covariates", "errors", "exposure", "same_state", "inputs", "prior"]
+        )
     return {name: OPTIONS[name].checked(name, value) for name, value in given.items() if value is not None}
 
 

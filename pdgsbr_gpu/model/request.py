@@ -1,7 +1,7 @@
 """What a user asks for, and the structure that serves it: with its maps chosen, and unfit series left out."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from .data.matching import on_one_calendar
 from .data.seasons import periods_for, with_season
 from .maps import Map, Polynomial, Radial, Rational
 from .maps.auto import Auto
+from .maps.drift import Drift
 from .maps.options import DEFAULT_DEGREE, maps_from
 from .maps.polynomial import names_of_inputs
 from .maps.radial import CENTRES
@@ -26,6 +27,7 @@ from .maps.terms import parse_terms
 from .noise.table import EVERYONE
 from .observation.checks import has_only_counts, is_mostly_zero, obstacle_to_states
 from .observation.errors import with_errors
+from .observation.surveys import populations_of, refuse_with_surveys, with_exposure
 from .options import PRESET, Options, checked_options
 from .priors.groups import can_pool
 from .structure import Structure
@@ -34,6 +36,7 @@ from .warnings import FEW_VALUES
 
 Maps = Map | Mapping[str, Map]
 Built = TypeVar("Built")
+COMPANIONS = ("errors", "exposure", "same_state")  # what is known of the values, beside those
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,41 +44,40 @@ class Request:
     """The arguments of `Model`, but its prior."""
 
     observed: list[Observed]
-    maps: Maps | Auto | None
+    maps: Maps | Auto | Drift | None
     covariates: list[Observed]
     options: Mapping[str, Any]  # those that were given
     origin: Mapping[str, Any]  # what a structure keeps of where the data came from
-    errors: Any = None  # as they were given
+    companions: Mapping[str, Any] = field(default_factory=dict)  # those of COMPANIONS, as they were given
 
     @classmethod
-    def of(
-        cls, data: Any, maps: Maps | Auto | str | None, covariates: Any = None, errors: Any = None, **options: Any
-    ) -> "Request":
-        """An option that is None takes its default."""
+    def of(cls, data: Any, maps: Maps | Auto | Drift | str | None, covariates: Any = None, **options: Any) -> "Request":
+        """`options` include any COMPANIONS. One that is None takes its default."""
+        companions = {name: options.pop(name, None) for name in COMPANIONS}
         given = checked_options(options)
         series, known = as_observed(data), [] if covariates is None else as_observed(covariates)
         matched = on_one_calendar([*series, *known])
         observed, known = with_variables(matched[: len(series)], names_in_maps(maps)), matched[len(series) :]
+        observed = _with_companions(observed, given, **companions)
         if any(one.name == EVERYONE for one in observed):
             raise InputError(f"A series is named {EVERYONE!r}, which stands for all of them together. Rename it.")
-        if errors is not None:
-            if given.setdefault("observation", "normal") != "normal":
-                raise InputError(f"Known errors are normal, and counts have their own. Leave out {option('errors')}.")
-            observed = with_errors(observed, errors, Options(**given))
         if isinstance(maps, str):
-            one_of("preset of maps", maps, ["auto"])
-            maps = Auto()
+            maps = Auto() if one_of("preset of maps", maps, ["auto", "drift"]) == "auto" else Drift()
         origin: dict[str, Any] = {"reading": data.options} if isinstance(data, ReadSeries) else {}
         scale = Options(**given).has_counts, given.get("transform")
-        if isinstance(data, Simulation) and (data.truth.of_counts, data.truth.transform) == scale:
+        if (
+            isinstance(data, Simulation)
+            and not observed[0].surveys
+            and (data.truth.of_counts, data.truth.transform) == scale
+        ):
             origin["truth"] = data.truth
-        return cls(observed, maps, known, given, origin, errors)
+        return cls(observed, maps, known, given, origin, companions)
 
     def on(self, data: Any) -> "Request":
         """The same for other data. The groups that those were read with take the place of any others."""
         groups = {"groups": data.groups} if isinstance(data, ReadSeries) and data.groups else {}
         covariates = {one.name: one.to_pandas() for one in self.covariates} or None
-        return Request.of(data, self.maps, covariates, self.errors, **{**self.options, **groups})
+        return Request.of(data, self.maps, covariates, **{**self.options, **self.companions, **groups})
 
     def structure(self) -> Structure:
         holdout, lengths = self.options.get("holdout", 0), {one.name: len(one.values) for one in self.observed}
@@ -94,6 +96,8 @@ class Request:
 
     def ending_at(self, ends: Mapping[str, int], finish: Callable[[Structure], Built]) -> Built:
         """Builds a structure and calls `finish` on it, again and again, until neither finds a series unfit."""
+        if any(ends[one.name] < len(one.values) for one in self.observed):
+            refuse_with_surveys(self.observed, "Values that are held out", "Rank such models with compare")
         faults: list[Unfit] = []
         while True:
             left_out = {name: cause for fault in faults for name, cause in fault.causes.items()}
@@ -108,6 +112,8 @@ class Request:
         names, given = tuple(one.name for one in catalogue.kept), self.maps
         if isinstance(given, Auto):
             given = given.maps(catalogue, ends, fills_gaps)
+        elif isinstance(given, Drift):
+            given = given.maps(catalogue)
         elif isinstance(given, Mapping):
             given = catalogue.of_kept(given)
         unbound = maps_by_series(Polynomial(DEFAULT_DEGREE, clip=True) if given is None else given, names)
@@ -130,7 +136,7 @@ class Request:
     def _should_count(self, catalogue: Catalogue, ends: Mapping[str, int]) -> bool:
         """Whether a model that is ours to choose is to be one of counts."""
         is_free = {"observation", "transform"}.isdisjoint(self.options) and self.options.get("initial") != "estimate"
-        if not (is_free and isinstance(self.maps, Auto | None) and all(map(has_only_counts, catalogue.kept))):
+        if not (is_free and isinstance(self.maps, Auto | Drift | None) and all(map(has_only_counts, catalogue.kept))):
             return False
         fitted = [replace(one, values=one.values[: ends[one.name]]) for one in catalogue.kept]
         return any(map(is_mostly_zero, fitted)) and not obstacle_to_states(catalogue, self._maps(catalogue, ends, True))
@@ -154,6 +160,8 @@ class Request:
                 isinstance(law, Rational) for law in maps.values()
             )
             options = PRESET | {"pooling": pooling, "jumps": can_offset} | options
+        elif isinstance(self.maps, Drift):
+            options = self.maps.options(catalogue.kept, "groups" in options or can_pool(catalogue.kept, maps)) | options
 
         fitted = [replace(one, values=one.values[: ends[one.name]]) for one in catalogue.kept]
         # The preset's own season gives way to what cannot have one.
@@ -185,6 +193,26 @@ class Request:
         return replace(structure, left_out=left_out, all_names=all_names, is_default=self.maps is None, **self.origin)
 
 
+def _with_companions(
+    series: list[Observed], given: dict[str, Any], errors: Any, exposure: Any, same_state: Any
+) -> list[Observed]:
+    """Each implies a kind of observation, which is added to the options that were `given`."""
+    if exposure is not None:
+        if given.setdefault("observation", "poisson") == "normal":
+            raise InputError(
+                f"exposure is the effort behind counts. Say {option('observation', 'poisson')}, or leave it out."
+            )
+        series = with_exposure(series, exposure)
+    if errors is not None:
+        if given.setdefault("observation", "normal") != "normal":
+            raise InputError(f"Known errors are normal, and counts have their own. Leave out {option('errors')}.")
+        series = with_errors(series, errors, Options(**given))
+    if same_state is not None:
+        given.setdefault("observation", "normal")
+        series = populations_of(series, same_state, Options(**given))
+    return series
+
+
 def _has_pooled_effects(structure: Structure) -> bool:
     """Whether the preset pools a covariate's effect. Shocks that the series share would pass for evidence of it."""
     is_pooled = any(len(members) > 1 for members in structure.members.values())
@@ -194,10 +222,14 @@ def _has_pooled_effects(structure: Structure) -> bool:
 
 def maps_named(
     name: str | None, shared: Mapping[str, Any], own: Mapping[str, Any], series: Sequence[Observed]
-) -> dict[str, Map] | Auto:
+) -> dict[str, Map] | Auto | Drift:
     """As the command line and specs give them: a name, if any, and options as for `maps_from`."""
-    if name is not None and one_of("map", name, ["auto", "radial"]) == "auto":
+    if name is not None and one_of("map", name, ["auto", "drift", "radial"]) == "auto":
         return Auto(shared, own)
+    if name == "drift":
+        for key in [*shared, *(key for section in own.values() for key in section)]:
+            raise InputError(f"A drift is a map of its own, which takes in any covariates. Leave out {option(key)}.")
+        return Drift()
     shared = {"centres": CENTRES, **shared} if name else shared
     return maps_from(shared, by_own_name(own, series), [one.name for one in series])
 

@@ -34,7 +34,7 @@ _OF_MODEL = (
     "prior",
 )
 _OF_DESIGN = ("range", "spread", "noise_scale", "scaling", "bridging", "left_out", "step")
-_OF_SERIES = ("name", "axis", "variable", "times", "errors")
+_OF_SERIES = ("name", "axis", "variable", "times", "errors", "exposure", "surveys")
 
 _fields_of: Callable[[Any], dict[str, Any]] = functools.cache(get_type_hints)
 
@@ -97,7 +97,7 @@ def deserialize(stored: Mapping[str, Any], values: Floats, functions: Mapping[st
     options, series = Options(**{name: fields[name] for name in OPTIONS}), {}
     for one, row in zip(stored["series"], values, strict=True):
         series[one["name"]] = _typed(
-            Observed, {name: one[name] for name in _OF_SERIES} | {"values": row[: one["length"]]}
+            Observed, {name: one[name] for name in _OF_SERIES if name in one} | {"values": row[: one["length"]]}
         )
     fitted = {
         one["name"]: transformed(series[one["name"]], options.transform)[: one["fitted"]] for one in stored["series"]
@@ -128,6 +128,7 @@ def deserialize(stored: Mapping[str, Any], values: Floats, functions: Mapping[st
                 sources=tuple(sources),
                 has_states=options.has_states,
                 are_counts=options.has_counts,
+                transform=options.transform,
                 **{name: _typed(_fields_of(Design)[name], one[name]) for name in _OF_DESIGN},
             )
         )

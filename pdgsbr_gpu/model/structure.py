@@ -53,6 +53,11 @@ class Structure(Options):
         """Those of all the maps together."""
         return list(dict.fromkeys(term for design in self.designs for term in design.map.terms))
 
+    @cached_property
+    def surveys(self) -> list[str]:
+        """Their names, series by series. There are none unless some were said to measure the same state."""
+        return [survey.name for design in self.designs for survey in design.series.surveys]
+
     @property
     def blocks(self) -> list[tuple[int, ...]]:
         """The series of each group that is pooled, or else each series alone."""

@@ -3,6 +3,7 @@
 Those that take `traces` also take {name: trace}, or a sweep, and overlay the scenarios.
 """
 
+from .change import trend
 from .convergence import ergodic_averages, ranks, run_length
 from .densities import future_density, initial_density, measure_densities, noise_density
 from .dynamics import fitted_map, forecast_fan, series, shared_shock, states
@@ -30,5 +31,6 @@ __all__ = [
     "series",
     "shared_shock",
     "states",
+    "trend",
     "truth_ranks",
 ]

@@ -91,7 +91,8 @@ def states(trace: Trace, series: str | int = 0, *, ax: Axes | None = None) -> Ax
     time, is_gap = design.series.axis.at(np.arange(len(design.values))), np.isnan(design.values)
     ax.fill_between(time, low, high, color=COLOURS[0], alpha=0.25, linewidth=0, label="95% band of the state")
     ax.plot(time, middle, color=COLOURS[0], linewidth=1)
-    ax.plot(time, design.values, ".", color=DATA, markersize=3, label="data")
+    seen = design.values / np.exp(design.series.log_exposures(len(time)))
+    ax.plot(time, seen, ".", color=DATA, markersize=3, label="data")
     if is_gap.any():
         ax.plot(time[is_gap], middle[is_gap], "o", color=COLOURS[1], fillstyle="none", markersize=3, label="gap")
     _time_axis(ax, design)

@@ -14,6 +14,7 @@ from ..model.data.inputs import Catalogue
 from ..model.data.matching import on_calendar_of, overlaid, position_on
 from ..model.observation.checks import check_counts
 from ..model.observation.errors import error_variances
+from ..model.observation.surveys import refuse_with_surveys
 from ..model.structure import ResolvedModel, Structure
 from ..model.warnings import on_far_values
 from ..series.calendars import check_span
@@ -41,6 +42,8 @@ def extend(
     are_checked: bool = False,
 ) -> Extended:
     """Each series ends with its last newer value. `is_ahead` says that the covariates are meant for a forecast."""
+    if data is not None and not are_checked:
+        refuse_with_surveys([one.series for one in fitted.designs], "Newer data", "Fit them all again")
     newer = [] if data is None else data if are_checked else _checked(as_observed(data), fitted)
     groups = groups if isinstance(groups := getattr(data, "groups", None), Mapping) else {}
     pools = {one.name: _pool_for(one, fitted, groups) for one in newer if one.name not in fitted.position}
@@ -172,6 +175,7 @@ def _design(
         bridged = transitions_for(inputs, like.map, like.bridging)
         positions = np.union1d(positions, bridged[~np.isnan(sum(one.at(bridged) for one in sources) + 0 * bridged)])
     series = replace(series, errors=_errors_of(series, like.series, shift if series.name == like.name else None))
+    series = replace(series, exposure=_exposure_of(series, like.series, shift if series.name == like.name else None))
     return replace(like, series=series, values=own, held_out=own[:0], positions=positions, sources=tuple(sources))
 
 
@@ -181,3 +185,17 @@ def _errors_of(new: Observed, old: Observed, first: int | None) -> Floats | None
         return None
     at = np.arange(len(new.values)) + (len(old.values) if first is None else first)
     return np.sqrt(error_variances(old, len(old.values) + 1)[np.where(at < 0, -1, np.minimum(at, len(old.values)))])
+
+
+def _exposure_of(new: Observed, old: Observed, first: int | None) -> Floats | None:
+    """The fit's, which must reach to the newer counts. `first` is as for `_errors_of`."""
+    if old.exposure is None:
+        return None
+    known = np.zeros(0) if first is None or first < 0 else old.exposure[first:]
+    exposure = np.append(known, np.full(len(new.values), np.nan))
+    if (is_lacking := np.isnan(exposure[: len(new.values)]) & ~np.isnan(new.values)).any():
+        raise InputError(
+            f"The fit has no exposure for series {new.name!r} at time {new.time_of(int(is_lacking.argmax()))}. "
+            f"Fit again, with an {option('exposure')} that reaches that time."
+        )
+    return exposure

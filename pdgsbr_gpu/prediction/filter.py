@@ -27,7 +27,7 @@ class Filtered(NamedTuple):
 
     mean: Floats  # of the map's value
     variance: Floats  # the same, without the shock
-    log_chance: Floats  # of the value: its density, or the probability of a count
+    log_chance: Floats  # of the values: their density, or the probability of counts
     lagged: Floats  # (lag, draw, position): the mean of the states before each, the newest first
     last: Floats  # (draw, lag): the mean of the last states, the newest first
     covariance: Floats  # (draw, lag, lag): theirs
@@ -57,19 +57,23 @@ def mixture_of(design: Design, base: BaseMeasure, shocks: Normals) -> Mixture:
     return Mixture(base, shocks.mass, design.noise_scale**2 / shocks.variance, shocks.mean / design.noise_scale)
 
 
-def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start: tuple[Floats, float]) -> Filtered:
-    """`theta` is (term, draw). `start` has the means, by position, and the sd of states that end no transition."""
+def filtered(design: Design, theta: Floats, noise: Mixture, surveys: Floats, start: tuple[Floats, float]) -> Filtered:
+    """`theta` is (term, draw), and `surveys` as in `Parameters`.
+
+    `start` has the means, by position, and the sd of states that end no transition.
+    """
     draws, lag, count = theta.shape[1], design.map.lag, len(design.values)
     mass, jumps, shocks = shocks_of(design, noise)
     with np.errstate(divide="ignore"):
         log_mass = np.log(mass)
-    known, is_driven = error_variances(design.series, count), np.isin(np.arange(count), design.positions)
+    seen = [(one.values, error_variances(one, count), one.log_exposures(count)) for one in design.surveyed]
+    is_driven = np.isin(np.arange(count), design.positions)
     last = np.tile(design.filled(-1 - np.arange(lag)), (draws, 1))  # the newest first
     covariance = np.zeros((draws, lag, lag))
     means, variances, log_chances = np.full((3, draws, count), np.nan)
     lagged = np.empty((lag, draws, count))
 
-    for t, value in enumerate(design.values):
+    for t in range(count):
         lagged[..., t] = last.T
         mean, variance, cross = np.full(draws, start[0][t]), np.full(draws, start[1] ** 2), np.zeros((draws, lag))
         if is_driven[t]:
@@ -77,12 +81,16 @@ def filtered(design: Design, theta: Floats, noise: Mixture, sigma: Floats, start
             is_held = advanced[1] < (_LOST * design.spread) ** 2
             mean[is_held], variance[is_held], cross[is_held] = (one[is_held] for one in advanced)
         centre, before = mean[:, None] + jumps * is_driven[t], variance[:, None] + shocks * is_driven[t]
-        if np.isnan(value):
-            update = _Update(centre, before, np.zeros(before.shape))
-        elif design.are_counts:
-            update = _given_count(value, centre, before, sigma[:, None])
-        else:
-            update = _given_value(value, centre, before, sigma[:, None] ** 2 + known[t])
+        update = _Update(centre, before, np.zeros(before.shape))
+        for (values, known, log_exposure), offset, sigma in zip(seen, *surveys[..., None], strict=True):
+            if np.isnan(values[t]):
+                continue
+            shift = offset + log_exposure[t]
+            if design.are_counts:
+                given = _given_count(values[t], update.mean + shift, update.variance, sigma)
+            else:
+                given = _given_value(values[t], update.mean + shift, update.variance, sigma**2 + known[t])
+            update = _Update(given.mean - shift, given.variance, update.log_chance + given.log_chance)
         if is_driven[t]:
             means[:, t], variances[:, t] = mean, variance
             log_chances[:, t] = logsumexp(log_mass + update.log_chance, axis=1)

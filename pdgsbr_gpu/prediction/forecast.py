@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -49,9 +48,13 @@ def _as_observed(parameters: Parameters, states: Floats, random: Stream) -> Floa
     model, values, steps = parameters.model, np.empty_like(states), states.shape[2]
     for j, design in enumerate(model.designs):
         streams = random.child(len(model.designs) + j).spread(steps)
-        fitted = replace(design.series, values=design.values)  # a later value's error is not known yet
-        known = error_variances(fitted, len(design.values) + 1)[-1]
-        values[:, j] = draw_values(model.observation, states[:, j], parameters.sigma[j][:, None], known, streams)
+        first = design.surveyed[0]  # a later value's error is not known yet
+        known, log_exposure = (
+            error_variances(first, len(design.values) + 1)[-1],
+            first.log_exposures(len(design.values) + steps),
+        )
+        shifted = states[:, j] + log_exposure[len(design.values) :]
+        values[:, j] = draw_values(model.observation, shifted, parameters.sigma[j][:, None], known, streams)
     return values
 
 

@@ -15,7 +15,7 @@ from ..model.maps.base import combine
 from ..model.noise.mixture import Mixture
 from ..streams import Stream
 from .one_step import Innovations, SeriesDraws
-from .parameters import Parameters
+from .parameters import Parameters, one_survey
 
 _ROUNDS = 8  # of Gibbs sampling, in each draw of the fit
 _LOG_SCALES = np.linspace(-4, 4, 321)  # of the noise, over its first estimate
@@ -79,7 +79,7 @@ def draw_newcomer(
     for turn in range(_ROUNDS if positions.size else 0):
         streams, theta = random.child(1 + turn), theta if turn else mean
         scaled = noise._replace(precision=noise.precision / scale[:, None] ** 2, mean=noise.means * scale[:, None])
-        draws = SeriesDraws(model, design, theta, scaled, sigma * (1 if design.are_counts else scale))
+        draws = SeriesDraws(model, design, theta, scaled, one_survey(sigma * (1 if design.are_counts else scale)))
         found = draws.innovations(positions)
         jump, variance = found.normal_drawn(streams.child(0))
         found = found._replace(residual=found.residual - jump)

@@ -51,20 +51,35 @@ class SeriesDraws:
     design: Design
     theta_scaled: Floats  # (term, draw)
     noise: Mixture
-    sigma: Floats  # (draw); 0 without observation error
+    surveys: Floats  # as in `Parameters`
+
+    @property
+    def sigma(self) -> Floats:
+        """(draw); 0 without observation error."""
+        return self.surveys[1, 0]
+
+    def _error_variance(self, positions: Ints) -> Floats:
+        """(draw, position): of the value, which is the mean of its surveys'."""
+        surveys, count = self.design.surveyed, len(self.design.values)
+        each = (
+            self.surveys[1, ..., None] ** 2
+            + np.array([error_variances(one, count)[positions] for one in surveys])[:, None]
+        )
+        is_seen = np.array([~np.isnan(one.values[positions]) for one in surveys])[:, None]
+        return np.where(is_seen.any(0), (is_seen * each).sum(0) / np.maximum(is_seen.sum(0), 1) ** 2, each[0])
 
     @classmethod
     def of(cls, parameters: Parameters, j: int) -> "SeriesDraws":
         model = parameters.model
         return cls(
-            model, model.designs[j], parameters.theta_scaled[j], parameters.noise.mixture(j), parameters.sigma[j]
+            model, model.designs[j], parameters.theta_scaled[j], parameters.noise.mixture(j), parameters.surveys[j]
         )
 
     @cached_property
     def filtered(self) -> Filtered:
         prior, j = self.model.prior, self.model.position.get(self.design.name, len(self.model.names))
         start = prior.start_of(self.design, j, np.arange(len(self.design.values)))
-        return filtered(self.design, self.theta_scaled, self.noise, self.sigma, start)
+        return filtered(self.design, self.theta_scaled, self.noise, self.surveys, start)
 
     def fitted(self, positions: Ints) -> Floats:
         """(draw, position): the map's value, or with states its mean."""
@@ -79,8 +94,14 @@ class SeriesDraws:
         if not self.design.has_states:
             return states
         states = states + np.sqrt(self.filtered.variance[:, positions]) * random.child(_OF_FILTER).normal()
-        known = error_variances(self.design.series, len(self.design.values))[positions]
-        return draw_values(self.model.observation, states, self.sigma[:, None], known, random.child(_OF_FILTER + 1))
+        if self.design.are_counts:
+            states, sigma = (
+                states + self.design.series.log_exposures(len(self.design.values))[positions],
+                self.sigma[:, None],
+            )
+        else:
+            sigma = np.sqrt(self._error_variance(positions))
+        return draw_values(self.model.observation, states, sigma, 0.0, random.child(_OF_FILTER + 1))
 
     def previous(self, positions: Ints) -> Floats:
         """(position): the level before each. With states, it is what the earlier values say of that."""
@@ -91,7 +112,7 @@ class SeriesDraws:
     def innovations(self, positions: Ints) -> Innovations:
         """A count's error is taken for normal in its logarithm, and so is rounding."""
         design, arguments = self.design, self.design.lagged(positions)
-        more = self.sigma[:, None] ** 2 + error_variances(design.series, len(design.values))[positions]
+        more = self._error_variance(positions)
         if design.has_states:
             more = more + self.filtered.variance[:, positions]
             arguments[: design.map.lag] = self.filtered.lagged[..., positions]
@@ -108,8 +129,7 @@ class SeriesDraws:
         residuals = tuple(one / design.noise_scale for one in residuals)
         if not design.has_states:
             return method(self.noise, *residuals)
-        known = error_variances(design.series, len(design.values))[positions]
-        more = self.filtered.variance[:, positions] + self.sigma[:, None] ** 2 + known
+        more = self.filtered.variance[:, positions] + self._error_variance(positions)
         mass, mean, variance = (one.repeat(len(positions), axis=0) for one in shocks_of(design, self.noise))
         by_value = mixture_of(design, self.noise.base, Normals(mass, mean, variance + more.reshape(-1, 1)))
         return method(by_value, *(one.reshape(-1, 1) for one in residuals)).reshape(more.shape)
@@ -123,6 +143,9 @@ class SeriesDraws:
         design, values, transform = self.design, self.design.series.values[positions], self.model.transform
         if design.are_counts:
             return self.filtered.log_chance[:, positions]
+        if design.series.surveys:  # all those of a time together
+            slopes = [slope_of(transform, one.values[positions]) for one in design.series.surveys]
+            return self.filtered.log_chance[:, positions] + in_original_units * np.nansum(np.log(slopes), axis=0)
         fitted = self.fitted(positions)
         with np.errstate(over="ignore", divide="ignore"):
             if step := rounding_step(design.series.values):
@@ -142,7 +165,8 @@ class SeriesDraws:
             return self._of_residuals(partial(Mixture.quantile_of, random=random), positions, residuals)
         rng, counts = np.random.default_rng(random.keys), self.design.values[positions]
         mass, jumps, shocks = shocks_of(self.design, self.noise)
-        mean, variance = self.fitted(positions), self.filtered.variance[:, positions]
+        mean = self.fitted(positions) + self.design.series.log_exposures(len(self.design.values))[positions]
+        variance = self.filtered.variance[:, positions]
         below, equal = np.zeros((2, *mean.shape))
         for _ in range(_REPLICATES):
             normal = (rng.random(mean.shape)[..., None] > mass.cumsum(1)[:, None, :-1]).sum(2)
@@ -173,7 +197,7 @@ def draws_by_series(parts: Iterable[Parameters], names: Sequence[str]) -> dict[s
             own[0],
             theta_scaled=np.hstack([one.theta_scaled for one in own]),
             noise=Mixture.joined([one.noise for one in own]),
-            sigma=np.concatenate([one.sigma for one in own]),
+            surveys=np.concatenate([one.surveys for one in own], axis=2),
         )
         for name, own in pieces.items()
     }

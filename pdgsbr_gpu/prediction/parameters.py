@@ -14,9 +14,14 @@ from .noise import NoiseDraws, SharedDraws
 PARAMETERS = (
     *("theta_scaled", "theta_population", "theta_spread", "returns"),
     *("p", "atom_weight", "atom_precision", "precision"),
-    *("state", "observation_sd", "dispersion"),
+    *("state", "observation_sd", "dispersion", "survey_offset", "survey_sd"),
     *("loading", "shock", "jump_chance", "jump_size"),
 )
+
+
+def one_survey(sigma: Floats) -> Floats:
+    """An entry of `Parameters.surveys`, for a series that is measured once."""
+    return np.array([[0 * sigma], [sigma]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,7 @@ class Parameters:
     population: Floats | None  # (draw, group, term), under pooling
     spread: Floats | None  # the same
     returns: Floats | None  # (draw, block), where pools may wander
+    surveys: Sequence[Floats]  # (series)(2, survey, draw): each one's offset and sigma. There is one at least
 
     @property
     def model(self) -> ResolvedModel:
@@ -41,7 +47,7 @@ class Parameters:
         table, scaled, terms = model.table, variables["theta_scaled"], terms or model.terms
         theta = [scaled[:, j, [terms.index(term) for term in one.map.terms]].T for j, one in enumerate(model.designs)]
         p = table.to_links(variables["p"]) if table.borrows else np.ones((len(scaled), len(theta), 1))
-        precision = variables["atom_precision"] if table.mixture else variables["precision"][:, None, None]
+        precision = variables["atom_precision"] if table.mixture else variables["precision"].reshape(len(scaled), -1, 1)
         weight = variables["atom_weight"] if table.mixture else np.ones_like(precision)
         shared = None
         if model.shares_shocks:
@@ -54,6 +60,15 @@ class Parameters:
             sigma = [variables["observation_sd"] * one.noise_scale / model.usual_scale for one in model.designs]
         else:
             sigma = [np.sqrt(variables.get("dispersion", np.zeros(len(scaled))))] * len(theta)
+        surveys = list(map(one_survey, sigma))
+        if model.surveys:  # a forecast is of each series' first survey
+            drawn = np.array(
+                [variables["survey_offset"].T, variables.get("survey_sd", 0 * variables["survey_offset"]).T]
+            )
+            surveys = np.split(drawn, np.cumsum([len(one.series.surveys) for one in model.designs])[:-1], axis=1)
+            sigma = [own[1, 0] for own in surveys]
         of_pools = variables.get("theta_population"), variables.get("theta_spread"), variables.get("returns")
         jumps = np.array([variables["jump_chance"], variables["jump_size"]]) if model.jumps else None
-        return cls(theta, NoiseDraws(model, p, weight, precision, shared, jumps), states, sigma, *of_pools, **more)
+        return cls(
+            theta, NoiseDraws(model, p, weight, precision, shared, jumps), states, sigma, *of_pools, surveys, **more
+        )

@@ -10,7 +10,7 @@ from .extend import Extended
 from .newcomers import draw_newcomer
 from .noise import SharedDraws
 from .one_step import SeriesDraws
-from .parameters import Parameters
+from .parameters import Parameters, one_survey
 from .shock import Witness, draw_shocks
 
 
@@ -46,7 +46,8 @@ def with_newcomers(fit: Parameters, extended: Extended, random: Stream) -> Param
             shared.loading[:, j] *= scale
         if noise.jumps is not None:
             noise.jumps[1, :, j] *= scale
-    return Parameters(theta, noise, [None] * len(theta), sigmas, fit.population, fit.spread, fit.returns)
+    surveys = [*fit.surveys, *map(one_survey, sigmas[len(fit.surveys) :])]
+    return Parameters(theta, noise, [None] * len(theta), sigmas, fit.population, fit.spread, fit.returns, surveys)
 
 
 def ready_to_forecast(fit: Parameters, extended: Extended, random: Stream) -> Parameters:

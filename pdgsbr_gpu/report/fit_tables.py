@@ -70,12 +70,11 @@ def noise_sections(model: ResolvedModel, table: pd.DataFrame, prob: float) -> li
         sections.append(_borrowing(model, table, hpd))
         if model.noise != "common":  # where BoI says it all
             sections.append(_weights(model, table))
-    if "precision" in table.index:
-        row = table.loc["precision"]
-        cells = {"mean": number(row["mean"]), hpd: span(row["hdi_low"], row["hdi_high"]), **mixing_cells(row)}
-        sections.append(
-            Section("Noise", "One normal, common to all series.", pd.DataFrame([{"": "precision"} | cells]))
-        )
+    if not model.table.mixture:
+        rows = table.filter(regex=r"^precision(\[|$)", axis=0).iterrows()
+        cells = [{"": name, **estimate_cells(row, hpd), **mixing_cells(row)} for name, row in rows]
+        note = "One normal, common to all series." if model.noise == "gaussian" else "One normal for each series."
+        sections.append(Section("Noise", note, pd.DataFrame(cells)))
     if model.observation:
         sections.append(_observation(model, table, hpd))
     if model.shares_shocks:
@@ -119,6 +118,7 @@ def _coefficients(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Sectio
 
 def _observation(model: ResolvedModel, table: pd.DataFrame, hpd: str) -> Section:
     names = [name for name in ("process_sd", "observation_sd", "dispersion") if name in table.index]
+    names += [name for name in table.index if name.startswith("survey_")]
     rows = [{"": name, **estimate_cells(table.loc[name], hpd), **mixing_cells(table.loc[name])} for name in names]
     note = "process_sd is the root mean square of the shocks' standard deviations."
     if model.observation == "negative_binomial":

@@ -3,15 +3,15 @@
 import pandas as pd
 
 from ..model.structure import ResolvedModel
-from .text import Section, number, span
+from .text import Section, fixed, number, span
 
 
 def _per_cent(chance: float) -> str:
     return "-" if pd.isna(chance) else f"{chance:.1%}"
 
 
-def _threshold(value: float) -> str:
-    return "-" if pd.isna(value) else f"{value:,.10g}"
+def _threshold(value: float | str) -> str:
+    return "-" if pd.isna(value) else value if isinstance(value, str) else f"{value:,.10g}"
 
 
 def forecast_section(table: pd.DataFrame, model: ResolvedModel, prob: float) -> Section:
@@ -35,3 +35,16 @@ def forecast_section(table: pd.DataFrame, model: ResolvedModel, prob: float) -> 
 
 def _interval(ends: pd.Series) -> str:
     return "-" if ends.isna().all() else span(*ends)
+
+
+def trend_section(table: pd.DataFrame, steps: int, prob: float) -> Section:
+    cells = {
+        "series": list(table.index),
+        "change in a step": [f"{one:+.1%}" for one in table["median"]],
+        f"{100 * prob:g}% interval": [f"{low:+.1%} to {high:+.1%}" for low, high in table[["low", "high"]].to_numpy()],
+        "P(decline)": [fixed(one, 2) for one in table["chance_decline"]],
+    }
+    for when, title in (("past", "last"), ("next", "next")):
+        chances = table.filter(like=f"{when}_fall").to_numpy()
+        cells[f"{title} {steps} steps"] = [", ".join(fixed(one, 2) for one in row) for row in chances]
+    return Section("Trend", "The last two columns have the chances of a fall by 30, 50 and 80%.", pd.DataFrame(cells))

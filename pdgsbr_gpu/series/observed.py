@@ -1,7 +1,8 @@
 """One series on an even time axis."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,16 @@ from .timeaxis import STATED, WORKING_DAYS, TimeAxis
 OWN_TIMES, DEFAULT_INDEX, NO_TIMES = "own", "default index", "none"
 
 
+class Survey(NamedTuple):
+    """One of those that measure a series' state. Its arrays are over that series' positions."""
+
+    name: str
+    values: Floats
+    errors: Floats | None
+    exposure: Floats | None
+    offset: float  # a first estimate, on the scale of the states
+
+
 @dataclass(frozen=True, eq=False)
 class Observed:
     """Values from a series' first to its last. NaN marks a gap."""
@@ -26,6 +37,23 @@ class Observed:
     times: str = OWN_TIMES
     errors: Floats | None = None  # the standard error of each value, where they are known
     has_week_numbers: bool = False  # in place of dates, so that another series may tell which kind of week they are
+    exposure: Floats | None = None  # the effort behind each count. It may go on past them
+    surveys: tuple[Survey, ...] = ()  # if it has any, its own values are only a first estimate from those
+
+    def log_exposures(self, count: int) -> Floats:
+        """Of the first `count` positions. One that has none, such as a future one, has the series' mean."""
+        if self.exposure is None:
+            return np.zeros(count)
+        known = np.append(self.exposure, np.full(count, np.nan))[:count]
+        return np.log(np.nan_to_num(known, nan=float(np.nanmean(self.exposure[: len(self.values)]))))
+
+    def as_surveyed(self) -> list["Observed"]:
+        """Each survey as a series; or else the series itself."""
+        own = [
+            replace(self, name=name, values=values, errors=errors, exposure=exposure, surveys=())
+            for name, values, errors, exposure, _ in self.surveys
+        ]
+        return own or [self]
 
     @property
     def unit(self) -> str:

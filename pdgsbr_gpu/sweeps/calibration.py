@@ -50,10 +50,13 @@ def _request_of(model: ResolvedModel) -> Request:
         "holdout": 0,
         "error_units": "fitted",
     }
-    known = [replace(one.series, values=one.series.errors) for one in model.designs if one.series.errors is not None]
-    errors = {one.name: one.to_pandas() for one in known} or None
+    companions = {
+        name: {one.name: replace(one.series, values=getattr(one.series, name)).to_pandas() for one in model.designs}
+        for name in ("errors", "exposure")
+        if getattr(model.designs[0].series, name) is not None
+    }
     given = {name: value for name, value in options.items() if value is not None}
-    return Request([one.series for one in model.designs], maps, list(model.covariates), given, {}, errors)
+    return Request([one.series for one in model.designs], maps, list(model.covariates), given, {}, companions)
 
 
 def _prior_of(model: ResolvedModel) -> Prior:

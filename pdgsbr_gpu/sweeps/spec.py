@@ -19,11 +19,12 @@ from ..model.data.inputs import by_own_name
 from ..model.examples import ALPHAS
 from ..model.maps import Map
 from ..model.maps.auto import Auto
+from ..model.maps.drift import Drift
 from ..model.maps.options import MAP_OPTIONS, maps_from
 from ..model.options import OPTIONS
 from ..model.parts import resolve
 from ..model.priors.prior import Prior
-from ..model.request import Request, maps_named, names_in_maps
+from ..model.request import COMPANIONS, Request, maps_named, names_in_maps
 from ..model.structure import WEIGHTS, ResolvedModel, Structure
 from ..model.warnings import unused_parts, warnings_on_model
 from ..run.scenarios import Scenarios, Structures
@@ -49,7 +50,7 @@ _RUN_OPTIONS = ("store", "keep", "reweight", "cores", "device")
 _PRIOR_FIELDS = [field.name for field in fields(Prior)]
 _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, *_SIMULATED, *_OF_SIMULATED],
-    "model": [*MAP_OPTIONS, *OPTIONS, "maps", "map", "covariates", "errors"],
+    "model": [*MAP_OPTIONS, *OPTIONS, "maps", "map", "covariates", *COMPANIONS],
     "prior": _PRIOR_FIELDS,
     "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
     "grid": None,
@@ -97,7 +98,7 @@ def _map_options(options: Mapping[str, Any], names: list[str]) -> tuple[dict[str
     return {key: options[key] for key in MAP_OPTIONS if key in options}, own
 
 
-def _maps(options: Mapping[str, Any], series: list[Observed]) -> dict[str, Map] | Auto:
+def _maps(options: Mapping[str, Any], series: list[Observed]) -> dict[str, Map] | Auto | Drift:
     """The preset is named as on the command line, by `map`, or as in Python, by `maps`."""
     options, names = dict(options), [one.name for one in series]
     if isinstance(options.get("maps"), dict):
@@ -219,8 +220,11 @@ class _StructureMaker:
         self._covariates = (
             None if covariates is None else read_covariates(_paths(folder, covariates), reading, {}, wanted, series)
         )
-        errors = self._model.get("errors")
-        self._errors = read_newer(_paths(folder, errors), reading, {}) if isinstance(errors, str | list) else errors
+        self._companions = {
+            name: read_newer(_paths(folder, own), reading, {}) if isinstance(own, str | list) else own
+            for name, own in self._model.items()
+            if name in COMPANIONS
+        }
 
     def alpha_for(self, point: Mapping[str, Any], strength: str) -> list[list[float]]:
         if (example := point.get("example", self._data.get("example"))) not in ALPHAS:
@@ -262,4 +266,6 @@ class _StructureMaker:
             chosen.setdefault("groups", self._read.groups)
         if point.get("pooling") == "none":  # the groups are for the axis' other values
             chosen.pop("groups", None)
-        return Request.of(data, _maps(options, as_observed(data)), self._covariates, self._errors, **chosen).structure()
+        return Request.of(
+            data, _maps(options, as_observed(data)), self._covariates, **self._companions, **chosen
+        ).structure()

@@ -74,7 +74,7 @@ def may_be_blank(store: Store, scenarios: range) -> tuple[str, ...]:
 def stored_model(
     text: str, values: Floats, functions: Mapping[str, Map] | None = None, among: Sequence[str] = ()
 ) -> ResolvedModel:
-    """Of any format. `values` and `functions` are as for `deserialize`; or else `among` names a sweep's rows of values."""
+    """Of any format. The arguments are as for `deserialize`. In a sweep, `among` names the rows of `values`."""
     stored = json.loads(text)
     if len(among):
         values = values[[list(among).index(one["name"]) for one in stored["series"]]]

@@ -12,7 +12,7 @@ from ..model.structure import Structure
 FUTURE = "truth:step"
 GIVEN = "constant_data:index"
 # On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
-REORDERED = ("term", "measure", "group", "series", "partner", "time")
+REORDERED = ("term", "measure", "group", "series", "partner", "time", "survey")
 # These are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
 ATOMS = ("atom_weight", "atom_precision")
 HELD_OUT = "held_out"
@@ -44,6 +44,7 @@ def coordinates_of(model: Structure, horizon: int) -> dict[str, list[Any] | rang
     return {
         "series": list(model.names),
         "partner": list(model.names),
+        "survey": model.surveys,
         "term": model.terms,
         "group": model.block_names,
         "link": model.table.link_labels,

@@ -17,15 +17,21 @@ from .constants import constants_of
 from .results import OF_REWEIGHTING, result_variables
 from .schema import coordinates_of, path_of
 
-# The dimensions of p, alpha and shared depend on the noise. In a sweep that has several forms of one, the first
-# structure here keeps the plain name, and each other one's has its name as a suffix.
-_SUFFIXES = {"pairwise": "", "subsets": "_subsets", "common": "_common"}
+# The dimensions of p, alpha, shared and precision depend on the noise. In a sweep that has several forms of one, the
+# first structure here keeps the plain name, and each other one's has its name as a suffix.
+_SUFFIXES = {
+    "pairwise": "",
+    "subsets": "_subsets",
+    "common": "_common",
+    "gaussian": "",
+    "independent_gaussian": "_each",
+}
 
 Places = slice | list[int]  # along one dimension
 
 
 def plain_path(path: str) -> str:
-    return path.removesuffix("_subsets").removesuffix("_common")
+    return path.removesuffix("_subsets").removesuffix("_common").removesuffix("_each")
 
 
 def stored_path(path: str, model: Structure, stored: Container[str]) -> str:

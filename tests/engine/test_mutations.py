@@ -21,6 +21,7 @@ from tests.engine import test_returns as returns
 from tests.engine import test_shock as shock
 from tests.engine import test_states as states
 from tests.engine import test_steps as steps
+from tests.engine import test_surveys as surveys
 from tests.engine import test_tuning as tuning
 from tests.helpers import ROOT, needs_compiler
 
@@ -61,7 +62,24 @@ SHARED = partial(shock.test_gaussian_noise_against_a_closed_form, pooling="none"
 
 JUMPS = partial(jumps.test_gaussian_noise_against_enumeration, count=2)
 
+SURVEYS = partial(surveys.test_a_drift_of_three_surveys_against_a_closed_form, tune=128)
+
 MISTAKES = {
+    "surveys: the offsets' prior is too narrow": Mistake(
+        SURVEYS,
+        ("state/surveys.h", "- of_prior * data.offset_precision", "- 30 * of_prior * data.offset_precision"),
+        ("latent", "total -= one.offset_precision", "total -= 30 * one.offset_precision"),
+    ),
+    "surveys: the ratios' prior is too narrow": Mistake(
+        SURVEYS,
+        ("state/surveys.h", "+ of_sigma - of_ratios", "+ of_sigma - 3 * of_ratios"),
+        ("latent", "/ (2 * SURVEY_SPREAD**2)", "/ SURVEY_SPREAD**2 * 2"),
+    ),
+    "counts: without their exposure": Mistake(
+        partial(surveys.test_joint_distribution, observation="poisson"),
+        ("state/observation.h", " + y.log_exposure[t]", ""),
+        ("latent", " + latent.log_exposure", ""),
+    ),
     "returns: without the prior odds": Mistake(
         partial(returns.test_against_quadrature, count=3),
         ("map/pool/returns.h", "prior_of(pool, state).log_weight + ", ""),

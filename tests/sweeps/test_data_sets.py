@@ -133,7 +133,7 @@ def test_arviz_sets_the_prior_beside_the_posterior(monkeypatch):
 
     fit = pg.sample(pg.Model(lines(1, 12), LINE, prior=pg.Prior(theta_sd=0.1), noise="gaussian"), progress=False)
     tree = pg.to_arviz(fit)
-    assert arviz_plots.plot_prior_posterior(tree, var_names=["theta"]).viz["figure"].item().axes
+    assert arviz_plots.plot_prior_posterior(tree, var_names=["theta"], backend="none").viz["dist"]["theta"].size == 4
     assert (arviz_stats.psense_summary(tree, var_names=["theta"])["prior"] > 0.05).any()
 
 

@@ -117,7 +117,7 @@ def _simpler(model: ResolvedModel) -> list[str]:
 
 
 def _on_the_shape(model: ResolvedModel) -> str:
-    if model.noise == "gaussian":
+    if not model.table.mixture:
         return f"The shocks are not one normal of one size. Use mixture noise, such as {option('noise', 'common')}."
     may_standardize = len(model.names) > 1 and not model.standardize and model.noise != "independent"
     fixes = [

@@ -38,7 +38,8 @@ def compare(
 
     Only the values that every fit predicts are scored. Fits with different transforms are compared in the data's
     units, and whole numbers are scored by their probability. If a fit has a shared shock, or the fits differ in their
-    `shocks`, the rows for all the series together leave out a time at once, and score its values jointly.
+    `shocks`, the rows for all the series together leave out a time at once, and score its values jointly. Where a fit
+    has `same_state`, there are only those rows, so they rank hypotheses on which surveys are one population.
 
     Args:
         fits: {name: fit}, a list of fits, or a sweep.
@@ -61,12 +62,19 @@ def compare(
             f"The map of {listing(lacking, 4)} is a Basis, and a store holds no Python functions. From Python, pass "
             f"each fit's Model: pg.compare(fits, models={{{lacking[0]!r}: model}})."
         )
+    original_units = len({model.transform for model in fitted.values()}) > 1
+    if any(model.surveys for model in fitted.values()):
+        positions, count = _whole_times(fitted)
+        loos = {
+            name: _joint_loo(trace, fitted[name], positions[name], original_units) for name, trace in traces.items()
+        }
+        _warn_if_unreliable(loos)
+        return pd.concat({ALL: _ranking(loos, count)}, names=["series", "fit"])
     names = [
         name for name in next(iter(fitted.values())).names if all(name in model.position for model in fitted.values())
     ]
     if not names:
         raise InputError("The fits have no series in common, so they cannot be compared.")
-    original_units = len({model.transform for model in fitted.values()}) > 1
 
     common = {
         series: _common_positions(
@@ -94,6 +102,13 @@ def compare(
         else:
             together[name] = Loo(*map(np.concatenate, zip(*(loos[name] for loos in by_series.values()), strict=True)))
 
+    _warn_if_unreliable(together)
+    counts[ALL] = sum(counts.values())
+    rankings = {series: _ranking(loos, counts[series]) for series, loos in ({ALL: together} | by_series).items()}
+    return pd.concat(rankings, names=["series", "fit"])
+
+
+def _warn_if_unreliable(together: Mapping[str, Loo]) -> None:
     if doubtful := {
         name: int(count) for name, loo in together.items() if (count := (loo.pareto_k > PARETO_K_LIMIT).sum())
     }:
@@ -102,9 +117,26 @@ def compare(
             f"{listing(doubtful)}: their Pareto k "
             f"is above {PARETO_K_LIMIT}, as for a point that the map hinges on. Check a close ranking with holdout."
         )
-    counts[ALL] = sum(counts.values())
-    rankings = {series: _ranking(loos, counts[series]) for series, loos in ({ALL: together} | by_series).items()}
-    return pd.concat(rankings, names=["series", "fit"])
+
+
+def _whole_times(fitted: Mapping[str, ResolvedModel]) -> tuple[dict[str, dict[str, Ints]], int]:
+    """Where fits divide the same surveys among populations: the times at which every fit predicts all their values.
+
+    Returns the positions of those, by fit and series, and the number of values.
+    """
+    tables, unscored = [], set()
+    for model in fitted.values():
+        surveys = [one for design in model.designs for one in design.series.as_surveyed()]
+        tables.append(pd.concat({one.name: one.to_pandas().dropna() for one in surveys}).sort_index())
+        for design in model.designs:
+            unscored |= {*design.series.to_pandas().drop(design.series.axis.index(design.scored)).dropna().index}
+    if not all(tables[0].equals(table) for table in tables):
+        raise InputError("The fits do not hold the same surveys, with the same values. Compare fits of the same data.")
+    positions = {
+        name: {one.name: one.scored[~one.series.axis.index(one.scored).isin(unscored)] for one in model.designs}
+        for name, model in fitted.items()
+    }
+    return positions, int((~tables[0].index.isin(unscored, level=1)).sum())
 
 
 def _named(fits: Any) -> dict[str, Trace]:
@@ -164,6 +196,8 @@ def _loo(draws: SeriesDraws, positions: Ints, in_original_units: bool) -> Loo:
 
 def _joint_loo(trace: Trace, model: ResolvedModel, positions: Mapping[str, Ints], in_original_units: bool) -> Loo:
     """Of each time, with all its values together. Shocks that are only correlated were fitted as independent."""
+    _check_length(trace)
+    positions = {name: own for name, own in positions.items() if own.size}
     series, calendars, steps = [model.position[name] for name in positions], dict[int, int](), []
     for j, own in zip(series, positions.values(), strict=True):
         calendar, start = model.place_in_time[j]

@@ -10,6 +10,7 @@ from ...errors import InputError, listing
 from ...model.data.design import Design, with_lines
 from ...model.data.transforms import to_original
 from ...model.observation.errors import error_variances
+from ...model.observation.surveys import refuse_with_surveys
 from ...model.structure import ResolvedModel
 from ...model.truth import Simulation, Truth
 from ...prediction.forecast import predictions_of
@@ -52,13 +53,15 @@ def orbits_from_the_start(
         first = design.filled(np.arange(len(design.values)), parameters.states[j])
         states = np.hstack([np.broadcast_to(first, (len(later), first.shape[-1])), later[:, j]])[:, :length]
         known, streams = error_variances(design.series, length), random.child(1 + j).spread(length)
-        found.append((states, draw_values(model.observation, states, parameters.sigma[j][:, None], known, streams)))
+        shifted = states + design.series.log_exposures(length)
+        found.append((states, draw_values(model.observation, shifted, parameters.sigma[j][:, None], known, streams)))
     return found
 
 
 def data_like(
     trace: Trace, model: ResolvedModel, count: int, lengths: Sequence[int], horizon: int, seed: int
 ) -> DataSets:
+    refuse_with_surveys([one.series for one in model.designs], "Data like a fit", "Simulate like a fit of one survey")
     posterior = thinned(trace, _MOST_DRAWS)["posterior"].to_dataset()
     names, terms = [name for name in (*PARAMETERS, "theta") if name in posterior], posterior["term"].values.tolist()
     drawn = {name: posterior[name].values.reshape(-1, *posterior[name].shape[2:]) for name in names}

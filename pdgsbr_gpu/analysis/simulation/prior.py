@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from ...arrays import Floats
-from ...engine.constants import CALM_TRANSITIONS, JUMP_SIZE, WEIGHT_PRECISION
+from ...engine.constants import CALM_TRANSITIONS, JUMP_SIZE, SURVEY_SPREAD, WEIGHT_PRECISION
 from ...engine.variables import variables_of
 from ...errors import InputError, whole_number
 from ...model.data.standardize import standard_units
@@ -85,6 +85,16 @@ def prior_draws(model: ResolvedModel, count: int, rng: np.random.Generator) -> D
     sigma = rng.rayleigh(prior.sigma_scale, count) + prior.sigma
     drawn |= {"observation_sd": sigma * model.usual_scale} if model.observation == "normal" else {}
     drawn |= {"dispersion": sigma**2} if model.observation == "negative_binomial" else {}
+    if model.surveys:
+        sds = [
+            sd * (k > 0)
+            for one, sd in zip(model.designs, prior.offset_sd, strict=True)
+            for k in range(len(one.surveyed))
+        ]
+        log_ratio = rng.normal(0, SURVEY_SPREAD * bool(prior.sigma_scale), (count, len(sds)))
+        units = [1 if one.are_counts else one.noise_scale for one in model.designs for _ in one.surveyed]
+        drawn["survey_offset"] = rng.normal(0, sds, log_ratio.shape)
+        drawn["survey_sd"] = sigma[:, None] * np.exp(log_ratio - log_ratio.mean(1, keepdims=True)) * units
     if model.shares_shocks:
         weights = rng.normal(1, WEIGHT_PRECISION**-0.5, (count, series))
         drawn |= {
@@ -104,7 +114,10 @@ def _noise(model: ResolvedModel, count: int, rng: np.random.Generator) -> Draws:
     shape = count, len(table.members), RECORDED_ATOMS
     precision = np.exp(model.prior.base._replace(live=1).draw_log(_streams(rng, *shape)))
     if not table.mixture:
-        return {"atom_precision": precision, "precision": precision[:, 0, 0]}
+        return {
+            "atom_precision": precision,
+            "precision": precision[:, 0 if model.noise == "gaussian" else slice(None), 0],
+        }
     if model.weights == "geometric":
         own = rng.beta(first, second, shape[:2])
         breaks = np.broadcast_to(own[..., None], shape)

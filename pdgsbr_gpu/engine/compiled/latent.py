@@ -10,7 +10,17 @@ from ..constants import OF_NOISE, PATH_ROWS
 from ..problem import Problem
 from .layout import Zeros, fields_from, padded_length
 
-_BY_POSITION = ("start_mean", "value", "error_variance", "is_seen", "is_free", "is_driven", "guess", "multiplier")
+_BY_POSITION = (
+    "start_mean",
+    "value",
+    "error_variance",
+    "log_exposure",
+    "is_seen",
+    "is_free",
+    "is_driven",
+    "guess",
+    "multiplier",
+)
 
 
 def _padded(series: LatentSeries) -> int:
@@ -26,6 +36,7 @@ def _series(latent: LatentSeries, series: SeriesProblem, start: int) -> dict[str
         "padded": _padded(latent),
         "is_curved": series.table.is_curved,
         "has_errors": latent.error_variance.any(),
+        "surveys": len(latent.first_offset),
         "start": start,
     }
 
@@ -49,7 +60,7 @@ def latent_replica(problem: Problem) -> dict[str, Any]:
         trajectories.append(
             {"x": Zeros(_padded(latent)), "design": Zeros(series.terms * count), "target": Zeros(count)}
         )
-    return {"trajectory": trajectories}
+    return {"trajectory": trajectories, "survey": Zeros(sum(len(one.first_offset) for one in problem.latent.series))}
 
 
 def latent_tuning(problem: Problem) -> dict[str, Any]:

@@ -61,6 +61,8 @@ _WHOLE = (
     "counters",
     "log_concentration",
     "sigma",
+    "offset",
+    "log_ratio",
     "shock",
     "weight",
     "strength",
@@ -83,6 +85,8 @@ class State:
     log_concentration: Floats | None = None  # (row, measure), under Dirichlet weights
     x: list[Floats] = field(default_factory=list)  # (series)(row, position), if it has states
     sigma: Any = None  # (row), likewise
+    offset: Any = None  # (row, survey), likewise
+    log_ratio: Any = None  # the same: of each survey's sigma to that of all
     shock: Any = None  # (row, time), if the series share one
     weight: Any = None  # (row, series), likewise
     strength: Any = None  # (row), likewise

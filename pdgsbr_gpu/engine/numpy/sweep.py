@@ -6,7 +6,7 @@ from ...arrays import Floats, Ints
 from ...streams import Stream
 from ..constants import WINDOW
 from .jumps import draw_jumps
-from .latent import draw_sigma, draw_states, series_at_states
+from .latent import draw_sigma, draw_states, draw_surveys, series_at_states
 from .map.denominator import draw_denominator
 from .map.evaluate import divided, update_residuals, whole_design
 from .map.initial import draw_initial
@@ -29,7 +29,7 @@ from .state import CAP, State, by_observation
 
 # Each step has its own stream.
 MOVES, WEIGHTS, REINDEX, SLICE, PRECISIONS, CATEGORICAL, INITIAL, REALLOCATE, THETA, DENOMINATOR, REPLICAS = range(11)
-POPULATION, RECORD, STATES, SIGMA, SHOCK, JUMPS = range(11, 17)
+POPULATION, RECORD, STATES, SIGMA, SHOCK, JUMPS, SURVEYS = range(11, 18)
 
 _MOST_MOVERS = 16  # series that make moves in a sweep. Each move evaluates the density of all
 
@@ -39,7 +39,9 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
     if stack.table.mixture:
         weights, log_precision = _update_noise(stack, state, n, random)
     else:
-        weights = Weights(np.zeros(stack.alpha.shape), Geometric(*np.zeros((2, len(stack.rows), 1))))
+        weights = Weights(
+            np.zeros(stack.alpha.shape), Geometric(*np.zeros((2, len(stack.rows), len(stack.table.members))))
+        )
         tops = np.zeros(stack.alpha.shape[:2], int)
         log_precision = draw_precisions(stack, state.clusters, tops, random.child(PRECISIONS)).of_slot
     precisions = [np.exp(log_precision[:, j].copy()) for j in range(len(stack.series))]
@@ -58,6 +60,8 @@ def sweep(stack: Stack, state: State, n: int, random: Stream) -> tuple[Weights, 
         update_residuals(series_at_states(stack, state, j), state, j)
     if stack.latent.sigma_scale.any():
         draw_sigma(stack, state, random.child(SIGMA))
+    if stack.latent.shape.surveys:
+        draw_surveys(stack, state, random.child(SURVEYS))
     return weights, log_precision
 
 

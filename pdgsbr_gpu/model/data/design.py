@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,11 @@ def with_lines(values: Floats) -> Floats:
     return np.interp(np.arange(len(values)), known, values[known]) if known.size else values
 
 
+def levels_of(series: Observed, values: Floats, are_counts: bool) -> Floats:
+    """Its first values, once they are transformed, on the scale of the states."""
+    return np.log(values + 0.5) - series.log_exposures(len(values)) if are_counts else values
+
+
 def lagged_values(values: Floats, positions: Ints, lag: int) -> list[Floats]:
     """(lag)(position): the values before each, the most recent first. Those before the series began are NaN."""
     return [np.where(positions > l, values[np.maximum(positions - 1 - l, 0)], np.nan) for l in range(lag)]
@@ -54,6 +59,7 @@ class Design:
     left_out: int  # the transitions that lack only an input
     has_states: bool  # whether they are sampled. The values, with lines across the gaps, then only stand in for them
     are_counts: bool  # whether a state is the logarithm of its value's mean
+    transform: str | None  # of its values
     step: float = 0  # its usual change, if its coefficients are held as those of its changes; see standardize.py
 
     @property
@@ -63,7 +69,15 @@ class Design:
     @cached_property
     def levels(self) -> Floats:
         """The values on the scale of the states."""
-        return np.log(self.values + 0.5) if self.are_counts else self.values
+        return levels_of(self.series, self.values, self.are_counts)
+
+    @property
+    def surveyed(self) -> list[Observed]:
+        """What measured its states, with the values on the scale that is fitted."""
+        surveys = self.series.as_surveyed() if self.series.surveys else []
+        return [replace(one, values=transformed(one, self.transform)) for one in surveys] or [
+            replace(self.series, values=self.values)
+        ]
 
     @cached_property
     def usual_change(self) -> float:
@@ -96,6 +110,10 @@ class Design:
         before = self._with_stand_ins[0] if self._has_lines else self.scaling.centre
         known = self._with_stand_ins if states is None else states
         return np.where(positions < 0, before, known[..., np.maximum(positions, 0)])
+
+    def along(self, positions: Ints, states: Floats | None) -> Floats:
+        """Each draw's `states` there; or else the levels, with lines across their gaps."""
+        return (with_lines(self.levels) if states is None else states)[..., np.maximum(positions, 0)]
 
     def bridges(self, position: int) -> bool:
         """Whether a forecast must step through this gap."""
@@ -197,7 +215,7 @@ def design_of(
     for source in sources:
         positions = positions[~np.isnan(source.at(positions))]
 
-    levels = np.log(values + 0.5) if options.has_counts else values
+    levels = levels_of(series, values, options.has_counts)
     low, high = float(np.nanmin(levels)), float(np.nanmax(levels))
     if low < high and not 1e-100 < high - low < 1e100:
         raise InputError(f"Series {series.name!r} has a range too extreme to square. Change its units.")
@@ -216,6 +234,7 @@ def design_of(
         left_out=len(candidates) - len(positions),
         has_states=options.has_states,
         are_counts=options.has_counts,
+        transform=options.transform,
     )
 
 

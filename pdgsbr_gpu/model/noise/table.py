@@ -29,7 +29,7 @@ class NoiseTable:
 
     @property
     def mixture(self) -> bool:
-        return self.kind != "gaussian"
+        return not self.kind.endswith("gaussian")
 
     @property
     def borrows(self) -> bool:
@@ -101,6 +101,7 @@ def _build(kind: str, series: int) -> NoiseTable:
         "pairwise": [1, 2],
         "independent": [1],
         "gaussian": [series],
+        "independent_gaussian": [1],
         "subsets": list(range(1, series + 1)),
         "common": sorted({1, series}),
     }[kind]

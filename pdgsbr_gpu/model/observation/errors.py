@@ -22,7 +22,7 @@ _LEAST_SCATTER, _CHANCE = 0.25, 1e-3
 
 def with_errors(series: list[Observed], given: Any, options: Options) -> list[Observed]:
     """They come out on the scale that is fitted."""
-    found = _matched(series, given)
+    found = list(map(_checked, series, at_times_of(series, given, "errors")))
     if options.error_units == "data":
         found = [_transformed(one, options.transform) for one in found]
     for one in found:
@@ -30,33 +30,34 @@ def with_errors(series: list[Observed], given: Any, options: Options) -> list[Ob
     return found
 
 
-def _matched(series: list[Observed], given: Any) -> list[Observed]:
-    """`given` is whatever the data may be, or one number for every value. Errors without names are taken in order."""
+def at_times_of(series: list[Observed], given: Any, what: str, goes_on: bool = False) -> list[Floats]:
+    """What is known beside each series' values, and past them if it `goes_on`.
+
+    `given` is whatever the data may be, or one number for every value. Columns without names are taken in order.
+    """
     if isinstance(given, int | float | np.number):
-        return [_checked(one, np.full(len(one.values), float(given))) for one in series]
-    errors = as_observed(given)
-    by_name = {one.name: one for one in errors}
-    are_unnamed = list(by_name) == [f"x{j + 1}" for j in range(len(errors))]
-    if len(errors) == len(series) and (are_unnamed or len(series) == 1) and series[0].name not in by_name:
-        by_name = {one.name: own for one, own in zip(series, errors, strict=True)}
+        return [np.full(len(one.values), float(given)) for one in series]
+    columns = as_observed(given)
+    by_name = {one.name: one for one in columns}
+    are_unnamed = list(by_name) == [f"x{j + 1}" for j in range(len(columns))]
+    if len(columns) == len(series) and (are_unnamed or len(series) == 1) and series[0].name not in by_name:
+        by_name = {one.name: own for one, own in zip(series, columns, strict=True)}
     if lacking := [one.name for one in series if one.name not in by_name]:
         raise InputError(
-            f"There are errors for {listing(by_name, 4)}, but none for {listing(lacking, 4)}. Name them as their "
-            "series are named, and give 0 where none is known."
+            f"The {what} given are for {listing(by_name, 4)}, but there are none for {listing(lacking, 4)}. Name "
+            f"them as their series are named, and give {'0' if what == 'errors' else '1'} where none is known."
         )
-    return [
-        _checked(one, _at_times_of(one, replace(by_name[one.name], name=f"errors of {one.name}"))) for one in series
-    ]
+    found = [_placed(one, replace(by_name[one.name], name=f"{what} of {one.name}")) for one in series]
+    return found if goes_on else [own[: len(one.values)] for one, own in zip(series, found, strict=True)]
 
 
-def _at_times_of(series: Observed, errors: Observed) -> Floats:
-    if errors.times == NO_TIMES and series.times == OWN_TIMES and len(errors.values) == len(series.values):
-        return errors.values
-    errors = on_calendar_of(errors, series)
-    check_times_match(series, errors)
+def _placed(series: Observed, beside: Observed) -> Floats:
+    if beside.times == NO_TIMES and series.times == OWN_TIMES and len(beside.values) == len(series.values):
+        return beside.values
+    beside = on_calendar_of(beside, series)
+    check_times_match(series, beside)
     blank = replace(series, values=np.full(len(series.values), np.nan))
-    first = max(-position_on(series, errors), 0)
-    return overlaid(blank, errors).values[first : first + len(series.values)]
+    return overlaid(blank, beside).values[max(-position_on(series, beside), 0) :]
 
 
 def _checked(series: Observed, errors: Floats) -> Observed:

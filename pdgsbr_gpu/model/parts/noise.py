@@ -13,7 +13,7 @@ from ..priors.coefficients import is_shrunk
 from ..priors.default_base import default_base, shrunk_base
 from ..priors.prior import Prior
 from ..structure import ResolvedModel, Structure
-from .part import Draws, Shapes, Variable
+from .part import LIKE_PRECISION, Draws, Shapes, Variable
 from .weights import RECORDED_ATOMS
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _of_mixture = partial(Variable, needs=lambda model: model.table.mixture)
 VARIABLES = (
     _of_mixture("atom_precision", ("measure", "atom"), summarised=False),
     _of_mixture("noise_quantile", ("series", "quantile"), judged=True),
-    Variable("precision", (), needs=lambda model: not model.table.mixture, judged=True),
+    Variable("precision", LIKE_PRECISION, needs=lambda model: not model.table.mixture, judged=True),
     Variable("log_likelihood_total", (), group="sample_stats", summarised=False),
 )
 
@@ -61,5 +61,5 @@ def reported(arrays: "Arrays", recorded: Draws) -> Draws:
     change_of_units = sum(len(series.target) * np.log(series.unit) for series in arrays.series)
     found = {"atom_precision": precision, "log_likelihood_total": recorded["log_likelihood_total"] - change_of_units}
     if not arrays.model.table.mixture:
-        return found | {"precision": precision[:, 0, 0]}
+        return found | {"precision": precision[:, 0 if arrays.model.noise == "gaussian" else slice(None), 0]}
     return found | {"noise_quantile": recorded["noise_quantile"] * [[series.unit] for series in arrays.series]}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..data.design import Design
+from ..data.design import Design, levels_of
 from ..maps.table import multipliers_of
 from ..observation.errors import error_variances
 from ..priors.prior import Prior
@@ -20,11 +20,16 @@ if TYPE_CHECKING:
 
 FAMILIES = (None, "normal", "poisson", "negative_binomial")  # as in kernels/state/observation.h
 _START_STEPS = 2  # usual changes. The prior is then so wide that the value which it is about hardly counts twice
+_OFFSET_RANGES = 3  # the sd of a survey's offset, in ranges of all the surveys of its series
 
 VARIABLES = (
     Variable("state", ("series", "index"), needs=lambda model: model.has_states, summarised=False),
     Variable("observation_sd", (), needs=lambda model: model.observation == "normal", judged=True),
     Variable("dispersion", (), needs=lambda model: model.observation == "negative_binomial", judged=True),
+    Variable("survey_offset", ("survey",), needs=lambda model: model.surveys, judged=True),
+    Variable(
+        "survey_sd", ("survey",), needs=lambda model: model.surveys and model.observation != "poisson", judged=True
+    ),
     Variable("process_sd", (), needs=lambda model: model.observation, judged=True),
 )
 
@@ -38,6 +43,7 @@ class Resolved:
     # (series): of a state that ends no transition. Without a mean, each is about the latest value.
     start_mean: list[float] = field(default_factory=list)
     start_sd: list[float] = field(default_factory=list)
+    offset_sd: list[float] = field(default_factory=list)  # (series), with surveys
 
     def start_of(self, design: Design, j: int, positions: Ints) -> tuple[Floats, float]:
         """Those means at some positions of series j, and their sd. It may be a series that the fit never saw."""
@@ -58,7 +64,13 @@ def resolve(structure: Structure, prior: Prior) -> Resolved:
         sigma=float(prior.observation_sd or 0) / structure.usual_scale if is_fixed else 0.0,
         sigma_scale=float(np.sqrt(np.mean(np.square(spreads)))) if is_free else 0.0,
         start_sd=[_START_STEPS * one.usual_change for one in designs],
+        offset_sd=[_OFFSET_RANGES * _range_of(one) for one in designs if one.series.surveys],
     )
+
+
+def _range_of(design: Design) -> float:
+    levels = [levels_of(one, one.values, design.are_counts) for one in design.surveyed]
+    return float(np.nanmax(levels) - np.nanmin(levels)) or design.spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +83,13 @@ class LatentSeries:
     unit: float
     start_mean: Floats
     start_precision: float
-    value: Floats
+    first_survey: int
+    offset_precision: float
+    usual_change: float
+    first_offset: Floats  # (survey)
+    value: Floats  # (survey, position), as are the next three
     error_variance: Floats
+    log_exposure: Floats
     is_seen: Floats
     is_free: Floats
     is_driven: Floats
@@ -86,6 +103,7 @@ class LatentProblem:
     """See its namesake too. Sigma is held in the noise's units, so that the two can be traded for each other."""
 
     observation: int
+    surveys: int
     sigma: float
     sigma_scale: float
     sigma_unit: float
@@ -95,7 +113,14 @@ class LatentProblem:
 def arrays(model: ResolvedModel, unit: float, series: Sequence[SeriesProblem]) -> LatentProblem:
     prior, unit = model.prior, unit * (model.usual_scale if model.has_counts else 1)
     latent = [_series(model, j, one.level, one.unit) for j, one in enumerate(series) if model.has_states]
-    return LatentProblem(FAMILIES.index(model.observation), prior.sigma / unit, prior.sigma_scale / unit, unit, latent)
+    return LatentProblem(
+        FAMILIES.index(model.observation),
+        len(model.surveys),
+        prior.sigma / unit,
+        prior.sigma_scale / unit,
+        unit,
+        latent,
+    )
 
 
 def _series(model: ResolvedModel, j: int, level: float, unit: float) -> LatentSeries:
@@ -103,9 +128,9 @@ def _series(model: ResolvedModel, j: int, level: float, unit: float) -> LatentSe
     design, prior = model.designs[j], model.prior
     before = max(design.map.lag - int(design.positions[0]), 0)
     everywhere = np.arange(-before, len(design.values))
-    values, errors = (
-        np.pad(one, (before, 0)) for one in (design.values, error_variances(design.series, len(design.values)))
-    )
+    surveys, count = design.surveyed, len(design.values)
+    own = [(one.values, error_variances(one, count), one.log_exposures(count)) for one in surveys]
+    values, errors, log_exposure = np.pad(np.swapaxes(own, 0, 1), [(0, 0), (0, 0), (before, 0)])
     is_gap, has_error = np.isnan(values), model.has_counts or prior.sigma > 0 or prior.sigma_scale > 0
     is_seen = (everywhere >= 0) & ~is_gap & (has_error | (errors > 0))
     start_mean, start_sd = prior.start_of(design, j, everywhere)
@@ -116,10 +141,15 @@ def _series(model: ResolvedModel, j: int, level: float, unit: float) -> LatentSe
         unit=unit,
         start_mean=(start_mean - level) / unit,
         start_precision=(unit / start_sd) ** 2,
+        first_survey=model.surveys.index(surveys[0].name) if model.surveys else j,
+        offset_precision=(unit / prior.offset_sd[j]) ** 2 if model.surveys else 0.0,
+        usual_change=design.usual_change / unit,
+        first_offset=np.array([one.offset for one in design.series.surveys] or [0]) / unit,
+        log_exposure=log_exposure,
         value=np.where(is_seen, values if model.has_counts else (values - level) / unit, 0),
         error_variance=errors / unit**2,
         is_seen=is_seen.astype(float),
-        is_free=(is_seen | is_gap).astype(float),
+        is_free=(is_seen | is_gap).all(0).astype(float),
         is_driven=np.isin(everywhere, design.positions).astype(float),
         guess=(design.filled(everywhere) - level) / unit,
         position=design.positions + before,
@@ -129,7 +159,10 @@ def _series(model: ResolvedModel, j: int, level: float, unit: float) -> LatentSe
 
 def record_shapes(arrays: "Arrays") -> Shapes:
     positions = sum(len(design.values) for design in arrays.model.designs)
-    return {"state": (positions,), "observation_sd": (), "process_sd": ()} if arrays.model.has_states else {}
+    of_surveys = dict.fromkeys(["survey_offset", "survey_sd"], (len(arrays.model.surveys),))
+    return (
+        {"state": (positions,), "observation_sd": (), "process_sd": (), **of_surveys} if arrays.model.has_states else {}
+    )
 
 
 def reported(arrays: "Arrays", recorded: Draws) -> Draws:
@@ -144,7 +177,10 @@ def reported(arrays: "Arrays", recorded: Draws) -> Draws:
     if model.shares_shocks and model.process_sd_is_whole:  # a backend records the series' own noise alone
         transitions = [series.body for series in arrays.series]
         sd = np.sqrt(sd**2 + np.average(recorded["loading"] ** 2, axis=1, weights=transitions))
+    units = np.repeat([one.unit for one in arrays.latent.series], [len(one.series.surveys) for one in model.designs])
     return {
+        "survey_offset": recorded["survey_offset"] * units,
+        "survey_sd": recorded["survey_sd"] * (arrays.latent.sigma_unit if model.has_counts else units),
         "state": states,
         "observation_sd": recorded["observation_sd"] * unit,
         "dispersion": (recorded["observation_sd"] * arrays.latent.sigma_unit) ** 2,

@@ -15,9 +15,12 @@ Shapes = dict[str, tuple[int, ...]]
 # These dimensions depend on the noise structure.
 LIKE_P = ("series", "partner, measure or link")
 LIKE_SHARED = ("series", "partner, if it has several")
+LIKE_PRECISION = ("series, if each has its own",)
 
 
 def dims_under(model: Structure, dims: Dims) -> Dims:
+    if dims == LIKE_PRECISION:
+        return ("series",) if model.noise == "independent_gaussian" else ()
     if dims == LIKE_SHARED:
         return ("series",) if model.noise == "common" else ("series", "partner")
     return ("series", model.table.p_dimension) if dims == LIKE_P else dims
