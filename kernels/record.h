@@ -17,8 +17,8 @@ INLINE void record_map(const StepContext& cold, int j, double* out) {
   if (has_jumps(cold.problem))
     team::one([&] {
       const JumpLaw law = cold.replica.jump_law[block_of(cold.problem, j)];
-      out[at.jump_chance + j] = law.chance;
-      out[at.jump_size + j] = law.size;
+      out[at.jump_chance + j] = mean_of(law) == 0 ? 0 : law.chance;
+      out[at.jump_size + j] = mean_of(law);
     });
 }
 

@@ -346,6 +346,10 @@ struct JumpLaw {
   double size; // the mean jump, in each series' `jump_unit`
 };
 
+// A smaller size means no jumps at all. Many small ones would only trade places with the constant and the noise.
+constexpr double LEAST_JUMP = 2;
+INLINE double mean_of(JumpLaw law) { return law.size * law.size < LEAST_JUMP * LEAST_JUMP ? 0 : law.size; }
+
 // What belongs to a part that the model lacks is empty.
 // See state/surveys.h.
 struct Survey {

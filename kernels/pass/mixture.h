@@ -1,5 +1,6 @@
 // The noise's steps of a pass, in order.
 #pragma once
+#include "../jump/jumps.h"
 #include "../noise/allocation/direct.h"
 #include "../noise/allocation/slice.h"
 #include "../noise/moves/exchange.h"
@@ -40,6 +41,8 @@ STEP void update_mixture(const StepContext& context, const Pass& pass, Stream ra
   each_series(pass.scope, [&](int j) { hold_closed(context, j); });
   if (may_temper(problem) && pass.tempering)
     temper(context, *pass.tempering, pass.schedule->cycles, pass.action, random.child(TEMPERING));
+  if (pass.sums_jumps && pass.schedule && pass.allocation == Allocation::DIRECT && has_jumps(problem))
+    move_jump_laws(context, 0, Atoms::SUMMED, random.child(JUMPS).child(3));
   each_series(pass.scope, [&](int j) {
     draw_categorical(context, j, pass.allocation, pass.sums_jumps, random.child(CATEGORICAL).child(j));
     drop_empty_clusters(context, j);

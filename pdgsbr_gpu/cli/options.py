@@ -2,10 +2,9 @@
 
 import argparse
 from collections.abc import Iterable
-from dataclasses import fields
 from typing import Any
 
-from ..engine.settings import Settings
+from ..engine.settings import SAMPLING
 from ..errors import flag_of
 from ..model.options import OPTIONS, help_on
 
@@ -29,7 +28,7 @@ READER = (
     "layout",
 )
 COMPANIONS = ("covariates", "errors", "exposure")
-SETTINGS = [field.name for field in fields(Settings)]
+SETTINGS = SAMPLING
 MACHINE = ("cores", "device")
 
 
@@ -163,7 +162,9 @@ def asks_for_forecast(arguments: argparse.Namespace) -> bool:
     return bool(flags or arguments.files or arguments.total)
 
 
-def add_sampling(parser: argparse.ArgumentParser, chains: int = 4, draws: int = 2000, tune: int = 1000) -> None:
+def add_sampling(
+    parser: argparse.ArgumentParser, chains: int = 4, draws: int | str = "until converged", tune: int = 500
+) -> None:
     """The numbers are the command's defaults, for its help."""
     add = parser.add_argument_group("sampling").add_argument
     add("--chains", type=int, help=f"(default: {chains})")
@@ -172,8 +173,13 @@ def add_sampling(parser: argparse.ArgumentParser, chains: int = 4, draws: int = 
     add("--thin", type=int, help="sweeps for each draw (default: 1)")
     add("--horizon", type=int, help="steps to forecast (default: 1)")
     add("--seed", type=_whole_or("random"), help="a number (default: 0), or random")
-    add("--target-ess", type=int, metavar="N", help="go on until R-hat < 1.01 and every ESS is N")
-    add("--max-draws", type=int, help="the budget of --target-ess (default: 32 times --draws)")
+    add(
+        "--target-ess",
+        type=int,
+        metavar="N",
+        help="go on until R-hat < 1.01 and every ESS is N (default: 400, unless --draws is given)",
+    )
+    add("--max-draws", type=int, help="where to stop if it has not converged (default: 16,000, or 32 times --draws)")
     add("--replicas", type=_whole_or("auto"), help="for replica exchange; 1 turns it off (default: auto)")
     add("--sampler", help="collapsed (default), or paper")
     add("--superchains", type=int, metavar="N", help="start the chains from only N points, and judge by nested R-hat")

@@ -2,14 +2,17 @@
 
 import json
 import secrets
-from dataclasses import asdict, dataclass, replace
-from typing import NamedTuple
+from dataclasses import MISSING, asdict, dataclass, fields, replace
+from typing import Any, NamedTuple
 
 from .. import limits
 from ..errors import InputError, one_of, whole_number
 
 BACKENDS = ("cuda", "native", "numpy")
 _DEFAULT_BUDGET = 32  # times `draws`
+# Of a run whose length is left open: its least draws and its tuning, and the tuning of any other.
+LEAST_DRAWS, _OPEN_TUNE, _FIXED_TUNE, LEAST_ESS = 500, 500, 1000, 400
+_OPEN_BYTES, _OPEN_DRAWS = 2**32, 2000  # it is stopped once a fit's draws fill the first, but not before the second
 
 
 class Thinning(NamedTuple):
@@ -41,6 +44,24 @@ class Settings:
     target_ess: int | None
     max_draws: int | None
     superchains: int | None
+    has_own_limit: bool = True  # whether `draws` or `max_draws` was given
+
+    @classmethod
+    def asked(cls, *, draws: Any, tune: Any, target_ess: Any, max_draws: Any, **others: Any) -> "Settings":
+        """From the arguments of `sample`."""
+        has_own_limit = draws is not None or max_draws is not None
+        tune = (_OPEN_TUNE if draws is None else _FIXED_TUNE) if tune is None else tune
+        if draws is None:
+            draws = LEAST_DRAWS if max_draws is None else min(LEAST_DRAWS, whole_number("max_draws", max_draws, 1))
+            target_ess = LEAST_ESS if target_ess is None else target_ess
+        lengths = {"draws": draws, "tune": tune, "target_ess": target_ess, "max_draws": max_draws}
+        return cls(**lengths, has_own_limit=has_own_limit, **others).checked()
+
+    def for_draws_of(self, size: int) -> "Settings":
+        """With a limit that suits draws of this many bytes."""
+        if self.has_own_limit:
+            return self
+        return replace(self, max_draws=min(max(_OPEN_BYTES // (size * self.chains), _OPEN_DRAWS), self.most_draws))
 
     @classmethod
     def from_text(cls, text: str) -> "Settings":
@@ -65,7 +86,7 @@ class Settings:
         if self.superchains is not None and self.chains % self.superchains:
             raise InputError(f"{self.chains} chains do not divide into {self.superchains} superchains. Change one.")
         if self.target_ess is None and self.max_draws is not None:
-            raise InputError("max_draws is the budget of target_ess. Give target_ess too, or use draws.")
+            raise InputError("max_draws is the budget of target_ess. Give target_ess too, or leave draws out.")
         if self.target_ess is not None:
             numbers.setdefault("max_draws", _DEFAULT_BUDGET * numbers["draws"])
         numbers.setdefault("seed", secrets.randbits(32))
@@ -89,3 +110,6 @@ class Settings:
         while goal < draws_done:
             goal *= 2
         return min(goal, self.most_draws)
+
+
+SAMPLING = [field.name for field in fields(Settings) if field.default is MISSING]  # the options that a user gives

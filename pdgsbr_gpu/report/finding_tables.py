@@ -131,7 +131,9 @@ def prior_section(model: ResolvedModel) -> Section:
             "normal, about the mean of their series" if prior.start_mean else "normal, about their values"
         )
     if model.jumps:
-        rows["jumps"] = "a chance that is Beta(1, 8), and a mean size that is normal, with an sd of 2.5 shocks"
+        rows["jumps"] = (
+            "a chance that is Beta(1, 8), and a mean size that is normal, with an sd of 2.5 shocks; none if below 2"
+        )
     if model.initial == "estimate":
         rows["initial values"] = f"uniform, within {span(prior.x0_bounds.min(), prior.x0_bounds.max())} at the widest"
     return Section("Priors", "", pd.DataFrame({"of": list(rows), "prior": list(rows.values())}))

@@ -48,6 +48,7 @@ def start(
     location = Location(store)
     is_final = scenarios.purpose != "anchors"
     schema = schema if is_final else replace(schema, results={})
+    settings = settings.for_draws_of(schema.draw_bytes)
     check_free(location, overwrite)
     if keep == "draws":
         planned = schema.draw_bytes * settings.chains * settings.draws * len(scenarios)

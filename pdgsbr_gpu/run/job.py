@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.diagnostics.convergence import Convergence
 from ..analysis.results import convergence_of, joined, results_of
 from ..arrays import Array
 from ..engine.backends import Machine, chain_bytes, start_runner
@@ -33,6 +34,7 @@ class Job:
     functions: Functions
     built: Mapping[int, Problem] = field(default_factory=dict)  # the problems that need not be built again
     report: Callable[[int, int], None] | None = None  # is told the sweeps made, and those that the goal needs
+    judged: Callable[[Convergence], None] | None = None  # is told how far a fit is from its end
 
     @cached_property
     def _writer(self) -> Writer:
@@ -143,7 +145,10 @@ class Job:
             drawn, models = stored.draws_of(part, draws), [cohort[s].model for s in part]
             if stored.keeps_results:
                 return results_of(drawn, models, stored, stored.truth(part))
-            return {"converged": np.array([one.converged for one in convergence_of(drawn, settings, models)])}
+            found = convergence_of(drawn, settings, models)
+            if self.judged:
+                self.judged(found[0])
+            return {"converged": np.array([one.converged for one in found])}
 
         results = joined(list(self._helpers.map(assess, parts)))
         if stored.keeps_results:

@@ -18,8 +18,8 @@ def sample(
     model: Model,
     *,
     chains: int = 4,
-    draws: int = 2000,
-    tune: int = 1000,
+    draws: int | None = None,
+    tune: int | None = None,
     thin: int = 1,
     horizon: int = 1,
     seed: int | None = 0,
@@ -35,14 +35,14 @@ def sample(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Trace:
-    """Draw from a model's posterior. Ctrl-C returns the draws so far.
+    """Draw from a model's posterior, until the chains have converged. Ctrl-C returns the draws so far.
 
     Args:
         model: A `Model`.
         chains: How many independent chains.
-        draws: How many draws each chain keeps.
-        tune: Sweeps before the first draw, in which each chain sets how much its sweeps do. That needs 128 of them,
-            and is surer with 1,000.
+        draws: A fixed number for each chain to keep. By default they keep 500, and double that as often as is needed.
+        tune: Sweeps before the first draw, in which each chain sets how much its sweeps do. That needs 128 of them.
+            By default there are 500, or 1,000 if `draws` is given.
         thin: Sweeps for each draw.
         horizon: How many steps to forecast.
         seed: None draws one. The trace records it.
@@ -52,8 +52,9 @@ def sample(
         device: Which GPU, under the `cuda` backend.
         replicas: Of each chain, for replica exchange. 1 turns it off.
         sampler: "collapsed", or "paper" for the paper's scheme, which does not converge.
-        target_ess: Double the draws until the chains agree, and have this effective sample size.
-        max_draws: Where that doubling stops. By default, at 32 times `draws`.
+        target_ess: The effective sample size at which chains that agree stop; by default 400. With `draws`, it doubles
+            those until then.
+        max_draws: Where that doubling stops. By default, at 32 times the first draws, or sooner if those fill 4 GiB.
         superchains: Start the chains from only this many points, and judge them by nested R-hat.
         store: A path or URL for the Zarr trace. Memory then holds one block of draws, and the run can be resumed.
         overwrite: Whether to replace a store that exists.
@@ -70,20 +71,20 @@ def sample(
     """
     if not isinstance(model, Model):
         raise InputError(f"pg.sample takes a pg.Model, not {type(model).__name__}. Wrap the data: pg.Model(data).")
-    settings = Settings(
+    settings = Settings.asked(
         chains=chains,
         draws=draws,
         tune=tune,
         thin=thin,
         horizon=horizon,
-        seed=seed,  # type: ignore[arg-type]
+        seed=seed,
         backend=backend,
         replicas=replicas,
         sampler=sampler,
         target_ess=target_ess,
         max_draws=max_draws,
         superchains=superchains,
-    ).checked()
+    )
     if resolved(model).is_default:
         say(progress, hint())
     say(progress, values_used(resolved(model)))

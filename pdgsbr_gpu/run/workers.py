@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
 
+from ..analysis.diagnostics.convergence import Convergence
 from ..engine.backends import Machine, backend_here, wave_of
 from ..engine.problem import Problem
 from ..machine import machine_memory
@@ -94,11 +95,21 @@ class ThisProcess(Workers):
             bar.total = len(batches) * total
             bar.update(finished * total + sweeps - bar.n)
 
+        def judged(found: Convergence) -> None:
+            bar.desc = f"Sampling (ESS {found.ess:,.0f} of {found.wanted_ess:,}, R-hat {found.r_hat:.3f})"
+
         done, batches = int(stored.draws_done().min()), stored.by_batch(stored.scenarios)
         made, planned = schedule.sweeps_for(done) if done else 0, schedule.sweeps_for(stored.settings.draws)
         with stored.timed(), progress_bar(work.progress, len(batches) * planned, "sweeps", made) as bar:
             for batch in batches:
                 job = Job(
-                    stored, batch, self.machine, should_stop, work.functions, work.problems, partial(report, batch)
+                    stored,
+                    batch,
+                    self.machine,
+                    should_stop,
+                    work.functions,
+                    work.problems,
+                    partial(report, batch),
+                    judged,
                 )
                 job.run()

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import limits
 from ..analysis.simulation.simulate import simulate
-from ..engine.settings import Settings
+from ..engine.settings import SAMPLING, Settings
 from ..errors import InputError, notify, unknown, whole_number
 from ..model.data.convert import as_observed
 from ..model.data.inputs import by_own_name
@@ -52,7 +52,7 @@ _SECTIONS = {
     "data": [*inspect.signature(read_series).parameters, *_SIMULATED, *_OF_SIMULATED],
     "model": [*MAP_OPTIONS, *OPTIONS, "maps", "map", "covariates", *COMPANIONS],
     "prior": _PRIOR_FIELDS,
-    "sample": [*(field.name for field in fields(Settings)), *_RUN_OPTIONS],
+    "sample": [*SAMPLING, *_RUN_OPTIONS],
     "grid": None,
     "priors": None,
 }

@@ -2,12 +2,11 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
 from ..engine.backends import Machine
-from ..engine.settings import Settings
+from ..engine.settings import SAMPLING, Settings
 from ..errors import InputError, true_or_false, unknown
 from ..model.model import Model
 from ..model.priors.prior import Prior
@@ -86,8 +85,8 @@ def run_sweep(
 
 def settings_from(options: Mapping[str, Any]) -> Settings:
     """`sample`'s defaults, under these of its options."""
-    names, defaults = [field.name for field in fields(Settings)], inspect.signature(sample).parameters
+    names, defaults = SAMPLING, inspect.signature(sample).parameters
     for name in options:
         if name not in names:
             raise unknown("sampling option", name, names)
-    return Settings(**{name: options.get(name, defaults[name].default) for name in names}).checked()
+    return Settings.asked(**{name: options.get(name, defaults[name].default) for name in names})

@@ -36,7 +36,8 @@ def draw_world(parts, rng):
     loading, shock = abs(rng.normal()) * rng.normal(1, WEIGHT_SD, 2) * SIZES, rng.normal(size=6)
     atoms, states, sigma = {}, rng.normal(*START, (2, 6)), rng.rayleigh(SIGMA_SCALE)
     truth = {"p": p, "lam": lam, "theta": theta} | ({"loading": loading, "shock": shock} if "shock" in parts else {})
-    chance, size = rng.beta(1, 8, 2), rng.normal(0, 2.5, 2) * SIZES
+    chance, size = rng.beta(1, 8, 2), rng.normal(0, 2.5, 2)
+    chance, size = chance * (abs(size) >= 2), size * (abs(size) >= 2) * SIZES
     truth |= {"jump_chance": chance, "jump_size": size} if "jumps" in parts else {}
     for j, t in np.ndindex(2, 5):
         measure = j if rng.choice(2, p=p[j]) == 0 else 2

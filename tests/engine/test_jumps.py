@@ -16,15 +16,16 @@ DATA, NOISE_SD, THETA_SD = [[0.0, 0.3, 0.1, -1.4, 0.4], [0.0, -0.2, -0.9, 0.2]],
 
 def by_enumeration(data, unit):
     """Means of the constant, its square, the chance and the size. The size is on a grid."""
-    y, size = np.concatenate([one[1:] for one in data]), np.linspace(-12, 12, 1201)[:, None] * unit
+    y, grid = np.concatenate([one[1:] for one in data]), np.arange(-11.99, 12, 0.02)
+    size = np.where(abs(grid) < 2, 0, grid)[:, None] * unit
     log_weights, moments = [], []
     for flags in map(np.array, itertools.product([0, 1], repeat=len(y))):
         precision, miss, count = 1 / (NOISE_SD**2 + flags * size**2 / 4), y - flags * size, flags.sum()
         whole, pull = precision.sum(1) + THETA_SD**-2, (precision * miss).sum(1)
         log_weight = (np.log(precision) - precision * miss**2).sum(1) / 2 + (pull**2 / whole - np.log(whole)) / 2
-        log_weight += special.betaln(1 + count, 8 + len(y) - count) + stats.norm.logpdf(size[:, 0], 0, 2.5 * unit)
+        log_weight += special.betaln(1 + count, 8 + len(y) - count) + stats.norm.logpdf(grid, 0, 2.5)
         log_weights.append(log_weight)
-        chance = np.full(len(size), (1 + count) / (9 + len(y)))
+        chance = (size[:, 0] != 0) * (1 + count) / (9 + len(y))
         moments.append([pull / whole, (pull / whole) ** 2 + 1 / whole, chance, size[:, 0], size[:, 0] ** 2])
     return np.einsum("fs,fms->m", special.softmax(log_weights), moments)
 

@@ -11,6 +11,7 @@ import pytest
 
 from pdgsbr_gpu.engine import numpy as numpy_backend
 from pdgsbr_gpu.engine.compiled import compiler, sources
+from tests.engine import test_combinations as combinations
 from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
@@ -89,6 +90,10 @@ MISTAKES = {
         JUMPS,
         ("jump/jumps.h", "log_prior(law) + growth;", "log_prior(law) - 3 * growth;"),
         ("jumps", "JUMP_SIZE**2, growth)", "JUMP_SIZE**2, -3 * growth)"),
+    ),
+    "jumps: with the atoms summed out, calm costs nothing": Mistake(
+        partial(combinations.assert_joint, parts="jumps", sweep="plain"),
+        ("noise/allocation/categorical.h", "log_calm + top[v]", "top[v]"),
     ),
     "jumps: drawn without their own prior": Mistake(
         JUMPS,

@@ -33,8 +33,8 @@ STEP void hold_closed(const StepContext& context, int j) {
       team::each_observation(0, series.padded, [=](int64 i) { bound[i] = only_if(label[i] != g, bound[i]); });
 }
 
-// Lists the open atoms in order of index, and gives the series an empty cluster on each that it lacks.
-INLINE void list_candidates(const StepContext& context, int j, Allocation allocation) {
+// Lists the open atoms in order, and gives the series an empty cluster on each that it lacks, if it `keeps` those.
+INLINE void list_candidates(const StepContext& context, int j, Allocation allocation, bool keeps = true) {
   const Series& series = context.problem.series[j];
   SeriesState& state = context.replica.series[j];
   const bool direct = allocation == Allocation::DIRECT;
@@ -68,16 +68,16 @@ INLINE void list_candidates(const StepContext& context, int j, Allocation alloca
                                              0};
     }
   context.scratch.candidates = listed;
-  state.clusters = clusters;
+  if (keeps) state.clusters = clusters;
 }
 
-INLINE void add_jumps_to_candidates(const StepContext& context, int j) {
-  const JumpLaw law = context.replica.jump_law[block_of(context.problem, j)];
-  const double mean = law.size * context.problem.jump_unit[j], log_odds = log(law.chance / (1 - law.chance));
+INLINE void add_jumps_to_candidates(const StepContext& context, int j, JumpLaw law) {
+  const double mean = mean_of(law) * context.problem.jump_unit[j], log_odds = log(law.chance / (1 - law.chance));
   Candidate* candidate = context.scratch.candidate.data();
+  for (int c = 0; c < context.scratch.candidates; ++c) candidate[c].half_atom_precision = candidate[c].half_precision;
+  if (mean == 0) return;
   for (int c = context.scratch.candidates - 1; c >= 0; --c) {
-    Candidate plain = candidate[c];
-    plain.half_atom_precision = plain.half_precision;
+    const Candidate plain = candidate[c];
     const double widening = 1 + 2.0 * plain.half_precision * square(JUMP_SPREAD * mean);
     candidate[2 * c] = candidate[2 * c + 1] = plain;
     candidate[2 * c + 1].level += float(log_odds - log(widening) / 2);
@@ -183,10 +183,39 @@ template <class Residuals> STEP void draw_labels(const StepContext& context, int
   });
 }
 
+// The log density of the observations that are free to choose, in a direct allocation under some law of the jumps.
+STEP double log_density_of_open(const StepContext& context, int j, JumpLaw law) {
+  const Series& series = context.problem.series[j];
+  const float* bound = &context.work.bound[series.start];
+  const Candidate* candidate = context.scratch.candidate.data();
+  const float log_calm = mean_of(law) == 0 ? 0 : float(log(1 - law.chance));
+  double* density = context.scratch.precision.data();
+  team::one([&] {
+    list_candidates(context, j, Allocation::DIRECT, false);
+    add_jumps_to_candidates(context, j, law);
+  });
+  team::each_strip(0, series.padded, [&](int64 first) {
+    const ResidualsBeforeJumps residuals(series, context.replica.series[j], first);
+    float top[team::LANES], mass[team::LANES] = {};
+    SIMD for (int v = 0; v < team::LANES; ++v) top[v] = IMPOSSIBLE;
+    for (int c = 0; c < context.scratch.candidates; ++c) {
+      const Candidate one = candidate[c];
+      SIMD for (int v = 0; v < team::LANES; ++v) top[v] = larger(top[v], one.level - residuals.misfit(one, v));
+    }
+    for (int c = 0; c < context.scratch.candidates; ++c) {
+      const Candidate one = candidate[c];
+      SIMD for (int v = 0; v < team::LANES; ++v) mass[v] += quick_exp(one.level - residuals.misfit(one, v) - top[v]);
+    }
+    SIMD for (int v = 0; v < team::LANES; ++v) density[first + v] =
+        bound[first + v] > 0 ? log_calm + top[v] + quick_log(mass[v]) : 0;
+  });
+  return team::sum(0, series.padded, [=](int64 i) { return density[i]; });
+}
+
 STEP void draw_categorical(const StepContext& context, int j, Allocation allocation, bool sums_jumps, Stream random) {
   team::one([&] { list_candidates(context, j, allocation); });
   if (!has_jumps(context.problem) || !sums_jumps) return draw_labels<SquaredResiduals>(context, j, random);
-  team::one([&] { add_jumps_to_candidates(context, j); });
+  team::one([&] { add_jumps_to_candidates(context, j, context.replica.jump_law[block_of(context.problem, j)]); });
   draw_labels<ResidualsBeforeJumps>(context, j, random);
 }
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from ...arrays import Floats
+from ...engine.settings import LEAST_ESS
 
 R_HAT_LIMIT = 1.01
 _USUAL_COUNT = 100  # of quantities, up to which that limit holds
-LEAST_ESS = 400
 BROKEN = np.inf, 0.0  # the R-hat and the ESS of a quantity with draws that are not finite
 
 

@@ -10,7 +10,7 @@ from ...errors import listing, option, resuming
 from ...trace.attributes import settings_of
 from ...trace.opening import Trace
 from ...trace.status import COMPLETE, FAILED
-from .convergence import LEAST_ESS, R_HAT_LIMIT, judge
+from .convergence import R_HAT_LIMIT, judge
 
 _FAR_APART = 1.2  # an R-hat that a few times the draws will not mend
 
@@ -78,7 +78,7 @@ def fit_verdict(trace: Trace, table: pd.DataFrame) -> Verdict:
             "another lag, other terms, or a Basis. The report's figure of the maps shows what was missed."
         )
     else:
-        more = f"raise {option('max_draws')}" if settings.target_ess else f"pass {option('target_ess', LEAST_ESS)}"
+        more = f"raise {option('max_draws')}" if settings.target_ess else f"leave out {option('draws')}"
         remedy = f"Sample longer: {more}, or continue a store with {resuming(draws=4 * draws)}."
     return Verdict(False, "Not converged, so do not trust these results yet", f"{', and '.join(faults)}. {remedy}")
 
@@ -94,7 +94,7 @@ def sweep_verdict(table: pd.DataFrame) -> Verdict:
     complete, failed = table["status"] == COMPLETE, table["status"] == FAILED
     faults = []
     if len(doubtful := table.index[complete & ~table["converged"]]):
-        remedy = f"sample longer, or set {option('target_ess')}"
+        remedy = f"leave out {option('draws')}, or raise {option('max_draws')}"
         faults.append(f"{len(doubtful):,} did not converge ({listing(doubtful, 3)}; {remedy})")
     if failed.any():
         faults.append(f"{failed.sum():,} failed (the first: {table['error'][failed].iloc[0].rstrip('.')})")

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from ...arrays import Floats
-from ...engine.constants import CALM_TRANSITIONS, JUMP_SIZE, SURVEY_SPREAD, WEIGHT_PRECISION
+from ...engine.constants import CALM_TRANSITIONS, JUMP_SIZE, LEAST_JUMP, SURVEY_SPREAD, WEIGHT_PRECISION
 from ...engine.variables import variables_of
 from ...errors import InputError, whole_number
 from ...model.data.standardize import standard_units
@@ -103,8 +103,9 @@ def prior_draws(model: ResolvedModel, count: int, rng: np.random.Generator) -> D
         }
     if model.jumps:
         shape, block = (count, len(model.blocks)), [model.block_of[j] for j in range(series)]
-        drawn["jump_chance"] = rng.beta(1, CALM_TRANSITIONS, shape)[:, block]
-        drawn["jump_size"] = rng.normal(0, JUMP_SIZE, shape)[:, block] * prior.jump_units
+        chance, size = rng.beta(1, CALM_TRANSITIONS, shape)[:, block], rng.normal(0, JUMP_SIZE, shape)[:, block]
+        has_jumps = abs(size) >= LEAST_JUMP
+        drawn |= {"jump_chance": has_jumps * chance, "jump_size": has_jumps * size * prior.jump_units}
     return drawn
 
 
@@ -188,7 +189,7 @@ def _first_states(model: ResolvedModel, count: int, rng: np.random.Generator) ->
 
 
 def log_prior(posterior: xr.Dataset, model: ResolvedModel) -> xr.Dataset:
-    """(chain, draw), for each variable whose prior does not rest on others that a trace lacks."""
+    """(chain, draw), for each variable that has a density, given no others that a trace lacks."""
     prior, table, (first, second) = model.prior, model.table, model.prior.of_weights.T
     found: Draws = {}
     if table.borrows:
@@ -214,12 +215,6 @@ def log_prior(posterior: xr.Dataset, model: ResolvedModel) -> xr.Dataset:
         )
         found["dispersion" if model.has_counts else "observation_sd"] = stats.rayleigh.logpdf(
             sigma, scale=prior.sigma_scale
-        )
-    if model.jumps:
-        firsts = [block[0] for block in model.blocks]
-        found["jump_chance"] = stats.beta.logpdf(posterior["jump_chance"].values[..., firsts], 1, CALM_TRANSITIONS)
-        found["jump_size"] = stats.norm.logpdf(
-            (posterior["jump_size"].values / prior.jump_units)[..., firsts], 0, JUMP_SIZE
         )
     totals = {name: (("chain", "draw"), own.reshape(*own.shape[:2], -1).sum(2)) for name, own in found.items()}
     return xr.Dataset(totals, {dim: posterior[dim].values for dim in ("chain", "draw")})

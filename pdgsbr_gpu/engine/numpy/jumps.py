@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 from ...arrays import Floats
 from ...model.noise.mixture import JUMP_SPREAD
 from ...streams import Stream
-from ..constants import CALM_TRANSITIONS, JUMP_SIZE
+from ..constants import CALM_TRANSITIONS, JUMP_SIZE, LEAST_JUMP
 from .stack import Stack
 from .state import State, by_observation
 
@@ -16,6 +16,10 @@ def start_jumps(stack: Stack, state: State, random: Stream) -> None:
         state.jump = [np.zeros(series.target.shape) for series in stack.series]
         state.jump_size = JUMP_SIZE * random.spread(len(stack.blocks)).normal()
         state.jump_chance = np.full(state.jump_size.shape, 0.03)
+
+
+def mean_of(size: Floats) -> Floats:
+    return np.where(abs(size) < LEAST_JUMP, 0, size)
 
 
 def log_densities(residual: Floats, precision: Floats, chance: Floats, mean: Floats) -> tuple[Floats, Floats]:
@@ -28,7 +32,7 @@ def log_densities(residual: Floats, precision: Floats, chance: Floats, mean: Flo
 def law_of(stack: Stack, state: State, j: int) -> tuple[Floats, Floats]:
     """(row, 1): the chance of a jump in series j, and its mean."""
     b = stack.block_of[j]
-    return state.jump_chance[:, b, None], state.jump_size[:, b, None] * stack.jump_unit[:, j, None]
+    return state.jump_chance[:, b, None], mean_of(state.jump_size[:, b, None]) * stack.jump_unit[:, j, None]
 
 
 def draw_jumps(stack: Stack, state: State, precisions: list[Floats], random: Stream) -> None:
@@ -40,7 +44,7 @@ def draw_jumps(stack: Stack, state: State, precisions: list[Floats], random: Str
         """(row, block): of the chance's log odds and the size, with the jumps summed out."""
         total = np.log(chance) + CALM_TRANSITIONS * np.log1p(-chance) - (size / JUMP_SIZE) ** 2 / 2
         for j, b in stack.block_of.items():
-            mean = size[:, b, None] * stack.jump_unit[:, j, None]
+            mean = mean_of(size[:, b, None]) * stack.jump_unit[:, j, None]
             total[:, b] += np.logaddexp(*log_densities(wholes[j], weights[j], chance[:, b, None], mean)).sum(1)
         return total
 

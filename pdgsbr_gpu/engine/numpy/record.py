@@ -7,6 +7,7 @@ from ...model.noise.quantiles import size_quantiles
 from ...model.parts.weights import RECORDED_ATOMS
 from ...streams import Stream
 from ..record import Record
+from .jumps import mean_of
 from .latent import record_states
 from .map.population import spread_of, with_prior
 from .noise.allocation_counts import AllocationCounts
@@ -43,7 +44,8 @@ def record_draw(
     for p, wanders in enumerate(state.wanders):
         out["returns"][:, p] = ~wanders
     for j, b in stack.block_of.items() if state.jump else []:
-        out["jump_chance"][:, j], out["jump_size"][:, j] = state.jump_chance[:, b], state.jump_size[:, b]
+        mean = mean_of(state.jump_size[:, b])
+        out["jump_chance"][:, j], out["jump_size"][:, j] = state.jump_chance[:, b] * (mean != 0), mean
     if stack.shock:
         out["shock"][:], out["loading"][:] = state.shock, state.strength[:, None] * state.weight * stack.shock.size
         own = np.column_stack([squared.mean(1) for squared in state.squared])

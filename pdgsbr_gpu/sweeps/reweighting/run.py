@@ -35,6 +35,7 @@ from .cells import alphas_of, with_alpha
 from .search import Anchor, Found, Variables, search
 
 _CELLS_IN_A_CHUNK = 256
+_ANCHOR_DRAWS = 2000  # of each chain, by default
 _ROW_DRAWS = 2000  # resampled for a cell's row of results. They are nearly independent
 _LEAST_DRAWS = 500  # of each chain, for R-hat
 _CELLS_AT_ONCE = 8
@@ -86,7 +87,12 @@ def with_fixed_length(settings: Settings) -> Settings:
     """All the anchors need the same number of draws, so `target_ess` sets that beforehand."""
     if settings.target_ess is None:
         return settings
-    draws = min(max(settings.draws, -(-3 * settings.target_ess // settings.chains)), settings.most_draws)
+    draws = min(
+        max(
+            settings.draws, _ANCHOR_DRAWS * (not settings.has_own_limit), -(-3 * settings.target_ess // settings.chains)
+        ),
+        settings.most_draws,
+    )
     return replace(settings, draws=draws, max_draws=draws)
 
 
