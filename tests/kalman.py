@@ -3,6 +3,12 @@
 import numpy as np
 
 
+def first_state(values):
+    """The mean and the sd of its prior: the first value, and twice the usual change."""
+    known = np.flatnonzero(~np.isnan(values))
+    return values[0], 2 * np.sqrt(np.mean(np.diff(values[known]) ** 2 / np.diff(known)))
+
+
 def kalman(values, b, drift, shock_variance, error_variance, start):
     """For each time: the log density of its value given the earlier ones, and the state's mean and variance after it.
 

@@ -490,7 +490,11 @@ struct Candidate {
   float half_precision;
   float atom;
   int cluster;
-  float mean; // these two are used only where jumps are summed out
+};
+
+// What a candidate has besides, where jumps are summed out.
+struct CandidateJump {
+  float mean;
   float half_atom_precision;
 };
 
@@ -501,15 +505,16 @@ struct Scratch {
   WorkArray<double> precision;    // (padded): of each observation of the series whose map is being drawn
   WorkArray<double> tangent;      // (parameter + 1, padded), for rational maps and the shared shock
   WorkArray<Candidate> candidate; // (width * WINDOW), twice over with jumps
-  WorkArray<double> factor;       // (parameter, parameter + 1)
-  WorkArray<double> trial;        // the same
-  WorkArray<double> row;          // (parameter + 1)
-  WorkArray<double> vector;       // (parameter)
-  WorkArray<double> coefficient;  // (monomial)
-  WorkArray<double> polynomial;   // (degree + 1)
-  WorkArray<double> x0;           // (lag)
-  WorkArray<double> block;        // (OF_NOISE + most_terms); see state/moments.h
-  WorkArray<double> path;         // the rows of state/path.h
+  WorkArray<CandidateJump> candidate_jump;
+  WorkArray<double> factor;      // (parameter, parameter + 1)
+  WorkArray<double> trial;       // the same
+  WorkArray<double> row;         // (parameter + 1)
+  WorkArray<double> vector;      // (parameter)
+  WorkArray<double> coefficient; // (monomial)
+  WorkArray<double> polynomial;  // (degree + 1)
+  WorkArray<double> x0;          // (lag)
+  WorkArray<double> block;       // (OF_NOISE + most_terms); see state/moments.h
+  WorkArray<double> path;        // the rows of state/path.h
 };
 
 // What the phases of a pass leave for each other. Each series and each measure has its own part.

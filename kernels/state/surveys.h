@@ -37,8 +37,7 @@ INLINE void move_offset(const StepContext& context, const Judge& judge, int j, i
   const LatentSeries& data = context.problem.latent.series[j];
   Survey* survey = &context.replica.survey[data.first_survey];
   const int first = larger(k, 1), last = k == 0 ? data.surveys : k + 1;
-  const double size = data.usual_change * exp(0.3 - 2.5 * random.uniform());
-  const double step = size * random.normal();
+  const double reach = data.usual_change * exp(0.3 - 2.5 * random.uniform()), step = reach * random.normal();
   const auto add = [&](double by) { team::each(last - first, [&](int i) { survey[first + i].offset += by; }); };
   const double of_prior =
       team::total(last - first, [&](int i) { return step * (survey[first + i].offset + step / 2); });

@@ -165,7 +165,7 @@ def _maps(arguments: Namespace, series: list[Observed]) -> dict[str, Map] | Auto
             name, _, value = text.rpartition("=")
             is_number = value.strip().removeprefix("-").isdecimal() and option not in ("terms", "inputs", "offset")
             (own.setdefault(name, {}) if name else shared)[option] = int(value) if is_number else value
-    return maps_named(arguments.map, shared, own, series) if arguments.map or shared or own else None
+    return maps_named(arguments.map, shared, own, series)
 
 
 def _prior(arguments: Namespace) -> Prior:

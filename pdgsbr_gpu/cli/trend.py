@@ -1,4 +1,4 @@
-"""Say whether a stored fit's series are declining, and the chance of a fall by 30, 50 and 80%."""
+"""Say whether a stored fit's series are declining, and the chance of a fall by 30, 50 and 80 per cent."""
 
 from argparse import ArgumentParser, Namespace
 

@@ -6,15 +6,14 @@ from inspect import Parameter, Signature, signature
 from typing import Any
 
 from ..errors import InputError, notify
-from .maps import Map, Polynomial
+from .maps import Map
 from .maps.auto import Auto
 from .maps.drift import Drift
-from .maps.options import DEFAULT_DEGREE
 from .options import OPTIONS, Options, help_on, options_of
 from .parts import resolve
 from .priors.prior import Prior
 from .request import Request
-from .structure import ResolvedModel
+from .structure import ResolvedModel, Structure
 from .warnings import unused_parts, values_used, warnings_on_model
 
 _MOST_LISTED = 12  # series, when a model is printed
@@ -65,12 +64,10 @@ class Model(Options):
             if maps != "auto":
                 raise InputError("inputs= is for maps='auto'. Give any other map its own: Polynomial(2, inputs=...).")
             maps = Auto({"inputs": inputs})
-        if maps is None and isinstance(prior, Prior) and prior.is_papers:
-            maps = Polynomial(DEFAULT_DEGREE)
         self._request = Request.of(
             data, maps, covariates, errors=errors, exposure=exposure, same_state=same_state, **options
         )
-        structure, self.prior = self._request.structure(), Prior() if prior is None else prior
+        structure, self.prior = self._request.under(prior).structure(), Prior() if prior is None else prior
         for warning in warnings_on_model(structure):  # first, since they may explain an error of the prior
             notify(warning)
         self._resolved = resolve(structure, self.prior)
@@ -107,6 +104,12 @@ def resolved(model: Model) -> ResolvedModel:
 
 def request_of(model: Model) -> Request:
     return model._request
+
+
+def structure_under(model: Model, prior: Prior) -> Structure:
+    """Where no map was named, it depends on whether the prior is the paper's."""
+    is_same = model._request.maps is not None or prior.is_papers == model.prior.is_papers
+    return model._resolved if is_same else model._request.under(prior).structure()
 
 
 def attached_maps(model: Model | None) -> Mapping[str, Map]:

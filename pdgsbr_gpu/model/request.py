@@ -30,6 +30,7 @@ from .observation.errors import with_errors
 from .observation.surveys import populations_of, refuse_with_surveys, with_exposure
 from .options import PRESET, Options, checked_options
 from .priors.groups import can_pool
+from .priors.prior import Prior
 from .structure import Structure
 from .truth import Simulation
 from .warnings import FEW_VALUES
@@ -72,6 +73,11 @@ class Request:
         ):
             origin["truth"] = data.truth
         return cls(observed, maps, known, given, origin, companions)
+
+    def under(self, prior: Any) -> "Request":
+        """The paper's prior goes with the paper's map, where none was named."""
+        is_papers = self.maps is None and isinstance(prior, Prior) and prior.is_papers
+        return replace(self, maps=Polynomial(DEFAULT_DEGREE)) if is_papers else self
 
     def on(self, data: Any) -> "Request":
         """The same for other data. The groups that those were read with take the place of any others."""
@@ -222,8 +228,10 @@ def _has_pooled_effects(structure: Structure) -> bool:
 
 def maps_named(
     name: str | None, shared: Mapping[str, Any], own: Mapping[str, Any], series: Sequence[Observed]
-) -> dict[str, Map] | Auto | Drift:
+) -> dict[str, Map] | Auto | Drift | None:
     """As the command line and specs give them: a name, if any, and options as for `maps_from`."""
+    if not (name or shared or own):
+        return None
     if name is not None and one_of("map", name, ["auto", "drift", "radial"]) == "auto":
         return Auto(shared, own)
     if name == "drift":

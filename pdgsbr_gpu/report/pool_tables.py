@@ -37,6 +37,8 @@ def population_note(model: ResolvedModel) -> str:
     units = "z is each series less its mean, over its standard deviation."
     if _needs_table_of_units(model):
         units = "z is the series, and z(input) an input, each standardised as the table of standard units says."
+    if any(design.step for design in model.designs):
+        units += "\nThis is for a typical series. All but the lags' own coefficients scale with a series' usual change."
     hidden = "Nonlinear terms within one sd of 0 are not shown." if _hides_terms(model) else ""
     cut = f"These are the first {MOST_SERIES} groups; --csv has all." if len(model.members) > MOST_SERIES else ""
     return "\n".join(filter(None, [units if model.standardize else "", hidden, cut]))
@@ -68,7 +70,12 @@ def _standard_units(model: ResolvedModel) -> Section:
     rows = []
     for design in model.designs:
         own, law = standard_units([design]), design.map
-        units = {_response(law.offset) if law.offset else "z": (own.centre, own.scale)}
+        units = {
+            _response(law.offset) if law.offset else "z": (
+                own.centre,
+                design.scaling.scale if design.step else own.scale,
+            )
+        }
         units.setdefault("z", design.scaling[:2])
         factors = zip(law.slots + law.functions, design.scaling.inputs, strict=True)
         units |= {_symbol(factor): scaling[:2] for factor, scaling in factors if not Wave.named(factor.name)}

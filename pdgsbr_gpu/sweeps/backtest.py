@@ -149,7 +149,7 @@ def _refits(models: Mapping[str, Model], origins: int, horizon: int) -> Refits:
 
 def _refit(model: Model, ends: Mapping[str, int], horizon: int, origins: int) -> ResolvedModel:
     """Only the series for which this is one of their own last origins keep values to be scored on."""
-    request, cut = request_of(model), []
+    request, cut = request_of(model).under(model.prior), []
     for one in request.observed:
         is_scored = 0 <= len(one.values) - model.holdout - horizon - ends[one.name] < origins
         cut.append(replace(one, values=one.values[: ends[one.name] + (horizon if is_scored else 0)]))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .. import limits
 from ..errors import InputError, Notice, listing, notify, whole_number
-from ..model.model import Model, request_of, resolved
+from ..model.model import Model, request_of, resolved, structure_under
 from ..model.parts import resolve
 from ..model.priors.prior import Prior, stated_parts
 from ..model.request import Request
@@ -40,12 +40,21 @@ def cross(models: Model | Mapping[str, Model], priors: Mapping[str, Prior] | Non
     listed, keys = [resolved(model) for model in by_name.values()], [""] if priors is None else list(priors)
     whole_number("The number of scenarios", len(listed) * len(keys), 1, limits.SCENARIOS)
 
+    kinds = {} if priors is None else {priors[key].is_papers: priors[key] for key in keys}
+    structures = {
+        (m, kind): structure_under(model, prior)
+        for m, model in enumerate(by_name.values())
+        for kind, prior in kinds.items()
+    }
+
     def build(index: int) -> ResolvedModel:
-        model, key = listed[index // len(keys)], keys[index % len(keys)]
-        return model if priors is None else resolve(model, priors[key])
+        if priors is None:
+            return listed[index]
+        prior = priors[keys[index % len(keys)]]
+        return resolve(structures[index // len(keys), prior.is_papers], prior)
 
     names = [", ".join(filter(None, [name, str(key)])) for name in by_name for key in keys]
-    return Scenarios(names, _axes_of(list(by_name), priors), listed, build)
+    return Scenarios(names, _axes_of(list(by_name), priors), list(structures.values()) or listed, build)
 
 
 class Recipe(NamedTuple):
@@ -80,20 +89,25 @@ def over_data(
     each = len(listed) * len(keys)
     whole_number("The number of scenarios", len(names) * each, 1, limits.SCENARIOS)
 
-    @functools.lru_cache(maxsize=1)
-    def structure(index: int) -> Structure:
+    def prior_of(index: int) -> Prior:
+        return listed[index // len(keys) % len(listed)].prior if priors is None else priors[keys[index % len(keys)]]
+
+    @functools.lru_cache(maxsize=2)
+    def built(request: Request, d: int, is_papers: bool) -> Structure:
         with warnings.catch_warnings(action="ignore", category=Notice):  # a thousand alike would hide the rest
-            return listed[index % len(listed)].request.on(data_set(index // len(listed))).structure()
+            return request.under(Prior.paper() if is_papers else None).on(data_set(d)).structure()
+
+    def structure(index: int) -> Structure:
+        return built(listed[index // len(keys) % len(listed)].request, index // each, prior_of(index).is_papers)
 
     def build(index: int) -> ResolvedModel:
-        prior = listed[index // len(keys) % len(listed)].prior if priors is None else priors[keys[index % len(keys)]]
-        return resolve(structure(index // len(keys)), prior)
+        return resolve(structure(index), prior_of(index))
 
     axes = {"data_set": [name for name in names for _ in range(each)]}
     axes |= {axis: values * len(names) for axis, values in _axes_of(list(recipes), priors).items()}
     labels = [", ".join(filter(None, map(str, point))) for point in itertools.product(names, recipes, keys)]
     offsets = [d for d in range(len(names)) for _ in range(each)]
-    return Scenarios(labels, axes, Structures(len(names) * len(listed), structure), build, "data sets", offsets)
+    return Scenarios(labels, axes, Structures(len(labels), structure), build, "data sets", offsets)
 
 
 def _axes_of(models: Sequence[str], priors: Mapping[str, Prior] | None) -> dict[str, list[Any]]:

@@ -98,7 +98,7 @@ def _map_options(options: Mapping[str, Any], names: list[str]) -> tuple[dict[str
     return {key: options[key] for key in MAP_OPTIONS if key in options}, own
 
 
-def _maps(options: Mapping[str, Any], series: list[Observed]) -> dict[str, Map] | Auto | Drift:
+def _maps(options: Mapping[str, Any], series: list[Observed]) -> dict[str, Map] | Auto | Drift | None:
     """The preset is named as on the command line, by `map`, or as in Python, by `maps`."""
     options, names = dict(options), [one.name for one in series]
     if isinstance(options.get("maps"), dict):
@@ -147,15 +147,20 @@ def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
     checked, *_ = (prior_axes(prior, of_priors, _MODEL_AXES) for prior in priors.values())
     axes = {axis: checked.get(axis) or _model_axis(axis, values) for axis, values in grid.items()}
     listed = list(points(axes | ({"prior": list(priors)} if "priors" in spec else {})))
-    keys, maker = list(dict.fromkeys(map(_structure_key, listed))), _StructureMaker(spec, grid, folder)
+
+    def key_of(point: Mapping[str, Any]) -> tuple[Any, ...]:
+        return priors[point.get("prior", "")].is_papers, *(point.get(axis) for axis in _MODEL_AXES)
+
+    keys, maker = list(dict.fromkeys(map(key_of, listed))), _StructureMaker(spec, grid, folder)
 
     @functools.lru_cache(maxsize=_STRUCTURES_HELD)
     def structure_at(key: tuple[Any, ...]) -> Structure:
-        return maker.structure({axis: value for axis, value in zip(_MODEL_AXES, key, strict=True) if value is not None})
+        point = {axis: value for axis, value in zip(_MODEL_AXES, key[1:], strict=True) if value is not None}
+        return maker.request(point).under(Prior.paper() if key[0] else None).structure()
 
     def build(index: int) -> ResolvedModel:
         point = listed[index]
-        structure, name = structure_at(_structure_key(point)), point.get("prior", "")
+        structure, name = structure_at(key_of(point)), point.get("prior", "")
         prior = (
             replace(priors[name], alpha=maker.alpha_for(point, strengths[name])) if name in strengths else priors[name]
         )
@@ -174,10 +179,6 @@ def _scenarios(spec: dict[str, Any], folder: Path) -> Scenarios:
         notify(warning)
     offsets = [point["replicate"] for point in listed] if "replicate" in axes else None
     return Scenarios(names, values, structures, build, "data sets" if "example" in axes else "sweep", offsets)
-
-
-def _structure_key(point: Mapping[str, Any]) -> tuple[Any, ...]:
-    return tuple(point.get(axis) for axis in _MODEL_AXES)
 
 
 def _model_axis(axis: str, given: Any) -> list[Any]:
@@ -246,7 +247,7 @@ class _StructureMaker:
             return simulate(**stated, replicates=limits.SCENARIOS, seed=seed).__getitem__
         return lambda replicate: simulate(**stated, seed=seed + replicate)
 
-    def structure(self, point: Mapping[str, Any]) -> Structure:
+    def request(self, point: Mapping[str, Any]) -> Request:
         """The axis `length` cuts the shortest series to its first values, and `replicate` is added to the seed."""
         options = self._model | {axis: point[axis] for axis in _OPTION_AXES if axis in point}
         if self._simulated:
@@ -266,6 +267,4 @@ class _StructureMaker:
             chosen.setdefault("groups", self._read.groups)
         if point.get("pooling") == "none":  # the groups are for the axis' other values
             chosen.pop("groups", None)
-        return Request.of(
-            data, _maps(options, as_observed(data)), self._covariates, **self._companions, **chosen
-        ).structure()
+        return Request.of(data, _maps(options, as_observed(data)), self._covariates, **self._companions, **chosen)

@@ -10,7 +10,7 @@ from bench.shared.state_cases import CASES
 from pdgsbr_gpu.prediction.observation import draw_values
 from pdgsbr_gpu.streams import Stream
 from tests.helpers import FALSE_ALARM, assert_mean, needs_compiler
-from tests.kalman import kalman
+from tests.kalman import first_state, kalman
 
 pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")]
 SHORT = {"chains": 2, "draws": 300, "tune": 200, "progress": False}
@@ -29,7 +29,7 @@ def by_kalman(trace):
     a, b = np.moveaxis(posterior["theta"].values[:, :, 0], 2, 0)
     known = np.where(np.isnan(VALUES), 0, ERRORS)
     errors = [posterior["observation_sd"].values ** 2 + one**2 for one in known]
-    start = np.nanmean(VALUES), np.nanstd(VALUES, ddof=1)
+    start = first_state(VALUES)
     return a, b, errors, kalman(VALUES, b, [a] * len(VALUES), 1 / posterior["precision"].values, errors, start)
 
 

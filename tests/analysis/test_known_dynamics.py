@@ -47,7 +47,7 @@ def test_a_periodic_window_seen_through_noise_is_not_called_chaotic():
 def test_a_random_walk_is_seldom_said_to_be_stable():
     found = [finding_for(KINDS["a random walk"], seed) for seed in range(12)]
     assert sum("stable equilibrium (" in one for one in found) <= stats.binom.isf(FALSE_ALARM, 12, 0.1)
-    assert any("a random walk this long" in one for one in found)
+    assert any("cannot rule out a random walk" in one for one in found)
 
 
 def test_white_noise_has_no_cycles():
@@ -66,8 +66,8 @@ def test_few_findings_are_false(name):
 
 
 def test_failed_checks_come_with_the_dynamics_which_are_the_same_everywhere(cli, tmp_path):
-    noisy = KINDS["Hénon's chaos"]._replace(noise=0, error=0.2 * 0.72, length=500).simulate(0)
-    trace = pg.sample(pg.Model([noisy], pg.Polynomial(2, 2)), store="s", **SHORT | {"draws": 1100})
+    noisy = KINDS["a return to the mean"]._replace(length=400).simulate(0) + np.tile([0.3, 0, -0.3], 134)[:400]
+    trace = pg.sample(pg.Model([noisy], pg.Polynomial(1)), store="s", **SHORT | {"draws": 1100})
     with pytest.warns(pg.Notice, match="The dynamics are in doubt. The check"):
         found = pg.dynamics(trace)
     finding, exponent = found["finding"].item(), pg.summary(found).loc["lyapunov[x1]"]

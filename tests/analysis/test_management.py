@@ -195,7 +195,7 @@ def test_a_check_finds_a_season_that_was_left_out(times):
         checks = pg.check(pg.sample(pg.Model(monthly(times)[0], "auto", season=season), **SHORT))
         return " ".join(checks.query("check == 'season'")["advice"]).strip()
 
-    assert "Try season=12" in advice("none")
+    assert ("Try season=12" in advice("none")) == isinstance(times, pd.DatetimeIndex)  # other times have no calendar
     assert not advice(12)
 
 

@@ -106,7 +106,7 @@ def test_the_shock_given_the_values_is_that_of_the_normal_distribution(crash):
     trace = fit(crash[:-1], pg.Polynomial(0), draws=2000, noise="gaussian", shocks="shared")
     [part], positions = parts_of(trace, fitted_model(trace)), np.arange(1, 6)
     witnesses = [Witness.of(part, j, positions, np.arange(5)) for j in range(4)]
-    residuals, loading = np.stack([one.residual for one in witnesses], axis=2), part.noise.shared.loading
+    residuals, loading = np.stack([one.residual[..., 0] for one in witnesses], axis=2), part.noise.shared.loading
     variance = 1 / part.noise.precision[:, 0]
     for draw, found in enumerate(log_dependence(witnesses, 5)[:20]):
         covariance = np.outer(loading[draw], loading[draw]) + variance[draw] * np.eye(4)

@@ -112,7 +112,7 @@ def test_two_branches_get_the_advice_to_change_the_map(cli):
 def test_one_outbreak_does_not_make_the_terms_collinear(backend, position):
     values = pg.read_series(ROOT / "tests/reference/outbreak_last.csv")["count"].to_numpy()[:-1].copy()
     values = np.insert(values, position % (len(values) + 1), 3000)
-    model = pg.Model([values], noise="gaussian", initial="condition")
+    model = pg.Model([values], pg.Polynomial(5), noise="gaussian", initial="condition")
     [run] = draws_of(backend, [model], 16, 200, burn_in=10)
     x, y = (np.array([Fraction(value) for value in part]) for part in (values[:-1] - 30, values[1:]))
     design = x[:, None] ** np.arange(6)

@@ -37,7 +37,7 @@ def test_a_fit_says_what_it_read_and_found(cli, data):
     assert status == 0
     assert all(
         text in err
-        for text in ("A: 40 values, 1901 to 1940, no gaps", "left out 'note'", "Not converged", "--target-ess")
+        for text in ("A: 40 values, 1901 to 1940, no gaps", "left out 'note'", "Not converged", "leave out --draws")
     )
     assert all(
         text in out for text in ("A: x[t] = ", "95% HPD", "prior BoI", "(0.75)", "really shared", "1941", "Held-out")

@@ -45,7 +45,9 @@ def test_rows_of_a_batch_may_differ_in_anything_and_restart_anywhere(backend):
 @pytest.mark.parametrize("superchains", [None, 4])
 def test_chains_start_apart_unless_they_share_a_superchain(backend, superchains):
     """The paper's sampler barely moves a quintic's coefficients in one sweep, so the first draw shows the start."""
-    model = pg.Model([np.random.default_rng(0).uniform(9, 10, 60)], noise="gaussian", initial="condition")
+    model = pg.Model(
+        [np.random.default_rng(0).uniform(9, 10, 60)], pg.Polynomial(5), noise="gaussian", initial="condition"
+    )
     options = {"draws": 1, "tune": 0, "sampler": "paper", "backend": backend, "progress": False}
     trace = pg.sample(model, chains=16, superchains=superchains, **options)
     highest = trace["posterior"]["theta"].values[:, 0, 0, -1].reshape(4, 4)

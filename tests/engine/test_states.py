@@ -12,7 +12,7 @@ from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.model.noise.base_measure import BaseMeasure
 from tests.engine.test_joint import ALPHA, LAM, draw_precision
 from tests.helpers import assert_mean, draws_of, under_base
-from tests.kalman import kalman
+from tests.kalman import first_state, kalman
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice")
 TUNED = {"tune": 128, "schedule": Schedule()}  # the non-centred update begins in tuning
@@ -47,8 +47,8 @@ def test_a_linear_map_against_kalmans_filter(backend, pooling, tune):
     b, log_sigma, log_tau = np.meshgrid(np.linspace(-1.7, 2.3, 61), np.linspace(-7, 1.5, 86), np.linspace(-2, 4.5, 66))
     sigma, tau = np.exp(log_sigma), np.exp(log_tau)
     log_weight = -((b - 0.3) ** 2) / 0.32 + 3 * log_tau - 0.4 * tau + 2 * log_sigma - sigma**2 / 2 / np.mean(spreads**2)
-    for own, error, spread in zip(values, errors, spreads, strict=False):
-        steps = kalman(own, b, rain, 1 / tau, [sigma**2 + one**2 for one in error], (np.nanmean(own), spread))
+    for own, error in zip(values, errors, strict=False):
+        steps = kalman(own, b, rain, 1 / tau, [sigma**2 + one**2 for one in error], first_state(own))
         log_weight += sum(step[0] for step in steps)
     weight = np.exp(log_weight) / np.exp(log_weight).sum()
     _, last, variance = steps[-1]

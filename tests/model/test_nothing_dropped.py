@@ -91,7 +91,16 @@ def test_the_populations_equation_can_be_evaluated_as_printed(cli):
     rain = 500 + 80 * RAIN
     pd.DataFrame({"A": 0.05 * rain + NOISE, "B": 0.1 * rain + HEAT}, YEARS).to_csv("y.csv")
     pd.DataFrame({"rain index": rain}, YEARS).to_csv("rain.csv")
-    words = ["y.csv", "--map", "auto", "--terms", "1,x[t-1],rain index[t]", "--covariates", "rain.csv", *QUICK]
+    words = [
+        "y.csv",
+        "--standardize",
+        "--shrink",
+        "--terms",
+        "1,x[t-1],rain index[t]",
+        "--covariates",
+        "rain.csv",
+        *QUICK,
+    ]
     out = cli("fit", *words, "--pooling", "complete", "--coefficients", "--store", "s").out
     equation = re.search(r"all: z\[t\] = (\S+) ([+-] \S+) z\[t-1\] ([+-] \S+) z\(rain index\)\[t\]", out)
     constant, last, slope = (float(part.replace(" ", "")) for part in equation.groups())

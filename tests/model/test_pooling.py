@@ -74,8 +74,8 @@ def test_with_standardize_a_series_units_change_nothing(maps):
 def test_the_preset_carries_a_trend_on_as_a_line(backend):
     drifting = np.random.default_rng(0).normal(1, 1, (3, 40)).cumsum(1)
     model = pg.Model(list(drifting), "auto")
-    assert model.maps["x1"].terms == pg.Polynomial(1, 4).terms
     trace = pg.sample(model, horizon=10, backend=backend, **SHORT | {"tune": 100})
+    assert trace["posterior"]["returns"].mean() < 0.05
     gained = trace["predictions"]["forecast"][..., -1].median(("chain", "draw")) - drifting[:, -1]
     np.testing.assert_allclose(gained, 10 * np.diff(drifting).mean(1), atol=3)
 

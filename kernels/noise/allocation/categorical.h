@@ -59,13 +59,8 @@ INLINE void list_candidates(const StepContext& context, int j, Allocation alloca
       const MeasureState& measure = context.replica.measure[place.measure];
       const double weight = direct ? atom_weights::log_weight(context, place) : geometric::slice_level(measure);
       const double decay = direct ? 0 : geometric::slice_decay(measure);
-      context.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2),
-                                             float(decay),
-                                             float(state.cluster[g].precision / 2),
-                                             k + 1.0f,
-                                             g,
-                                             0,
-                                             0};
+      context.scratch.candidate[listed++] = {float(state.link[l].log_p + weight + log_precision / 2), float(decay),
+                                             float(state.cluster[g].precision / 2), k + 1.0f, g};
     }
   context.scratch.candidates = listed;
   if (keeps) state.clusters = clusters;
@@ -74,7 +69,8 @@ INLINE void list_candidates(const StepContext& context, int j, Allocation alloca
 INLINE void add_jumps_to_candidates(const StepContext& context, int j, JumpLaw law) {
   const double mean = mean_of(law) * context.problem.jump_unit[j], log_odds = log(law.chance / (1 - law.chance));
   Candidate* candidate = context.scratch.candidate.data();
-  for (int c = 0; c < context.scratch.candidates; ++c) candidate[c].half_atom_precision = candidate[c].half_precision;
+  CandidateJump* jump = context.scratch.candidate_jump.data();
+  for (int c = 0; c < context.scratch.candidates; ++c) jump[c] = {0, candidate[c].half_precision};
   if (mean == 0) return;
   for (int c = context.scratch.candidates - 1; c >= 0; --c) {
     const Candidate plain = candidate[c];
@@ -82,7 +78,8 @@ INLINE void add_jumps_to_candidates(const StepContext& context, int j, JumpLaw l
     candidate[2 * c] = candidate[2 * c + 1] = plain;
     candidate[2 * c + 1].level += float(log_odds - log(widening) / 2);
     candidate[2 * c + 1].half_precision = float(plain.half_precision / widening);
-    candidate[2 * c + 1].mean = float(mean);
+    jump[2 * c] = {0, plain.half_precision};
+    jump[2 * c + 1] = {float(mean), plain.half_precision};
   }
   context.scratch.candidates *= 2;
 }
@@ -97,10 +94,12 @@ struct SquaredResiduals {
     const double* whole = &state.squared[first];
     SIMD for (int v = 0; v < team::LANES; ++v) squared[v] = float(whole[v]);
   }
+  INLINE static Candidate listed(const Scratch& scratch, int c) { return scratch.candidate[c]; }
   INLINE float misfit(const Candidate& candidate, int v) const { return candidate.half_precision * squared[v]; }
 };
 
 struct ResidualsBeforeJumps {
+  struct Whole : Candidate, CandidateJump {};
   float residual[team::LANES], rounding[team::LANES] = {};
 
   INLINE ResidualsBeforeJumps(const Series& series, const SeriesState& state, int64 first) {
@@ -109,7 +108,10 @@ struct ResidualsBeforeJumps {
     if (series.is_rounded)
       for (int v = 0; v < team::LANES; ++v) rounding[v] = float(series.rounding[first + v]);
   }
-  INLINE float misfit(const Candidate& candidate, int v) const {
+  INLINE static Whole listed(const Scratch& scratch, int c) {
+    return {scratch.candidate[c], scratch.candidate_jump[c]};
+  }
+  INLINE float misfit(const Whole& candidate, int v) const {
     return candidate.half_precision * square(residual[v] - candidate.mean) +
            candidate.half_atom_precision * rounding[v];
   }
@@ -138,7 +140,7 @@ INLINE void choose(const Scratch& scratch, const float* bound, const Residuals r
   const int count = within_reach(scratch, bound);
   float top[LANES], mass[LANES], share[LANES], weight[KEPT + 1][LANES];
   const auto weigh = [&](int c) {
-    const Candidate one = candidate[c];
+    const auto one = residuals.listed(scratch, c);
     float* out = weight[smaller(c, KEPT)];
     SIMD for (int v = 0; v < LANES; ++v) out[v] =
         quick_exp(log_weight(one, bound[v], residuals.misfit(one, v)) - top[v]);
@@ -152,7 +154,7 @@ INLINE void choose(const Scratch& scratch, const float* bound, const Residuals r
     choice[v] = -1;
   }
   for (int c = 0; c < count; ++c) {
-    const Candidate one = candidate[c];
+    const auto one = residuals.listed(scratch, c);
     SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], log_weight(one, bound[v], residuals.misfit(one, v)));
   }
   for (int c = 0; c < count; ++c) {
@@ -187,7 +189,6 @@ template <class Residuals> STEP void draw_labels(const StepContext& context, int
 STEP double log_density_of_open(const StepContext& context, int j, JumpLaw law) {
   const Series& series = context.problem.series[j];
   const float* bound = &context.work.bound[series.start];
-  const Candidate* candidate = context.scratch.candidate.data();
   const float log_calm = mean_of(law) == 0 ? 0 : float(log(1 - law.chance));
   double* density = context.scratch.precision.data();
   team::one([&] {
@@ -199,11 +200,11 @@ STEP double log_density_of_open(const StepContext& context, int j, JumpLaw law) 
     float top[team::LANES], mass[team::LANES] = {};
     SIMD for (int v = 0; v < team::LANES; ++v) top[v] = IMPOSSIBLE;
     for (int c = 0; c < context.scratch.candidates; ++c) {
-      const Candidate one = candidate[c];
+      const auto one = residuals.listed(context.scratch, c);
       SIMD for (int v = 0; v < team::LANES; ++v) top[v] = larger(top[v], one.level - residuals.misfit(one, v));
     }
     for (int c = 0; c < context.scratch.candidates; ++c) {
-      const Candidate one = candidate[c];
+      const auto one = residuals.listed(context.scratch, c);
       SIMD for (int v = 0; v < team::LANES; ++v) mass[v] += quick_exp(one.level - residuals.misfit(one, v) - top[v]);
     }
     SIMD for (int v = 0; v < team::LANES; ++v) density[first + v] =

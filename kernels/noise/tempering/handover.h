@@ -20,7 +20,7 @@ INLINE void list_near_atoms(const StepContext& context, int j) {
       if (!is_in_range(t)) continue;
       const double level =
           context.replica.series[j].link[l].log_p + atom_weights::log_weight(context, {k + 1.0, l, m}) + t / 2;
-      context.scratch.candidate[listed++] = {float(level), 0, float(exp(t) / 2), 1, -1, 0, 0};
+      context.scratch.candidate[listed++] = {float(level), 0, float(exp(t) / 2), 1, -1};
     }
   context.scratch.candidates = listed;
 }

@@ -277,6 +277,7 @@ def _scratch(problem: Problem) -> Packed:
         "precision": longest,
         "tangent": max(one.rational * (one.parameters + 1) * _padded(one) for one in series),
         "candidate": problem.table.width * WINDOW * (1 + problem.model.jumps),
+        "candidate_jump": problem.table.width * WINDOW * 2 * problem.model.jumps,
         "factor": parameters * (parameters + 1),
         "trial": parameters * (parameters + 1),
         "row": parameters + 1,
