@@ -1,4 +1,4 @@
-"""The cuda backend beside all of this machine's cores: python -m bench.gpu [kernels] [grid] [study]
+"""The cuda backend beside all of this machine's cores: python -m bench.gpu [kernels] [grid] [study] [data_sets]
 
 Each workload is sized by the chains that fill the GPU, which are 2,112 on an H100.
 """
@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.engine.backends import Machine, start_runner, wave_of, why_not
@@ -83,8 +84,19 @@ def study(machine: Machine, wave: int) -> None:
     _beside_the_cores(f"a study of {2 * wave:,} chains, of {DRAWS} draws", run, machine)
 
 
+def data_sets(machine: Machine, wave: int) -> None:
+    """The whole of a simulation study, from simulating to the table of errors and coverage."""
+    sets = pg.simulate(2, replicates=wave // 2)
+    model = pg.Model(sets[0], pg.Polynomial(3))
+
+    def run(**options: Any) -> None:
+        pg.recovery(pg.sweep(model, data=sets, keep="results", chains=2, draws=400, tune=200, **options))
+
+    _beside_the_cores(f"a simulation study of {len(sets):,} data sets", run, machine)
+
+
 def main() -> None:
-    workloads = {workload.__name__: workload for workload in (kernels, grid, study)}
+    workloads = {workload.__name__: workload for workload in (kernels, grid, study, data_sets)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", default=list(workloads))
     parser.add_argument("--device", type=int, default=0)

@@ -48,6 +48,7 @@ STEPS = {
     "Self-test": Step([*PYTHON, "pdgsbr_gpu", "selftest", "--backend", "cuda"], 0.2),
     "A grid of α": Step([*PYTHON, "bench.gpu", "grid"], 0.2),
     "A study of many chains": Step([*PYTHON, "bench.gpu", "study"], 0.2),
+    "A simulation study": Step([*PYTHON, "bench.gpu", "data_sets"], 0.2),
     "The other tests": Step([*PYTEST, "--ignore", AGREEMENT], 1),
 }
 

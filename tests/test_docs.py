@@ -22,20 +22,18 @@ FIRST_TUTORIAL = DOCS / "start" / "ecologist.md"
 FINDINGS = {
     "README.md": [r"Converged: ", r"forecast\[C2, 5\]"],
     "docs/start/ecologist.md": [
-        r"(?s)Converged: .*'correlation between series' fails.*Converged: (?!.*'correlation between series' fails)",
-        r"1991-12-01 +5\d\.0 +2\d\.0 +1[0-3]\d\.0",
-        r"12 +1991-12-01 +0\.\d+ +0\.[67]\d\n\(total\)",
+        r"spectabilis +-[12]\.\d% .* 0\.[5-7]\d +1\.00, 1\.00, (1\.00|0\.9)",
+        r"(?s)Converged: .*returns to a level",
+        r"1991-12-01 +[56]\d\.0 +2\d\.0 +1[1-4]\d\.0",
+        r"12 +1991-12-01 +0\.\d+ +0\.[56]\d\n\(total\)",
         r"(?s)\(total\) +1 .*? 12 +1991-12-01 +0\.\d+ +0\.[5-7]",
     ],
-    "docs/start/physicist.md": [
-        r"In doubt: .*'growth with level'",
-        r"In logarithms: 0\.0(1[89]|2[0-4]) a sample. P\(chaos\) = 0\.9",
-        r"In square roots: 0\.0(3[5-9]|4[0-4]) a sample. P\(chaos\) = (0\.9|1)",
-    ],
+    "docs/start/physicist.md": [r"c = 3\.5: -?0\.00.*\n  Not chaotic", r"c = 5\.7: 0\.0[67].*\n  Chaotic"],
     "docs/start/statistician.md": [
         r"theta\[C2, x\[t-1\]\] +2\.6[4-7]",
         r"BoI runs from 0\.[01]\d to 0\.9\d",
         r"Not converged.*\nConverged: the largest nested R-hat",
+        r"x\[t-1\]\^3\] +-?0\.000\d +0\.00\d+ +(0\.9|1\.0|0\.8[6-9])",
     ],
     "docs/how-to/choose-a-model.md": [r"poor, 1\] +1\.[3-6]", r"rich, 1\] +2\.[89]", r"'F3': 0\.0, 'F4': (0\.9|1)"],
     "docs/how-to/observation-error.md": [

@@ -63,8 +63,9 @@ def coverage(data_sets: int) -> None:
 
 
 def _is_picked(seed: int) -> bool:
-    data, options = surveys_of(seed, 1 + seed % 2)[0], {"transform": "log", "shocks": "independent"}
-    fits = [pg.sample(pg.Model(data, "drift", same_state=one, **options), **SHORT) for one in (ONE, TWO)]
+    data = surveys_of(seed, 1 + seed % 2)[0]
+    models = [pg.Model(data, "drift", transform="log", shocks="independent", same_state=one) for one in (ONE, TWO)]
+    fits = [pg.sample(model, **SHORT) for model in models]
     return bool(pg.compare(fits).index[0][1] == f"fit {1 + seed % 2}")
 
 

@@ -63,6 +63,7 @@ nav:
       - reference/model.md
       - reference/priors.md
       - reference/pooling.md
+      - reference/flows.md
       - reference/inputs.md
       - reference/observation.md
       - reference/forecasts.md

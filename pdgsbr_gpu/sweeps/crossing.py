@@ -2,9 +2,14 @@
 
 import functools
 import itertools
+import os
+import tempfile
 import warnings
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import cloudpickle
 
 from .. import limits
 from ..errors import InputError, Notice, listing, notify, whole_number
@@ -78,6 +83,24 @@ def cross_with_data(models: Model | Mapping[str, Model], priors: Mapping[str, Pr
     return over_data(recipes, priors, list(map(str, keys)), lambda d: data[keys[d]])
 
 
+class _KeptOnDisk:
+    """A function whose results wait in a nameless file. A run needs each to plan its store, and to fill it."""
+
+    def __init__(self, build: Callable[..., Structure]) -> None:
+        self._build, self._file = build, tempfile.TemporaryFile()  # noqa: SIM115
+        self._places: dict[tuple[Any, ...], int] = {}
+        weakref.finalize(self, self._file.close)
+
+    def __call__(self, *key: Any) -> Structure:
+        if key in self._places:
+            self._file.seek(self._places[key])
+            return cloudpickle.load(self._file)
+        built = self._build(*key)
+        self._places[key] = self._file.seek(0, os.SEEK_END)
+        cloudpickle.dump(built, self._file)
+        return built
+
+
 def over_data(
     recipes: Mapping[str, Recipe],
     priors: Mapping[str, Prior] | None,
@@ -93,6 +116,7 @@ def over_data(
         return listed[index // len(keys) % len(listed)].prior if priors is None else priors[keys[index % len(keys)]]
 
     @functools.lru_cache(maxsize=2)
+    @_KeptOnDisk
     def built(request: Request, d: int, is_papers: bool) -> Structure:
         with warnings.catch_warnings(action="ignore", category=Notice):  # a thousand alike would hide the rest
             return request.under(Prior.paper() if is_papers else None).on(data_set(d)).structure()

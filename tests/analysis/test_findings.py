@@ -107,7 +107,11 @@ def test_a_planted_fault_is_caught(fault):
 
 @pytest.mark.slow
 def test_faults_of_real_data_are_flagged():
-    for name, maps, check in [("lynx", "auto", "correlation between series"), ("voles", None, "beats a random walk")]:
+    quintic = pg.Polynomial(5)
+    for name, maps, check in [
+        ("lynx", "auto", "correlation between series"),
+        ("voles", quintic, "beats a random walk"),
+    ]:
         model = pg.Model(pg.read_series(public_data(f"panels/{name}.csv")), maps)
         table = pg.check(pg.sample(model, draws=500, tune=300, progress=False)).set_index(["check", "series"])
         assert not table.at[(check, "(all)"), "passed"]

@@ -136,7 +136,7 @@ MISTAKES = {
     "sigma: without the Jacobian": Mistake(
         partial(KALMAN, tune=0),
         ("state/sigma.h", "after - before + step", "after - before"),
-        ("latent", "+ 2 * np.log(sigma)", "+ np.log(sigma)"),
+        ("latent", "2 * np.log(at.sigma)", "np.log(at.sigma)"),
     ),
     "non-centred update: without the volume": Mistake(KALMAN, ("state/non_centred.h", " + normal.log_volume()", "")),
     "non-centred update: without the coefficients' prior": Mistake(
@@ -480,6 +480,12 @@ def test_mistake_is_caught(name, backend, monkeypatch):
 def test_every_mistake_has_one_place_in_the_kernels():
     source = sources.source_of("cpu.cpp")
     assert [name for name, mistake in MISTAKES.items() if source.count(mistake.native[1]) != 1] == []
+
+
+def test_every_mistake_has_one_place_in_the_numpy_backend():
+    texts = {path.stem: path.read_text() for path in Path(numpy_backend.__file__).parent.rglob("*.py")}
+    edits = {name: mistake.numpy for name, mistake in MISTAKES.items() if mistake.numpy}
+    assert [name for name, (file, right, _) in edits.items() if texts[file].count(right) != 1] == []
 
 
 def test_every_step_has_a_mistake():
