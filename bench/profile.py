@@ -133,7 +133,8 @@ def vectoriser_report(command: list[str]) -> dict[str, tuple[int, int]]:
     for path in sorted(sources.kernel_folder().rglob("*.h")):
         for number, line in enumerate(path.read_text().splitlines(), 1):
             if re.search(r"\bSIMD\w* for", line):
-                span = "|".join(map(str, range(number, number + (3 if line.endswith("{") else 1))))
+                lines = {"{": 3, "=": 2}.get(line[-1], 1)
+                span = "|".join(map(str, range(number, number + lines)))
                 done, missed = (
                     len(re.findall(rf"^(?:\S*/)?{path.name}:(?:{span}):\d+: {text}", report, re.M))
                     for text in ("optimized: loop vectorized", "missed: couldn't vectorize loop")

@@ -88,7 +88,8 @@ STEP void move_jump_laws(const StepContext& context, int turn, Atoms atoms, Stre
     const int body = problem.series[j].body;
     const float* bound = &own.work.bound[problem.series[j].start];
     double gain = team::sum(0, problem.series[j].padded, [=](int64 i) {
-      return double(i < body && (atoms == Atoms::HELD || bound[i] == 0)) * (after.either(i) - before.either(i));
+      const bool is_held = (atoms == Atoms::HELD) | (bound[i] == 0);
+      return double((int(i) < body) & is_held) * (after.either(i) - before.either(i));
     });
     if (atoms == Atoms::SUMMED) gain += log_density_of_open(own, j, proposed[b]) - log_density_of_open(own, j, law[b]);
     team::one([&] { own.work.part[j] = gain; });

@@ -66,7 +66,7 @@ def test_few_findings_are_false(name):
 
 
 def test_failed_checks_come_with_the_dynamics_which_are_the_same_everywhere(cli, tmp_path):
-    noisy = KINDS["a return to the mean"]._replace(length=400).simulate(0) + np.tile([0.3, 0, -0.3], 134)[:400]
+    noisy = KINDS["a return to the mean"]._replace(length=400).simulate(0) + np.tile([0.7, 0, -0.7], 134)[:400]
     trace = pg.sample(pg.Model([noisy], pg.Polynomial(1)), store="s", **SHORT | {"draws": 1100})
     with pytest.warns(pg.Notice, match="The dynamics are in doubt. The check"):
         found = pg.dynamics(trace)

@@ -142,8 +142,10 @@ INLINE void choose(const Scratch& scratch, const float* bound, const Residuals r
   const auto weigh = [&](int c) {
     const auto one = residuals.listed(scratch, c);
     float* out = weight[smaller(c, KEPT)];
-    SIMD for (int v = 0; v < LANES; ++v) out[v] =
-        quick_exp(log_weight(one, bound[v], residuals.misfit(one, v)) - top[v]);
+    SIMD for (int v = 0; v < LANES; ++v) {
+      const float highest = top[v];
+      out[v] = quick_exp(log_weight(one, bound[v], residuals.misfit(one, v)) - highest);
+    }
     return out;
   };
 
@@ -155,7 +157,10 @@ INLINE void choose(const Scratch& scratch, const float* bound, const Residuals r
   }
   for (int c = 0; c < count; ++c) {
     const auto one = residuals.listed(scratch, c);
-    SIMD for (int v = 0; v < LANES; ++v) top[v] = larger(top[v], log_weight(one, bound[v], residuals.misfit(one, v)));
+    SIMD for (int v = 0; v < LANES; ++v) {
+      const float highest = top[v];
+      top[v] = larger(highest, log_weight(one, bound[v], residuals.misfit(one, v)));
+    }
   }
   for (int c = 0; c < count; ++c) {
     const float* own = weigh(c);
@@ -201,11 +206,17 @@ STEP double log_density_of_open(const StepContext& context, int j, JumpLaw law) 
     SIMD for (int v = 0; v < team::LANES; ++v) top[v] = IMPOSSIBLE;
     for (int c = 0; c < context.scratch.candidates; ++c) {
       const auto one = residuals.listed(context.scratch, c);
-      SIMD for (int v = 0; v < team::LANES; ++v) top[v] = larger(top[v], one.level - residuals.misfit(one, v));
+      SIMD for (int v = 0; v < team::LANES; ++v) {
+        const float highest = top[v];
+        top[v] = larger(highest, one.level - residuals.misfit(one, v));
+      }
     }
     for (int c = 0; c < context.scratch.candidates; ++c) {
       const auto one = residuals.listed(context.scratch, c);
-      SIMD for (int v = 0; v < team::LANES; ++v) mass[v] += quick_exp(one.level - residuals.misfit(one, v) - top[v]);
+      SIMD for (int v = 0; v < team::LANES; ++v) {
+        const float highest = top[v];
+        mass[v] += quick_exp(one.level - residuals.misfit(one, v) - highest);
+      }
     }
     SIMD for (int v = 0; v < team::LANES; ++v) density[first + v] =
         bound[first + v] > 0 ? log_calm + top[v] + quick_log(mass[v]) : 0;
