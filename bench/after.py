@@ -18,7 +18,7 @@ def stored_fit(folder: Path, series: int, degree: int) -> Trace:
     """Of 40 values a series, at default settings."""
     store = folder / f"{series}-{degree}.zarr"
     if not store.exists():
-        pg.sample(pg.Model(autoregressions(series, 40, scales=1), pg.Polynomial(degree)), store=store)
+        pg.sample(pg.Model(autoregressions(series, 40, scales=1), pg.Polynomial(degree)), draws=2000, store=store)
     return pg.open_trace(store)
 
 

@@ -1,4 +1,4 @@
-"""Effective draws a CPU second at default settings, on short series and long: python -m bench.defaults"""
+"""Effective draws a CPU second, in 2,000 draws a chain, on short series and long: python -m bench.defaults"""
 
 import argparse
 import os

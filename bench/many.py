@@ -61,7 +61,7 @@ def fits(arguments: argparse.Namespace) -> None:
 def threads(arguments: argparse.Namespace) -> None:
     heading("one chain of replicates", "times as fast on two cores")
     for series in arguments.series:
-        run = partial(pg.sample, pg.Model(CASES["replicates"](series), "auto"), chains=1, progress=False)
+        run = partial(pg.sample, pg.Model(CASES["replicates"](series), "auto"), chains=1, draws=2000, progress=False)
         run(draws=2, tune=0)
         one, two = in_turns(partial(run, cores=1), partial(run, cores=2), turns=arguments.seeds)
         row(f"{series:,}", np.median(one / two))

@@ -20,6 +20,6 @@ if __name__ == "__main__":
     fits = []
     for seed in seeds:
         began = time.process_time()
-        posterior = pg.sample(model, seed=seed, cores=1, progress=False)["posterior"]
+        posterior = pg.sample(model, draws=2000, seed=seed, cores=1, progress=False)["posterior"]
         fits.append((time.process_time() - began, posterior["theta"].values, posterior["p"].values))
     pickle.dump(fits, sys.stdout.buffer)

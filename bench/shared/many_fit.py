@@ -13,7 +13,7 @@ if __name__ == "__main__":
     data, seed = pickle.load(sys.stdin.buffer)
     pg.sample(pg.Model(pg.simulate(2), "auto"), draws=2, tune=0, progress=False)  # imports, and the compile
     began = time.process_time()
-    trace = pg.sample(pg.Model(data, "auto"), seed=seed, cores=1, progress=False)
+    trace = pg.sample(pg.Model(data, "auto"), draws=2000, seed=seed, cores=1, progress=False)
     sampled = time.process_time()
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")

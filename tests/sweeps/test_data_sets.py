@@ -1,6 +1,8 @@
 """Sweeps over data sets, and what is made of them: simulation studies, calibration, and a fit for each group."""
 
 import io
+import subprocess
+import sys
 
 import arviz_stats
 import numpy as np
@@ -124,10 +126,17 @@ def test_the_prior_of_auto_wanders_in_some_draws():
     assert 0.2 < wanders.mean() < 0.9 and np.median(abs(sums[wanders] - 1)) < 1e-4 < np.median(abs(sums[~wanders] - 1))
 
 
-def test_arviz_sets_the_prior_beside_the_posterior(monkeypatch):
+@pytest.mark.slow
+def test_arviz_sets_the_prior_beside_the_posterior(monkeypatch, tmp_path):
+    """arviz-plots is installed apart: beside Matplotlib 3.11, its release 0.8 breaks `import arviz`."""
     from matplotlib import style
 
-    if "core" not in vars(style):  # which the last arviz-plots for Python 3.11 still looks for
+    release = f"arviz-plots=={arviz_stats.__version__.rpartition('.')[0]}.*"
+    subprocess.run(
+        [sys.executable, "-m", "pip", "-q", "install", "--no-deps", "--target", tmp_path, release], check=True
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    if "core" not in vars(style):
         monkeypatch.setattr(style, "core", style, raising=False)
     import arviz_plots
 
