@@ -103,7 +103,7 @@ def _by_jags(case: Case, values: Floats) -> tuple[float, float]:
 
 def _by_us(case: Case, values: Floats, noise: str) -> float:
     model, began = case.model(values, noise=noise), time.process_time()
-    posterior = pg.sample(model, cores=1, progress=False)["posterior"]
+    posterior = pg.sample(model, draws=2000, cores=1, progress=False)["posterior"]
     seconds, names = time.process_time() - began, ("theta", "observation_sd", "process_sd")
     return _worst([posterior[name].values for name in names if name in posterior])[1] / seconds
 
