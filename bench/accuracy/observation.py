@@ -76,9 +76,9 @@ def coverage(data_sets: int) -> None:
 
 
 def convergence(data_sets: int) -> None:
-    """At default settings, on a fifth as many sets; and on a twenty-fifth of Hénon's."""
-    _table(["gompertz", "ricker", "chaos05", "chaos10", "chaos_gaps"], max(data_sets // 5, 1))
-    _table(["henon10", "henon20"], max(data_sets // 25, 1))
+    """With 2,000 draws, on a fifth as many sets; and on a twenty-fifth of Hénon's."""
+    _table(["gompertz", "ricker", "chaos05", "chaos10", "chaos_gaps"], max(data_sets // 5, 1), draws=2000)
+    _table(["henon10", "henon20"], max(data_sets // 25, 1), draws=2000)
 
 
 def _worst(variables: list[Floats]) -> tuple[float, float]:
