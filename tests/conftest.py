@@ -97,3 +97,9 @@ def client():
         worker_dashboard_address="127.0.0.1:0",
     ) as client:
         yield client
+
+
+@pytest.fixture
+def studies(client, monkeypatch):
+    """The simulation studies of bench/accuracy run on the tests' cluster."""
+    monkeypatch.setattr("bench.shared.replicates.shared_client", lambda: client)

@@ -8,9 +8,12 @@ from scipy.signal import lfilter
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 
+from ..shared.replicates import fits
 from ..shared.studies import run_studies
 from ..shared.table import heading, row
+from .shocks import is_inside
 
+SHORT: dict[str, Any] = {"chains": 2, "draws": 300, "tune": 200}
 # Each fault, and the check that should catch it.
 FAULTS = {
     "a lag left out": "serial correlation",
@@ -45,25 +48,22 @@ def autoregressions(series: int, length: int, fault: str | None, seed: int) -> l
     return list(values[:, 30:])
 
 
-def _sample(model: Any, seed: int, draws: int = 300, horizon: int = 1) -> Any:
-    return pg.sample(model, chains=2, draws=draws, tune=200, horizon=horizon, seed=seed, progress=False)
-
-
-def failed_checks(series: int, length: int, fault: str | None, seed: int, maps: Any = None) -> set[str]:
+def failed_checks(series: int, length: int, fault: str | None, count: int, maps: Any = None) -> list[set[str]]:
+    """Of each data set."""
     noise = "gaussian" if fault == "heavy tails under Gaussian noise" else "common"
-    data = autoregressions(series, length, fault, seed)
-    table = pg.check(_sample(pg.Model(data, maps or pg.Polynomial(1), noise=noise, initial="condition"), seed))
-    return set(table["check"][~table["passed"]])
+    sets = [autoregressions(series, length, fault, seed) for seed in range(count)]
+    tables = map(pg.check, fits(sets, maps or pg.Polynomial(1), SHORT, noise=noise, initial="condition"))
+    return [set(table["check"][~table["passed"]]) for table in tables]
 
 
 def alarms(count: int) -> None:
     sizes = [(2, 150), (20, 40)]
     heading("data", "caught by", *(f"{series} series of {length}" for series, length in sizes))
     for label, maps in (("from the model", None), ('the same, under `maps="auto"`', "auto")):
-        shares = [np.mean([bool(failed_checks(*size, None, seed, maps)) for seed in range(count)]) for size in sizes]
+        shares = [np.mean(list(map(bool, failed_checks(*size, None, count, maps)))) for size in sizes]
         row(label, "any check", *(f"{share:.0%}" for share in shares))
     for fault, name in FAULTS.items():
-        shares = [np.mean([name in failed_checks(*size, fault, seed) for seed in range(count // 4)]) for size in sizes]
+        shares = [np.mean([name in failed for failed in failed_checks(*size, fault, count // 4)]) for size in sizes]
         row(fault, name, *(f"{share:.0%}" for share in shares))
 
 
@@ -74,12 +74,10 @@ PAIR = {
 
 
 def coupled_pair(length: int, seed: int) -> tuple[dict[str, Floats], Floats]:
-    """The series of `PAIR`, with noise of two scales, and the rain."""
+    """The series of `PAIR`, with noise of two scales; and the rain, which is the same for every seed."""
     rng, values = np.random.default_rng(seed), np.zeros((length, 2))
-    rain, shocks = (
-        rng.normal(size=length),
-        rng.normal(size=values.shape) * rng.choice([0.1, 0.4], values.shape, p=[0.8, 0.2]),
-    )
+    rain = np.random.default_rng(2**32).normal(size=length)
+    shocks = rng.normal(size=values.shape) * rng.choice([0.1, 0.4], values.shape, p=[0.8, 0.2])
     for t in range(1, length):
         prey, predator = values[t - 1]
         values[t] = np.array([0.5 + 0.7 * prey - 0.4 * predator + 0.3 * rain[t], -0.2 + 0.5 * predator + 0.5 * prey])
@@ -87,24 +85,23 @@ def coupled_pair(length: int, seed: int) -> tuple[dict[str, Floats], Floats]:
     return dict(zip(PAIR, values.T, strict=True)), rain
 
 
-def coupled_coverage(seed: int) -> list[float]:
-    """Of 95% intervals: of the coefficients, and of the forecasts at each of five steps."""
-    data, rain = coupled_pair(85, seed)
+def coupled_coverage(count: int) -> Floats:
+    """Of 95% intervals, in each data set: of the coefficients, and of the forecasts at each of five steps."""
+    sets, rains = zip(*(coupled_pair(85, seed) for seed in range(count)), strict=True)
     maps = {name: pg.Polynomial(terms=list(theta)) for name, theta in PAIR.items()}
-    trace = _sample(pg.Model(data, maps, covariates={"rain": rain}, holdout=5), seed, horizon=5, draws=500)
-    theta = trace["posterior"]["theta"]
-    misses = [theta.sel(series=name, term=term).values - value for name in PAIR for term, value in PAIR[name].items()]
-    ahead = trace["predictions"]["forecast"].values - np.array([values[-5:] for values in data.values()])
 
-    def covered(errors: Floats) -> Floats:
-        return np.prod(np.quantile(errors, [0.025, 0.975], axis=(0, 1)), axis=0) < 0
+    def covered(trace: Any, data: dict[str, Floats]) -> list[float]:
+        theta, later = trace["posterior"]["theta"], [values[-5:] for values in data.values()]
+        holds = [is_inside(theta.sel(series=j, term=term), true) for j in PAIR for term, true in PAIR[j].items()]
+        return [np.mean(holds), *is_inside(trace["predictions"]["forecast"], later).mean(0)]
 
-    return [covered(np.stack(misses, axis=-1)).mean(), *covered(ahead).mean(0)]
+    traces = fits(sets, maps, SHORT | {"draws": 500, "horizon": 5}, covariates={"rain": rains[0]}, holdout=5)
+    return np.array(list(map(covered, traces, sets)))
 
 
 def coupled(count: int) -> None:
     heading("coefficients", *(f"step {step}" for step in range(1, 6)))
-    row(*(f"{share:.1%}" for share in np.mean([coupled_coverage(seed) for seed in range(count)], axis=0)))
+    row(*(f"{share:.1%}" for share in coupled_coverage(count).mean(0)))
 
 
 if __name__ == "__main__":

@@ -1,17 +1,19 @@
 """What `dynamics` finds in series whose dynamics are known: python -m bench.accuracy.dynamics findings"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 
+from ..shared.replicates import fits
 from ..shared.studies import run_studies
 from ..shared.table import heading, row
 
 _TRANSIENT = 100  # steps that a recurrent system runs before it is observed
+SHORT: dict[str, Any] = {"chains": 2, "draws": 400, "tune": 300, "horizon": 0}
 
 
 class Kind(NamedTuple):
@@ -67,10 +69,9 @@ KINDS = {
 }
 
 
-def finding_for(kind: Kind, seed: int) -> str:
-    model = pg.Model([kind.simulate(seed)], "auto")
-    trace = pg.sample(model, chains=2, draws=400, tune=300, horizon=0, seed=seed, progress=False)
-    return str(pg.dynamics(trace)["finding"].item())
+def findings_for(kind: Kind, count: int) -> list[str]:
+    traces = fits([[kind.simulate(seed)] for seed in range(count)], "auto", SHORT)
+    return [str(pg.dynamics(trace)["finding"].item()) for trace in traces]
 
 
 def says_chaos(finding: str) -> bool:
@@ -91,7 +92,7 @@ def findings(count: int) -> None:
     }
     heading("dynamics", "values", *claims)
     for name, kind in KINDS.items():
-        found = [finding_for(kind, seed) for seed in range(count)]
+        found = findings_for(kind, count)
         row(name, kind.length, *(sum(map(is_made, found)) for is_made in claims.values()))
 
 

@@ -8,10 +8,12 @@ import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 from pdgsbr_gpu.model.maps import Scaling
 
+from ..shared.replicates import fits
 from ..shared.studies import run_studies
 from ..shared.table import heading, row
 
 CENTRE = np.array([1.0, 0.0, -1.6])  # x[t] = 1 - 1.6 x[t-1]^2 is chaotic
+SHORT = {"chains": 2, "draws": 500, "tune": 300}
 
 
 def quadratics(
@@ -52,22 +54,23 @@ def map_errors(trace: Any, truth: list[Floats]) -> tuple[Floats, float]:
     return np.array(errors), float(np.mean(covered))
 
 
-def _fit(data: Any, maps: Any, seed: int, **options: Any) -> Any:
-    return pg.sample(pg.Model(data, maps, **options), chains=2, draws=500, tune=300, seed=seed, progress=False)
+def _errors(sets: Any, truths: list[list[Floats]], maps: Any, **options: Any) -> tuple[Floats, float]:
+    """As `map_errors`, with a first axis of data sets."""
+    errors, covered = zip(*map(map_errors, fits(sets, maps, SHORT, **options), truths), strict=True)
+    return np.array(errors), float(np.mean(covered))
 
 
 def replicates(count: int) -> None:
     heading("maps", "noise", "error alone", "error pooled", "ratio", "pooled 95% bands cover")
     for spread in (0.005, 0.02, None):
+        sets, thetas = zip(*(quadratics(12, 12, spread, seed) for seed in range(count)), strict=True)
+        truths = [
+            [np.polyval(own[::-1], values[:-1]) for own, values in zip(theta, data.values(), strict=True)]
+            for data, theta in zip(sets, thetas, strict=True)
+        ]
         for noise in ("pairwise", "common"):
-            found: list[list[Any]] = []
-            for seed in range(count):
-                data, theta = quadratics(12, 12, spread, seed)
-                truth = [np.polyval(own[::-1], values[:-1]) for own, values in zip(theta, data.values(), strict=True)]
-                fits = [_fit(data, pg.Polynomial(2), seed, noise=noise, pooling=how) for how in ("none", "partial")]
-                (alone, _), (pooled, covered) = (map_errors(trace, truth) for trace in fits)
-                found.append([np.mean(alone**2), np.mean(pooled**2), covered])
-            alone, pooled, covered = np.mean(found, axis=0)
+            both = [_errors(sets, truths, pg.Polynomial(2), noise=noise, pooling=how) for how in ("none", "partial")]
+            (alone, pooled), covered = (np.mean(errors**2) for errors, _ in both), both[1][1]
             kind = f"coefficients differ by {spread}" if spread else "unrelated"
             row(kind, noise, np.sqrt(alone), np.sqrt(pooled), np.sqrt(pooled / alone), f"{covered:.1%}")
 
@@ -82,13 +85,10 @@ def paper(count: int) -> None:
     }
     heading("example", *models, "pooled is better", "`auto`'s worst map")
     for example in (1, 2, 3):
-        errors = []
-        for seed in range(count):
-            data = pg.simulate(example, seed=seed)
-            truth = [_true_map(data.truth.theta[name], series.to_numpy()) for name, series in data.items()]
-            errors.append([map_errors(_fit(data, maps, seed, **more), truth)[0] for maps, more in models.values()])
-        table = np.array(errors)  # (data set, model, series)
-        short = table[..., np.argmin([len(true) for true in truth])]
+        sets = pg.simulate(example, replicates=count)
+        truths = [[_true_map(one.truth.theta[name], one[name].to_numpy()) for name in one] for one in sets]
+        table = np.stack([_errors(sets, truths, maps, **more)[0] for maps, more in models.values()], axis=1)
+        short = table[..., np.argmin(list(map(len, truths[0])))]  # (data set, model)
         better = f"{np.mean(short[:, 2] < short[:, 1]):.0%}"
         row(example, *np.median(short, axis=0), better, float(np.median(table[:, -1].max(1))))
 

@@ -1,22 +1,19 @@
 """Whether stated risks come about: python -m bench.accuracy.risks declines jumps totals"""
 
-import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 
+from ..shared.replicates import fits
 from ..shared.studies import run_studies
 from ..shared.table import heading, row
-from .shocks import shocks_of
+from .shocks import RAIN, is_inside, rainy_panel, shocks_of
 
-SHORT: dict[str, Any] = {"chains": 1, "draws": 500, "tune": 200, "cores": 1, "progress": False}
+SHORT: dict[str, Any] = {"chains": 1, "draws": 500, "tune": 200}
 STATED = [0.1, 0.5, 0.9]
 # The series, the slope, the drift, and the sds of the shocks and of the errors.
 PANELS = {
@@ -47,23 +44,15 @@ def panel_of(kind: str, seed: int) -> Floats:
     return logs[50:] + rng.normal(0, error_sd, (40, series))
 
 
-def _mean_over(data_sets: int, work: Callable[..., Any], *arguments: Any) -> Floats:
-    with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
-        return np.mean(list(pool.map(partial(work, *arguments), range(data_sets))), axis=0)
+def _shares(found: Any) -> str:
+    """Over the data sets."""
+    return ", ".join(f"{share:.0%}" for share in np.atleast_1d(np.mean(list(found), axis=0)))
 
 
-def _shares(values: Any) -> str:
-    return ", ".join(f"{share:.0%}" for share in np.atleast_1d(values))
-
-
-def _of_panel(kind: str, seed: int) -> list[float]:
-    amounts = np.exp(panel_of(kind, seed))
-    past, future = amounts[:30], amounts[30:]
-    trace = pg.sample(pg.Model(past, "auto", transform="log"), horizon=10, **SHORT)
+def _of_panel(trace: Any, line: Any, future: Floats) -> list[float]:
     paths, found = trace["predictions"]["forecast_original"].values[0], []
     for drawn, came in ((paths, future.T), (paths.sum(1, keepdims=True), future.sum(1)[None])):
         found += list((came.min(1) < np.quantile(drawn.min(2), STATED, axis=0)).mean(1))
-    line = pg.sample(pg.Model(past, pg.Polynomial(1), transform="log", pooling="partial"), **SHORT)
     stable = [pg.dynamics(one.isel(draw=slice(-100, None), missing_dims="ignore"))["stable"] for one in (trace, line)]
     return [*found, *(float((one.mean(("chain", "draw")) >= 0.95).mean()) for one in stable)]
 
@@ -72,57 +61,52 @@ def declines(data_sets: int) -> None:
     """Of thirty values, and the ten that follow."""
     heading("data", "a series", "the total", "called stable", "the same, by a line")
     for kind in PANELS:
-        row(kind, *map(_shares, np.split(_mean_over(data_sets, _of_panel, kind), [3, 6, 7])))
+        past, future = np.split(np.exp([panel_of(kind, seed) for seed in range(data_sets)]), [30], axis=1)
+        traces = fits(list(past), "auto", SHORT | {"horizon": 10}, transform="log")
+        lines = fits(list(past), pg.Polynomial(1), SHORT, transform="log", pooling="partial")
+        row(kind, *map(_shares, np.split(np.array(list(map(_of_panel, traces, lines, future))), [3, 6, 7], axis=1)))
 
 
-def _of_changes(kind: str, jumps: bool, seed: int) -> Floats:
-    rng = np.random.default_rng(seed)
-    values = np.append(0, CHANGES[kind](rng, 40)).cumsum()
-    trace = pg.sample(pg.Model([values], "auto", jumps=jumps), horizon=20, **SHORT)
-    stated = np.quantile(trace["predictions"]["forecast"][..., -1] - values[-1], STATED)
-    return (CHANGES[kind](rng, (1000, 20)).sum(1)[:, None] < stated).mean(0)
+def _fell_short(trace: Any, values: list[Floats], changes: Floats) -> Floats:
+    stated = np.quantile(trace["predictions"]["forecast"][..., -1] - values[0][-1], STATED)
+    return (changes.sum(1)[:, None] < stated).mean(0)
 
 
 def jumps(data_sets: int) -> None:
     """Of forty changes, and the sum of the twenty that follow."""
     heading("changes", "`auto`", "without its jumps")
-    for kind in CHANGES:
-        row(kind, *(_shares(_mean_over(data_sets, _of_changes, kind, has_jumps)) for has_jumps in (True, False)))
+    for kind, draw in CHANGES.items():
+        rngs = list(map(np.random.default_rng, range(data_sets)))
+        sets, later = [[np.append(0, draw(rng, 40)).cumsum()] for rng in rngs], [draw(rng, (1000, 20)) for rng in rngs]
+        both = [fits(sets, "auto", SHORT | {"horizon": 20}, jumps=has_jumps) for has_jumps in (True, False)]
+        row(kind, *(_shares(map(_fell_short, traces, sets, later)) for traces in both))
 
 
-def _is_inside(draws: Any, value: float) -> bool:
-    low, high = np.quantile(draws, [0.025, 0.975])
-    return bool(low <= value <= high)
-
-
-def _total_is_covered(seed: int) -> bool:
+def _sites(seed: int) -> Floats:
     rng = np.random.default_rng(seed)
     logs = 0.2 * np.hstack([shocks_of(0.8, (51, 4), rng), shocks_of(0, (51, 16), rng)])
     for t in range(1, len(logs)):
         logs[t] += 0.5 * logs[t - 1]
-    amounts = np.exp(logs[20:]) * np.repeat([1000, 30], [4, 16])
-    trace = pg.sample(pg.Model(amounts[:-1], "auto", transform="log"), **SHORT)
-    return _is_inside(pg.forecast(trace)["total"], amounts[-1].sum())
+    return np.exp(logs[20:]) * np.repeat([1000, 30], [4, 16])
 
 
-def _effect_is_covered(seed: int) -> bool:
-    """Twelve series have one effect of the rain, and shocks that correlate at 0.6."""
-    rng = np.random.default_rng(seed)
-    values, rain = 0.3 * shocks_of(0.6, (50, 12), rng), rng.normal(size=50)
-    for t in range(1, len(values)):
-        values[t] += 0.5 * values[t - 1] + 0.2 * rain[t]
-    model = pg.Model(pd.DataFrame(values[20:]), "auto", covariates={"rain": rain[20:]})
-    effect = pg.sample(model, horizon=0, **SHORT)["posterior"]["theta_population"].sel(term="rain[t]")
-    return _is_inside(effect, 0.2 * rain[24:].std(ddof=1) / np.median(values[20:].std(0, ddof=1)))
+def _total_is_covered(trace: Any, amounts: Floats) -> bool:
+    return is_inside(pg.forecast(trace)["total"], amounts[-1].sum()).item()
+
+
+def _effect_is_covered(trace: Any, values: Floats) -> bool:
+    effect = trace["posterior"]["theta_population"].sel(term="rain[t]")
+    return is_inside(effect, 0.2 * RAIN[24:50].std(ddof=1) / np.median(values.std(0, ddof=1))).item()
 
 
 def totals(data_sets: int) -> None:
     heading("quantity", "its 95% interval holds")
-    row(
-        "the next total of four large sites that move together, and 16 small ones",
-        _shares(_mean_over(data_sets, _total_is_covered)),
-    )
-    row("a covariate's pooled effect", _shares(_mean_over(data_sets, _effect_is_covered)))
+    sites = list(map(_sites, range(data_sets)))
+    covered = map(_total_is_covered, fits([one[:-1] for one in sites], "auto", SHORT, transform="log"), sites)
+    row("the next total of four large sites that move together, and 16 small ones", _shares(covered))
+    panels = [rainy_panel(0.6, seed)[:-1] for seed in range(data_sets)]
+    traces = fits(panels, "auto", SHORT | {"horizon": 0}, covariates={"rain": RAIN[20:50]})
+    row("a covariate's pooled effect", _shares(map(_effect_is_covered, traces, panels)))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """Trends from several surveys: python -m bench.accuracy.trends coverage structure jags"""
 
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -11,11 +9,13 @@ import pdgsbr_gpu as pg
 from pdgsbr_gpu.arrays import Floats
 
 from ..shared.jags import jags as run_jags
+from ..shared.replicates import fits
 from ..shared.studies import run_studies
 from ..shared.table import heading, row
 from ..speed import worst
+from .shocks import is_inside
 
-SHORT: dict[str, Any] = {"chains": 1, "draws": 500, "tune": 200, "cores": 1, "progress": False}
+SHORT: dict[str, Any] = {"chains": 1, "draws": 500, "tune": 200}
 OFFSETS, ERRORS, YEARS = np.array([0, 0.8, -0.5]), [0.1, 0.25, 0.15], [(0, 20), (8, 30), (15, 30)]
 ONE, TWO = dict.fromkeys("abc", "one"), {"a": "one", "b": "one", "c": "two"}
 IN_JAGS = """model {
@@ -36,24 +36,16 @@ def surveys_of(seed: int, populations: int = 1) -> tuple[pd.DataFrame, float, Fl
     return pd.DataFrame(np.where(is_seen, np.exp(values), np.nan), columns=list("abc")), drift[0], states[:, 0]
 
 
-def _each(work: Any, count: int) -> Floats:
-    with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
-        return np.array(list(pool.map(work, range(count))), float)
-
-
-def _covered(seed: int) -> list[float]:
-    data, drift, states = surveys_of(seed)
-    trace = pg.sample(pg.Model(data, "drift", same_state=ONE, transform="log"), **SHORT)
-    found, (low, high) = (
-        pg.trend(trace).iloc[0],
-        np.quantile(trace["posterior"]["survey_offset"], [0.025, 0.975], (0, 1)),
-    )
-    holds = [found["low"] <= np.expm1(drift) <= found["high"], *((low <= OFFSETS) & (high >= OFFSETS))[1:]]
+def _covered(trace: Any, drift: float, states: Floats) -> list[float]:
+    found, offsets = pg.trend(trace).iloc[0], trace["posterior"]["survey_offset"]
+    holds = [found["low"] <= np.expm1(drift) <= found["high"], *is_inside(offsets, OFFSETS)[1:]]
     return [*holds, found["next_fall_30"], states[39] - states[29] < np.log(0.7)]
 
 
 def coverage(data_sets: int) -> None:
-    *holds, stated, fell = _each(_covered, data_sets).T
+    sets, *truth = zip(*map(surveys_of, range(data_sets)), strict=True)
+    traces = fits(sets, "drift", SHORT, same_state=ONE, transform="log")
+    *holds, stated, fell = np.array(list(map(_covered, traces, *truth)), float).T
     heading("the trend is covered", "the second survey's offset", "the third's")
     row(*(f"{one.mean():.0%}" for one in holds))
     heading("stated chance of a fall by 30%", "data sets", "on average", "it happened")
@@ -62,15 +54,11 @@ def coverage(data_sets: int) -> None:
         row(f"from {low:.0%}", own.sum(), f"{stated[own].mean():.0%}", f"{fell[own].mean():.0%}")
 
 
-def _is_picked(seed: int) -> bool:
-    data = surveys_of(seed, 1 + seed % 2)[0]
-    models = [pg.Model(data, "drift", transform="log", shocks="independent", same_state=one) for one in (ONE, TWO)]
-    fits = [pg.sample(model, **SHORT) for model in models]
-    return bool(pg.compare(fits).index[0][1] == f"fit {1 + seed % 2}")
-
-
 def structure(data_sets: int) -> None:
-    found = _each(_is_picked, data_sets)
+    sets = [surveys_of(seed, 1 + seed % 2)[0] for seed in range(data_sets)]
+    both = [fits(sets, "drift", SHORT, transform="log", shocks="independent", same_state=one) for one in (ONE, TWO)]
+    best = [pg.compare(list(pair)).index[0][1] for pair in zip(*both, strict=True)]
+    found = np.array([name == f"fit {1 + seed % 2}" for seed, name in enumerate(best)])
     heading("`compare` picks the truth: one population", "two")
     row(f"{found[::2].mean():.0%}", f"{found[1::2].mean():.0%}")
 
@@ -83,7 +71,7 @@ def jags(_: int) -> None:
     theirs, their_seconds = run_jags(IN_JAGS, data, [{}] * 4, names, 20_000, 2000)
     theirs["offset"] = theirs["offset"][..., 1:]
     model = pg.Model(seals, "drift", same_state=dict.fromkeys(seals, "seals"), noise="gaussian", jumps=False)
-    pg.sample(model, **SHORT)
+    pg.sample(model, progress=False, **SHORT)
     trace = pg.sample(model, draws=4000, cores=1, progress=False)
     ours = pg.summary(trace).filter(regex="^(theta|process_sd|survey_)", axis=0)["ess_bulk"].min()
     heading("pdgsbr", "JAGS")

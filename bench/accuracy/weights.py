@@ -16,13 +16,13 @@ from pdgsbr_gpu.model.truth import Simulation
 from pdgsbr_gpu.trace.opening import Trace
 
 from ..shared.cases import hardware
-from ..shared.replicates import SHORT
 from ..shared.table import figure, heading, row
 from ..speed import worst
 
 LAWS = ("geometric", "dirichlet")
 LEVELS = np.arange(0.005, 1, 0.01)[:, None]
 MOST_DRAWS = 16_000
+SHORT = 1  # the position of the short series, in each example
 FUTURE = 20  # values of the short series, each predicted from the one before
 
 

@@ -1,69 +1,35 @@
-"""Fits many simulated data sets as the rows of a batch, and scores the short series of each."""
+"""Simulation studies, as sweeps over data sets on one local cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.analysis.diagnostics.scalars import interval
-from pdgsbr_gpu.analysis.scoring.accuracy import pare
-from pdgsbr_gpu.arrays import Floats
+from pdgsbr_gpu.analysis.scoring.recovery import estimates
 from pdgsbr_gpu.engine.backends import Machine
-from pdgsbr_gpu.engine.batch import Batch
-from pdgsbr_gpu.engine.draws import draws_in_memory
-from pdgsbr_gpu.engine.problem import problem_of
-from pdgsbr_gpu.model.model import resolved
-from pdgsbr_gpu.model.truth import Simulation
+from pdgsbr_gpu.sweeps.cluster import connected
+from pdgsbr_gpu.trace.opening import Trace
 
-SHORT = 1  # the position of the short series, in every study here
-_SERIES_AT_ONCE = 100
+CLUSTER = contextlib.ExitStack()  # closing it ends the workers
 
 
-def fit_replicates(
-    models: Sequence[pg.Model], draws: int, tune: int, replicas: int | str
-) -> Iterator[dict[str, Floats]]:
-    """Each model's variables, (draw, ...), from one chain."""
-    at_once = max(_SERIES_AT_ONCE // len(models[0].names), 2)
-    for first in range(0, len(models), at_once):
-        problems = [problem_of(resolved(model), replicas) for model in models[first : first + at_once]]
-        batch = Batch(problems, 1, range(first, first + len(problems)), tune)
-        for found in draws_in_memory("native", batch, draws, Machine.checked(None, None)):
-            yield {name: values[0] for name, values in found.items()}
+@functools.cache
+def shared_client() -> Any:
+    return CLUSTER.enter_context(connected(None, Machine.checked(None, None).cores, False))
 
 
-def covers(draws: Floats, truth: Floats) -> tuple[Floats, Floats]:
-    """Whether each scalar's 95% HPD interval holds its truth, and that interval's width."""
-    low, high = np.transpose([interval(column, 0.95) for column in draws.reshape(len(draws), -1).T])
-    return (low <= np.ravel(truth)) & (np.ravel(truth) <= high), high - low
+def fits(sets: Sequence[Any], maps: Any, sampling: dict[str, Any], **options: Any) -> Iterator[Trace]:
+    """The trace of each data set. `options` are the model's."""
+    result = pg.sweep(pg.Model(sets[0], maps, **options), data=sets, client=shared_client(), progress=False, **sampling)
+    return (pg.select(result, d) for d in range(len(sets)))
 
 
-class Scores(NamedTuple):
-    """Each is (replicate)."""
-
-    pare: Floats  # the mean over the terms
-    boi: Floats
-    width: Floats  # of the 95% HPD interval of the next value
-    covers_theta: Floats  # the share of the terms whose 95% HPD interval holds the truth
-    covers_next: Floats
-    finite_noise: Floats
-
-
-def score_replicates(
-    simulations: Sequence[Simulation],
-    make: Callable[[Simulation], pg.Model],
-    draws: int,
-    tune: int,
-    replicas: int | str,
-) -> Scores:
-    models, rows = [make(simulation) for simulation in simulations], []
-    for simulation, model, found in zip(
-        simulations, models, fit_replicates(models, draws, tune, replicas), strict=True
-    ):
-        name, theta = model.names[SHORT], found["theta"][:, SHORT]
-        truth = np.array([simulation.truth.theta[name].get(term, 0) for term in resolved(model).terms])
-        [holds_next], [width] = covers(found["forecast"][:, SHORT, 0], simulation.truth.future[name][0])
-        boi = found["boi"][:, SHORT].mean() if "boi" in found else np.nan
-        error, finite = pare(theta.mean(0), truth).mean(), np.isfinite(found["noise"]).all()
-        rows.append((error, boi, width, covers(theta, truth)[0].mean(), holds_next, finite))
-    return Scores(*np.array(rows, float).T)
+def intervals(sets: Sequence[Any], maps: Any, sampling: dict[str, Any], **options: Any) -> pd.DataFrame:
+    """A row for each data set and quantity, with its `series`, its `width`, and whether it `holds` the truth."""
+    model = pg.Model(sets[0], maps, **options)
+    found = estimates(pg.sweep(model, data=sets, client=shared_client(), keep="results", progress=False, **sampling))
+    found[["variable", "series"]] = found["quantity"].str.extract(r"(\w+)\[([^,]+),")
+    return found.assign(holds=found["truth"].between(found["low"], found["high"]), width=found["high"] - found["low"])

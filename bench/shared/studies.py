@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 
 from .cases import hardware
+from .replicates import CLUSTER
 
 
 def run_studies(description: str, studies: list[Callable[[int], None]], data_sets: int) -> None:
@@ -14,8 +15,9 @@ def run_studies(description: str, studies: list[Callable[[int], None]], data_set
     parser.add_argument("--data-sets", type=int, default=data_sets)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    for name in arguments.studies:
-        by_name[name](arguments.data_sets)
+    with CLUSTER:
+        for name in arguments.studies:
+            by_name[name](arguments.data_sets)
 
 
 def run_parts(description: str, parts: dict[str, Callable[[], None]]) -> None:

@@ -96,13 +96,13 @@ def test_a_map_that_forgets_and_one_that_never_rests():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("size", [(2, 150), (20, 40)])
-def test_data_from_the_model_seldom_raise_an_alarm(size):
-    assert sum(bool(failed_checks(*size, None, seed)) for seed in range(100)) <= stats.binom.isf(FALSE_ALARM, 100, 0.04)
+def test_data_from_the_model_seldom_raise_an_alarm(size, studies):
+    assert sum(map(bool, failed_checks(*size, None, 100))) <= stats.binom.isf(FALSE_ALARM, 100, 0.04)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_planted_fault_is_caught(fault):
-    assert FAULTS[fault] in failed_checks(2, 1000, fault, seed=0)
+def test_a_planted_fault_is_caught(fault, studies):
+    assert FAULTS[fault] in failed_checks(2, 1000, fault, 1)[0]
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import pdgsbr_gpu as pg
-from bench.accuracy.dynamics import KINDS, finding_for, says_chaos, says_cycles
+from bench.accuracy.dynamics import KINDS, findings_for, says_chaos, says_cycles
 from tests.helpers import CASES, FALSE_ALARM, needs_compiler
 
 SHORT = {"chains": 2, "draws": 200, "tune": 200, "progress": False}
@@ -44,23 +44,23 @@ def test_a_periodic_window_seen_through_noise_is_not_called_chaotic():
     assert not says_chaos(dynamics_of(pg.read_series(CASES / "period3.txt"))["finding"].item())
 
 
-def test_a_random_walk_is_seldom_said_to_be_stable():
-    found = [finding_for(KINDS["a random walk"], seed) for seed in range(12)]
+def test_a_random_walk_is_seldom_said_to_be_stable(studies):
+    found = findings_for(KINDS["a random walk"], 12)
     assert sum("stable equilibrium (" in one for one in found) <= stats.binom.isf(FALSE_ALARM, 12, 0.1)
     assert any("cannot rule out a random walk" in one for one in found)
 
 
-def test_white_noise_has_no_cycles():
-    claims = sum(says_cycles(finding_for(KINDS["white noise"], seed)) for seed in range(10))
+def test_white_noise_has_no_cycles(studies):
+    claims = sum(map(says_cycles, findings_for(KINDS["white noise"], 10)))
     assert claims <= stats.binom.isf(FALSE_ALARM, 10, 0.05)
-    assert says_cycles(finding_for(KINDS["damped cycles"]._replace(length=400), 0))
+    assert says_cycles(*findings_for(KINDS["damped cycles"]._replace(length=400), 1))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
-def test_few_findings_are_false(name):
+def test_few_findings_are_false(name, studies):
     kind, count = KINDS[name], 8
-    found, most = [finding_for(kind, seed) for seed in range(count)], stats.binom.isf(FALSE_ALARM, count, 0.05)
+    found, most = findings_for(kind, count), stats.binom.isf(FALSE_ALARM, count, 0.05)
     assert sum(says_chaos(one) != kind.is_chaotic for one in found) <= most + kind.is_chaotic
     assert kind.has_cycles or sum(map(says_cycles, found)) <= most
 

@@ -12,7 +12,7 @@ from scipy import stats
 import pdgsbr_gpu as pg
 from bench.accuracy.calibration import panel
 from bench.shared.counts import COUNTS, long_run_slope
-from bench.shared.replicates import covers
+from pdgsbr_gpu.analysis.diagnostics.scalars import interval
 from pdgsbr_gpu.analysis.results import convergence_of
 from pdgsbr_gpu.model.model import resolved
 from pdgsbr_gpu.trace.attributes import model_of, settings_of
@@ -32,7 +32,7 @@ def test_counts_do_not_pin_the_map(name, transform):
     series = [simulate(150, np.random.default_rng(seed)) for seed in range(sets)]
     runs = draws_of("native", [pg.Model([x], pg.Polynomial(1), transform=transform) for x in series], 1, 400, 300)
     slope = long_run_slope(simulate, transform)
-    held = sum(covers(run["theta"][0, :, 0, 1], slope)[0].item() for run in runs)
+    held = sum(low <= slope <= high for low, high in (interval(run["theta"][:, :, 0, 1], 0.95) for run in runs))
     assert held >= stats.binom.ppf(FALSE_ALARM, sets, 0.88)
 
 
@@ -55,9 +55,7 @@ def test_the_tribolium_adults_do_not_pin_their_maps():
 @needs_compiler
 @pytest.mark.parametrize("count", [10, 24])
 def test_more_series_do_not_widen_the_forecast(count):
-    models = [
-        pg.Model(panel(np.ones(count), 0), pg.Polynomial(2), noise=noise) for noise in ("pairwise", "independent")
-    ]
+    models = [pg.Model(panel(np.ones(count)), pg.Polynomial(2), noise=noise) for noise in ("pairwise", "independent")]
     runs = draws_of("native", models, 2, 1000, burn_in=300)
     together, alone = (np.ptp(np.quantile(run["forecast"][..., 0], [0.025, 0.975], (0, 1)), axis=0) for run in runs)
     assert np.median(together / alone) < 1.15
@@ -65,7 +63,7 @@ def test_more_series_do_not_widen_the_forecast(count):
 
 @pytest.mark.parametrize(("alpha", "own", "shared"), [({"own": 7}, 7, 1), ({"shared": 2}, 4, 2), (3, 3, 3)])
 def test_an_alpha_given_in_part_keeps_its_meaning(alpha, own, shared):
-    data = panel(np.ones(5), 0)
+    data = panel(np.ones(5))
     assert resolved(pg.Model(data, prior=pg.Prior(alpha=alpha))).prior.alpha.tolist() == [[own] + [shared] * 4] * 5
     [point] = pg.grid(pg.Prior(), {"alpha_own": [7]}).values()
     assert resolved(pg.Model(data, prior=point)).prior.alpha.tolist() == [[7, 1, 1, 1, 1]] * 5

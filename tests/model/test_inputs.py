@@ -151,5 +151,5 @@ def test_the_command_backtests_a_model_beside_the_same_without_inputs(cli):
 
 @pytest.mark.slow
 @needs_compiler
-def test_coefficients_and_joint_forecasts_cover():
-    assert_mean([coupled_coverage(seed) for seed in range(100)], 0.95, 0.01)
+def test_coefficients_and_joint_forecasts_cover(studies):
+    assert_mean(coupled_coverage(100), 0.95, 0.01)

@@ -6,11 +6,13 @@ from typing import Any
 
 from ...model.truth import Simulation
 
+IN_A_BLOCK = 64  # stepped side by side, which is as quick as one alone
+
 
 class DataSets(Sequence[Simulation]):
     """`make` gives those of one block, from its number."""
 
-    def __init__(self, count: int, make: Callable[[int], list[Simulation]], in_a_block: int = 1) -> None:
+    def __init__(self, count: int, make: Callable[[int], list[Simulation]], in_a_block: int) -> None:
         self._count, self._make, self._in_a_block = count, functools.lru_cache(maxsize=1)(make), in_a_block
 
     def __len__(self) -> int:

@@ -20,9 +20,9 @@ from ...prediction.parameters import PARAMETERS, Parameters
 from ...streams import SIMULATIONS, Stream
 from ...trace.opening import Trace
 from ..draws import thinned
-from .data_sets import DataSets
+from .data_sets import IN_A_BLOCK, DataSets
 
-_IN_A_BLOCK, _MOST_TRIES, _MOST_DRAWS = 64, 200, 4000
+_MOST_TRIES, _MOST_DRAWS = 200, 4000
 _RANGES_AWAY = 100  # an orbit that goes further than this from the fitted data has run off
 
 
@@ -69,19 +69,19 @@ def data_like(
     def block(number: int) -> list[Simulation]:
         found: list[Simulation] = []
         for attempt in range(_MOST_TRIES):
-            random = Stream.root(seed, SIMULATIONS).child(number).child(attempt).child(np.arange(_IN_A_BLOCK))
+            random = Stream.root(seed, SIMULATIONS).child(number).child(attempt).child(np.arange(IN_A_BLOCK))
             chosen = random.child(0).below(len(drawn["theta"]))
             variables = {name: values[chosen] for name, values in drawn.items()}
             parameters = Parameters.of(model, variables, terms)
             orbits = orbits_from_the_start(parameters, [length + horizon for length in lengths], random.child(1))
             found += _simulations(parameters, variables["theta"], terms, orbits, lengths, attempt)
-            if len(found) >= _IN_A_BLOCK:
+            if len(found) >= IN_A_BLOCK:
                 return found
         raise InputError(
             "Nearly all orbits of this fit run off to infinity. Fit a map with clip, or simulate fewer values."
         )
 
-    return DataSets(count, block, _IN_A_BLOCK)
+    return DataSets(count, block, IN_A_BLOCK)
 
 
 def _simulations(

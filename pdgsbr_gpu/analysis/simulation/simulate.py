@@ -4,13 +4,12 @@ import inspect
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ... import limits
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...errors import InputError, one_of, unknown, whole_number
 from ...model.build import maps_by_series
 from ...model.by_series import for_each_series
@@ -26,13 +25,13 @@ from ...model.options import OPTIONS, Options, checked_options
 from ...model.priors.prior import numbers, positive
 from ...model.truth import Simulation, Truth
 from ...prediction.observation import draw_values
-from ...prediction.orbits import Law, surviving_orbits
+from ...prediction.orbits import VALUES_AT_ONCE, Law, surviving_orbits
 from ...series.observed import OWN_TIMES, Observed, check_size
 from ...series.timeaxis import TimeAxis
 from ...streams import Stream
 from ...trace.attributes import fitted_model
 from ...trace.opening import Trace
-from .data_sets import DataSets
+from .data_sets import IN_A_BLOCK, DataSets
 from .like import data_like
 
 
@@ -97,10 +96,6 @@ def simulate(
     if like is not None:
         sets = _like(like, count, seed, arguments)
         return sets[0] if replicates is None else sets
-    if replicates is not None:
-        arguments["replicates"] = None
-        one = partial(simulate, **arguments)
-        return DataSets(count, lambda i: [one(seed=(seed + 1) * limits.SCENARIOS + i)])
 
     given = {"maps": maps, "theta": theta, "p": p, "measures": measures, "lengths": lengths, "x0": x0}
     if example is not None:
@@ -122,12 +117,11 @@ def simulate(
     weights, labels = _link_weights(given["p"], table), table.labels(names)
     mixtures = _mixtures(given["measures"], labels)
     catalogue, by_name = _series_and_maps(names, given["maps"], covariates, season)
-    seeds = np.random.SeedSequence(seed).spawn(len(names) + 1)
 
-    truth, laws = Truth({}, {}, {}, {}, {}, {}, options.has_counts, transform), {}
+    truth = Truth({}, {}, {}, {}, {}, {}, options.has_counts, transform)
     thetas, starts = _each("theta", theta, names), _each("x0", 0.1 if given["x0"] is None else given["x0"], names)
     loadings = numbers("loading", [own or 0 for own in _each("loading", loading, names)], ndim=1)
-    shared = np.random.default_rng(seeds[-1]).standard_normal(max(sizes) + horizon)
+    stated = {}
     for j, (name, law) in enumerate(by_name.items()):
         coefficients = _coefficients(name, law, thetas[j])
         truth.theta[name] = dict(zip(law.terms, coefficients.tolist(), strict=True))
@@ -135,16 +129,43 @@ def simulate(
         truth.p[name] = {labels[m]: float(weight) for m, weight in zip(table.measure[j], weights[j], strict=True)}
         truth.x0[name], truth.noise[name] = _start(name, law, starts[j]), _noise_of(name, truth.p[name], mixtures)
         sources = catalogue.sources(catalogue.series[name], law, dict.fromkeys(names, np.zeros(0)))
-        noise_of_law = truth.noise[name], loadings[j] * shared if loadings[j] else None, np.random.default_rng(seeds[j])
-        laws[name] = Law(law, sources, coefficients, truth.x0[name], sizes[j], *noise_of_law)
+        stated[name] = law, sources, coefficients, truth.x0[name], sizes[j], truth.noise[name]
 
-    series, (orbits, redrawn) = {}, surviving_orbits(laws, horizon)
-    for name, size in zip(names, sizes, strict=True):
-        random = Stream(laws[name].rng.integers(2**64, size=len(orbits[name]), dtype=np.uint64))
-        values = draw_values(observation, orbits[name], sigma, 0.0, random)
-        truth.state[name], truth.future[name] = orbits[name][:size], values[size:]
-        series[name] = replace(catalogue.series[name], values=to_original(transform, values[:size])).to_pandas()
-    return Simulation(series, truth, redrawn)
+    def data_sets(entropy: Any, count: int) -> list[Simulation]:
+        *own, shared = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(len(names) + 1))
+        shock = shared.standard_normal((max(sizes) + horizon, count))
+        laws = {
+            name: Law(*stated[name], loading * shock if loading else None, rng)
+            for name, loading, rng in zip(names, loadings, own, strict=True)
+        }
+        (orbits, redrawn), values = surviving_orbits(laws, horizon, count), {}
+        for name, law in laws.items():
+            random = Stream(law.rng.integers(2**64, size=orbits[name].shape, dtype=np.uint64))
+            values[name] = draw_values(observation, orbits[name], sigma, 0.0, random)
+        return [_data_set(d, truth, catalogue, laws, orbits, values, redrawn) for d in range(count)]
+
+    if replicates is None:
+        return data_sets(seed, 1)[0]
+    in_a_block = min(max(VALUES_AT_ONCE // (sum(sizes) + len(names) * horizon), 1), IN_A_BLOCK)
+    return DataSets(count, lambda block: data_sets([seed, block + 1], in_a_block), in_a_block)
+
+
+def _data_set(
+    d: int,
+    truth: Truth,
+    catalogue: Catalogue,
+    laws: Mapping[str, Law],
+    orbits: Mapping[str, Floats],
+    values: Mapping[str, Floats],
+    redrawn: Mapping[str, Ints],
+) -> Simulation:
+    """The d-th of those that were drawn together."""
+    series, truth = {}, replace(truth, state={}, future={})
+    for name, law in laws.items():
+        recorded, future = np.split(values[name][d].copy(), [law.length])
+        truth.state[name], truth.future[name] = orbits[name][d, : law.length].copy(), future
+        series[name] = replace(catalogue.series[name], values=to_original(truth.transform, recorded)).to_pandas()
+    return Simulation(series, truth, {name: int(redrawn[name][d]) for name in laws})
 
 
 def _like(trace: Trace, count: int, seed: int, arguments: Mapping[str, Any]) -> DataSets:
