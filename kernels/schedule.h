@@ -14,6 +14,7 @@ namespace pdgsbr {
 constexpr int SLICE_EVERY = 4;    // sweeps. The others allocate directly
 constexpr int INITIAL_EVERY = 2;  // sweeps, in which x0 moves
 constexpr int REPLICAS_EVERY = 8; // sweeps. The hot ones only feed the cold one
+constexpr int RETURN_EVERY = 3;   // scans, on average, in which a pool tries its other prior. With states, all
 constexpr int MOVE_REPEATS = 4;   // of the moves on each series' clusters, in a full pass
 constexpr int LONG_SERIES = 300;  // observations. From here on, a series is always tempered
 

@@ -34,6 +34,7 @@ constexpr int BINS = 32, RUNGS = 16;
 
 // A pool has a scale for the spread of each kind of term, and then one for the population's coefficients.
 constexpr int KINDS = 4, SCALES = 2 * KINDS;
+constexpr int LINEAR = 1; // the kind of a term that is one earlier value
 
 // The members of a partial pool that lie side by side: the doubles of the widest register.
 constexpr int ABREAST = 8;

@@ -8,6 +8,7 @@
 #include "../map/theta.h"
 #include "../noise/allocation/proposals.h"
 #include "../noise/precisions.h"
+#include "../schedule.h"
 #include "../series.h"
 #include "pass.h"
 
@@ -99,6 +100,7 @@ STEP void update_pool(const StepContext& context, const Pass& pass, int p, Strea
   const Pool& pool = context.problem.pool[p];
   const Population population = population_of(context, p);
   const Stream streams = random.child(POPULATION).child(p);
+  const bool tries_return = pool.may_wander && (has_states(context.problem) || streams.child(5).below(RETURN_EVERY) == 0);
   population.prepare();
   each_share(context, population.shares, [&](const StepContext& own, Share share) {
     for (int i = share.first; i < share.last; ++i) {
@@ -106,12 +108,12 @@ STEP void update_pool(const StepContext& context, const Pass& pass, int p, Strea
       update_map(own, pool.member[i], pass, ThetaDraw::WITH_POOL, random);
       population.stack.write_rows(i, map_of(own, pool.member[i]));
     }
-    if (!pool.is_partial || pool.may_wander) return;
+    if (!pool.is_partial || tries_return) return;
     population.separate(share);
     population.add_scores(share);
   });
-  if (pool.may_wander) move_return(context, population, p, streams.child(4));
-  if (pool.may_wander && pool.is_partial)
+  if (tries_return) move_return(context, population, p, streams.child(4));
+  if (tries_return && pool.is_partial)
     each_share(context, population.shares, [&](const StepContext&, Share share) { population.add_scores(share); });
   if (pool.is_partial) move_spread(context, population, streams.child(2));
   each_share(context, population.shares, [&](const StepContext&, Share share) { population.add_likelihood(share); });

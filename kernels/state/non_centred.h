@@ -16,8 +16,11 @@
 namespace pdgsbr {
 
 INLINE Path path_of(const StepContext& context, int j) {
+  const Series& series = context.problem.series[j];
+  const bool wanders = is_pooled(series) && context.replica.pool[series.pool].wanders;
   return {context.problem, j, context.scratch,
-          has_offsets(context.problem) ? context.replica.offsets[j].by_position.data() : nullptr};
+          has_offsets(context.problem) ? context.replica.offsets[j].by_position.data() : nullptr,
+          wanders ? &context.problem.pool[series.pool] : nullptr};
 }
 
 INLINE double process_sd(const StepContext& context) {

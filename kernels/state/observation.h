@@ -19,18 +19,18 @@ class Observation {
   // One survey's part of the data.
   struct Values {
     const double *value, *error, *log_exposure, *seen;
-    double offset, variance;
+    double offset, variance, level, unit;
   };
 
   INLINE Values of_survey(int k) const {
     const int64 at = k * int64(data.padded);
     const double ratio = surveys[k].log_ratio == 0 ? 1 : exp(2 * surveys[k].log_ratio);
     return {&data.value[at],   &data.error_variance[at], &data.log_exposure[at],
-            &data.is_seen[at], surveys[k].offset,        family == POISSON ? 0 : variance * ratio};
+            &data.is_seen[at], surveys[k].offset,        family == POISSON ? 0 : variance * ratio, data.level, data.unit};
   }
 
-  INLINE double log_mean(const Values& y, const double* x, int t) const {
-    return data.level + data.unit * (x[t] + y.offset) + y.log_exposure[t];
+  INLINE static double log_mean(const Values& y, const double* x, int64 t) {
+    return y.level + y.unit * (x[t] + y.offset) + y.log_exposure[t];
   }
 
   INLINE double log_constant_of(const Values y) const {
@@ -78,7 +78,7 @@ public:
     return total;
   }
 
-  // The derivative of each log likelihood by x, and minus its second derivative.
+  // The derivative of each log likelihood by x, and minus its second derivative. They only shape proposals.
   STEP void expand(const double* x, double* slope, double* curvature) const {
     team::each_observation(0, data.padded, [=](int64 t) { slope[t] = curvature[t] = 0; });
     for (int k = 0; k < data.surveys; ++k) {
@@ -90,11 +90,11 @@ public:
           slope[t] += precision * (y.value[t] - y.offset - x[t]);
         });
       else
-        team::each(data.length, [&](int t) {
-          if (y.seen[t] == 0) return;
-          const double mean = exp(log_mean(y, x, t)), damping = 1 / (1 + mean * y.variance);
-          slope[t] += data.unit * (y.value[t] - mean) * damping;
-          curvature[t] += square(data.unit * damping) * mean * (1 + y.value[t] * y.variance);
+        team::each_observation(0, data.padded, [=](int64 t) {
+          const double mean = quick_exp(float(smaller(log_mean(y, x, t), 80.0)));
+          const double damping = y.seen[t] * y.unit / (1 + mean * y.variance);
+          slope[t] += (y.value[t] - mean) * damping;
+          curvature[t] += square(damping) * mean * (1 + y.value[t] * y.variance);
         });
     }
   }

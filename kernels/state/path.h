@@ -23,14 +23,16 @@ enum PathRow {
   LEAP,
   VOLUME,
   TERMS,
-  RATIO
+  RATIO,
+  DRIVEN,
+  PRODUCT
 };
-constexpr int PATH_ROWS = 13;
+constexpr int PATH_ROWS = 15;
 
 class Path {
-  using Strip = double[team::LANES];
   const Scratch& scratch;
   const double* offset; // by position; or null
+  const Pool* wandering; // the series' pool, if it wanders
 
   INLINE double* value_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable)); }
   INLINE double* slope_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable) + 1); }
@@ -59,33 +61,42 @@ class Path {
     });
   }
 
-  // `times` monomial m, on the strip from t. With a factor to `derive`, it is the derivative by that factor's state.
-  INLINE void monomial(int m, int derive, double times, int64 t, Strip& out) const {
-    const double* multiplier = &data.multiplier[m * int64(padded) + t];
-    SIMD for (int v = 0; v < team::LANES; ++v) out[v] = times * multiplier[v];
+  // Adds `times` monomial m to `out`. With a factor to `derive`, it is the derivative by that factor's state.
+  // Each pass along the path multiplies up to three rows, and the last one adds.
+  INLINE void add_monomial(int m, int derive, double times, double* out) const {
+    const double *a = &data.multiplier[m * int64(padded)], *b = nullptr, *c = nullptr;
     for (int f = table.first_factor[m]; f < table.first_factor[m + 1]; ++f) {
       const TermFactor factor = table.factor[f];
       for (int e = 0; e < factor.power; ++e) {
-        const bool is_derived = f == derive && e == 0;
-        const double* by = (is_derived ? slope_of(factor.variable) : value_of(factor.variable)) + t - 1 - factor.lag;
-        SIMD for (int v = 0; v < team::LANES; ++v) out[v] *= by[v];
+        if (c) {
+          double* product = row(PRODUCT);
+          team::each_observation(0, padded, [=](int64 t) { product[t] = a[t] * b[t] * c[t]; });
+          a = product, b = c = nullptr;
+        }
+        (b ? c : b) = (f == derive && e == 0 ? slope_of(factor.variable) : value_of(factor.variable)) - 1 - factor.lag;
       }
     }
+    if (c) team::each_observation(0, padded, [=](int64 t) { out[t] += times * a[t] * b[t] * c[t]; });
+    else if (b) team::each_observation(0, padded, [=](int64 t) { out[t] += times * a[t] * b[t]; });
+    else team::each_observation(0, padded, [=](int64 t) { out[t] += times * a[t]; });
   }
 
-  INLINE void derive_strip(int64 t) const {
-    const double *moves = row(MOVES) + t, *driven = &data.is_driven[t];
-    for (int l = 1; l <= lag; ++l) {
-      double* slope = jacobian(l) + t;
-      for (int v = 0; v < team::LANES; ++v) slope[v] = 0;
-    }
+  INLINE bool has_states(int m) const { return table.first_factor[m] < table.first_factor[m + 1]; }
+
+  INLINE void clear(double* values) const {
+    team::each_observation(0, padded, [=](int64 t) { values[t] = 0; });
+  }
+
+  INLINE void derive() const {
+    for (int l = 1; l <= lag; ++l) clear(jacobian(l));
     for (int m = 0; m < table.monomials; ++m)
-      for (int f = table.first_factor[m]; f < table.first_factor[m + 1]; ++f) {
-        const int l = 1 + table.factor[f].lag;
-        double *slope = jacobian(l) + t, part[team::LANES];
-        monomial(m, f, scratch.coefficient[m] * table.factor[f].power, t, part);
-        SIMD for (int v = 0; v < team::LANES; ++v) slope[v] -= driven[v] * moves[v - l] > 0 ? part[v] : 0;
-      }
+      for (int f = table.first_factor[m]; f < table.first_factor[m + 1] && scratch.coefficient[m] != 0; ++f)
+        add_monomial(m, f, -scratch.coefficient[m] * table.factor[f].power, jacobian(1 + table.factor[f].lag));
+    for (int l = 1; l <= lag; ++l) {
+      double* slope = jacobian(l);
+      const double *moves = row(MOVES) - l, *driven = data.is_driven.data();
+      team::each_observation(0, padded, [=](int64 t) { slope[t] = driven[t] * moves[t] > 0 ? slope[t] : 0; });
+    }
   }
 
 public:
@@ -94,8 +105,8 @@ public:
   const LatentSeries& data;
   const int lag, padded;
 
-  INLINE Path(const Problem& problem, int j, const Scratch& of_worker, const double* offsets)
-      : scratch(of_worker), offset(offsets), series(problem.series[j]), table(series.table),
+  INLINE Path(const Problem& problem, int j, const Scratch& of_worker, const double* offsets, const Pool* wanders)
+      : scratch(of_worker), offset(offsets), wandering(wanders), series(problem.series[j]), table(series.table),
         data(problem.latent.series[j]), lag(data.lag), padded(data.padded) {
     team::each(PATH_ROWS + 2 * (lag + 1 + table.variables) + 1, [&](int r) {
       for (int l = 1; l <= lag; ++l) row(r)[-l] = 0;
@@ -118,14 +129,24 @@ public:
     return low;
   }
 
-  // The map is that of `theta`, plus `shift` if there is one.
+  INLINE bool is_curved() const { return data.is_curved && !wandering; }
+
+  // The map is that of `theta`, plus `shift` if there is one. DRIVEN gets the part of it that no state changes.
   STEP void set_map(const double* theta, const double* shift) const {
     team::each(table.monomials, [&](int m) {
-      double total = m == series.terms; // the offset's
-      for (int a = 0; a < series.terms && m < series.terms; ++a)
-        total += series.to_scaled[m * series.terms + a] * (shift ? theta[a] + shift[a] : theta[a]);
+      const bool is_term = m < series.terms;
+      const bool is_lacking = wandering && is_term && wandering->prior[1].is_fixed[m] && wandering->kind[m] != LINEAR;
+      double total = !is_term; // the offset's
+      for (int a = 0; a < series.terms && is_term && !is_lacking; ++a)
+        if (const double weight = series.to_scaled[m * series.terms + a]; weight != 0)
+          total += weight * (shift ? theta[a] + shift[a] : theta[a]);
       scratch.coefficient[m] = total;
     });
+    double* driven = row(DRIVEN);
+    if (const double* own = offset) team::each_observation(0, padded, [=](int64 t) { driven[t] = own[t]; });
+    else clear(driven);
+    for (int m = 0; m < table.monomials; ++m)
+      if (!has_states(m)) add_monomial(m, -1, scratch.coefficient[m], driven);
   }
 
   // Fills PRECISION, with `of_transition(i)` where there is one.
@@ -140,19 +161,15 @@ public:
   STEP void evaluate(const double* x, bool with_jacobian) const {
     for (int k = 0; k < table.variables; ++k) read_variable(k, x);
     double* residual = row(RESIDUAL);
-    const double *driven = data.is_driven.data(), *start = data.start_mean.data();
-    team::each_strip(0, padded, [&](int64 t) {
-      double fitted[team::LANES] = {}, part[team::LANES];
-      if (offset)
-        for (int v = 0; v < team::LANES; ++v) fitted[v] = offset[t + v];
-      for (int m = 0; m < table.monomials; ++m) {
-        monomial(m, -1, scratch.coefficient[m], t, part);
-        SIMD for (int v = 0; v < team::LANES; ++v) fitted[v] += part[v];
-      }
-      SIMD for (int v = 0; v < team::LANES; ++v) residual[t + v] =
-          x[t + v] - (driven[t + v] > 0 ? fitted[v] : start[t + v]);
-      if (with_jacobian) derive_strip(t);
+    const double *driven = row(DRIVEN), *is_driven = data.is_driven.data(), *start = data.start_mean.data();
+    team::each_observation(0, padded, [=](int64 t) { residual[t] = x[t] - driven[t]; });
+    for (int m = 0; m < table.monomials; ++m)
+      if (has_states(m) && scratch.coefficient[m] != 0) add_monomial(m, -1, -scratch.coefficient[m], residual);
+    team::each_observation(0, padded, [=](int64 t) {
+      const double of_transition = residual[t], of_start = x[t] - start[t];
+      residual[t] = is_driven[t] > 0 ? of_transition : of_start;
     });
+    if (with_jacobian) derive();
   }
 
   // The regression of the states on their terms, for the steps on the map.
@@ -164,7 +181,8 @@ public:
     for (int a = 0; a < series.terms; ++a)
       team::each_observation(0, series.padded, [=](int64 i) { design[a * columns + i] = 0; });
     for (int m = 0; m < table.monomials; ++m) {
-      team::each_strip(0, padded, [&](int64 t) { monomial(m, -1, 1, t, reinterpret_cast<Strip&>(row(TERMS)[t])); });
+      clear(row(TERMS));
+      add_monomial(m, -1, 1, row(TERMS));
       team::each(series.padded, [&](int i) { gathered[i] = i < series.body ? row(TERMS)[data.position[i]] : 0; });
       if (m == series.terms) team::each_observation(0, series.padded, [=](int64 i) { target[i] -= gathered[i]; });
       for (int a = 0; a < series.terms && m < series.terms; ++a)

@@ -62,7 +62,7 @@ class StateUpdate {
     const int size = int(FIRST_WINDOW * exp(log_size) + 0.5);
     const double moved = Windows(path, observation, x, label, size, false, random.child(0)).redraw(random.child(1));
     steer(log_size, moved - WINDOWS_AIM, log(1.0 * LEAST_WINDOW / FIRST_WINDOW), log(2.0 * path.padded / FIRST_WINDOW));
-    if (path.data.is_curved)
+    if (path.is_curved())
       Windows(path, observation, x, label, SEARCH_WINDOW, true, random.child(2)).redraw(random.child(3));
   }
 

@@ -1,7 +1,7 @@
 """The convergence and the results of some scenarios, from their draws. The worker that made them does this."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from ..trace.schema import LEVELS
 from ..trace.stored_run import StoredRun
 from ..trace.union_schema import Places, plain_path
 from .chunked import CHUNK_BYTES, batches_of
-from .diagnostics.convergence import BROKEN, Convergence, as_judged, judge
+from .diagnostics.convergence import BROKEN, Convergence, as_judged, judge, r_hat_limit
 from .diagnostics.scalars import Scalars, quantiles
 from .scoring.accuracy import pare
 from .scoring.holdout import Scores
@@ -27,23 +27,42 @@ from .scoring.holdout import Scores
 
 def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> list[Convergence]:
     """Of each scenario. The draws of a fit have no such axis."""
+    return [_judged(own, settings) for own in np.concatenate(list(_mixing(draws, settings, models)), axis=1)]
+
+
+def first_faults(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> list[Convergence]:
+    """The same, but that it looks no further once every scenario has failed."""
+    most = sum(variable.size for variable in _judged_in(draws)) // (len(models) * settings.chains * draws.sizes["draw"])
+    seen = np.zeros((len(models), 0, 3))
+    for figures in _mixing(draws, settings, models):
+        seen = np.concatenate([seen, figures], axis=1)
+        found = [_judged(own, settings) for own in seen]
+        if all(one.r_hat >= r_hat_limit(most, settings.chains) or one.ess < one.wanted_ess for one in found):
+            break
+    return found
+
+
+def _judged(figures: Floats, settings: Settings) -> Convergence:
+    return judge(figures[:, 0], figures[:, 1], settings.chains, settings.target_ess)
+
+
+def _judged_in(draws: xr.Dataset) -> list[xr.DataArray]:
+    """The smallest first. Those of the noise are small, and mostly the slowest."""
+    return sorted((draws[name] for name in draws.data_vars if plain_path(str(name)) in JUDGED), key=np.size)
+
+
+def _mixing(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> Iterator[Floats]:
+    """(scenario, scalar, 3) for each variable: R-hat, ESS, and 1 to show that the scalar is there."""
 
     def figures(values: Floats) -> Floats:
-        """R-hat, ESS, and 1 to show that the scalar is there."""
         return np.vstack([as_judged(Scalars(values).mixing(settings.superchains), values), np.ones(len(values))])
 
-    found = {
-        name: _by_scalar(variable, figures, 3).reshape(len(models), -1, 3)
-        for name, variable in draws.data_vars.items()
-        if plain_path(str(name)) in JUDGED
-    }
-    for model, theta in zip(models, found["theta"], strict=True):
-        if np.nansum(theta[:, 2]) < sum(len(law.terms) for law in model.maps.values()):  # all NaN, yet no padding
-            theta[:, :2] = BROKEN
-    return [
-        judge(own[:, 0], own[:, 1], settings.chains, settings.target_ess)
-        for own in np.concatenate(list(found.values()), axis=1)
-    ]
+    for variable in _judged_in(draws):
+        found = _by_scalar(variable, figures, 3).reshape(len(models), -1, 3)
+        for model, own in zip(models, found, strict=True):
+            if variable.name == "theta" and np.nansum(own[:, 2]) < sum(len(law.terms) for law in model.maps.values()):
+                own[:, :2] = BROKEN  # all NaN, yet no padding
+        yield found
 
 
 def results_of(

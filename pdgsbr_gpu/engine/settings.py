@@ -105,10 +105,11 @@ class Settings:
         return Thinning(self.tune, self.thin)
 
     def goal_from(self, draws_done: int) -> int:
-        """The next length, from `draws_done` on, at which convergence is judged: `draws`, then its doubles."""
-        goal = self.draws
+        """The next length, from `draws_done` on, at which convergence is judged: `draws`, and four to each doubling."""
+        goal = doubled = self.draws
         while goal < draws_done:
-            goal *= 2
+            goal = min(goal + -(-doubled // 4), 2 * doubled)
+            doubled *= goal // doubled
         return min(goal, self.most_draws)
 
 

@@ -1,5 +1,6 @@
 """One batch of a store's scenarios, taken from wherever it stands to its end."""
 
+import itertools
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.diagnostics.convergence import Convergence
-from ..analysis.results import convergence_of, joined, results_of
+from ..analysis.results import first_faults, joined, results_of
 from ..arrays import Array
 from ..engine.backends import Machine, chain_bytes, start_runner
 from ..engine.batch import Batch
@@ -135,22 +136,21 @@ class Job:
         )
 
     def _assess(self, cohort: Cohort, draws: int) -> list[int]:
-        """Writes the results, if the store keeps them. Returns the scenarios that have come to their end."""
+        """Returns the scenarios that have come to their end, and writes their results if the store keeps those."""
         stored, settings, scenarios = self.stored, self.stored.settings, list(cohort)
-        at_limit, parts = draws == settings.most_draws, stored.by_part(scenarios)
-        if at_limit and not stored.keeps_results:  # a fit that cannot go on is judged by whoever reads it
-            return scenarios
 
-        def assess(part: list[int]) -> dict[str, Array]:
-            drawn, models = stored.draws_of(part, draws), [cohort[s].model for s in part]
-            if stored.keeps_results:
-                return results_of(drawn, models, stored, stored.truth(part))
-            found = convergence_of(drawn, settings, models)
+        def has_converged(part: list[int]) -> list[bool]:
+            found = first_faults(stored.draws_of(part, draws), settings, [cohort[s].model for s in part])
             if self.judged:
                 self.judged(found[0])
-            return {"converged": np.array([one.converged for one in found])}
+            return [one.converged for one in found]
 
-        results = joined(list(self._helpers.map(assess, parts)))
-        if stored.keeps_results:
-            stored.write_results(scenarios, results)
-        return [s for s, done in zip(scenarios, results["converged"], strict=True) if done or at_limit]
+        def results(part: list[int]) -> dict[str, Array]:
+            return results_of(stored.draws_of(part, draws), [cohort[s].model for s in part], stored, stored.truth(part))
+
+        if draws < settings.most_draws:  # a fit that cannot go on is judged by whoever reads it
+            converged = itertools.chain.from_iterable(self._helpers.map(has_converged, stored.by_part(scenarios)))
+            scenarios = list(itertools.compress(scenarios, converged))
+        if scenarios and stored.keeps_results:
+            stored.write_results(scenarios, joined(list(self._helpers.map(results, stored.by_part(scenarios)))))
+        return scenarios
