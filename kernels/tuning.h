@@ -75,7 +75,7 @@ INLINE bool needs_tempering(const StepContext& context, double time) {
   // A common measure's many observations show up the least unevenness, but only scales far apart give it modes.
   const double enough = context.problem.common < 0 ? 120 : 0.4 * all_observations(context.problem);
   if (unevenness(context) < enough) return time > 20 * AIM;
-  return context.prior.live < 1 || is_dirichlet(context.problem) || time > 1.5 * AIM;
+  return context.prior.live < 1 || is_dirichlet(context.problem) || time > 3 * AIM;
 }
 
 // In a sweep with tempering. Each descent from the hottest rung may bring another mode. Short series also find theirs
@@ -128,7 +128,7 @@ INLINE void adjust_schedule(const StepContext& context, Chain& chain, StageProgr
     double slowest = 0;
     for (int j = 0; j < problem.series_count; ++j) {
       const double passes = schedule.cycles > 0 ? 1 : 1 + schedule.series[j].extra_updates;
-      slowest = larger(slowest, passes * time_of_p(j));
+      slowest = larger(slowest, 1 + passes * (time_of_p(j) - 1)); // no number of passes brings the time below 1
     }
     schedule.cycles = next_cycles(context, tempering, schedule.cycles, slowest, stage);
     tempering.handovers = tempering.descents = {};
