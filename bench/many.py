@@ -45,7 +45,7 @@ def fit(checkout: Path, data: Any, seed: int) -> Floats:
 
 def fits(arguments: argparse.Namespace) -> None:
     costs = ["CPU seconds to sample", "and to summarise", "peak GiB"]
-    heading("case", "series", *costs, "converged", "largest R-hat", "smallest ESS")
+    heading("case", "series", *costs, "converged", "largest R-hat", "smallest ESS", "draws")
     for case in arguments.cases:
         for series in arguments.series:
             for checkout in [HERE, *arguments.against]:
@@ -55,7 +55,8 @@ def fits(arguments: argparse.Namespace) -> None:
                     )
                 name = case if checkout == HERE else f"{case}, by {checkout.name}"
                 converged, worst = f"{found[:, 3].sum():.0f} of {len(found)}", f"{found[:, 4].max():.3f}"
-                row(name, f"{series:,}", *np.median(found[:, :3], axis=0), converged, worst, found[:, 5].min())
+                *costs_found, draws = np.median(found[:, [0, 1, 2, 7]], axis=0)
+                row(name, f"{series:,}", *costs_found, converged, worst, found[:, 5].min(), draws)
 
 
 def threads(arguments: argparse.Namespace) -> None:

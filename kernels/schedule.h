@@ -29,8 +29,8 @@ constexpr int STRENGTH_STEPS = 4;
 
 // The autocorrelation time, in sweeps, that tuning aims for; see history.h.
 constexpr double AIM = 4;
-constexpr double AIM_OF_MODES = 3.5;     // in tempering and in large panels: a rare mode hardly shows in a stage
-constexpr double AIM_OF_THETA = 2.5;     // since brief updates cost little
+constexpr double AIM_OF_MODES = 3.5;     // in tempering: a rare mode hardly shows in a stage
+constexpr double AIM_OF_UPDATES = 2.5;   // where they cost little: if they are brief, or of one series of many
 constexpr double AIM_OF_POOLS = 5.5;     // since a scan for them costs most of a sweep
 constexpr double AIM_OF_LARGE_POOLS = 9; // since the few series that hold those back are cheaper to update alone
 

@@ -144,11 +144,12 @@ INLINE void adjust_schedule(const StepContext& context, Chain& chain, StageProgr
     const double passes = 1 + own.extra_updates, all_passes = passes + own.brief_updates;
     const double of_theta = autocorrelation_time(history.theta.data(), problem.series[j].parameters, progress);
     const double of_noise = larger(time_of_p(j), autocorrelation_time(&history.noise, 1, progress));
-    const double wanted = adjusted(passes, of_noise, is_large_panel(problem) ? AIM_OF_MODES : AIM);
+    const bool is_one_of_many = pool_count(problem) > 0 || is_large_panel(problem);
+    const double wanted = adjusted(passes, of_noise, is_one_of_many ? AIM_OF_UPDATES : AIM);
     own.extra_updates = extra_of(schedule.cycles > 0 ? 1 : wanted);
     if (has_states(problem)) continue;
     // Updating one series cannot make its pool mix faster, so aim no lower than the pool's own time.
-    const double aim = pool_count(problem) > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_THETA;
+    const double aim = pool_count(problem) > 0 ? larger(of_pools, AIM_OF_POOLS) : AIM_OF_UPDATES;
     own.brief_updates = larger(extra_of(adjusted(all_passes, of_theta, aim)) - own.extra_updates, 0.0);
   }
 }

@@ -76,9 +76,13 @@ def coverage(data_sets: int) -> None:
 
 
 def convergence(data_sets: int) -> None:
-    """With 2,000 draws, on a fifth as many sets; and on a twenty-fifth of Hénon's."""
-    _table(["gompertz", "ricker", "chaos05", "chaos10", "chaos_gaps"], max(data_sets // 5, 1), draws=2000)
-    _table(["henon10", "henon20"], max(data_sets // 25, 1), draws=2000)
+    """At default settings, on a fifth as many sets."""
+    _table(["gompertz", "ricker", "chaos05", "chaos10", "chaos_gaps"], max(data_sets // 5, 1))
+
+
+def henon(data_sets: int) -> None:
+    """The same, on a twenty-fifth."""
+    _table(["henon10", "henon20"], max(data_sets // 25, 1))
 
 
 def _worst(variables: list[Floats]) -> tuple[float, float]:
@@ -142,4 +146,4 @@ def length(_: int) -> None:
 
 
 if __name__ == "__main__":
-    run_studies(__doc__, [coverage, convergence, speed, length], 100)
+    run_studies(__doc__, [coverage, convergence, henon, speed, length], 100)

@@ -13,7 +13,7 @@ if __name__ == "__main__":
     data, seed = pickle.load(sys.stdin.buffer)
     pg.sample(pg.Model(pg.simulate(2), "auto"), draws=2, tune=0, progress=False)  # imports, and the compile
     began = time.process_time()
-    trace = pg.sample(pg.Model(data, "auto"), draws=2000, seed=seed, cores=1, progress=False)
+    trace = pg.sample(pg.Model(data, "auto"), seed=seed, cores=1, progress=False)
     sampled = time.process_time()
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
@@ -23,4 +23,7 @@ if __name__ == "__main__":
     has_converged = not any("Not converged" in str(one.message) for one in told)
     judged, theta = (table[table.index.str.match(names)] for names in (r"theta|p\[|noise_quantile", r"theta\["))
     worst = judged["r_hat"].max(), judged["ess_bulk"].min(), theta["ess_bulk"].min()
-    pickle.dump([float(one) for one in (*seconds, peak, has_converged, *worst)], sys.stdout.buffer)
+    pickle.dump(
+        [float(one) for one in (*seconds, peak, has_converged, *worst, trace["posterior"].sizes["draw"])],
+        sys.stdout.buffer,
+    )

@@ -100,7 +100,8 @@ STEP void update_pool(const StepContext& context, const Pass& pass, int p, Strea
   const Pool& pool = context.problem.pool[p];
   const Population population = population_of(context, p);
   const Stream streams = random.child(POPULATION).child(p);
-  const bool tries_return = pool.may_wander && (has_states(context.problem) || streams.child(5).below(RETURN_EVERY) == 0);
+  const bool tries_return =
+      pool.may_wander && (has_states(context.problem) || streams.child(5).below(RETURN_EVERY) == 0);
   population.prepare();
   each_share(context, population.shares, [&](const StepContext& own, Share share) {
     for (int i = share.first; i < share.last; ++i) {

@@ -25,8 +25,14 @@ class Observation {
   INLINE Values of_survey(int k) const {
     const int64 at = k * int64(data.padded);
     const double ratio = surveys[k].log_ratio == 0 ? 1 : exp(2 * surveys[k].log_ratio);
-    return {&data.value[at],   &data.error_variance[at], &data.log_exposure[at],
-            &data.is_seen[at], surveys[k].offset,        family == POISSON ? 0 : variance * ratio, data.level, data.unit};
+    return {&data.value[at],
+            &data.error_variance[at],
+            &data.log_exposure[at],
+            &data.is_seen[at],
+            surveys[k].offset,
+            family == POISSON ? 0 : variance * ratio,
+            data.level,
+            data.unit};
   }
 
   INLINE static double log_mean(const Values& y, const double* x, int64 t) {

@@ -31,7 +31,7 @@ constexpr int PATH_ROWS = 15;
 
 class Path {
   const Scratch& scratch;
-  const double* offset; // by position; or null
+  const double* offset;  // by position; or null
   const Pool* wandering; // the series' pool, if it wanders
 
   INLINE double* value_of(int variable) const { return row(PATH_ROWS + 2 * (lag + 1 + variable)); }

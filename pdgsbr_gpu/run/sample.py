@@ -40,7 +40,7 @@ def sample(
     Args:
         model: A `Model`.
         chains: How many independent chains.
-        draws: A fixed number for each chain to keep. By default they keep 500, and double that as often as is needed.
+        draws: A fixed number for each chain to keep. By default they keep 500, and more if that is too few.
         tune: Sweeps before the first draw, in which each chain sets how much its sweeps do. That needs 128 of them.
             By default there are 500, or 1,000 if `draws` is given.
         thin: Sweeps for each draw.
@@ -52,9 +52,9 @@ def sample(
         device: Which GPU, under the `cuda` backend.
         replicas: Of each chain, for replica exchange. 1 turns it off.
         sampler: "collapsed", or "paper" for the paper's scheme, which does not converge.
-        target_ess: The effective sample size at which chains that agree stop; by default 400. With `draws`, it doubles
-            those until then.
-        max_draws: Where that doubling stops. By default, at 32 times the first draws, or sooner if those fill 4 GiB.
+        target_ess: The effective sample size at which chains that agree stop; by default 400. With `draws`, they keep
+            at least those.
+        max_draws: Where they stop all the same. By default, at 32 times the first draws, or sooner if those fill 4 GiB.
         superchains: Start the chains from only this many points, and judge them by nested R-hat.
         store: A path or URL for the Zarr trace. Memory then holds one block of draws, and the run can be resumed.
         overwrite: Whether to replace a store that exists.

@@ -27,7 +27,7 @@ from .lyapunov import kaplan_yorke, spectrum, stretches_and_folds
 from .system import System, systems_of
 
 # With the first, a probability of 0.95 is known within 0.01. Long series have fewer: their draws are nearly alike.
-_MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_TIMES_STEPS = 800, 200, 200_000
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_TIMES_STEPS = 500, 200, 200_000
 _BEARING = ("beats a random walk", "serial correlation", "season", "mean of the residuals")  # faults of the map itself
 _SMALL_ERROR = 0.15  # of the spread
 _LAST_DIM = {"period": "point", "spectrum": "exponent"}
@@ -46,7 +46,7 @@ def dynamics(trace: Trace, *, dt: float | None = None, model: Model | None = Non
         model: The `Model` that was fitted. It is needed only for a `Basis`, whose functions a trace cannot hold.
 
     Returns:
-        Up to 800 of the draws, by chain, draw and series, which `summary` takes.
+        Up to 500 of the draws, by chain, draw and series, which `summary` takes.
 
         - `lyapunov`: the largest Lyapunov exponent. `spectrum` has the largest eight, by `exponent`, and `dimension`
             is Kaplan and Yorke's.

@@ -19,6 +19,10 @@ class Scaling(NamedTuple):
     high: float = np.inf
     inputs: tuple["Scaling", ...] = ()  # of each of the map's `slots`, and then of its `functions`
 
+    @property
+    def has_limits(self) -> bool:
+        return self.low > -np.inf or self.high < np.inf
+
     def unclipped(self) -> "Scaling":
         return Scaling(self.centre, self.scale, inputs=tuple(one.unclipped() for one in self.inputs))
 
@@ -87,16 +91,17 @@ class Map(ABC):
         """The derivative by each coefficient."""
         return self.columns(lagged, scaling)
 
-    def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
-        """The derivative by one argument, from differences over `step`. Shaped as `evaluate` is."""
-        above, below = (self.evaluate(theta_scaled, _moved(lagged, slot, by), scaling) for by in (step, -step))
-        return (above - below) / (2 * step)
-
     def slopes(
         self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, steps: Mapping[int, float]
     ) -> dict[int, Floats]:
-        """By each slot that has a step."""
-        return {slot: self.slope(theta_scaled, lagged, scaling, slot, step) for slot, step in steps.items()}
+        """The derivative by each argument that has a step, from differences over that. Shaped as `evaluate` is."""
+
+        def at(slot: int, by: float) -> Floats:
+            return self.evaluate(
+                theta_scaled, [own + by if i == slot else own for i, own in enumerate(lagged)], scaling
+            )
+
+        return {slot: (at(slot, step) - at(slot, -step)) / (2 * step) for slot, step in steps.items()}
 
     def equation(self, theta: Sequence[float]) -> str:
         return sum_text(theta, self.terms) + (f" + {self.offset}" if self.offset else "")
@@ -106,10 +111,6 @@ class Map(ABC):
 
     def __hash__(self) -> int:
         return hash((self.lag, self.terms))
-
-
-def _moved(lagged: Sequence[Floats], slot: int, by: float) -> list[Floats]:
-    return [values + by if i == slot else values for i, values in enumerate(lagged)]
 
 
 def weighted_sum(weights: Floats, columns: Sequence[Floats]) -> Floats:

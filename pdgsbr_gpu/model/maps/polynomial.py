@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -132,28 +132,36 @@ class Polynomial(Map):
     def columns(self, lagged: Sequence[Floats], scaling: Scaling) -> list[Floats]:
         of_functions = [self.value_of(factor, lagged) for factor in self.functions]
         units = list(zip([*lagged, *of_functions], scaling.of_variables(self), strict=True))
-        scaled = held = [(values - own.centre) / own.scale for values, own in units]
-        if self.clip:
-            held = [(np.clip(values, own.low, own.high) - own.centre) / own.scale for values, own in units]
-        products: dict[tuple[int, ...], Floats] = {(): np.ones_like(scaled[0])}
-        for term in self._factors:
-            for size in range(1, len(term) + 1):
-                if term[:size] not in products:
-                    products[term[:size]] = products[term[: size - 1]] * held[term[size - 1]]
-        is_plain = [len(term) == 1 and term[0] < len(lagged) for term in self._factors]
-        return [
-            scaled[term[0]] if plain else products[term] for term, plain in zip(self._factors, is_plain, strict=True)
+        scaled = [(values - own.centre) / own.scale for values, own in units]
+        held = [
+            (np.clip(values, own.low, own.high) - own.centre) / own.scale if self.clip and own.has_limits else whole
+            for (values, own), whole in zip(units, scaled, strict=True)
         ]
+        products: dict[tuple[int, ...], Floats] = {(i,): values for i, values in enumerate(held)}
+        for term in self._products:
+            products[term] = products[term[:-1]] * held[term[-1]]
+        products |= {(i,): scaled[i] for i in range(len(lagged))} | {(): np.ones_like(scaled[0])}
+        return [products[term] for term in self._factors]
 
-    def slope(self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, slot: int, step: float) -> Floats:
+    @functools.cached_property
+    def _products(self) -> list[tuple[int, ...]]:
+        """Those of two or more variables that the terms need, each after the one that it extends."""
+        return list(dict.fromkeys(term[:size] for term in self._factors for size in range(2, len(term) + 1)))
+
+    def slopes(
+        self, theta_scaled: Floats, lagged: Sequence[Floats], scaling: Scaling, steps: Mapping[int, float]
+    ) -> dict[int, Floats]:
         """Exact for powers, within the fitted range. One that is the same at every state is shaped as theta[0]."""
         if self.functions or self.offset:
-            return super().slope(theta_scaled, lagged, scaling.unclipped(), slot, step)
-        units, total = scaling.of_variables(self), 0 * theta_scaled[0]
-        for t, power, others in self._terms_with[slot]:
-            product = math.prod((lagged[i] - units[i].centre) / units[i].scale for i in others)
-            total = total + theta_scaled[t] * (power / units[slot].scale * product)
-        return total
+            return super().slopes(theta_scaled, lagged, scaling.unclipped(), steps)
+        units, found = scaling.of_variables(self), {}
+        scaled = [(values - own.centre) / own.scale for values, own in zip(lagged, units, strict=True)]
+        for slot in steps:
+            total = 0 * theta_scaled[0]
+            for t, power, others in self._terms_with[slot]:
+                total = total + math.prod((scaled[i] for i in others), start=power) * theta_scaled[t]
+            found[slot] = total / units[slot].scale
+        return found
 
     @functools.cached_property
     def _terms_with(self) -> list[list[tuple[int, int, tuple[int, ...]]]]:
