@@ -311,11 +311,11 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, writes):
 
 
 @needs_compiler
-def test_target_ess_doubles_until_it_is_met_or_the_budget_ends(tmp_path):
+def test_target_ess_goes_on_until_it_is_met_or_the_budget_ends(tmp_path):
     options = {"draws": 50, "tune": 100, "progress": False, "replicas": 1}
     met = pg.sample(small_model(noise="gaussian"), target_ess=1000, store=tmp_path / "s", **options)
     length = met["posterior"].sizes["draw"]
-    assert length in (400, 800)  # the draws are nearly independent
+    assert 250 <= length <= 800  # the draws are nearly independent
     assert xr.open_datatree(tmp_path / "s", engine="zarr")["posterior"].sizes["draw"] == length
     assert_same_draws(met, pg.sample(small_model(noise="gaussian"), **(options | {"draws": length})))
     spent = pg.sample(small_model(), target_ess=10**6, max_draws=130, **options)

@@ -6,6 +6,7 @@ import threading
 from collections import Counter
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from distributed import Client
 
@@ -122,6 +123,20 @@ def test_a_sweep_stops_once_every_gpu_has_failed_and_can_be_resumed(monkeypatch,
         assert any("Every GPU has failed" in str(one.message) for one in said)
         gpu.failing = ()
         assert set(pg.resume(tmp_path / "s", client=client, progress=False)["run"]["status"].values) == {"complete"}
+
+
+def test_data_sets_of_unlike_shapes_share_a_launch_and_agree_with_native(monkeypatch):
+    rng = np.random.default_rng(0)
+    sets = [list(rng.normal(size=shape)) for shape in [(2, 20), (1, 70), (4, 33)]]
+    model, options = (
+        pg.Model(sets[0], pg.Polynomial(1), initial="condition"),
+        SHORT | {"data": sets, "draws": 4, "tune": 2},
+    )
+    with mock_cluster(monkeypatch, devices=1, cores=1) as (gpu, client):
+        found, expected = (pg.sweep(model, client=client, **options | {"backend": one}) for one in ("cuda", "native"))
+    assert max(launch.blocks for launch in gpu.launches) > options["chains"]
+    for name in ("theta", "p"):
+        np.testing.assert_allclose(found["posterior"][name], expected["posterior"][name], atol=1e-6)
 
 
 def test_a_sweep_is_refused_for_its_dearest_scenario_and_not_only_its_first(monkeypatch, tmp_path):
