@@ -69,9 +69,8 @@ def rounding_bound(problem, records):
     entries = max(series.design.size for series in problem.series)
     relative = 1e-10 + entries * np.finfo(float).eps * condition
     sizes = np.fmax(abs(records), 1 + abs(fields["theta"]).max(2, keepdims=True))
-    bound = (relative + 1e-5 * problem.is_large_panel)[
-        ..., None
-    ] * sizes  # a reshaping's steps are sized in single precision
+    # A reshaping's steps, and the proposals for the states of counts, are sized in single precision.
+    bound = (relative + 1e-5 * (problem.is_large_panel or problem.model.has_counts))[..., None] * sizes
     if "noise_quantile" in fields:  # so is their search
         Record(problem).fields(bound)["noise_quantile"][:] = 1e-3 * fields["noise_quantile"]
     return bound
