@@ -12,7 +12,7 @@ BACKENDS = ("cuda", "native", "numpy")
 _DEFAULT_BUDGET = 32  # times `draws`
 # Of a run whose length is left open: its least draws and its tuning, and the tuning of any other.
 LEAST_DRAWS, _OPEN_TUNE, _FIXED_TUNE, LEAST_ESS = 500, 500, 1000, 400
-_OPEN_BYTES, _OPEN_DRAWS = 2**32, 2000  # it is stopped once a fit's draws fill the first, but not before the second
+_OPEN_BYTES, _OPEN_DRAWS = 2**33, 2000  # it is stopped once a fit's draws fill the first, but not before the second
 
 
 class Thinning(NamedTuple):

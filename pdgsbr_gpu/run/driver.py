@@ -85,7 +85,7 @@ def start(
 def plan_for(
     scenarios: Scenarios, schema: UnionSchema, first: Problem, settings: Settings, slots: int, wave: int
 ) -> Plan:
-    size = batch_size(settings, len(scenarios), slots, wave)
+    size = batch_size(settings, len(scenarios), slots, wave, schema.draw_bytes)
     block = block_length(
         settings, schema.draw_bytes, first.work, len(first.series), None if scenarios.names is None else size
     )

@@ -140,7 +140,8 @@ class Job:
         stored, settings, scenarios = self.stored, self.stored.settings, list(cohort)
 
         def has_converged(part: list[int]) -> list[bool]:
-            found = first_faults(stored.draws_of(part, draws), settings, [cohort[s].model for s in part])
+            models = [cohort[s].model for s in part]
+            found = first_faults(stored.draws_of(part, draws).isel(series=stored.span_of(models)), settings, models)
             if self.judged:
                 self.judged(found[0])
             return [one.converged for one in found]

@@ -54,7 +54,7 @@ def sample(
         sampler: "collapsed", or "paper" for the paper's scheme, which does not converge.
         target_ess: The effective sample size at which chains that agree stop; by default 400. With `draws`, they keep
             at least those.
-        max_draws: Where they stop all the same. By default, at 32 times the first draws, or sooner if those fill 4 GiB.
+        max_draws: Where they stop all the same. By default, at 32 times the first draws, or sooner if those fill 8 GiB.
         superchains: Start the chains from only this many points, and judge them by nested R-hat.
         store: A path or URL for the Zarr trace. Memory then holds one block of draws, and the run can be resumed.
         overwrite: Whether to replace a store that exists.

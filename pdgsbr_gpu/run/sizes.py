@@ -9,6 +9,7 @@ SWEEP_BLOCK_BYTES = 2**25  # larger, since cluster file systems suffer under man
 _GPU_BLOCK_BYTES, _GPU_SWEEP_BLOCK_BYTES = 2**26, 2**30
 _MOST_BLOCK_BYTES = 2**28  # for a long forecast
 _GPU_SCENARIO_DRAWS = 2048  # in a block. More would gain nothing
+_USEFUL_DRAWS = 100  # in a block. Fewer would cost each scenario more in Python than in the kernels
 _BLOCK_SECONDS = {"numpy": 1, "native": 20, "cuda": 2000}  # of one core's work; about what a kill can lose
 _LEAST_DRAWS = {"numpy": 4, "native": 4, "cuda": 16}  # to repay loading each row's state
 
@@ -36,13 +37,14 @@ def block_length(settings: Settings, draw_bytes: int, work: float, series: int, 
     )
 
 
-def batch_size(settings: Settings, scenarios: int, slots: int, wave: int) -> int:
+def batch_size(settings: Settings, scenarios: int, slots: int, wave: int, draw_bytes: int) -> int:
     """The scenarios in one task, when `slots` tasks run at once. `wave` is the rows that fill a GPU."""
     if settings.backend == "cuda":
         return max(min(wave // settings.chains, -(-scenarios // slots)), 1)
     # Several tasks for each slot even out the load, and a few hundred rows hide a task's overhead.
     tasks = slots * (8 if settings.backend == "native" and slots > 1 else 1)
-    return max(min(256 // settings.chains, 64, -(-scenarios // tasks)), 1)
+    with_room = SWEEP_BLOCK_BYTES // (settings.chains * min(settings.draws, _USEFUL_DRAWS) * draw_bytes)
+    return max(min(256 // settings.chains, 64, -(-scenarios // tasks), with_room), 1)
 
 
 def part_size(settings: Settings, batch: int, block: int, draw_bytes: int) -> int:

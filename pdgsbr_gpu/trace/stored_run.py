@@ -162,6 +162,11 @@ class StoredRun:
         """Where a scenario's series lie among the store's."""
         return positions_in(model.names, self._labels.get("series", model.names))
 
+    def span_of(self, models: Sequence[Structure]) -> slice:
+        """The stretch of the store's series that holds all of theirs."""
+        places = np.concatenate([np.r_[self.series_of(model)] for model in models])
+        return slice(places.min(), places.max() + 1)
+
     def truth(self, scenarios: Sequence[int]) -> dict[str, Floats]:
         """Of the coefficients and the forecast; or nothing."""
         names = ("theta", "forecast") if "truth/theta" in self.store.arrays else ()

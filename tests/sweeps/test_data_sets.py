@@ -12,6 +12,8 @@ import pytest
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.analysis.scoring.recovery import estimates, too_narrow
 from pdgsbr_gpu.cli import main
+from pdgsbr_gpu.run.sizes import batch_size, block_length
+from pdgsbr_gpu.sweeps.sweep import settings_from
 from tests.helpers import ROOT, assert_mean, assert_same_draws, needs_compiler, noisy_pair
 
 pytestmark = [pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice"), needs_compiler]
@@ -33,6 +35,12 @@ def test_unlike_data_sets_get_the_draws_that_they_would_alone(client):
     assert "constant" in table.at["level, own", "error"]
     alone = pg.sample(pg.Model(sets["other"], LINE, prior=priors["even"]), seed=5 + 2, **SHORT)
     assert_same_draws(pg.select(result, {"data_set": "other", "prior": "even"}), alone)
+
+
+def test_large_draws_shorten_the_batch_and_not_the_block():
+    """As those are of data sets whose series have names of their own."""
+    settings, draw_bytes = settings_from({"backend": "native"}), 2**16
+    assert block_length(settings, draw_bytes, 1e4, 4, batch_size(settings, 24, 1, 0, draw_bytes)) >= 100
 
 
 def test_equal_data_sets_have_their_own_random_numbers(client):
