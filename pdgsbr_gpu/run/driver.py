@@ -16,6 +16,7 @@ from ..progress import say
 from ..store.create import building, check_free
 from ..store.lease import Lease, refuse_if_held
 from ..store.location import Location, StoreLike
+from ..store.store import Store
 from ..trace.opening import Trace, trace_of
 from ..trace.plan import Plan
 from ..trace.status import PENDING
@@ -30,6 +31,7 @@ from .workers import Work, Workers
 from .writer import progress_of
 
 KEEPS = ("draws", "results")
+MOST_LOADED = 2**30  # bytes of a sweep with no store. A larger one may be mostly padding, and stays compressed
 
 
 def start(
@@ -79,7 +81,9 @@ def start(
     if store is not None or workers.share_memory:
         return run_at(location, resumable=is_final and store is not None)
     with tempfile.TemporaryDirectory(prefix="pdgsbr-") as folder:  # other processes need a store all the same
-        return run_at(Location(Path(folder) / "sweep.zarr"), resumable=False).load()
+        temporary = Location(Path(folder) / "sweep.zarr")
+        trace = run_at(temporary, resumable=False)
+        return trace.load() if trace.nbytes <= MOST_LOADED else trace_of(Store(temporary.copy_in_memory()))
 
 
 def plan_for(

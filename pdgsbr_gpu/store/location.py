@@ -128,6 +128,12 @@ class Location:
             return [path.relative_to(self.path).as_posix() for path in self.path.rglob("*") if not path.is_dir()]
         return [name.removeprefix(f"{self._remote[1]}/") for name in self._call("find", "")]
 
+    def copy_in_memory(self) -> "Location":
+        copy = Location(None)
+        for key in self.files():
+            copy.write(key, self.read(key) or b"")
+        return copy
+
     def delete_many(self, keys: Sequence[str]) -> None:
         """At a URL, in few requests."""
         files, root = self._remote

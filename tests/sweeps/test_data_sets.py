@@ -43,6 +43,13 @@ def test_large_draws_shorten_the_batch_and_not_the_block():
     assert block_length(settings, draw_bytes, 1e4, 4, batch_size(settings, 24, 1, 0, draw_bytes)) >= 100
 
 
+def test_a_large_sweep_with_no_store_stays_compressed(client, monkeypatch):
+    monkeypatch.setattr("pdgsbr_gpu.run.driver.MOST_LOADED", 0)
+    result = pg.sweep(pg.Model(lines(), LINE), data=[lines(), lines(3)], client=client, **SHORT)
+    assert not result["posterior"]["theta"].variable._in_memory
+    assert_same_draws(pg.select(result, 0), pg.sample(pg.Model(lines(), LINE), **SHORT))
+
+
 def test_equal_data_sets_have_their_own_random_numbers(client):
     result = pg.sweep(pg.Model(lines(), LINE, noise="gaussian"), data=[lines()] * 2, client=client, **SHORT)
     first, second = result["posterior"]["theta"].values[..., 0, 1].reshape(2, -1)
