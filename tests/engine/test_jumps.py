@@ -30,10 +30,12 @@ def by_enumeration(data, unit):
     return np.einsum("fs,fms->m", special.softmax(log_weights), moments)
 
 
-@pytest.mark.parametrize("count", [1, 2])
-def test_gaussian_noise_against_enumeration(backend, count):
+@pytest.mark.parametrize(("count", "noise"), [(1, "gaussian"), (2, "gaussian"), (2, "common")])
+@pytest.mark.slow_in_numpy
+def test_normal_noise_against_enumeration(backend, count, noise):
+    """The mixture's atoms are all alike, so it is one normal too."""
     prior, pooling = pg.Prior(theta_sd=THETA_SD, tau=(1e9, 1e9 * NOISE_SD**2)), "complete" if count > 1 else "none"
-    model = pg.Model(DATA[:count], pg.Polynomial(0), noise="gaussian", pooling=pooling, jumps=True, prior=prior)
+    model = pg.Model(DATA[:count], pg.Polynomial(0), noise=noise, pooling=pooling, jumps=True, prior=prior)
     [found] = draws_of(backend, [model], *SIZES[backend], burn_in=300)
     theta, chance, size = found["theta"][:, :, 0, 0], found["jump_chance"][..., 0], found["jump_size"][..., 0]
     expected = by_enumeration(DATA[:count], resolved(model).prior.jump_units[0])

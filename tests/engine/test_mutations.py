@@ -11,7 +11,6 @@ import pytest
 
 from pdgsbr_gpu.engine import numpy as numpy_backend
 from pdgsbr_gpu.engine.compiled import compiler, sources
-from tests.engine import test_combinations as combinations
 from tests.engine import test_dirichlet as dirichlet
 from tests.engine import test_exact as exact
 from tests.engine import test_joint as joint
@@ -61,7 +60,7 @@ OF_LARGE_PANEL = partial(large_panel.test_the_weights_keep_their_prior_when_all_
 
 SHARED = partial(shock.test_gaussian_noise_against_a_closed_form, pooling="none")
 
-JUMPS = partial(jumps.test_gaussian_noise_against_enumeration, count=2)
+JUMPS = partial(jumps.test_normal_noise_against_enumeration, count=2, noise="gaussian")
 
 SURVEYS = partial(surveys.test_a_drift_of_three_surveys_against_a_closed_form, tune=128)
 
@@ -91,9 +90,9 @@ MISTAKES = {
         ("jump/jumps.h", "log_prior(law) + growth;", "log_prior(law) - 3 * growth;"),
         ("jumps", "JUMP_SIZE**2, growth)", "JUMP_SIZE**2, -3 * growth)"),
     ),
-    "jumps: with the atoms summed out, calm costs nothing": Mistake(
-        partial(combinations.assert_joint, parts="jumps", sweep="plain"),
-        ("noise/allocation/categorical.h", "log_calm + top[v]", "top[v]"),
+    "jumps: with the atoms summed out, their density counts against them": Mistake(
+        partial(JUMPS, noise="common"),
+        ("jump/jumps.h", "gain += log_density_of_open", "gain -= log_density_of_open"),
     ),
     "jumps: drawn without their own prior": Mistake(
         JUMPS,
