@@ -24,6 +24,7 @@ def shared_client() -> Any:
 def fits(sets: Sequence[Any], maps: Any, sampling: dict[str, Any], **options: Any) -> Iterator[Trace]:
     """The trace of each data set. `options` are the model's."""
     result = pg.sweep(pg.Model(sets[0], maps, **options), data=sets, client=shared_client(), progress=False, **sampling)
+    result.load()
     return (pg.select(result, d) for d in range(len(sets)))
 
 

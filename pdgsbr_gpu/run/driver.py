@@ -31,7 +31,7 @@ from .workers import Work, Workers
 from .writer import progress_of
 
 KEEPS = ("draws", "results")
-MOST_LOADED = 2**30  # bytes of a sweep with no store. A larger one may be mostly padding, and stays compressed
+MOST_LOADED = 2**26  # bytes of a sweep with no store. A larger one may be mostly padding, and stays compressed
 
 
 def start(
