@@ -19,6 +19,12 @@ from .gpus import Gpus
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 20.0  # how long a sweep waits, with no worker left, for another
 _ANNOUNCEMENT = "pdgsbr"
+# A local cluster has no dashboard, and to feed one takes a share of each core.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 @contextmanager
@@ -57,6 +63,7 @@ def _with_workers(client: Any, progress: bool) -> Any:
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Any]:
     """One process for each core, listening on loopback alone."""
+    import dask
     from distributed import LocalCluster
 
     # A new process would run the user's script again, and the sweep in it, unless that is guarded.
@@ -64,15 +71,18 @@ def local_cluster(workers: int) -> Iterator[Any]:
     hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     main["__spec__"] = None
     try:
-        with LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            memory_limit=None,
-            silence_logs=logging.CRITICAL,
-        ) as cluster:
+        with (
+            dask.config.set(_UNWATCHED),
+            LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=None,
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
             yield cluster
     finally:
         main.update(hidden)
