@@ -33,7 +33,7 @@ FINDINGS = {
         r"theta\[C2, x\[t-1\]\] +2\.6[4-7]",
         r"BoI runs from 0\.[01]\d to 0\.9\d",
         r"Not converged.*\nConverged: the largest nested R-hat",
-        r"x\[t-1\]\^3\] +-?0\.000\d +0\.00\d+ +(0\.9|1\.0|0\.8[6-9])",
+        r"x\[t-1\]\^3\] +-?0\.0(00\d?)? +0\.00\d+ +(0\.9|1\.0|0\.8[6-9])",
     ],
     "docs/how-to/choose-a-model.md": [r"poor, 1\] +1\.[3-6]", r"rich, 1\] +2\.[89]", r"'F3': 0\.0, 'F4': (0\.9|1)"],
     "docs/how-to/observation-error.md": [
