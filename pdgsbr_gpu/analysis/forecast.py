@@ -71,9 +71,9 @@ def forecast(
         - `last`: a coordinate, (chain, draw, series), with the state that each path starts from, in the data's units.
 
     Examples:
-        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)))
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)), draws=1000)
         >>> pg.forecast(trace, horizon=5)["forecast"].shape
-        (4, 2000, 2, 5)
+        (4, 1000, 2, 5)
     """
     extended = extend(fitted_model(trace, model), data, covariates, is_ahead=True)
     return forecast_from(trace, extended, horizon, harvest, total_without, seed)

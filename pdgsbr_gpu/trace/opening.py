@@ -39,9 +39,9 @@ def open_trace(store: StoreLike) -> Trace:
         safely written.
 
     Examples:
-        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)), store="fit.zarr")
+        >>> trace = pg.sample(pg.Model(pg.simulate(2), pg.Polynomial(3)), draws=1000, store="fit.zarr")
         >>> pg.open_trace("fit.zarr")["posterior"].sizes["draw"]
-        2000
+        1000
     """
     return trace_of(Store(Location(store)))
 
