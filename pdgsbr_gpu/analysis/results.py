@@ -25,25 +25,19 @@ from .scoring.accuracy import pare
 from .scoring.holdout import Scores
 
 
-def convergence_of(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> list[Convergence]:
-    """Of each scenario. The draws of a fit have no such axis."""
-    return [_judged(own, settings) for own in np.concatenate(list(_mixing(draws, settings, models)), axis=1)]
-
-
-def first_faults(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel]) -> list[Convergence]:
-    """The same, but that it looks no further once every scenario has failed."""
+def convergence_of(
+    draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedModel], stop_early: bool = False
+) -> list[Convergence]:
+    """Of each scenario. `stop_early` looks no further once all have failed, so the figures may not be the worst."""
     most = sum(variable.size for variable in _judged_in(draws)) // (len(models) * settings.chains * draws.sizes["draw"])
     seen = np.zeros((len(models), 0, 3))
     for figures in _mixing(draws, settings, models):
         seen = np.concatenate([seen, figures], axis=1)
-        found = [_judged(own, settings) for own in seen]
-        if all(one.r_hat >= r_hat_limit(most, settings.chains) or one.ess < one.wanted_ess for one in found):
+        found = [judge(own[:, 0], own[:, 1], settings.chains, settings.target_ess) for own in seen]
+        have_failed = (one.r_hat >= r_hat_limit(most, settings.chains) or one.ess < one.wanted_ess for one in found)
+        if stop_early and all(have_failed):
             break
     return found
-
-
-def _judged(figures: Floats, settings: Settings) -> Convergence:
-    return judge(figures[:, 0], figures[:, 1], settings.chains, settings.target_ess)
 
 
 def _judged_in(draws: xr.Dataset) -> list[xr.DataArray]:
@@ -66,12 +60,17 @@ def _mixing(draws: xr.Dataset, settings: Settings, models: Sequence[ResolvedMode
 
 
 def results_of(
-    draws: xr.Dataset, models: Sequence[ResolvedModel], stored: StoredRun, truth: Mapping[str, Floats]
+    draws: xr.Dataset,
+    models: Sequence[ResolvedModel],
+    stored: StoredRun,
+    truth: Mapping[str, Floats],
+    judged: Sequence[Convergence] = (),
 ) -> dict[str, Array]:
     """By name, each with a first axis of scenarios. NaN stands where a scenario lacks something."""
     if draws.nbytes < 2 * CHUNK_BYTES:
         draws = draws.compute()  # theta is then read once, and not twice
-    judged, places = convergence_of(draws, stored.settings, models), [stored.series_of(model) for model in models]
+    judged = judged or convergence_of(draws, stored.settings, models)
+    places = [stored.series_of(model) for model in models]
     results: dict[str, Array] = {
         "converged": np.array([one.converged for one in judged]),
         "r_hat": np.array([one.r_hat for one in judged]),

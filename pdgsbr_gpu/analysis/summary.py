@@ -19,6 +19,7 @@ from ..progress import shown_if_slow
 from ..trace.attributes import axes_of, fitted_model, has_scenarios, settings_of
 from ..trace.opening import Trace
 from ..trace.results import OF_REWEIGHTING, PROB, RESULTS, VERDICT
+from ..trace.schema import SERIES_NAME
 from ..trace.union_schema import plain_path
 from .chunked import batch_size, row_names, scalars
 from .diagnostics.convergence import as_judged
@@ -184,6 +185,8 @@ def sweep_table(result: Trace, prob: float = PROB) -> pd.DataFrame:
     run, results = result["run"], result["results"]
     columns = {name: run[name].values for name in (*axes_of(result), "status", "draws_done")}
     columns |= {name: results[name].values for name in VERDICT}
+    if "name" in result["constant_data"]:  # the other columns then number the series
+        columns |= {f"name[{j}]": names for j, names in enumerate(result[SERIES_NAME].values.T)}
     listed = [*OF_REWEIGHTING, *(column for one in RESULTS for column in one.columns)]
     for name in [str(name) for column in listed for name in results if plain_path(str(name)) == column]:
         axes = [[str(label) for label in results[dim].values] for dim in results[name].dims[1:]]

@@ -77,7 +77,7 @@ def _show_store(where: str, as_json: bool) -> None:
         "status": RUNNING if lease else idle_status,
         "written_by": lease and f"process {lease['pid']} on {lease['host'].split()[0]}",
         "scenarios": dict(counts) if store.attributes["kind"] == "sweep" else None,
-        "series": store.arrays["constant_data/series"].values[...].tolist(),
+        "series": stored.series_names,
         "draws_done": int(done[status != FAILED].min(initial=done.max())),
         **vars(settings),
         "keep": store.attributes["keep"],

@@ -1,6 +1,7 @@
 """The options that decide a run's draws. A store keeps them, so that the run can go on."""
 
 import json
+import math
 import secrets
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from typing import Any, NamedTuple
@@ -106,11 +107,12 @@ class Settings:
 
     def goal_from(self, draws_done: int) -> int:
         """The next length, from `draws_done` on, at which convergence is judged: `draws`, and four to each doubling."""
-        goal = doubled = self.draws
-        while goal < draws_done:
-            goal = min(goal + -(-doubled // 4), 2 * doubled)
-            doubled *= goal // doubled
-        return min(goal, self.most_draws)
+        doubled = self.draws
+        while 2 * doubled < draws_done:
+            doubled *= 2
+        step = math.ceil(doubled / 4)
+        steps = max(math.ceil((draws_done - doubled) / step), 0)
+        return min(doubled + steps * step, 2 * doubled, self.most_draws)
 
 
 SAMPLING = [field.name for field in fields(Settings) if field.default is MISSING]  # the options that a user gives

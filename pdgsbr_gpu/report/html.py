@@ -45,7 +45,10 @@ def report(trace: Trace, asked: Asked | None = None) -> str:
     table, verdict = table_and_verdict(trace)
     checks = checks_of(trace)
     kind, body = ("Sweep", _sweep(trace, table)) if has_scenarios(trace) else ("Fit", _fit(trace, table, checks, asked))
-    names = [str(name) for name in trace["constant_data"]["series"].values]
+    constants = trace["constant_data"]
+    names = [
+        str(name) for name in dict.fromkeys(constants.get("name", constants["series"]).values.ravel().tolist()) if name
+    ]
     subject = ", ".join(names) if len(", ".join(names)) < 70 else f"{len(names)} series"
     return page.page(f"{kind} of {subject}", [*_opening(trace, verdict, checks), *body])
 

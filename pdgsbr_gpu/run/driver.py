@@ -16,6 +16,7 @@ from ..progress import say
 from ..store.create import building, check_free
 from ..store.lease import Lease, refuse_if_held
 from ..store.location import Location, StoreLike
+from ..store.spool import MOST_IN_MEMORY
 from ..store.store import Store
 from ..trace.opening import Trace, trace_of
 from ..trace.plan import Plan
@@ -31,7 +32,6 @@ from .workers import Work, Workers
 from .writer import progress_of
 
 KEEPS = ("draws", "results")
-MOST_LOADED = 2**26  # bytes of a sweep with no store. A larger one may be mostly padding, and stays compressed
 
 
 def start(
@@ -83,7 +83,7 @@ def start(
     with tempfile.TemporaryDirectory(prefix="pdgsbr-") as folder:  # other processes need a store all the same
         temporary = Location(Path(folder) / "sweep.zarr")
         trace = run_at(temporary, resumable=False)
-        return trace.load() if trace.nbytes <= MOST_LOADED else trace_of(Store(temporary.copy_in_memory()))
+        return trace.load() if trace.nbytes <= MOST_IN_MEMORY else trace_of(Store(temporary.copy_in_memory()))
 
 
 def plan_for(

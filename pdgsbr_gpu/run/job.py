@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.diagnostics.convergence import Convergence
-from ..analysis.results import first_faults, joined, results_of
+from ..analysis.results import convergence_of, joined, results_of
 from ..arrays import Array
 from ..engine.backends import Machine, chain_bytes, start_runner
 from ..engine.batch import Batch
@@ -138,20 +138,22 @@ class Job:
     def _assess(self, cohort: Cohort, draws: int) -> list[int]:
         """Returns the scenarios that have come to their end, and writes their results if the store keeps those."""
         stored, settings, scenarios = self.stored, self.stored.settings, list(cohort)
+        verdicts: dict[int, Convergence] = {}
 
-        def has_converged(part: list[int]) -> list[bool]:
+        def judge(part: list[int]) -> list[Convergence]:
             models = [cohort[s].model for s in part]
-            found = first_faults(stored.draws_of(part, draws).isel(series=stored.span_of(models)), settings, models)
-            if self.judged:
-                self.judged(found[0])
-            return [one.converged for one in found]
+            return convergence_of(stored.draws_of(part, draws), settings, models, stop_early=True)
 
         def results(part: list[int]) -> dict[str, Array]:
-            return results_of(stored.draws_of(part, draws), [cohort[s].model for s in part], stored, stored.truth(part))
+            models, judged = [cohort[s].model for s in part], [verdicts[s] for s in part if verdicts]
+            return results_of(stored.draws_of(part, draws), models, stored, stored.truth(part), judged)
 
         if draws < settings.most_draws:  # a fit that cannot go on is judged by whoever reads it
-            converged = itertools.chain.from_iterable(self._helpers.map(has_converged, stored.by_part(scenarios)))
-            scenarios = list(itertools.compress(scenarios, converged))
+            found = itertools.chain.from_iterable(self._helpers.map(judge, stored.by_part(scenarios)))
+            verdicts.update(zip(scenarios, found, strict=True))
+            if self.judged:
+                self.judged(verdicts[scenarios[0]])
+            scenarios = [s for s in scenarios if verdicts[s].converged]
         if scenarios and stored.keeps_results:
             stored.write_results(scenarios, joined(list(self._helpers.map(results, stored.by_part(scenarios)))))
         return scenarios

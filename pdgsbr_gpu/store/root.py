@@ -8,7 +8,7 @@ from ..errors import InputError
 from .location import PRIVATE, Location
 from .metadata import Node
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 VERSION_KEY = "pdgsbr_format"
 CHECKSUM_KEY = "pdgsbr_checksum"
 UNFINISHED = f"{PRIVATE}/unfinished"  # is there while a store is made at a URL, where no folder can be renamed

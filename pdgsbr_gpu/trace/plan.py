@@ -148,7 +148,7 @@ class Plan:
             "seed": self.settings.seed,
             "settings": self.settings.as_text(),
             "axes": json.dumps(list(self._axes)),
-            "labels": json.dumps({dim: self._by_dim[dim] for dim in REORDERED}),
+            "labels": json.dumps({dim: own for dim in REORDERED if not isinstance(own := self._by_dim[dim], range)}),
         }
         if self.keep == "results" and not self.anchors:
             # The arrays that a worker makes for itself, and drops once it has the results.

@@ -12,7 +12,10 @@ from ..model.structure import Structure
 FUTURE = "truth:step"
 GIVEN = "constant_data:index"
 # On these, a scenario's labels may stand anywhere among its sweep's. On the rest they are the first.
-REORDERED = ("term", "measure", "group", "series", "partner", "time", "survey")
+NAMED = ("term", "measure", "group", "series", "partner", "survey")
+REORDERED = (*NAMED, "time")
+# Data sets that have too many names of series between them are stored by position. This array then has the names.
+SERIES_NAME = "constant_data/name"
 # These are coordinates of the posterior. They are mostly padding, and ArviZ plots every variable.
 ATOMS = ("atom_weight", "atom_precision")
 HELD_OUT = "held_out"

@@ -17,7 +17,7 @@ from .attributes import axes_of, has_scenarios, settings_of
 from .constants import constants_of
 from .migrations import stored_model, with_atoms_as_coordinates
 from .opening import Trace
-from .schema import ATOMS, GIVEN, coordinates_of, path_of, stored_axis
+from .schema import ATOMS, GIVEN, NAMED, coordinates_of, path_of, stored_axis
 from .status import FAILED
 from .union_schema import plain_path, positions_in, stored_path
 
@@ -54,9 +54,8 @@ def select(result: Trace, scenario: int | str | Mapping[str, Any]) -> Trace:
         )
 
     settings, constants = settings_of(result), groups["constant_data"]
-    model = stored_model(
-        str(constants["model"].values[()]), constants["given"].values, among=constants["series"].values.tolist()
-    )
+    names = [] if _is_numbered(constants, "series") else constants["series"].values.tolist()
+    model = stored_model(str(constants["model"].values[()]), constants["given"].values, among=names)
     labels = coordinates_of(model, settings.horizon)
     paths = {*map(path_of, variables_of(model, settings.horizon)), *constants_of(model, settings.horizon)}
     settings = replace(settings, seed=settings.seed + int(run.get("seed_offset", 0)))
@@ -110,7 +109,13 @@ def _with_plain_names(group: xr.Dataset, model: Structure) -> xr.Dataset:
     return group.drop_vars([name for name in group if name not in own]).rename(own)
 
 
+def _is_numbered(group: xr.Dataset, dim: str) -> bool:
+    return dim in NAMED and dim in group.dims and group[dim].dtype.kind == "i"
+
+
 def _cropped(group: xr.Dataset, labels: Mapping[str, Any], draws: int) -> xr.Dataset:
+    names = {dim: np.array(own, np.dtypes.StringDType()) for dim, own in labels.items() if _is_numbered(group, dim)}
+    group = group.isel({dim: slice(len(own)) for dim, own in names.items()}).assign_coords(names)
     crop = {dim: positions_in(labels[dim], group[dim].values.tolist()) for dim in map(str, group.dims) if dim in labels}
     return group.isel(crop | {"draw": slice(draws)}, missing_dims="ignore")
 

@@ -25,7 +25,7 @@ from .expected import expect_chunks, label_paths
 from .migrations import attributes_of, stored_model
 from .opening import dataset_of
 from .results import ASSESSED, RESULT_NAMES
-from .schema import coordinates_of, path_of
+from .schema import SERIES_NAME, coordinates_of, path_of
 from .status import COMPLETE, FAILED, all_ended
 from .union_schema import Places, plain_path, positions_in, stored_path
 
@@ -73,6 +73,12 @@ class StoredRun:
         """Of one draw of one chain of one scenario, before compression."""
         drawn = [self.store.arrays[path] for path in self.drawn_paths]
         return sum(8 * math.prod(array.shape[array.dims.index("draw") + 1 :]) for array in drawn)
+
+    @property
+    def series_names(self) -> list[str]:
+        """Of all the scenarios."""
+        names = self.store.arrays.get(SERIES_NAME) or self.store.arrays["constant_data/series"]
+        return list(dict.fromkeys(filter(None, names.values[...].ravel().tolist())))
 
     def status(self, scenarios: Sequence[int] | None = None) -> Array:
         return self.store.read("run/status", scenarios or self.scenarios)
@@ -162,11 +168,6 @@ class StoredRun:
         """Where a scenario's series lie among the store's."""
         return positions_in(model.names, self._labels.get("series", model.names))
 
-    def span_of(self, models: Sequence[Structure]) -> slice:
-        """The stretch of the store's series that holds all of theirs."""
-        places = np.concatenate([np.r_[self.series_of(model)] for model in models])
-        return slice(places.min(), places.max() + 1)
-
     def truth(self, scenarios: Sequence[int]) -> dict[str, Floats]:
         """Of the coefficients and the forecast; or nothing."""
         names = ("theta", "forecast") if "truth/theta" in self.store.arrays else ()
@@ -182,7 +183,10 @@ class StoredRun:
     def write_constants(self, models: Mapping[int, ResolvedModel]) -> None:
         if not models:  # every scenario of this chunk failed
             return
-        values = [constant_values(model, self.settings.horizon) for model in models.values()]
+        values = [
+            constant_values(model, self.settings.horizon) | {SERIES_NAME: np.array(model.names, object)}
+            for model in models.values()
+        ]
         labels = label_paths(self.store)
         paths = [
             path

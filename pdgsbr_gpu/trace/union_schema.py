@@ -3,11 +3,10 @@
 import math
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
 from ..engine.variables import variables_of
 from ..errors import InputError, listing
 from ..model.parts.part import Dims
@@ -15,7 +14,7 @@ from ..model.structure import Structure
 from .anchors import ANCHORS, LOG_MIXTURE, REDRAWN
 from .constants import constants_of
 from .results import OF_REWEIGHTING, result_variables
-from .schema import coordinates_of, path_of
+from .schema import NAMED, SERIES_NAME, coordinates_of, path_of
 
 # The dimensions of p, alpha, shared and precision depend on the noise. In a sweep that has several forms of one, the
 # first structure here keeps the plain name, and each other one's has its name as a suffix.
@@ -26,6 +25,8 @@ _SUFFIXES = {
     "gaussian": "",
     "independent_gaussian": "_each",
 }
+
+_FEW_NAMES = 16  # cost too little to be given up for numbers
 
 Places = slice | list[int]  # along one dimension
 
@@ -77,7 +78,10 @@ class UnionSchema:
                 add(schema.constants, path, constant.dims, constant.dtype)
             for path, (dims, dtype) in result_variables(model, horizon).items():
                 add(schema.results, path, dims, dtype)
-        return replace(schema, coordinates=labels.merged())
+        schema.coordinates.update(labels.merged())
+        if isinstance(schema.coordinates["series"], range):
+            schema.constants[SERIES_NAME] = Form(("series",), np.dtype(object))
+        return schema
 
     def reweighted(self) -> "UnionSchema":
         """Only the anchors have draws, and the results say how each cell was obtained."""
@@ -107,11 +111,12 @@ class _Labels:
     def __init__(self, horizon: int, same_series: bool) -> None:
         self._horizon, self._same_series = horizon, same_series
         self._place: dict[str, int] = {}  # of each series that was given
-        self._merged: dict[str, Any] = {}
+        self._longest: dict[str, Any] = {}  # of any one model
+        self._seen: dict[str, dict[Any, None]] = {}  # in order
         self._members: dict[str, tuple[int, ...]] = {}  # of each measure
 
     def add(self, model: Structure) -> None:
-        place, merged = self._place, self._merged
+        place = self._place
         if self._same_series and place and model.all_names != tuple(place):
             raise InputError(
                 f"A sweep's models need the same series, in order: {listing(place)}, not {listing(model.all_names)}. "
@@ -119,32 +124,31 @@ class _Labels:
             )
         for name in model.all_names:
             place.setdefault(name, len(place))
-        if len(place) > limits.SERIES:
-            raise InputError(
-                f"These data sets have more than {limits.SERIES:,} names of series between them. Let them share names."
-            )
         for dim, labels in coordinates_of(model, self._horizon).items():
             if dim == "group" and not any("group" in one.dims for one in variables_of(model, self._horizon)):
                 labels = []
-            known = merged.get(dim, labels)
-            merged[dim] = (
-                max(known, labels, key=len) if isinstance(labels, range) else list(dict.fromkeys([*known, *labels]))
-            )
+            self._longest[dim] = max(self._longest.get(dim, labels), labels, key=len)
+            if not isinstance(labels, range):
+                self._seen.setdefault(dim, {}).update(dict.fromkeys(labels))
         for label, own in zip(model.table.labels(model.names), model.table.members, strict=True):
             self._members[label] = tuple(place[model.names[j]] for j in own)
 
     def merged(self) -> dict[str, Any]:
-        series = sorted(self._merged["series"], key=self._place.__getitem__)  # some scenarios may leave a series out
+        series = sorted(self._seen["series"], key=self._place.__getitem__)  # some scenarios may leave a series out
         measures = sorted(self._members, key=lambda label: (len(self._members[label]), self._members[label]))
-        times = self._merged["time"]
-        times = sorted(times) if len({isinstance(time, str) for time in times}) < 2 else _unlike_times()
-        return self._merged | {"series": series, "partner": series, "measure": measures, "time": times}
+        times = self._seen["time"]
+        if len({isinstance(time, str) for time in times}) > 1:
+            raise InputError(
+                "Some data sets have dates and others numbers, so their shared shocks have no one axis. Sweep apart."
+            )
+        merged = self._longest | {dim: list(labels) for dim, labels in self._seen.items()}
+        merged |= {"series": series, "partner": series, "measure": measures, "time": sorted(times)}
+        if self._same_series or not self._is_mostly_padding("series"):
+            return merged
+        return merged | {dim: range(len(self._longest[dim])) for dim in NAMED if self._is_mostly_padding(dim)}
 
-
-def _unlike_times() -> NoReturn:
-    raise InputError(
-        "Some data sets have dates and others numbers, so their shared shocks have no one axis. Sweep apart."
-    )
+    def _is_mostly_padding(self, dim: str) -> bool:
+        return len(self._seen[dim]) > max(_FEW_NAMES, 2 * len(self._longest[dim]))
 
 
 def positions_in(labels: Sequence[Any], among: Sequence[Any]) -> Places:

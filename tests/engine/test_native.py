@@ -17,6 +17,7 @@ import pdgsbr_gpu as pg
 from bench.profile import vectoriser_report
 from pdgsbr_gpu.engine.batch import STATE_VERSION
 from pdgsbr_gpu.engine.compiled import compiler, layout, sources
+from pdgsbr_gpu.model.priors.pools import LINEAR
 from tests.helpers import ROOT, needs_compiler, run_command, small_model
 
 
@@ -83,6 +84,7 @@ def test_python_packs_the_structs_as_the_compiler_does():
         for name in structs
         for field, (_, offset) in layout.dtype_of(name).fields.items()
     ]
+    checks.append(f"static_assert(LINEAR == {LINEAR});")
     text = "\n".join([sources.source_of("core/layout.h"), "using namespace pdgsbr;", *checks])
     result = subprocess.run(
         [*compiler.find_compiler(), "-std=c++17", "-fsyntax-only", "-x", "c++", "-"],

@@ -148,7 +148,7 @@ def test_overwrite_spares_a_users_files(tmp_path, name):
     assert (tmp_path / "s" / name).read_text() == "mine"
 
 
-@pytest.mark.parametrize("format", [2, 3, 4, "4-gaps", 5, "5-states", "5-shocks", 6])
+@pytest.mark.parametrize("format", [2, 3, 4, "4-gaps", 5, "5-states", "5-shocks", 6, 7])
 @pytest.mark.parametrize("name", ["fit", "sweep"])
 def test_stores_of_later_formats_open_whole(name, format, tmp_path):
     """Written by versions 0.3.0 to 0.7.0. They are never to be written again."""
@@ -162,7 +162,7 @@ def test_stores_of_later_formats_open_whole(name, format, tmp_path):
 
 
 @needs_compiler
-@pytest.mark.parametrize("format", ["4-gaps", 5, "5-states", "5-shocks", 6])
+@pytest.mark.parametrize("format", ["4-gaps", 5, "5-states", "5-shocks", 6, 7])
 @pytest.mark.parametrize("name", ["fit", "sweep"])
 def test_a_store_keeps_the_transitions_that_it_was_fitted_on(name, format, tmp_path, client):
     """Format 4 bridged gaps by another rule, fitted constant series, and held coupled ones out from their own ends."""

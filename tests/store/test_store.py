@@ -16,6 +16,7 @@ import xarray as xr
 from matplotlib import pyplot
 
 import pdgsbr_gpu as pg
+from pdgsbr_gpu.analysis.summary import table_and_verdict
 from pdgsbr_gpu.store import lease as lease
 from pdgsbr_gpu.store.location import Location
 from tests.helpers import ROOT, assert_mean, assert_same_draws, fill_disk, needs_compiler, noisy_pair, small_model
@@ -315,7 +316,9 @@ def test_target_ess_goes_on_until_it_is_met_or_the_budget_ends(tmp_path):
     options = {"draws": 50, "tune": 100, "progress": False, "replicas": 1}
     met = pg.sample(small_model(noise="gaussian"), target_ess=1000, store=tmp_path / "s", **options)
     length = met["posterior"].sizes["draw"]
-    assert 250 <= length <= 800  # the draws are nearly independent
+    tried = [250, 300, 350, 400, 500, 600, 700, 800]  # four to each doubling. Fewer draws cannot be worth 1,000
+    verdicts = [table_and_verdict(met.isel(draw=slice(n), missing_dims="ignore"))[1] for n in tried if n <= length]
+    assert length in tried and [one.converged for one in verdicts] == [False] * tried.index(length) + [True]
     assert xr.open_datatree(tmp_path / "s", engine="zarr")["posterior"].sizes["draw"] == length
     assert_same_draws(met, pg.sample(small_model(noise="gaussian"), **(options | {"draws": length})))
     spent = pg.sample(small_model(), target_ess=10**6, max_draws=130, **options)

@@ -8,6 +8,7 @@ import arviz_stats
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.analysis.scoring.recovery import estimates, too_narrow
@@ -37,14 +38,31 @@ def test_unlike_data_sets_get_the_draws_that_they_would_alone(client):
     assert_same_draws(pg.select(result, {"data_set": "other", "prior": "even"}), alone)
 
 
+@pytest.mark.parametrize("options", [{}, {"maps": "auto", "inputs": "all", "holdout": 2}], ids=["pairwise", "coupled"])
+def test_data_sets_with_names_of_their_own_are_stored_by_position(options, client, tmp_path, capsys):
+    sets = [{f"{name}{d}": own for name, own in lines(2 + d % 2, 30, d).items()} for d in range(8)]
+    sets[3] = {"flat": np.ones(30)} | sets[3]  # which is left out
+    options, short = {"maps": LINE} | options, SHORT | {"draws": 10, "tune": 10}
+    pg.sweep(pg.Model(sets[0], **options), data=sets, client=client, store=tmp_path / "s", seed=5, **short)
+    result = pg.resume(tmp_path / "s", draws=20, client=client, progress=False)
+    assert result["posterior"].sizes["series"] <= 4
+    for d in (0, 3):
+        one, alone = pg.select(result, d), pg.sample(pg.Model(sets[d], **options), seed=5 + d, **short | {"draws": 20})
+        assert_same_draws(one, alone)
+        pd.testing.assert_frame_equal(pg.summary(one), pg.summary(alone))
+        xr.testing.assert_equal(one["observed_data"].to_dataset(), alone["observed_data"].to_dataset())
+    row, drawn = pg.summary(result).loc["7"], pg.select(result, 7)["predictions"]["forecast"]
+    assert row["name[2]"] == "C7" and row["forecast[2, 1]"] == pytest.approx(drawn.sel(series="C7", step=1).median())
+    assert main(["inspect", str(tmp_path / "s")]) == 0 and "A7, B7, C7" in capsys.readouterr().out
+
+
 def test_large_draws_shorten_the_batch_and_not_the_block():
-    """As those are of data sets whose series have names of their own."""
     settings, draw_bytes = settings_from({"backend": "native"}), 2**16
     assert block_length(settings, draw_bytes, 1e4, 4, batch_size(settings, 24, 1, 0, draw_bytes)) >= 100
 
 
 def test_a_large_sweep_with_no_store_stays_compressed(client, monkeypatch):
-    monkeypatch.setattr("pdgsbr_gpu.run.driver.MOST_LOADED", 0)
+    monkeypatch.setattr("pdgsbr_gpu.run.driver.MOST_IN_MEMORY", 0)
     result = pg.sweep(pg.Model(lines(), LINE), data=[lines(), lines(3)], client=client, **SHORT)
     assert not result["posterior"]["theta"].variable._in_memory
     assert_same_draws(pg.select(result, 0), pg.sample(pg.Model(lines(), LINE), **SHORT))

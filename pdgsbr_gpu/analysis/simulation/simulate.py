@@ -2,8 +2,9 @@
 
 import inspect
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -121,7 +122,7 @@ def simulate(
     truth = Truth({}, {}, {}, {}, {}, {}, options.has_counts, transform)
     thetas, starts = _each("theta", theta, names), _each("x0", 0.1 if given["x0"] is None else given["x0"], names)
     loadings = numbers("loading", [own or 0 for own in _each("loading", loading, names)], ndim=1)
-    stated = {}
+    stated: dict[str, Callable[..., Law]] = {}
     for j, (name, law) in enumerate(by_name.items()):
         coefficients = _coefficients(name, law, thetas[j])
         truth.theta[name] = dict(zip(law.terms, coefficients.tolist(), strict=True))
@@ -129,13 +130,13 @@ def simulate(
         truth.p[name] = {labels[m]: float(weight) for m, weight in zip(table.measure[j], weights[j], strict=True)}
         truth.x0[name], truth.noise[name] = _start(name, law, starts[j]), _noise_of(name, truth.p[name], mixtures)
         sources = catalogue.sources(catalogue.series[name], law, dict.fromkeys(names, np.zeros(0)))
-        stated[name] = law, sources, coefficients, truth.x0[name], sizes[j], truth.noise[name]
+        stated[name] = partial(Law, law, sources, coefficients, truth.x0[name], sizes[j], truth.noise[name])
 
     def data_sets(entropy: Any, count: int) -> list[Simulation]:
         *own, shared = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(len(names) + 1))
         shock = shared.standard_normal((max(sizes) + horizon, count))
         laws = {
-            name: Law(*stated[name], loading * shock if loading else None, rng)
+            name: stated[name](shared=loading * shock if loading else None, rng=rng)
             for name, loading, rng in zip(names, loadings, own, strict=True)
         }
         (orbits, redrawn), values = surviving_orbits(laws, horizon, count), {}
