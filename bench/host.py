@@ -96,7 +96,7 @@ def microseconds(gpu: StandIn, run: Callable[[], Any], draws: int) -> tuple[floa
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore", pg.Notice)
-    model, options = example(2), dict[str, Any](backend="cuda", overwrite=True, progress=False)
+    model, options = example(2), dict[str, Any](backend="cuda", draws=2000, overwrite=True, progress=False)
     axis = {"start": 0.1, "stop": 100, "num": 16, "scale": "log"}
     grid, gpu = pg.grid(model.prior, {"alpha[C1,C2]": axis, "alpha[C2,C1]": axis}), StandIn(model)
     print(hardware())

@@ -97,7 +97,7 @@ def speed() -> None:
     seconds = []
     for seed, reweight in [(0, False), (0, True), (100, True), (200, True)]:
         began = time.perf_counter()
-        result = pg.sweep(model, grid, reweight=reweight, keep="results", seed=seed, progress=False)
+        result = pg.sweep(model, grid, reweight=reweight, keep="results", draws=2000, seed=seed, progress=False)
         seconds.append(time.perf_counter() - began)
         name = f"reweighted, seed {seed}" if reweight else "direct"
         row(name, seconds[-1], seconds[0] / seconds[-1], int(result["results"]["converged"].sum()))

@@ -15,14 +15,16 @@ from .shocks import RAIN, is_inside, rainy_panel, shocks_of
 
 SHORT: dict[str, Any] = {"chains": 1, "draws": 500, "tune": 200}
 STATED = [0.1, 0.5, 0.9]
-# The series, the slope, the drift, and the sds of the shocks and of the errors.
+# The series, the slope, the drift, the sds of the shocks and of the errors, and the shocks' correlation.
 PANELS = {
-    "six declines": (6, 1, -0.03, 0.1, 0),
-    "six declines, with error": (6, 1, -0.03, 0.1, 0.15),
-    "one decline, with error": (1, 1, -0.02, 0.1, 0.2),
-    "one steep decline, with error": (1, 1, -0.05, 0.15, 0.25),
-    "six that return": (6, 0.6, 0, 0.2, 0),
-    "one that returns": (1, 0.5, 0, 0.2, 0),
+    "six declines": (6, 1, -0.03, 0.1, 0, 0.4),
+    "twelve declines, in step": (12, 1, -0.03, 0.1, 0, 0.7),
+    "six declines, with error": (6, 1, -0.03, 0.1, 0.15, 0.4),
+    "one decline, with error": (1, 1, -0.02, 0.1, 0.2, 0.4),
+    "one steep decline, with error": (1, 1, -0.05, 0.15, 0.25, 0.4),
+    "six that return": (6, 0.6, 0, 0.2, 0, 0.4),
+    "twelve that return, in step": (12, 0.6, 0, 0.2, 0, 0.7),
+    "one that returns": (1, 0.5, 0, 0.2, 0, 0.4),
 }
 CHANGES: dict[str, Callable[[np.random.Generator, Any], Floats]] = {
     "die-offs": lambda rng, n: rng.normal(0.04, 0.05, n) - 0.8 * rng.binomial(1, 0.075, n),
@@ -36,9 +38,9 @@ CHANGES: dict[str, Callable[[np.random.Generator, Any], Floats]] = {
 
 
 def panel_of(kind: str, seed: int) -> Floats:
-    """(time, series): forty logarithms, whose shocks correlate at 0.4."""
-    (series, slope, drift, shock_sd, error_sd), rng = PANELS[kind], np.random.default_rng(seed)
-    logs = drift + shock_sd * shocks_of(0.4, (90, series), rng)
+    """(time, series): forty logarithms."""
+    (series, slope, drift, shock_sd, error_sd, correlation), rng = PANELS[kind], np.random.default_rng(seed)
+    logs = drift + shock_sd * shocks_of(correlation, (90, series), rng)
     for t in range(1, len(logs)):
         logs[t] += slope * logs[t - 1]
     return logs[50:] + rng.normal(0, error_sd, (40, series))

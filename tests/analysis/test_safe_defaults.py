@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import pdgsbr_gpu as pg
-from pdgsbr_gpu.model.noise.correlation import loadings_of
+from pdgsbr_gpu.model.noise.correlation import loadings_of, whitened
 from tests.helpers import needs_compiler, public_data
 
 pytestmark = [pytest.mark.filterwarnings("ignore::pdgsbr_gpu.Notice"), needs_compiler]
@@ -34,6 +35,35 @@ def test_a_declining_walk_with_error_is_not_called_stable(maps):
     walks = rng.normal(-0.05, 0.1, (8, 30)).cumsum(1) + rng.normal(0, 0.15, (8, 30))
     found = [pg.dynamics(pg.sample(pg.Model([one], maps), **SHORT))["stable"].mean() for one in walks]
     assert np.sum(np.array(found) >= 0.95) <= 1
+
+
+@pytest.mark.parametrize(("slope", "least", "most"), [(1, 0, 2), (0.6, 22, 24)], ids=["walks", "returns"])
+def test_series_that_move_together_do_not_multiply_the_evidence_for_a_return(slope, least, most):
+    """Counted as independent, a quarter or more of such panels of walks seem sure to return."""
+    rng, sure = np.random.default_rng(0), 0
+    for _ in range(24):
+        shocks = 0.7**0.5 * rng.normal(size=50) + 0.3**0.5 * rng.normal(size=(12, 50)) - 0.2
+        model = pg.Model(list(lfilter([1], [1, -slope], shocks)[:, 20:]), "auto")
+        sure += int(pg.sample(model, chains=1, draws=60, tune=60, progress=False)["posterior"]["returns"].mean() > 0.95)
+    assert least <= sure <= most
+
+
+def test_whitened_rows_give_generalised_least_squares():
+    rng = np.random.default_rng(0)
+    rows, loading, time = rng.normal(size=(30, 3)), rng.uniform(-0.9, 0.9, 30), rng.integers(6, size=30)
+    covariance = np.outer(loading, loading) * (time[:, None] == time) + np.diag(1 - loading**2)
+    found = whitened(rows, loading, time)
+    np.testing.assert_allclose(found.T @ found, rows.T @ np.linalg.solve(covariance, rows))
+
+
+@pytest.mark.parametrize("momentum", [0, 0.9])
+def test_a_long_walk_gets_no_bumps(momentum):
+    for walk in lfilter([1], [1, -momentum], np.random.default_rng(0).normal(size=(15, 200))).cumsum(1):
+        assert "Radial" not in repr(pg.Model([walk], "auto"))
+
+
+def test_the_laser_gets_bumps():
+    assert "Radial" in repr(pg.Model([np.loadtxt(public_data("santafe.dat"))[:1000]], "auto"))
 
 
 def test_with_no_map_named_no_path_flies_off():

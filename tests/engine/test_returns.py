@@ -57,7 +57,7 @@ def by_quadrature(data):
 @pytest.mark.parametrize("count", [1, 3])
 def test_against_quadrature(backend, count):
     data, prior = DATA[:count], pg.Prior(tau=(1e9, 1e9 * NOISE_SD**2))
-    model = pg.Model(data, LAW, noise="gaussian", jumps=False, prior=prior)
+    model = pg.Model(data, LAW, noise="gaussian", jumps=False, shocks="independent", prior=prior)
     [found], (chance, expected) = draws_of(backend, [model], *SIZES[backend]), by_quadrature(data)
     assert 0.1 < chance < 0.9
     assert_mean(found["returns"].mean(1), chance, 0.002)
@@ -92,7 +92,7 @@ def worlds(count):
         while len(found) < count:
             series, truth = draw_world(rng)
             if abs(series).max() < 6:
-                model = pg.Model(list(series), LAW, jumps=False, prior=pg.Prior(lam=LAM, alpha=1))
+                model = pg.Model(list(series), LAW, jumps=False, shocks="independent", prior=pg.Prior(lam=LAM, alpha=1))
                 found.append((under_base(model, BASE), series, truth))
     return found
 

@@ -19,7 +19,7 @@ _MOST_VALUES, _WIDTHS = 6, (1, 2, 4)  # the last are of the distance between cen
 _MOST_ROWS = 2000
 _ALIKE = 0.75  # values that correlate by more than this tell little that is new
 _PENALTIES = 10.0 ** np.arange(-7, 5, 0.5)[:, None]  # the noise's variance over the heights'
-_SHORTEST, _CLEAR_GAIN = 200, 0.9  # for the preset: a series' values, and the bumps' error over their rivals'
+_SHORTEST, _CLEAR_GAIN = 200, 0.92  # for the preset: a series' values, and the bumps' error over their rivals'
 
 
 def delay_of(values: Sequence[Floats]) -> int:
@@ -137,7 +137,8 @@ class Embedding:
     def has_clear_gain(self) -> bool:
         """Whether bumps predict a delay ahead clearly better than a line does, and than the series' own polynomial.
 
-        Each half of the data is predicted from the other, since bumps can learn a smooth walk by heart.
+        Each half of the data is predicted from the other, since bumps can learn a smooth walk by heart. The line is
+        fitted to all of it: from half a walk, a line may predict the other half worse than anything.
         """
         if len(self.target) < _SHORTEST / 2 or not self.fits:
             return False
@@ -147,15 +148,19 @@ class Embedding:
         columns, is_curved = np.nan_to_num(np.hstack(earlier).T[self.whole]), law.exponents.sum(1) > 1
         line = self._line(fit.taken)
         own = self._error(line, fit.bumps.at(self.arguments.T[fit.bumps.slots]))
-        rivals = (line, line[:, :0]), (columns[:, ~is_curved], columns[:, is_curved])
-        return all(own < _CLEAR_GAIN * self._error(*rival) for rival in rivals)
+        of_line = _mean_size(self.target - line @ np.linalg.lstsq(line, self.target)[0])
+        return own < _CLEAR_GAIN * min(of_line, self._error(columns[:, ~is_curved], columns[:, is_curved]))
 
     def _error(self, line: Floats, curves: Floats) -> float:
         is_early, errors = np.arange(len(line)) < len(line) / 2, []
         for fitted in (is_early, ~is_early):
             theta = log_evidence(line[fitted], curves[fitted], self.target[fitted])[1]
             errors.append((self.target - np.hstack([line, curves]) @ theta)[~fitted])
-        return float(np.mean(np.hypot(np.concatenate(errors), Radial.least_error)))
+        return _mean_size(np.concatenate(errors))
+
+
+def _mean_size(errors: Floats) -> float:
+    return float(np.mean(np.hypot(errors, Radial.least_error)))
 
 
 def placed(designs: Sequence[Design]) -> Radial:

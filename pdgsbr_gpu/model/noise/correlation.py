@@ -1,8 +1,8 @@
-"""How series' shocks move together, as one factor, estimated from residuals. It serves forecasts alone."""
+"""How series' shocks move together, as one factor, estimated from residuals."""
 
 import numpy as np
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, Ints
 
 _MOST_LOADING = 0.995
 _ROUNDS = 30
@@ -23,6 +23,16 @@ def loadings_of(residuals: Floats) -> Floats:
     own = _own_loadings(scores, is_seen)
     gain = _log_likelihood(scores, is_seen, own) - _log_likelihood(scores, is_seen, alike)
     return (own if gain > len(sizes) > 2 else alike).round(3)
+
+
+def whitened(rows: Floats, loading: Floats, time: Ints) -> Floats:
+    """A regression's rows, combined so that their shocks are independent. Each row has a loading and a time."""
+    apart = np.sqrt(1 - loading**2)[:, None]
+    rows, along = rows / apart, loading[:, None] / apart
+    common = np.zeros((time.max() + 1, rows.shape[1]))
+    np.add.at(common, time, along * rows)
+    stretch = np.sqrt(1 + np.bincount(time, along[:, 0] ** 2))[:, None]
+    return rows - along * (common / (stretch * (1 + stretch)))[time]
 
 
 def _factor(scores: Floats, is_seen: Bools, loadings: Floats) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from ..priors.coefficients import (
     population_rows,
     sizes_by_block,
 )
+from ..priors.evidence import cost_of_correlation
 from ..priors.groups import check_pooled_size
 from ..priors.pools import NONLINEAR, Pool
 from ..priors.prior import Prior
@@ -51,6 +52,9 @@ def resolve(structure: Structure, prior: Prior) -> Resolved:
         for members, sizes in zip(structure.blocks, sizes_by_block(structure), strict=True):
             is_centred = shrink and structure.standardize and sizes.mean.any()
             wandering = sizes.wandering if shrink else None
+            if wandering and structure.shocks == "correlated":
+                cost = cost_of_correlation(structure, tuple(members))
+                wandering = wandering._replace(log_odds=wandering.log_odds + cost)
             pools.append(Pool(members, sizes.kind, sizes.spread_sd, sizes.pull if is_centred else 0, wandering))
     return Resolved(shrink=shrink, pools=pools)
 

@@ -8,10 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..noise.correlation import loadings_of
-from ..priors.coefficients import (
-    pilot_residuals,
-)
+from ..priors.evidence import correlations_of
 from ..priors.prior import Prior
 from ..structure import ResolvedModel, Structure
 from .maps import SeriesProblem
@@ -38,18 +35,6 @@ def resolve(structure: Structure, prior: Prior) -> Resolved:
     sizes = [design.usual_change for design in structure.designs if structure.shares_shocks]
     correlations = correlations_of(structure) if structure.shocks == "correlated" else np.zeros(0)
     return Resolved(loading_sizes=sizes, correlations=correlations)
-
-
-def correlations_of(structure: Structure) -> Floats:
-    places = [structure.place_in_time[j] for j in range(len(structure.designs))]
-    times = [
-        np.column_stack([np.full(len(design.scored), calendar), start + design.scored])
-        for design, (calendar, start) in zip(structure.designs, places, strict=True)
-    ]
-    time = np.unique(np.vstack(times), axis=0, return_inverse=True)[1].ravel()
-    table = np.full((time.max() + 1, len(times)), np.nan)
-    table[time, np.repeat(np.arange(len(times)), list(map(len, times)))] = np.concatenate(pilot_residuals(structure))
-    return loadings_of(table)
 
 
 @dataclass(frozen=True, eq=False)
