@@ -196,15 +196,26 @@ def dates_in(texts: pd.Series, table: Table, options: ReadOptions) -> pd.Series:
 def zones() -> list[str]:
     """The most populous with a change of the clocks come first."""
     first = ["Europe/Berlin", "Europe/London", "America/New_York", "America/Chicago"]
-    return first + sorted(zoneinfo.available_timezones())
+    return first + sorted(filter(_is_known_to_pandas, zoneinfo.available_timezones()))
+
+
+def _is_known_to_pandas(zone: str) -> bool:
+    """pandas 2 looks zones up in pytz, which lacks some of the system's."""
+    try:
+        pd.DatetimeTZDtype(tz=zone)
+    except KeyError:
+        return False
+    return True
 
 
 def _zone_of(texts: pd.Series, form: str) -> Any:
     """The last time's offset from UTC; or if the offsets change, a zone whose clocks changed at just those times."""
     changes = np.flatnonzero(np.diff(pd.factorize(texts.str[-5:].str.replace(".*Z", "00:00", regex=True))[0]))[:8]
     stamps = [pd.to_datetime(texts.iloc[row], format=form) for row in (*changes, *(changes + 1), -1)]
+    if not changes.size:
+        return stamps[-1].tz
     fitting = (zone for zone in zones() if all(one.tz_convert(zone).utcoffset() == one.utcoffset() for one in stamps))
-    return next(fitting, stamps[-1].tz) if changes.size else stamps[-1].tz
+    return next(fitting, stamps[-1].tz)
 
 
 def _formats_of(texts: pd.Series) -> list[str]:

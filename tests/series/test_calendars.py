@@ -9,6 +9,7 @@ import pytest
 import pdgsbr_gpu as pg
 from pdgsbr_gpu.errors import on_command_line
 from pdgsbr_gpu.model.model import resolved
+from pdgsbr_gpu.series.cells import zones
 from tests.helpers import CASES, needs_compiler
 from tests.series.asking import readings
 
@@ -270,3 +271,9 @@ def test_covariates_and_errors_have_flags_of_their_own(cli):
 def test_names_that_are_nearly_alike_draw_a_warning(slip):
     with pytest.warns(pg.Notice, match="are read as two series"):
         pg.read_series(OWN_NAMES.assign(site=[slip, *OWN_NAMES["site"][1:]]), id="site")
+
+
+def test_every_zone_on_offer_can_be_used():
+    noon = pd.DatetimeIndex(["2021-06-01 12:00"])
+    assert all(noon.tz_localize(zone).hour == 12 for zone in zones())
+    assert {"UTC", "Pacific/Auckland"} <= set(zones())
