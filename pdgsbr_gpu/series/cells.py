@@ -4,6 +4,7 @@ import calendar
 import re
 import warnings
 import zoneinfo
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -193,10 +194,11 @@ def dates_in(texts: pd.Series, table: Table, options: ReadOptions) -> pd.Series:
     return readings[best].dt.tz_convert(options.zone or _zone_of(texts, best)) if is_zoned else readings[best]
 
 
-def zones() -> list[str]:
+@cache
+def zones() -> tuple[str, ...]:
     """The most populous with a change of the clocks come first."""
     first = ["Europe/Berlin", "Europe/London", "America/New_York", "America/Chicago"]
-    return first + sorted(filter(_is_known_to_pandas, zoneinfo.available_timezones()))
+    return (*first, *sorted(filter(_is_known_to_pandas, zoneinfo.available_timezones())))
 
 
 def _is_known_to_pandas(zone: str) -> bool:
